@@ -1,0 +1,1 @@
+"""Exponential polynomials, operators, named objects and special functions. Knows no insurance."""

@@ -1,0 +1,89 @@
+"""Decide comparisons between symbolic quantities, and keep a list of what had to be assumed."""
+
+from collections.abc import Iterable, Mapping
+from itertools import combinations
+
+import sympy as sp
+
+from .balls import numeric_sign
+from .named import Named
+
+
+class Assumptions:
+    """The conditions under which a derivation holds.
+
+    Parameters
+    ----------
+    witness
+        Values of the symbols. An open comparison then goes the way it does at these values, so the derivation is
+        the one for their regime. Without a witness it goes the usual way, given by the caller.
+    """
+
+    def __init__(self, witness: Mapping[sp.Symbol, sp.Expr] | None = None) -> None:
+        self.witness = witness
+        self.conditions: list[sp.Basic] = []
+        self._positive: list[sp.Expr] = []
+
+    def compare(self, a: sp.Expr, b: sp.Expr = sp.S.Zero, usual: int = 1) -> int:
+        """Return the sign of a - b for real a and b; if it is open, assume and record one.
+
+        >>> c, alpha = rs.symbols("c alpha")
+        >>> assumed = Assumptions()
+        >>> assumed.compare(c, alpha), assumed.compare(alpha, 2 * c), assumed.conditions
+        (1, -1, [c > alpha])
+        """
+        sign = self.known(a, b)
+        if sign is None:
+            sign = (numeric_sign(a - b, self.witness) if self.witness else 0) or usual
+            self._positive.append(sign * (a - b))
+            self.conditions.append(_balanced(*((a, b) if sign > 0 else (b, a))))
+        return sign
+
+    def known(self, a: sp.Expr, b: sp.Expr = sp.S.Zero) -> int | None:
+        """Return the sign of a - b if it follows from the symbols' own assumptions and the conditions so far."""
+        if a.is_Rational and b.is_Rational:
+            return (a.p * b.q > b.p * a.q) - (a.p * b.q < b.p * a.q)
+        if a == b:
+            return 0
+        if a is sp.oo or b is -sp.oo or a is -sp.oo or b is sp.oo:
+            return 1 if a is sp.oo or b is -sp.oo else -1
+        gap = a - b
+        if not gap.free_symbols:
+            return numeric_sign(gap)
+        if not gap.is_Symbol and not gap.has(Named) and sp.count_ops(gap) < 40 and sp.cancel(gap) == 0:
+            return 0
+        return next((sign for sign in (1, -1) if self._implies(sign * gap)), None)
+
+    def _implies(self, margin: sp.Expr) -> bool:
+        if margin.is_positive or margin in self._positive:
+            return True
+        related = [fact for fact in self._positive[-12:] if fact.free_symbols]
+        sums = [*related, *(a + b for a, b in combinations(related, 2)), sp.Add(*related)] if related else []
+        return any((margin - total).is_nonnegative for total in sums) or any(
+            (sp.factor_terms(margin) / sp.factor_terms(fact)).is_positive for fact in related
+        )
+
+    def distinct(self, a: sp.Expr, b: sp.Expr = sp.S.Zero) -> None:
+        """Record that a and b, which differ in general, are taken to differ."""
+        if (a - b).free_symbols and ((a - b).has(Named) or self.known(a, b) is None):
+            condition = sp.Ne(a, b, evaluate=False)
+            if condition not in self.conditions and condition.reversed not in self.conditions:
+                self.conditions.append(condition)
+
+    def ordered(self, points: Iterable[sp.Expr]) -> list[sp.Expr]:
+        """Return the distinct points in rising order; where it is open, a later one is taken to be the greater."""
+        chain: list[sp.Expr] = []
+        for point in points:
+            place = len(chain)
+            while place and (sign := self.compare(point, chain[place - 1])) < 0:
+                place -= 1
+            if not place or sign:
+                chain.insert(place, point)
+        return chain
+
+
+def _balanced(greater: sp.Expr, smaller: sp.Expr) -> sp.Basic:
+    """Return greater > smaller, with negative terms moved to the other side."""
+    terms = sp.Add.make_args(greater - smaller)
+    right = -sp.Add(*(term for term in terms if term.could_extract_minus_sign()))
+    return sp.Gt(greater - smaller + right, right, evaluate=False)

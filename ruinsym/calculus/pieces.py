@@ -1,0 +1,124 @@
+"""Cut Piecewise, Min, Max, Abs, sign and Heaviside into intervals on which they are smooth."""
+
+from collections.abc import Callable, Iterable
+from itertools import combinations
+
+import sympy as sp
+
+from ..foundation.errors import ModelError, Unsupported
+from .assumptions import Assumptions
+
+_KINKED = (sp.Piecewise, sp.Min, sp.Max, sp.Abs, sp.sign, sp.Heaviside)
+
+
+def switches(expr: sp.Expr, *variables: sp.Symbol) -> list[sp.Expr]:
+    """Return the functions of the variables at whose zeros `expr` may change its formula."""
+    found: dict[sp.Expr, None] = {}
+    for part in sp.postorder_traversal(expr):
+        if isinstance(part, sp.Min | sp.Max):
+            gaps = [a - b for a, b in combinations(part.args, 2)]
+        elif isinstance(part, sp.Abs | sp.sign | sp.Heaviside):
+            gaps = [part.args[0]]
+        else:
+            gaps = [part.lhs - part.rhs] if getattr(part, "is_Relational", False) else []
+        for gap in gaps:
+            found.update(dict.fromkeys(branch for branch in _branches(gap) if branch.has(*variables)))
+    return list(found)
+
+
+def _branches(expr: sp.Expr) -> list[sp.Expr]:
+    """Return every formula that an expression with kinks takes somewhere."""
+    kink = next((part for part in sp.preorder_traversal(expr) if isinstance(part, _KINKED)), None)
+    if kink is None:
+        return [expr]
+    if isinstance(kink, sp.Piecewise):
+        options = [value for value, _ in kink.args]
+    elif isinstance(kink, sp.Min | sp.Max):
+        options = list(kink.args)
+    else:
+        options = [kink.args[0], -kink.args[0]] if isinstance(kink, sp.Abs) else [sp.S.One, sp.S.Zero, sp.S.NegativeOne]
+    return [branch for option in options for branch in _branches(expr.xreplace({kink: option}))]
+
+
+def zeros(switch: sp.Expr, variable: sp.Symbol) -> list[sp.Expr]:
+    """Return the real zeros of a switch."""
+    slope = switch.diff(variable)
+    if not slope.has(variable):
+        return [] if slope == 0 else [sp.expand(-switch.subs(variable, 0) / slope)]
+    found = sp.solveset(switch, variable, sp.S.Reals)
+    if isinstance(found, sp.Intersection):
+        found = next((part for part in found.args if isinstance(part, sp.FiniteSet)), found)
+    if not isinstance(found, sp.FiniteSet) and found is not sp.S.EmptySet:
+        raise Unsupported(
+            f"cannot find where {switch} changes sign; write the conditions as bounds on {variable}, or use simulate"
+        )
+    return sorted(found, key=sp.default_sort_key)
+
+
+def resolved(expr: sp.Expr, sign: Callable[[sp.Expr], int]) -> sp.Expr:
+    """Return the smooth formula that `expr` follows where each switch has the given `sign`."""
+    if not expr.has(*_KINKED) or isinstance(expr, sp.Integral):
+        return expr
+    if isinstance(expr, sp.Piecewise):
+        for value, condition in expr.args:
+            if _truth(condition, sign):
+                return resolved(value, sign)
+        raise ModelError(f"{expr} is undefined on part of its range; end the Piecewise with a (value, True) pair")
+    parts = [resolved(part, sign) for part in expr.args]
+    if isinstance(expr, sp.Min | sp.Max):
+        best, wanted = parts[0], 1 if isinstance(expr, sp.Max) else -1
+        for part in parts[1:]:
+            best = part if sign(part - best) == wanted else best
+        return best
+    if isinstance(expr, sp.Abs | sp.sign):
+        return sign(parts[0]) * (parts[0] if isinstance(expr, sp.Abs) else sp.S.One)
+    if isinstance(expr, sp.Heaviside):
+        return (sp.S.Zero, parts[1], sp.S.One)[sign(parts[0]) + 1]
+    return expr.func(*parts)
+
+
+def _truth(condition: sp.Basic, sign: Callable[[sp.Expr], int]) -> bool:
+    if isinstance(condition, sp.logic.boolalg.BooleanAtom):
+        return bool(condition)
+    if condition.is_Relational:
+        return bool(condition.func(sign(resolved(condition.lhs - condition.rhs, sign)), 0))
+    return bool(condition.func(*(_truth(part, sign) for part in condition.args)))
+
+
+def cuts(
+    expressions: Iterable[sp.Expr], variable: sp.Symbol, lower: sp.Expr, upper: sp.Expr, assumed: Assumptions
+) -> list[sp.Expr]:
+    """Return `lower`, the points in between at which an expression may change its formula, and `upper`."""
+    points = [zero for expr in expressions for switch in switches(expr, variable) for zero in zeros(switch, variable)]
+    inside = [p for p in dict.fromkeys(points) if assumed.compare(p, lower) > 0 and assumed.compare(upper, p) > 0]
+    return [lower, *assumed.ordered(inside), upper]
+
+
+def sign_between(variable: sp.Symbol, lower: sp.Expr, upper: sp.Expr, assumed: Assumptions) -> Callable[[sp.Expr], int]:
+    """Return a function that gives the sign of a switch on an interval with none of its zeros."""
+
+    def sign(switch: sp.Expr) -> int:
+        if not switch.has(variable):
+            return assumed.compare(switch)
+        slope = switch.diff(variable)
+        if slope.has(variable):
+            return assumed.compare(switch.subs(variable, lower + 1 if upper is sp.oo else (lower + upper) / 2))
+        zero = zeros(switch, variable)[0]
+        above = assumed.known(zero, upper) in (0, 1) or assumed.compare(zero, lower) > 0
+        return assumed.compare(slope) * (-1 if above else 1)
+
+    return sign
+
+
+def pieces(
+    expr: sp.Expr, variable: sp.Symbol, lower: sp.Expr, upper: sp.Expr, assumed: Assumptions
+) -> list[tuple[sp.Expr, sp.Expr, sp.Expr]]:
+    """Return (from, to, smooth formula) for each piece of an expression.
+
+    >>> pieces(sp.Min(y, 2), y, sp.S.Zero, sp.oo, Assumptions())
+    [(0, 2, y), (2, oo, 2)]
+    """
+    points = cuts([expr], variable, lower, upper, assumed)
+    return [
+        (a, b, resolved(expr, sign_between(variable, a, b, assumed))) for a, b in zip(points, points[1:], strict=False)
+    ]

@@ -1,0 +1,183 @@
+"""Turn users' arguments into exact SymPy objects, or say what is wrong with them."""
+
+import math
+import numbers
+from collections.abc import Iterable, Iterator, Mapping, Sized
+from contextlib import contextmanager
+from contextvars import ContextVar
+from decimal import Decimal
+from fractions import Fraction
+from itertools import islice
+from typing import Any
+
+import sympy as sp
+
+from .errors import ModelError
+from .limits import within
+from .variables import MEANINGS, VARIABLES
+
+#: Sums that should be exact may be off by this much, as computed floats are; they are then made exact.
+ROUNDING = sp.Rational(1, 10**12)
+
+_undecided: ContextVar[list[tuple[sp.Expr, bool]] | None] = ContextVar("undecided", default=None)
+
+
+def shown(value: object) -> str:
+    """Return a repr short enough for a message."""
+    text = repr(value)
+    return text if len(text) <= 80 else text[:77] + "..."
+
+
+def decimal(value: Any) -> sp.Rational:
+    """Return the decimal that a finite float prints as."""
+    if isinstance(value, sp.Float) and value._prec <= 53:
+        value = float(value)
+    return sp.Rational(*Fraction(str(value)).as_integer_ratio())
+
+
+def expression(name: str, value: Any, variables: Iterable[sp.Symbol] = ()) -> sp.Expr:
+    """Return `value` as an exact, finite, real expression in parameters and the given variables."""
+    if isinstance(value, sp.Rational):
+        return value
+    if isinstance(value, sp.Basic):
+        return _symbolic(name, value, tuple(variables))
+    if getattr(value, "shape", None) == () and not isinstance(value, numbers.Number):
+        value = value[()]
+    if isinstance(value, bool) or not isinstance(value, numbers.Real | Decimal):
+        fix = "; make symbols with rs.symbols" if isinstance(value, str) else ""
+        if isinstance(value, Sized) and not isinstance(value, str):
+            fix = "; to sweep over values, pass a symbol and use Solution.lambdify"
+        raise ModelError(f"{name} must be a real number or a SymPy expression, got {shown(value)}{fix}")
+    if isinstance(value, numbers.Rational):
+        return sp.Rational(int(value.numerator), int(value.denominator))
+    if not math.isfinite(value):
+        raise ModelError(f"{name} must be finite, got {value}")
+    return decimal(value)
+
+
+def _symbolic(name: str, value: sp.Basic, variables: tuple[sp.Symbol, ...]) -> sp.Expr:
+    if variables and not isinstance(value, sp.Expr) and isinstance(value, sp.logic.boolalg.Boolean):
+        value = sp.Piecewise((1, value), (0, True))
+    if not isinstance(value, sp.Expr) or value.is_Matrix or isinstance(value, sp.Lambda):
+        raise ModelError(f"{name} must be a real number or a SymPy expression, got {shown(value)}")
+    ours = {v: VARIABLES[v.name] for v in value.free_symbols if getattr(v, "name", None) in VARIABLES}
+    for variable in set(ours.values()) - set(variables):
+        allowed = f"it may depend on {', '.join(map(str, variables))} only" if variables else "it must be constant"
+        raise ModelError(
+            f"{name} depends on {variable}, which stands for {MEANINGS[variable]}; {allowed}. "
+            "If you meant a parameter, give it another name"
+        )
+    value = value.xreplace(ours | {number: decimal(number) for number in value.atoms(sp.Float)})
+    if value.has(sp.nan, sp.zoo) or (value.has(sp.oo, -sp.oo) and not value.has(sp.Integral, sp.Piecewise)):
+        raise ModelError(f"{name} must be finite, got {shown(value)}")
+    if value.is_number and value.is_extended_real is False:
+        raise ModelError(f"{name} must be real, got {shown(value)}")
+    return value
+
+
+def holds(margin: sp.Expr, strict: bool = True) -> bool:
+    """Return False if ``margin > 0`` (or ``>= 0``) is known to fail. A symbolic margin is recorded for later."""
+    if margin.is_Rational:
+        return bool(margin.p > 0 if strict else margin.p >= 0)
+    pending = _undecided.get()
+    if pending is not None and margin.free_symbols and not margin.has(*VARIABLES.values()):
+        pending.append((margin, strict))
+    return (margin.is_positive if strict else margin.is_nonnegative) is not False
+
+
+@contextmanager
+def recorded_margins() -> Iterator[list[tuple[sp.Expr, bool]]]:
+    """Collect the symbolic margins that `holds` meets, so that they can be checked on whole arrays of values."""
+    pending: list[tuple[sp.Expr, bool]] = []
+    token = _undecided.set(pending)
+    try:
+        yield pending
+    finally:
+        _undecided.reset(token)
+
+
+def positive(name: str, value: Any, variables: Iterable[sp.Symbol] = ()) -> sp.Expr:
+    """Return an expression that is not known to be zero or negative."""
+    exact = expression(name, value, variables)
+    if not holds(exact):
+        raise ModelError(f"{name} must be positive, got {shown(value)}")
+    return exact
+
+
+def nonnegative(name: str, value: Any, variables: Iterable[sp.Symbol] = ()) -> sp.Expr:
+    """Return an expression that is not known to be negative."""
+    exact = expression(name, value, variables)
+    if not holds(exact, strict=False):
+        raise ModelError(f"{name} must be zero or positive, got {shown(value)}")
+    return exact
+
+
+def probability(name: str, value: Any, variables: Iterable[sp.Symbol] = ()) -> sp.Expr:
+    """Return an expression that is not known to lie outside [0, 1]."""
+    exact = expression(name, value, variables)
+    if not (holds(exact, strict=False) and holds(1 - exact, strict=False)):
+        raise ModelError(f"{name} must lie between 0 and 1, got {shown(value)}")
+    return exact
+
+
+def whole(name: str, value: Any, least: int = 1) -> int:
+    """Return an integer of at least `least`."""
+    exact = expression(name, value)
+    if not exact.is_Integer or exact < least:
+        raise ModelError(f"{name} must be a whole number of at least {least}, got {shown(value)}")
+    return int(exact)
+
+
+def choice(name: str, value: Any, options: tuple[str | None, ...]) -> Any:
+    """Return one of the options."""
+    if not (value is None or isinstance(value, str)) or value not in options:
+        raise ModelError(f"{name} must be one of {', '.join(map(repr, options))}, got {shown(value)}")
+    return value
+
+
+def sequence(name: str, value: Any, limit: int, empty: bool = False) -> tuple[Any, ...]:
+    """Return the entries of a list, tuple, array or vector with at most `limit` of them."""
+    if isinstance(value, sp.MatrixBase):
+        value = list(value)
+    if isinstance(value, str | bytes | Mapping | set) or not isinstance(value, Iterable) or _is_scalar(value):
+        raise ModelError(f"{name} must be a list, got {shown(value)}")
+    entries = tuple(islice(value, limit + 1))
+    size = len(value) if isinstance(value, Sized) else len(entries)
+    within(f"the length of {name}", size, limit, "use fewer entries")
+    if not entries and not empty:
+        raise ModelError(f"{name} must have at least one entry")
+    return entries
+
+
+def _is_scalar(value: Any) -> bool:
+    return getattr(value, "shape", None) == ()
+
+
+def summing_to_one(name: str, entries: tuple[sp.Expr, ...]) -> tuple[sp.Expr, ...]:
+    """Return entries whose sum is exactly one."""
+    total = sp.Add(*entries)
+    if total == 1:
+        return entries
+    if total.is_number and abs(total - 1) < ROUNDING:
+        return tuple(entry / total for entry in entries)
+    if sp.simplify(total - 1) != 0:
+        fix = "" if total.is_number else "; write the last as 1 minus the others"
+        raise ModelError(f"{name} must sum to 1, got a sum of {shown(total)}{fix}")
+    return entries
+
+
+def distribution(name: str, value: Any, limit: int) -> tuple[sp.Expr, ...]:
+    """Return a vector of probabilities that sum to one."""
+    entries = sequence(name, value, limit)
+    return summing_to_one(name, tuple(probability(f"{name}[{i}]", entry) for i, entry in enumerate(entries)))
+
+
+def square_matrix(name: str, value: Any, size: int) -> tuple[tuple[sp.Expr, ...], ...]:
+    """Return the rows of a `size` by `size` matrix."""
+    rows = value.tolist() if isinstance(value, sp.MatrixBase) or getattr(value, "ndim", 0) == 2 else value
+    rows = [sequence(f"{name}[{i}]", row, 10**4) for i, row in enumerate(sequence(name, rows, 10**4))]
+    if len(rows) != size or any(len(row) != size for row in rows):
+        raise ModelError(f"{name} must be {size} by {size} to match initial, got rows of {[len(r) for r in rows]}")
+    return tuple(
+        tuple(expression(f"{name}[{i}][{j}]", entry) for j, entry in enumerate(row)) for i, row in enumerate(rows)
+    )

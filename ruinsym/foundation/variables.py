@@ -1,0 +1,47 @@
+"""The variables of every formula, and users' parameters."""
+
+from typing import Any
+
+import sympy as sp
+
+from .errors import ModelError
+
+x = sp.Symbol("x", real=True)
+y = sp.Symbol("y", real=True)
+z = sp.Symbol("z", real=True)
+t = sp.Symbol("t", real=True)
+
+VARIABLES = {variable.name: variable for variable in (x, y, z, t)}
+MEANINGS = {x: "the surplus", y: "the deficit or claim size", z: "the surplus after the second-last claim", t: "time"}
+
+# The transform variable is a Dummy, so that users may name a parameter s. Its index is fixed to survive pickling.
+s = sp.Dummy("s", dummy_index=1)
+
+
+def symbols(names: str) -> Any:
+    """Return positive SymPy symbols: one for a single name, else a tuple.
+
+    The names x, y, z and t give ruinsym's own variables.
+
+    Parameters
+    ----------
+    names
+        Names separated by spaces or commas.
+
+    Examples
+    --------
+    >>> c, lam = rs.symbols("c lambda")
+    >>> lam, lam.is_positive
+    (lambda, True)
+    """
+    if not isinstance(names, str) or not names.replace(",", " ").split():
+        raise ModelError(f"names must be a string such as 'c lambda beta', got {names!r}")
+    made = sp.symbols(names, positive=True)
+    if isinstance(made, sp.Symbol):
+        return VARIABLES.get(made.name, made)
+    return tuple(VARIABLES.get(symbol.name, symbol) for symbol in made)
+
+
+def parameters_of(*expressions: sp.Basic) -> frozenset[sp.Symbol]:
+    """Return the free symbols that are not variables."""
+    return frozenset().union(*(e.free_symbols for e in expressions)) - {x, y, z, t, s}

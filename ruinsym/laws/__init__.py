@@ -1,0 +1,1 @@
+"""Distributions of claims, gains and waits, and subordinators."""

@@ -1,0 +1,309 @@
+"""Parametric laws whose transform is not rational in general."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from ..calculus.assumptions import Assumptions
+from ..calculus.special import GammaDensity, GammaQ
+from ..foundation import limits
+from ..foundation.arguments import expression, holds, nonnegative, positive
+from ..foundation.errors import ModelError
+from ..foundation.variables import y
+from .law import Law
+from .rational_transform import RationalTransform
+
+
+def _finite_if(margin: sp.Expr, value: sp.Expr) -> sp.Expr:
+    """Return `value` where margin > 0 and infinity elsewhere; `value` is only looked at in the first case."""
+    sign = Assumptions().known(margin)
+    if sign is None:
+        return sp.Piecewise((value, margin > 0), (sp.oo, True))
+    return value if sign > 0 else sp.oo
+
+
+@dataclass(frozen=True, repr=False)
+class Gamma(Law):
+    """The law with density proportional to y^(shape - 1) exp(-rate · y). A whole `shape` makes it an Erlang law.
+
+    Examples
+    --------
+    >>> rs.Gamma(0.5, 2).transform(6)
+    1/2
+    """
+
+    shape: Any
+    rate: Any
+
+    def __post_init__(self) -> None:
+        self._store(shape=positive("shape", self.shape), rate=positive("rate", self.rate))
+
+    @property
+    def density(self) -> sp.Expr:
+        return self.rate * GammaDensity(self.shape, self.rate * y)
+
+    @property
+    def tail(self) -> sp.Expr:
+        return GammaQ(self.shape, self.rate * y)
+
+    @property
+    def _decay(self) -> sp.Expr:
+        return self.rate
+
+    @property
+    def _is_completely_monotone(self) -> bool:
+        return bool((1 - self.shape).is_nonnegative)
+
+    @cached_property
+    def _rational(self) -> RationalTransform | None:
+        whole = self.shape.is_Integer and self.shape <= limits.LAW_ORDER
+        return RationalTransform.of_rates({self.rate: int(self.shape)}) if whole else None
+
+    def _moment(self, order: int) -> sp.Expr:
+        return sp.Mul(*((self.shape + k) / self.rate for k in range(order)))
+
+    def _transform(self, s: sp.Expr) -> sp.Expr:
+        return (1 + s / self.rate) ** -self.shape
+
+    def _scaled(self, share: sp.Expr) -> Law:
+        return Gamma(self.shape, self.rate / share)
+
+    def sample(self, generator: np.random.Generator, size: int) -> np.ndarray:
+        return generator.gamma(float(self.shape), 1 / float(self.rate), size)
+
+
+@dataclass(frozen=True, repr=False)
+class Lomax(Law):
+    """The law with tail (1 + y / scale)^(-shape), also called Pareto of the second kind."""
+
+    shape: Any
+    scale: Any
+
+    def __post_init__(self) -> None:
+        self._store(shape=positive("shape", self.shape), scale=positive("scale", self.scale))
+
+    @property
+    def density(self) -> sp.Expr:
+        return self.shape / self.scale * (1 + y / self.scale) ** (-self.shape - 1)
+
+    @property
+    def tail(self) -> sp.Expr:
+        return (1 + y / self.scale) ** -self.shape
+
+    @property
+    def _decay(self) -> sp.Expr:
+        return sp.S.Zero
+
+    @cached_property
+    def _scale(self) -> float:
+        return float(self.scale / self.shape)
+
+    def _moment(self, order: int) -> sp.Expr:
+        return _finite_if(self.shape - order, sp.Mul(*(k * self.scale / (self.shape - k) for k in range(1, order + 1))))
+
+    def _transform(self, s: sp.Expr) -> sp.Expr:
+        return self.shape * sp.exp(s * self.scale) * sp.expint(self.shape + 1, s * self.scale, evaluate=s == 0)
+
+    def _scaled(self, share: sp.Expr) -> Law:
+        return Lomax(self.shape, self.scale * share)
+
+    def sample(self, generator: np.random.Generator, size: int) -> np.ndarray:
+        return float(self.scale) * generator.pareto(float(self.shape), size)
+
+
+@dataclass(frozen=True, repr=False)
+class Pareto(Law):
+    """The law with tail (minimum / y)^shape above `minimum`."""
+
+    shape: Any
+    minimum: Any
+
+    def __post_init__(self) -> None:
+        self._store(shape=positive("shape", self.shape), minimum=positive("minimum", self.minimum))
+
+    @property
+    def density(self) -> sp.Expr:
+        return sp.Piecewise((0, y < self.minimum), (self.shape / y * (self.minimum / y) ** self.shape, True))
+
+    @property
+    def tail(self) -> sp.Expr:
+        return sp.Piecewise((1, y < self.minimum), ((self.minimum / y) ** self.shape, True))
+
+    @property
+    def _kinks(self) -> tuple[sp.Expr, ...]:
+        return (self.minimum,)
+
+    @property
+    def _decay(self) -> sp.Expr:
+        return sp.S.Zero
+
+    @cached_property
+    def _scale(self) -> float:
+        return float(self.minimum)
+
+    def _moment(self, order: int) -> sp.Expr:
+        return _finite_if(self.shape - order, self.shape * self.minimum**order / (self.shape - order))
+
+    def _transform(self, s: sp.Expr) -> sp.Expr:
+        return self.shape * sp.expint(self.shape + 1, s * self.minimum, evaluate=s == 0)
+
+    def _scaled(self, share: sp.Expr) -> Law:
+        return Pareto(self.shape, self.minimum * share)
+
+    def sample(self, generator: np.random.Generator, size: int) -> np.ndarray:
+        return float(self.minimum) * (1 + generator.pareto(float(self.shape), size))
+
+
+@dataclass(frozen=True, repr=False)
+class LogNormal(Law):
+    """The law of exp(N), for a normal N with mean `mu` and standard deviation `sigma`."""
+
+    mu: Any
+    sigma: Any
+
+    def __post_init__(self) -> None:
+        self._store(mu=expression("mu", self.mu), sigma=positive("sigma", self.sigma))
+
+    @property
+    def density(self) -> sp.Expr:
+        return sp.exp(-((sp.log(y) - self.mu) ** 2) / (2 * self.sigma**2)) / (y * self.sigma * sp.sqrt(2 * sp.pi))
+
+    @property
+    def tail(self) -> sp.Expr:
+        return sp.erfc((sp.log(y) - self.mu) / (self.sigma * sp.sqrt(2)), evaluate=False) / 2
+
+    @property
+    def _decay(self) -> sp.Expr:
+        return sp.S.Zero
+
+    @cached_property
+    def _scale(self) -> float:
+        return float(sp.exp(self.mu))
+
+    def _moment(self, order: int) -> sp.Expr:
+        return sp.exp(order * self.mu + (order * self.sigma) ** 2 / 2)
+
+    def _scaled(self, share: sp.Expr) -> Law:
+        return LogNormal(self.mu + sp.log(share), self.sigma)
+
+    def sample(self, generator: np.random.Generator, size: int) -> np.ndarray:
+        return generator.lognormal(float(self.mu), float(self.sigma), size)
+
+
+@dataclass(frozen=True, repr=False)
+class Weibull(Law):
+    """The law with tail exp(-(y / scale)^shape)."""
+
+    shape: Any
+    scale: Any
+
+    def __post_init__(self) -> None:
+        self._store(shape=positive("shape", self.shape), scale=positive("scale", self.scale))
+
+    @property
+    def density(self) -> sp.Expr:
+        return self.shape / self.scale * (y / self.scale) ** (self.shape - 1) * self.tail
+
+    @property
+    def tail(self) -> sp.Expr:
+        return sp.exp(-((y / self.scale) ** self.shape))
+
+    @property
+    def _decay(self) -> sp.Expr:
+        return (sp.S.Zero, 1 / self.scale, sp.oo)[Assumptions().compare(self.shape, sp.S.One) + 1]
+
+    @cached_property
+    def _scale(self) -> float:
+        return float(self.scale)
+
+    @cached_property
+    def _rational(self) -> RationalTransform | None:
+        return RationalTransform.of_rates({1 / self.scale: 1}) if self.shape == 1 else None
+
+    def _moment(self, order: int) -> sp.Expr:
+        return self.scale**order * sp.gamma(1 + order / self.shape)
+
+    def _scaled(self, share: sp.Expr) -> Law:
+        return Weibull(self.shape, self.scale * share)
+
+    def sample(self, generator: np.random.Generator, size: int) -> np.ndarray:
+        return float(self.scale) * generator.weibull(float(self.shape), size)
+
+
+@dataclass(frozen=True, repr=False)
+class Uniform(Law):
+    """The law with constant density between `low` and `high`."""
+
+    low: Any
+    high: Any
+
+    def __post_init__(self) -> None:
+        self._store(low=nonnegative("low", self.low), high=expression("high", self.high))
+        if not holds(self.high - self.low):
+            raise ModelError(f"high must exceed low = {self.low}, got {self.high}")
+
+    @property
+    def density(self) -> sp.Expr:
+        return sp.Piecewise((0, y < self.low), (1 / (self.high - self.low), y < self.high), (0, True))
+
+    @property
+    def tail(self) -> sp.Expr:
+        return sp.Piecewise((1, y < self.low), ((self.high - y) / (self.high - self.low), y < self.high), (0, True))
+
+    @property
+    def _kinks(self) -> tuple[sp.Expr, ...]:
+        return (self.high,) if self.low == 0 else (self.low, self.high)
+
+    @property
+    def _decay(self) -> sp.Expr:
+        return sp.oo
+
+    def _moment(self, order: int) -> sp.Expr:
+        return sp.Add(*(self.low**k * self.high ** (order - k) for k in range(order + 1))) / (order + 1)
+
+    def _transform(self, s: sp.Expr) -> sp.Expr:
+        return (sp.exp(-s * self.low) - sp.exp(-s * self.high)) / (s * (self.high - self.low)) if s != 0 else sp.S.One
+
+    def _scaled(self, share: sp.Expr) -> Law:
+        return Uniform(self.low * share, self.high * share)
+
+    def sample(self, generator: np.random.Generator, size: int) -> np.ndarray:
+        return generator.uniform(float(self.low), float(self.high), size)
+
+
+@dataclass(frozen=True, repr=False)
+class Degenerate(Law):
+    """The law of a constant `value`."""
+
+    value: Any
+
+    def __post_init__(self) -> None:
+        self._store(value=positive("value", self.value))
+
+    @property
+    def density(self) -> sp.Expr:
+        return sp.S.Zero
+
+    @property
+    def tail(self) -> sp.Expr:
+        return sp.Piecewise((1, y < self.value), (0, True))
+
+    @property
+    def atoms(self) -> tuple[tuple[sp.Expr, sp.Expr], ...]:
+        return ((self.value, sp.S.One),)
+
+    @property
+    def _decay(self) -> sp.Expr:
+        return sp.oo
+
+    def _moment(self, order: int) -> sp.Expr:
+        return self.value**order
+
+    def _scaled(self, share: sp.Expr) -> Law:
+        return Degenerate(self.value * share)
+
+    def sample(self, generator: np.random.Generator, size: int) -> np.ndarray:
+        return np.full(size, float(self.value))

@@ -1,0 +1,100 @@
+"""What every law of a claim, a gain or a wait provides."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import sympy as sp
+
+from ..foundation.arguments import expression, positive, shown, whole
+from ..foundation.errors import ModelError, Unsupported
+from ..foundation.variables import VARIABLES, t, y
+from .measure import Measure
+
+if TYPE_CHECKING:
+    from ..calculus.operators import Operator
+    from .rational_transform import RationalTransform
+
+DOWN, UP = -1, 1
+
+
+@dataclass(frozen=True, repr=False)
+class Law(Measure):
+    """The distribution of a positive random variable Y."""
+
+    @property
+    def mean(self) -> sp.Expr:
+        """E[Y], which may be infinite."""
+        return self.moment(1)
+
+    def moment(self, order: int) -> sp.Expr:
+        """Return E[Y^order], which may be infinite."""
+        return self._moment(whole("order", order, least=0))
+
+    def transform(self, s: Any) -> sp.Expr:
+        """Return the Laplace transform E[exp(-sY)]."""
+        return self._transform(s if isinstance(s, sp.Expr) else expression("s", s, VARIABLES.values()))
+
+    def annihilator(self) -> "Operator":
+        """Return the lowest-order differential operator that turns convolution with this law into derivatives."""
+        from ..calculus.operators import of_polynomials
+
+        if self._rational is None:
+            raise Unsupported(f"{self} has no rational transform, so no differential operator annihilates it")
+        return of_polynomials(self._rational.factors)
+
+    def scaled(self, share: Any) -> "Law":
+        """Return the law of share · Y: what the insurer keeps under a quota share."""
+        return self._scaled(positive("share", share))
+
+    def limited(self, retention: Any) -> "Law":
+        """Return the law of min(Y, retention): what the insurer keeps under an excess-of-loss treaty."""
+        from .limited import Limited
+
+        return Limited(self, retention)
+
+    @abstractmethod
+    def sample(self, generator: np.random.Generator, size: int) -> np.ndarray:
+        """Draw `size` independent values."""
+
+    @abstractmethod
+    def _moment(self, order: int) -> sp.Expr: ...
+
+    def _transform(self, s: sp.Expr) -> sp.Expr:
+        size = sp.Dummy("y", positive=True)
+        return self._integral_of(sp.exp(-size * y)).xreplace({size: s})
+
+    def _exponent(self, s: sp.Expr) -> sp.Expr:
+        return 1 - self._transform(s)
+
+    @abstractmethod
+    def _scaled(self, share: sp.Expr) -> "Law": ...
+
+    @property
+    def _rational(self) -> "RationalTransform | None":
+        """The transform in partial fractions, if it is rational."""
+        return None
+
+    @property
+    def _parts(self) -> tuple[tuple[sp.Expr, int, "Law"], ...]:
+        """The law of a claim as (weight, direction of the surplus, plain law); a weight may depend on the wait t."""
+        return ((sp.S.One, DOWN, self),)
+
+    @property
+    def _is_plain(self) -> bool:
+        return all(direction == DOWN and not weight.has(t) for weight, direction, _ in self._parts)
+
+
+def as_law(name: str, value: Any, plain: bool = False) -> Law:
+    """Return the law that an argument stands for; if `plain`, a one-sided one that does not depend on the wait."""
+    law = value if isinstance(value, Law) else None
+    if law is None and type(value).__module__.split(".")[0] in ("scipy", "sympy"):
+        from .ecosystem import converted
+
+        law = converted(name, value)
+    if law is None:
+        raise ModelError(f"{name} must be a law such as rs.Exponential(rate), got {shown(value)}")
+    if plain and not law._is_plain:
+        raise ModelError(f"{name} must be a one-sided law that does not depend on the wait t, got {shown(law)}")
+    return law

@@ -1,0 +1,121 @@
+"""What laws and Lévy measures have in common: a tail, a density and atoms, as formulas and as numbers."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import sympy as sp
+
+from ..foundation.value import Value
+from ..foundation.variables import y
+from ..numerics.floats import as_double, evaluated
+from ..numerics.panels import Interpolant, rule
+
+#: Tables reach this many powers of two on either side of a measure's scale.
+OCTAVES = 130
+
+
+@dataclass(frozen=True, repr=False)
+class Measure(Value, ABC):
+    """A measure on the jump sizes y > 0."""
+
+    @property
+    @abstractmethod
+    def density(self) -> sp.Expr:
+        """The density at y > 0, atoms left out."""
+
+    @property
+    @abstractmethod
+    def tail(self) -> sp.Expr:
+        """The mass above y."""
+
+    @property
+    @abstractmethod
+    def mean(self) -> sp.Expr:
+        """The integral of y, which may be infinite."""
+
+    @abstractmethod
+    def _exponent(self, s: sp.Expr) -> sp.Expr:
+        """Return the integral of 1 - exp(-sy)."""
+
+    @property
+    def atoms(self) -> tuple[tuple[sp.Expr, sp.Expr], ...]:
+        """The (value, mass) of each atom."""
+        return ()
+
+    @property
+    def _kinks(self) -> tuple[sp.Expr, ...]:
+        """The points y > 0, atoms aside, at which the tail is not smooth."""
+        return ()
+
+    @property
+    @abstractmethod
+    def _decay(self) -> sp.Expr:
+        """The exponential rate at which the tail decays: zero if it is heavy, infinite if faster than any."""
+
+    @property
+    def _is_completely_monotone(self) -> bool:
+        """Whether the density is known to be a mixture of exponentials, which keeps all singularities real."""
+        return False
+
+    @cached_property
+    def _scale(self) -> float:
+        """A typical jump size."""
+        return float(as_double(self.mean))
+
+    def _tail_values(self, points: np.ndarray) -> np.ndarray:
+        return evaluated(self.tail, {y: points})
+
+    def _density_values(self, points: np.ndarray) -> np.ndarray:
+        return evaluated(self.density, {y: points})
+
+    @cached_property
+    def _atom_values(self) -> tuple[np.ndarray, np.ndarray]:
+        """The atoms' values and masses."""
+        pairs = np.array([[as_double(part) for part in atom] for atom in self.atoms]).reshape(-1, 2)
+        return pairs[:, 0], pairs[:, 1]
+
+    def _octaves(self) -> np.ndarray:
+        """Return panel edges that double from far below the scale to far above it, with the kinks."""
+        kinks = [float(as_double(kink)) for kink in self._kinks]
+        edges = np.concatenate([self._scale * 2.0 ** np.arange(-OCTAVES, OCTAVES + 1), kinks])
+        return np.unique(edges[edges > 0])
+
+    @cached_property
+    def _density_table(self) -> Interpolant:
+        return Interpolant.fit(lambda points: np.nan_to_num(self._density_values(points)), self._octaves())
+
+    @cached_property
+    def _integrated_density(self) -> Interpolant:
+        """The tail of the density, for measures that have no formula for it; past the table, as a power."""
+        table = self._density_table
+        end = table.edges[-1]
+        near, far = np.nan_to_num(self._density_values(np.array([end / 2, end])))
+        return table.remainder(end * far / (np.log2(near / far) - 1) if far > 0 else 0.0)
+
+    def _integral_of(self, function: sp.Expr) -> sp.Expr:
+        """Return the integral of a function of y, unevaluated but for the atoms."""
+        size = sp.Dummy("y", positive=True)
+        atoms = sp.Add(*(mass * function.subs(y, value) for value, mass in self.atoms))
+        if self.density == 0:
+            return atoms
+        return atoms + sp.Integral((function * self.density).subs(y, size), (size, 0, sp.oo))
+
+    def _exponent_values(self, s: np.ndarray) -> np.ndarray:
+        """Return the exponent at complex points right of minus the decay rate, by quadrature."""
+        values, masses = self._atom_values
+        s = np.asarray(s)
+        result = np.array([-np.expm1(-point * values) @ masses for point in s.ravel()])
+        if self.density != 0:
+            edges, alive = self._density_table.edges, np.flatnonzero(self._density_table.sizes > 0)
+            edges = edges[: alive[-1] + 2]
+            reach = min(edges[-1], 45 / s.real.min()) if s.real.min() > 0 else edges[-1]
+            waves = int(min(reach * np.abs(s.imag).max() / 6, 4000)) + 2
+            edges = np.union1d(edges, np.linspace(edges[0], reach, waves))
+            points, weights = (part.ravel() for part in rule(edges[:-1], edges[1:]))
+            weights = weights * self._density_table(points)
+            points, weights = points[weights != 0], weights[weights != 0]
+            with np.errstate(all="ignore"):
+                result = result + np.array([-np.expm1(-point * points) @ weights for point in s.ravel()])
+        return result.reshape(s.shape)

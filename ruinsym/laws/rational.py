@@ -1,0 +1,262 @@
+"""Laws with a rational Laplace transform."""
+
+from abc import abstractmethod
+from collections import Counter
+from dataclasses import dataclass
+from functools import cached_property
+from math import factorial
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from ..calculus.assumptions import Assumptions
+from ..calculus.exponential_polynomial import real_part
+from ..calculus.laurent import laurent
+from ..calculus.named import Real
+from ..calculus.special import GammaDensity, GammaQ
+from ..foundation import limits
+from ..foundation.arguments import ROUNDING, distribution, holds, positive, sequence, square_matrix, whole
+from ..foundation.errors import ModelError
+from ..foundation.variables import s, y
+from ..numerics.floats import evaluated
+from .law import Law
+from .rational_transform import RationalTransform, rates_of
+
+Rows = tuple[tuple[sp.Expr, ...], ...]
+
+
+@dataclass(frozen=True, repr=False)
+class RationalLaw(Law):
+    """A law whose density, tail and moments follow from its rational transform."""
+
+    @property
+    @abstractmethod
+    def _rational(self) -> RationalTransform: ...
+
+    @property
+    @abstractmethod
+    def _phase_type(self) -> tuple[sp.Matrix, sp.Matrix]:
+        """The initial row vector and the subgenerator."""
+
+    @property
+    def density(self) -> sp.Expr:
+        return Real(self._rational.density.at(y))
+
+    @property
+    def tail(self) -> sp.Expr:
+        return Real(-self._rational.density.antiderivative(Assumptions()).at(y))
+
+    @property
+    def _decay(self) -> sp.Expr:
+        rates = [real_part(rate) for factor in self._rational.factors for rate in rates_of(factor)]
+        return Assumptions().ordered(rates)[0]
+
+    def _moment(self, order: int) -> sp.Expr:
+        coefficient = laurent([self._rational.expr], sp.S.Zero, order)[0].get(order, sp.S.Zero)
+        return sp.factor(coefficient * factorial(order) * (-1) ** order)
+
+    def _transform(self, point: sp.Expr) -> sp.Expr:
+        return self._rational.expr.xreplace({s: point})
+
+
+@dataclass(frozen=True, repr=False)
+class SumOfExponentials(RationalLaw):
+    """A law that passes through exponential stages one after the other."""
+
+    @property
+    @abstractmethod
+    def _stages(self) -> tuple[sp.Expr, ...]:
+        """The rate of each stage."""
+
+    @cached_property
+    def _rational(self) -> RationalTransform:
+        return RationalTransform.of_rates(Counter(self._stages))
+
+    @property
+    def _phase_type(self) -> tuple[sp.Matrix, sp.Matrix]:
+        rates = self._stages
+        n = len(rates)
+        return sp.eye(n)[0, :], sp.Matrix(n, n, lambda i, j: rates[i] * (int(j == i + 1) - int(j == i)))
+
+    @property
+    def mean(self) -> sp.Expr:
+        return sp.Add(*(count / rate for rate, count in Counter(self._stages).items()))
+
+    def _tail_values(self, points: np.ndarray) -> np.ndarray:
+        if len(set(self._stages)) > 1:
+            return super()._tail_values(points)
+        return evaluated(GammaQ(len(self._stages), self._stages[0] * y), {y: points})
+
+    def _density_values(self, points: np.ndarray) -> np.ndarray:
+        if len(set(self._stages)) > 1:
+            return super()._density_values(points)
+        return evaluated(self._stages[0] * GammaDensity(len(self._stages), self._stages[0] * y), {y: points})
+
+    def sample(self, generator: np.random.Generator, size: int) -> np.ndarray:
+        total = None
+        for rate, count in Counter(self._stages).items():
+            draws = generator.standard_exponential(size) if count == 1 else generator.standard_gamma(count, size)
+            draws *= 1 / float(rate)
+            total = draws if total is None else total + draws
+        return np.asarray(total)
+
+
+@dataclass(frozen=True, repr=False)
+class Exponential(SumOfExponentials):
+    """The law with density rate · exp(-rate · y).
+
+    Examples
+    --------
+    >>> rs.Exponential(0.5).mean
+    2
+    """
+
+    rate: Any
+
+    def __post_init__(self) -> None:
+        self._store(rate=positive("rate", self.rate))
+
+    @property
+    def _stages(self) -> tuple[sp.Expr, ...]:
+        return (self.rate,)
+
+    @property
+    def _is_completely_monotone(self) -> bool:
+        return True
+
+    def _scaled(self, share: sp.Expr) -> Law:
+        return Exponential(self.rate / share)
+
+
+@dataclass(frozen=True, repr=False)
+class Erlang(SumOfExponentials):
+    """The sum of `shape` independent exponentials with the same `rate`.
+
+    Examples
+    --------
+    >>> rs.Erlang(2, 3).density
+    9*y*exp(-3*y)
+    """
+
+    shape: Any
+    rate: Any
+
+    def __post_init__(self) -> None:
+        shape = whole("shape", self.shape)
+        limits.within("shape", shape, limits.LAW_ORDER, "a law this narrow is close to rs.Degenerate(shape / rate)")
+        self._store(shape=shape, rate=positive("rate", self.rate))
+
+    @property
+    def _stages(self) -> tuple[sp.Expr, ...]:
+        return (self.rate,) * self.shape
+
+    def _scaled(self, share: sp.Expr) -> Law:
+        return Erlang(self.shape, self.rate / share)
+
+
+@dataclass(frozen=True, repr=False)
+class Hypoexponential(SumOfExponentials):
+    """The sum of independent exponentials with the given `rates`, also called generalised Erlang.
+
+    Examples
+    --------
+    >>> rs.Hypoexponential([1, 2]).density
+    2*exp(-y) - 2*exp(-2*y)
+    """
+
+    rates: Any
+
+    def __post_init__(self) -> None:
+        rates = sequence("rates", self.rates, limits.LAW_ORDER)
+        self._store(rates=tuple(positive(f"rates[{i}]", rate) for i, rate in enumerate(rates)))
+
+    @property
+    def _stages(self) -> tuple[sp.Expr, ...]:
+        return self.rates
+
+    def _scaled(self, share: sp.Expr) -> Law:
+        return Hypoexponential([rate / share for rate in self.rates])
+
+
+@dataclass(frozen=True, repr=False)
+class PhaseType(RationalLaw):
+    """The time until a Markov chain is absorbed.
+
+    Parameters
+    ----------
+    initial
+        The probability of starting in each phase.
+    subgenerator
+        The rates between phases. A row sums to minus the rate of absorption from its phase.
+
+    Examples
+    --------
+    >>> rs.PhaseType([1, 0], [[-2, 2], [0, -2]]).density
+    4*y*exp(-2*y)
+    """
+
+    initial: Any
+    subgenerator: Any
+
+    def __post_init__(self) -> None:
+        initial = distribution("initial", self.initial, limits.PHASES)
+        rows = square_matrix("subgenerator", self.subgenerator, len(initial))
+        self._store(initial=initial, subgenerator=checked_subgenerator("subgenerator", rows))
+
+    @property
+    def _phase_type(self) -> tuple[sp.Matrix, sp.Matrix]:
+        return sp.Matrix([self.initial]), sp.Matrix(self.subgenerator)
+
+    @cached_property
+    def _rational(self) -> RationalTransform:
+        # By the determinant lemma, 1 - α (sI - T)⁻¹ t = det(sI - T - tα) / det(sI - T).
+        initial, rates = self._phase_type
+        restarted = rates - rates * sp.ones(rates.rows, 1) * initial
+        top, bottom = (sp.Poly(m.charpoly().all_coeffs(), s).as_expr() for m in (restarted, rates))
+        return RationalTransform.of_function((bottom - top) / bottom)
+
+    def _scaled(self, share: sp.Expr) -> Law:
+        return PhaseType(self.initial, [[rate / share for rate in row] for row in self.subgenerator])
+
+    def sample(self, generator: np.random.Generator, size: int) -> np.ndarray:
+        rates = np.array(self.subgenerator, dtype=float)
+        leaving = -rates.diagonal()
+        moves = np.cumsum(rates / leaving[:, None] + np.eye(len(rates)), axis=1)
+        phase = generator.choice(len(rates), size, p=np.array(self.initial, dtype=float))
+        total, alive = np.zeros(size), np.arange(size)
+        while alive.size:
+            total[alive] += generator.standard_exponential(alive.size) / leaving[phase]
+            phase = (generator.random(alive.size)[:, None] >= moves[phase]).sum(axis=1)
+            alive, phase = alive[phase < len(rates)], phase[phase < len(rates)]
+        return total
+
+
+def checked_subgenerator(name: str, rows: Rows, absorbing: bool = True) -> Rows:
+    """Return rows with no negative rate and no positive sum, from each of which absorption can be reached."""
+    checked = []
+    for i, row in enumerate(rows):
+        for j, rate in enumerate(row):
+            if i != j and not holds(rate, strict=False):
+                raise ModelError(f"{name}[{i}][{j}] is a rate between phases and cannot be negative, got {rate}")
+        total = sp.Add(*row)
+        if total.is_number and row[i].is_number and abs(total) < ROUNDING * abs(row[i]):
+            row, total = (*row[:i], row[i] - total, *row[i + 1 :]), sp.S.Zero
+        if not holds(-total, strict=False):
+            raise ModelError(f"{name}[{i}] must sum to zero or less, got {total}; make its diagonal more negative")
+        checked.append(row)
+    exits = {i for i, row in enumerate(checked) if sp.Add(*row) != 0}
+    trapped = set(range(len(rows))) - reachable(sp.Matrix(checked).T, exits)
+    if trapped and absorbing:
+        raise ModelError(f"{name} never leaves phases {sorted(trapped)}; give one of their rows a negative sum")
+    return tuple(checked)
+
+
+def reachable(rates: sp.Matrix, start: set[int]) -> set[int]:
+    """Return the phases that nonzero rates lead to from `start`, those included."""
+    found, pending = set(start), list(start)
+    for i in pending:
+        new = {j for j in range(rates.cols) if rates[i, j] != 0} - found
+        found |= new
+        pending += new
+    return found

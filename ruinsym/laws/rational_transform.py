@@ -1,0 +1,116 @@
+"""A rational Laplace transform, held as a signed mixture of Erlang transforms."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from math import factorial
+
+import sympy as sp
+
+from ..calculus.balls import vanishes
+from ..calculus.exponential_polynomial import ExpPoly
+from ..calculus.laurent import laurent
+from ..calculus.polynomials import Roots, coefficients
+from ..foundation.variables import s
+
+
+@dataclass(frozen=True)
+class RationalTransform:
+    """The transform numerator(s) / ∏ factor(s)^power, in lowest terms.
+
+    Attributes
+    ----------
+    expr
+        The transform in s, in its shortest form.
+    factors
+        The monic irreducible factors of the denominator, with their powers.
+    numerator
+        A polynomial in s, unexpanded.
+    """
+
+    expr: sp.Expr
+    factors: Mapping[sp.Expr, int]
+    numerator: sp.Expr
+
+    @classmethod
+    def of_rates(cls, rates: Mapping[sp.Expr, int]) -> "RationalTransform":
+        """Return the transform of a sum of exponentials, given how often each rate occurs."""
+        numerator = sp.Mul(*(rate**count for rate, count in rates.items()))
+        factors = {s + rate: count for rate, count in rates.items()}
+        return cls(numerator / product(factors), factors, numerator)
+
+    @classmethod
+    def of_function(cls, function: sp.Expr) -> "RationalTransform":
+        """Return any rational function of s, with common factors cancelled."""
+        numerator, denominator = sp.fraction(sp.cancel(sp.together(function)))
+        factors: dict[sp.Expr, int] = {}
+        constant, found = sp.factor_list(denominator)
+        for factor, power in found:
+            leading = sp.LC(factor, s) if factor.has(s) else factor
+            constant *= leading**power
+            if factor.has(s):
+                factors[sp.expand(factor / leading)] = int(power)
+        numerator = sp.factor(numerator / constant)
+        return cls(numerator / product(factors), factors, numerator)
+
+    @classmethod
+    def of_mixture(cls, parts: Iterable[tuple[sp.Expr, "RationalTransform"]]) -> "RationalTransform":
+        """Return a weighted sum of transforms."""
+        parts = [(weight, part) for weight, part in parts if weight != 0]
+        factors = common_factors(part.factors for _, part in parts)
+        numerator = sp.Add(*(weight * part.over(factors) for weight, part in parts))
+        total = cls(sp.Add(*(weight * part.expr for weight, part in parts)), factors, numerator)
+        shared = [factor for factor in factors if sum(factor in part.factors for _, part in parts) > 1]
+        if any(vanishes(numerator.xreplace({s: -rate})) for factor in shared for rate in rates_of(factor)):
+            return cls.of_function(total.expr)
+        return total
+
+    def over(self, factors: Mapping[sp.Expr, int]) -> sp.Expr:
+        """Return the numerator that goes with a larger denominator."""
+        return self.numerator * product({f: power - self.factors.get(f, 0) for f, power in factors.items()})
+
+    @property
+    def degree(self) -> int:
+        return sum(len(rates_of(factor)) * power for factor, power in self.factors.items())
+
+    @cached_property
+    def erlangs(self) -> dict[tuple[sp.Expr, int], sp.Expr]:
+        """The weight of each (rate, shape) in the transform Σ weight · (rate / (rate + s))^shape."""
+        weights = {}
+        for factor, power in self.factors.items():
+            for rate in rates_of(factor):
+                if len(self.factors) == 1 and factor == s + rate and not self.numerator.has(s):
+                    return {(rate, power): sp.S.One}
+                for k, coefficient in laurent([self.expr], -rate, -1)[0].items():
+                    weights[rate, -k] = coefficient * rate**k
+        return weights
+
+    @cached_property
+    def density(self) -> ExpPoly:
+        return sum((erlang_density(*key) * weight for key, weight in self.erlangs.items()), ExpPoly())
+
+
+def erlang_density(rate: sp.Expr, shape: int) -> ExpPoly:
+    return ExpPoly([(sp.expand(-rate), shape - 1, rate**shape / factorial(shape - 1))])
+
+
+def product(factors: Mapping[sp.Expr, int]) -> sp.Expr:
+    return sp.Mul(*(factor**power for factor, power in factors.items()))
+
+
+def common_factors(denominators: Iterable[Mapping[sp.Expr, int]]) -> dict[sp.Expr, int]:
+    """Return the least common multiple of factored denominators."""
+    common: dict[sp.Expr, int] = {}
+    for factors in denominators:
+        for factor, power in factors.items():
+            common[factor] = max(power, common.get(factor, 0))
+    return common
+
+
+@sp.cacheit
+def rates_of(factor: sp.Expr) -> tuple[sp.Expr, ...]:
+    """Return the rates b for which s + b divides a monic factor; those of a nonlinear factor are named."""
+    if not (rate := factor - s).has(s):
+        return (rate,)
+    terms = [c * (-1) ** k for k, c in enumerate(coefficients(factor))]
+    return tuple(Roots(terms, [f"nu_{j}" for j in range(1, len(terms))]).expressions)

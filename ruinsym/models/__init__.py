@@ -1,0 +1,1 @@
+"""The generator, its builders and its strategies."""

@@ -1,0 +1,1 @@
+"""Double-precision evaluation, root finding, transform inversion and collocation. Knows no insurance."""

@@ -1,0 +1,1 @@
+"""Quantities, each stated as costs incurred up to ruin."""

@@ -1,0 +1,198 @@
+"""The named quantities. In their formulas X is the surplus, τ the time of ruin and δ the discount."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import sympy as sp
+
+from ..foundation import limits
+from ..foundation.arguments import choice, expression, nonnegative, positive, whole
+from ..foundation.variables import t, x, y, z
+from .costs import Costs, Quantity
+
+_CAUSES = (None, "claim", "diffusion")
+
+
+@dataclass(frozen=True, repr=False)
+class OperatingCost(Quantity):
+    """E[∫₀^τ e^(-δt) cost(X_t) dt], for a `cost` in ``rs.x``."""
+
+    cost: Any
+    discount: Any = 0
+
+    def __post_init__(self) -> None:
+        self._store(cost=expression("cost", self.cost, [x]), discount=nonnegative("discount", self.discount))
+
+    @property
+    def _costs(self) -> Costs:
+        return Costs(self.discount, running=self.cost)
+
+
+@dataclass(frozen=True, repr=False)
+class GerberShiu(Quantity):
+    """The expected discounted penalty at ruin, E[e^(-δτ) penalty; τ < ∞].
+
+    Parameters
+    ----------
+    penalty
+        An expression in ``rs.x``, the surplus just before ruin; ``rs.y``, the shortfall below the ruin level; and
+        ``rs.z``, the surplus after the second-last claim (the initial surplus if the first claim ruins).
+    discount
+        The force of interest.
+    cause
+        ``"claim"`` counts only ruin by a jump. ``"diffusion"`` counts only ruin without one, by noise or by a
+        negative drift; x is then the ruin level and y is zero.
+    """
+
+    penalty: Any = 1
+    discount: Any = 0
+    cause: str | None = None
+    letter = "m"
+
+    def __post_init__(self) -> None:
+        self._store(
+            penalty=expression("penalty", self.penalty, [x, y, z]),
+            discount=nonnegative("discount", self.discount),
+            cause=choice("cause", self.cause, _CAUSES),
+        )
+
+    @property
+    def _costs(self) -> Costs | None:
+        return None if self.penalty.has(z) else _at_ruin(self.penalty, self.discount, self.cause)
+
+    def _when_ruined(self, level: sp.Expr) -> sp.Expr:
+        return sp.S.Zero if self.cause == "diffusion" else self.penalty.xreplace({y: level - x, z: x})
+
+
+def _at_ruin(penalty: sp.Expr, discount: sp.Expr, cause: str | None) -> Costs:
+    return Costs(
+        discount,
+        penalty=sp.S.Zero if cause == "diffusion" else penalty,
+        creeping=sp.S.Zero if cause == "claim" else penalty.subs(y, 0),
+    )
+
+
+@dataclass(frozen=True, repr=False)
+class RuinProbability(Quantity):
+    """P(τ < ∞), or P(τ ≤ horizon); `cause` is as in `GerberShiu`."""
+
+    cause: str | None = None
+    horizon: Any = None
+    letter = "psi"
+
+    def __post_init__(self) -> None:
+        endless = self.horizon is None or self.horizon is sp.oo or self.horizon == float("inf")
+        horizon = None if endless else positive("horizon", self.horizon, [t])
+        self._store(cause=choice("cause", self.cause, _CAUSES), horizon=horizon)
+
+    @property
+    def _costs(self) -> Costs | None:
+        return _at_ruin(sp.S.One, sp.S.Zero, self.cause) if self.horizon is None else None
+
+    def _when_ruined(self, level: sp.Expr) -> sp.Expr:
+        return sp.S.Zero if self.cause == "diffusion" else sp.S.One
+
+
+@dataclass(frozen=True, repr=False)
+class Dividends(Quantity):
+    """E[D^moment], where D is the present value of all dividends that the model's strategy pays up to ruin."""
+
+    discount: Any
+    moment: Any = 1
+    letter = "V"
+
+    def __post_init__(self) -> None:
+        self._store(discount=nonnegative("discount", self.discount), moment=whole("moment", self.moment))
+        limits.within("moment", self.moment, limits.MOMENT, "ask for a lower one")
+
+    @property
+    def _costs(self) -> Costs | None:
+        return Costs(self.discount, dividends=sp.S.One, excess=y) if self.moment == 1 else None
+
+
+@dataclass(frozen=True, repr=False)
+class ClaimCosts(Quantity):
+    """The present value of a `cost` paid at each claim, the ruining one included.
+
+    `cost` is an expression in ``rs.x``, the surplus before the claim, and ``rs.y``, its size. Gains cost nothing.
+    """
+
+    cost: Any
+    discount: Any
+    letter = "K"
+
+    def __post_init__(self) -> None:
+        self._store(cost=expression("cost", self.cost, [x, y]), discount=nonnegative("discount", self.discount))
+
+    @property
+    def _costs(self) -> Costs:
+        return Costs(self.discount, per_claim=self.cost)
+
+
+@dataclass(frozen=True, repr=False)
+class Annuity(Quantity):
+    """E[∫₀^τ e^(-δt) dt]; without discount, the mean time of ruin."""
+
+    discount: Any
+    letter = "a"
+
+    def __post_init__(self) -> None:
+        self._store(discount=nonnegative("discount", self.discount))
+
+    @property
+    def _costs(self) -> Costs:
+        return Costs(self.discount, running=sp.S.One)
+
+
+@dataclass(frozen=True, repr=False)
+class Utility(Quantity):
+    """E[∫₀^τ e^(-δt) u(X_t) dt] for the exponential utility u(x) = -e^(-ax)/a, where a is the `aversion`."""
+
+    aversion: Any
+    discount: Any = 0
+    letter = "U"
+
+    def __post_init__(self) -> None:
+        self._store(aversion=positive("aversion", self.aversion), discount=nonnegative("discount", self.discount))
+
+    @property
+    def _costs(self) -> Costs:
+        return Costs(self.discount, running=-sp.exp(-self.aversion * x) / self.aversion)
+
+
+@dataclass(frozen=True, repr=False)
+class RuinTimeMoment(Quantity):
+    """E[τ^order; τ < ∞]. Divide by the ruin probability for the moment given ruin."""
+
+    order: Any
+    letter = "M"
+
+    def __post_init__(self) -> None:
+        self._store(order=whole("order", self.order, least=0))
+        limits.within("order", self.order, limits.MOMENT, "ask for a lower one")
+
+    @property
+    def _costs(self) -> Costs | None:
+        return _at_ruin(sp.S.One, sp.S.Zero, None) if self.order == 0 else None
+
+
+@dataclass(frozen=True, repr=False)
+class Transition(Quantity):
+    """The discounted density of the surplus being ``rs.z`` just after some claim before ruin (Cheung, 2011)."""
+
+    discount: Any
+    letter = "tau"
+
+    def __post_init__(self) -> None:
+        self._store(discount=nonnegative("discount", self.discount))
+
+
+@dataclass(frozen=True, repr=False)
+class ScaleFunction(Quantity):
+    """The scale function W of a model without upward jumps: its Laplace transform is 1 / (Laplace exponent - δ)."""
+
+    discount: Any
+    letter = "W"
+
+    def __post_init__(self) -> None:
+        self._store(discount=nonnegative("discount", self.discount))

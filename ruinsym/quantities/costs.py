@@ -1,0 +1,70 @@
+"""What a quantity supplies to the equation."""
+
+from abc import ABC
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import sympy as sp
+
+from ..foundation.arguments import shown
+from ..foundation.errors import ModelError
+from ..foundation.value import Value
+from ..foundation.variables import x, y, z
+
+
+@dataclass(frozen=True)
+class Costs:
+    """Everything that is paid up to ruin; the quantity is its expected present value.
+
+    Attributes
+    ----------
+    discount
+        The force of interest.
+    running
+        Paid per unit time: an expression in x, or a tuple of them with one for each phase.
+    per_claim
+        Paid at each claim, the ruining one included; in x before the claim and its size y.
+    penalty
+        Paid at ruin by a jump; in x before the jump and the shortfall y.
+    creeping
+        Paid at ruin without a jump; in x, which is then the ruin level.
+    dividends
+        Paid per unit of dividend at a threshold.
+    excess
+        Paid when an amount y is paid out at the barrier: an expression in y, or a tuple with one for each phase.
+    """
+
+    discount: sp.Expr = sp.S.Zero
+    running: Any = sp.S.Zero
+    per_claim: sp.Expr = sp.S.Zero
+    penalty: sp.Expr = sp.S.Zero
+    creeping: sp.Expr = sp.S.Zero
+    dividends: sp.Expr = sp.S.Zero
+    excess: Any = sp.S.Zero
+
+
+@dataclass(frozen=True, repr=False)
+class Quantity(Value, ABC):
+    """A function of the initial surplus, defined for every model."""
+
+    #: Its usual letter in formulas.
+    letter: ClassVar[str] = "H"
+
+    @property
+    def _costs(self) -> Costs | None:
+        """The costs, or None for a quantity that takes several equations or more than an equation."""
+        return None
+
+    def _when_ruined(self, level: sp.Expr) -> sp.Expr:
+        """Return the value at a start x below the ruin level, where ruin is immediate."""
+        costs = self._costs
+        return sp.S.Zero if costs is None else costs.penalty.xreplace({y: level - x, z: x})
+
+
+def as_quantity(value: Any) -> Quantity:
+    """Return the argument if it is a quantity."""
+    if isinstance(value, type) and issubclass(value, Quantity):
+        raise ModelError(f"quantity must be an instance: write rs.{value.__name__}(...), with the brackets")
+    if not isinstance(value, Quantity):
+        raise ModelError(f"quantity must be one such as rs.RuinProbability() or rs.Dividends(δ), got {shown(value)}")
+    return value

@@ -1,0 +1,1 @@
+"""Solutions, their derivations, LaTeX, verification and plots."""
