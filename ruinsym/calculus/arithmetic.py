@@ -29,11 +29,12 @@ class Arithmetic(ABC):
         self.given = dict(values or {})
         self._known: dict[Any, Any] = dict(self.given)
         self._parent: Self | None = None
+        self._own: tuple[sp.Basic, ...] = ()
 
     def at(self, values: Mapping[sp.Basic, Any]) -> Self:
         """Return an arithmetic that also knows `values`, and shares what does not depend on them."""
         child = self.afresh(self.given | dict(values))
-        child._parent = self
+        child._parent, child._own = self, tuple(values)
         return child
 
     def afresh(self, values: Mapping[sp.Basic, Any]) -> Self:
@@ -47,14 +48,15 @@ class Arithmetic(ABC):
         return value
 
     def members(self, definition: "Definition", arguments: Sequence[sp.Expr] | None = None) -> Sequence[Any]:
-        """Return the values of all that a definition names, with `arguments` for its parameters."""
-        arguments = definition.parameters if arguments is None else tuple(arguments)
+        """Return the values of all that a definition names, with `arguments` for its parameters if they are given."""
+        if arguments is not None and tuple(arguments) == definition.parameters:
+            arguments = None
         key = (definition, arguments)
         if key not in self._known:
             parent = self._parent
-            if parent and not any(a.has(*(self.given.keys() - parent.given.keys())) for a in arguments):
+            if parent and not any(a.has(*self._own) for a in arguments or definition.parameters):
                 self._known[key] = parent.members(definition, arguments)
-            elif arguments == definition.parameters:
+            elif arguments is None:
                 self._known[key] = definition.compute(self)
             else:
                 inner = self.afresh({p: self(a) for p, a in zip(definition.parameters, arguments, strict=True)})

@@ -5,7 +5,8 @@ from itertools import combinations
 
 import sympy as sp
 
-from .balls import numeric_sign
+from ..foundation.errors import AccuracyError
+from .balls import generic_point, numeric_sign, vanishes
 from .named import Named
 
 
@@ -80,6 +81,39 @@ class Assumptions:
             if not place or sign:
                 chain.insert(place, point)
         return chain
+
+
+def example_point(
+    symbols: frozenset[sp.Symbol], conditions: Iterable[sp.Basic], seed: int = 0
+) -> dict[sp.Symbol, sp.Expr] | None:
+    """Return generic values that meet the conditions, found by redrawing one symbol at a time; None if none is."""
+    conditions, order = list(conditions), sorted(symbols, key=str)
+
+    def failing(point: Mapping[sp.Symbol, sp.Expr]) -> int:
+        return sum(not is_met(condition, point) for condition in conditions)
+
+    point = generic_point(symbols, seed)
+    fewest = failing(point)
+    for attempt in range(1, 600 if order else 0):
+        if not fewest:
+            break
+        symbol = order[attempt % len(order)]
+        value = generic_point({symbol}, 1000 * seed + attempt)[symbol] * sp.Integer(3) ** (attempt // len(order) % 5 - 2)
+        trial = point | {symbol: -value if not symbol.is_nonnegative and attempt % 7 == 6 else value}
+        if (count := failing(trial)) <= fewest:
+            point, fewest = trial, count
+    return None if fewest else point
+
+
+def is_met(condition: sp.Basic, values: Mapping[sp.Symbol, sp.Expr]) -> bool:
+    """Whether a relation holds at the given values."""
+    gap = (condition.lhs - condition.rhs).xreplace(values)
+    try:
+        if isinstance(condition, sp.Ne):
+            return not vanishes(gap)
+        return not gap.has(sp.zoo, sp.nan) and bool(condition.func(numeric_sign(gap), 0))
+    except AccuracyError:
+        return False
 
 
 def _balanced(greater: sp.Expr, smaller: sp.Expr) -> sp.Basic:

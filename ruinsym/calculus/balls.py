@@ -176,6 +176,8 @@ def numeric_sign(expr: sp.Expr, values: Mapping[sp.Symbol, sp.Expr] | None = Non
     """Return the sign of the real part of a number."""
     if expr.is_Rational:
         return (expr.p > 0) - (expr.p < 0)
+    if expr.is_infinite:
+        return int(sp.sign(expr))
     real = refined(lambda: acb(_at(values)(expr).real), lambda value: is_tight(value, 4)).real
     return 1 if real > 0 else -1 if real < 0 else 0
 

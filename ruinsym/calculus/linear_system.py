@@ -14,6 +14,8 @@ from .named import Definition
 class LinearSystem(Definition):
     """Unknowns that solve the consistent equations given by `rows`."""
 
+    is_joint = True
+
     @abstractmethod
     def rows(self, arithmetic: Arithmetic) -> Sequence[Row]:
         """Return the equations, in the numbers of `arithmetic`."""
@@ -33,6 +35,9 @@ class LinearSystem(Definition):
 
     def statement(self, index: int) -> sp.Tuple:
         return self.solved
+
+    def summary(self, indices: Sequence[int]) -> tuple[Sequence[Any], Sequence[sp.Basic]]:
+        return [*self._listed(range(len(self.labels))), "solve"], self.solved.args
 
     def derivative(self, index: int, parameter: sp.Symbol) -> sp.Expr:
         """Differentiating A C = b gives A C' = b' - A' C."""

@@ -9,10 +9,11 @@ from typing import Any
 import flint
 import sympy as sp
 
-from ..foundation.printing import name_latex
+from ..foundation.arguments import decimal
+from ..foundation.printing import Glyph, name_latex
 from ..foundation.variables import parameters_of, s
 from .arithmetic import Arithmetic
-from .balls import Balls, certified, is_tight, refined, to_sympy
+from .balls import Balls, certified, to_sympy
 
 
 class Definition(ABC):
@@ -28,6 +29,8 @@ class Definition(ABC):
 
     labels: Sequence[str]
     content: tuple[Any, ...]
+    #: Whether the summary of one member defines them all.
+    is_joint = False
 
     @cached_property
     def parameters(self) -> tuple[sp.Expr, ...]:
@@ -71,9 +74,15 @@ class Definition(ABC):
     def derivative(self, index: int, parameter: sp.Symbol) -> sp.Expr:
         """Return the exact derivative of a member."""
 
-    def remark(self) -> str:
-        """Return a clause that completes the statements, such as which roots are meant."""
-        return ""
+    def summary(self, indices: Sequence[int]) -> tuple[Sequence[Any], Sequence[sp.Basic]]:
+        """Return a lead-in (words and expressions) and the equations that define these members on a page."""
+        return (), [sp.Eq(self.names[i], self.statement(i), evaluate=False) for i in indices]
+
+    def _listed(self, indices: Sequence[int]) -> list[Any]:
+        """Return the members' names with commas between them, shortened if there are many."""
+        names = sorted((self.names[i] for i in indices), key=Named.sort_key)
+        shown = names if len(names) <= 4 else [names[0], Glyph("…"), names[-1]]
+        return [part for name in shown for part in (name, ",")][:-1]
 
 
 class Handle(sp.AtomicExpr):
@@ -114,7 +123,7 @@ class Certified(sp.Function):
     def _eval_evalf(self, prec: int) -> sp.Expr | None:
         if self.free_symbols or self.has(sp.core.function.AppliedUndef):
             return None
-        return to_sympy(certified(self.xreplace({f: sp.Rational(f) for f in self.atoms(sp.Float)}), prec), prec)
+        return to_sympy(certified(self.xreplace({f: decimal(f) for f in self.atoms(sp.Float)}), prec), prec)
 
     @classmethod
     def _should_evalf(cls, argument: sp.Expr) -> int:
@@ -135,9 +144,10 @@ class Named(Certified):
     @property
     def statement(self) -> sp.Basic:
         """What this object equals, or else the equation that it solves."""
-        return self._applied(self.definition.statement(self.args[0].index))
+        return self.applied(self.definition.statement(self.args[0].index))
 
-    def _applied(self, expr: sp.Basic) -> sp.Basic:
+    def applied(self, expr: sp.Basic) -> sp.Basic:
+        """Put this object's arguments in for the parameters of its definition."""
         if self.args[1:] == self.definition.parameters:
             return expr
         return expr.xreplace(dict(zip(self.definition.parameters, self.args[1:], strict=True)))
@@ -147,17 +157,11 @@ class Named(Certified):
             return _members(self.definition, self.args[1:], flint.ctx.prec)[self.args[0].index]
         return arithmetic.members(self.definition, self.args[1:])[self.args[0].index]
 
-    def _eval_evalf(self, prec: int) -> sp.Expr | None:
-        if self.free_symbols or self.has(sp.core.function.AppliedUndef):
-            return None
-        exact = self.xreplace({f: sp.Rational(f) for f in self.atoms(sp.Float)})
-        return to_sympy(refined(lambda: Balls()(exact), lambda value: is_tight(value, prec), prec), prec)
-
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
         total = sp.S.Zero
         for parameter, argument in zip(self.definition.parameters, self.args[1:], strict=True):
             if parameter.is_Symbol and (inner := argument.diff(symbol)) != 0:
-                total += self._applied(self.definition.derivative(self.args[0].index, parameter)) * inner
+                total += self.applied(self.definition.derivative(self.args[0].index, parameter)) * inner
         return total
 
     def _eval_is_finite(self) -> bool:

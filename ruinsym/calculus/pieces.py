@@ -1,7 +1,8 @@
 """Cut Piecewise, Min, Max, Abs, sign and Heaviside into intervals on which they are smooth."""
 
 from collections.abc import Callable, Iterable
-from itertools import combinations
+from itertools import combinations, pairwise
+from typing import Any
 
 import sympy as sp
 
@@ -110,6 +111,48 @@ def sign_between(variable: sp.Symbol, lower: sp.Expr, upper: sp.Expr, assumed: A
     return sign
 
 
+class _Sweep(Assumptions):
+    """Assumptions for a variable just above `lower`, which narrow `upper` to where their answers stop holding."""
+
+    def __init__(self, variable: sp.Symbol, lower: sp.Expr, upper: sp.Expr, assumed: Assumptions) -> None:
+        super().__init__(assumed.witness)
+        self.variable, self.lower, self.upper, self.assumed = variable, lower, upper, assumed
+        self.conditions = assumed.conditions
+
+    def compare(self, a: sp.Expr, b: sp.Expr = sp.S.Zero, usual: int = 1) -> int:
+        sign = self.known(a, b)
+        return self.assumed.compare(a, b, usual) if sign is None else sign
+
+    def known(self, a: sp.Expr, b: sp.Expr = sp.S.Zero) -> int | None:
+        if a.is_infinite or b.is_infinite:
+            return self.assumed.known(a, b)
+        gap = sp.expand(a - b)
+        if not gap.has(self.variable):
+            return self.assumed.known(gap)
+        for zero in zeros(gap, self.variable):
+            if self.assumed.compare(zero, self.lower) > 0 and self.assumed.compare(self.upper, zero) > 0:
+                self.upper = zero
+        return sign_between(self.variable, self.lower, self.upper, self.assumed)(gap)
+
+
+def regimes(
+    variable: sp.Symbol, lower: sp.Expr, upper: sp.Expr, assumed: Assumptions, work: Callable[[Assumptions], Any]
+) -> list[tuple[sp.Expr, sp.Expr, Any]]:
+    """Run `work`, whose comparisons may involve a variable, once for each interval on which they come out the same.
+
+    >>> regimes(x, sp.S.Zero, sp.oo, Assumptions(), lambda sweep: sweep.compare(x, sp.S.One))
+    [(0, 1, -1), (1, oo, 1)]
+    """
+    found = []
+    while True:
+        sweep = _Sweep(variable, lower, upper, assumed)
+        result = work(sweep)
+        found.append((lower, sweep.upper, result))
+        if sweep.upper == upper:
+            return found
+        lower = sweep.upper
+
+
 def pieces(
     expr: sp.Expr, variable: sp.Symbol, lower: sp.Expr, upper: sp.Expr, assumed: Assumptions
 ) -> list[tuple[sp.Expr, sp.Expr, sp.Expr]]:
@@ -120,5 +163,5 @@ def pieces(
     """
     points = cuts([expr], variable, lower, upper, assumed)
     return [
-        (a, b, resolved(expr, sign_between(variable, a, b, assumed))) for a, b in zip(points, points[1:], strict=False)
+        (a, b, resolved(expr, sign_between(variable, a, b, assumed))) for a, b in pairwise(points)
     ]

@@ -130,8 +130,16 @@ class Roots(Definition):
     def derivative(self, index: int, parameter: sp.Symbol) -> sp.Expr:
         return (-self.polynomial.diff(parameter) / self.polynomial.diff(s)).xreplace({s: self.names[index]})
 
-    def remark(self) -> str:
-        return "in order of real part, " + " ≤ ".join(self.labels if len(self.labels) < 7 else self._ends())
-
-    def _ends(self) -> list[str]:
-        return [*self.labels[:2], "…", *self.labels[-2:]]
+    def summary(self, indices: Sequence[int]) -> tuple[Sequence[Any], Sequence[sp.Basic]]:
+        if not isinstance(self.statement(0), sp.Eq):
+            return super().summary(sorted(indices, key=self.labels.__getitem__))
+        shortest = min(self.polynomial, self.multiple, key=sp.count_ops)
+        nonzero = "nonzero " if shortest != self.polynomial and len(coefficients(shortest)) > len(self.terms) else ""
+        count, order = len(indices), sorted(indices)
+        if count == len(self.labels):
+            which = f"are the {nonzero}roots of"
+        elif order == list(range(count)):
+            which = f"{f'are the {count} ' + nonzero + 'roots' if count > 1 else 'is the ' + nonzero + 'root'} of least real part of"
+        else:
+            which = f"rank {', '.join(str(i + 1) for i in order)} by rising real part among the {nonzero}roots of"
+        return [*self._listed(indices), which], [sp.Eq(shortest, 0, evaluate=False)]

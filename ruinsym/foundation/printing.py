@@ -2,10 +2,12 @@
 
 import re
 import unicodedata
-from typing import Any
+from typing import Any, ClassVar
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 from sympy.printing.latex import LatexPrinter
+from sympy.printing.str import StrPrinter
 
 _SMALL = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi chi psi"
 _OTHER = "omega varepsilon varphi vartheta ell Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
@@ -54,41 +56,78 @@ def name_latex(name: str) -> str:
     return word(found[1]) + (f"_{{{word(subscript)}}}" if subscript else "")
 
 
+class Glyph(sp.Symbol):
+    """A symbol of ours for display, such as an operator's letter; `GLYPHS` has its LaTeX."""
+
+
+GLYPHS = {"𝔄": r"\mathfrak{A}", "D": r"\mathcal{D}", "…": r"\dots"}
+
+
+class Notation(sp.Function):
+    """An expression for display, printed by filling the templates `tex` and `text` with its arguments."""
+
+    tex: ClassVar[str]
+    text: ClassVar[str]
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        shown = self.tex.format(*map(printer._print, self.args))
+        return shown if exp is None else rf"\left({shown}\right)^{{{exp}}}"
+
+    def _sympystr(self, printer: Any) -> str:
+        return self.text.format(*map(printer._print, self.args))
+
+    def _eval_evalf(self, prec: int) -> None:
+        return None
+
+
+def _derivative(expr: sp.Expr) -> tuple[sp.Expr, int] | None:
+    """Return (f(point), order) for a derivative of an undefined function of one variable."""
+    inner = expr.expr if isinstance(expr, sp.Subs) else expr
+    if not isinstance(inner, sp.Derivative) or not isinstance(inner.expr, AppliedUndef) or len(inner.expr.args) != 1:
+        return None
+    return inner.expr.func(*expr.point) if isinstance(expr, sp.Subs) else inner.expr, int(inner.derivative_count)
+
+
 class Printer(LatexPrinter):
     """SymPy's printer, with names escaped and primes for derivatives."""
 
     def _print_Symbol(self, expr: sp.Symbol, style: str = "plain") -> str:
-        return name_latex(expr.name)
+        return GLYPHS[expr.name] if isinstance(expr, Glyph) else name_latex(expr.name)
 
     _print_Dummy = _print_Symbol
 
-    def _print_AppliedUndef(self, expr: sp.Expr, exp: str | None = None, mark: str = "") -> str:
+    def _applied(self, expr: sp.Expr, exp: str | None = None, mark: str = "") -> str:
         inside = ", ".join(self._print(argument) for argument in expr.args)
-        return name_latex(expr.func.__name__) + mark + rf"\left({inside}\right)" + (f"^{{{exp}}}" if exp else "")
+        return name_latex(expr.func.__name__) + mark + rf"{{\left({inside}\right)}}" + (f"^{{{exp}}}" if exp else "")
 
-    def _print_Function(self, expr: sp.Expr, exp: str | None = None) -> str:
-        if isinstance(expr, sp.core.function.AppliedUndef):
-            return self._print_AppliedUndef(expr, exp)
-        return super()._print_Function(expr, exp)
+    def _print(self, expr: Any, **options: Any) -> str:
+        if isinstance(expr, AppliedUndef):
+            return self._applied(expr, **options)
+        if isinstance(expr, sp.Derivative | sp.Subs) and (found := _derivative(expr)):
+            return self._applied(found[0], mark="'" * found[1] if found[1] <= 3 else f"^{{({found[1]})}}")
+        return super()._print(expr, **options)
 
-    def _print_Derivative(self, expr: sp.Derivative) -> str:
-        return self._primed(expr, expr.expr) or super()._print_Derivative(expr)
+    def _print_Integral(self, expr: sp.Integral) -> str:
+        return super()._print_Integral(expr).replace(r"\int\limits", r"\int")
 
-    def _print_Subs(self, expr: sp.Subs) -> str:
-        inner = expr.expr
-        if isinstance(inner, sp.Derivative) and (primed := self._primed(inner, inner.expr, expr)):
-            return primed
-        return super()._print_Subs(expr)
 
-    def _primed(self, derivative: sp.Derivative, function: sp.Expr, at: sp.Subs | None = None) -> str | None:
-        if not isinstance(function, sp.core.function.AppliedUndef) or len(function.args) != 1:
-            return None
-        if at is not None:
-            function = function.xreplace(dict(zip(at.variables, at.point, strict=True)))
-        order = derivative.derivative_count
-        return self._print_AppliedUndef(function, mark="'" * int(order) if order <= 3 else f"^{{({order})}}")
+class TextPrinter(StrPrinter):
+    """One-line text for terminals, with primes for derivatives."""
+
+    def _print(self, expr: Any, **options: Any) -> str:
+        if isinstance(expr, sp.Derivative | sp.Subs) and (found := _derivative(expr)):
+            mark = "'" * found[1] if found[1] <= 3 else f"^({found[1]})"
+            return f"{found[0].func.__name__}{mark}({self._print(found[0].args[0])})"
+        if isinstance(expr, sp.Eq | sp.Ne):
+            return f"{self._print(expr.lhs)} {'=' if isinstance(expr, sp.Eq) else '!='} {self._print(expr.rhs)}"
+        return expr.name if isinstance(expr, sp.Dummy) else super()._print(expr, **options)
 
 
 def latex(expr: Any) -> str:
     """Return the LaTeX of an expression."""
-    return Printer().doprint(expr)
+    return expr.latex() if hasattr(expr, "latex") else Printer().doprint(expr)
+
+
+def text(expr: Any) -> str:
+    """Return an expression as one line of text."""
+    return TextPrinter().doprint(expr)

@@ -7,8 +7,9 @@ import sympy as sp
 
 from ..foundation import limits
 from ..foundation.arguments import choice, expression, nonnegative, positive, whole
+from ..foundation.errors import ModelError
 from ..foundation.variables import t, x, y, z
-from .costs import Costs, Quantity
+from .costs import Costs, PointMass, Quantity
 
 _CAUSES = (None, "claim", "diffusion")
 
@@ -84,6 +85,10 @@ class RuinProbability(Quantity):
         endless = self.horizon is None or self.horizon is sp.oo or self.horizon == float("inf")
         horizon = None if endless else positive("horizon", self.horizon, [t])
         self._store(cause=choice("cause", self.cause, _CAUSES), horizon=horizon)
+
+    @property
+    def _arguments(self) -> tuple[Any, ...]:
+        return (self.horizon,)
 
     @property
     def _costs(self) -> Costs | None:
@@ -178,13 +183,80 @@ class RuinTimeMoment(Quantity):
 
 @dataclass(frozen=True, repr=False)
 class Transition(Quantity):
-    """The discounted density of the surplus being ``rs.z`` just after some claim before ruin (Cheung, 2011)."""
+    """The discounted density of the surplus being `at` just after some claim before ruin (Cheung, 2011)."""
 
     discount: Any
+    at: Any = z
     letter = "tau"
 
     def __post_init__(self) -> None:
-        self._store(discount=nonnegative("discount", self.discount))
+        self._store(discount=nonnegative("discount", self.discount), at=expression("at", self.at, [z]))
+
+    @property
+    def _arguments(self) -> tuple[Any, ...]:
+        return (self.at,)
+
+    @property
+    def _costs(self) -> Costs:
+        return Costs(self.discount, density=PointMass(landing=self.at))
+
+
+@dataclass(frozen=True, repr=False)
+class RuinDensity(Quantity):
+    """The discounted density of the state at ruin by a claim: joint in what is given, marginal in the rest.
+
+    Parameters
+    ----------
+    discount
+        The force of interest.
+    surplus
+        The surplus just before ruin.
+    deficit
+        The shortfall below the ruin level; ``rs.y`` leaves it open.
+    previous
+        The surplus after the second-last claim; ``rs.z`` leaves it open. Ruin at the first claim is then left out,
+        as in lemma 1 of Cheung (2011).
+    """
+
+    discount: Any = 0
+    surplus: Any = None
+    deficit: Any = None
+    previous: Any = None
+    letter = "f"
+
+    def __post_init__(self) -> None:
+        if self.surplus is None and self.deficit is None and self.previous is None:
+            raise ModelError("give at least one of surplus, deficit and previous; with none it is rs.GerberShiu")
+        self._store(
+            discount=nonnegative("discount", self.discount),
+            surplus=None if self.surplus is None else expression("surplus", self.surplus),
+            deficit=None if self.deficit is None else nonnegative("deficit", self.deficit, [y]),
+            previous=None if self.previous is None else expression("previous", self.previous, [z]),
+        )
+
+    @property
+    def _arguments(self) -> tuple[Any, ...]:
+        return self.surplus, self.deficit, self.previous
+
+    @property
+    def _costs(self) -> Costs | None:
+        return Costs(self.discount, density=PointMass(self.surplus, self.deficit)) if self.previous is None else None
+
+
+@dataclass(frozen=True, repr=False)
+class RuinTimeDensity(Quantity):
+    """The density of τ at `time`; `cause` is as in `GerberShiu`. It integrates to the ruin probability."""
+
+    time: Any = t
+    cause: str | None = None
+    letter = "f"
+
+    def __post_init__(self) -> None:
+        self._store(time=positive("time", self.time, [t]), cause=choice("cause", self.cause, _CAUSES))
+
+    @property
+    def _arguments(self) -> tuple[Any, ...]:
+        return (self.time,)
 
 
 @dataclass(frozen=True, repr=False)

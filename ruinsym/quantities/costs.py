@@ -2,6 +2,7 @@
 
 from abc import ABC
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, ClassVar
 
 import sympy as sp
@@ -9,7 +10,16 @@ import sympy as sp
 from ..foundation.arguments import shown
 from ..foundation.errors import ModelError
 from ..foundation.value import Value
-from ..foundation.variables import x, y, z
+from ..foundation.variables import parameters_of, x, y, z
+
+
+@dataclass(frozen=True)
+class PointMass:
+    """A cost concentrated on one value: of the `surplus` before ruin, the `deficit`, both, or a claim's `landing`."""
+
+    surplus: Any = None
+    deficit: Any = None
+    landing: Any = None
 
 
 @dataclass(frozen=True)
@@ -32,6 +42,8 @@ class Costs:
         Paid per unit of dividend at a threshold.
     excess
         Paid when an amount y is paid out at the barrier: an expression in y, or a tuple with one for each phase.
+    density
+        If given, the quantity is a density, and this says of what.
     """
 
     discount: sp.Expr = sp.S.Zero
@@ -41,6 +53,7 @@ class Costs:
     creeping: sp.Expr = sp.S.Zero
     dividends: sp.Expr = sp.S.Zero
     excess: Any = sp.S.Zero
+    density: PointMass | None = None
 
 
 @dataclass(frozen=True, repr=False)
@@ -49,6 +62,16 @@ class Quantity(Value, ABC):
 
     #: Its usual letter in formulas.
     letter: ClassVar[str] = "H"
+
+    @cached_property
+    def free_symbols(self) -> frozenset[sp.Symbol]:
+        """The parameters that are still symbols; a variable counts where it stands for a fixed value."""
+        return parameters_of(*self._expressions()).union(*(e.free_symbols for e in self._arguments if e is not None))
+
+    @property
+    def _arguments(self) -> tuple[Any, ...]:
+        """The fields that are further arguments of the result, as the horizon t is in ψ(x, t)."""
+        return ()
 
     @property
     def _costs(self) -> Costs | None:

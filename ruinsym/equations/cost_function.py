@@ -1,0 +1,122 @@
+"""The cost function l(x): penalties and claim costs become costs per unit time (Feng, 2008, section 2.3)."""
+
+import sympy as sp
+
+from ..calculus.assumptions import Assumptions
+from ..calculus.exponential_polynomial import ExpPoly
+from ..calculus.pieces import pieces, resolved, switches
+from ..foundation.errors import Divergent, Unsupported
+from ..foundation.variables import x, y
+from ..laws.law import Law
+from ..quantities.costs import Costs
+from .arrivals import Arrivals, Source, Vector
+
+_MOST_ATOMS = 30
+
+
+def smooth(expr: sp.Expr, sweep: Assumptions) -> sp.Expr:
+    """Return the formula that a function of x follows on the interval being swept."""
+    return resolved(expr, sweep.compare)
+
+
+def expectation(function: sp.Expr, density: ExpPoly, assumed: Assumptions, what: str) -> sp.Expr | None:
+    """Return ∫₀^∞ function(y) density(y) dy, or None unless the function is a piecewise exponential polynomial."""
+    total = sp.S.Zero
+    try:
+        parts = pieces(function, y, sp.S.Zero, sp.oo, assumed)
+    except Unsupported:
+        return None
+    for lower, upper, formula in parts:
+        terms = ExpPoly.parse(formula, y)
+        if terms is None or any(rate.has(x) for rate in terms.orders()):
+            return None
+        try:
+            total += (terms * density).integral(lower, upper, assumed)
+        except Divergent:
+            raise Divergent(f"the {what} {function} grows faster in y than the claim density decays") from None
+    return total
+
+
+def closed_claim_cost(
+    source: Source, costs: Costs, level: sp.Expr, sweep: Assumptions, with_penalty: bool
+) -> sp.Expr | None:
+    """Return the expected cost of one claim from surplus x in closed form, or None."""
+    rational = source.rational
+    penalty = costs.penalty if with_penalty else sp.S.Zero
+    if penalty == 0 and costs.per_claim == 0 and costs.density is None:
+        return sp.S.Zero
+    if rational is None:
+        for function in (penalty, costs.per_claim):
+            for switch in switches(function, x):
+                if not switch.has(y):
+                    sweep.compare(switch)
+        _density_cuts(source, costs, level, sweep)
+        return None
+    parts = [
+        expectation(costs.per_claim, rational.density, sweep, "cost") if costs.per_claim != 0 else sp.S.Zero,
+        expectation(penalty, rational.density.shifted(x - level), sweep, "penalty") if penalty != 0 else sp.S.Zero,
+    ]
+    if (size := claim_size(costs, level, sweep)) is not None and sweep.compare(size) > 0:
+        parts.append(rational.density.at(size))
+    return None if None in parts else sp.Add(*parts)
+
+
+def _density_cuts(source: Source, costs: Costs, level: sp.Expr, sweep: Assumptions) -> None:
+    if (size := claim_size(costs, level, sweep)) is not None:
+        for kink in (sp.S.Zero, *source.measure._kinks):
+            sweep.compare(size, kink)
+
+
+def claim_size(costs: Costs, level: sp.Expr, assumed: Assumptions) -> sp.Expr | None:
+    """Return the size of the one claim from x that a density asks for, if it fixes one."""
+    mass = costs.density
+    if mass is None or mass.surplus is not None:
+        return None
+    if mass.landing is None:
+        return x - level + mass.deficit
+    return x - mass.landing if assumed.compare(mass.landing, level) >= 0 else None
+
+
+def claim_cost(source: Source, costs: Costs, level: sp.Expr) -> sp.Expr:
+    """Return the expected cost of one claim from surplus x, as integrals over its size."""
+    measure, size = source.measure, sp.Dummy("y", positive=True)
+    density = measure.density.subs(y, size)
+    few = len(measure._atom_values[0] if not measure.free_symbols else measure.atoms) <= 4
+    atoms = measure.atoms if few else ()
+    density = density if few else sp.Function("q")(size)
+
+    def integral(function: sp.Expr, lower: sp.Expr) -> sp.Expr:
+        lumps = [sp.Piecewise((mass * function.subs(y, value), value > lower), (0, True)) for value, mass in atoms]
+        integrand = function.subs(y, size) * density
+        return sp.Add(*lumps) + (sp.Integral(integrand, (size, lower, sp.oo)) if integrand != 0 else 0)
+
+    penalty = costs.penalty
+    total = integral(penalty.subs(y, y - x + level), x - level) if penalty.has(y) else penalty * measure.tail.subs(y, x - level)
+    constant = isinstance(measure, Law) and not costs.per_claim.has(y)
+    total += costs.per_claim if constant else integral(costs.per_claim, sp.S.Zero)
+    if (fixed := claim_size(costs, level, Assumptions())) is not None:
+        total += sp.Piecewise((measure.density.subs(y, fixed), fixed > 0), (0, True))
+    return total
+
+
+def impulses(arrivals: Arrivals, costs: Costs, level: sp.Expr, assumed: Assumptions) -> dict[sp.Expr, Vector]:
+    """Return the point masses in l: the weight in each phase, by point."""
+    found: dict[sp.Expr, Vector] = {}
+    mass = costs.density
+    for source in arrivals.claims if mass is not None else ():
+        measure, size = source.measure, claim_size(costs, level, assumed)
+        if mass is not None and mass.surplus is not None:
+            if mass.deficit is not None and measure.atoms:
+                raise Unsupported("claims with atoms have no joint density of surplus and deficit; use rs.GerberShiu")
+            at = mass.surplus - level
+            points = [(mass.surplus, measure.tail.subs(y, at) if mass.deficit is None else measure.density.subs(y, at + mass.deficit))]
+        elif size is not None:
+            if len(measure.atoms) > _MOST_ATOMS:
+                raise Unsupported(f"a density needs claims with at most {_MOST_ATOMS} atoms; fit a mixture with rs.fit")
+            points = [(x - size + value, weight) for value, weight in measure.atoms]
+        else:
+            points = []
+        for point, weight in points:
+            before = found.get(point, (sp.S.Zero,) * arrivals.size)
+            found[point] = tuple(total + rate * weight for total, rate in zip(before, source.exits, strict=True))
+    return found

@@ -1,0 +1,152 @@
+"""The steps of a derivation, and how they print, render and export."""
+
+import textwrap
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, overload
+
+import sympy as sp
+
+from ..calculus.named import Named, plain
+from ..foundation.errors import ModelError
+from ..foundation.printing import latex, text
+from ..foundation.variables import x
+from .layout import PAGE, Layout, aligned, width
+
+_PREAMBLE = r"""\documentclass{article}
+\usepackage{amsmath,amssymb}
+\begin{document}
+"""
+
+
+class Line(NamedTuple):
+    """A displayed relation that holds for lower ≤ x < upper; or, with no relation, a lead-in of words and symbols."""
+
+    relation: Any = None
+    lower: Any = None
+    upper: Any = None
+    words: Sequence[Any] = ()
+
+    @property
+    def span(self) -> list[sp.Basic]:
+        if self.lower is None:
+            return []
+        if self.upper is sp.oo:
+            return [sp.Ge(x, self.lower, evaluate=False)]
+        return [sp.Le(self.lower, x, evaluate=False), sp.Lt(x, self.upper, evaluate=False)]
+
+    def typeset(self, layout: Layout) -> list[str]:
+        return layout.sentence(self.words) if self.relation is None else layout.lines(self.relation, self.span)
+
+    def __str__(self) -> str:
+        if self.relation is None:
+            return " ".join(part if isinstance(part, str) else text(part) for part in self.words).replace(" ,", ",")
+        span = self.span
+        where = f",   {text(span[0].lhs)}" + "".join(f" {c.rel_op} {text(c.rhs)}" for c in span) if span else ""
+        return text(self.relation) + where
+
+
+def defining_lines(expressions: Iterable[sp.Basic], known: set[Any] | None = None) -> list[Line]:
+    """Return the definitions of the named objects in the expressions, and in those, but for the `known` ones."""
+    known = set() if known is None else known
+    lines, pending = [], [expr for expr in expressions if isinstance(expr, sp.Basic)]
+    while pending:
+        groups: dict[Any, list[Named]] = {}
+        for name in sorted({n for expr in pending for n in expr.atoms(Named)} - known, key=Named.sort_key):
+            groups.setdefault((name.definition.fingerprint, name.args[1:]), []).append(name)
+        pending = []
+        for names in groups.values():
+            first = names[0]
+            words, equations = first.definition.summary([name.args[0].index for name in names])
+            known.update(names, (first.applied(n) for n in first.definition.names if first.definition.is_joint))
+            equations = [e.func(first.applied(e.lhs), first.applied(e.rhs), evaluate=False) for e in equations]
+            lines += [Line(words=words)] * bool(words) + [Line(e) for e in equations]
+            pending += equations
+    return lines
+
+
+@dataclass(frozen=True, repr=False)
+class Step:
+    """One step: a `title`, the reason for it in `text`, and its `equations` as SymPy objects.
+
+    `objects` holds what the text mentions, such as the operator that was applied.
+    """
+
+    title: str
+    template: str
+    lines: Sequence[Line] = ()
+    objects: Sequence[Any] = ()
+    defines: Sequence[Any] = ()
+
+    @property
+    def equations(self) -> tuple[sp.Basic, ...]:
+        return tuple(line.relation for line in self.lines if line.relation is not None)
+
+    @property
+    def text(self) -> str:
+        return self.template.format(*map(text, self.objects))
+
+    def _prose(self) -> str:
+        """Return the text with inline mathematics; an object too wide for a line is left to the equations."""
+        shown = [latex(plain(part) if isinstance(part, sp.Basic) else part) for part in self.objects]
+        return self.template.format(*(f"${each}$" if width(each) < PAGE * 0.6 else "(omitted for length)" for each in shown))
+
+    def __repr__(self) -> str:
+        body = [textwrap.fill(str(line), 110, initial_indent=" " * 6, subsequent_indent=" " * 10, break_long_words=False) for line in self.lines]
+        return "\n".join([self.title, textwrap.fill(self.text, 110, initial_indent="   ", subsequent_indent="   "), *body])
+
+    def _markdown(self, layout: Layout, number: str = "") -> str:
+        lines = [each for line in self.lines for each in line.typeset(layout)]
+        return f"**{number}{self.title}.** {self._prose()}\n\n" + (f"$$\n{aligned(lines)}\n$$\n" if lines else "")
+
+    def _repr_markdown_(self) -> str:
+        return self._markdown(Layout(self.equations))
+
+
+class Derivation(Sequence[Step]):
+    """The steps from the model to the result. Index it by position or by title.
+
+    It renders in a notebook, prints in a terminal, and exports through `latex`.
+    """
+
+    def __init__(self, steps: Iterable[Step]) -> None:
+        self.steps = tuple(steps)
+
+    @overload
+    def __getitem__(self, key: int | str) -> Step: ...
+
+    @overload
+    def __getitem__(self, key: slice) -> Sequence[Step]: ...
+
+    def __getitem__(self, key: int | str | slice) -> Step | Sequence[Step]:
+        if not isinstance(key, str):
+            return self.steps[key]
+        for step in self.steps:
+            if step.title.lower() == key.lower():
+                return step
+        raise ModelError(f"key {key!r} is no step's title; the titles are {[step.title for step in self.steps]}")
+
+    def __len__(self) -> int:
+        return len(self.steps)
+
+    def __iter__(self) -> Iterator[Step]:
+        return iter(self.steps)
+
+    def __repr__(self) -> str:
+        return "\n\n".join(f"{i}. {step!r}" for i, step in enumerate(self.steps, 1))
+
+    def _layout(self) -> Layout:
+        return Layout(equation for step in self.steps for equation in step.equations)
+
+    def _repr_markdown_(self) -> str:
+        layout = self._layout()
+        return "\n".join(step._markdown(layout, f"{i}. ") for i, step in enumerate(self.steps, 1))
+
+    def latex(self, document: bool = False) -> str:
+        """Return a fragment that needs amsmath and amssymb, or with `document` a whole file for pdflatex."""
+        layout, parts = self._layout(), []
+        for i, step in enumerate(self.steps, 1):
+            lines = [each for line in step.lines for each in line.typeset(layout)]
+            parts.append(f"\\paragraph{{{i}. {step.title}.}}\n{step._prose()}\n" + (aligned(lines, "align*") + "\n" if lines else ""))
+        fragment = "\\begingroup\\sloppy\\allowdisplaybreaks\n" + "\n".join(parts) + "\\par\\endgroup\n"
+        return f"{_PREAMBLE}{fragment}\\end{{document}}\n" if document else fragment

@@ -1,0 +1,161 @@
+"""What a solver returns, and what a `Solution` asks to be solved."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import sympy as sp
+
+from ..calculus.arithmetic import Arithmetic
+from ..calculus.assumptions import Assumptions
+from ..calculus.exponential_polynomial import ExpPoly
+from ..calculus.special import Special
+from ..foundation.value import Value
+from ..foundation.variables import x
+from ..models.model import Model
+from ..numerics.exponential_sum import Term
+from ..quantities.costs import Quantity
+from .derivation import Step
+
+KINDS = ("elementary", "special", "integral", "numeric")
+
+
+class Piece:
+    """A formula in x that holds from `lower` up to the next piece.
+
+    `start` is its value at `lower` if that is known exactly. A subclass may work numbers out without the formula.
+    """
+
+    def __init__(self, lower: sp.Expr, formula: Any, start: sp.Expr | None = None) -> None:
+        self.lower, self._formula, self.start = lower, formula, start
+
+    @cached_property
+    def formula(self) -> sp.Expr:
+        """The formula; it may have been given as a function that builds it."""
+        return self._formula if isinstance(self._formula, sp.Basic) else self._formula()
+
+    @cached_property
+    def _parsed(self) -> ExpPoly | None:
+        return ExpPoly.parse(self.formula, x)
+
+    def terms(self, arithmetic: Arithmetic) -> Sequence[Term] | None:
+        """Return the formula as exponential terms, if it is a sum of them."""
+        if self._parsed is None:
+            return None
+        return [Term(arithmetic(a), arithmetic(rate), 0, power) for rate, power, a in self._parsed]
+
+    def function(self, arithmetic: Arithmetic) -> Callable[[Any], Any]:
+        """Return the map from a point to the value there."""
+        return lambda point: arithmetic.at({x: point})(self.formula)
+
+
+class Form(ABC):
+    """A solved problem, for x at or above the ruin level."""
+
+    kind: str
+
+    @property
+    @abstractmethod
+    def expr(self) -> sp.Expr: ...
+
+    @property
+    @abstractmethod
+    def phases(self) -> tuple[sp.Expr, ...]: ...
+
+    @abstractmethod
+    def steps(self) -> list[Step]:
+        """Return the derivation up to, but without, the result."""
+
+    @property
+    @abstractmethod
+    def shown(self) -> list[tuple[sp.Expr, sp.Expr]]:
+        """The (lower end, formula) pairs to put on a page."""
+
+
+class ClosedForm(Form):
+    """A formula on each layer.
+
+    `numbers` may supply a faster way to doubles than the formula, for formulas that hold integrals.
+    """
+
+    def __init__(
+        self,
+        pieces: Sequence[Piece],
+        steps: Callable[[], list[Step]],
+        kind: str | None = None,
+        phases: Callable[[], Sequence[Sequence[Piece]]] | None = None,
+    ) -> None:
+        self.pieces, self._steps, self._phases = pieces, steps, phases
+        self.kind = kind or kind_of(*(piece.formula for piece in pieces))
+        self.numbers: Callable[[], Any] | None = None
+
+    @cached_property
+    def expr(self) -> sp.Expr:
+        return joined(self.pieces)
+
+    @cached_property
+    def phase_pieces(self) -> Sequence[Sequence[Piece]]:
+        return self._phases() if self._phases else [self.pieces]
+
+    @property
+    def phases(self) -> tuple[sp.Expr, ...]:
+        return tuple(map(joined, self.phase_pieces))
+
+    def steps(self) -> list[Step]:
+        return self._steps()
+
+    @property
+    def shown(self) -> list[tuple[sp.Expr, sp.Expr]]:
+        return [(piece.lower, piece.formula) for piece in self.pieces]
+
+
+def joined(pieces: Sequence[Piece]) -> sp.Expr:
+    """Return pieces as one expression."""
+    if len({piece.formula for piece in pieces}) == 1:
+        return pieces[0].formula
+    branches = [(piece.formula, x < following.lower) for piece, following in zip(pieces, pieces[1:], strict=False)]
+    return sp.Piecewise(*branches, (pieces[-1].formula, True), evaluate=False)
+
+
+def kind_of(*expressions: sp.Expr) -> str:
+    """Return the least favourable kind among formulas."""
+    if any(expr.has(sp.Integral) for expr in expressions):
+        return "integral"
+    special = (Special, sp.erf, sp.erfc, sp.expint, sp.besselk, sp.gamma)
+    return "special" if any(expr.has(*special) for expr in expressions) else "elementary"
+
+
+@dataclass(frozen=True, repr=False)
+class Problem(Value, ABC):
+    """A model and a quantity, with the means to solve them. Substituting into a solution substitutes into this."""
+
+    model: Model
+    quantity: Quantity
+
+    @cached_property
+    def free_symbols(self) -> frozenset[sp.Symbol]:
+        return self.model.free_symbols | self.quantity.free_symbols
+
+    @property
+    def letter(self) -> str:
+        return self.quantity.letter
+
+    @property
+    def when_ruined(self) -> sp.Expr:
+        """The value for x below the ruin level."""
+        return self.quantity._when_ruined(self.model.level)
+
+    @property
+    def is_direct(self) -> bool:
+        """Whether the result is the quantity itself, and so solves its equation."""
+        return True
+
+    @abstractmethod
+    def form(self, assumed: Assumptions) -> Form:
+        """Solve, recording in `assumed` what is taken for granted of the symbols."""
+
+    def at(self, values: Mapping[Any, Any]) -> "Problem":
+        """Return the problem with exact values put in."""
+        return self._substituted(values)

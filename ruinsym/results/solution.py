@@ -1,0 +1,274 @@
+"""The result of `solve`."""
+
+import math
+from collections.abc import Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import sympy as sp
+
+from ..calculus.assumptions import Assumptions
+from ..calculus.balls import to_sympy
+from ..calculus.named import definitions_in
+from ..foundation import limits
+from ..foundation.arguments import expression, whole
+from ..foundation.errors import AccuracyError, ModelError
+from ..foundation.value import substitutions
+from ..foundation.variables import x as surplus
+from ..models.model import Model
+from ..numerics.doubles import TOLERANCE
+from ..numerics.floats import as_double
+from ..quantities.costs import Quantity
+from .arrays import like, real_array
+from .computed import ComputedForm, Numbers
+from .derivation import Derivation, Line, Step, defining_lines
+from .evaluation import CompiledPiece, Evaluator, Precise
+from .form import ClosedForm, Piece, Problem, joined
+from .layout import Layout, aligned
+from .sweep import Compiled, parameter_order
+
+if TYPE_CHECKING:
+    from .verification import Report
+
+
+class Solution:
+    """A quantity as a function of the initial surplus x. It renders as a formula, and is called for numbers.
+
+    Examples
+    --------
+    >>> c, lam, beta = rs.symbols("c lambda beta")
+    >>> psi = rs.solve(rs.cramer_lundberg(c, lam, rs.Exponential(beta)), rs.RuinProbability())
+    >>> psi.expr
+    lambda*exp(-x*(beta - lambda/c))/(beta*c)
+    >>> psi.conditions
+    (c > lambda/beta,)
+    >>> psi.lambdify(c, lam, beta)(0, [0.5, 2], 1, 1)
+    array([1. , 0.5])
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        assumed = Assumptions()
+        self._problem, self._form = problem, problem.form(assumed)
+        self._assumed = assumed
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Solution, (self._problem,)
+
+    @property
+    def model(self) -> Model:
+        return self._problem.model
+
+    @property
+    def quantity(self) -> Quantity:
+        return self._problem.quantity
+
+    @property
+    def free_symbols(self) -> frozenset[sp.Symbol]:
+        """The parameters that have no value yet."""
+        return self._problem.free_symbols
+
+    @property
+    def kind(self) -> str:
+        """One of "elementary", "special", "integral" and "numeric"."""
+        return self._form.kind
+
+    @cached_property
+    def expr(self) -> sp.Expr:
+        """The formula in x and the parameters.
+
+        With symbols it is the formula a paper would print: for x at or above the ruin level, under `conditions`.
+        With none, nothing is assumed, and a start below the ruin level has a branch of its own.
+        """
+        formula, ruined = self._form.expr, self._problem.when_ruined
+        if self.free_symbols or formula == ruined or not isinstance(self._form, ClosedForm):
+            return formula
+        return joined(self._pieces)
+
+    @property
+    def phases(self) -> tuple[sp.Expr, ...]:
+        """The formula for a start in each phase of the arrival process."""
+        return self._form.phases
+
+    @cached_property
+    def where(self) -> dict[sp.Expr, sp.Basic]:
+        """For each named root or coefficient, what it equals, or else the equation or equations that it solves."""
+        return definitions_in([self.expr])
+
+    @property
+    def conditions(self) -> tuple[sp.Basic, ...]:
+        """What `expr` assumes of the symbols. Values that break these still get their right answer from every call."""
+        return tuple(self._assumed.conditions)
+
+    def subs(self, mapping: Mapping[Any, Any], value: Any = None) -> "Solution":
+        """Return the solution with values put in for symbols, derived again for those values."""
+        pairs = mapping if value is None else {mapping: value}
+        values = substitutions(dict(pairs) if isinstance(pairs, list | tuple | zip) else pairs, self.free_symbols)
+        if surplus in values:
+            raise ModelError("mapping must not include x; call the solution at x, or substitute into .expr")
+        return Solution(self._problem.at(values))
+
+    def __call__(self, x: Any) -> Any:
+        """Return the value at a number, or at each entry of an array or a pandas object."""
+        if type(x) in (float, int) and math.isfinite(x) and (value := self._evaluator.scalar(x)) is not None:
+            return value
+        evaluator, points = self._evaluator, real_array("x", x, check=False)
+        if not points.size:
+            return like(points.copy(), x)
+        least, most = points.min(), points.max()
+        if not math.isfinite(least) or not math.isfinite(most):
+            real_array("x", x)
+        return like(evaluator(points.ravel(), least, most).reshape(points.shape), x)
+
+    def error(self, x: Any) -> Any:
+        """Return an estimate of the absolute error of calling the solution at x."""
+        values, points = np.asarray(self(x)), real_array("x", x)
+        errors = np.array(TOLERANCE * np.abs(values))
+        if self._numbers is not None and (inside := points >= self._evaluator.edges[0]).any():
+            errors[inside] = self._numbers(points[inside])[1]
+        return like(errors, x)
+
+    def evalf(self, x: Any, digits: int | None = None) -> sp.Float:
+        """Return the value at x to `digits` right digits: by default 15, or as many as a numerical method promises."""
+        point, evaluator = expression("x", x), self._evaluator
+        if not point.is_number:
+            raise ModelError(f"x must be a number, got {x}; for a formula, substitute into .expr")
+        if digits is not None:
+            limits.within("digits", digits := whole("digits", digits), limits.DIGITS, "ask for fewer")
+        pieces = [piece for piece in self._pieces if Assumptions().compare(point, piece.lower) >= 0]
+        numbers = self._numbers
+        if isinstance(self._form, ClosedForm) or numbers is None or Assumptions().compare(point, self.model.level) < 0:
+            bits = math.ceil((digits or 15) * math.log2(10)) + 4
+            return sp.Float(to_sympy(self._precise.value(pieces[-1], point, bits), bits), digits or 15)
+        wanted = digits or round(-math.log10(numbers.tolerance))
+        (value,), (error,) = numbers(np.array([max(float(point), evaluator.edges[0])]))
+        if digits is None or max(error, 2e-16 * abs(value)) <= 10.0**-wanted * abs(value):
+            return sp.Float(value, wanted)
+        if hasattr(numbers, "digits"):
+            return sp.Float(numbers.digits(point, wanted), wanted)
+        raise AccuracyError(f"digits is {digits}, but the numerical method gives {value} with an error of {error:.1g}")
+
+    def lambdify(self, *symbols: Any) -> Compiled:
+        """Return the function f(x, *symbols), in which every argument broadcasts as in NumPy."""
+        return Compiled(self, parameter_order(self, symbols))
+
+    def source(self, name: str = "f") -> str:
+        """Return Python source that defines an elementary formula with NumPy alone, as name(x, *parameters).
+
+        The parameters come in alphabetical order. The code is the plain formula: it has no guard against
+        cancellation, and raises ValueError for values that break `conditions`.
+        """
+        from .source import source_of
+
+        return source_of(self, name)
+
+    def inverse(self, value: Any) -> sp.Expr:
+        """Return the least x at which the solution reaches `value`; for a ruin probability, the capital needed."""
+        from .inverse import inverse_of
+
+        return inverse_of(self, value)
+
+    def sensitivity(self, symbol: Any) -> "Solution":
+        """Return the derivative in x or in a parameter: exact for closed forms, through named roots too."""
+        from .sensitivity import Sensitivity
+
+        return Solution(Sensitivity.of(self._problem, symbol))
+
+    def verify(self, seed: int = 0) -> "Report":
+        """Put the result back into the integro-differential equation and every boundary and growth condition."""
+        from .verification import verify_solution
+
+        return verify_solution(self, seed)
+
+    def plot(self, x: Any = None, ax: Any = None, **options: Any) -> Any:
+        """Draw the solution and return the Axes; the options are those of `plot_solution`."""
+        from .plots import plot_solution
+
+        return plot_solution(self, x, ax, **options)
+
+    @cached_property
+    def derivation(self) -> Derivation:
+        """Every step from the generator to the result."""
+        steps = self._form.steps()
+        if self._form.shown:
+            steps.append(Step("Result", "This is the quantity asked for.", self._result_lines))
+        known: set[Any] = set()
+        for i, step in enumerate(steps):
+            known |= {e.lhs for e in step.equations if isinstance(e, sp.Eq)} | set(step.defines)
+            lines = [*step.lines, *_where(defining_lines(step.equations, known))]
+            steps[i] = Step(step.title, step.template, lines + self._condition_lines * (i == len(steps) - 1), step.objects)
+        return Derivation(steps)
+
+    def latex(self) -> str:
+        """Return the formula with its definitions and conditions, for math mode with amsmath and amssymb."""
+        layout = Layout([*self.free_symbols])
+        return aligned([each for line in self._lines for each in line.typeset(layout)])
+
+    def _repr_latex_(self) -> str:
+        return f"$\\displaystyle {self.latex()}$"
+
+    def __repr__(self) -> str:
+        return "\n".join(("  " if i else "") + str(line) for i, line in enumerate(self._lines))
+
+    @property
+    def _result_lines(self) -> list[Line]:
+        from .steps import abridged
+
+        arguments = [a for a in self.quantity._arguments if a is not None and a.is_Symbol]
+        name, shown = sp.Function(self._problem.letter)(surplus, *arguments), self._form.shown
+        if len({formula for _, formula in shown}) == 1:
+            return [Line(sp.Eq(name, shown[0][1], evaluate=False))]
+        uppers = [*(lower for lower, _ in shown[1:]), sp.oo]
+        lines = [Line(sp.Eq(name, f, evaluate=False), a, b) for (a, f), b in zip(shown, uppers, strict=True) if a != b]
+        return abridged(lines, lambda line: [line], most=12)
+
+    @property
+    def _condition_lines(self) -> list[Line]:
+        listed = [part for condition in self.conditions for part in (condition, ",")]
+        return [Line(words=["provided that", *listed[:-1]])] if listed else []
+
+    @cached_property
+    def _lines(self) -> list[Line]:
+        if self._form.shown:
+            lines = self._result_lines
+        else:
+            steps = {step.title: step for step in self._form.steps()}
+            lines = [Line(words=[sp.Function(self._problem.letter)(surplus), "is computed numerically from"])]
+            lines += [*(steps.get("ODE") or steps["Integro-differential equation"]).lines, *steps["Boundary conditions"].lines]
+        used = [line.relation for line in lines] + list(self.conditions)
+        return lines + _where(defining_lines(used)) + self._condition_lines
+
+    @cached_property
+    def _pieces(self) -> list[Piece]:
+        own = self._form.pieces if isinstance(self._form, ClosedForm) else []
+        return [Piece(-sp.oo, self._problem.when_ruined), *own]
+
+    @cached_property
+    def _precise(self) -> Precise:
+        return Precise({})
+
+    @cached_property
+    def _numbers(self) -> Numbers | None:
+        if isinstance(self._form, ComputedForm):
+            return self._form.numbers(None)
+        return self._form.numbers() if isinstance(self._form, ClosedForm) and self._form.numbers else None
+
+    @cached_property
+    def _evaluator(self) -> Evaluator:
+        if self.free_symbols:
+            names = ", ".join(sorted(map(str, self.free_symbols)))
+            raise ModelError(f"no value for {names}; put values in with subs, or make a function with lambdify")
+        if (numbers := self._numbers) is None:
+            return Evaluator.of_pieces(self._pieces, self._precise)
+
+        def computed(points: np.ndarray, out: np.ndarray) -> None:
+            out[:] = numbers(points)[0]
+
+        below = CompiledPiece(self._pieces[0], -math.inf, self._precise)
+        return Evaluator([float(as_double(self.model.level))], [below, computed])
+
+
+def _where(lines: list[Line]) -> list[Line]:
+    if lines and lines[0].relation is None:
+        return [Line(words=["where", *lines[0].words]), *lines[1:]]
+    return [Line(words=["where"]), *lines] if lines else []

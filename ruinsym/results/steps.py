@@ -1,0 +1,142 @@
+"""The steps that every derivation shares: from the generator to the ODE and its conditions."""
+
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+import sympy as sp
+
+from ..calculus.operators import of_polynomials
+from ..equations import statements
+from ..equations.annihilation import ode_of, system_of
+from ..equations.boundary import Kind
+from ..equations.characteristic import Characteristic
+from ..equations.cost_equation import CostEquation
+from ..equations.first_order import FirstOrder
+from ..equations.layers import Layer
+from ..equations.statements import Applied, equal
+from ..foundation.printing import Glyph
+from ..foundation.variables import s, t, x, y
+from .derivation import Line, Step
+
+Item = TypeVar("Item")
+_GAP = Line(words=["and so on, up to"])
+
+
+def abridged(items: Sequence[Item], lines: Callable[[Item], list[Line]], most: int = 6) -> list[Line]:
+    """Return the lines of each item, leaving out the middle of a long list."""
+    if len(items) <= most:
+        return [line for item in items for line in lines(item)]
+    return [*abridged(items[: most - 2], lines, most), _GAP, *lines(items[-1])]
+
+
+def by_layer(equation: CostEquation, write: Callable[[Layer], Sequence[sp.Basic]]) -> list[Line]:
+    """Return each layer's equations, marked with its interval where there are several."""
+
+    def lines(layer: Layer) -> list[Line]:
+        span = (layer.lower, layer.upper) if len(equation.layers) > 1 else ()
+        return abridged(write(layer), lambda relation: [Line(relation, *span)])
+
+    return abridged(equation.layers, lines, most=5)
+
+
+def setting_up(equation: CostEquation) -> list[Step]:
+    """Return the generator, the cost and the integro-differential equation."""
+    arrivals, letter = equation.arrivals, sp.Function(equation.letter)
+    state, objects = "The surplus is a Markov process, ruined on falling below {0}.", [equation.level, t]
+    extra = []
+    if arrivals.size > 1:
+        state = f"The surplus, with one of {arrivals.size} phases, is a Markov process, ruined on falling below {{0}}."
+        start = sp.Add(*(p * f(x) for p, f in zip(arrivals.initial, statements.unknowns(equation), strict=True)))
+        extra = [Line(words=["Started in the initial phases:"]), Line(equal(letter(x), start))]
+    elif arrivals.period is not None:
+        state = "The surplus, with the season {1}, is a Markov process, ruined on falling below {0}; it starts at season 0."
+    elif arrivals.renewal is not None:
+        state = (
+            "The surplus, with the time {1} since the last claim, is a Markov process, ruined on falling below {0}; "
+            "it starts just after a claim, and {2} is the hazard rate of a wait."
+        )
+        objects.append(sp.Function("h")(t))
+    masses = [
+        Line(words=["plus a point mass at", point, "of weight", weights[0] if len(weights) == 1 else sp.Tuple(*weights)])
+        for point, weights in equation.impulses.items()
+    ]
+    return [
+        Step("Generator", state, by_layer(equation, lambda layer: statements.generator_equations(equation, layer)), objects),
+        Step(
+            "Cost",
+            "The quantity is an expected discounted cost up to ruin. What is paid at a claim counts at the claim rate "
+            "times its mean, which gives this cost per unit time.",
+            by_layer(equation, lambda layer: statements.cost_equations(equation, layer)) + masses,
+        ),
+        Step(
+            "Integro-differential equation",
+            "By the formula of Dynkin, the generator less the discount, applied to {0}, balances the cost.",
+            by_layer(equation, lambda layer: statements.integro_differential(equation, layer)) + extra,
+            [letter(x)],
+        ),
+    ]
+
+
+def annihilating(system: FirstOrder) -> list[Step]:
+    """Return the operator and the ODE."""
+    equation, steps = system.equation, []
+    factors = Characteristic(equation.arrivals, sp.S.Zero, sp.S.Zero, equation.discount).annihilator
+    if factors:
+        operator = sp.Mul(*(factor.xreplace({s: Glyph("D")}) ** power for factor, power in factors.items()))
+        term = y ** sp.Symbol("k") * sp.exp(-sp.Symbol("a") * y)
+        steps.append(
+            Step(
+                "Operator",
+                "Each jump density is a sum of terms of the form {0}, so its integral is a chain of exponential "
+                "convolutions or, for upward jumps, Dickson-Hipp operators. Their inverses are differential operators, "
+                "and this product of them turns every integral into derivatives.",
+                [Line(operator)],
+                [term, of_polynomials(factors)] if sum(factors.values()) <= 8 else [term],
+            )
+        )
+
+    def ode(layer: Layer) -> list[sp.Eq]:
+        if len(system.components(layer)) > 6 and layer.is_constant:
+            polynomial = Characteristic(equation.arrivals, layer.drift, layer.variance, equation.discount).polynomial
+            found = ode_of(system, layer) if any(cost != 0 for cost in layer.closed or [1]) else None
+            left = Applied(polynomial.xreplace({s: Glyph("D")}), sp.Function(equation.letter)(x))
+            return [equal(left, found.right if found else 0)]
+        found = ode_of(system, layer) if len(system.components(layer)) <= 6 else None
+        return [found.statement(equation.letter)] if found else system_of(system, layer)
+
+    reason = "Applying it, and eliminating the phases, gives" if equation.arrivals.size > 1 else "Applying it gives"
+    reason = f"{reason} an ordinary differential equation." if factors else "No integral is left to remove."
+    return [*steps, Step("ODE", reason, by_layer(equation, ode))]
+
+
+def bounding(equation: CostEquation, system: FirstOrder | None, growth: Sequence[Line] = ()) -> Step:
+    """Return every boundary and matching condition with its reason."""
+
+    def lines(condition: statements.Condition) -> list[Line]:
+        relations = statements.condition_equations(equation, condition)
+        return [Line(words=["At", condition.point, condition.kind.value + ":"]), *abridged(relations, lambda r: [Line(r)])]
+
+    found = abridged(equation.conditions, lines)
+    if system is not None and system.averages:
+        continuous = " and are continuous between layers" if len(equation.layers) > 1 else ""
+        beyond = "the penalty" if equation.penalty_enters_at_level else "zero"
+        found += [
+            Line(words=[
+                "The operator adds solutions that the original equation does not have. They drop out if these averages "
+                f"over a jump take the right values at the ends{continuous}; below the ruin level the function "
+                f"counts as {beyond}:"
+            ]),
+            *abridged(statements.average_equations(system), lambda r: [Line(r)], most=4),
+            *abridged(statements.end_equations(system), lambda r: [Line(r)], most=4),
+        ]  # fmt: skip
+    if equation.barrier is None:
+        found += growth or [Line(words=["At infinity, the function grows no faster than the costs allow."])]
+    elif not any(condition.kind is Kind.SLOPE for condition in equation.conditions):
+        found.append(Line(words=["The surplus reaches the barrier only by a jump, and the excess is paid out."]))
+    return Step("Boundary conditions", "These single out the expected cost among all solutions.", found)
+
+
+def vanishing_at_infinity(letter: str) -> list[Line]:
+    """Return the growth condition of an undiscounted quantity whose surplus escapes."""
+    limit = sp.Limit(sp.Function(letter)(x), x, sp.oo, "-")
+    return [Line(words=["The surplus escapes to infinity, where nothing more is paid:"]), Line(equal(limit, 0))]
