@@ -25,7 +25,7 @@ _HOMES = {
     "models.model": "Model",
     "models.streams": "Claims Gains",
     "models.builders": "brownian cramer_lundberg geometric_brownian jang kou levy markov_arrivals ornstein_uhlenbeck sparre_andersen",
-    "quantities.catalogue": "Annuity ClaimCosts Dividends GerberShiu OperatingCost RuinProbability RuinTimeMoment ScaleFunction Transition Utility",
+    "quantities.catalogue": "RuinDensity RuinTimeDensity Annuity ClaimCosts Dividends GerberShiu OperatingCost RuinProbability RuinTimeMoment ScaleFunction Transition Utility",
     "simulation": "Estimate sample_paths simulate",
     "solvers.dispatch": "solve",
 }

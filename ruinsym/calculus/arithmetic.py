@@ -17,6 +17,10 @@ if TYPE_CHECKING:
 Row = tuple[dict[int, Any], Any]
 
 
+class NeedsMoreDigits(Exception):
+    """This arithmetic cannot do the step at all; ball arithmetic can."""
+
+
 class Arithmetic(ABC):
     """Evaluates expressions and definitions, remembering what it has computed.
 
@@ -101,11 +105,11 @@ class Arithmetic(ABC):
 
     def roots(self, coefficients: Sequence[Any], polynomial: sp.Expr) -> Sequence[Any]:
         """Return all roots by rising real, then imaginary, part. `polynomial` in s is an unexpanded multiple."""
-        raise TypeError(f"{type(self).__name__} has no numbers to find roots in")
+        raise NeedsMoreDigits
 
     def solve(self, rows: Sequence[Row], size: int) -> Sequence[Any]:
         """Solve a consistent system of full column rank in `size` unknowns."""
-        raise TypeError(f"{type(self).__name__} has no numbers to solve in")
+        raise NeedsMoreDigits
 
 
 class Exact(Arithmetic):

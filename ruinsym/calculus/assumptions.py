@@ -49,6 +49,10 @@ class Assumptions:
         if a is sp.oo or b is -sp.oo or a is -sp.oo or b is sp.oo:
             return 1 if a is sp.oo or b is -sp.oo else -1
         gap = a - b
+        if gap.is_Mul and gap.free_symbols and None not in (signs := [self.known(factor) for factor in gap.args]):
+            return int(sp.Mul(*signs))
+        if gap.is_Pow and gap.exp.is_Integer and gap.free_symbols and (sign := self.known(gap.base)):
+            return sign ** abs(int(gap.exp))
         if not gap.free_symbols:
             return numeric_sign(gap)
         if not gap.is_Symbol and not gap.has(Named) and sp.count_ops(gap) < 40 and sp.cancel(gap) == 0:

@@ -196,7 +196,12 @@ def vanishes(expr: sp.Expr) -> bool:
     """Whether an expression is zero for all values of its symbols, judged at a generic point."""
     if expr.is_Rational:
         return expr.p == 0
-    if expr.has(sp.core.function.AppliedUndef, sp.Integral):
+    if expr.has(sp.core.function.AppliedUndef):
         return bool(sp.expand(expr) == 0)
     exact = expr.xreplace(generic_point(expr.free_symbols))
-    return exact.p == 0 if exact.is_Rational else bool(exact.is_finite is not False and certified(exact, 4).contains(0))
+    if exact.is_Number or exact.has(sp.zoo, sp.nan):
+        return bool(exact == 0)
+    if exact.has(sp.Integral):
+        with precision(128):
+            return bool(Balls()(exact).contains(0))
+    return bool(certified(exact, 4).contains(0))

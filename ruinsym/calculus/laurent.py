@@ -1,7 +1,8 @@
-"""Laurent expansion of an unexpanded rational function of s."""
+"""Laurent expansion of an unexpanded function of s, whose parts that are not rational are analytic at the point."""
 
 from dataclasses import dataclass
 from functools import reduce
+from itertools import accumulate
 
 import sympy as sp
 
@@ -57,7 +58,7 @@ def laurent(functions: list[sp.Expr], point: sp.Expr, last: int) -> list[dict[in
     [{-1: 1, 0: 1, 1: 1}]
     """
     length = max(last + 1, 1)
-    while length < 2000:
+    while length < 700:
         known: dict[sp.Expr, _Series] = {}
         try:
             series = [_expand(function, point, length, known) for function in functions]
@@ -76,8 +77,11 @@ def _expand(expr: sp.Expr, point: sp.Expr, length: int, known: dict[sp.Expr, _Se
         if expr == s or not expr.has(s):
             head = (point, sp.S.One) if expr == s else (expr,)
             known[expr] = _Series(0, (head + (sp.S.Zero,) * length)[:length])
-        elif expr.is_Pow:
+        elif expr.is_Pow and expr.exp.is_Integer:
             known[expr] = _expand(expr.base, point, length, known) ** int(expr.exp)
+        elif not (expr.is_Add or expr.is_Mul):
+            slopes = accumulate(range(1, length), lambda slope, k: slope.diff(s) / k, initial=expr)
+            known[expr] = _Series(0, tuple(slope.xreplace({s: point}) for slope in slopes))
         else:
             parts = [_expand(part, point, length, known) for part in expr.args]
             known[expr] = reduce(_Series.__add__ if expr.is_Add else _Series.__mul__, parts)

@@ -72,6 +72,19 @@ def in_ring(expressions: Sequence[sp.Expr], first: sp.Symbol = s) -> tuple[Any, 
     return ring, [build(expr) for expr in expressions]
 
 
+def _quotient(top: sp.Expr, bottom: sp.Expr) -> sp.Expr:
+    """Return a ratio as a whole part and a remainder if that is shorter, as in λ/c - β."""
+    ratio = top / bottom
+    if ratio.is_Number:
+        return ratio
+    top, bottom = sp.fraction(sp.cancel(ratio))
+    forms = [sp.expand(top / bottom), sp.factor(top / bottom)]
+    if bottom.is_Add and bottom.free_symbols and top.is_polynomial() and bottom.is_polynomial():
+        whole, rest = sp.div(top, bottom)
+        forms.insert(0, whole + sp.factor(rest / bottom))
+    return forms[0] if not bottom.is_Add else min(forms, key=sp.count_ops)
+
+
 class Roots(Definition):
     """All roots of a real polynomial without repeated ones, by rising real and then imaginary part.
 
@@ -83,11 +96,13 @@ class Roots(Definition):
         A name for each root.
     multiple
         The polynomial, or a multiple of it, in the unexpanded form that is best for display and for rounding.
+    sign
+        The sign of the leading coefficient, if it is assumed; a quadratic needs it to tell its radicals apart.
     """
 
-    def __init__(self, terms: Sequence[sp.Expr], labels: Sequence[str], multiple: sp.Expr | None = None) -> None:
+    def __init__(self, terms: Sequence[sp.Expr], labels: Sequence[str], multiple: sp.Expr | None = None, sign: int = 0) -> None:
         self.terms, self.labels, self.content = tuple(terms), tuple(labels), tuple(terms)
-        self._multiple = multiple
+        self._multiple, self._sign = multiple, sign
 
     @cached_property
     def polynomial(self) -> sp.Expr:
@@ -105,7 +120,7 @@ class Roots(Definition):
     def expressions(self) -> Sequence[sp.Expr]:
         """The names, but for the root of a linear polynomial and for rational roots."""
         if len(self.terms) == 2:
-            return [sp.expand(sp.cancel(-self.terms[0] / self.terms[1]))]
+            return [_quotient(-self.terms[0], self.terms[1])]
         shown = list(self.names)
         if all(c.is_Rational for c in self.terms):
             exact = [root for root, _ in flint.fmpq_poly([flint.fmpq(c.p, c.q) for c in self.terms]).roots()]
@@ -117,15 +132,17 @@ class Roots(Definition):
 
     def statement(self, index: int) -> sp.Basic:
         if len(self.terms) == 3 and (sign := self._leading_sign()):
-            c, b, a = (sp.factor_terms(sign * term) for term in self.terms)
-            root = sp.sqrt(sp.factor_terms(b**2 - 4 * a * c))
-            return (-b + (root if index else -root)) / (2 * a)
+            content = sp.gcd_list(self.terms) if all(term.is_polynomial() for term in self.terms) else sp.S.One
+            c, b, a = (sp.expand(sign * term / (content if content.is_positive else 1)) for term in self.terms)
+            square = sp.factor_terms(b) ** 2 - sp.factor_terms(4 * a * c)
+            root = sp.sqrt(min(square, sp.factor(square), key=sp.count_ops))
+            return (-b + (root if index else -root)) / sp.factor_terms(2 * a)
         shortest = min(self.polynomial, self.multiple, key=sp.count_ops)
         return sp.Eq(shortest.xreplace({s: self.names[index]}), 0, evaluate=False)
 
     def _leading_sign(self) -> int:
         leading = sp.factor(self.terms[-1])
-        return 1 if leading.is_positive else -1 if leading.is_negative else 0
+        return 1 if leading.is_positive else -1 if leading.is_negative else self._sign
 
     def derivative(self, index: int, parameter: sp.Symbol) -> sp.Expr:
         return (-self.polynomial.diff(parameter) / self.polynomial.diff(s)).xreplace({s: self.names[index]})

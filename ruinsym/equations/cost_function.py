@@ -41,7 +41,7 @@ def closed_claim_cost(
     source: Source, costs: Costs, level: sp.Expr, sweep: Assumptions, with_penalty: bool
 ) -> sp.Expr | None:
     """Return the expected cost of one claim from surplus x in closed form, or None."""
-    rational = source.rational
+    rational, costs = source.rational, costs.after(source.restart)
     penalty = costs.penalty if with_penalty else sp.S.Zero
     if penalty == 0 and costs.per_claim == 0 and costs.density is None:
         return sp.S.Zero
@@ -79,6 +79,7 @@ def claim_size(costs: Costs, level: sp.Expr, assumed: Assumptions) -> sp.Expr | 
 
 def claim_cost(source: Source, costs: Costs, level: sp.Expr) -> sp.Expr:
     """Return the expected cost of one claim from surplus x, as integrals over its size."""
+    costs = costs.after(source.restart)
     measure, size = source.measure, sp.Dummy("y", positive=True)
     density = measure.density.subs(y, size)
     few = len(measure._atom_values[0] if not measure.free_symbols else measure.atoms) <= 4

@@ -30,7 +30,9 @@ class Above(Notation):
 class Applied(Notation):
     """An operator, written as a polynomial in D or by its letter, applied to a function."""
 
-    text = "({0}) {1}"
+    def _sympystr(self, printer: Any) -> str:
+        operator, function = map(printer._print, self.args)
+        return f"[{operator}] {function}" if self.args[0].is_Add else f"{operator} {function}"
 
     def _latex(self, printer: Any, exp: str | None = None) -> str:
         operator, function = map(printer._print, self.args)

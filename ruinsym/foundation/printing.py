@@ -14,7 +14,7 @@ _OTHER = "omega varepsilon varphi vartheta ell Gamma Delta Theta Lambda Xi Pi Si
 _GREEK = {name: "\\" + name for name in f"{_SMALL} {_OTHER}".split()} | {"lamda": r"\lambda", "Lamda": r"\Lambda"}
 _ESCAPES = {"\\": r"{\backslash}", "^": r"{\wedge}", "~": r"{\sim}", " ": r"\ ", "'": r"{\prime}", "`": r"{\prime}"}
 _ESCAPES |= {c: "\\" + c for c in "#$%&_{}"} | {c: "{" + c + "}" for c in "<>|+-*/=,.:;!?()[]@"}
-_NAME = re.compile(r"\\?([^\W\d_]+)(?:_?(\d+(?:,\d+)*)|_([^\W_]+)|_\{([A-Za-z0-9,]+)\})?")
+_NAME = re.compile(r"\\?([^\W\d_]+)(?:_?(\d+(?:,\d+)*)|_([^\W_]+)|_\{([A-Za-z0-9,+-]+)\})?")
 
 
 def _greek(word: str) -> str | None:
@@ -88,6 +88,22 @@ def _derivative(expr: sp.Expr) -> tuple[sp.Expr, int] | None:
     return inner.expr.func(*expr.point) if isinstance(expr, sp.Subs) else inner.expr, int(inner.derivative_count)
 
 
+def in_reading_order(total: sp.Expr) -> list[sp.Expr]:
+    """Order terms as papers do: derivatives from the highest, then integrals, and a positive term first."""
+
+    def rank(term: sp.Expr) -> tuple[int, int]:
+        order = max((int(d.derivative_count) for d in term.atoms(sp.Derivative)), default=0)
+        return (int(term.has(sp.Integral)), -order) if term.has(AppliedUndef) else (2, 0)
+
+    terms = total.as_ordered_terms()
+    if total.has(AppliedUndef):
+        terms.sort(key=rank)
+    if terms[0].could_extract_minus_sign() and not total.has(sp.Derivative):
+        first = next((term for term in terms if not term.could_extract_minus_sign()), terms[0])
+        terms.insert(0, terms.pop(terms.index(first)))
+    return terms
+
+
 class Printer(LatexPrinter):
     """SymPy's printer, with names escaped and primes for derivatives."""
 
@@ -95,6 +111,13 @@ class Printer(LatexPrinter):
         return GLYPHS[expr.name] if isinstance(expr, Glyph) else name_latex(expr.name)
 
     _print_Dummy = _print_Symbol
+
+    def _as_ordered_terms(self, expr: sp.Expr, order: Any = None) -> list[sp.Expr]:
+        return in_reading_order(expr)
+
+    def _print_Integer(self, number: sp.Integer) -> str:
+        power = sp.perfect_power(number.p) if number > 10**12 else None
+        return f"{power[0]}^{{{power[1]}}}" if power and power[1] > 4 else str(number.p)
 
     def _applied(self, expr: sp.Expr, exp: str | None = None, mark: str = "") -> str:
         inside = ", ".join(self._print(argument) for argument in expr.args)
@@ -113,6 +136,9 @@ class Printer(LatexPrinter):
 
 class TextPrinter(StrPrinter):
     """One-line text for terminals, with primes for derivatives."""
+
+    def _as_ordered_terms(self, expr: sp.Expr, order: Any = None) -> list[sp.Expr]:
+        return in_reading_order(expr)
 
     def _print(self, expr: Any, **options: Any) -> str:
         if isinstance(expr, sp.Derivative | sp.Subs) and (found := _derivative(expr)):

@@ -14,8 +14,16 @@ t = sp.Symbol("t", real=True)
 VARIABLES = {variable.name: variable for variable in (x, y, z, t)}
 MEANINGS = {x: "the surplus", y: "the deficit or claim size", z: "the surplus after the second-last claim", t: "time"}
 
-# The transform variable is a Dummy, so that users may name a parameter s. Its index is fixed to survive pickling.
-s = sp.Dummy("s", dummy_index=1)
+
+class _Transform(sp.Symbol):
+    """The transform variable. Its class keeps it apart from a parameter that a user names s."""
+
+    @classmethod
+    def class_key(cls) -> tuple[int, int, str]:
+        return sp.Symbol.class_key()
+
+
+s = _Transform("s")
 
 
 def symbols(names: str) -> Any:

@@ -68,6 +68,11 @@ class Gamma(Law):
     def _transform(self, s: sp.Expr) -> sp.Expr:
         return (1 + s / self.rate) ** -self.shape
 
+    def _exponent_values(self, s: np.ndarray) -> np.ndarray:
+        from scipy.special import expm1, log1p
+
+        return -expm1(-float(self.shape) * log1p(s / float(self.rate)))
+
     def _scaled(self, share: sp.Expr) -> Law:
         return Gamma(self.shape, self.rate / share)
 

@@ -132,6 +132,9 @@ class Mixture(Law):
     def _density_values(self, points: np.ndarray) -> np.ndarray:
         return np.sum([float(weight) * law._density_values(points) for weight, law in self._pairs], axis=0)
 
+    def _exponent_values(self, s: np.ndarray) -> np.ndarray:
+        return np.sum([float(weight) * law._exponent_values(s) for weight, law in self._pairs], axis=0)
+
     @cached_property
     def _atom_values(self) -> tuple[np.ndarray, np.ndarray]:
         atoms = [(law._atom_values[0], float(weight) * law._atom_values[1]) for weight, law in self._pairs]

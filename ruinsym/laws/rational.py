@@ -19,7 +19,8 @@ from ..foundation import limits
 from ..foundation.arguments import ROUNDING, distribution, holds, positive, sequence, square_matrix, whole
 from ..foundation.errors import ModelError
 from ..foundation.variables import s, y
-from ..numerics.floats import evaluated
+from ..numerics.floats import as_double, evaluated
+from ..numerics.panels import Interpolant
 from .law import Law
 from .rational_transform import RationalTransform, rates_of
 
@@ -55,6 +56,26 @@ class RationalLaw(Law):
     def _moment(self, order: int) -> sp.Expr:
         coefficient = laurent([self._rational.expr], sp.S.Zero, order)[0].get(order, sp.S.Zero)
         return sp.factor(coefficient * factorial(order) * (-1) ** order)
+
+    @cached_property
+    def _table(self) -> Interpolant | None:
+        """The density from ball arithmetic, if its terms cancel too much for doubles, as with nearly equal rates."""
+        if sum(abs(as_double(weight)) for weight in self._rational.erlangs.values()) < 300:
+            return None
+        density, edges = self.density, np.append(0, np.geomspace(self._scale / 4, 800 / float(self._decay), 40))
+        exact = np.vectorize(lambda point: as_double(density, {y: sp.Rational(point)}).real, otypes=[float])
+        return Interpolant.fit(exact, edges, floor=lambda edges: np.where(edges[1:] < self._scale, 1e-16 / self._scale, 1e-290))
+
+    def _density_values(self, points: np.ndarray) -> np.ndarray:
+        return super()._density_values(points) if self._table is None else self._table(points)
+
+    def _tail_values(self, points: np.ndarray) -> np.ndarray:
+        return super()._tail_values(points) if self._table is None else self._table.remainder()(points)
+
+    def _exponent_values(self, points: np.ndarray) -> np.ndarray:
+        if self._rational.degree > 4:
+            return evaluated(self._exponent(s), {s: points})
+        return evaluated(sp.factor(self._exponent(s)), {s: points})
 
     def _transform(self, point: sp.Expr) -> sp.Expr:
         return self._rational.expr.xreplace({s: point})

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from ..calculus.arithmetic import Arithmetic, Row
+from ..calculus.arithmetic import Arithmetic, NeedsMoreDigits, Row
 from ..foundation.variables import s
 from .floats import ELEMENTARY, RELATIONS, as_double
 from .roots import in_order, polished, polynomial_roots
@@ -16,10 +16,6 @@ EPS = 2.0**-53
 #: The relative error bound under which a double is returned as it is.
 TOLERANCE = 5e-11
 _UNDERFLOW = 1e-323
-
-
-class NeedsMoreDigits(Exception):
-    """Doubles cannot do this at all."""
 
 
 @dataclass(slots=True)

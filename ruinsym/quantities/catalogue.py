@@ -59,13 +59,14 @@ class GerberShiu(Quantity):
 
     @property
     def _costs(self) -> Costs | None:
-        return None if self.penalty.has(z) else _at_ruin(self.penalty, self.discount, self.cause)
+        return None if self.penalty.has(z) else at_ruin(self.penalty, self.discount, self.cause)
 
     def _when_ruined(self, level: sp.Expr) -> sp.Expr:
         return sp.S.Zero if self.cause == "diffusion" else self.penalty.xreplace({y: level - x, z: x})
 
 
-def _at_ruin(penalty: sp.Expr, discount: sp.Expr, cause: str | None) -> Costs:
+def at_ruin(penalty: sp.Expr, discount: sp.Expr, cause: str | None) -> Costs:
+    """Return the costs of a penalty at ruin by the given cause."""
     return Costs(
         discount,
         penalty=sp.S.Zero if cause == "diffusion" else penalty,
@@ -92,7 +93,7 @@ class RuinProbability(Quantity):
 
     @property
     def _costs(self) -> Costs | None:
-        return _at_ruin(sp.S.One, sp.S.Zero, self.cause) if self.horizon is None else None
+        return at_ruin(sp.S.One, sp.S.Zero, self.cause) if self.horizon is None else None
 
     def _when_ruined(self, level: sp.Expr) -> sp.Expr:
         return sp.S.Zero if self.cause == "diffusion" else sp.S.One
@@ -178,7 +179,7 @@ class RuinTimeMoment(Quantity):
 
     @property
     def _costs(self) -> Costs | None:
-        return _at_ruin(sp.S.One, sp.S.Zero, None) if self.order == 0 else None
+        return at_ruin(sp.S.One, sp.S.Zero, None) if self.order == 0 else None
 
 
 @dataclass(frozen=True, repr=False)

@@ -1,7 +1,7 @@
 """What a quantity supplies to the equation."""
 
 from abc import ABC
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -20,6 +20,14 @@ class PointMass:
     surplus: Any = None
     deficit: Any = None
     landing: Any = None
+
+
+class ByRestart(sp.Function):
+    """A cost per claim that depends on the phases after the claim: the arguments are (restart weights, cost) pairs."""
+
+    @classmethod
+    def of(cls, costs: dict[tuple[sp.Expr, ...], sp.Expr]) -> sp.Expr:
+        return cls(*(sp.Tuple(*pair) for pair in costs.items())) if len(costs) > 1 else sum(costs.values(), sp.S.Zero)
 
 
 @dataclass(frozen=True)
@@ -54,6 +62,12 @@ class Costs:
     dividends: sp.Expr = sp.S.Zero
     excess: Any = sp.S.Zero
     density: PointMass | None = None
+
+    def after(self, restart: tuple[sp.Expr, ...]) -> "Costs":
+        """Return the costs of a claim that restarts the phases with these weights."""
+        if not isinstance(self.per_claim, ByRestart):
+            return self
+        return replace(self, per_claim=dict(self.per_claim.args)[sp.Tuple(*restart)])
 
 
 @dataclass(frozen=True, repr=False)

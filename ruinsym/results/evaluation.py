@@ -9,11 +9,12 @@ import numpy as np
 import sympy as sp
 from flint import acb, ctx
 
+from ..calculus.arithmetic import NeedsMoreDigits
 from ..calculus.balls import Balls, is_tight, refined
 from ..foundation.arguments import decimal
 from ..foundation.errors import AccuracyError
 from ..numerics.certified_curve import certified_curve
-from ..numerics.doubles import Bounded, Doubles, NeedsMoreDigits
+from ..numerics.doubles import Bounded, Doubles
 from ..numerics.exponential_sum import ExponentialSum
 from ..numerics.floats import as_double
 from .form import Piece

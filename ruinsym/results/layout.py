@@ -7,8 +7,8 @@ from typing import Any
 import sympy as sp
 
 from ..calculus.named import Named, plain, unused_letter
-from ..foundation.printing import Notation, latex
-from ..foundation.variables import VARIABLES
+from ..foundation.printing import Notation, in_reading_order, latex
+from ..foundation.variables import VARIABLES, s
 
 #: In ems. LaTeX's standard article is 34.5 wide.
 PAGE = 32.5
@@ -163,7 +163,7 @@ class Layout:
         if part not in self._names:
             label = f"{self._letter}_{len(self._names) + 1}"
             free = plain(part).xreplace({name: sp.Symbol("_") for name in part.atoms(Named)}).free_symbols
-            variables = sorted((v for v in free if v in VARIABLES.values() or v.is_Dummy), key=str)
+            variables = sorted((v for v in free if v in VARIABLES.values() or v.is_Dummy or v == s), key=str)
             self._names[part] = sp.Function(label)(*variables) if variables else sp.Symbol(label)
             self._pending.append(sp.Eq(self._names[part], part, evaluate=False))
         return self._names[part]
@@ -180,22 +180,6 @@ def _parts(expr: sp.Basic) -> list[sp.Expr]:
             found.append(part)
         found += _parts(part)
     return found
-
-
-def in_reading_order(total: sp.Add) -> list[sp.Expr]:
-    """Order terms as papers do: derivatives from the highest, then integrals, and a positive term first."""
-
-    def rank(term: sp.Expr) -> tuple[int, int]:
-        order = max((int(d.derivative_count) for d in term.atoms(sp.Derivative)), default=0)
-        if term.has(sp.core.function.AppliedUndef):
-            return int(term.has(sp.Integral)), -order
-        return 2, 0
-
-    terms = sorted(total.as_ordered_terms(), key=rank)
-    if terms[0].could_extract_minus_sign() and not total.has(sp.Derivative):
-        first = next((term for term in terms if not term.could_extract_minus_sign()), terms[0])
-        terms.insert(0, terms.pop(terms.index(first)))
-    return terms
 
 
 def aligned(lines: Sequence[str], environment: str = "aligned") -> str:

@@ -114,12 +114,12 @@ def bounding(equation: CostEquation, system: FirstOrder | None, growth: Sequence
 
     def lines(condition: statements.Condition) -> list[Line]:
         relations = statements.condition_equations(equation, condition)
-        return [Line(words=["At", condition.point, condition.kind.value + ":"]), *abridged(relations, lambda r: [Line(r)])]
+        return [Line(words=["At", condition.point, ",", condition.kind.value + ":"]), *abridged(relations, lambda r: [Line(r)])]
 
     found = abridged(equation.conditions, lines)
     if system is not None and system.averages:
         continuous = " and are continuous between layers" if len(equation.layers) > 1 else ""
-        beyond = "the penalty" if equation.penalty_enters_at_level else "zero"
+        beyond = "the penalty" if equation.penalty_enters_at_level and equation.costs.penalty != 0 else "zero"
         found += [
             Line(words=[
                 "The operator adds solutions that the original equation does not have. They drop out if these averages "

@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import sympy as sp
 
+from ..calculus.arithmetic import NeedsMoreDigits
 from ..calculus.assumptions import Assumptions, is_met
 from ..foundation.arguments import decimal, shown
 from ..foundation.errors import AccuracyError, ModelError, RuinError
 from ..foundation.variables import x
-from ..numerics.doubles import Bounded, Doubles, NeedsMoreDigits
+from ..numerics.doubles import Bounded, Doubles
 from .arrays import like, real_array
 from .evaluation import Evaluator, Precise
 from .form import ClosedForm, Piece

@@ -12,13 +12,15 @@ from ..calculus.balls import vanishes
 from ..calculus.exponential_polynomial import ExpPoly, exponent, real_part
 from ..calculus.laurent import laurent
 from ..calculus.named import Named, Real
+from ..calculus.tidying import factored_sum, tidy
 from ..equations.arrivals import Vector
 from ..equations.first_order import Component, FirstOrder
 from ..equations.layers import Layer
+from ..equations.long_run import endless_cost
 from ..foundation.errors import Divergent
 from ..foundation.variables import s, x
 from ..numerics.exponential_sum import Term
-from .matching import LayerSolution, State, factored_sum, tidy
+from .matching import LayerSolution, State
 from .spectrum import Root, Spectrum
 
 #: The column of its unknown (None for a known term), and a term whose amplitude has one entry for each view.
@@ -41,6 +43,7 @@ class ExponentialLayer(LayerSolution):
             self.kept += [(Root(None, 0, 1, zero.is_regular), layer.lower)] if zero and trend <= 0 else []
         self.size = sum(root.multiplicity * (1 if root.is_regular else len(self._names)) for root, _ in self.kept)
         self.particular = self._particular()
+        self._known_parts: dict[Any, ExpPoly] = {}
 
     @cached_property
     def _names(self) -> list[Component]:
@@ -56,7 +59,7 @@ class ExponentialLayer(LayerSolution):
                 raise endless_cost(trend)
             if endless or not growing or equation.assumed.known(speed) in (0, -1):
                 continue
-            if equation.assumed.compare(real_part(growing[0].expr) if len(spectrum.normal) > 1 else growing[0].expr, speed) <= 0:
+            if equation.assumed.compare(growing[0].expr, speed) <= 0:
                 raise Divergent(
                     f"the cost grows like exp({rate * x}), and its expected value grows faster than the discount and "
                     "the chance of ruin bring it down; raise the discount or add a barrier"
@@ -76,9 +79,7 @@ class ExponentialLayer(LayerSolution):
             state = self.system.state(characteristic.adjugate_column(phase))
             for rate, order in cost.orders().items():
                 series = laurent([-entry / characteristic.function for entry in state.values()], rate, order - 1)
-                at_rate = characteristic.polynomial.xreplace({s: rate})
-                if at_rate.free_symbols and rate != 0 and not rate.has(Named) and not vanishes(at_rate):
-                    self.system.equation.assumed.distinct(tidy(at_rate))
+                self._assume_no_resonance(rate)
                 for name, expansion in zip(state, series, strict=True):
                     found.setdefault(name, []).extend(
                         (rate, k - n, a * c * sp.Rational(factorial(k), factorial(k - n)))
@@ -87,6 +88,13 @@ class ExponentialLayer(LayerSolution):
                         if r == rate and n <= k
                     )
         return {name: ExpPoly(terms) for name, terms in found.items()}
+
+    def _assume_no_resonance(self, rate: sp.Expr) -> None:
+        if rate == 0 or rate.has(Named) or not self.system.equation.arrivals.is_rational:
+            return
+        if (value := self.spectrum.characteristic.polynomial.xreplace({s: rate})).free_symbols and not vanishes(value):
+            for factor in sp.Mul.make_args(tidy(value)):
+                self.system.equation.assumed.distinct(factor)
 
     def _modes(self, arithmetic: Arithmetic, views: Sequence[dict[Component, sp.Expr]]) -> list[Mode]:
         """Return every term of the general solution, as seen in each view: a weighted sum of components."""
@@ -128,7 +136,11 @@ class ExponentialLayer(LayerSolution):
     def known_part(self, view: Any) -> ExpPoly:
         """Return the particular solution in a view, or in a weighted sum of phases."""
         view = self._view(view) if isinstance(view, tuple) else view
-        return sum((self.particular[name] * w for name, w in view.items() if name in self.particular), ExpPoly())
+        key = tuple(view.items())
+        if key not in self._known_parts:
+            total = sum((self.particular[name] * w for name, w in view.items() if name in self.particular), ExpPoly())
+            self._known_parts[key] = ExpPoly((rate, power, tidy(a)) for rate, power, a in total)
+        return self._known_parts[key]
 
     def state(self, arithmetic: Arithmetic, point: sp.Expr, names: Sequence[Component]) -> State:
         found: State = {name: {} for name in names}
@@ -177,23 +189,19 @@ class ExponentialLayer(LayerSolution):
         exact, grouped = Exact(), {}
         for term in self.terms(exact, coefficients, weights):
             grouped.setdefault(_shape(exact, term, x), []).append(term.amplitude)
-        total = factored_sum({shape: tidy(sp.Add(*parts)) if len(parts) > 1 or not parts[0].is_Mul or not parts[0].has(Named) else parts[0] for shape, parts in grouped.items()})
+        total = factored_sum({shape: tidy(sp.Add(*parts)) for shape, parts in grouped.items()})
         return Real(total) if self._may_oscillate or total.has(sp.I) else total
 
     @property
     def _may_oscillate(self) -> bool:
-        """With one phase and at most two roots on a side, they are real: each side has a real root nearest to zero."""
-        sides = self.spectrum.left, len(self.kept) - self.spectrum.left - bool(self.spectrum.zero)
-        return max(sides) > 2 or any(rate.has(Named) for cost in self.forcing for rate in cost.orders()) or any(c.rate.has(Named) for c in self.system.channels)
+        """The root nearest to zero on each side is real, so a conjugate pair needs three roots on one side."""
+        spectrum, zeros = self.spectrum, sum(root.family is None for root, _ in self.kept)
+        sides = spectrum.left + zeros * spectrum.returns, len(self.kept) - spectrum.left - zeros * spectrum.returns
+        rates = [rate for cost in self.forcing for rate in cost.orders()] + [c.rate for c in self.system.channels]
+        return max(sides) > 2 or any(rate.has(Named) for rate in rates)
 
 
 def _shape(arithmetic: Arithmetic, term: Term, point: Any) -> Any:
     distance = point - term.anchor
     growth = arithmetic.exp(exponent(term.rate, distance) if isinstance(arithmetic, Exact) else term.rate * distance)
     return growth * distance**term.power if term.power else growth
-
-
-def endless_cost(trend: int) -> Divergent:
-    """Return the error for an undiscounted cost that never dies away."""
-    why = "the surplus escapes ruin with positive probability" if trend > 0 else "the mean time of ruin is infinite"
-    return Divergent(f"{why} and the cost does not die away as it grows; use a positive discount")

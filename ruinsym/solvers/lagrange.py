@@ -18,13 +18,14 @@ from ..calculus.balls import vanishes
 from ..calculus.exponential_polynomial import ExpPoly
 from ..calculus.laurent import laurent
 from ..calculus.named import Definition
+from ..calculus.tidying import factored_sum, size_of, tidy
 from ..equations.first_order import FirstOrder
 from ..foundation.printing import Notation
 from ..foundation.variables import s, y
 from ..laws.law import DOWN
 from ..laws.rational_transform import common_factors, product
 from .exponential_layer import ExponentialLayer
-from .matching import LONGEST_INLINE, size_of, tidy
+from .matching import LONGEST_INLINE
 from .spectrum import Root
 
 
@@ -69,7 +70,7 @@ class Lagrange(Definition):
     @cached_property
     def solved(self) -> Sequence[sp.Expr]:
         values = self.compute(Exact())
-        return [tidy(value) for value in values] if len(values) <= 3 else values
+        return [factored_sum({sp.S.One: tidy(value)}) for value in values] if len(values) <= 3 else values
 
     @cached_property
     def expressions(self) -> Sequence[sp.Expr]:

@@ -28,17 +28,20 @@ _ROOT_LETTERS = ("rho", "gamma", "eta", "xi", "zeta", "omega")
 
 
 def solve_layered(equation: CostEquation, stage: int = 0) -> ClosedForm | None:
-    """Return the closed form, or None if some layer has none. `stage` keeps apart the names of chained equations."""
+    """Return the closed form, or None if some layer has none.
+
+    `stage` keeps apart the names in a chain of equations; a negative one has the same roots as stage zero.
+    """
     if not equation.arrivals.is_rational or any(c.kind is Kind.REGULARITY for c in equation.conditions):
         return None
     if any(layer.closed is None for layer in equation.layers):
         return None
     system = FirstOrder(equation)
-    solutions = _general_solutions(system, stage)
+    solutions = _general_solutions(system, max(stage, 0))
+    stage = abs(stage)
     if solutions is None:
         return None
-    letter = unused_letter(("C", "B", "A", "E")[stage % 4 :] + ("C", "F"), [*equation.model.free_symbols, equation.discount])
-    letter += "" if stage < 4 else str(stage)
+    letter = unused_letter("CBAEFLNPRS"[stage % 8 :], [*equation.model.free_symbols, equation.discount])
     only = solutions[0]
     coefficients: Definition | None = None
     if isinstance(only, ExponentialLayer) and only.layer.upper is sp.oo:
@@ -47,11 +50,11 @@ def solve_layered(equation: CostEquation, stage: int = 0) -> ClosedForm | None:
         work = sum(solution.size**3 for solution in solutions)
         limits.within("the size of the matching problem", work, limits.MATCHING_WORK, "use fewer layers or phases")
         coefficients = Matching(system, solutions, letter)
-    kinds = [getattr(solution, "kind", "elementary") for solution in solutions]
+    kinds = [solution.kind for solution in solutions]
     if isinstance(coefficients, Matching):
         kinds.append("integral" if any(end.has(sp.Integral) for end in system.ends.values()) else "elementary")
     size = equation.arrivals.size
-    pieces = partial(_pieces, equation, solutions, coefficients)
+    pieces = partial(matched_pieces, equation, solutions, coefficients)
     return ClosedForm(
         pieces(equation.arrivals.initial),
         partial(_steps, system, solutions, coefficients),
@@ -95,7 +98,7 @@ def _returns(equation: CostEquation, layer: Layer, direction: int) -> bool:
     return sign in (0, -1) or (sign is None and layer.flow < 0 and not equation.arrivals.has_gains)
 
 
-def _pieces(equation: CostEquation, solutions: Sequence[LayerSolution], coefficients: Definition, weights: Vector) -> list[Piece]:
+def matched_pieces(equation: CostEquation, solutions: Sequence[LayerSolution], coefficients: Definition, weights: Vector) -> list[Piece]:
     pieces: list[Piece] = []
     start, offset = next((dot(weights, c.values) for c in equation.conditions[:1] if c.kind is Kind.VALUE), None), 0
     for solution in solutions:
@@ -113,7 +116,7 @@ def _steps(system: FirstOrder, solutions: Sequence[LayerSolution], coefficients:
     found = [*steps.setting_up(equation), *steps.annihilating(system)]
     if exponential:
         found += _root_steps(equation, exponential)
-    found += [step for solution in solutions for step in getattr(solution, "steps", list)()]
+    found += [step for solution in solutions for step in solution.steps()]
     symbols, offsets = [sp.Symbol(label) for label in coefficients.labels], {}
     for solution in solutions:
         offsets[solution.layer] = sum(other.size for other in solutions[: len(offsets)])
@@ -127,7 +130,7 @@ def _steps(system: FirstOrder, solutions: Sequence[LayerSolution], coefficients:
     found.append(Step("General solution", reason, steps.by_layer(equation, general)))
     escapes = equation.is_undiscounted and trend(equation) == ESCAPES
     found.append(steps.bounding(equation, system, steps.vanishing_at_infinity(equation.letter) if escapes else ()))
-    return [*found, _coefficient_step(system, solutions, coefficients, symbols)] if symbols else found
+    return [*found, coefficient_step(system, solutions, coefficients, symbols)] if symbols else found
 
 
 def _root_steps(equation: CostEquation, solutions: Sequence[ExponentialLayer]) -> list[Step]:
@@ -165,7 +168,7 @@ def _root_steps(equation: CostEquation, solutions: Sequence[ExponentialLayer]) -
     ]
 
 
-def _coefficient_step(system: FirstOrder, solutions: Sequence[LayerSolution], coefficients: Definition, symbols: list[sp.Symbol]) -> Step:
+def coefficient_step(system: FirstOrder, solutions: Sequence[LayerSolution], coefficients: Definition, symbols: list[sp.Symbol]) -> Step:
     lines = []
     if len(symbols) <= 8:
         matching = coefficients if isinstance(coefficients, Matching) else Matching(system, solutions, "C")

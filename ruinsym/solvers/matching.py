@@ -1,7 +1,7 @@
 """Fit the general solutions of the layers to the boundary conditions and to each other."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from itertools import accumulate
 from typing import Any
@@ -11,13 +11,15 @@ import sympy as sp
 from ..calculus.arithmetic import Arithmetic, Row
 from ..calculus.cramer import explicit_solution
 from ..calculus.linear_system import LinearSystem
-from ..calculus.named import Definition, Named, abbreviated
+from ..calculus.named import Definition, abbreviated
+from ..calculus.tidying import merged_exponentials, size_of
 from ..equations.arrivals import Vector
 from ..equations.first_order import Component, FirstOrder
 from ..equations.layers import Layer
-from ..foundation.variables import s, x, y
+from ..foundation.variables import s, t, x, y
 from ..laws.law import DOWN
 from ..numerics.exponential_sum import Term
+from ..results.derivation import Step
 from ..results.form import Piece
 
 #: For each component, its coefficient of each unknown of the layer; under None, the part that is known.
@@ -31,6 +33,9 @@ class LayerSolution(ABC):
 
     layer: Layer
     size: int
+    kind = "elementary"
+    #: What the solution depends on beyond the layer's own coefficients.
+    content: tuple[sp.Expr, ...] = ()
 
     @abstractmethod
     def state(self, arithmetic: Arithmetic, point: sp.Expr, names: Sequence[Component]) -> State:
@@ -47,6 +52,10 @@ class LayerSolution(ABC):
     def terms(self, arithmetic: Arithmetic, coefficients: Sequence[Any], weights: Vector) -> list[Term] | None:
         """Return the same as exponential terms, if it is made of them."""
         return None
+
+    def steps(self) -> list[Step]:
+        """Return the steps that belong to this layer alone."""
+        return []
 
     def constraints(self, arithmetic: Arithmetic) -> list[Row]:
         """Return equations that the coefficients must satisfy for the solution to be one."""
@@ -91,11 +100,13 @@ class Matching(LinearSystem):
     def content(self) -> tuple[Any, ...]:  # type: ignore[override]
         equation = self.system.equation
         # The variable s stands in for x, which is bound here and so is no parameter.
-        parts = ((l.lower, l.upper, l.drift, l.variance, *(l.closed or ())) for l in equation.layers)
-        layers = [[part.xreplace({x: s}) for part in each] for each in parts]
-        channels = [(c.direction, c.rate, c.restart, c.weights) for c in self.system.channels]
+        parts = [(l.lower, l.upper, l.drift, l.variance, *(l.closed or ())) for l in equation.layers]
+        parts += [(c.rate * c.direction, *c.restart, *sp.flatten(c.weights)) for c in self.system.channels]
+        parts += [layer.content for layer in self.layers]
+        bound = {x: s} | ({t: s} if equation.arrivals.renewal else {})
+        layers = [[part.xreplace(bound) for part in each] for each in parts]
         values = [value for _, _, value in self.demands]
-        return equation.discount, equation.arrivals.initial, equation.arrivals.quiet, layers, channels, values
+        return equation.discount, equation.arrivals.initial, equation.arrivals.quiet, layers, values
 
     def rows(self, arithmetic: Arithmetic) -> Sequence[Row]:
         wanted: dict[tuple[int, sp.Expr], dict[Component, None]] = {}
@@ -136,37 +147,7 @@ class Matching(LinearSystem):
 
 def inline_or_named(values: Sequence[sp.Expr], labels: Sequence[str]) -> list[sp.Expr]:
     """Return short coefficients as they are, and a name for each long one."""
-    return [v if size_of(v) <= LONGEST_INLINE else abbreviated(label, v) for v, label in zip(values, labels, strict=True)]
-
-
-def size_of(expr: sp.Expr) -> int:
-    """Return the number of operations on the page."""
-    return int(sp.count_ops(expr.xreplace({name: sp.Dummy() for name in expr.atoms(Named)})))
-
-
-def tidy(expr: sp.Expr) -> sp.Expr:
-    """Return the factored form, if that is cheap to find and no longer."""
-    if expr.is_Atom or size_of(expr) > 120:
-        return expr
-    hidden = {part: sp.Dummy() for part in expr.atoms(sp.Function, sp.Integral)}
-    hidden |= {p: sp.Dummy() for p in expr.atoms(sp.Pow) if not p.exp.is_Integer or (p.base.is_Add and abs(p.exp) > 4)}
-    if len(expr.xreplace(hidden).free_symbols) > 10:
-        return expr
-    shown = sp.factor(expr.xreplace(hidden)).xreplace({dummy: part for part, dummy in hidden.items()})
-    return min(shown, expr, key=size_of)
-
-
-def factored_sum(amplitudes: Mapping[sp.Expr, sp.Expr]) -> sp.Expr:
-    """Return Σ amplitude · shape, with the factors that several amplitudes share written once."""
-    constant = amplitudes.get(sp.S.One, sp.S.Zero)
-    varying = {shape: a for shape, a in amplitudes.items() if shape != 1 and a != 0}
-    shared = set.intersection(*(set(sp.Mul.make_args(a)) for a in varying.values())) if len(varying) > 1 else set()
-    common = sp.Mul(*(factor for factor in shared if not factor.is_Number))
-    if size_of(common) < 2:
-        common = sp.S.One
-    if common != 1 and constant != 0 and set(sp.Mul.make_args(common)) <= set(sp.Mul.make_args(constant)):
-        return common * (constant / common + sp.Add(*(a / common * shape for shape, a in varying.items())))
-    return constant + common * sp.Add(*(a / common * shape for shape, a in varying.items()))
+    return [v if size_of(v) <= LONGEST_INLINE else abbreviated(label, merged_exponentials(v)) for v, label in zip(values, labels, strict=True)]
 
 
 class MatchedPiece(Piece):
@@ -192,7 +173,7 @@ class OverflowPiece(Piece):
 
     def __init__(self, below: Piece, barrier: sp.Expr, payoff: sp.Expr) -> None:
         self.below, self.excess = below, Piece(barrier, payoff.subs(y, x - barrier))
-        super().__init__(barrier, lambda: below.formula.xreplace({x: barrier}) + self.excess.formula)
+        super().__init__(barrier, lambda: merged_exponentials(below.formula.xreplace({x: barrier})) + self.excess.formula)
         self.payoff = payoff
 
     def terms(self, arithmetic: Arithmetic) -> Sequence[Term] | None:

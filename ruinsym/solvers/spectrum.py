@@ -53,9 +53,9 @@ class Spectrum:
 
     def __init__(self, system: FirstOrder, layer: Layer, label: str, returns: bool) -> None:
         equation = system.equation
-        self.system, self.label = system, label
+        self.system, self.label, self.returns = system, label, returns
         self.characteristic = Characteristic(equation.arrivals, layer.drift, layer.variance, equation.discount)
-        order = sum(n * int(sp.degree(f, s)) if not (f - s).is_Number else n for f, n in self.characteristic.annihilator.items())
+        order = self.characteristic.claim_order + equation.arrivals.size
         limits.within("the order of the ODE", order, limits.ROOTS, "use laws of a lower order")
         terms = coefficients(self.characteristic.polynomial)
         zeros = 0
@@ -133,8 +133,11 @@ class Spectrum:
         numbers = {place: left - k if k < left else k + 1 for k, place in enumerate(places)}
         labels = [[self.label % numbers[f, i] for i in range(len(terms) - 1)] for f, (terms, _, _) in enumerate(families)]
         whole = self.characteristic.polynomial if len(families) == 1 and families[0][0] is self.terms else None
-        groups = [Roots(terms, names, whole) for (terms, _, _), names in zip(families, labels, strict=True)]
+        groups = [Roots(terms, names, whole, self._sign(terms)) for (terms, _, _), names in zip(families, labels, strict=True)]
         return [Root(groups[f], i, *families[f][1:]) for f, i in places]
+
+    def _sign(self, terms: list[sp.Expr]) -> int:
+        return (self.system.equation.assumed.known(sp.factor(terms[-1])) or 0) if len(terms) == 3 else 0
 
     @cached_property
     def state(self) -> dict[Component, sp.Expr]:

@@ -1,0 +1,134 @@
+"""The discounted ruin probability at complex discounts, for inversion in time.
+
+Each class is set up for the points, the real part of the discounts and the horizon. Called with discounts, it returns
+three arrays by discount and point: the values, cruder values whose difference shows the method's error, and a bound
+on rounding.
+"""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from ..calculus.crossing import left_roots
+from ..calculus.polynomials import coefficients
+from ..equations.cost_equation import CostEquation
+from ..equations.renewal import Renewal
+from ..foundation.variables import s
+from ..laws.rational_transform import product
+from ..numerics.doubles import Bounded, Doubles
+from ..numerics.floats import as_double, evaluated
+from ..results.form import ClosedForm
+from .claim_integrals import is_rough
+from .lattice import Lattice
+from .spectral import Spectral
+from .stages import Field, Stage
+
+Triple = tuple[np.ndarray, np.ndarray, np.ndarray]
+
+
+def _with_discount(equation: CostEquation, discount: float) -> CostEquation:
+    return CostEquation(equation.model, replace(equation.costs, discount=sp.Rational(discount)), equation.assumed)
+
+
+class FromFormula:
+    """The closed form. Its roots are told apart by their real parts, which holds for every discount right of zero."""
+
+    periods, rungs, counts = 2, 5, (32, 64, 128, 512, 2048)
+
+    def __init__(self, form: ClosedForm, discount: sp.Symbol, phase: int | None, points: np.ndarray, *_: float) -> None:
+        self.pieces = form.pieces if phase is None else form.phase_pieces[phase]
+        self.discount, self.points = discount, points
+        self.owner = np.searchsorted([as_double(piece.lower) for piece in self.pieces[1:]], points, side="right")
+
+    def __call__(self, discounts: np.ndarray) -> Triple:
+        doubles = Doubles({self.discount: Bounded.of(discounts[:, None])})
+        values, errors = np.zeros((2, len(discounts), len(self.points)), complex)
+        for k in np.unique(self.owner):
+            function = self.pieces[k].function(doubles)
+            for block in np.array_split(mine := np.flatnonzero(self.owner == k), 1 + mine.size * len(discounts) // 100_000):
+                result = function(Bounded.of(self.points[block]))
+                values[:, block], errors[:, block] = result.value, result.error
+        # The bound assumes that every rounding goes the worst way, and a sum of many terms averages that out.
+        return values, values, errors / 4
+
+
+class FromWaits:
+    """General waits: the roots of the transcendental Lundberg equation, and the Lagrange form."""
+
+    periods, rungs, counts = 2, 2, (32, 64, 128)
+
+    def __init__(self, equation: CostEquation, points: np.ndarray, *_: float) -> None:
+        self.equation, self.offsets = equation, points - as_double(equation.level)
+
+    def __call__(self, discounts: np.ndarray) -> Triple:
+        equation = self.equation
+        stream, claims = equation.arrivals.renewal, equation.arrivals.sources[0].rational
+        assert stream is not None
+        assert claims is not None
+        drift, denominator = float(as_double(equation.layers[0].drift)), product(claims.factors)
+        bottom, top = (np.array([as_double(c) for c in coefficients(each)]) for each in (denominator, claims.numerator))
+        polyval, rows = np.polynomial.polynomial.polyval, []
+
+        def mixed(discount: complex, point: complex) -> complex:
+            return complex((1 - stream.waits._exponent_values(np.array([discount - drift * point]))[0]) * polyval(point, top))
+
+        for discount in discounts:
+            roots = np.array(left_roots(list(bottom), partial(mixed, discount), 1e-13))
+            ratios = roots / (roots - roots[:, None] + np.diag(roots))
+            weights = evaluated(denominator, {s: roots}) / bottom[0] * ratios.prod(axis=1)
+            rows.append(weights[:, None] * np.exp(np.outer(roots, self.offsets)))
+        terms = np.array(rows) * float(equation.costs.penalty)
+        return terms.sum(axis=1), terms.sum(axis=1), 1e-14 * np.abs(terms).sum(axis=1)
+
+
+class FromLattice:
+    """Laws with many atoms, on two uniform grids."""
+
+    periods, rungs, counts = 1, 0, (24, 48, 96)
+
+    @staticmethod
+    def suits(equation: CostEquation) -> bool:
+        return any(is_rough(source.measure) for source in equation.arrivals.sources)
+
+    def __init__(self, equation: CostEquation, _: sp.Symbol, points: np.ndarray, rate: float, time: float) -> None:
+        self.lattice = Lattice(Renewal(_with_discount(equation, rate)), "cost")
+        self.offsets = points - self.lattice.level
+        self.span = self.lattice.span(self.offsets.max())
+        length = min(self.lattice.rates @ self.lattice.sizes / self.lattice.rates.sum(), max(self.lattice.drift, 1e-300) / rate * 4)
+        self.count = int(2 ** np.clip(np.ceil(np.log2(self.span / length * 600)), 13, 18))
+
+    def __call__(self, discounts: np.ndarray) -> Triple:
+        lattice, found = self.lattice, []
+        for discount in discounts:
+            root = lattice.root(discount)
+            grids = (lattice.on_grid(self.span, count, discount, root) for count in (self.count, self.count // 2))
+            found.append([lattice.values(self.offsets, grid, self.span) for grid in grids])
+        fine, coarse = np.array(found).transpose(1, 0, 2)
+        return fine, fine + (coarse - fine) / 3, 1e-14 * np.abs(fine)
+
+
+class FromMesh:
+    """The spectral method on one mesh for all discounts, so that its error is smooth in them and is not amplified."""
+
+    periods, rungs, counts = 1, 1, (24, 36, 64, 128, 256)
+
+    def __init__(self, equation: CostEquation, _: sp.Symbol, phase: int | None, tolerance: float, points: np.ndarray, rate: float, time: float) -> None:
+        samples = [rate + 1j * np.pi * k / time for k in (20, 6, 0)]
+        self.method = Spectral(_with_discount(equation, rate), phase, partial(_at_discounts, samples))
+        self.method.tolerance = max(self.method.tolerance, tolerance / 10)
+        self.offsets = np.maximum(points - self.method.model.level, 0)
+        self.stages = self.method.solved(self.offsets.max()).stages
+
+    def __call__(self, discounts: np.ndarray) -> Triple:
+        crude, fine = (
+            np.array([self.method.values(stage, stage.solve_own(discount), self.offsets) for discount in discounts])
+            for stage in self.stages
+        )
+        return fine, crude, 0 * fine
+
+
+def _at_discounts(discounts: list[Any], stage: Stage) -> list[Field]:
+    return [stage.solve_own(discount.real if not discount.imag else discount) for discount in discounts]

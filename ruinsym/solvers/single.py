@@ -1,0 +1,92 @@
+"""Solve one equation by the best method that its shape allows."""
+
+from functools import partial
+
+from ..equations.cost_equation import CostEquation
+from ..equations.first_order import FirstOrder
+from ..equations.long_run import check_growth, constant_solution
+from ..equations.renewal import has_renewal_form
+from ..foundation.errors import Unsupported
+from ..foundation.variables import x, y
+from ..results import steps
+from ..results.computed import ComputedForm, Numbers
+from ..results.derivation import Step
+from ..results.form import ClosedForm, Form, Piece, Problem
+from .layered import solve_layered
+
+
+def closed_form(equation: CostEquation, stage: int = 0) -> ClosedForm | None:
+    """Return an explicit formula, if the equation has one."""
+    if (constant := constant_solution(equation)) is not None:
+        value, reason = constant
+        pieces = [Piece(equation.level, value)]
+        story = lambda: [*steps.setting_up(equation), Step("Long run", reason)]  # noqa: E731
+        return ClosedForm(pieces, story, phases=lambda: [pieces] * equation.arrivals.size)
+    if equation.arrivals.renewal is not None:
+        from .embedded import solve_embedded
+
+        return solve_embedded(equation, stage)
+    return solve_layered(equation, stage)
+
+
+def solve_equation(problem: Problem, equation: CostEquation, numeric: bool) -> Form:
+    """Return the best kind of answer; with `numeric`, that of the spectral method."""
+    if not numeric and (form := closed_form(equation)) is not None:
+        if form.kind == "integral" and equation.arrivals.renewal is None and not all(l.is_constant and l.forcing for l in equation.layers):
+            form.numbers = partial(_spectral, equation, None)
+        return form
+    check_growth(equation)
+    costs = equation.costs
+    if has_renewal_form(equation, barrier=True) and not numeric and not equation.impulses:
+        from .transform import solve_by_transform
+
+        running = [layer.running[0] for layer in equation.layers]
+        only_dividends = costs.penalty == costs.creeping == costs.per_claim == 0 and costs.density is None and not any(running)
+        constant = not costs.penalty.has(x, y) and costs.per_claim == 0 and costs.density is None and len(running) == 1
+        constant = constant and not running[0].has(x) and (costs.penalty == costs.creeping or not equation.layers[0].is_noisy)
+        if equation.barrier is None and (constant or not equation.arrivals.stable):
+            return solve_by_transform(problem, equation)
+        if equation.barrier is not None and only_dividends and equation.excess == (y,) and equation.barrier != equation.level:
+            return solve_by_transform(problem, equation, "barrier")
+    return numeric_form(problem, equation)
+
+
+def _spectral(equation: CostEquation, phase: int | None, **options: object) -> Numbers:
+    from .spectral import Spectral
+
+    return Spectral(equation, phase, **options)  # type: ignore[arg-type]
+
+
+def require_spectral(equation: CostEquation) -> None:
+    """Refuse what the spectral method does not cover."""
+    if equation.arrivals.stable:
+        raise Unsupported(
+            "stable noise is solved with Poisson or Lévy claims and a constant premium, for the ruin probability, a "
+            "constant penalty or cost, the scale function and barrier dividends; for the rest use rs.simulate"
+        )
+    if equation.arrivals.renewal is not None:
+        raise Unsupported(
+            "this needs waits with a rational transform and no service payments; use rs.simulate, or replace the "
+            "waits by a mixture of Erlang laws with rs.fit"
+        )
+
+
+def numeric_form(problem: Problem, equation: CostEquation, story: list[Step] | None = None, **options: object) -> ComputedForm:
+    """Return the exact equation with the spectral method; `story` and `options` are for chains of equations."""
+    require_spectral(equation)
+
+    def derivation() -> list[Step]:
+        system = FirstOrder(equation) if equation.arrivals.is_rational else None
+        return [
+            *steps.setting_up(equation),
+            *(steps.annihilating(system) if system else []),
+            steps.bounding(equation, system),
+            *(story or []),
+            Step(
+                "Numerical solution",
+                "These are solved by polynomials on panels that are refined until the solution is resolved. A second "
+                "solution, of higher degree and on a wider range, gives the error estimate.",
+            ),
+        ]
+
+    return ComputedForm(problem, partial(_spectral, equation, **options), derivation, size=equation.arrivals.size)

@@ -1,0 +1,245 @@
+"""A Lévy surplus without upward jumps: the exact transform, and numbers by the method that suits the law."""
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from flint import acb
+
+from ..calculus.balls import Balls, is_tight, refined, to_sympy
+from ..equations.cost_equation import CostEquation
+from ..equations.renewal import Inverse, Renewal
+from ..equations.statements import equal
+from ..foundation.errors import AccuracyError, Unsupported
+from ..foundation.printing import Notation
+from ..foundation.variables import s, x, y
+from ..numerics.floats import as_double
+from ..numerics.inversion import line_nodes, on_contour, on_contour_precisely, on_line
+from ..results import steps
+from ..results.computed import ComputedForm, Numbers
+from ..results.derivation import Line, Step
+from ..results.form import Problem
+from .claim_integrals import is_rough
+from .lattice import Lattice
+from .spectral import Spectral
+
+
+class Convolved(Notation):
+    tex, text = r"\left({0}^{{\star {1}}} \star {2}\right)({3})", "({0}^*{1} * {2})({3})"
+
+
+class Inversion:
+    """Values by inverting the transform. `target` is "cost", "scale" for W, or "barrier" for W(x) / W′(b).
+
+    If every jump density is completely monotone, all singularities are real and Talbot's contour is safe; it is
+    shifted to the first of them, so that a tail keeps its relative accuracy. Otherwise the Bromwich line is used.
+    """
+
+    tolerance = 1e-9
+
+    def __init__(self, renewal: Renewal, target: str, fallback: Callable[[], Numbers] | None) -> None:
+        self.renewal, self.target, self._fallback = renewal, target, fallback
+        equation, layer = renewal.equation, renewal.layer
+        self.level, self.discount, self.drift, self.variance, self.root = (
+            float(as_double(each)) for each in (equation.level, equation.discount, layer.drift, layer.variance, renewal.root)
+        )
+        self.sources = [(float(as_double(rate)), measure) for rate, measure in renewal.sources]
+        self.stable = [(float(noise.alpha), float(noise.scale)) for noise in equation.arrivals.stable]
+        self.is_safe = all(measure._is_completely_monotone for _, measure in self.sources)
+
+    def _loss(self, points: np.ndarray) -> np.ndarray:
+        """Return what the jumps take from the Laplace exponent, divided by s."""
+        jumps = sum(rate * measure._exponent_values(points) for rate, measure in self.sources)
+        return (jumps - sum((scale * points) ** alpha for alpha, scale in self.stable)) / points
+
+    def _lundberg(self, points: np.ndarray, loss: np.ndarray) -> np.ndarray:
+        return points * (self.drift + self.variance * points / 2 - loss) - self.discount
+
+    @cached_property
+    def _constants(self) -> tuple[float, ...]:
+        renewal = self.renewal
+        parts = renewal.equation.costs.penalty, renewal.creeping, renewal.layer.running[0], renewal.cost_transform(renewal.root)
+        return tuple(float(as_double(part)) for part in parts)
+
+    def _transform(self, points: np.ndarray) -> np.ndarray:
+        loss = self._loss(points)
+        if self.target != "cost":
+            return 1 / self._lundberg(points, loss)
+        penalty, creeping, running, at_root = self._constants
+        top = at_root - penalty * loss - running / points + self.variance / 2 * creeping * (points - self.root)
+        return top / self._lundberg(points, loss)
+
+    @cached_property
+    def _shift(self) -> float:
+        """The rightmost singularity."""
+        if self.target != "cost":
+            return self.root
+        decay = min((float(as_double(measure._decay)) for _, measure in self.sources), default=0.0)
+        if self.stable or not decay or self._constants[2] or (self.root and not self.discount):
+            return 0.0
+        low, high = 0.0, decay
+        for _ in range(4):
+            trial = -np.linspace(low, high, 66)[1:-1] + 0j
+            above = np.flatnonzero(self._lundberg(trial, self._loss(trial)).real > 0)
+            ends = np.concatenate([[low], -trial.real, [high]])
+            low, high = ends[above[0] : above[0] + 2] if above.size else ends[-2:]
+        return -low
+
+    def _inverse(self, transform: Callable[[np.ndarray], np.ndarray], offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        shift = self._shift
+        if self.is_safe:
+            blocks = (on_contour(lambda p: transform(p + shift), offsets[i : i + 2048]) for i in range(0, len(offsets), 2048))
+            values, errors = map(np.concatenate, zip(*blocks, strict=True))
+        else:
+            values, errors = np.empty((2, len(offsets)))
+            for i, offset in enumerate(offsets):
+                for count in (32, 128, 512):
+                    values[i], errors[i] = on_line(transform(line_nodes(offset, 7.0, count, 2) + shift), offset, 7.0, 2)
+                    errors[i] += 1e-11 * abs(values[i])
+                    if errors[i] <= self.tolerance * abs(values[i]):
+                        break
+        return values * np.exp(shift * offsets), errors * np.exp(shift * offsets)
+
+    def _plain(self, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        values, errors = np.zeros((2, len(offsets)))
+        if not (inside := offsets > 0).all():
+            values[~inside] = self._start if self.target != "cost" else as_double(self.renewal.value_at_level)
+        if inside.any():
+            values[inside], errors[inside] = self._inverse(self._transform, offsets[inside])
+        return values, errors
+
+    @property
+    def _start(self) -> float:
+        return 0.0 if self.variance or self.stable else 1 / self.drift
+
+    def __call__(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        offsets = points - self.level
+        with np.errstate(all="ignore"):
+            if self.target == "barrier":
+                top = np.array([as_double(self.renewal.equation.barrier) - self.level])
+                slope, blur = self._inverse(lambda p: p * self._transform(p) - self._start, top)
+                values, errors = self._plain(np.minimum(offsets, top))
+                values, errors = values / slope + np.maximum(offsets - top, 0), (errors + values * blur / slope) / slope
+            else:
+                values, errors = self._plain(offsets)
+        if (failed := ~(errors <= self.tolerance * np.abs(values) + 1e-300) | ~np.isfinite(values)).any():
+            if self._fallback is not None:
+                values[failed], errors[failed] = self._other(points[failed])
+            elif self.is_safe and self.target != "barrier":
+                values[failed] = [float(self.digits(sp.Rational(point), 14)) for point in points[failed]]
+                errors[failed] = 1e-14 * np.abs(values[failed])
+            else:
+                raise AccuracyError(f"the inversion does not converge at x = {points[failed][0]:g}; use simulate")
+        return values, errors
+
+    @cached_property
+    def _other(self) -> Any:
+        return self._fallback and self._fallback()
+
+    def digits(self, point: sp.Expr, digits: int) -> sp.Expr:
+        """Return the value to any number of digits, from the exact transform in ball arithmetic."""
+        renewal, bits = self.renewal, math.ceil(digits * math.log2(10)) + 4
+        transform = renewal.transform if self.target == "cost" else 1 / renewal.lundberg
+        if not self.is_safe or self.target == "barrier" or transform.has(sp.Integral):
+            raise AccuracyError(f"digits is {digits}, but this law gives about 9; ask for fewer")
+
+        def compute() -> acb:
+            balls = Balls()
+            if (offset := balls(point - renewal.equation.level).real).is_zero():
+                return balls(renewal.value_at_level if self.target == "cost" else sp.S.Zero if not self._start else 1 / renewal.layer.drift)
+            return on_contour_precisely(lambda p: balls.at({s: p + self._shift})(transform), offset) * (self._shift * offset).exp()
+
+        return to_sympy(refined(compute, lambda value: is_tight(value, bits), 2 * bits), bits)
+
+
+def _numbers(renewal: Renewal, target: str, _: int | None) -> Numbers:
+    equation, costs = renewal.equation, renewal.equation.costs
+    measures = [measure for _, measure in renewal.sources]
+    constant = not costs.penalty.has(x, y) and costs.per_claim == 0 and costs.density is None
+    constant &= len(equation.layers) == 1 and not renewal.layer.running[0].has(x)
+    if equation.arrivals.stable:
+        return Inversion(renewal, target, None)
+    spectral = partial(Spectral, equation, initial_value=target == "scale")
+    if any(map(is_rough, measures)):
+        with suppress(Unsupported):
+            return Lattice(renewal, target)
+    closed = all(m._is_completely_monotone and not m._exponent(s).has(sp.Integral) for m in measures)
+    return Inversion(renewal, target, spectral) if constant and closed else spectral()
+
+
+def solve_by_transform(problem: Problem, equation: CostEquation, target: str = "cost") -> ComputedForm:
+    """Return the inverse transform, with the renewal equation that it solves."""
+    renewal, offset = Renewal(equation), x - equation.level
+    assert renewal.root is not None  # records whether the net profit condition is assumed
+
+    def formula() -> sp.Expr:
+        if target == "cost":
+            return Inverse(sp.Lambda(s, renewal.transform), offset)
+        scale = Inverse(sp.Lambda(s, 1 / renewal.lundberg), offset)
+        if target == "scale":
+            return scale
+        start = 0 if renewal.layer.is_noisy or equation.arrivals.stable else 1 / renewal.layer.drift
+        slope = Inverse(sp.Lambda(s, s / renewal.lundberg - start), equation.barrier - equation.level)
+        return sp.Piecewise((scale / slope, x < equation.barrier), (scale.subs(x, equation.barrier) / slope + x - equation.barrier, True))
+
+    return ComputedForm(problem, partial(_numbers, renewal, target), partial(_steps, renewal, target), formula)
+
+
+def renewal_steps(renewal: Renewal) -> list[Step]:
+    """Return the renewal equation and what follows from it."""
+    equation = renewal.equation
+    value, (g, h) = sp.Function(equation.letter), sp.symbols("g h", cls=sp.Function)
+    offset, n = x - equation.level, sp.Dummy("n")
+    extra = " and an exponential convolution for the noise" * renewal.layer.is_noisy
+    series = sp.Sum(Convolved(sp.Symbol("g"), n, sp.Symbol("h"), offset), (n, 0, sp.oo))
+    return [
+        Step(
+            "Renewal equation",
+            f"The Dickson-Hipp operator at the root{extra} undoes the derivatives, and leaves a defective renewal "
+            "equation. Its kernel is the discounted density of the first drop below the start.",
+            [
+                Line(equal(value(x), sp.Integral(value(x - y) * g(y), (y, 0, offset)) + h(offset))),
+                Line(equal(g(y), renewal.kernel)),
+                Line(equal(h(y), renewal.forcing)),
+            ],
+        ),
+        Step(
+            "Compound geometric series",
+            "Iterating the equation gives a series of convolutions; it converges because the kernel has mass at most one.",
+            [Line(equal(value(x), series)), Line(equal(sp.Integral(g(y), (y, 0, sp.oo)), renewal.mass))],
+        ),
+    ]
+
+
+def lundberg_step(renewal: Renewal) -> Step:
+    """Return the Lundberg equation and its root."""
+    lines = [Line(equal(renewal.lundberg, 0))]
+    lines += [] if hasattr(renewal.root, "definition") else [Line(equal(sp.Symbol("rho"), renewal.root))]
+    reason = "The exponential {0} solves the homogeneous equation at the roots of this equation. The largest real one is {1}."
+    return Step("Lundberg equation", reason, lines, [sp.exp(s * x), sp.Symbol("rho")])
+
+
+def _steps(renewal: Renewal, target: str) -> list[Step]:
+    equation = renewal.equation
+    found = [*steps.setting_up(equation), *[steps.bounding(equation, None)] * (target != "scale"), lundberg_step(renewal)]
+    transformed = sp.Function(f"{equation.letter}" if target != "barrier" else "W")
+    if target != "cost":
+        reason = "The scale function is the increasing solution of the homogeneous equation, with this Laplace transform."
+        reason += " The dividends are the multiple of it whose slope at the barrier is one." * (target == "barrier")
+        integral = sp.Integral(sp.exp(-s * y) * transformed(equation.level + y), (y, 0, sp.oo))
+        return [*found, Step("Laplace transform", reason, [Line(equal(integral, 1 / renewal.lundberg))])]
+    integral = sp.Integral(sp.exp(-s * y) * transformed(equation.level + y), (y, 0, sp.oo))
+    return [
+        *found,
+        *([] if equation.arrivals.stable else renewal_steps(renewal)),
+        Step(
+            "Laplace transform",
+            "Transforming the equation leaves one unknown value at the ruin level. It is fixed because the transform "
+            "can have no pole at the root.",
+            [Line(equal(transformed(equation.level), renewal.value_at_level)), Line(equal(integral, renewal.transform))],
+        ),
+    ]
