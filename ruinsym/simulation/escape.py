@@ -11,6 +11,8 @@ from .walk import Walk
 
 #: A surplus is safe once the chance of one jump back from it, or the share of the cost beyond it, is below this.
 SAFE = 0.1
+#: What may be left unpaid at the top of the mesh.
+NEGLIGIBLE = 1e-5
 
 
 class Escape:
@@ -24,9 +26,9 @@ class Escape:
         Roughly what a path at the top of the mesh may still pay, or pay more by rising further.
     """
 
-    def __init__(self, walk: Walk) -> None:
+    def __init__(self, walk: Walk, paths: int) -> None:
         mesh, payoff, layers = walk.mesh, walk.payoff, walk.layers
-        self.payoff, self.ceiling = payoff, mesh.ceiling
+        self.payoff, self.ceiling, self.paths, self.points = payoff, mesh.ceiling, paths, mesh.points
         self.memory = 4 * max((source.memory for source in walk.sources), default=0.0)
         shares = [share for source in walk.sources for share in source.shares]
         u, widths = mesh.points, np.diff(mesh.grid, append=mesh.grid[-1])
@@ -47,7 +49,7 @@ class Escape:
         self.can_ruin = bool(falls.any() or walk.diffusion.at_level > 0 or walk.flow.creeps)
         rising = ~(drift <= 0)
         times = np.where(rising, widths / drift, 0)
-        returns = _from_each(falls * times)
+        returns = self.returns = _from_each(falls * times)
         self.safe = np.inf
         self.stake = float(self.can_ruin)
         if layers.top == np.inf and rising[-1]:
@@ -84,16 +86,27 @@ class Escape:
         faded = self.payoff.discount * state["t"] > (3 if anything_paid else 40)
         if self.persistent or self.idle:
             return faded | self.idle
-        return faded | ((state["u"] > 2 * max(self.safe, start)) & (state["t"] > self.memory))
+        return faded | ((state["u"] > 2 * max(self.safe, min(start, self.ceiling / 4))) & (state["t"] > self.memory))
 
     def far_gone(self, state: State, start: float) -> np.ndarray:
         """Return which paths are so high that they may be thinned while the others are still paying."""
-        return (state["u"] > 2.0**40 * max(self.safe, start)) & (self.stake < 1e-6 and not self.persistent)
+        return (state["u"] > 2.0**40 * max(self.safe, start)) & (self.stake < NEGLIGIBLE and not self.persistent)
+
+    def heaviest(self, state: State, start: float) -> np.ndarray:
+        """Return the largest weight that each path may carry.
+
+        Under a power tail, ruin may still be likely in all when it has become too rare to see in any one stage. So
+        a weight is held to the root of the fall in that chance, until the chance is a tenth of a standard error.
+        """
+        first = np.interp(max(self.safe, start), self.points, self.returns)
+        now = np.interp(state["u"], self.points, self.returns) * np.exp(-self.payoff.discount * state["t"])
+        matters = (self.safe < np.inf) & (now > 0.1 * np.sqrt(max(first, 1 / self.paths) / self.paths))
+        return np.where(matters, np.sqrt(first / now), np.inf)
 
     def hold(self, state: State) -> None:
         """Keep paths at the top of the mesh, if that changes nothing."""
         high = state["u"] > self.ceiling
-        if self.stake * np.exp(-self.payoff.discount * state["t"][high].min()) > 1e-6:
+        if self.stake * np.exp(-self.payoff.discount * state["t"][high].min()) > NEGLIGIBLE:
             raise AccuracyError(
                 f"a path passed a surplus of {self.ceiling:.1g} with payments still to come, so the quantity "
                 "converges too slowly to simulate or is infinite; give a larger discount or a finite horizon"

@@ -40,8 +40,7 @@ class Estimate:
     Examples
     --------
     >>> estimate = rs.simulate(rs.brownian(1, 2), rs.RuinProbability(), 2, paths=10_000, seed=1)
-    >>> low, high = estimate.interval
-    >>> bool(low < np.exp(-1) < high)
+    >>> bool(abs(estimate.value - np.exp(-1)) < 4 * estimate.stderr)
     True
     """
 

@@ -76,6 +76,11 @@ class Layers:
             layer += u >= edge
         return layer
 
+    def holding(self) -> np.ndarray:
+        """Return the layers whose upper edge has the drift pointing at it from both sides."""
+        below, above = self.at_edges(self.drift)
+        return ((below > 0) & (above < 0))[1:]
+
     def curved(self, pays: bool) -> np.ndarray:
         """Return the layers on which the flow, with its dividends if it `pays`, has no closed form."""
         return np.isin(np.arange(self.count), list(self.drift.curved)) | (self.dividends.varies & pays)

@@ -10,6 +10,7 @@ from ..foundation.errors import ModelError
 from .arrivals import Homogeneous, Source
 from .layers import Layers
 from .payoffs import Payoff
+from .sizes import StableSizes
 
 #: The table runs between these powers of two of the model's length.
 FINEST, HIGHEST = -30, 120
@@ -30,6 +31,12 @@ class Mesh:
         The longest step.
     noisy
         Whether steps have noise, and so cannot follow the flow.
+    rough
+        Whether the small jumps have no finite sum; they then cross a level as Brownian noise does.
+    walls
+        The layers whose upper edge only a gain can cross from below.
+    low
+        The surplus below which the volatility dies out like a square root towards the ruin level, or zero if it does not.
     small
         The first three cumulants per unit time of the loss by small jumps; None if all jumps are drawn singly.
     tails
@@ -43,6 +50,12 @@ class Mesh:
         marks = np.union1d(layers.edges[np.isfinite(layers.edges)], payoff.landmarks)
         marks = marks[(marks >= 0) & (marks <= layers.top)]
         self.length = _length(layers, [share.sizes.scale for share in shares], marks, start)
+        self.rough = any(isinstance(share.sizes, StableSizes) for share in shares)
+        self.walls = layers.holding() & (layers.variance.is_zero and not self.rough)
+        drift, variance = (layers.at_edges(coefficient)[1][0] for coefficient in (layers.drift, layers.variance))
+        low = np.array([self.length / 32])
+        noise_matters = layers.variance(low, np.array([0]))[0] > 0.05 * drift * low[0]
+        self.low = float(low[0]) if variance == 0 < drift and layers.variance.varies[0] and noise_matters else 0.0
         self.ceiling = self.length * 2.0**HIGHEST
         self.grid = _grid(marks, layers.top, self.length, fine=bool(layers.drift.curved or layers.variance.curved))
         u = self.points = (self.grid + np.append(self.grid[1:], min(self.grid[-1] * 1.1, layers.top))) / 2
@@ -63,7 +76,7 @@ class Mesh:
         rate = sum(share.rate for share in shares)
         exact = ~self.noisy & ~layers.curved(payoff.dividends)[self.layer]
         if payoff.running_varies and rate:
-            self.limit = np.where(exact, np.minimum(self.limit, 2 / rate), self.limit)
+            self.limit = np.minimum(self.limit, np.where(exact, 2 / rate, np.inf))
         elif not payoff.running_varies and (sources or payoff.horizon < np.inf):
             self.limit = np.where(exact, np.inf, self.limit)
         #: Below this surplus no step is limited, so the table need not be looked at.
@@ -123,16 +136,16 @@ class Mesh:
         limit = np.where(limit < np.inf, limit, 1 / payoff.discount if payoff.discount else 1.0)
         if payoff.discount and (payoff.running_varies or payoff.dividends):
             limit = np.minimum(limit, (0.05 if payoff.dividends else 0.5) / payoff.discount)
-        if layers.top < np.inf:
-            # One step must not meet both the barrier and the ruin level.
-            width = max(layers.top, self.length * 2.0**FINEST)
-            limit = np.fmin(limit, within(width / 5, width / 3))
+        # One step must not meet both the barrier and the ruin level.
+        width = max(layers.top, self.length * 2.0**FINEST)
+        limit = np.fmin(limit, within(width / 5, width / 3))
         # Small jumps must stay small beside the room, unless Brownian noise drowns them.
         roomy = np.fmin((self.room / 5) ** 2 * np.maximum(1 / variance, 0.002 / small[1]), self.room / 2 / speed)
         limit = np.where(small[1] > 0, np.fmin(limit, roomy), limit)
         varies = layers.drift.varies | layers.variance.varies | layers.dividends.varies
         if varies.any():
-            limit = self._unbent(limit, speed, variance)
+            stepped = (variance > 0) | layers.curved(payoff.dividends)[self.layer]
+            limit = np.where(stepped, self._unbent(limit, speed, variance), limit)
 
         edges = np.flatnonzero(np.isfinite(layers.edges))
         edges = edges[((edges > 0) & (edges < layers.count)) | varies[np.minimum(edges, layers.count - 1)]]
@@ -147,7 +160,15 @@ class Mesh:
             finest = np.where(rough, np.minimum(finest, self.length / 50), finest)
             finest = np.maximum(finest, np.where(small[1] > 0, self.cutoff / 16, self.length * 2.0**-16))
             distance = np.abs(u - layers.edges[edge])
-            limit = np.fmin(limit, within(np.maximum(distance / 4, finest), np.maximum(distance / 2, finest)))
+            careful = within(np.maximum(distance / 4, finest), np.maximum(distance / 2, finest))
+            # Without noise the flow stops at an edge by itself, and a wall is not crossed at all.
+            crossing = (variance > 0) & ~(self.walls[self.layer] & (edge == self.layer + 1))
+            limit = np.where(crossing, np.fmin(limit, careful), limit)
+        if self.low:
+            first = min(np.searchsorted(u, self.low), u.size - 1)
+            limit = np.where(
+                (u < self.low) & (small[1] == 0), np.maximum(limit, within(self.low / 2, self.low / 4)[first]), limit
+            )
         return limit
 
     def _unbent(self, limit: np.ndarray, speed: np.ndarray, variance: np.ndarray) -> np.ndarray:

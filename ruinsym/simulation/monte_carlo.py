@@ -94,7 +94,7 @@ def simulate(
     alive = [float(start) for start in starts[starts >= 0]]
     with np.errstate(all="ignore"):
         walk = _walk(model, quantity, paths, max(alive, default=0.0))
-        escape = Escape(walk) if alive else None
+        escape = Escape(walk, paths) if alive else None
     tallies = [] if escape is None else _tallies(walk, escape, alive, paths, seed, max_steps, executor, progress)
 
     ruined = Formula(quantity._when_ruined(model.level), variables.x)(distinct[starts < 0])

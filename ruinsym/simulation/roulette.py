@@ -53,6 +53,7 @@ def run_batch(walk: Walk, escape: Escape, start: float, paths: int, seed: np.ran
                 hasten = survival == least and 2 * np.count_nonzero(free) > running
                 least = max(least * LEAST_SURVIVAL, SLIM) if hasten else LEAST_SURVIVAL
                 chances = np.select([gone, free], [SLIM, survival], 1)
+                chances = np.clip(weights[state["id"]] / escape.heaviest(state, start), chances, 1)
                 weights[state["id"]] /= chances
                 lost = dice.random(running) >= chances
                 ended, dropped = ended | lost, dropped + int(lost.sum())

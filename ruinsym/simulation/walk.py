@@ -14,7 +14,6 @@ from .layers import Layers
 from .mesh import Mesh
 from .noise import Diffusion
 from .payoffs import Payoff
-from .sizes import StableSizes
 
 
 class Walk:
@@ -24,8 +23,7 @@ class Walk:
         self.layers, self.sources, self.payoff = layers, sources, payoff
         self.mesh = Mesh(layers, sources, payoff, start)
         self.flow = Flow(layers, payoff.discount, payoff.dividends)
-        rough = any(isinstance(share.sizes, StableSizes) for source in sources for share in source.shares)
-        self.diffusion = Diffusion(layers, payoff.discount, payoff.dividends, rough)
+        self.diffusion = Diffusion(layers, payoff.discount, payoff.dividends, self.mesh)
         self.always_noisy = bool(self.mesh.noisy.all())
 
     def start(self, u: float, paths: int, dice: Dice) -> State:
