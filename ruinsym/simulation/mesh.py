@@ -36,7 +36,7 @@ class Mesh:
     walls
         The layers whose upper edge only a gain can cross from below.
     low
-        The surplus below which the volatility dies out like a square root towards the ruin level, or zero if it does not.
+        The surplus below which the volatility dies out like a square root, or zero if it does not.
     small
         The first three cumulants per unit time of the loss by small jumps; None if all jumps are drawn singly.
     tails

@@ -9,7 +9,6 @@ from scipy.stats import norm
 
 import ruinsym as rs
 from ruinsym import t, x, y, z
-from ruinsym.quantities.catalogue import RuinDensity, RuinTimeDensity
 
 CLASSICAL = rs.cramer_lundberg(1.5, 1, rs.Exponential(1))
 
@@ -95,8 +94,8 @@ def test_scale_function(model, discount, value):
 
 
 def test_densities_at_ruin():
-    agrees(CLASSICAL, RuinDensity(deficit=0.5), 1, psi(1) * np.exp(-0.5), paths=20_000)
-    agrees(rs.brownian(0, 1), RuinTimeDensity(1), 1, norm.pdf(1), paths=100_000)
+    agrees(CLASSICAL, rs.RuinDensity(deficit=0.5), 1, psi(1) * np.exp(-0.5), paths=20_000)
+    agrees(rs.brownian(0, 1), rs.RuinTimeDensity(1), 1, norm.pdf(1), paths=100_000)
 
 
 def test_start_below_the_level_is_ruined_already():
