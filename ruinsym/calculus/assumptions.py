@@ -7,7 +7,8 @@ import sympy as sp
 
 from ..foundation.errors import AccuracyError
 from .balls import generic_point, numeric_sign, vanishes
-from .named import Named
+from .named import Named, abbreviated
+from .tidying import size_of, tidy
 
 
 class Assumptions:
@@ -24,6 +25,8 @@ class Assumptions:
         self.witness = witness
         self.conditions: list[sp.Basic] = []
         self._positive: list[sp.Expr] = []
+        #: The abbreviations made so far, by what they stand for; the derivation numbers them in one sequence.
+        self.names: dict[sp.Expr, Named] = {}
 
     def compare(self, a: sp.Expr, b: sp.Expr = sp.S.Zero, usual: int = 1) -> int:
         """Return the sign of a - b for real a and b; if it is open, assume and record one.
@@ -55,18 +58,30 @@ class Assumptions:
             return sign ** abs(int(gap.exp))
         if not gap.free_symbols:
             return numeric_sign(gap)
-        if not gap.is_Symbol and not gap.has(Named) and sp.count_ops(gap) < 40 and sp.cancel(gap) == 0:
+        if gap.is_positive or gap.is_negative:
+            return 1 if gap.is_positive else -1
+        if (factored := _factored(gap)) == 0:
             return 0
-        return next((sign for sign in (1, -1) if self._implies(sign * gap)), None)
+        return next((sign for sign in (1, -1) if self._implies(sign * gap, sign * factored)), None)
 
-    def _implies(self, margin: sp.Expr) -> bool:
-        if margin.is_positive or margin in self._positive:
+    def _implies(self, margin: sp.Expr, factored: sp.Expr) -> bool:
+        if factored.is_positive or margin in self._positive:
             return True
         related = [fact for fact in self._positive[-12:] if fact.free_symbols]
         sums = [*related, *(a + b for a, b in combinations(related, 2)), sp.Add(*related)] if related else []
         return any((margin - total).is_nonnegative for total in sums) or any(
-            (sp.factor_terms(margin) / sp.factor_terms(fact)).is_positive for fact in related
+            sp.signsimp(factored / _factored(fact)).is_positive
+            for fact in related
+            if fact.free_symbols == margin.free_symbols
         )
+
+    def shortened(self, expr: sp.Expr, longest: int = 25) -> sp.Expr:
+        """Return an expression as it is if it is short, and else a name for it."""
+        if size_of(expr) <= longest or size_of(expr := tidy(expr)) <= longest:
+            return expr
+        if expr not in self.names:
+            self.names[expr] = abbreviated(f"K_{len(self.names) + 1}", expr)
+        return self.names[expr]
 
     def distinct(self, a: sp.Expr, b: sp.Expr = sp.S.Zero) -> None:
         """Record that a and b, which differ in general, are taken to differ."""
@@ -87,6 +102,11 @@ class Assumptions:
         return chain
 
 
+@sp.cacheit
+def _factored(expr: sp.Expr) -> sp.Expr:
+    return sp.factor(expr) if not expr.has(sp.Function, sp.Integral) and sp.count_ops(expr) < 40 else expr
+
+
 def example_point(
     symbols: frozenset[sp.Symbol], conditions: Iterable[sp.Basic], seed: int = 0
 ) -> dict[sp.Symbol, sp.Expr] | None:
@@ -102,7 +122,9 @@ def example_point(
         if not fewest:
             break
         symbol = order[attempt % len(order)]
-        value = generic_point({symbol}, 1000 * seed + attempt)[symbol] * sp.Integer(3) ** (attempt // len(order) % 5 - 2)
+        value = generic_point({symbol}, 1000 * seed + attempt)[symbol] * sp.Integer(3) ** (
+            attempt // len(order) % 5 - 2
+        )
         trial = point | {symbol: -value if not symbol.is_nonnegative and attempt % 7 == 6 else value}
         if (count := failing(trial)) <= fewest:
             point, fewest = trial, count

@@ -37,7 +37,10 @@ def explicit_solution(rows: Sequence[Row], size: int) -> list[sp.Expr] | None:
     functions = [hidden[part] for part in hidden if not hasattr(part, "definition") and table.has(hidden[part])]
     bottom = _factored(main.as_expr(), functions) * scales[size]
     shown = {dummy: part for part, dummy in hidden.items()}
-    return [_signed(_factored(minor.as_expr(), functions) * scale / bottom).xreplace(shown) for minor, scale in zip(minors, scales, strict=False)]
+    return [
+        _signed(_factored(minor.as_expr(), functions) * scale / bottom).xreplace(shown)
+        for minor, scale in zip(minors, scales, strict=False)
+    ]
 
 
 def _common_denominator(entries: Sequence[sp.Expr]) -> sp.Expr:
@@ -52,7 +55,9 @@ def _determinant(columns: Sequence[Sequence[object]]) -> sp.polys.rings.PolyElem
     if len(columns) == 1:
         return columns[0][0]
     rests = ([[*column[:i], *column[i + 1 :]] for column in columns[1:]] for i in range(len(columns)))
-    return sum(entry * _determinant(rest) * (-1) ** i for i, (entry, rest) in enumerate(zip(columns[0], rests, strict=True)))
+    return sum(
+        entry * _determinant(rest) * (-1) ** i for i, (entry, rest) in enumerate(zip(columns[0], rests, strict=True))
+    )
 
 
 def _factored(polynomial: sp.Expr, functions: list[sp.Dummy]) -> sp.Expr:
@@ -62,7 +67,9 @@ def _factored(polynomial: sp.Expr, functions: list[sp.Dummy]) -> sp.Expr:
     for factor, power in factors:
         if factor.is_Add and (used := [f for f in functions if factor.has(f)]):
             terms = sp.Poly(factor, *used).terms()
-            factor = sp.Add(*(sp.Mul(*sp.Mul.make_args(sp.factor(c)), *map(sp.Pow, used, powers)) for powers, c in terms))
+            factor = sp.Add(
+                *(sp.Mul(*sp.Mul.make_args(sp.factor(c)), *map(sp.Pow, used, powers)) for powers, c in terms)
+            )
         parts.append(factor**power)
     return sp.Mul(constant, *parts)
 

@@ -43,7 +43,11 @@ def polished(function: Callable[[acb], acb], start: acb, nudge: float = 1e-9) ->
         value = function(root)
         if not (change := value - earlier).contains(0) and change.rel_accuracy_bits() > 8:
             slope = (change / (root - before)).mid()
-        if value.contains(0) or not (step := value / slope).is_finite() or abs(step) < abs(root) * arb(2) ** -flint.ctx.prec:
+        if (
+            value.contains(0)
+            or not (step := value / slope).is_finite()
+            or abs(step) < abs(root) * arb(2) ** -flint.ctx.prec
+        ):
             break
         before, earlier, root = root, value, (root - step).mid()
     radius = arb(0, (2 * abs(value / slope)).upper())
@@ -111,7 +115,9 @@ class Crossing(ImplicitRoots):
         raise ModelError(self.absent)
 
 
-def left_roots(denominator: Sequence[complex], mixed: Callable[[complex], complex], accuracy: float = 1e-9) -> list[complex]:
+def left_roots(
+    denominator: Sequence[complex], mixed: Callable[[complex], complex], accuracy: float = 1e-9
+) -> list[complex]:
     """Return the roots of Q(s) = F(s) in the left half-plane, where |F| ≤ |Q| on its boundary and Q has all its roots.
 
     They start at those of Q and are followed along Q = θF as θ goes to 1; by Rouché's theorem none can leave. θ runs
@@ -128,7 +134,9 @@ def left_roots(denominator: Sequence[complex], mixed: Callable[[complex], comple
         for _ in range(40):
             values = np.array([mixed(root) for root in roots])
             nudged = np.array([mixed(root - 1e-6 * size) for root in roots])
-            step = (bottom(roots) - theta * values) / (bottom.deriv()(roots) - theta * (values - nudged) / (1e-6 * size))
+            step = (bottom(roots) - theta * values) / (
+                bottom.deriv()(roots) - theta * (values - nudged) / (1e-6 * size)
+            )
             repulsion = (1 / (roots[:, None] - roots + np.diag(np.full(n, np.inf)))).sum(axis=1)
             moved = roots - step / (1 - step * repulsion)
             roots = np.where(moved.real < 0, moved, roots.real / 3 + 1j * moved.imag)
@@ -159,7 +167,9 @@ class LeftRoots(ImplicitRoots):
 
     def summary(self, indices: Sequence[int]) -> tuple[Sequence[Any], Sequence[sp.Basic]]:
         which = "are the roots" if len(indices) > 1 else "is the root"
-        return [*self._listed(indices), f"{which} with negative real part of"], [sp.Eq(self.function, 0, evaluate=False)]
+        return [*self._listed(indices), f"{which} with negative real part of"], [
+            sp.Eq(self.function, 0, evaluate=False)
+        ]
 
     def _find(self, balls: Balls) -> Sequence[acb]:
         def mixed(point: Any) -> acb:
@@ -170,7 +180,10 @@ class LeftRoots(ImplicitRoots):
         if key not in self._seeds:
             with precision(64):
                 # Stopping a little short of θ = 1 keeps a root that ends at zero off the boundary.
-                seeds = left_roots([complex(term).real for term in terms], lambda point: complex(mixed(point)) * (1 - 1e-9 * self.deflated))
+                seeds = left_roots(
+                    [complex(term).real for term in terms],
+                    lambda point: complex(mixed(point)) * (1 - 1e-9 * self.deflated),
+                )
             self._seeds[key] = sorted(seeds, key=abs)[self.deflated :]
         bottom, found = flint.acb_poly(terms), []
         for seed in self._seeds[key]:
@@ -178,6 +191,8 @@ class LeftRoots(ImplicitRoots):
                 found.append(acb(polished(lambda p: acb((bottom(p) - mixed(p)).real), acb(seed.real)).real))
             if not is_real and seed.imag > 0:
                 found += [root := polished(lambda p: bottom(p) - mixed(p), acb(seed)), root.conjugate()]
-        if len(found) != len(self.labels) or any(a.overlaps(b) for i, a in enumerate(found) for b in found[:i] if a.is_finite()):
+        if len(found) != len(self.labels) or any(
+            a.overlaps(b) for i, a in enumerate(found) for b in found[:i] if a.is_finite()
+        ):
             raise AccuracyError("two roots of the Lundberg equation meet; change a parameter slightly, or use simulate")
         return sorted(found, key=lambda root: (float(root.real), float(root.imag)))

@@ -31,6 +31,8 @@ class Definition(ABC):
     content: tuple[Any, ...]
     #: Whether the summary of one member defines them all.
     is_joint = False
+    #: Whether each member is a rational function of other things, and is named only for brevity.
+    is_explicit = False
 
     @cached_property
     def parameters(self) -> tuple[sp.Expr, ...]:
@@ -41,6 +43,12 @@ class Definition(ABC):
                 found |= expr.free_symbols - {s}
                 found |= {i for i in expr.atoms(sp.Integral) if i.has(sp.core.function.AppliedUndef)}
         return tuple(sorted(found, key=sp.default_sort_key))
+
+    @cached_property
+    def is_costly(self) -> bool:
+        """Whether a value takes quadrature, and so is not to be computed in passing."""
+        parts = (expr for expr in sp.flatten(self.content) if isinstance(expr, sp.Basic))
+        return any(e.has(sp.Integral) or any(name.definition.is_costly for name in e.atoms(Named)) for e in parts)
 
     @cached_property
     def fingerprint(self) -> str:
@@ -130,12 +138,26 @@ class Certified(sp.Function):
         return -1
 
 
+class Quadrature(sp.Integral):
+    """An integral that evaluates by our own quadrature, and only when asked.
+
+    SymPy evaluates whatever it takes for a number merely to sort or print it, so this does not count as one.
+    """
+
+    is_number = False
+    _eval_evalf = Certified._eval_evalf
+
+
 class Named(Certified):
     """A member of a definition, applied to values of its parameters."""
 
     @property
     def definition(self) -> Definition:
         return self.args[0].definition
+
+    @property
+    def is_number(self) -> bool:
+        return all(argument.is_number for argument in self.args[1:]) and not self.definition.is_costly
 
     @property
     def label(self) -> str:
@@ -223,6 +245,8 @@ def plain(expr: sp.Basic) -> sp.Basic:
 class Abbreviation(Definition):
     """A name for an explicit expression."""
 
+    is_explicit = True
+
     def __init__(self, label: str, value: sp.Expr) -> None:
         self.labels, self.content = (label,), (value,)
 
@@ -245,6 +269,13 @@ def abbreviated(label: str, value: sp.Expr) -> Named:
     (K, 2.0000, 1/(2*sqrt(c + 1)))
     """
     return Abbreviation(label, value).names[0]
+
+
+def unfolded(expr: sp.Expr) -> sp.Expr:
+    """Return an expression with the names of explicit coefficients written out; roots keep theirs."""
+    while explicit := {n: n.statement for n in expr.atoms(Named) if n.definition.is_explicit}:
+        expr = expr.xreplace(explicit)
+    return plain(expr)
 
 
 def definitions_in(expressions: Iterable[sp.Basic]) -> dict[Named, sp.Basic]:

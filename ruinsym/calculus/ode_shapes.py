@@ -11,8 +11,10 @@ from ..foundation.variables import s, x
 from .assumptions import Assumptions
 from .balls import vanishes
 from .exponential_polynomial import ExpPoly, exponent
+from .named import Quadrature
 from .polynomials import Roots
-from .special import GammaQ, KummerM, KummerU, ParabolicD
+from .special import GammaQ, KummerM, KummerU, ParabolicD, Power
+from .tidying import shortest
 
 
 class Basis(NamedTuple):
@@ -30,7 +32,7 @@ class _Pole(NamedTuple):
 
     @property
     def distance(self) -> sp.Expr:
-        return self.side * (x - self.point)
+        return self.side * (x + shortest(-self.point))
 
     def powers(self, function: sp.Expr, degree: int) -> list[sp.Expr] | None:
         """Return the coefficients of distance^degree · function, from the top, if it is a polynomial of that degree."""
@@ -63,10 +65,14 @@ def real_roots(b: sp.Expr, c: sp.Expr, label: str, assumed: Assumptions) -> list
         return roots if assumed.compare(roots[1], roots[0]) >= 0 else roots[::-1]
     if assumed.compare(b**2, 4 * c) < 0:
         return None
-    return list(Roots(sp.Poly(top, s).all_coeffs()[::-1], [label % 1, label % 2], sign=assumed.compare(sp.LC(top, s))).names)
+    return list(
+        Roots(sp.Poly(top, s).all_coeffs()[::-1], [label % 1, label % 2], sign=assumed.compare(sp.LC(top, s))).names
+    )
 
 
-def second_order(p: sp.Expr, q: sp.Expr, lower: sp.Expr, upper: sp.Expr, label: str, assumed: Assumptions) -> Basis | None:
+def second_order(
+    p: sp.Expr, q: sp.Expr, lower: sp.Expr, upper: sp.Expr, label: str, assumed: Assumptions
+) -> Basis | None:
     """Solve w″ + p w′ + q w = 0 if it is Euler's, Kummer's or Weber's equation in disguise."""
     if not (p.is_rational_function(x) and q.is_rational_function(x)):
         return None
@@ -81,7 +87,9 @@ def second_order(p: sp.Expr, q: sp.Expr, lower: sp.Expr, upper: sp.Expr, label: 
         return None
     if a == c == d == 0:
         unit = pole.distance / (pole.distance.subs(x, lower) or 1)
-        return Basis([unit ** powers[0], unit ** powers[1] * (sp.log(unit) if powers[0] == powers[1] else 1)], "Euler's")
+        return Basis(
+            [unit ** powers[0], unit ** powers[1] * (sp.log(unit) if powers[0] == powers[1] else 1)], "Euler's"
+        )
     rates = real_roots(a, c, label.replace("%d", "1%d"), assumed)
     if rates is None or rates[0] == rates[1]:
         return None
@@ -91,26 +99,21 @@ def second_order(p: sp.Expr, q: sp.Expr, lower: sp.Expr, upper: sp.Expr, label: 
     damping = sp.exp(exponent(k * pole.side, x - lower))
 
     def parameters(nu: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
-        return _shortest(-((b + 2 * nu) * k + d + a * nu) / gap), _shortest(b + 2 * nu)
+        return shortest(-((b + 2 * nu) * k + d + a * nu) / gap), shortest(b + 2 * nu)
 
     if (degree := parameters(powers[1])[0]).is_integer and degree.is_nonpositive:
         return None
     low = sp.S.Zero if 0 in powers and pole.point not in (lower, upper) else powers[0]
     return Basis(
-        [z**nu * damping * kummer(*parameters(nu), z) for kummer, nu in ((KummerU, low), (KummerM, powers[1]))], "Kummer's"
+        [Power(nu, z) * damping * kummer(*parameters(nu), z) for kummer, nu in ((KummerU, low), (KummerM, powers[1]))],
+        "Kummer's",
     )
-
-
-def _shortest(expr: sp.Expr) -> sp.Expr:
-    factored = sp.factor(expr)
-    near_one = (sp.factor(expr - n) + n for n in (1, 2, -1))
-    return min(factored, *near_one, key=sp.count_ops)
 
 
 def _weber(a: sp.Expr, b: sp.Expr, c: sp.Expr, d: sp.Expr, *, assumed: Assumptions) -> Basis | None:
     k, sign = -c / a, assumed.compare(a)
-    z = sp.sqrt(sign * a) * (x + _shortest((b + 2 * k) / a))
-    order = _shortest((k * k + b * k + d) / (sign * a) - int(sign > 0))
+    z = sp.sqrt(sign * a) * (x + shortest((b + 2 * k) / a))
+    order = shortest((k * k + b * k + d) / (sign * a) - int(sign > 0))
     if order.is_integer and order.is_nonnegative:
         return None
     damping = sp.exp(k * x - sign * z**2 / 4)
@@ -121,22 +124,30 @@ def integral_of(slope: sp.Expr, anchor: sp.Expr) -> sp.Expr:
     """Return the integral of a function of x between x and an anchor."""
     depth = len({limit[0] for inner in slope.atoms(sp.Integral) for limit in inner.limits})
     v = sp.Dummy("vwp"[depth % 3], real=True, dummy_index=10 + depth)
-    return sp.Integral(slope.xreplace({x: v}), (v, x, anchor) if anchor is sp.oo else (v, anchor, x))
+    return Quadrature(slope.xreplace({x: v}), (v, x, anchor) if anchor is sp.oo else (v, anchor, x))
 
 
-def primitive_of_first_order(p: sp.Expr, lower: sp.Expr, upper: sp.Expr, anchor: sp.Expr, assumed: Assumptions) -> Basis:
+def primitive_of_first_order(
+    p: sp.Expr, lower: sp.Expr, upper: sp.Expr, anchor: sp.Expr, assumed: Assumptions
+) -> Basis:
     """Return a solution of w″ + p w′ = 0 that is not constant; with an infinite `anchor`, the one that vanishes there."""
     rational = p.is_rational_function(x)
     pole = _pole([p], lower, upper, assumed) if rational else None
     if pole is not None and (parts := pole.powers(pole.side * p, 1)) is not None:
-        rate, shape = parts[0], _shortest(1 - parts[1])
+        rate, shape = parts[0], shortest(1 - parts[1])
         if rate == 0:
             unit = pole.distance / (pole.distance.subs(x, lower) or 1)
             return Basis([unit**shape if shape != 0 else sp.log(unit)], "a power")
         if assumed.compare(rate) > 0 and assumed.compare(shape) > 0:
             return Basis([GammaQ(shape, rate * pole.distance)], "an incomplete gamma function")
-    if rational and pole is None and (parts := _powers(p.subs(x, s), 1)) and parts[0] != 0 and assumed.compare(parts[0]) > 0:
-        return Basis([sp.erfc(sp.sqrt(parts[0] / 2) * (x + _shortest(parts[1] / parts[0])))], "an error function")
+    if (
+        rational
+        and pole is None
+        and (parts := _powers(p.subs(x, s), 1))
+        and parts[0] != 0
+        and assumed.compare(parts[0]) > 0
+    ):
+        return Basis([sp.erfc(sp.sqrt(parts[0] / 2) * (x + shortest(parts[1] / parts[0])))], "an error function")
     return Basis([integral_of(_exponential_of_integral(-p, lower, upper, assumed), anchor)], "a quadrature")
 
 
@@ -144,21 +155,28 @@ def _exponential_of_integral(rate: sp.Expr, lower: sp.Expr, upper: sp.Expr, assu
     """Return exp(∫ rate dx), as powers of linear factors where partial fractions allow."""
     inside = lower + 1 if upper is sp.oo else (lower + upper) / 2
     product, rest = sp.S.One, []
-    for term in sp.Add.make_args(sp.apart(rate, x)) if rate.is_rational_function(x) else sp.Add.make_args(sp.expand_mul(rate)):
+    for term in (
+        sp.Add.make_args(sp.apart(rate, x)) if rate.is_rational_function(x) else sp.Add.make_args(sp.expand_mul(rate))
+    ):
         top, bottom = sp.fraction(sp.together(term))
         if (terms := ExpPoly.parse(term, x)) is not None:
             product *= sp.exp(terms.antiderivative(assumed).at(x))
         elif bottom.has(x) and not (ratio := sp.cancel(top / bottom.diff(x))).has(x):
             base = bottom.as_independent(x, as_Add=False)[1]
-            product *= (assumed.compare(base.subs(x, inside)) * base) ** ratio
+            product *= Power(ratio, assumed.compare(base.subs(x, inside)) * base)
         else:
             rest.append(term)
     remainder = sp.Add(*rest)
-    if remainder != 0 and remainder.is_rational_function(x) and remainder.free_symbols == {x} and sp.degree(sp.denom(sp.together(remainder)), x) <= 2:
+    if (
+        remainder != 0
+        and remainder.is_rational_function(x)
+        and remainder.free_symbols == {x}
+        and sp.degree(sp.denom(sp.together(remainder)), x) <= 2
+    ):
         primitive = sp.integrate(remainder, x).replace(sp.log, lambda u: sp.log(abs(u)))
         return product * sp.exp(primitive)
     u = sp.Dummy("u", real=True, dummy_index=4)
-    return product * (sp.exp(sp.Integral(remainder.subs(x, u), (u, inside, x))) if rest else 1)
+    return product * (sp.exp(Quadrature(remainder.subs(x, u), (u, inside, x))) if rest else 1)
 
 
 def undetermined(terms: tuple[sp.Expr, ...], right: sp.Expr) -> sp.Expr | None:

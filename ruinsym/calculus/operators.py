@@ -255,7 +255,13 @@ def ExpConvolution(s: Any) -> Operator:
 
 
 def _rate(value: Any) -> sp.Expr:
-    if isinstance(value, sp.Expr) and value.is_number and value.is_finite and not value.is_real:
+    if (
+        isinstance(value, sp.Expr)
+        and value.is_number
+        and value.is_finite
+        and not value.is_real
+        and not value.has(sp.Float)
+    ):
         return value
     return expression("s", value)
 

@@ -117,7 +117,7 @@ class _Sweep(Assumptions):
     def __init__(self, variable: sp.Symbol, lower: sp.Expr, upper: sp.Expr, assumed: Assumptions) -> None:
         super().__init__(assumed.witness)
         self.variable, self.lower, self.upper, self.assumed = variable, lower, upper, assumed
-        self.conditions = assumed.conditions
+        self.conditions, self.names = assumed.conditions, assumed.names
 
     def compare(self, a: sp.Expr, b: sp.Expr = sp.S.Zero, usual: int = 1) -> int:
         sign = self.known(a, b)
@@ -162,6 +162,4 @@ def pieces(
     [(0, 2, y), (2, oo, 2)]
     """
     points = cuts([expr], variable, lower, upper, assumed)
-    return [
-        (a, b, resolved(expr, sign_between(variable, a, b, assumed))) for a, b in pairwise(points)
-    ]
+    return [(a, b, resolved(expr, sign_between(variable, a, b, assumed))) for a, b in pairwise(points)]

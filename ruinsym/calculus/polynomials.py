@@ -100,7 +100,9 @@ class Roots(Definition):
         The sign of the leading coefficient, if it is assumed; a quadratic needs it to tell its radicals apart.
     """
 
-    def __init__(self, terms: Sequence[sp.Expr], labels: Sequence[str], multiple: sp.Expr | None = None, sign: int = 0) -> None:
+    def __init__(
+        self, terms: Sequence[sp.Expr], labels: Sequence[str], multiple: sp.Expr | None = None, sign: int = 0
+    ) -> None:
         self.terms, self.labels, self.content = tuple(terms), tuple(labels), tuple(terms)
         self._multiple, self._sign = multiple, sign
 

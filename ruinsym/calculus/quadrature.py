@@ -46,7 +46,9 @@ def integral_ball(integral: sp.Integral, balls: "Balls") -> acb:
         # A power of the variable tames a singularity at the start, and a power-law tail.
         if context.isinf(stop) and not context.isinf(start):
             unit = (abs(start - a) or context.one) * context.sign(stop)
-            return context.quad(lambda u: value(start + unit * (u**-4 - 1)) * 4 * unit / (size * u**5), [0, 1], **options)
+            return context.quad(
+                lambda u: value(start + unit * (u**-4 - 1)) * 4 * unit / (size * u**5), [0, 1], **options
+            )
         if start == a and not context.isinf(a) and not balls.at({variable: balls(lower)})(integrand).is_finite():
             span = stop - start
             return context.quad(lambda u: value(start + span * u**8) * 8 * span * u**7 / size, [0, 1], **options)
@@ -55,7 +57,7 @@ def integral_ball(integral: sp.Integral, balls: "Balls") -> acb:
     kinks = [number(balls(kink).real) for kink in _kinks(integrand, variable)]
     points = sorted({a, b, *(kink for kink in kinks if min(a, b) < kink < max(a, b))}, reverse=bool(a > b))
     if context.isinf(b) and not context.isinf(a):
-        points[-1:-1] = _tail_marks(value, points[-2], context, integral)
+        points[-1:] = _tail_marks(value, points[-2], context, integral)
     # mpmath's stopping rule is absolute, so the integrand is brought to unit size first.
     size = context.fsum(abs(over(*piece, 1, maxdegree=2)) for piece in pairwise(points)) or context.one
     parts = [over(*piece, size, error=True) for piece in pairwise(points)]
@@ -70,14 +72,23 @@ def integral_ball(integral: sp.Integral, balls: "Balls") -> acb:
 
 
 def _tail_marks(value: Any, start: Any, context: Any, integral: sp.Integral) -> list[Any]:
-    """Return points around where the mass of a half-line lies, whatever the unit of the variable."""
-    offsets = [context.ldexp(1, k) for k in range(-60, 92, 2)]
-    masses = [abs(value(start + offset)) * offset for offset in offsets]
-    masses = [mass if context.isfinite(mass) else context.zero for mass in masses]
-    peak = max(range(len(masses)), key=masses.__getitem__)
-    if masses[-1] > masses[peak] / 2 and masses[-1] > 0:
+    """Return points around where the mass of a half-line lies, whatever the unit; the last is where it ends."""
+    offsets, masses = [], []
+    for k in range(-60, 92, 2):
+        offsets.append(context.ldexp(1, k))
+        mass = abs(value(start + offsets[-1])) * offsets[-1]
+        masses.append(mass if context.isfinite(mass) else context.zero)
+        peak = max(range(len(masses)), key=masses.__getitem__)
+        # Two marks in a row with nothing left, after a fall faster than any power, end the search.
+        if (
+            len(masses) > 2
+            and 0 < max(masses[-2:]) < masses[peak] * context.eps / 1e6
+            and masses[-1] < masses[-2] / 1e9
+        ):
+            return [start + offset for offset in offsets[max(peak - 1, 0) : -1]]
+    if masses[-1] > masses[peak] / 2:
         raise Divergent(f"{integral} is infinite: its integrand does not decay")
-    return [start + offset for offset in offsets[max(peak - 1, 0) : peak + 3]]
+    return [*(start + offset for offset in offsets[max(peak - 1, 0) : peak + 3]), context.inf]
 
 
 def _kinks(integrand: sp.Expr, variable: sp.Symbol) -> list[sp.Expr]:

@@ -104,6 +104,33 @@ class GammaDensity(Special):
         return text if exp is None else rf"\left({text}\right)^{{{exp}}}"
 
 
+class Power(Special):
+    """z^ν for z ≥ 0, left unexpanded: with ν = 100,000 a rational z would give an integer of a million digits."""
+
+    nargs = 2
+
+    @classmethod
+    def eval(cls, nu: sp.Expr, z: sp.Expr) -> sp.Expr | None:
+        return z**nu if z in (0, 1) or (nu.is_Integer and abs(nu) < 10) else None
+
+    @classmethod
+    def _value(cls, nu: Any, z: Any) -> Any:
+        return z**nu
+
+    def _slope(self) -> sp.Expr:
+        return self.args[0] / self.args[1] * self
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        return self._slope() if argindex == 2 else self * sp.log(self.args[1])
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        nu, z = map(printer._print, self.args)
+        return rf"\left({z}\right)^{{{nu}}}" if exp is None else rf"\left(\left({z}\right)^{{{nu}}}\right)^{{{exp}}}"
+
+    def _sympystr(self, printer: Any) -> str:
+        return f"({printer._print(self.args[1])})**({printer._print(self.args[0])})"
+
+
 class KummerM(Special):
     """Kummer's function M(a, b, z) = ₁F₁(a; b; z), the solution of z w″ + (b - z) w′ = a w that is 1 at zero."""
 

@@ -22,7 +22,15 @@ def tidy(expr: sp.Expr) -> sp.Expr:
     if len((bare := expr.xreplace(hidden)).free_symbols) > 10:
         return expr
     shown = sp.factor(bare).xreplace({dummy: part for part, dummy in hidden.items()})
-    return shown if size_of(shown) <= 1.2 * size + 2 else expr
+    slack = 0.2 * size + 2 if all(isinstance(part, Named) or part.is_Pow for part in parts) else -1
+    return shown if size_of(shown) <= size + slack else expr
+
+
+def shortest(expr: sp.Expr) -> sp.Expr:
+    """Return a small rational expression factored, expanded or about a small integer, whichever is shortest."""
+    if expr.is_Atom or size_of(expr) > 40:
+        return expr
+    return min(sp.factor(expr), *(sp.factor(expr - n) + n for n in (1, 2, -1)), sp.expand(expr), expr, key=size_of)
 
 
 def merged_exponentials(expr: sp.Expr) -> sp.Expr:
@@ -60,7 +68,7 @@ def factored_sum(amplitudes: Mapping[sp.Expr, sp.Expr]) -> sp.Expr:
 def _gathered(terms: dict[sp.Expr, list[sp.Expr]]) -> sp.Expr:
     shared = set.intersection(*map(set, terms.values())) if len(terms) > 1 else set()
     shared = {factor for factor in shared if not factor.is_Number}
-    if size_of(sp.Mul(*shared)) >= 2:
+    if size_of(sp.Mul(*shared)) >= 2 or any(factor.is_Pow for factor in shared):
         rest = {shape: [f for f in factors if f not in shared] for shape, factors in terms.items()}
         return sp.Mul(*shared, _gathered(rest))
     if sp.S.One in terms and len(terms) > 2:

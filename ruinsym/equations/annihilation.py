@@ -46,7 +46,9 @@ def ode_of(system: FirstOrder, layer: Layer) -> ScalarOde | None:
         terms, right = coefficients(characteristic.polynomial), sp.S.Zero
         for i, cost in enumerate(costs):
             if cost != 0:
-                right -= applied(sp.cancel(annihilator * dot(arrivals.initial, characteristic.adjugate_column(i))), cost)
+                right -= applied(
+                    sp.cancel(annihilator * dot(arrivals.initial, characteristic.adjugate_column(i))), cost
+                )
     elif arrivals.size == 1:
         # The annihilator does not commute with the coefficients, so it acts on them by the product rule.
         terms = coefficients(Characteristic(arrivals, sp.S.Zero, sp.S.Zero, equation.discount).polynomial)

@@ -89,18 +89,20 @@ class Arrivals:
     def stopped_at_first_claim(self) -> "Arrivals":
         """Return the process that ends with its first claim, whether that ruins or not."""
         nowhere = (sp.S.Zero,) * self.size
-        return replace(self, sources=tuple(replace(s, restart=nowhere) if s in self.claims else s for s in self.sources))
+        return replace(
+            self, sources=tuple(replace(s, restart=nowhere) if s in self.claims else s for s in self.sources)
+        )
 
 
-def arrivals_of(model: Model) -> Arrivals:
-    """Return the phase process of all of a model's streams together."""
+def arrivals_of(model: Model, phases: bool = True) -> Arrivals:
+    """Return all of a model's streams as one process; renewal waits get `phases` if they can."""
     phased = [stream for stream in model.jumps if isinstance(stream, RenewalClaims | MarkovClaims)]
     if len(phased) > 1:
         raise Unsupported("a model can have one stream of renewal or Markov claims; merge them with markov_arrivals")
     if not phased:
         base = Arrivals((sp.S.One,), ((sp.S.Zero,),), ())
     else:
-        base = _renewal(phased[0]) if isinstance(phased[0], RenewalClaims) else _markov(phased[0])
+        base = _renewal(phased[0], phases) if isinstance(phased[0], RenewalClaims) else _markov(phased[0])
     if base.renewal is not None and len(model.jumps) > 1:
         raise Unsupported("waits without a rational transform cannot be solved with a second stream; use simulate")
     limits.within("the number of phases", base.size, limits.PHASES, "use waits of a lower order")
@@ -114,7 +116,9 @@ def arrivals_of(model: Model) -> Arrivals:
             periods += [stream.period] * (stream.period is not None)
             for weight, direction, law in stream.sizes._parts:
                 way = UP if isinstance(stream, Gains) else direction
-                sources += [Source(way, law, tuple(stream.intensity * weight * e for e in unit), unit) for unit in units]
+                sources += [
+                    Source(way, law, tuple(stream.intensity * weight * e for e in unit), unit) for unit in units
+                ]
     return replace(
         base,
         quiet=tuple(tuple(r - leaving if i == j else r for j, r in enumerate(row)) for i, row in enumerate(base.quiet)),
@@ -137,11 +141,13 @@ def _rows(matrix: sp.Matrix) -> tuple[Vector, ...]:
     return tuple(map(tuple, matrix.tolist()))
 
 
-def _renewal(stream: RenewalClaims) -> Arrivals:
+def _renewal(stream: RenewalClaims, phases: bool) -> Arrivals:
     parts = stream.sizes._parts
     weights = [ExpPoly.parse(weight, t) for weight, _, _ in parts]
-    closed = [weight for weight in weights if weight is not None and not any(rate.has(sp.I) for rate in weight.orders())]
-    if stream.after is not None or stream.waits._rational is None or len(closed) < len(weights):
+    closed = [
+        weight for weight in weights if weight is not None and not any(rate.has(sp.I) for rate in weight.orders())
+    ]
+    if not phases or stream.after is not None or stream.waits._rational is None or len(closed) < len(weights):
         sources = [Source(direction, law, (weight,), (sp.S.One,)) for weight, direction, law in parts]
         if stream.after is not None:
             sources.append(Source(DOWN, stream.payments, (sp.S.One,), (sp.S.One,)))

@@ -65,7 +65,10 @@ def conditions_of(
         elif needed and above is None:
             found.append(Condition(Kind.SLOPE, point, below, None, 1, tuple(g.diff(y).subs(y, 0) for g in excess)))
         else:
-            made = [Condition(kind, point, below, above, n, zero) for n, kind in enumerate((Kind.CONTINUITY, Kind.SMOOTHNESS))]
+            made = [
+                Condition(kind, point, below, above, n, zero)
+                for n, kind in enumerate((Kind.CONTINUITY, Kind.SMOOTHNESS))
+            ]
             found += made[:needed]
         if point in impulses and below is not None and above is not None:
             found[-1] = _with_impulse(found[-1] if needed else None, layers[below], layers[above], impulses[point])

@@ -35,7 +35,9 @@ class CostEquation:
             assumed.compare(self.discount)
         self.impulses = impulses(self.arrivals, costs, self.level, assumed)
         self.layers = self._cut()
-        self.conditions: list[Condition] = conditions_of(self.layers, costs.creeping, self.excess, self.impulses, assumed)
+        self.conditions: list[Condition] = conditions_of(
+            self.layers, costs.creeping, self.excess, self.impulses, assumed
+        )
 
     def _by_phase(self, value: Any) -> Vector:
         return value if isinstance(value, tuple) else (value,) * self.arrivals.size
@@ -82,7 +84,9 @@ class CostEquation:
         income, variance = model.income, model.volatility**2
         layers = []
         for start, end, rate in spans or [(self.level, top, rates[0])]:
-            for lower, upper, parts in regimes(x, start, end, assumed, partial(self._coefficients, income, variance, rate)):
+            for lower, upper, parts in regimes(
+                x, start, end, assumed, partial(self._coefficients, income, variance, rate)
+            ):
                 drift, noise, *rest = parts
                 turns = turning_points(drift if noise == 0 else noise, lower, upper, assumed)
                 for a, b in pairwise([lower, *turns, upper]):
@@ -95,7 +99,9 @@ class CostEquation:
         if noise.free_symbols and not noise.has(x):
             sweep.compare(noise)
         try:
-            running = tuple(smooth(cost, sweep) + self.costs.dividends * payout for cost in self._by_phase(self.costs.running))
+            running = tuple(
+                smooth(cost, sweep) + self.costs.dividends * payout for cost in self._by_phase(self.costs.running)
+            )
         except Unsupported as error:
             raise Unsupported(f"cost: {error}") from None
         for point in self.impulses:

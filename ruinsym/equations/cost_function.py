@@ -92,7 +92,11 @@ def claim_cost(source: Source, costs: Costs, level: sp.Expr) -> sp.Expr:
         return sp.Add(*lumps) + (sp.Integral(integrand, (size, lower, sp.oo)) if integrand != 0 else 0)
 
     penalty = costs.penalty
-    total = integral(penalty.subs(y, y - x + level), x - level) if penalty.has(y) else penalty * measure.tail.subs(y, x - level)
+    total = (
+        integral(penalty.subs(y, y - x + level), x - level)
+        if penalty.has(y)
+        else penalty * measure.tail.subs(y, x - level)
+    )
     constant = isinstance(measure, Law) and not costs.per_claim.has(y)
     total += costs.per_claim if constant else integral(costs.per_claim, sp.S.Zero)
     if (fixed := claim_size(costs, level, Assumptions())) is not None:
@@ -110,7 +114,12 @@ def impulses(arrivals: Arrivals, costs: Costs, level: sp.Expr, assumed: Assumpti
             if mass.deficit is not None and measure.atoms:
                 raise Unsupported("claims with atoms have no joint density of surplus and deficit; use rs.GerberShiu")
             at = mass.surplus - level
-            points = [(mass.surplus, measure.tail.subs(y, at) if mass.deficit is None else measure.density.subs(y, at + mass.deficit))]
+            points = [
+                (
+                    mass.surplus,
+                    measure.tail.subs(y, at) if mass.deficit is None else measure.density.subs(y, at + mass.deficit),
+                )
+            ]
         elif size is not None:
             if len(measure.atoms) > _MOST_ATOMS:
                 raise Unsupported(f"a density needs claims with at most {_MOST_ATOMS} atoms; fit a mixture with rs.fit")

@@ -13,6 +13,7 @@ from typing import Any
 import sympy as sp
 
 from ..calculus.exponential_polynomial import ExpPoly
+from ..calculus.named import Quadrature
 from ..foundation.variables import s, y
 from ..laws.law import DOWN
 from ..laws.rational_transform import erlang_density
@@ -76,7 +77,9 @@ class FirstOrder:
         """Return, for each unknown, its mass, its row of the matrix, and the phase whose cost forces it."""
         rows: dict[Component, tuple[sp.Expr, dict[Component, sp.Expr], int | None]] = {}
         for i, quiet in enumerate(self.equation.arrivals.quiet):
-            row: dict[Component, sp.Expr] = {("H", j): self.equation.discount * int(i == j) - r for j, r in enumerate(quiet)}
+            row: dict[Component, sp.Expr] = {
+                ("H", j): self.equation.discount * int(i == j) - r for j, r in enumerate(quiet)
+            }
             row |= {(c, k): -self.channels[c].weights[k - 1][i] for c, k in self.averages}
             if layer.is_noisy:
                 rows["H", i] = sp.S.One, {("P", i): sp.S.One}, None
@@ -118,4 +121,4 @@ class FirstOrder:
             return payoff
         closed = expectation(payoff, density, self.equation.assumed, "penalty")
         size = sp.Dummy("y", positive=True, dummy_index=2)
-        return sp.Integral(payoff.subs(y, size) * density.at(size), (size, 0, sp.oo)) if closed is None else closed
+        return Quadrature(payoff.subs(y, size) * density.at(size), (size, 0, sp.oo)) if closed is None else closed

@@ -28,7 +28,9 @@ def leading(expr: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
     except (NotImplementedError, ValueError, TypeError, sp.PoleError):
         power = coefficient = sp.nan
     if any(part.has(sp.AccumBounds, sp.Limit, sp.nan) for part in (coefficient, power)):
-        raise Unsupported(f"cannot tell how {expr.subs(far, x)} behaves for large x; use a positive discount, or simulate")
+        raise Unsupported(
+            f"cannot tell how {expr.subs(far, x)} behaves for large x; use a positive discount, or simulate"
+        )
     return (coefficient if coefficient.is_finite and coefficient != 0 else sp.limit(sp.sign(expr), far, sp.oo)), power
 
 
@@ -66,7 +68,9 @@ def mean_outflow(equation: CostEquation) -> sp.Expr:
 
 def _jump_variance(equation: CostEquation) -> sp.Expr:
     if not equation.arrivals.is_levy:
-        raise Unsupported("the mean drift tends to zero, and the long run is decided for Poisson arrivals only; use simulate")
+        raise Unsupported(
+            "the mean drift tends to zero, and the long run is decided for Poisson arrivals only; use simulate"
+        )
     return sp.Add(*(source.exits[0] * source.measure._moment(2) for source in equation.arrivals.sources))  # type: ignore[attr-defined]
 
 
@@ -95,11 +99,18 @@ def constant_solution(equation: CostEquation) -> tuple[sp.Expr, str] | None:
         return sp.S.Zero, "Nothing is ever paid."
     if len(endings) > 1 or (value := endings.pop()).has(x, y) or not equation.is_undiscounted:
         return None
-    falls = all(layer.reaches(-1) for layer in equation.layers) and all(c.kind is not Kind.REGULARITY for c in equation.conditions)
+    falls = all(layer.reaches(-1) for layer in equation.layers) and all(
+        c.kind is not Kind.REGULARITY for c in equation.conditions
+    )
     # Waits bounded away from zero, or a chain that stops making claims, can keep a capped surplus safe.
-    jumps_down = bool(arrivals.claims or arrivals.stable) and (equation.barrier is None or (arrivals.renewal is None and (arrivals.size == 1 or equation.model.outflow != 0)))
+    jumps_down = bool(arrivals.claims or arrivals.stable) and (
+        equation.barrier is None or (arrivals.renewal is None and (arrivals.size == 1 or equation.model.outflow != 0))
+    )
     if (falls or jumps_down) and trend(equation) != ESCAPES:
-        return value, "The surplus does not escape to infinity, so ruin is certain, and the penalty is the same however it comes."
+        return (
+            value,
+            "The surplus does not escape to infinity, so ruin is certain, and the penalty is the same however it comes.",
+        )
     return None
 
 
@@ -119,7 +130,10 @@ def check_growth(equation: CostEquation) -> bool:
         return True
     try:
         power = sp.Max(*(_power(cost.subs(t, 0) if equation.arrivals.period else cost, assumed) for cost in costs))
-        (rate, speed), (risk, spread) = leading(top.drift - (mean_outflow(equation) if top.is_constant and equation.is_undiscounted else 0)), leading(top.variance)
+        (rate, speed), (risk, spread) = (
+            leading(top.drift - (mean_outflow(equation) if top.is_constant and equation.is_undiscounted else 0)),
+            leading(top.variance),
+        )
     except Unsupported:
         return False
     if equation.is_undiscounted and (direction := trend(equation)) != RETURNS:
@@ -136,7 +150,9 @@ def check_growth(equation: CostEquation) -> bool:
             return False
     elif assumed.compare(equation.discount, rate * power + risk * power * (power - 1) / 2) > 0:
         return True
-    raise Divergent("the surplus grows exponentially, and the cost with it faster than the discount; raise the discount")
+    raise Divergent(
+        "the surplus grows exponentially, and the cost with it faster than the discount; raise the discount"
+    )
 
 
 def _power(cost: sp.Expr, assumed: Assumptions) -> sp.Expr:

@@ -14,7 +14,7 @@ import sympy as sp
 from ..calculus.assumptions import Assumptions
 from ..calculus.crossing import Crossing
 from ..calculus.exponential_polynomial import ExpPoly
-from ..calculus.named import Real
+from ..calculus.named import Quadrature, Real
 from ..calculus.polynomials import Roots, coefficients
 from ..calculus.special import GammaDensity
 from ..foundation.printing import Notation
@@ -39,6 +39,19 @@ class Inverse(Notation):
         return f"inverse_laplace({', '.join(map(printer._print, (body, variable, self.args[1])))})"
 
 
+class Convolved(Notation):
+    """A convolution power of one function, convolved with another, at a point."""
+
+    tex, text = r"\left({0}^{{\star {1}}} \star {2}\right)({3})", "({0}^*{1} * {2})({3})"
+
+
+def positive_root(function: sp.Expr) -> sp.Expr:
+    """Return the named positive root of a convex Lundberg function."""
+    return Crossing(
+        "rho", function, (sp.S.Zero, sp.oo), sp.S.One, "the positive root", "Ψ(s) = δ has no positive root"
+    ).names[0]
+
+
 def has_renewal_form(equation: CostEquation, barrier: bool = False) -> bool:
     """Whether the surplus is one Lévy process without upward jumps that can rise; a `barrier` may cap it."""
     layers, arrivals = equation.layers, equation.arrivals
@@ -55,11 +68,15 @@ def tilted_tail(measure: Measure, rate: sp.Expr, power: int = 0) -> sp.Expr:
     density, atoms = shown_density(measure)
     total = sp.Add(*(sp.Piecewise((m * v**power * sp.exp(-rate * v), y < v), (0, True)) for v, m in atoms))
     size = sp.Dummy("v", positive=True, dummy_index=5)
-    written = density.replace(GammaDensity, lambda a, z: z ** (a - 1) * sp.exp(-z) / sp.gamma(a)).replace(Real, lambda e: e)
-    for term in sp.Add.make_args(sp.expand(written.subs(y, size) * size**power, power_exp=False)) if density != 0 else ():
+    written = density.replace(GammaDensity, lambda a, z: z ** (a - 1) * sp.exp(-z) / sp.gamma(a)).replace(
+        Real, lambda e: e
+    )
+    for term in (
+        sp.Add.make_args(sp.expand(written.subs(y, size) * size**power, power_exp=False)) if density != 0 else ()
+    ):
         slope = sp.cancel(term.diff(size) / term * size).as_poly(size)
         if slope is None or slope.degree() != 1:
-            return total + sp.Integral(size**power * sp.exp(-rate * size) * density.subs(y, size), (size, y, sp.oo))
+            return total + Quadrature(size**power * sp.exp(-rate * size) * density.subs(y, size), (size, y, sp.oo))
         k, b = slope.nth(0), rate - slope.nth(1)
         factor = sp.powsimp(term * sp.exp(-slope.nth(1) * size) / size**k).subs(size, 1)
         if k.is_Integer and k >= 0:
@@ -74,7 +91,9 @@ class Renewal:
 
     def __init__(self, equation: CostEquation) -> None:
         self.equation, self.layer = equation, equation.layers[0]
-        self.characteristic = Characteristic(equation.arrivals, self.layer.drift, self.layer.variance, equation.discount)
+        self.characteristic = Characteristic(
+            equation.arrivals, self.layer.drift, self.layer.variance, equation.discount
+        )
         self.sources = [(source.exits[0], source.measure) for source in equation.arrivals.sources]
         self.creeping = equation.costs.creeping.subs(x, equation.level)
 
@@ -93,7 +112,14 @@ class Renewal:
             terms = coefficients(self.characteristic.polynomial)[equation.discount == 0 :]
             labels = [*(f"rho_{j}" for j in range(len(terms) - 2, 0, -1)), "rho"]
             return Roots(terms, labels, self.characteristic.polynomial).expressions[-1]
-        return Crossing("rho", self.lundberg, (sp.S.Zero, sp.oo), sp.S.One, "the positive root", "Ψ(s) = δ has no positive root").names[0]
+        return positive_root(self.lundberg)
+
+    @property
+    def series(self) -> sp.Eq:
+        """The solution as a compound geometric series in the kernel g and the forcing h."""
+        n, (g, h) = sp.Dummy("n"), sp.symbols("g h")
+        total = sp.Sum(Convolved(g, n, h, x - self.equation.level), (n, 0, sp.oo))
+        return sp.Eq(sp.Function(self.equation.letter)(x), total, evaluate=False)
 
     def cost_transform(self, point: sp.Expr) -> sp.Expr:
         """Return l̂: the Laplace transform of the cost, from the ruin level."""
@@ -103,21 +129,35 @@ class Renewal:
         simple = penalty is not None and not any(k for _, k, _ in penalty)
         rest = [self._running]
         for source, (rate, measure) in zip(equation.arrivals.sources, self.sources, strict=True):
-            rest.append(rate * claim_cost(source, replace(costs, penalty=sp.S.Zero) if simple else costs, equation.level))
+            rest.append(
+                rate * claim_cost(source, replace(costs, penalty=sp.S.Zero) if simple else costs, equation.level)
+            )
             for r, _, a in penalty if simple and penalty else ():
                 gain = measure._exponent(point) - (measure._exponent(-r) if r != 0 else 0)
-                total += a * rate * (gain / (point + r) if point + r != 0 else measure.mean if r == 0 else measure._exponent(s).diff(s).subs(s, point))
+                total += (
+                    a
+                    * rate
+                    * (
+                        gain / (point + r)
+                        if point + r != 0
+                        else measure.mean
+                        if r == 0
+                        else measure._exponent(s).diff(s).subs(s, point)
+                    )
+                )
         for noise in equation.arrivals.stable if point != 0 else ():
             total -= costs.penalty * noise.scale**noise.alpha * point ** (noise.alpha - 1)
         cost = sp.Add(*rest).subs(x, x + equation.level)
         if (terms := ExpPoly.parse(cost, x)) is not None:
             return total + sp.Add(*(a * sp.factorial(k) / (point - r) ** (k + 1) for r, k, a in terms))
-        return total + sp.Integral(sp.exp(-point * size) * cost.subs(x, size), (size, 0, sp.oo))
+        return total + Quadrature(sp.exp(-point * size) * cost.subs(x, size), (size, 0, sp.oo))
 
     @property
     def _running(self) -> sp.Expr:
         layers = self.equation.layers
-        return sp.Piecewise(*((layer.running[0], x < layer.upper) for layer in layers[:-1]), (layers[-1].running[0], True))
+        return sp.Piecewise(
+            *((layer.running[0], x < layer.upper) for layer in layers[:-1]), (layers[-1].running[0], True)
+        )
 
     @cached_property
     def transform(self) -> sp.Expr:
@@ -140,7 +180,11 @@ class Renewal:
         if not self.layer.is_noisy or function == 0:
             return function / self.layer.drift if function != 0 else function
         size = sp.Dummy("u", positive=True, dummy_index=7)
-        return 2 / self.layer.variance * sp.Integral(sp.exp(-self._creeping_rate * (y - size)) * function.subs(y, size), (size, 0, y))
+        return (
+            2
+            / self.layer.variance
+            * Quadrature(sp.exp(-self._creeping_rate * (y - size)) * function.subs(y, size), (size, 0, y))
+        )
 
     def _dickson_hipp(self, measure: Measure) -> sp.Expr:
         return sp.powsimp(sp.expand_mul(sp.exp(self.root * y) * tilted_tail(measure, self.root), deep=False))
@@ -168,10 +212,12 @@ class Renewal:
             cost += rate * claim_cost(source, replace(costs, penalty=sp.S.Zero) if constant else costs, equation.level)
             if constant and costs.penalty != 0:
                 tail = measure.tail
-                integrated = (tail - self._dickson_hipp(measure)) / rho if rho != 0 else tilted_tail(measure, rho, 1) - y * tail
+                integrated = (
+                    (tail - self._dickson_hipp(measure)) / rho if rho != 0 else tilted_tail(measure, rho, 1) - y * tail
+                )
                 total += rate * costs.penalty * integrated
         if cost.has(x):
-            total += sp.Integral(sp.exp(-rho * size) * cost.subs(x, equation.level + y + size), (size, 0, sp.oo))
+            total += Quadrature(sp.exp(-rho * size) * cost.subs(x, equation.level + y + size), (size, 0, sp.oo))
         elif cost != 0:
             total += cost / rho
         return self._smoothed(total) + (self.creeping * sp.exp(-self._creeping_rate * y) if self.layer.is_noisy else 0)

@@ -91,7 +91,9 @@ def generator(equation: CostEquation, layer: Layer, functions: list[Function], f
             continue
         for source in arrivals.sources:
             if source.exits[i] != 0 and source.returns:
-                total += source.exits[i] * jump_term(source, lambda p, r=source.restart: dot(r, [g(p) for g in functions]), floor)  # type: ignore[misc]
+                total += source.exits[i] * jump_term(
+                    source, lambda p, r=source.restart: dot(r, [g(p) for g in functions]), floor
+                )  # type: ignore[misc]
         rows.append(total)
     return rows
 
@@ -110,7 +112,9 @@ def cost_equations(equation: CostEquation, layer: Layer) -> list[sp.Eq]:
 def integro_differential(equation: CostEquation, layer: Layer) -> list[sp.Eq]:
     """Return 𝔄H - δH + l = 0 in each phase."""
     functions = unknowns(equation)
-    parts = zip(functions, generator(equation, layer, functions, equation.level), equation.whole_cost(layer), strict=True)
+    parts = zip(
+        functions, generator(equation, layer, functions, equation.level), equation.whole_cost(layer), strict=True
+    )
     return [equal(_gathered(row - equation.discount * f(x), f(x)) + cost, 0) for f, row, cost in parts]
 
 
@@ -131,7 +135,13 @@ def condition_equations(equation: CostEquation, condition: Condition) -> list[sp
             return sp.Subs(derivative, x, point) if condition.order else derivative.xreplace({x: point})
 
         if condition.kind is Kind.REGULARITY:
-            found.append(sp.Lt(sp.Abs(at((Below if condition.above is None else Above)(condition.point)), evaluate=False), sp.oo, evaluate=False))
+            found.append(
+                sp.Lt(
+                    sp.Abs(at((Below if condition.above is None else Above)(condition.point)), evaluate=False),
+                    sp.oo,
+                    evaluate=False,
+                )
+            )
         elif condition.below is None or condition.above is None:
             found.append(equal(at(condition.point), value))
         else:

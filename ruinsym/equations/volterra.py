@@ -1,11 +1,21 @@
 """The equation as a Volterra equation of the second kind, and the slope at the ruin level under constant interest."""
 
+from functools import partial
+
 import sympy as sp
 
+from ..calculus.named import Quadrature
+from ..calculus.operators import DicksonHipp
+from ..calculus.pieces import regimes
+from ..calculus.polynomials import Roots, coefficients
 from ..foundation.errors import Unsupported
 from ..foundation.variables import s, x, y
+from ..laws.law import Law
+from .characteristic import Characteristic
 from .cost_equation import CostEquation
-from .renewal import Renewal
+from .cost_function import claim_cost, closed_claim_cost
+from .long_run import trend
+from .renewal import Renewal, positive_root, tilted_tail
 from .statements import equal
 
 _U, _V = (sp.Dummy(name, real=True, dummy_index=20 + i) for i, name in enumerate("uv"))
@@ -15,10 +25,20 @@ def _chain(equation: CostEquation) -> list[sp.Expr]:
     """Return the rates of the phases, if each wait passes through all of them in turn; one for Poisson arrivals."""
     arrivals, size = equation.arrivals, equation.arrivals.size
     rates = [-arrivals.quiet[i][i] for i in range(size)]
-    chained = all(rate == rates[i] * (int(j == i + 1) - int(j == i)) for i, row in enumerate(arrivals.quiet) for j, rate in enumerate(row))
+    chained = all(
+        rate == rates[i] * (int(j == i + 1) - int(j == i))
+        for i, row in enumerate(arrivals.quiet)
+        for j, rate in enumerate(row)
+    )
     first = (1,) + (0,) * (size - 1)
     renews = arrivals.initial == first and all(source.restart == first for source in arrivals.sources)
-    if not (chained and renews) or arrivals.has_gains or arrivals.stable or arrivals.renewal or arrivals.period is not None:
+    if (
+        not (chained and renews)
+        or arrivals.has_gains
+        or arrivals.stable
+        or arrivals.renewal
+        or arrivals.period is not None
+    ):
         raise Unsupported("the Volterra form needs Poisson or generalised Erlang arrivals and no upward jumps")
     return rates
 
@@ -54,14 +74,14 @@ def volterra_form(equation: CostEquation) -> sp.Eq:
     kernel = sp.factor_terms(sp.expand(kernel))
     for source in equation.arrivals.sources:
         rate, tail = previous * source.exits[-1], source.measure.tail
-        finite = hasattr(source.measure, "sample")
+        finite = isinstance(source.measure, Law)
         if order == 1:
             kernel += rate * (int(finite) - tail.subs(y, x - _V))
         else:
             repeated = (x - _V - _U) ** (order - 2) / sp.factorial(order - 2)
-            kernel += rate * sp.Integral(repeated * (int(finite) - tail.subs(y, _U)), (_U, 0, x - _V))
-    forcing = known - (sp.Integral(weight * right.subs(x, _V), (_V, level, x)) if right != 0 else 0)
-    return equal(value(x), (forcing - sp.Integral(kernel * value(_V), (_V, level, x))) / terms[-1])
+            kernel += rate * Quadrature(repeated * (int(finite) - tail.subs(y, _U)), (_U, 0, x - _V))
+    forcing = known - (Quadrature(weight * right.subs(x, _V), (_V, level, x)) if right != 0 else 0)
+    return equal(value(x), (forcing - Quadrature(kernel * value(_V), (_V, level, x))) / terms[-1])
 
 
 def slope_at_level(equation: CostEquation) -> sp.Expr:
@@ -73,15 +93,72 @@ def slope_at_level(equation: CostEquation) -> sp.Expr:
     layer, arrivals = equation.layers[0], equation.arrivals
     rate = layer.drift.diff(x)
     plain = len(equation.layers) == 1 and equation.barrier is None and arrivals.is_levy and not arrivals.has_gains
-    if not plain or arrivals.stable or not layer.is_noisy or layer.variance.has(x) or rate.has(x) or equation.assumed.compare(rate) <= 0:
+    if (
+        not plain
+        or arrivals.stable
+        or not layer.is_noisy
+        or layer.variance.has(x)
+        or rate.has(x)
+        or equation.assumed.compare(rate) <= 0
+    ):
         raise Unsupported(
             "the slope at the ruin level is derived for Poisson or Lévy claims with Brownian noise and constant "
             "interest; for other models use Solution.sensitivity(rs.x)"
         )
     renewal, premium = Renewal(equation), layer.drift.subs(x, equation.level)
     lost = sp.Add(*(r * sp.factor(measure._exponent(_U) / _U) for r, measure in renewal.sources))
-    drift = premium * _V + layer.variance * _V**2 / 4 - (sp.Integral(lost, (_U, 0, _V)) if lost != 0 else 0)
+    drift = premium * _V + layer.variance * _V**2 / 4 - (Quadrature(lost, (_U, 0, _V)) if lost != 0 else 0)
     weight = _V ** (equation.discount / rate) * sp.exp(-drift / rate)
     known = (layer.variance * s / 2 + premium) * renewal.creeping - renewal.cost_transform(s)
     ends = (_V, 0, sp.oo)
-    return -2 * sp.Integral(weight * known.subs(s, _V), ends) / (layer.variance * sp.Integral(weight, ends))
+    return -2 * Quadrature(weight * known.subs(s, _V), ends) / (layer.variance * Quadrature(weight, ends))
+
+
+def top_renewal_form(equation: CostEquation) -> sp.Eq:
+    """Return H(x) = ∫ H(x - y) g(y) dy + h(x) on a top layer with constant premium, the integral reaching all layers.
+
+    The motion and the waits give an operator of order n, for n phases. At the n roots of the Lundberg equation in
+    the right half-plane, Dickson-Hipp operators undo it (Gerber and Shiu, 2005; Feng, 2008, (3.3.11)).
+    """
+    top, arrivals, rates = equation.layers[-1], equation.arrivals, _chain(equation)
+    source = arrivals.sources[0] if len(arrivals.sources) == 1 else None
+    if (
+        top.upper is not sp.oo
+        or not top.is_constant
+        or top.flow <= 0
+        or source is None
+        or equation.has_running_cost
+        or equation.costs.density
+    ):
+        raise Unsupported(
+            "the renewal form needs one stream of claims, a penalty at ruin, and a constant positive premium on the top layer"
+        )
+    if len(rates) > 1 and not arrivals.is_rational:
+        raise Unsupported("with several phases the renewal form needs claims with a rational transform; see volterra")
+    characteristic = Characteristic(arrivals, top.drift, top.variance, equation.discount)
+    escapes = equation.is_undiscounted and trend(equation) >= 0
+    if arrivals.is_rational:
+        terms = coefficients(characteristic.polynomial)[equation.is_undiscounted :]
+        count = len(rates) - escapes
+        labels = [f"rho_{(j + count) % (len(terms) - 1) + 1}" for j in range(len(terms) - 1)]
+        roots = [
+            *Roots(terms, labels, characteristic.polynomial).expressions[len(labels) - count :],
+            *[sp.S.Zero] * escapes,
+        ]
+    else:
+        roots = [sp.S.Zero if escapes else positive_root(characteristic.function)]
+    kernel, cost = source.measure.density.subs(y, x), claim_cost(source, equation.costs, equation.level)
+    if source.rational:
+        work = partial(closed_claim_cost, source, equation.costs, equation.level, with_penalty=True)
+        cost = regimes(x, top.lower, top.upper, equation.assumed, work)[0][2] or cost
+    for root in roots:
+        kernel = (
+            DicksonHipp(root)(kernel)
+            if source.rational
+            else sp.exp(root * x) * tilted_tail(source.measure, root).subs(y, x)
+        )
+        cost = DicksonHipp(root)(cost)
+    value, scale = sp.Function(equation.letter), sp.Mul(*rates[:-1]) * source.exits[-1] / top.drift ** len(rates)
+    return equal(
+        value(x), Quadrature(value(x - y) * scale * kernel.subs(x, y), (y, 0, x - equation.level)) + scale * cost
+    )

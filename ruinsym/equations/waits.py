@@ -19,7 +19,9 @@ def weighted_transform(stream: RenewalClaims, weight: sp.Expr, argument: sp.Expr
     if terms is None or stream.after is not None:
         return stream.expectation(weight * sp.exp(-_ARGUMENT * t)).xreplace({_ARGUMENT: argument})
     transform = stream.waits.transform(_ARGUMENT)
-    return sp.Add(*(a * (-1) ** k * transform.diff(_ARGUMENT, k).xreplace({_ARGUMENT: argument - r}) for r, k, a in terms))
+    return sp.Add(
+        *(a * (-1) ** k * transform.diff(_ARGUMENT, k).xreplace({_ARGUMENT: argument - r}) for r, k, a in terms)
+    )
 
 
 class Embedding:

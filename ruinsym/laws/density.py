@@ -9,6 +9,7 @@ import sympy as sp
 
 from ..calculus.assumptions import Assumptions
 from ..calculus.exponential_polynomial import ExpPoly, real_part
+from ..calculus.named import Quadrature
 from ..calculus.pieces import cuts, pieces
 from ..foundation.arguments import expression
 from ..foundation.errors import ModelError
@@ -50,7 +51,7 @@ class GivenDensity(Measure):
     @property
     def tail(self) -> sp.Expr:
         size = sp.Dummy("v", positive=True)
-        return sp.Integral(self.density.subs(y, size), (size, y, sp.oo))
+        return Quadrature(self.density.subs(y, size), (size, y, sp.oo))
 
     @cached_property
     def _kinks(self) -> tuple[sp.Expr, ...]:

@@ -9,6 +9,7 @@ import sympy as sp
 
 from ..calculus.assumptions import Assumptions
 from ..calculus.exponential_polynomial import ExpPoly
+from ..calculus.named import Quadrature
 from ..foundation.arguments import positive
 from ..foundation.variables import y
 from .law import Law, as_law
@@ -78,7 +79,7 @@ class Limited(Law):
         if self.law.density == 0:
             return atoms
         size = sp.Dummy("y", positive=True)
-        return atoms + sp.Integral((function * self.law.density).subs(y, size), (size, 0, self.retention))
+        return atoms + Quadrature((function * self.law.density).subs(y, size), (size, 0, self.retention))
 
     def _moment(self, order: int) -> sp.Expr:
         return sp.expand(self._integral_of(y**order)) if self.law._rational else self._integral_of(y**order)

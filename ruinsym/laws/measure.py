@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 import sympy as sp
 
+from ..calculus.named import Quadrature
 from ..foundation.value import Value
 from ..foundation.variables import y
 from ..numerics.floats import as_double, evaluated
@@ -100,7 +101,7 @@ class Measure(Value, ABC):
         atoms = sp.Add(*(mass * function.subs(y, value) for value, mass in self.atoms))
         if self.density == 0:
             return atoms
-        return atoms + sp.Integral((function * self.density).subs(y, size), (size, 0, sp.oo))
+        return atoms + Quadrature((function * self.density).subs(y, size), (size, 0, sp.oo))
 
     def _exponent_values(self, s: np.ndarray) -> np.ndarray:
         """Return the exponent at complex points right of minus the decay rate, by quadrature."""

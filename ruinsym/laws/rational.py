@@ -64,7 +64,9 @@ class RationalLaw(Law):
             return None
         density, edges = self.density, np.append(0, np.geomspace(self._scale / 4, 800 / float(self._decay), 40))
         exact = np.vectorize(lambda point: as_double(density, {y: sp.Rational(point)}).real, otypes=[float])
-        return Interpolant.fit(exact, edges, floor=lambda edges: np.where(edges[1:] < self._scale, 1e-16 / self._scale, 1e-290))
+        return Interpolant.fit(
+            exact, edges, floor=lambda edges: np.where(edges[1:] < self._scale, 1e-16 / self._scale, 1e-290)
+        )
 
     def _density_values(self, points: np.ndarray) -> np.ndarray:
         return super()._density_values(points) if self._table is None else self._table(points)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from ..calculus.named import Quadrature
 from ..foundation.arguments import expression, holds, positive
 from ..foundation.errors import ModelError
 from ..foundation.variables import VARIABLES, y
@@ -142,7 +143,7 @@ class GIGProcess(NamedProcess):
         order, root = abs(self.beta), sp.Dummy("v", positive=True)
         weight = 2 / (sp.pi**2 * root * (sp.besselj(order, root) ** 2 + sp.bessely(order, root) ** 2))
         spread = weight * function.subs(rate, self._decay + root**2 / (2 * self.kappa**2))
-        return sp.Max(self.beta, 0) * function.subs(rate, self._decay) + sp.Integral(spread, (root, 0, sp.oo))
+        return sp.Max(self.beta, 0) * function.subs(rate, self._decay) + Quadrature(spread, (root, 0, sp.oo))
 
     def _mixed_values(self, function: Any, points: np.ndarray) -> np.ndarray:
         """Do the same in doubles, by the trapezoid rule in the logarithm."""

@@ -4,12 +4,23 @@ from typing import TYPE_CHECKING
 
 import sympy as sp
 
+from ..calculus.assumptions import Assumptions
+from ..calculus.pieces import pieces
 from ..foundation.printing import latex
 from ..foundation.variables import x
 from .streams import Gains
 
 if TYPE_CHECKING:
     from .model import Model
+
+
+def _drift(model: "Model") -> sp.Expr:
+    """Return the drift net of dividends, as one list of cases."""
+    drift = model.income - model.dividend_rate
+    if len(model.thresholds) > 8:
+        return model.income - sp.Function("d")(x)
+    parts = pieces(drift, x, model.level, sp.oo, Assumptions())
+    return sp.Piecewise(*((formula, x < upper) for _, upper, formula in parts[:-1]), (parts[-1][2], True))
 
 
 def model_latex(model: "Model") -> str:
@@ -21,7 +32,7 @@ def model_latex(model: "Model") -> str:
         return rf"\left({shown}\right)" if expr.is_Add else shown
 
     marks = [f"S^{{({i + 1})}}" if len(model.jumps) > 1 else "S" for i in range(len(model.jumps))]
-    motion = coefficient(model.income - model.dividend_rate) + r"\,dt"
+    motion = coefficient(_drift(model)) + r"\,dt"
     if model.volatility != 0:
         motion += rf" + {coefficient(model.volatility)}\,dW_t"
     for mark, stream in zip(marks, model.jumps, strict=True):

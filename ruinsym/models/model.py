@@ -1,5 +1,6 @@
 """The risk model: a generator on the surplus, with its strategies."""
 
+from collections.abc import Callable
 from copy import copy
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
@@ -11,13 +12,15 @@ import sympy as sp
 from ..calculus.assumptions import Assumptions
 from ..calculus.pieces import pieces, zeros
 from ..foundation import limits
-from ..foundation.arguments import expression, holds, nonnegative, positive, sequence, shown
-from ..foundation.errors import ModelError
+from ..foundation.arguments import expression, holds, nonnegative, positive, probability, sequence, shown
+from ..foundation.errors import ModelError, Unsupported
 from ..foundation.value import Value
 from ..foundation.variables import x
+from ..laws.law import Law
+from ..laws.mixture import TwoSided
 from ..laws.rational import Exponential
 from .display import model_latex
-from .streams import Claims, RenewalClaims, StableNoise, Stream
+from .streams import Claims, Gains, LevyClaims, RenewalClaims, StableNoise, Stream
 
 
 @dataclass(frozen=True, repr=False)
@@ -198,6 +201,34 @@ class Model(Value):
                 "start from rs.cramer_lundberg or rs.sparre_andersen"
             )
         return replace(self, jumps=(replace(stream, after=positive("after", after), payments=sizes),))
+
+    def with_quota_share(self, share: Any, loading: Any) -> "Model":
+        """Keep `share` of every claim, and pay a reinsurer (1 + loading) times the mean of the rest."""
+        share = probability("share", positive("share", share))
+        return self._reinsured(lambda law: law.scaled(share), loading)
+
+    def with_excess_of_loss(self, retention: Any, loading: Any) -> "Model":
+        """Keep every claim up to `retention`, and pay a reinsurer (1 + loading) times the mean of the rest."""
+        retention = positive("retention", retention)
+        return self._reinsured(lambda law: law.limited(retention), loading)
+
+    def _reinsured(self, kept: Callable[[Law], Law], loading: Any) -> "Model":
+        def retained(law: Law) -> Law:
+            if isinstance(law, TwoSided):
+                return replace(law, losses=kept(law.losses))
+            return kept(law) if law._is_plain else replace(law, components=list(map(retained, law.components)))  # type: ignore[attr-defined,call-arg]
+
+        if any(isinstance(stream, LevyClaims) for stream in self.jumps):
+            raise Unsupported(
+                "reinsurance needs claims with a law; state the retained subordinator with rs.Subordinator"
+            )
+        jumps = [s if isinstance(s, Gains | StableNoise) else replace(s, sizes=retained(s.sizes)) for s in self.jumps]
+        ceded = self.outflow - sp.Add(*(stream.outflow for stream in jumps))
+        if ceded.is_infinite or ceded is sp.nan:
+            raise ModelError(
+                "loading cannot price claims with an infinite mean; give the net premium to rs.cramer_lundberg"
+            )
+        return replace(self, drift=self.drift - (1 + nonnegative("loading", loading)) * ceded, jumps=jumps)
 
     def latex(self) -> str:
         """Return the dynamics as LaTeX for math mode."""

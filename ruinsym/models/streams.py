@@ -10,6 +10,7 @@ import sympy as sp
 from ..calculus.assumptions import Assumptions
 from ..calculus.balls import numeric_sign
 from ..calculus.exponential_polynomial import ExpPoly
+from ..calculus.named import Quadrature
 from ..foundation import limits
 from ..foundation.arguments import ROUNDING, distribution, expression, holds, nonnegative, positive, square_matrix
 from ..foundation.errors import ModelError, Unsupported
@@ -58,7 +59,7 @@ class PoissonStream(Stream):
         if (terms := ExpPoly.parse(self.intensity, t)) is not None:
             return sp.Add(*(coefficient for rate, _, coefficient in terms if rate == 0))
         time = sp.Dummy("t", real=True)
-        return sp.Integral(self.intensity.subs(t, time), (time, 0, self.period)) / self.period
+        return Quadrature(self.intensity.subs(t, time), (time, 0, self.period)) / self.period
 
 
 @dataclass(frozen=True, repr=False)
@@ -120,7 +121,7 @@ class RenewalClaims(Stream):
         wait = sp.Dummy("t", positive=True)
         atoms = [sp.Piecewise((p * function.subs(t, v), v <= end), (0, True)) for v, p in self.waits.atoms]
         integrand = function.subs(t, wait) * self.waits.density.subs(y, wait)
-        return sp.Add(*atoms) + (sp.Integral(integrand, (wait, 0, end)) if integrand != 0 else 0)
+        return sp.Add(*atoms) + (Quadrature(integrand, (wait, 0, end)) if integrand != 0 else 0)
 
     @cached_property
     def outflow(self) -> sp.Expr:

@@ -21,7 +21,9 @@ def step_projection(values: np.ndarray, masses: np.ndarray, edges: np.ndarray, s
     panel = np.searchsorted(edges, values, side="left") - 1
     inside = (panel >= 0) & (panel < len(edges) - 1)
     a, b = edges[panel[inside]], edges[panel[inside] + 1]
-    primitives = legendre.legvander(2 * (values[inside] - a) / (b - a) - 1, size) @ legendre.legint(np.eye(size), lbnd=-1)
+    primitives = legendre.legvander(2 * (values[inside] - a) / (b - a) - 1, size) @ legendre.legint(
+        np.eye(size), lbnd=-1
+    )
     series = np.zeros((len(edges) - 1, size))
     np.add.at(series, panel[inside], masses[inside, None] * primitives * (np.arange(size) + 0.5))
     totals = np.bincount(np.clip(panel + 1, 0, len(edges)), masses, len(edges) + 1)
@@ -86,7 +88,9 @@ class Kernel:
         result[target, :, source, :] = (moments @ derivative_matrix(size)).reshape(-1, size, size)
         return result.reshape(count * size, count * size)
 
-    def _split(self, low: np.ndarray, high: np.ndarray, width: np.ndarray, first: np.ndarray, last: np.ndarray, size: int) -> np.ndarray:
+    def _split(
+        self, low: np.ndarray, high: np.ndarray, width: np.ndarray, first: np.ndarray, last: np.ndarray, size: int
+    ) -> np.ndarray:
         """Return (2 / width) ∫ P_j kernel dy over low < y < high, cut at the kernel's own edges."""
         moments = np.zeros((len(low), size))
         own = np.flatnonzero((low == 0) & (last > 0))

@@ -105,7 +105,9 @@ class Doubles(Arithmetic):
             return self._piecewise(expr)
         if expr.is_Pow:
             base, power = self(expr.base), self(expr.exp)
-            return self.exp(power * self._applied(np.log, base)) if expr.exp != sp.S.Half else self._applied(np.sqrt, base)
+            return (
+                self.exp(power * self._applied(np.log, base)) if expr.exp != sp.S.Half else self._applied(np.sqrt, base)
+            )
         if expr.func in (sp.re, sp.Abs, sp.Min, sp.Max):
             values = [self(argument) for argument in expr.args]
             return Bounded(ELEMENTARY[expr.func](*(v.value for v in values)), sum(v.error for v in values))
@@ -123,7 +125,9 @@ class Doubles(Arithmetic):
     def _applied(function: Any, argument: Bounded, ulps: int = 2) -> Bounded:
         """Apply a monotone function; its values at the ends of the error interval bound the result."""
         value, reach = function(argument.value), argument.error + 2 * EPS * abs(argument.value)
-        spread = np.maximum(abs(function(argument.value + reach) - value), abs(function(argument.value - reach) - value))
+        spread = np.maximum(
+            abs(function(argument.value + reach) - value), abs(function(argument.value - reach) - value)
+        )
         return Bounded(value, spread + ulps * EPS * abs(value) + 1e-307 * (value == 0))
 
     def _piecewise(self, expr: sp.Piecewise) -> Bounded:
@@ -160,7 +164,9 @@ class Doubles(Arithmetic):
             raise NeedsMoreDigits
         entries = [(i, j, Bounded.of(a)) for i, (row, b) in enumerate(rows) for j, a in (*row.items(), (size, b))]
         shape = np.broadcast_shapes(*(np.shape(entry.value) for _, _, entry in entries))
-        values = np.zeros((*shape, size, size + 1), np.result_type(float, *{np.asarray(e.value).dtype for _, _, e in entries}))
+        values = np.zeros(
+            (*shape, size, size + 1), np.result_type(float, *{np.asarray(e.value).dtype for _, _, e in entries})
+        )
         errors = np.zeros(values.shape)
         for i, j, entry in entries:
             values[..., i, j], errors[..., i, j] = entry.value, entry.error

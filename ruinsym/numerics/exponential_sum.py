@@ -49,7 +49,9 @@ class ExponentialSum:
             waves = sorted((wave._replace(reach=_reach(wave, head, lower)) for wave in waves), key=lambda w: -w.reach)
         self.waves = waves
         # No term that a double can hold has an exponent beyond 750, so this is the most that rounding costs.
-        worst = max((w.blur + EPS * 750 * (2 + min(abs(w.frequency / (w.decay or 1e-300)), 1e17)) for w in waves), default=0)
+        worst = max(
+            (w.blur + EPS * 750 * (2 + min(abs(w.frequency / (w.decay or 1e-300)), 1e17)) for w in waves), default=0
+        )
         self._safe_ratio = worst / TOLERANCE
         self._is_one_signed = len({w.sign for w in waves}) <= 1 and not any(w.frequency or w.power for w in waves)
 
@@ -57,7 +59,9 @@ class ExponentialSum:
         """Write the values to `out`, and return the positions at which they cannot be trusted."""
         if self._is_one_signed and self._safe_ratio < 1:
             self._sum(points, out, None)
-            return np.empty(0, dtype=np.intp) if self.waves and self.waves[0].decay <= 0 else np.flatnonzero(np.isinf(out))
+            return (
+                np.empty(0, dtype=np.intp) if self.waves and self.waves[0].decay <= 0 else np.flatnonzero(np.isinf(out))
+            )
         magnitude = np.zeros(len(points))
         self._sum(points, out, magnitude)
         magnitude *= self._safe_ratio

@@ -9,14 +9,14 @@ import sympy as sp
 
 from ..calculus.arithmetic import Arithmetic
 from ..calculus.balls import certified
-from ..calculus.special import GammaDensity, GammaP, GammaQ
+from ..calculus.special import GammaDensity, GammaP, GammaQ, Power
 from ..foundation.errors import ModelError
 
 ELEMENTARY: dict[Any, Callable[..., Any]] = {
     sp.log: np.log, sp.sin: np.sin, sp.cos: np.cos, sp.tan: np.tan, sp.sinh: np.sinh, sp.cosh: np.cosh,
     sp.tanh: np.tanh, sp.atan: np.arctan, sp.asin: np.arcsin, sp.acos: np.arccos, sp.asinh: np.arcsinh,
     sp.Abs: np.abs, sp.sign: np.sign, sp.re: np.real, sp.im: np.imag, sp.floor: np.floor, sp.ceiling: np.ceil,
-    sp.Heaviside: np.heaviside, sp.Mod: np.mod, sp.Pow: np.power,
+    sp.Heaviside: np.heaviside, sp.Mod: np.mod, sp.Pow: np.power, Power: lambda nu, z: z**nu,
     sp.Min: lambda *values: reduce(np.minimum, values), sp.Max: lambda *values: reduce(np.maximum, values),
 }  # fmt: skip
 RELATIONS = {"<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal, "==": np.equal}

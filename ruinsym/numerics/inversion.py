@@ -62,13 +62,26 @@ def on_line(values: np.ndarray, time: float, damping: float, periods: int = 1) -
     exp(-2 · periods · damping) times the function at (1 + 2 · periods) · time.
     """
     count, steps = (len(values) - 1) // periods, np.arange(len(values))
-    terms = (values.T * np.exp(1j * np.pi * steps / periods) * np.where(steps, 1, 0.5)).real.T * np.exp(damping) / (periods * time)
+    terms = (
+        (values.T * np.exp(1j * np.pi * steps / periods) * np.where(steps, 1, 0.5)).real.T
+        * np.exp(damping)
+        / (periods * time)
+    )
     partial = np.cumsum(terms, axis=0)[::periods]
 
-    def averaged(last: int) -> Any:
-        order = last // 2
-        return np.tensordot([comb(order, k) / 2**order for k in range(order + 1)], partial[last - order : last + 1], 1)
+    def averaged(last: int, sharpness: int) -> Any:
+        """Average the last partial sums: by Euler's weights, or by a wider bell, which copes with nearby kinks."""
+        order = last // 2 if not sharpness else last * 7 // 8
+        bell = np.exp(-sharpness * np.linspace(-1, 1, order + 1) ** 2) - np.exp(-sharpness)
+        weights = bell / bell.sum() if sharpness else np.array([comb(order, k) / 2**order for k in range(order + 1)])
+        return np.tensordot(weights, partial[last - order : last + 1], 1)
 
-    best = averaged(count)
-    spread = np.maximum(np.abs(best - averaged(count * 7 // 8)), np.abs(best - averaged(count * 3 // 4)))
-    return best, spread + 4e-16 * np.sqrt((terms**2).sum(axis=0))
+    sums = np.array(
+        [
+            [averaged(count * k // 8, sharpness) for k in (8, 7, 6)]
+            for sharpness in ((0, 6, 12, 20) if count > 90 else (0,))
+        ]
+    )
+    spreads = np.abs(sums[:, 1:] - sums[:, :1]).max(axis=1)
+    best = np.take_along_axis(sums[:, 0], spreads.argmin(axis=0)[None], axis=0)[0]
+    return best, spreads.min(axis=0) + 4e-16 * np.sqrt((terms**2).sum(axis=0))

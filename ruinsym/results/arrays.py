@@ -31,7 +31,9 @@ def real_array(name: str, value: Any, check: bool = True) -> np.ndarray:
 
 
 def _is_real(entry: Any) -> bool:
-    return (isinstance(entry, Real | Decimal) and not isinstance(entry, bool)) or (isinstance(entry, sp.Expr) and entry.is_number)
+    return (isinstance(entry, Real | Decimal) and not isinstance(entry, bool)) or (
+        isinstance(entry, sp.Expr) and entry.is_number
+    )
 
 
 def like(values: np.ndarray, *arguments: Any) -> Any:

@@ -16,7 +16,9 @@ from .form import ClosedForm, Form, Piece, Problem
 
 class _Combined:
     def __init__(self, terms: Sequence[tuple[sp.Expr, Form]], phase: int | None) -> None:
-        self.terms = [(factor, form, form.numbers(phase) if isinstance(form, ComputedForm) else None) for factor, form in terms]
+        self.terms = [
+            (factor, form, form.numbers(phase) if isinstance(form, ComputedForm) else None) for factor, form in terms
+        ]
         self.tolerance = max(numbers.tolerance for _, _, numbers in self.terms if numbers)
 
     def __call__(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -39,6 +41,9 @@ def combination(problem: Problem, terms: Sequence[tuple[sp.Expr, Form]], story: 
         numbers: partial[Numbers] = partial(_Combined, terms)
         return ComputedForm(problem, numbers, steps)
     longest = max((form.pieces for _, form in closed), key=len)
-    parts = [[factor * form.pieces[min(k, len(form.pieces) - 1)].formula for factor, form in closed] for k in range(len(longest))]
+    parts = [
+        [factor * form.pieces[min(k, len(form.pieces) - 1)].formula for factor, form in closed]
+        for k in range(len(longest))
+    ]
     merged = [merged_exponentials(sp.Add(*(sp.expand_mul(part, deep=False) for part in each))) for each in parts]
     return ClosedForm([Piece(piece.lower, formula) for piece, formula in zip(longest, merged, strict=True)], steps)

@@ -92,18 +92,29 @@ class Recipe(Definition):
             return _value(self.problem, self.phase, tuple(values.items()))
         symbol, best = slopes[0], (0.0, np.inf)
         unit = abs(values[symbol]) or sp.S.One
-        for step, offsets in ((unit / 100, range(-3, 4)), (unit / 500, range(7)), (-unit / 500, range(7)), (unit / 10**4, range(-3, 4))):
+        for step, offsets in (
+            (unit / 100, range(-3, 4)),
+            (unit / 500, range(7)),
+            (-unit / 500, range(7)),
+            (unit / 10**4, range(-3, 4)),
+        ):
             try:
-                samples = np.array([self.value(values | {symbol: values[symbol] + k * step}, slopes[1:]) for k in offsets])
+                samples = np.array(
+                    [self.value(values | {symbol: values[symbol] + k * step}, slopes[1:]) for k in offsets]
+                )
             except ModelError:
                 continue
-            fine, coarse = (np.polynomial.polynomial.polyfit(offsets, samples[:, 0], n)[1] / float(step) for n in (6, 4))
+            fine, coarse = (
+                np.polynomial.polynomial.polyfit(offsets, samples[:, 0], n)[1] / float(step) for n in (6, 4)
+            )
             error = abs(fine - coarse) + samples[:, 1].max() / abs(float(step))
             best = min(best, (fine, error), key=lambda pair: pair[1])
             if error <= 1e-6 * abs(fine):
                 break
         if not best[1] <= 1e-4 * abs(best[0]) + 1e-9 * abs(self.value(values, slopes[1:])[0] / float(unit)):
-            raise AccuracyError(f"the derivative in {symbol} does not settle at these values; the function may have a kink")
+            raise AccuracyError(
+                f"the derivative in {symbol} does not settle at these values; the function may have a kink"
+            )
         return best
 
     def statement(self, index: int) -> sp.Basic:
@@ -164,7 +175,9 @@ class Computed(sp.Function):
         return self._written(printer, self.args[0].label, "d/d%s ")
 
     def _latex(self, printer: Any, exp: str | None = None) -> str:
-        return self._written(printer, name_latex(self.args[0].label), r"\partial_{%s} ") + (f"^{{{exp}}}" if exp else "")
+        return self._written(printer, name_latex(self.args[0].label), r"\partial_{%s} ") + (
+            f"^{{{exp}}}" if exp else ""
+        )
 
 
 class Stated(Notation):

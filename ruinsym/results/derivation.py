@@ -2,7 +2,7 @@
 
 import textwrap
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, overload
 
 import sympy as sp
@@ -89,11 +89,18 @@ class Step:
     def _prose(self) -> str:
         """Return the text with inline mathematics; an object too wide for a line is left to the equations."""
         shown = [latex(plain(part) if isinstance(part, sp.Basic) else part) for part in self.objects]
-        return self.template.format(*(f"${each}$" if width(each) < PAGE * 0.6 else "(omitted for length)" for each in shown))
+        return self.template.format(
+            *(f"${each}$" if width(each) < PAGE * 0.6 else "(omitted for length)" for each in shown)
+        )
 
     def __repr__(self) -> str:
-        body = [textwrap.fill(str(line), 110, initial_indent=" " * 6, subsequent_indent=" " * 10, break_long_words=False) for line in self.lines]
-        return "\n".join([self.title, textwrap.fill(self.text, 110, initial_indent="   ", subsequent_indent="   "), *body])
+        body = [
+            textwrap.fill(str(line), 110, initial_indent=" " * 6, subsequent_indent=" " * 10, break_long_words=False)
+            for line in self.lines
+        ]
+        return "\n".join(
+            [self.title, textwrap.fill(self.text, 110, initial_indent="   ", subsequent_indent="   "), *body]
+        )
 
     def _markdown(self, layout: Layout, number: str = "") -> str:
         lines = [each for line in self.lines for each in line.typeset(layout)]
@@ -147,6 +154,37 @@ class Derivation(Sequence[Step]):
         layout, parts = self._layout(), []
         for i, step in enumerate(self.steps, 1):
             lines = [each for line in step.lines for each in line.typeset(layout)]
-            parts.append(f"\\paragraph{{{i}. {step.title}.}}\n{step._prose()}\n" + (aligned(lines, "align*") + "\n" if lines else ""))
+            parts.append(
+                f"\\paragraph{{{i}. {step.title}.}}\n{step._prose()}\n"
+                + (aligned(lines, "align*") + "\n" if lines else "")
+            )
         fragment = "\\begingroup\\sloppy\\allowdisplaybreaks\n" + "\n".join(parts) + "\\par\\endgroup\n"
         return f"{_PREAMBLE}{fragment}\\end{{document}}\n" if document else fragment
+
+
+def where_lines(expressions: Iterable[sp.Basic], known: set[Any]) -> list[Line]:
+    """Return `defining_lines` as a "where" clause."""
+    lines = defining_lines(expressions, known)
+    if lines and lines[0].relation is None:
+        return [Line(words=["where", *lines[0].words]), *lines[1:]]
+    return [Line(words=["where"]), *lines] if lines else []
+
+
+def condition_lines(conditions: Sequence[sp.Basic]) -> list[Line]:
+    listed = [part for condition in conditions for part in (condition, ",")]
+    return [Line(words=["provided that", *listed[:-1]])] if listed else []
+
+
+def with_definitions(steps: Sequence[Step], conditions: Sequence[sp.Basic]) -> Derivation:
+    """Return the steps with each named object defined where it first appears, and the conditions at the end."""
+    known: set[Any] = set()
+    found = []
+    for step in steps:
+        known |= {e.lhs for e in step.equations if isinstance(e, sp.Eq)} | set(step.defines)
+        lines = [
+            *step.lines,
+            *where_lines(step.equations, known),
+            *condition_lines(conditions if step is steps[-1] else ()),
+        ]
+        found.append(replace(step, lines=lines))
+    return Derivation(found)

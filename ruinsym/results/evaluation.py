@@ -59,7 +59,9 @@ class CompiledPiece:
             if terms is None:
                 return True
             sizes = [abs(acb(term.amplitude)) for term in terms]
-            if not all(size.is_finite() and is_tight(acb(term.rate), 60) for size, term in zip(sizes, terms, strict=True)):
+            if not all(
+                size.is_finite() and is_tight(acb(term.rate), 60) for size, term in zip(sizes, terms, strict=True)
+            ):
                 return False
             # An amplitude that is still unknown at 500 bits is kept with its error, which marks the points it matters at.
             return all(size.rel_accuracy_bits() >= 52 for size in sizes) or ctx.prec > 500
@@ -108,7 +110,10 @@ class Evaluator:
 
     @classmethod
     def of_pieces(cls, pieces: Sequence[Piece], precise: Precise) -> "Evaluator":
-        edges = [float(as_double(piece.lower, precise.values) if piece.lower.free_symbols else as_double(piece.lower)) for piece in pieces]
+        edges = [
+            float(as_double(piece.lower, precise.values) if piece.lower.free_symbols else as_double(piece.lower))
+            for piece in pieces
+        ]
         return cls(edges[1:], [CompiledPiece(piece, edge, precise) for piece, edge in zip(pieces, edges, strict=True)])
 
     def __call__(self, points: np.ndarray, least: float, most: float) -> np.ndarray:

@@ -148,9 +148,9 @@ class Problem(Value, ABC):
         return self.quantity._when_ruined(self.model.level)
 
     @property
-    def is_direct(self) -> bool:
-        """Whether the result is the quantity itself, and so solves its equation."""
-        return True
+    def parts(self) -> tuple["Problem", ...]:
+        """The problems that the result is worked out from, if it is not the quantity itself."""
+        return ()
 
     @abstractmethod
     def form(self, assumed: Assumptions) -> Form:

@@ -14,10 +14,29 @@ from ..foundation.variables import VARIABLES, s
 PAGE = 32.5
 
 _TOKEN = re.compile(r"\\[A-Za-z]+|\\.|.", re.DOTALL)
-_WIDE = {"+": 1.23, "-": 1.23, "=": 1.34, "<": 1.34, ">": 1.34, r"\leq": 1.34, r"\geq": 1.34, r"\le": 1.34, r"\neq": 1.34}
+_WIDE = {
+    "+": 1.23,
+    "-": 1.23,
+    "=": 1.34,
+    "<": 1.34,
+    ">": 1.34,
+    r"\leq": 1.34,
+    r"\geq": 1.34,
+    r"\le": 1.34,
+    r"\neq": 1.34,
+}
 _WIDE |= {r"\cdot": 0.75, r"\int": 1.2, r"\prod": 1.5, r"\sum": 1.6, r"\sqrt": 1.05, r"\infty": 1.0, r"\dots": 1.35}
 _WIDE |= {r"\quad": 1.0, r"\qquad": 2.0, r"\left": 0.42, r"\right": 0.42, r"\,": 0.17, r"\ ": 0.34, r"\:": 0.25}
-_WIDE |= {r"\log": 1.5, r"\sin": 1.5, r"\cos": 1.5, r"\min": 1.9, r"\max": 2.0, r"\lim": 1.7, r"\wedge": 1.15, r"\to": 1.6}
+_WIDE |= {
+    r"\log": 1.5,
+    r"\sin": 1.5,
+    r"\cos": 1.5,
+    r"\min": 1.9,
+    r"\max": 2.0,
+    r"\lim": 1.7,
+    r"\wedge": 1.15,
+    r"\to": 1.6,
+}
 _WIDE |= dict.fromkeys("()[]|", 0.39) | dict.fromkeys("mwMW%", 0.95) | {",": 0.45, " ": 0.0, "'": 0.28, "&": 1.0}
 _WIDE |= dict.fromkeys((r"\mathrm", r"\mathcal", r"\mathfrak", r"\operatorname", r"\limits", r"\displaystyle"), 0.0)
 
@@ -80,7 +99,9 @@ class Layout:
             elif part in ",.":
                 items[-1] += part + r"\ "
             else:
-                items += [r"\ "] * bool(items and not items[-1].endswith(r"\ ")) + [rf"\text{{{w}}}\ " for w in part.split()]
+                items += [r"\ "] * bool(items and not items[-1].endswith(r"\ ")) + [
+                    rf"\text{{{w}}}\ " for w in part.split()
+                ]
         return self._with_names(items)
 
     def _with_names(self, items: list[str]) -> list[str]:
@@ -90,7 +111,9 @@ class Layout:
         return lines
 
     def _condition(self, chain: Sequence[sp.Basic]) -> list[str]:
-        text = self._fitted(chain[0].lhs, PAGE / 3) + "".join(f" {_SIGNS[c.rel_op]} {self._fitted(c.rhs, PAGE / 3)}" for c in chain)
+        text = self._fitted(chain[0].lhs, PAGE / 3) + "".join(
+            f" {_SIGNS[c.rel_op]} {self._fitted(c.rhs, PAGE / 3)}" for c in chain
+        )
         return [r",\quad " + text]
 
     @staticmethod
@@ -144,20 +167,30 @@ class Layout:
         widths = {part: width(latex(part)) for part in parts}
         sums = [part for part in parts if (part.is_Add or isinstance(part, sp.Piecewise)) and widths[part] > room / 4]
         if not sums and expr.is_Mul and len(expr.args) > 3 and max(widths.values(), default=0) < room / 2:
-            factors = sorted(expr.args, key=lambda f: (f.as_base_exp()[1].could_extract_minus_sign(), sp.default_sort_key(f)))
+            factors = sorted(
+                expr.args, key=lambda f: (f.as_base_exp()[1].could_extract_minus_sign(), sp.default_sort_key(f))
+            )
             half = len(factors) // 2
             return sp.Mul(*factors[:half]) * self._name(sp.Mul(*factors[half:]))
         if not parts:
             return self._name(expr) if expr not in self._names else self._names[expr]
         widest = max(sums or parts, key=widths.__getitem__)
-        return expr.xreplace({widest: self._digits(widest) if widest.is_Rational and widths[widest] > room else self._name(widest)})
+        return expr.xreplace(
+            {widest: self._digits(widest) if widest.is_Rational and widths[widest] > room else self._name(widest)}
+        )
 
     def _digits(self, number: sp.Rational) -> sp.Expr:
         """Write a number with too many digits for a line in blocks of them."""
         if number.q != 1:
             return self._name(sp.Integer(number.p)) / self._name(sp.Integer(number.q))
         high, low = divmod(abs(number.p), 10**30)
-        return sp.sign(number) * self._name(sp.Add(sp.Mul(self._name(sp.Integer(high)), sp.Pow(10, 30, evaluate=False), evaluate=False), low, evaluate=False))
+        return sp.sign(number) * self._name(
+            sp.Add(
+                sp.Mul(self._name(sp.Integer(high)), sp.Pow(10, 30, evaluate=False), evaluate=False),
+                low,
+                evaluate=False,
+            )
+        )
 
     def _name(self, part: sp.Expr) -> sp.Expr:
         if part not in self._names:

@@ -22,14 +22,14 @@ from ..numerics.floats import as_double
 from ..quantities.costs import Quantity
 from .arrays import like, real_array
 from .computed import ComputedForm, Numbers
-from .derivation import Derivation, Line, Step, defining_lines
+from .derivation import Derivation, Line, Step, condition_lines, where_lines, with_definitions
 from .evaluation import CompiledPiece, Evaluator, Precise
 from .form import ClosedForm, Piece, Problem, joined
 from .layout import Layout, aligned
 from .sweep import Compiled, parameter_order
 
 if TYPE_CHECKING:
-    from .verification import Report
+    from .checks.report import Report
 
 
 class Solution:
@@ -192,12 +192,7 @@ class Solution:
         steps = self._form.steps()
         if self._form.shown:
             steps.append(Step("Result", "This is the quantity asked for.", self._result_lines))
-        known: set[Any] = set()
-        for i, step in enumerate(steps):
-            known |= {e.lhs for e in step.equations if isinstance(e, sp.Eq)} | set(step.defines)
-            lines = [*step.lines, *_where(defining_lines(step.equations, known))]
-            steps[i] = Step(step.title, step.template, lines + self._condition_lines * (i == len(steps) - 1), step.objects)
-        return Derivation(steps)
+        return with_definitions(steps, self.conditions)
 
     def latex(self) -> str:
         """Return the formula with its definitions and conditions, for math mode with amsmath and amssymb."""
@@ -222,11 +217,6 @@ class Solution:
         lines = [Line(sp.Eq(name, f, evaluate=False), a, b) for (a, f), b in zip(shown, uppers, strict=True) if a != b]
         return abridged(lines, lambda line: [line], most=12)
 
-    @property
-    def _condition_lines(self) -> list[Line]:
-        listed = [part for condition in self.conditions for part in (condition, ",")]
-        return [Line(words=["provided that", *listed[:-1]])] if listed else []
-
     @cached_property
     def _lines(self) -> list[Line]:
         if self._form.shown:
@@ -234,9 +224,12 @@ class Solution:
         else:
             steps = {step.title: step for step in self._form.steps()}
             lines = [Line(words=[sp.Function(self._problem.letter)(surplus), "is computed numerically from"])]
-            lines += [*(steps.get("ODE") or steps["Integro-differential equation"]).lines, *steps["Boundary conditions"].lines]
+            lines += [
+                *(steps.get("ODE") or steps["Integro-differential equation"]).lines,
+                *steps["Boundary conditions"].lines,
+            ]
         used = [line.relation for line in lines] + list(self.conditions)
-        return lines + _where(defining_lines(used)) + self._condition_lines
+        return lines + where_lines(used, set()) + condition_lines(self.conditions)
 
     @cached_property
     def _pieces(self) -> list[Piece]:
@@ -266,9 +259,3 @@ class Solution:
 
         below = CompiledPiece(self._pieces[0], -math.inf, self._precise)
         return Evaluator([float(as_double(self.model.level))], [below, computed])
-
-
-def _where(lines: list[Line]) -> list[Line]:
-    if lines and lines[0].relation is None:
-        return [Line(words=["where", *lines[0].words]), *lines[1:]]
-    return [Line(words=["where"]), *lines] if lines else []

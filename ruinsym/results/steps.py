@@ -13,6 +13,7 @@ from ..equations.characteristic import Characteristic
 from ..equations.cost_equation import CostEquation
 from ..equations.first_order import FirstOrder
 from ..equations.layers import Layer
+from ..equations.renewal import Renewal
 from ..equations.statements import Applied, equal
 from ..foundation.printing import Glyph
 from ..foundation.variables import s, t, x, y
@@ -49,7 +50,9 @@ def setting_up(equation: CostEquation) -> list[Step]:
         start = sp.Add(*(p * f(x) for p, f in zip(arrivals.initial, statements.unknowns(equation), strict=True)))
         extra = [Line(words=["Started in the initial phases:"]), Line(equal(letter(x), start))]
     elif arrivals.period is not None:
-        state = "The surplus, with the season {1}, is a Markov process, ruined on falling below {0}; it starts at season 0."
+        state = (
+            "The surplus, with the season {1}, is a Markov process, ruined on falling below {0}; it starts at season 0."
+        )
     elif arrivals.renewal is not None:
         state = (
             "The surplus, with the time {1} since the last claim, is a Markov process, ruined on falling below {0}; "
@@ -57,11 +60,18 @@ def setting_up(equation: CostEquation) -> list[Step]:
         )
         objects.append(sp.Function("h")(t))
     masses = [
-        Line(words=["plus a point mass at", point, "of weight", weights[0] if len(weights) == 1 else sp.Tuple(*weights)])
+        Line(
+            words=["plus a point mass at", point, "of weight", weights[0] if len(weights) == 1 else sp.Tuple(*weights)]
+        )
         for point, weights in equation.impulses.items()
     ]
     return [
-        Step("Generator", state, by_layer(equation, lambda layer: statements.generator_equations(equation, layer)), objects),
+        Step(
+            "Generator",
+            state,
+            by_layer(equation, lambda layer: statements.generator_equations(equation, layer)),
+            objects,
+        ),
         Step(
             "Cost",
             "The quantity is an expected discounted cost up to ruin. What is paid at a claim counts at the claim rate "
@@ -114,7 +124,10 @@ def bounding(equation: CostEquation, system: FirstOrder | None, growth: Sequence
 
     def lines(condition: statements.Condition) -> list[Line]:
         relations = statements.condition_equations(equation, condition)
-        return [Line(words=["At", condition.point, ",", condition.kind.value + ":"]), *abridged(relations, lambda r: [Line(r)])]
+        return [
+            Line(words=["At", condition.point, ",", condition.kind.value + ":"]),
+            *abridged(relations, lambda r: [Line(r)]),
+        ]
 
     found = abridged(equation.conditions, lines)
     if system is not None and system.averages:
@@ -140,3 +153,36 @@ def vanishing_at_infinity(letter: str) -> list[Line]:
     """Return the growth condition of an undiscounted quantity whose surplus escapes."""
     limit = sp.Limit(sp.Function(letter)(x), x, sp.oo, "-")
     return [Line(words=["The surplus escapes to infinity, where nothing more is paid:"]), Line(equal(limit, 0))]
+
+
+def renewal_steps(renewal: Renewal) -> list[Step]:
+    """Return the renewal equation and what follows from it."""
+    equation = renewal.equation
+    value, (g, h) = sp.Function(equation.letter), sp.symbols("g h", cls=sp.Function)
+    offset = x - equation.level
+    extra = " and an exponential convolution for the noise" * renewal.layer.is_noisy
+    return [
+        Step(
+            "Renewal equation",
+            f"The Dickson-Hipp operator at the root{extra} undoes the derivatives, and leaves a defective renewal "
+            "equation. Its kernel is the discounted density of the first drop below the start.",
+            [
+                Line(equal(value(x), sp.Integral(value(x - y) * g(y), (y, 0, offset)) + h(offset))),
+                Line(equal(g(y), renewal.kernel)),
+                Line(equal(h(y), renewal.forcing)),
+            ],
+        ),
+        Step(
+            "Compound geometric series",
+            "Iterating the equation gives a series of convolutions; it converges because the kernel has mass at most one.",
+            [Line(renewal.series), Line(equal(sp.Integral(g(y), (y, 0, sp.oo)), renewal.mass))],
+        ),
+    ]
+
+
+def lundberg_step(renewal: Renewal) -> Step:
+    """Return the Lundberg equation and its root."""
+    lines = [Line(equal(renewal.lundberg, 0))]
+    lines += [] if hasattr(renewal.root, "definition") else [Line(equal(sp.Symbol("rho"), renewal.root))]
+    reason = "The exponential {0} solves the homogeneous equation at the roots of this equation. The largest real one is {1}."
+    return Step("Lundberg equation", reason, lines, [sp.exp(s * x), sp.Symbol("rho")])

@@ -92,7 +92,11 @@ class Compiled:
     def _slowly(self, values: tuple[float, ...], points: np.ndarray) -> np.ndarray:
         form, conditions = self._regimes[0]
         exact = self._exact(values)
-        if form.kind == "special" and isinstance(form, ClosedForm) and all(is_met(c, exact) for c in (*self._valid, *conditions)):
+        if (
+            form.kind == "special"
+            and isinstance(form, ClosedForm)
+            and all(is_met(c, exact) for c in (*self._valid, *conditions))
+        ):
             with suppress(AccuracyError):
                 return Evaluator.of_pieces(self._pieces(form), Precise(exact))(points, points.min(), points.max())
         try:
@@ -115,7 +119,9 @@ class Compiled:
     def _in_doubles(self, table: np.ndarray, grid: np.ndarray, out: np.ndarray) -> None:
         pending = np.flatnonzero(_holding(self._valid, self._doubles(table), table.shape[1]))
         for index in range(_MOST_REGIMES):
-            if index == len(self._regimes) and not (pending.size > 3 and self._add_regime(table[:, pending[pending.size // 2]])):
+            if index == len(self._regimes) and not (
+                pending.size > 3 and self._add_regime(table[:, pending[pending.size // 2]])
+            ):
                 return
             form, conditions = self._regimes[index]
             step, left = max(1, min(_ENTRIES, 8 * _ENTRIES // grid.shape[1])), []

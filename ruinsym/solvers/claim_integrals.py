@@ -35,7 +35,9 @@ def kernel_of(measure: Measure) -> Kernel:
     kinks = kinks_of(measure)
     if is_rough(measure):
         if measure.density != 0:
-            raise Unsupported("a mixture of a large sample and a density is not solved; pool draws into one Empirical law")
+            raise Unsupported(
+                "a mixture of a large sample and a density is not solved; pool draws into one Empirical law"
+            )
         values, masses = measure._atom_values
         values, masses = values[np.argsort(values)], masses[np.argsort(values)]
         sparse = values[np.unique(np.geomspace(1, len(values), 48).astype(int)) * -1]
@@ -43,7 +45,9 @@ def kernel_of(measure: Measure) -> Kernel:
         table = step_projection(values, masses, edges[edges > 0])
         return Kernel(lambda points: np.where(points < edges[-1], table(points), 0.0), table.edges, table.edges)
     level = 1e-19 * float(measure._tail_values(np.array([measure._scale / 2]))[0])
-    table = Interpolant.fit(measure._tail_values, np.union1d(measure._octaves(), kinks), 1e-13, lambda edges: np.array(level))
+    table = Interpolant.fit(
+        measure._tail_values, np.union1d(measure._octaves(), kinks), 1e-13, lambda edges: np.array(level)
+    )
     alive = np.flatnonzero(table.sizes > 1e-300)
     return Kernel(measure._tail_values, table.edges[: alive[-1] + 2], kinks)
 
@@ -58,7 +62,9 @@ def tail_on(measure: Measure, edges: np.ndarray, size: int) -> np.ndarray:
     return np.where(edges[:-1, None] >= 0, values, 0.0)
 
 
-def shifted_integral(measure: Measure, function: sp.Expr, surplus: np.ndarray, shift: np.ndarray, what: str) -> np.ndarray:
+def shifted_integral(
+    measure: Measure, function: sp.Expr, surplus: np.ndarray, shift: np.ndarray, what: str
+) -> np.ndarray:
     """Return ∫ function(surplus, size - shift) over the sizes above `shift`, for flat arrays of both."""
     if function == 0:
         return np.zeros(len(surplus))
@@ -77,10 +83,16 @@ def shifted_integral(measure: Measure, function: sp.Expr, surplus: np.ndarray, s
     return total
 
 
-def _against_density(measure: Measure, function: sp.Expr, surplus: np.ndarray, shift: np.ndarray, what: str) -> np.ndarray:
+def _against_density(
+    measure: Measure, function: sp.Expr, surplus: np.ndarray, shift: np.ndarray, what: str
+) -> np.ndarray:
     """Integrate on panels that are graded toward zero, and cut at the kinks of both the function and the density."""
     kernel, scale = kernel_of(measure), measure._scale
-    smooth_at_zero = function.is_polynomial(y) or not any(not p.exp.is_Integer for p in function.atoms(sp.Pow)) and not function.has(sp.log)
+    smooth_at_zero = (
+        function.is_polynomial(y)
+        or (not any(not p.exp.is_Integer for p in function.atoms(sp.Pow))
+        and not function.has(sp.log))
+    )
     nearest = 1e-25 * scale if not smooth_at_zero or not shift.all() else min(shift.min(), scale) / 2
     own = kernel.edges[kernel.edges >= scale]
     grid = np.concatenate([[0], scale / 4.0 ** np.arange(1, np.log(scale / nearest) / np.log(4) + 2), own])
@@ -92,13 +104,17 @@ def _against_density(measure: Measure, function: sp.Expr, surplus: np.ndarray, s
     points, weights = rule(edges[row, column], edges[row, column + 1])
     density = measure._density_values(points + shift[row])
     with np.errstate(all="ignore"):
-        parts = np.where(density > 0, evaluated(function, {x: surplus[row], y: points}) * density * weights, 0).sum(axis=1)
+        parts = np.where(density > 0, evaluated(function, {x: surplus[row], y: points}) * density * weights, 0).sum(
+            axis=1
+        )
     total, size = (np.bincount(row, each, len(shift)) for each in (parts, np.abs(parts)))
     # The integral has converged if the last panels hold nothing of it; a power tail gets the rest as a geometric series.
     ends = np.flatnonzero(np.diff(row, append=-1))
     if measure._decay is not sp.oo and ends.size and (shift[row[ends[0]], 0] < kernel.edges[-1] / 64):
         last, before = parts[ends], parts[ends - 1]
-        if not np.isfinite(total).all() or (abs(last[0]) > 1e-3 * size[row[ends[0]]] and abs(last[0]) >= 0.99 * abs(before[0])):
+        if not np.isfinite(total).all() or (
+            abs(last[0]) > 1e-3 * size[row[ends[0]]] and abs(last[0]) >= 0.99 * abs(before[0])
+        ):
             raise Divergent(f"the {what} {function} has no finite mean under the claim law")
         ratio = np.divide(last, before, out=np.zeros(len(last)), where=(before != 0) & (measure._decay == 0))
         total[row[ends]] += np.where((ratio > 0) & (ratio < 0.99), last * ratio / (1 - np.minimum(ratio, 0.99)), 0)

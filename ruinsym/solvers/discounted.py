@@ -21,8 +21,7 @@ from ..laws.rational_transform import product
 from ..numerics.doubles import Bounded, Doubles
 from ..numerics.floats import as_double, evaluated
 from ..results.form import ClosedForm
-from .claim_integrals import is_rough
-from .lattice import Lattice
+from .lattice import Lattice, fits_grid
 from .spectral import Spectral
 from .stages import Field, Stage
 
@@ -48,7 +47,9 @@ class FromFormula:
         values, errors = np.zeros((2, len(discounts), len(self.points)), complex)
         for k in np.unique(self.owner):
             function = self.pieces[k].function(doubles)
-            for block in np.array_split(mine := np.flatnonzero(self.owner == k), 1 + mine.size * len(discounts) // 100_000):
+            for block in np.array_split(
+                mine := np.flatnonzero(self.owner == k), 1 + mine.size * len(discounts) // 100_000
+            ):
                 result = function(Bounded.of(self.points[block]))
                 values[:, block], errors[:, block] = result.value, result.error
         # The bound assumes that every rounding goes the worst way, and a sum of many terms averages that out.
@@ -73,7 +74,9 @@ class FromWaits:
         polyval, rows = np.polynomial.polynomial.polyval, []
 
         def mixed(discount: complex, point: complex) -> complex:
-            return complex((1 - stream.waits._exponent_values(np.array([discount - drift * point]))[0]) * polyval(point, top))
+            return complex(
+                (1 - stream.waits._exponent_values(np.array([discount - drift * point]))[0]) * polyval(point, top)
+            )
 
         for discount in discounts:
             roots = np.array(left_roots(list(bottom), partial(mixed, discount), 1e-13))
@@ -85,40 +88,59 @@ class FromWaits:
 
 
 class FromLattice:
-    """Laws with many atoms, on two uniform grids."""
+    """Laws with atoms, on three uniform grids with Richardson's extrapolation.
 
-    periods, rungs, counts = 1, 0, (24, 48, 96)
+    Their kinks travel with time, which no fixed mesh of panels follows.
+    """
+
+    periods, rungs, counts = 1, 1, (24, 48, 96, 192, 384, 768)
+    damping = 10.5  # the next rung refines the grid, and leaves the line where it is
 
     @staticmethod
     def suits(equation: CostEquation) -> bool:
-        return any(is_rough(source.measure) for source in equation.arrivals.sources)
+        measures = [source.measure for source in equation.arrivals.sources]
+        return any(len(m._atom_values[0]) for m in measures) and all(map(fits_grid, measures))
 
     def __init__(self, equation: CostEquation, _: sp.Symbol, points: np.ndarray, rate: float, time: float) -> None:
         self.lattice = Lattice(Renewal(_with_discount(equation, rate)), "cost")
         self.offsets = points - self.lattice.level
         self.span = self.lattice.span(self.offsets.max())
-        length = min(self.lattice.rates @ self.lattice.sizes / self.lattice.rates.sum(), max(self.lattice.drift, 1e-300) / rate * 4)
-        self.count = int(2 ** np.clip(np.ceil(np.log2(self.span / length * 600)), 13, 18))
+        length = min(
+            self.lattice.rates @ self.lattice.sizes / self.lattice.rates.sum(),
+            max(self.lattice.drift, 1e-300) / rate * 4,
+        )
+        self.count = int(2 ** np.clip(np.ceil(np.log2(self.span / length * 200 * (rate * time / 12.5) ** 2)), 12, 19))
 
     def __call__(self, discounts: np.ndarray) -> Triple:
         lattice, found = self.lattice, []
         for discount in discounts:
             root = lattice.root(discount)
-            grids = (lattice.on_grid(self.span, count, discount, root) for count in (self.count, self.count // 2))
+            grids = (lattice.on_grid(self.span, self.count // k, discount, root) for k in (1, 2, 4))
             found.append([lattice.values(self.offsets, grid, self.span) for grid in grids])
-        fine, coarse = np.array(found).transpose(1, 0, 2)
-        return fine, fine + (coarse - fine) / 3, 1e-14 * np.abs(fine)
+        fine, middle, coarse = np.array(found).transpose(1, 0, 2)
+        best = (4 * fine - middle) / 3
+        return best, best + (best - (4 * middle - coarse) / 3) / 3, 1e-14 * np.abs(fine)
 
 
 class FromMesh:
     """The spectral method on one mesh for all discounts, so that its error is smooth in them and is not amplified."""
 
-    periods, rungs, counts = 1, 1, (24, 36, 64, 128, 256)
+    periods, rungs, counts = 1, 1, (24, 32, 48, 72, 128, 256)
 
-    def __init__(self, equation: CostEquation, _: sp.Symbol, phase: int | None, tolerance: float, points: np.ndarray, rate: float, time: float) -> None:
-        samples = [rate + 1j * np.pi * k / time for k in (20, 6, 0)]
+    def __init__(
+        self,
+        equation: CostEquation,
+        _: sp.Symbol,
+        phase: int | None,
+        tolerance: float,
+        points: np.ndarray,
+        rate: float,
+        time: float,
+    ) -> None:
+        effort = round(rate * time / 12.5)
+        samples = [rate + 1j * np.pi * k / time for k in (12 * effort**2, 0)]
         self.method = Spectral(_with_discount(equation, rate), phase, partial(_at_discounts, samples))
-        self.method.tolerance = max(self.method.tolerance, tolerance / 10)
+        self.method.tolerance = max(self.method.tolerance, tolerance / effort**4)
         self.offsets = np.maximum(points - self.method.model.level, 0)
         self.stages = self.method.solved(self.offsets.max()).stages
 

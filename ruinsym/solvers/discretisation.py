@@ -18,7 +18,7 @@ from ..equations.boundary import Condition, Kind
 from ..foundation.errors import AccuracyError, Unsupported
 from ..laws.law import DOWN
 from ..numerics.convolution import derivative_matrix
-from ..numerics.linear import solve_scaled
+from ..numerics.linear import ScaledSystem
 from ..numerics.panels import gauss, rule, to_legendre
 from .claim_integrals import kernel_of, tail_on
 from .numeric_model import NumericModel, Phases
@@ -49,8 +49,14 @@ class Discretisation:
         layers = model.equation.layers
         self.noisy = np.array([layer.is_noisy for layer in layers])[self.layer]
         self.flow = np.array([layer.flow for layer in layers])[self.layer]
-        if (self.drift * self.flow[:, None] < -1e-12 * np.abs(self.drift).max()).any() or not (self.variance >= 0).all() or not np.isfinite(self.drift).all():
-            raise Unsupported("the drift changes sign at points that cannot be found, or a coefficient is not real; use simulate")
+        if (
+            (self.drift * self.flow[:, None] < -1e-12 * np.abs(self.drift).max()).any()
+            or not (self.variance >= 0).all()
+            or not np.isfinite(self.drift).all()
+        ):
+            raise Unsupported(
+                "the drift changes sign at points that cannot be found, or a coefficient is not real; use simulate"
+            )
         self.m, self.slopes = len(phases.initial), bool(self.noisy.any())
         self.first_average = self.m * (1 + self.slopes)
         self.width = self.first_average + len(phases.directions)
@@ -73,17 +79,23 @@ class Discretisation:
     def _radau(self) -> np.ndarray:
         """Return, for each panel and component, the map from residuals at the nodes to its rows."""
         upward = np.where(self.noisy, np.where(self.drift.mean(axis=1) < 0, -1, 1), self.flow)
-        upward = -np.abs(upward) if self.model.is_initial_value else upward
+        # With noise the equation moves to the slope's rows and keeps its direction; the slope's definition takes the other.
         lean = np.empty((self.count, self.width))
-        lean[:, : self.m], lean[:, self.first_average :] = upward[:, None], self.phases.directions
-        lean[:, self.m : self.first_average] = (-self.noisy.astype(int) * (1 if self.model.is_initial_value else upward))[:, None]
+        lean[:, : self.m] = np.where(self.noisy, -upward, upward)[:, None]
+        lean[:, self.m : self.first_average] = (self.noisy * upward)[:, None]
+        lean[:, self.first_average :] = self.phases.directions
+        lean = -np.abs(lean) if self.model.is_initial_value else lean
         self._lean = lean
         tests = np.tile(to_legendre(self.size), (self.count, self.width, 1, 1))
         tests[:, :, -2] -= lean[:, :, None] * tests[:, :, -1]
         tests[:, :, -1] *= (lean == 0)[:, :, None]
         for condition in self.model.equation.conditions:
             if condition.kind is Kind.REGULARITY:
-                panel = self.starts[condition.above] if condition.above is not None else self.starts[condition.below + 1] - 1  # type: ignore[operator]
+                panel = (
+                    self.starts[condition.above]
+                    if condition.above is not None
+                    else self.starts[condition.below + 1] - 1
+                )  # type: ignore[operator]
                 # The component that carries the equation keeps its last row. It must be the one that is short of a link.
                 rows = slice(self.m, self.first_average) if self.noisy[panel] else slice(0, self.m)
                 tests[panel, rows] = to_legendre(self.size)
@@ -98,18 +110,21 @@ class Discretisation:
     def _put(self, panels: np.ndarray, row: Any, column: Any, block: np.ndarray) -> None:
         rows, columns = self.index(panels, row), self.index(panels, column)
         block = self._tests[panels, row] @ block
-        self._entries.append((*(np.broadcast_to(i, block.shape).ravel() for i in (rows[:, :, None], columns[:, None, :])), block.ravel()))
+        # What is zero but for rounding is left out, which makes most blocks diagonal or triangular.
+        kept = np.abs(block) > 4e-15 * np.abs(block).max(axis=(1, 2), keepdims=True, initial=0)
+        panel, i, j = np.nonzero(kept)
+        self._entries.append((rows[panel, i], columns[panel, j], block[kept]))
 
     def _add_local_terms(self) -> None:
-        every, noisy, quiet = np.arange(self.count), np.flatnonzero(self.noisy), np.flatnonzero(~self.noisy)
+        every, noisy = np.arange(self.count), np.flatnonzero(self.noisy)
         slope = self.values @ derivative_matrix(self.size) * (2 / self.widths)[:, None, None]
         for i in range(self.m):
-            self._put(quiet, i, i, self.drift[quiet, :, None] * slope[quiet])
+            self._put(every, self.carrier[:, i], i, self.drift[:, :, None] * slope)
             if self.slopes:
                 p = self.m + i
                 self._put(every, np.where(self.noisy, i, p), i, slope)
                 self._put(every, np.where(self.noisy, i, p), p, -self.values)
-                self._put(noisy, p, p, self.variance[noisy, :, None] / 2 * slope[noisy] + self.drift[noisy, :, None] * self.values)
+                self._put(noisy, p, p, self.variance[noisy, :, None] / 2 * slope[noisy])
         places = np.concatenate([np.arange(self.m), np.arange(self.first_average, self.width)])
         for i, j in zip(*np.nonzero(self.phases.coupling), strict=True):
             row = self.carrier[:, i] if i < self.m else places[i]
@@ -137,7 +152,13 @@ class Discretisation:
                 links.append((k, [(1, *self.end(k, component, 1)), (-1, *self.end(k + 1, component, -1))], None))
         for condition in self.model.conditions:
             for i in range(self.m) if condition.kind is not Kind.REGULARITY else ():
-                links.append((self.starts[-1 if condition.above is None else condition.above], self._sides(condition, i), (condition, i)))
+                links.append(
+                    (
+                        self.starts[-1 if condition.above is None else condition.above],
+                        self._sides(condition, i),
+                        (condition, i),
+                    )
+                )
         last, top = self.count - 1, self.model.equation.layers[-1]
         if self.model.is_truncated and top.reaches(1):
             for i in range(self.m):
@@ -145,7 +166,11 @@ class Discretisation:
                 links.append((last, [(weights[n], *self.end(last, i, 1, n)) for n in (0, 1)], None))
         for a, (direction, restart) in enumerate(zip(self.phases.directions, self.phases.restarts, strict=True)):
             panel, side = (0, -1) if direction == DOWN else (last, 1)
-            carried = [] if direction == DOWN or self._is_killed else [(-p, *self.end(last, i, 1)) for i, p in enumerate(restart)]
+            carried = (
+                []
+                if direction == DOWN or self._is_killed
+                else [(-p, *self.end(last, i, 1)) for i, p in enumerate(restart)]
+            )
             links.append((panel, [(1, *self.end(panel, self.first_average + a, side)), *carried], None))
         spare = self.index(*np.nonzero(self._lean))[:, -1]
         assert len(spare) == len(links), "the conditions must match the unknowns"
@@ -163,7 +188,9 @@ class Discretisation:
         if condition.above is not None:
             parts.append((1, *self.end(self.starts[condition.above], phase, -1, condition.order)))
         if condition.below is not None:
-            parts.append((-1 if parts else 1, *self.end(self.starts[condition.below + 1] - 1, phase, 1, condition.order)))
+            parts.append(
+                (-1 if parts else 1, *self.end(self.starts[condition.below + 1] - 1, phase, 1, condition.order))
+            )
         return parts
 
     def jump_matrix(self, direction: int, measure: Any, continuous: bool = True) -> np.ndarray:
@@ -177,7 +204,13 @@ class Discretisation:
         signs = (-1.0) ** np.arange(self.size)
         for start in starts if direction == DOWN or self._is_killed else starts[1:]:
             tail = tail_on(measure, edges - edges[start], self.size).reshape(-1, 1)
-            if start == 0 or not continuous or not self.model.is_continuous_at(int(np.searchsorted(self.starts, start if direction == DOWN else self.count - start))):
+            if (
+                start == 0
+                or not continuous
+                or not self.model.is_continuous_at(
+                    int(np.searchsorted(self.starts, start if direction == DOWN else self.count - start))
+                )
+            ):
                 matrix[:, start] -= tail * signs
                 if start:
                     matrix[:, start - 1] += tail
@@ -196,18 +229,23 @@ class Discretisation:
         if not self.phases.integrals:
             return matrix
         if total > _MOST_DENSE:
-            raise AccuracyError(f"the solution needs more than {_MOST_DENSE} unknowns; ask for smaller x, or use simulate")
+            raise AccuracyError(
+                f"the solution needs more than {_MOST_DENSE} unknowns; ask for smaller x, or use simulate"
+            )
         dense, panels = matrix.toarray(), np.arange(self.count)
         for (direction, measure), rates in self.phases.integrals.items():
             jumps = self.jump_matrix(direction, measure).reshape(self.count, self.size, -1)
             for i in np.flatnonzero(rates.any(axis=1)):
                 tested = (self._tests[panels, self.carrier[:, i]] @ jumps).reshape(self.count * self.size, -1)
                 for j in np.flatnonzero(rates[i]):
-                    dense[np.ix_(self.index(panels, self.carrier[:, i]).ravel(), self.index(panels, j).ravel())] += rates[i, j] * tested
+                    dense[np.ix_(self.index(panels, self.carrier[:, i]).ravel(), self.index(panels, j).ravel())] += (
+                        rates[i, j] * tested
+                    )
         return dense
 
     @cached_property
-    def _identity(self) -> Any:
+    def identity(self) -> Any:
+        """The rows of the term H, which the discount multiplies."""
         from scipy import sparse
 
         entries, self._entries = self._entries, []
@@ -216,8 +254,10 @@ class Discretisation:
         (rows, columns, values), self._entries = map(np.concatenate, zip(*self._entries, strict=True)), entries
         return sparse.csr_array((values, (rows, columns)), shape=self.operator.shape)
 
-    def solve(self, discount: complex, cost: np.ndarray, boundary: Any, sizes: np.ndarray) -> np.ndarray:
-        """Return the coefficients, by phase and panel, of the solution of 𝔄H - δH + cost = 0.
+    def system(
+        self, discount: complex, cost: np.ndarray, boundary: Any, sizes: np.ndarray
+    ) -> tuple[ScaledSystem, np.ndarray]:
+        """Return the factored matrix and the right side of 𝔄H - δH + cost = 0.
 
         `cost` is given by phase at the nodes; `boundary` maps a condition and a phase to its value; `sizes` is the
         expected size of the solution on each panel, by which the unknowns are scaled to keep small values accurate.
@@ -232,6 +272,9 @@ class Discretisation:
             raise AccuracyError("the cost overflows a double on the range that the solver needs; add a barrier")
         scale = np.repeat(sizes[:, None], self.width, axis=1)
         scale[:, self.m : self.first_average] /= self.widths[:, None].clip(self.model.unit)
-        matrix = self.operator - discount * self._identity if discount else self.operator
-        solution = solve_scaled(matrix, right, np.repeat(scale.ravel(), self.size))
+        matrix = self.operator - discount * self.identity if discount else self.operator
+        return ScaledSystem(matrix, np.repeat(scale.ravel(), self.size)), right
+
+    def phases_of(self, solution: np.ndarray) -> np.ndarray:
+        """Return the coefficients of H, by phase and panel."""
         return solution.reshape(self.count, self.width, self.size)[:, : self.m].transpose(1, 0, 2)

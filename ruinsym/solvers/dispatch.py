@@ -43,7 +43,9 @@ class Direct(Problem):
                 return scale.scale_function(self, discount, assumed, self.numeric)
         (time,), ending = quantity._arguments, catalogue.RuinProbability(quantity.cause)._costs
         assert ending is not None
-        return horizon.by_time(self, ending, time, isinstance(quantity, catalogue.RuinTimeDensity), assumed, self.numeric)
+        return horizon.by_time(
+            self, ending, time, isinstance(quantity, catalogue.RuinTimeDensity), assumed, self.numeric
+        )
 
 
 def solve(model: Any, quantity: Any, method: str | None = None) -> Solution:

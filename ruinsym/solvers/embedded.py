@@ -50,8 +50,12 @@ class EmbeddedSpectrum:
         for source, wait in zip(equation.arrivals.sources, self.embedding.transforms, strict=True):
             if source.returns and source.rational:
                 own = source.rational
-                mixed += wait * (own.over(factors) if source.direction == DOWN else own.expr.xreplace({s: -s}) * product(factors))
-        family = LeftRoots(label, self.function, mixed, product(factors), bool(self.zero) and returns) if factors else None
+                mixed += wait * (
+                    own.over(factors) if source.direction == DOWN else own.expr.xreplace({s: -s}) * product(factors)
+                )
+        family = (
+            LeftRoots(label, self.function, mixed, product(factors), bool(self.zero) and returns) if factors else None
+        )
         self.roots = [Root(family, i) for i in range(len(family.labels))] if family else []
         self.left = len(self.roots)
 
@@ -71,7 +75,9 @@ def solve_embedded(equation: CostEquation, stage: int = 0) -> ClosedForm:
     arrivals, layer, assumed = equation.arrivals, equation.layers[0], equation.assumed
     costs: list[Any] = [layer.running[0]]
     for source in arrivals.claims:
-        work = partial(closed_claim_cost, source, equation.costs, equation.level, with_penalty=not equation.penalty_enters_at_level)
+        work = partial(
+            closed_claim_cost, source, equation.costs, equation.level, with_penalty=not equation.penalty_enters_at_level
+        )
         costs.append(regimes(x, layer.lower, layer.upper, assumed, work)[0][2])
     forcing = [terms for cost in costs if cost is not None and (terms := ExpPoly.parse(cost, x)) is not None]
     plain = len(equation.layers) == 1 and layer.upper is sp.oo and layer.is_constant and layer.flow > 0
@@ -90,8 +96,12 @@ def solve_embedded(equation: CostEquation, stage: int = 0) -> ClosedForm:
     letter = unused_letter("CBAEF"[stage:], taken)
     coefficients = lagrange_form(system, solution, letter) or Matching(system, [solution], letter)
     pieces = matched_pieces(equation, [solution], coefficients, spectrum.normal)
-    explicit = not any(cost and spectrum.function.has(sp.Integral) for cost in forcing) and not any(e.has(sp.Integral) for e in system.ends.values())
-    return ClosedForm(pieces, partial(_steps, system, solution, coefficients), "elementary" if explicit and not any(forcing) else None)
+    explicit = not any(cost and spectrum.function.has(sp.Integral) for cost in forcing) and not any(
+        e.has(sp.Integral) for e in system.ends.values()
+    )
+    return ClosedForm(
+        pieces, partial(_steps, system, solution, coefficients), "elementary" if explicit and not any(forcing) else None
+    )
 
 
 def _steps(system: FirstOrder, solution: ExponentialLayer, coefficients: Definition) -> list[Step]:
@@ -112,7 +122,9 @@ def _steps(system: FirstOrder, solution: ExponentialLayer, coefficients: Definit
             defining_lines(roots),
             defines=roots,
         ),
-        Step("General solution", "To these we add a particular solution for the cost, if there is one.", [Line(general)]),
+        Step(
+            "General solution", "To these we add a particular solution for the cost, if there is one.", [Line(general)]
+        ),
         steps.bounding(equation, system),
         *[coefficient_step(system, [solution], coefficients, symbols)] * bool(symbols),
     ]

@@ -30,7 +30,9 @@ Mode = tuple[int | None, Term]
 class ExponentialLayer(LayerSolution):
     """Each exponential is anchored at the end of the layer where it is largest. On the top layer none may grow."""
 
-    def __init__(self, system: FirstOrder, layer: Layer, spectrum: Spectrum, forcing: list[ExpPoly], trend: int) -> None:
+    def __init__(
+        self, system: FirstOrder, layer: Layer, spectrum: Spectrum, forcing: list[ExpPoly], trend: int
+    ) -> None:
         self.system, self.layer, self.spectrum, self.forcing = system, layer, spectrum, forcing
         decaying, zero = spectrum.roots[: spectrum.left][::-1], spectrum.zero
         self.kept = [(root, layer.lower) for root in decaying]
@@ -81,6 +83,8 @@ class ExponentialLayer(LayerSolution):
                 series = laurent([-entry / characteristic.function for entry in state.values()], rate, order - 1)
                 self._assume_no_resonance(rate)
                 for name, expansion in zip(state, series, strict=True):
+                    if rate.has(Named) and name[0] == "H":
+                        expansion = {n: self.system.equation.assumed.shortened(c, 8) for n, c in expansion.items()}
                     found.setdefault(name, []).extend(
                         (rate, k - n, a * c * sp.Rational(factorial(k), factorial(k - n)))
                         for r, k, a in cost
@@ -136,10 +140,10 @@ class ExponentialLayer(LayerSolution):
     def known_part(self, view: Any) -> ExpPoly:
         """Return the particular solution in a view, or in a weighted sum of phases."""
         view = self._view(view) if isinstance(view, tuple) else view
-        key = tuple(view.items())
+        key, shortened = tuple(view.items()), self.system.equation.assumed.shortened
         if key not in self._known_parts:
             total = sum((self.particular[name] * w for name, w in view.items() if name in self.particular), ExpPoly())
-            self._known_parts[key] = ExpPoly((rate, power, tidy(a)) for rate, power, a in total)
+            self._known_parts[key] = ExpPoly((r, k, shortened(a, 12) if r.has(Named) else tidy(a)) for r, k, a in total)
         return self._known_parts[key]
 
     def state(self, arithmetic: Arithmetic, point: sp.Expr, names: Sequence[Component]) -> State:
@@ -149,7 +153,7 @@ class ExponentialLayer(LayerSolution):
             at_anchor = column is not None and term.anchor is arithmetic(point)
             if at_anchor and term.power:
                 continue
-            shape = None if at_anchor else _shape(arithmetic, term, place)
+            shape = None if at_anchor else shape_of(arithmetic, term, place)
             for name, amplitude in zip(names, term.amplitude, strict=True):
                 if amplitude is not None:
                     value = amplitude if shape is None else amplitude * shape
@@ -183,12 +187,12 @@ class ExponentialLayer(LayerSolution):
 
     def function(self, arithmetic: Arithmetic, coefficients: Sequence[Any], weights: Vector) -> Callable[[Any], Any]:
         terms = self.terms(arithmetic, coefficients, weights)
-        return lambda point: sum((t.amplitude * _shape(arithmetic, t, point) for t in terms), arithmetic.rational(0))
+        return lambda point: sum((t.amplitude * shape_of(arithmetic, t, point) for t in terms), arithmetic.rational(0))
 
     def formula(self, coefficients: Sequence[sp.Expr], weights: Vector) -> sp.Expr:
         exact, grouped = Exact(), {}
         for term in self.terms(exact, coefficients, weights):
-            grouped.setdefault(_shape(exact, term, x), []).append(term.amplitude)
+            grouped.setdefault(shape_of(exact, term, x), []).append(term.amplitude)
         total = factored_sum({shape: tidy(sp.Add(*parts)) for shape, parts in grouped.items()})
         return Real(total) if self._may_oscillate or total.has(sp.I) else total
 
@@ -201,7 +205,8 @@ class ExponentialLayer(LayerSolution):
         return max(sides) > 2 or any(rate.has(Named) for rate in rates)
 
 
-def _shape(arithmetic: Arithmetic, term: Term, point: Any) -> Any:
+def shape_of(arithmetic: Arithmetic, term: Term, point: Any) -> Any:
+    """Return a term without its amplitude."""
     distance = point - term.anchor
     growth = arithmetic.exp(exponent(term.rate, distance) if isinstance(arithmetic, Exact) else term.rate * distance)
     return growth * distance**term.power if term.power else growth

@@ -36,23 +36,42 @@ def by_time(problem: Problem, ending: Costs, time: sp.Expr, density: bool, assum
     if not numeric and (form := _diffusion(equation, time, density)) is not None:
         return form
     transform = None if numeric or not all(layer.is_constant for layer in equation.layers) else closed_form(equation)
-    if transform is not None and not any(piece.formula.has(_DISCOUNT) for piece in transform.pieces[:1]) and transform.expr == 0:
+    if (
+        transform is not None
+        and not any(piece.formula.has(_DISCOUNT) for piece in transform.pieces[:1])
+        and transform.expr == 0
+    ):
         return transform
     if transform is None:
         require_spectral(equation)
-    elif equation.arrivals.renewal is not None and (equation.arrivals.renewal.after is not None or not equation.arrivals.renewal.sizes._is_plain or equation.arrivals.renewal.waits.atoms):
-        raise Unsupported("a finite horizon needs waits with a density, and claims that do not depend on them; use rs.simulate")
+    elif equation.arrivals.renewal is not None and (
+        equation.arrivals.renewal.after is not None
+        or not equation.arrivals.renewal.sizes._is_plain
+        or equation.arrivals.renewal.waits.atoms
+    ):
+        raise Unsupported(
+            "a finite horizon needs waits with a density, and claims that do not depend on them; use rs.simulate"
+        )
     value = sp.Function("m")(x)
     inverse = partial(Inverse, evaluate=False)
     story = Step(
         "Inversion",
         "The discounted ruin probability is the Laplace transform of the time of ruin. It is inverted in the discount by "
         "a Fourier series with Euler summation.",
-        [Line(equal(sp.Function(problem.letter)(x, time), inverse(sp.Lambda(_DISCOUNT, value / (1 if density else _DISCOUNT)), time)))],
+        [
+            Line(
+                equal(
+                    sp.Function(problem.letter)(x, time),
+                    inverse(sp.Lambda(_DISCOUNT, value / (1 if density else _DISCOUNT)), time),
+                )
+            )
+        ],
     )
     numbers = partial(TimeInversion, equation, transform, time, density)
     if transform is None:
-        return ComputedForm(problem, numbers, numeric_form(problem, equation, [story]).steps, size=equation.arrivals.size)
+        return ComputedForm(
+            problem, numbers, numeric_form(problem, equation, [story]).steps, size=equation.arrivals.size
+        )
     formula = lambda: Inverse(sp.Lambda(_DISCOUNT, transform.expr / (1 if density else _DISCOUNT)), time)  # noqa: E731
     return ComputedForm(problem, numbers, lambda: [*transform.steps(), story], formula, equation.arrivals.size)
 
@@ -60,7 +79,13 @@ def by_time(problem: Problem, ending: Costs, time: sp.Expr, density: bool, assum
 def _diffusion(equation: CostEquation, time: sp.Expr, density: bool) -> ClosedForm | None:
     """A diffusion that the change of scale ξ = ∫ dx / σ turns into Brownian motion with drift has a closed form."""
     layer, arrivals = equation.layers[0], equation.arrivals
-    if arrivals.sources or arrivals.stable or len(equation.layers) > 1 or equation.barrier is not None or not layer.is_noisy:
+    if (
+        arrivals.sources
+        or arrivals.stable
+        or len(equation.layers) > 1
+        or equation.barrier is not None
+        or not layer.is_noisy
+    ):
         return None
     level, assumed = equation.level, equation.assumed
     if layer.variance.has(x):
@@ -89,19 +114,25 @@ def _diffusion(equation: CostEquation, time: sp.Expr, density: bool) -> ClosedFo
         [Line(equal(sp.Function("m")(x), weight * sp.exp(root * distance)))],
         [distance, drift],
     )
-    return ClosedForm([Piece(level, weight * formula)], lambda: [*steps.setting_up(equation), steps.bounding(equation, None), story])
+    return ClosedForm(
+        [Piece(level, weight * formula)], lambda: [*steps.setting_up(equation), steps.bounding(equation, None), story]
+    )
 
 
 class TimeInversion:
     """Values by the Fourier series on a Bromwich line. Small values get a line further right, near their saddle point."""
 
-    def __init__(self, equation: CostEquation, closed: ClosedForm | None, time: sp.Expr, density: bool, phase: int | None) -> None:
+    def __init__(
+        self, equation: CostEquation, closed: ClosedForm | None, time: sp.Expr, density: bool, phase: int | None
+    ) -> None:
         self.equation, self.closed, self.phase = equation, closed, phase
         self.time, self.density = float(as_double(time)), density
         atoms = any(len(source.measure._atom_values[0]) for source in equation.arrivals.sources)
         self.tolerance = 1e-6 if atoms else 1e-8
         layer = equation.layers[0]
-        self._creeps_at_once = bool(equation.conditions[:1] and equation.conditions[0].below is None and layer.reaches(-1))
+        self._creeps_at_once = bool(
+            equation.conditions[:1] and equation.conditions[0].below is None and layer.reaches(-1)
+        )
 
     @cached_property
     def _sources(self) -> list[Any]:
@@ -124,7 +155,7 @@ class TimeInversion:
         with np.errstate(all="ignore"):
             for make in self._sources:
                 for rung, damping in enumerate(12.5 * 2.0 ** np.arange(6)):
-                    open_ = np.flatnonzero(~(errors <= self.tolerance * np.abs(values) + (floor if rung > make.func.rungs else 0)))
+                    open_ = np.flatnonzero(~(errors <= self.tolerance * np.abs(values) + floor * (make.func.rungs < 2)))
                     if not open_.size or rung > make.func.rungs:
                         break
                     try:
@@ -136,29 +167,42 @@ class TimeInversion:
                     if not better.any():
                         break
                 if (errors <= self.tolerance * np.abs(values) + floor).all():
-                    return np.clip(np.where(np.abs(values) > errors, values, 0), 0, np.inf if self.density else 1), errors
+                    return np.clip(
+                        np.where(np.abs(values) > errors, values, 0), 0, np.inf if self.density else 1
+                    ), errors
         i = np.flatnonzero(~(errors <= self.tolerance * np.abs(values) + floor))[0]
         raise AccuracyError(
             f"at x = {points[i]:g} the inversion in time reached {values[i]:.6g} ± {errors[i]:.1g}, short of "
             f"{self.tolerance:g}; the result may have a kink or jump at this horizon. Move it a little, or use simulate"
         )
 
-    def _on_line(self, source: Callable[[np.ndarray], tuple[Any, Any, Any]], damping: float, floor: float) -> tuple[np.ndarray, np.ndarray]:
+    def _on_line(
+        self, source: Callable[[np.ndarray], tuple[Any, Any, Any]], damping: float, floor: float
+    ) -> tuple[np.ndarray, np.ndarray]:
         """`source` returns, by discount and point, the transform, a cruder version of it, and its rounding error."""
         time, periods = self.time, source.periods  # type: ignore[attr-defined]
-        damping /= periods
+        damping = getattr(source, "damping", damping / periods)
         # P(τ ≤ u) ≤ e^(δu) m(δ) for every δ, which bounds what aliasing adds.
         trials = damping / time * np.array([0.03, 0.3, 0.6])
-        chernoff = np.abs(source(trials + 0j)[0]) * np.exp((trials * time * (1 + 2 * periods) - 2 * periods * damping))[:, None]
+        chernoff = (
+            np.abs(source(trials + 0j)[0])
+            * np.exp(trials * time * (1 + 2 * periods) - 2 * periods * damping)[:, None]
+        )
         aliasing = chernoff.min(axis=0) / (time if self.density else 1)
         parts = [np.empty((0, len(aliasing)), complex)] * 3
         for count in source.counts:  # type: ignore[attr-defined]
             nodes = line_nodes(time, damping, count, periods)[len(parts[0]) :]
             new = source(nodes)
-            parts = [np.concatenate([old, part / (1 if self.density else nodes[:, None])]) for old, part in zip(parts, new, strict=True)]
+            parts = [
+                np.concatenate([old, part / (1 if self.density else nodes[:, None])])
+                for old, part in zip(parts, new, strict=True)
+            ]
             (values, spread), (crude, _) = (on_line(part, time, damping, periods) for part in parts[:2])
             rounding = np.sqrt((np.abs(parts[2]) ** 2).sum(axis=0)) * np.exp(damping) / (periods * time)
             settled = np.abs(values - crude) + rounding + aliasing
-            if (spread <= np.maximum(self.tolerance * np.abs(values) / 3, np.maximum(settled, floor * 1e-4 if source.rungs else floor / 3))).all():  # type: ignore[attr-defined]
+            if (
+                spread
+                <= np.maximum(self.tolerance * np.abs(values) / 3, np.maximum(settled, floor / 3 * (source.rungs < 2)))
+            ).all():  # type: ignore[attr-defined]
                 break
         return values, np.nan_to_num(spread + settled, nan=np.inf)

@@ -36,12 +36,16 @@ class OverOthers(Notation):
 class Lagrange(Definition):
     """The coefficients that make Σ Cⱼ e^(ρⱼ x) act on claims as `target` does, and exceed it by `gap` at zero."""
 
+    is_explicit = True
+
     def __init__(self, roots: Sequence[Root], denominator: sp.Expr, target: ExpPoly, gap: sp.Expr, letter: str) -> None:
         self.roots, self.denominator, self.target, self.gap = roots, denominator, target, gap
         self.labels = [f"{letter}_{j + 1}" for j in range(len(roots))]
         self.letter = letter
         self.reciprocals = {
-            rate: laurent([1 / denominator], rate, order - 1)[0] if order > 1 else {0: 1 / denominator.xreplace({s: rate})}
+            rate: laurent([1 / denominator], rate, order - 1)[0]
+            if order > 1
+            else {0: 1 / denominator.xreplace({s: rate})}
             for rate, order in target.orders().items()
         }
 
@@ -57,7 +61,10 @@ class Lagrange(Definition):
         total = arithmetic(self.gap * (-1) ** len(others))
         for rate, order in self.target.orders().items():
             # The Taylor coefficients of ∏ (ρᵢ - s) / Q(s) at the rate.
-            series, place = [arithmetic(self.reciprocals[rate].get(k, sp.S.Zero)) for k in range(order)], arithmetic(rate)
+            series, place = (
+                [arithmetic(self.reciprocals[rate].get(k, sp.S.Zero)) for k in range(order)],
+                arithmetic(rate),
+            )
             for other in others:
                 factor = other - place if rate != 0 else other
                 series = [series[k] * factor - series[k - 1] if k else series[0] * factor for k in range(order)]
@@ -92,7 +99,9 @@ class Lagrange(Definition):
             return super().summary(indices)
         own, other = (sp.Symbol(f"{named[0].label.split('_')[0]}_{i}") for i in "ji")
         at_root = self.denominator.xreplace({s: own})
-        terms = [a * self.reciprocals[r][0] * at_root * OverOthers((other - r) / (other - own)) for r, _, a in self.target]
+        terms = [
+            a * self.reciprocals[r][0] * at_root * OverOthers((other - r) / (other - own)) for r, _, a in self.target
+        ]
         value = sp.Add(*terms) + self.gap * at_root * OverOthers(1 / (own - other))
         return (), [sp.Eq(sp.Symbol(f"{self.letter}_j"), value, evaluate=False)]
 
@@ -113,7 +122,10 @@ def lagrange_form(system: FirstOrder, solution: ExponentialLayer, letter: str) -
         return None
     denominator = product(common_factors(source.rational.factors for source in claims if source.rational))
     # The penalty is what the function equals below the ruin level.
-    target = ExpPoly((-r, k, a * (-1) ** k) for r, k, a in terms) + solution.known_part(normal).shifted(equation.level) * -sp.S.One
+    target = (
+        ExpPoly((-r, k, a * (-1) ** k) for r, k, a in terms)
+        + solution.known_part(normal).shifted(equation.level) * -sp.S.One
+    )
     if any(vanishes(denominator.xreplace({s: rate})) for cost in (target, *solution.forcing) for rate in cost.orders()):
         return None
     if any(rate != 0 for rate in terms.orders()) and not system.ends:  # computing them refuses an infinite penalty

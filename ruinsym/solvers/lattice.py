@@ -13,6 +13,8 @@ from ..calculus.pieces import switches, zeros
 from ..equations.renewal import Renewal
 from ..foundation.errors import AccuracyError, Unsupported
 from ..foundation.variables import x, y
+from ..laws.law import Law
+from ..laws.measure import Measure
 from ..numerics.floats import as_double, evaluated
 from ..numerics.panels import rule
 
@@ -30,6 +32,23 @@ def _cell_means(function: sp.Expr, variable: sp.Symbol, edges: np.ndarray) -> np
     return np.add.reduceat(sums, np.searchsorted(finer, edges[:-1])) / np.diff(edges)
 
 
+def fits_grid(measure: Measure) -> bool:
+    """Whether a measure is made of atoms, or has them and an exponential tail at most."""
+    return measure.density == 0 or (isinstance(measure, Law) and measure._decay != 0)
+
+
+def _as_atoms(measure: Measure) -> tuple[np.ndarray, np.ndarray]:
+    """Return the atoms, and a density as many small ones at the nodes of a fine Gauss rule."""
+    values, masses = measure._atom_values
+    if measure.density == 0:
+        return values, masses
+    table = measure._density_table
+    edges = table.edges[: np.flatnonzero(table.sizes * np.diff(table.edges) > 1e-20)[-1] + 2]
+    edges = np.union1d(edges, np.linspace(edges[0], edges[-1], 4000))
+    points, weights = (part.ravel() for part in rule(edges[:-1], edges[1:], 8))
+    return np.concatenate([values, points]), np.concatenate([masses, weights * table(points)])
+
+
 class Lattice:
     """Values of a cost, the scale function or barrier dividends; `target` is as in `Inversion`."""
 
@@ -39,14 +58,16 @@ class Lattice:
         equation, costs = renewal.equation, renewal.equation.costs
         self.products = [term.as_independent(y, as_Add=False) for term in sp.Add.make_args(sp.expand(costs.penalty))]
         mixed = any(part.has(x) for _, part in self.products) or costs.per_claim.has(x) or costs.density is not None
-        if mixed or any(measure.density != 0 for _, measure in renewal.sources):
-            raise Unsupported("the grid takes atoms alone, and penalties that are sums of products")
+        if mixed or not all(fits_grid(measure) for _, measure in renewal.sources):
+            raise Unsupported("the grid takes light tails, and penalties that are sums of products")
         self.renewal, self.target = renewal, target
         self.level, self.discount, self.drift, self.variance = (
-            float(as_double(each)) for each in (equation.level, equation.discount, renewal.layer.drift, renewal.layer.variance)
+            float(as_double(each))
+            for each in (equation.level, equation.discount, renewal.layer.drift, renewal.layer.variance)
         )
-        self.sizes = np.concatenate([measure._atom_values[0] for _, measure in renewal.sources])
-        self.rates = np.concatenate([float(rate) * measure._atom_values[1] for rate, measure in renewal.sources])
+        atoms = [(float(rate), *_as_atoms(measure)) for rate, measure in renewal.sources]
+        self.sizes = np.concatenate([values for _, values, _ in atoms])
+        self.rates = np.concatenate([rate * masses for rate, _, masses in atoms])
         self.top = np.inf if equation.barrier is None else float(as_double(equation.barrier)) - self.level
         self._known: dict[tuple[float, int], np.ndarray] = {}
         self._lock = threading.Lock()
@@ -77,7 +98,9 @@ class Lattice:
         step = span / count
         nodes = step * np.arange(count + 1)
         place, share = np.divmod(self.sizes / step, 1)
-        masses = sum(np.bincount(place.astype(int) + k, self.rates * w, count + 1) for k, w in enumerate((1 - share, share)))
+        masses = sum(
+            np.bincount(place.astype(int) + k, self.rates * w, count + 1) for k, w in enumerate((1 - share, share))
+        )
         decay = np.exp(-root * step)
         cell = -np.expm1(-root * step) / root if root else step
 
@@ -85,19 +108,29 @@ class Lattice:
             return lfilter([1], [1, -decay], terms[::-1])[::-1]
 
         kernel = cell * backward(np.asarray(masses)[1:])  # the integral of T_ρ ν over each cell
-        forcing = np.exp(root * nodes) if self.target != "cost" else backward(self._cost(nodes, np.asarray(masses), cell, root))
+        forcing = (
+            np.exp(root * nodes)
+            if self.target != "cost"
+            else backward(self._cost(nodes, np.asarray(masses), cell, root))
+        )
         if self.variance:
             rate = root + 2 * self.drift / self.variance
             fall, mean = np.exp(-rate * step), -np.expm1(-rate * step) / (rate * step)
             late, early = (1 - mean) / rate, (mean - fall) / rate
             ends = lfilter([0, mean], [1, -fall], kernel)
             kernel = 2 / self.variance * (ends * mean * step + kernel * late)
-            forcing = 2 / self.variance * (lfilter([late, early], [1, -fall], forcing) - late * forcing[0] * np.exp(-rate * nodes))
+            forcing = (
+                2
+                / self.variance
+                * (lfilter([late, early], [1, -fall], forcing) - late * forcing[0] * np.exp(-rate * nodes))
+            )
             forcing += as_double(self.renewal.creeping) * np.exp(-rate * nodes)
         else:
             kernel, forcing = kernel / self.drift, forcing / self.drift
         padded = np.append(kernel, 0) / 2
-        return _deconvolved(forcing - padded * forcing[0], padded + np.roll(padded, 1), nodes, self._growth(root, padded, nodes))
+        return _deconvolved(
+            forcing - padded * forcing[0], padded + np.roll(padded, 1), nodes, self._growth(root, padded, nodes)
+        )
 
     def _growth(self, root: complex, kernel: np.ndarray, nodes: np.ndarray) -> float:
         """Return the exponential rate of the solution, so that it can be divided out to keep relative accuracy."""
@@ -132,7 +165,9 @@ class Lattice:
         if running != 0:
             points, weights = rule(*(nodes[-1] * 2.0 ** (np.arange(-40, 40) + k) for k in (0, 1)))
             weights = weights * np.exp(-root * points)
-            beyond += np.where(weights != 0, weights * evaluated(running, {x: self.level + nodes[-1] + points}), 0).sum()
+            beyond += np.where(
+                weights != 0, weights * evaluated(running, {x: self.level + nodes[-1] + points}), 0
+            ).sum()
         return np.append(cell * means, beyond)
 
     def values(self, offsets: np.ndarray, grid: np.ndarray, span: float) -> np.ndarray:
@@ -143,7 +178,9 @@ class Lattice:
             slope = np.interp(self.top, nodes, np.gradient(grid, nodes, edge_order=2))
         else:
             after = np.interp(self.top - self.sizes, nodes, grid, left=0)
-            slope = ((self.rates.sum() + self.discount) * np.interp(self.top, nodes, grid) - self.rates @ after) / self.drift
+            slope = (
+                (self.rates.sum() + self.discount) * np.interp(self.top, nodes, grid) - self.rates @ after
+            ) / self.drift
         return np.interp(np.minimum(offsets, self.top), nodes, grid) / slope + np.maximum(offsets - self.top, 0)
 
     def __call__(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -158,11 +195,15 @@ class Lattice:
                 span = self.span(offsets[open_].max())
                 for count in (coarse, fine):
                     if (span, count) not in self._known:
-                        self._known = dict(list(self._known.items())[-5:]) | {(span, count): self.on_grid(span, count, self.discount, root)}
+                        self._known = dict(list(self._known.items())[-5:]) | {
+                            (span, count): self.on_grid(span, count, self.discount, root)
+                        }
                 rough, values[open_] = (self.values(offsets[open_], self._known[span, n], span) for n in (coarse, fine))
                 errors[open_] = np.abs(values[open_] - rough) * 3 / ((fine / coarse) ** 2 - 1)
         if (open_ := ~(errors <= self.tolerance * np.abs(values) + 1e-290)).any():
-            raise AccuracyError(f"at x = {points[open_][0]:g} the finest grid misses 1e-6; ask for smaller x, or limit the largest claims")
+            raise AccuracyError(
+                f"at x = {points[open_][0]:g} the finest grid misses 1e-6; ask for smaller x, or limit the largest claims"
+            )
         return values, errors
 
 

@@ -98,7 +98,9 @@ def _returns(equation: CostEquation, layer: Layer, direction: int) -> bool:
     return sign in (0, -1) or (sign is None and layer.flow < 0 and not equation.arrivals.has_gains)
 
 
-def matched_pieces(equation: CostEquation, solutions: Sequence[LayerSolution], coefficients: Definition, weights: Vector) -> list[Piece]:
+def matched_pieces(
+    equation: CostEquation, solutions: Sequence[LayerSolution], coefficients: Definition, weights: Vector
+) -> list[Piece]:
     pieces: list[Piece] = []
     start, offset = next((dot(weights, c.values) for c in equation.conditions[:1] if c.kind is Kind.VALUE), None), 0
     for solution in solutions:
@@ -126,7 +128,11 @@ def _steps(system: FirstOrder, solutions: Sequence[LayerSolution], coefficients:
         return [equal(sp.Function(equation.letter)(x), by_lower[layer].formula(own, equation.arrivals.initial))]
 
     forced = any(cost != 0 for layer in equation.layers for cost in layer.closed or ())
-    reason = "To the solutions that are kept we add a particular one for the cost." if forced else "The equation is homogeneous."
+    reason = (
+        "To the solutions that are kept we add a particular one for the cost."
+        if forced
+        else "The equation is homogeneous."
+    )
     found.append(Step("General solution", reason, steps.by_layer(equation, general)))
     escapes = equation.is_undiscounted and trend(equation) == ESCAPES
     found.append(steps.bounding(equation, system, steps.vanishing_at_infinity(equation.letter) if escapes else ()))
@@ -140,8 +146,12 @@ def _root_steps(equation: CostEquation, solutions: Sequence[ExponentialLayer]) -
 
     def roots(solution: ExponentialLayer) -> list[Line]:
         kept = [root for root, _ in solution.kept if root.family is not None]
-        explicit = [Line(equal(sp.Symbol(r.family.labels[r.index]), r.expr)) for r in kept if not isinstance(r.expr, Named)]
-        repeated = [Line(words=[r.expr, f"has multiplicity {r.multiplicity}"]) for r, _ in solution.kept if r.multiplicity > 1]
+        explicit = [
+            Line(equal(sp.Symbol(r.family.labels[r.index]), r.expr)) for r in kept if not isinstance(r.expr, Named)
+        ]
+        repeated = [
+            Line(words=[r.expr, f"has multiplicity {r.multiplicity}"]) for r, _ in solution.kept if r.multiplicity > 1
+        ]
         zero = [Line(words=["and zero, which gives a constant"])] * (len(kept) < len(solution.kept))
         return explicit + defining_lines([root.expr for root in kept], known) + zero + repeated
 
@@ -168,7 +178,9 @@ def _root_steps(equation: CostEquation, solutions: Sequence[ExponentialLayer]) -
     ]
 
 
-def coefficient_step(system: FirstOrder, solutions: Sequence[LayerSolution], coefficients: Definition, symbols: list[sp.Symbol]) -> Step:
+def coefficient_step(
+    system: FirstOrder, solutions: Sequence[LayerSolution], coefficients: Definition, symbols: list[sp.Symbol]
+) -> Step:
     lines = []
     if len(symbols) <= 8:
         matching = coefficients if isinstance(coefficients, Matching) else Matching(system, solutions, "C")
@@ -180,8 +192,16 @@ def coefficient_step(system: FirstOrder, solutions: Sequence[LayerSolution], coe
         reason += ", and define them."
         lines = lines or defining_lines(values[:1], {n for n in values[1:]} | _roots_in(solutions))
         return Step("Coefficients", reason, lines, defines=values)
-    reason += ". Their matrix is of Cauchy type, so Lagrange interpolation solves them." if isinstance(coefficients, Lagrange) else "."
-    solved = [Line(equal(symbol, value)) for symbol, value in zip(symbols, values, strict=True) if not isinstance(value, Named)]
+    reason += (
+        ". Their matrix is of Cauchy type, so Lagrange interpolation solves them."
+        if isinstance(coefficients, Lagrange)
+        else "."
+    )
+    solved = [
+        Line(equal(symbol, value))
+        for symbol, value in zip(symbols, values, strict=True)
+        if not isinstance(value, Named)
+    ]
     named = [value for value in values if isinstance(value, Named)]
     lines += [Line(words=["so that"])] * bool(lines) + solved + defining_lines(named, _roots_in(solutions))
     return Step("Coefficients", reason, lines, defines=named)

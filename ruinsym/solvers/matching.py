@@ -113,7 +113,9 @@ class Matching(LinearSystem):
         for point, parts, _ in self.demands:
             for k, name, _ in parts:
                 wanted.setdefault((k, point), {})[name] = None
-        states = {(k, point): self.layers[k].state(arithmetic, point, list(names)) for (k, point), names in wanted.items()}
+        states = {
+            (k, point): self.layers[k].state(arithmetic, point, list(names)) for (k, point), names in wanted.items()
+        }
         rows = []
         for point, parts, value in self.demands:
             row: dict[int, Any] = {}
@@ -146,17 +148,31 @@ class Matching(LinearSystem):
 
 
 def inline_or_named(values: Sequence[sp.Expr], labels: Sequence[str]) -> list[sp.Expr]:
-    """Return short coefficients as they are, and a name for each long one."""
-    return [v if size_of(v) <= LONGEST_INLINE else abbreviated(label, merged_exponentials(v)) for v, label in zip(values, labels, strict=True)]
+    """Return short coefficients as they are, and a name for each long one; a long shared denominator is named first."""
+    shared = set.intersection(
+        *({f.base for f in sp.Mul.make_args(v) if f.is_Pow and f.exp == -1} for v in values if v != 0),
+        *[set()] * (not any(values)),
+    )
+    if len(values) > 1 and (long := [base for base in shared if size_of(merged_exponentials(base)) > 14]):
+        name = abbreviated("Delta" if labels[0][0] == "C" else f"Delta_{labels[0][0]}", merged_exponentials(long[0]))
+        values = [value.xreplace({long[0]: name}) for value in values]
+    return [
+        v if size_of(v) <= LONGEST_INLINE else abbreviated(label, merged_exponentials(v))
+        for v, label in zip(values, labels, strict=True)
+    ]
 
 
 class MatchedPiece(Piece):
     """A layer's solution with its coefficients put in. Numbers come from the coefficients, not from the formula."""
 
-    def __init__(self, solution: LayerSolution, coefficients: Definition, offset: int, weights: Vector, start: Any) -> None:
+    def __init__(
+        self, solution: LayerSolution, coefficients: Definition, offset: int, weights: Vector, start: Any
+    ) -> None:
         self.solution, self.coefficients, self.weights = solution, coefficients, weights
         self.columns = slice(offset, offset + solution.size)
-        super().__init__(solution.layer.lower, lambda: solution.formula(coefficients.expressions[self.columns], weights), start)
+        super().__init__(
+            solution.layer.lower, lambda: solution.formula(coefficients.expressions[self.columns], weights), start
+        )
 
     def _own(self, arithmetic: Arithmetic) -> Sequence[Any]:
         return arithmetic.members(self.coefficients)[self.columns]
@@ -173,7 +189,9 @@ class OverflowPiece(Piece):
 
     def __init__(self, below: Piece, barrier: sp.Expr, payoff: sp.Expr) -> None:
         self.below, self.excess = below, Piece(barrier, payoff.subs(y, x - barrier))
-        super().__init__(barrier, lambda: merged_exponentials(below.formula.xreplace({x: barrier})) + self.excess.formula)
+        super().__init__(
+            barrier, lambda: merged_exponentials(below.formula.xreplace({x: barrier})) + self.excess.formula
+        )
         self.payoff = payoff
 
     def terms(self, arithmetic: Arithmetic) -> Sequence[Term] | None:

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import sympy as sp
 
+from ..calculus.arithmetic import Exact
 from ..calculus.assumptions import Assumptions
-from ..calculus.exponential_polynomial import ExpPoly
-from ..calculus.named import abbreviated, plain
-from ..calculus.tidying import size_of
+from ..calculus.named import Named, Real, plain
+from ..calculus.tidying import factored_sum, tidy
 from ..equations.cost_equation import CostEquation
 from ..equations.long_run import OSCILLATES, mean_outflow, trend
 from ..equations.statements import Applied, equal
@@ -22,41 +22,47 @@ from ..laws.law import Law
 from ..quantities.costs import Costs
 from ..results.derivation import Line, Step
 from ..results.form import ClosedForm, Form, Piece, Problem, joined
+from .exponential_layer import shape_of
 from .single import closed_form, numeric_form
 
 if TYPE_CHECKING:
     from .stages import Field, Stage
 
 
-def compact(pieces: Sequence[Piece], prefix: str) -> list[Piece]:
+def compact(pieces: Sequence[Piece], assumed: Assumptions) -> list[Piece]:
     """Return the pieces with a name for each long amplitude, so that a chain's formulas do not grow without end."""
-    found, count = [], 0
+    found = []
     for piece in pieces:
-        if (terms := ExpPoly.parse(piece.formula, x)) is None:
-            found.append(piece)
-            continue
-        short = []
-        for rate, power, a in terms:
-            count += 1
-            short.append((rate, power, a if size_of(a) <= 25 else abbreviated(f"K_{{{prefix},{count}}}", a)))
-        found.append(Piece(piece.lower, ExpPoly(short).at(x)))
+        amplitudes: dict[sp.Expr, sp.Expr] = {}
+        for term in (terms := piece.terms(Exact())) or ():
+            shape = shape_of(Exact(), term, x)
+            amplitudes[shape] = amplitudes.get(shape, 0) + term.amplitude
+        formula = factored_sum({shape: assumed.shortened(tidy(a)) for shape, a in amplitudes.items()})
+        is_complex = formula.has(sp.I) or len({t.rate for t in terms or () if t.rate.has(Named)}) > 2
+        found.append(
+            piece if terms is None else Piece(piece.lower, Real(formula) if is_complex else formula, piece.start)
+        )
     return found
 
 
-def chained(first: CostEquation, count: int, following: Callable[[int, list[list[sp.Expr]]], Costs], story: Step) -> ClosedForm | None:
+def chained(
+    first: CostEquation, count: int, following: Callable[[int, list[list[sp.Expr]]], Costs], story: Step
+) -> ClosedForm | None:
     """Solve `first` and `count` more equations in closed form; `following` makes each one's costs from those before."""
-    equation, earlier, solved = first, [], []
+    equation, assumed = first, first.assumed
+    earlier: list[list[sp.Expr]] = []
     for stage in range(count + 1):
-        if (form := closed_form(equation, stage if equation.discount != first.discount or not stage else -stage)) is None or (stage < count and form.kind == "integral"):
+        form = closed_form(equation, stage if equation.discount != first.discount else -stage)
+        if form is None or form.kind == "integral":
             return None
-        solved.append(form)
         if stage < count:
-            earlier.append([plain(joined(compact(pieces, f"{stage},{i + 1}" if i else str(stage)))) for i, pieces in enumerate(form.phase_pieces)])
-            equation = CostEquation(first.model, following(stage + 1, earlier), first.assumed, first.letter)
-    if form.kind == "integral":
-        return None
+            earlier.append([plain(joined(compact(pieces, assumed))) for pieces in form.phase_pieces])
+            equation = CostEquation(first.model, following(stage + 1, earlier), assumed, first.letter)
     last = form
-    return ClosedForm(last.pieces, lambda: [story, *last.steps()], last.kind, lambda: last.phase_pieces)
+    assert last is not None
+    return ClosedForm(
+        compact(last.pieces, assumed), lambda: [story, *last.steps()], last.kind, lambda: last.phase_pieces
+    )
 
 
 def _is_simple(equation: CostEquation) -> bool:
@@ -77,7 +83,11 @@ def ruin_time_moment(problem: Problem, order: int, assumed: Assumptions, numeric
     )
     if first.arrivals.renewal is not None and not numeric:
         return _by_differentiation(problem, order, assumed, story)
-    if not numeric and _is_simple(first) and (form := chained(first, order, lambda k, earlier: Costs(running=tuple(k * m for m in earlier[-1])), story)):
+    if (
+        not numeric
+        and _is_simple(first)
+        and (form := chained(first, order, lambda k, earlier: Costs(running=tuple(k * m for m in earlier[-1])), story))
+    ):
         return form
     return numeric_form(problem, first, [story], work=partial(_time_work, order))
 
@@ -85,13 +95,23 @@ def ruin_time_moment(problem: Problem, order: int, assumed: Assumptions, numeric
 def _check_moments(equation: CostEquation, order: int) -> None:
     direction = trend(equation)
     top = equation.layers[-1]
-    if direction == OSCILLATES and (top.is_constant or top.variance.has(x)) and equation.barrier is None and (top.is_noisy or equation.arrivals.sources):
+    if (
+        direction == OSCILLATES
+        and (top.is_constant or top.variance.has(x))
+        and equation.barrier is None
+        and (top.is_noisy or equation.arrivals.sources)
+    ):
         raise Divergent("the surplus has no drift in the long run, so ruin is certain but its mean time is infinite")
     for source in equation.arrivals.sources if top.is_constant and equation.barrier is None else ():
         # Ruin against the drift needs one jump of the size of the distance travelled (Delbaen, 1990).
         against = source.direction * direction < 0
         needed = order + (direction > 0)
-        if against and isinstance(source.measure, Law) and source.measure.moment(needed) is sp.oo and mean_outflow(equation).is_finite:
+        if (
+            against
+            and isinstance(source.measure, Law)
+            and source.measure.moment(needed) is sp.oo
+            and mean_outflow(equation).is_finite
+        ):
             raise Divergent(f"moment {order} of the time of ruin is infinite, because moment {needed} of the jumps is")
 
 
@@ -126,7 +146,16 @@ def dividend_moment(problem: Problem, discount: sp.Expr, order: int, assumed: As
         "Recursion",
         "Paying at rate {0} adds that times the next lower moment to the cost, and a lump at the barrier enters by "
         "the binomial theorem. What follows is for order {1}.",
-        [Line(equal(Applied(Glyph("𝔄"), moment) - n * discount * moment + n * sp.Function("d")(x) * sp.Function("V_{n-1}")(x), 0))],
+        [
+            Line(
+                equal(
+                    Applied(Glyph("𝔄"), moment)
+                    - n * discount * moment
+                    + n * sp.Function("d")(x) * sp.Function("V_{n-1}")(x),
+                    0,
+                )
+            )
+        ],
         [sp.Function("d")(x), order],
     )
 
@@ -136,7 +165,9 @@ def dividend_moment(problem: Problem, discount: sp.Expr, order: int, assumed: As
         if model.barrier is None:
             return Costs(k * discount, running=running)
         tops = [[sp.S.One] * len(running), *([_at_barrier(v, model.barrier) for v in phases] for phases in earlier)]
-        excess = tuple(sp.Add(*(comb(k, j) * y**j * tops[k - j][i] for j in range(1, k + 1))) for i in range(len(running)))
+        excess = tuple(
+            sp.Add(*(comb(k, j) * y**j * tops[k - j][i] for j in range(1, k + 1))) for i in range(len(running))
+        )
         return Costs(k * discount, running=running, excess=excess)
 
     closable = first.arrivals.renewal is None and (_is_simple(first) or not model.thresholds)

@@ -146,12 +146,16 @@ class NumericModel:
         return Phases(initial, coupling, directions, restarts, integrals, exits, landings)
 
 
-def _with_averages(quiet: np.ndarray, blocks: list[tuple[Any, np.ndarray, np.ndarray]]) -> tuple[np.ndarray, np.ndarray, list[np.ndarray]]:
+def _with_averages(
+    quiet: np.ndarray, blocks: list[tuple[Any, np.ndarray, np.ndarray]]
+) -> tuple[np.ndarray, np.ndarray, list[np.ndarray]]:
     """Append u′ = ±(T u + t restart · H) for each law with matrix-exponential form (α, T, t); it enters as α · u."""
     from scipy.linalg import block_diag
 
     forms = [[doubles(part.tolist()) for part in representation(source.measure)] for source, _, _ in blocks]
-    coupling = block_diag(quiet, *(-source.direction * rates for (source, _, _), (_, rates) in zip(blocks, forms, strict=True)))
+    coupling = block_diag(
+        quiet, *(-source.direction * rates for (source, _, _), (_, rates) in zip(blocks, forms, strict=True))
+    )
     m = at = len(quiet)
     directions, restarts = [], []
     for (source, column, row), (initial, rates) in zip(blocks, forms, strict=True):

@@ -63,7 +63,7 @@ def _first_claim(model: Model, costs: Costs, assumed: Assumptions) -> list[list[
     found = regimes(z, model.level, sp.oo if model.barrier is None else model.barrier, assumed, on_diagonal)
     if any(formulas is None for _, _, formulas in found):
         return None
-    return [compact([Piece(lower, formulas[i]) for lower, _, formulas in found], f"0,{i + 1}") for i in range(arrivals.size)]
+    return [compact([Piece(lower, formulas[i]) for lower, _, formulas in found], assumed) for i in range(arrivals.size)]
 
 
 def _added(first: Sequence[Piece], second: Sequence[Piece], model: Model, assumed: Assumptions) -> list[Piece]:
@@ -86,7 +86,9 @@ def _closed(problem: Problem, costs: Costs, assumed: Assumptions) -> ClosedForm 
     later = CostEquation(model, Costs(costs.discount, per_claim=ByRestart.of(paid)), assumed, "Phi")
     if (rest := closed_form(later)) is None or rest.kind == "integral":
         return None
-    start = [Piece(each[0].lower, dot(arrivals.initial, [p.formula for p in each])) for each in zip(*first, strict=True)]
+    start = [
+        Piece(each[0].lower, dot(arrivals.initial, [p.formula for p in each])) for each in zip(*first, strict=True)
+    ]
     beta = sp.Function("beta")(x)
 
     def story() -> list[Step]:
@@ -118,9 +120,16 @@ def with_previous_claim(problem: Problem, costs: Costs, assumed: Assumptions, nu
     parts = [(f, g.diff(marks[0]), g.diff(marks[1])) for f, g in products.items()]
     # This equation gives the mesh its layers: it has a kink wherever the penalty has one in z or in x.
     kinks = sp.Add(*(f.xreplace({z: x}) for f, _, _ in parts)) * sp.exp(-((x - model.level) ** 2))
-    equation = CostEquation(model, replace(costs, penalty=sp.Add(*(g for _, g, _ in parts)), creeping=sp.S.One, running=kinks), assumed, problem.letter)
+    equation = CostEquation(
+        model,
+        replace(costs, penalty=sp.Add(*(g for _, g, _ in parts)), creeping=sp.S.One, running=kinks),
+        assumed,
+        problem.letter,
+    )
     form = numeric_form(problem, equation, work=partial(_work, parts))
-    shown = numeric_form(problem, CostEquation(model, Costs(costs.discount, per_claim=sp.Function("beta")(x - y)), assumed, "Phi"))
+    shown = numeric_form(
+        problem, CostEquation(model, Costs(costs.discount, per_claim=sp.Function("beta")(x - y)), assumed, "Phi")
+    )
     total = equal(sp.Function(problem.letter)(x), sp.Function("beta")(x) + sp.Function("Phi")(x))
     form._steps = lambda: [Step("First claim", _REASON, [Line(total)], [sp.Function("beta")(x)]), *shown.steps()]
     return form
@@ -153,7 +162,9 @@ class Part(Problem):
 
     def form(self, assumed: Assumptions) -> Form:
         arrivals = stopped_arrivals(self.model) if self.stopped else None
-        return solve_equation(self, CostEquation(self.model, self.quantity._costs, assumed, self.letter, arrivals), self.numeric)  # type: ignore[arg-type]
+        return solve_equation(
+            self, CostEquation(self.model, self.quantity._costs, assumed, self.letter, arrivals), self.numeric
+        )  # type: ignore[arg-type]
 
 
 def joint_density(problem: Problem, quantity: Any, assumed: Assumptions, numeric: bool) -> Form:
@@ -161,14 +172,28 @@ def joint_density(problem: Problem, quantity: Any, assumed: Assumptions, numeric
     model, stopped = problem.model, stopped_arrivals(problem.model)
     restarts = {source.restart for source in arrivals_of(model).claims}
     if restarts != {stopped.initial}:
-        raise Unsupported("the joint density with the second-last claim needs Poisson or renewal claims; use rs.GerberShiu")
+        raise Unsupported(
+            "the joint density with the second-last claim needs Poisson or renewal claims; use rs.GerberShiu"
+        )
     marginal = quantity.surplus is None and quantity.deficit is None
-    last = GerberShiu(1, quantity.discount, "claim") if marginal else RuinDensity(quantity.discount, quantity.surplus, quantity.deficit)
+    last = (
+        GerberShiu(1, quantity.discount, "claim")
+        if marginal
+        else RuinDensity(quantity.discount, quantity.surplus, quantity.deficit)
+    )
     reach = Part(model, Transition(quantity.discount, quantity.previous), numeric).form(assumed)
     factor = Part(model, last, numeric, stopped=True).form(assumed)
-    if assumed.compare(quantity.previous, model.level) < 0 or (model.barrier is not None and assumed.compare(model.barrier, quantity.previous) < 0):
+    if assumed.compare(quantity.previous, model.level) < 0 or (
+        model.barrier is not None and assumed.compare(model.barrier, quantity.previous) < 0
+    ):
         value = sp.S.Zero
     else:
-        value = resolved(plain(factor.expr).xreplace({x: quantity.previous}), lambda gap: assumed.compare(gap, usual=-1))
-    story = Step("Last claim", "From there, the discounted density of ruin at the very next claim is a factor.", [Line(equal(sp.Symbol("h"), value))])
+        value = resolved(
+            plain(factor.expr).xreplace({x: quantity.previous}), lambda gap: assumed.compare(gap, usual=-1)
+        )
+    story = Step(
+        "Last claim",
+        "From there, the discounted density of ruin at the very next claim is a factor.",
+        [Line(equal(sp.Symbol("h"), value))],
+    )
     return combination(problem, [(value, reach)], story)

@@ -40,7 +40,11 @@ def scale_function(problem: Problem, discount: sp.Expr, assumed: Assumptions, nu
     function, terms = spectrum.characteristic.function, []
     for root in [*spectrum.roots, *[spectrum.zero] * bool(spectrum.zero)]:
         assert root is not None
-        series = laurent([1 / function], root.expr, -1)[0] if root.multiplicity > 1 else {-1: 1 / function.diff(s).xreplace({s: root.expr})}
+        series = (
+            laurent([1 / function], root.expr, -1)[0]
+            if root.multiplicity > 1
+            else {-1: 1 / function.diff(s).xreplace({s: root.expr})}
+        )
         terms += [(root.expr, -1 - k, tidy(a) / factorial(-1 - k)) for k, a in series.items()]
     formula = ExpPoly(terms).at(x - equation.level)
     story = Step(

@@ -32,7 +32,11 @@ def closed_form(equation: CostEquation, stage: int = 0) -> ClosedForm | None:
 def solve_equation(problem: Problem, equation: CostEquation, numeric: bool) -> Form:
     """Return the best kind of answer; with `numeric`, that of the spectral method."""
     if not numeric and (form := closed_form(equation)) is not None:
-        if form.kind == "integral" and equation.arrivals.renewal is None and not all(l.is_constant and l.forcing for l in equation.layers):
+        if (
+            form.kind == "integral"
+            and equation.arrivals.renewal is None
+            and not all(l.is_constant and l.forcing for l in equation.layers)
+        ):
             form.numbers = partial(_spectral, equation, None)
         return form
     check_growth(equation)
@@ -41,12 +45,21 @@ def solve_equation(problem: Problem, equation: CostEquation, numeric: bool) -> F
         from .transform import solve_by_transform
 
         running = [layer.running[0] for layer in equation.layers]
-        only_dividends = costs.penalty == costs.creeping == costs.per_claim == 0 and costs.density is None and not any(running)
+        only_dividends = (
+            costs.penalty == costs.creeping == costs.per_claim == 0 and costs.density is None and not any(running)
+        )
         constant = not costs.penalty.has(x, y) and costs.per_claim == 0 and costs.density is None and len(running) == 1
-        constant = constant and not running[0].has(x) and (costs.penalty == costs.creeping or not equation.layers[0].is_noisy)
+        constant = (
+            constant and not running[0].has(x) and (costs.penalty == costs.creeping or not equation.layers[0].is_noisy)
+        )
         if equation.barrier is None and (constant or not equation.arrivals.stable):
             return solve_by_transform(problem, equation)
-        if equation.barrier is not None and only_dividends and equation.excess == (y,) and equation.barrier != equation.level:
+        if (
+            equation.barrier is not None
+            and only_dividends
+            and equation.excess == (y,)
+            and equation.barrier != equation.level
+        ):
             return solve_by_transform(problem, equation, "barrier")
     return numeric_form(problem, equation)
 
@@ -71,7 +84,9 @@ def require_spectral(equation: CostEquation) -> None:
         )
 
 
-def numeric_form(problem: Problem, equation: CostEquation, story: list[Step] | None = None, **options: object) -> ComputedForm:
+def numeric_form(
+    problem: Problem, equation: CostEquation, story: list[Step] | None = None, **options: object
+) -> ComputedForm:
     """Return the exact equation with the spectral method; `story` and `options` are for chains of equations."""
     require_spectral(equation)
 

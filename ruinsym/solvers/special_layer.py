@@ -8,7 +8,8 @@ import sympy as sp
 from ..calculus import ode_shapes
 from ..calculus.arithmetic import Arithmetic
 from ..calculus.balls import vanishes
-from ..calculus.tidying import factored_sum, tidy
+from ..calculus.special import Special
+from ..calculus.tidying import factored_sum, shortest
 from ..equations.annihilation import MOST_ELIMINATED, Elimination
 from ..equations.arrivals import Vector
 from ..equations.first_order import Component, FirstOrder
@@ -26,21 +27,28 @@ class SpecialLayer(LayerSolution):
     """H is a combination of `functions`, plus `particular`; the rest of the state follows from its derivatives."""
 
     def __init__(
-        self, system: FirstOrder, layer: Layer, ode: Elimination, functions: list[sp.Expr], particular: sp.Expr, story: str
+        self,
+        system: FirstOrder,
+        layer: Layer,
+        ode: Elimination,
+        functions: list[sp.Expr],
+        particular: sp.Expr,
+        story: str,
     ) -> None:
         self.system, self.layer, self.recovery, self.story = system, layer, ode.recovery, story
         self.functions, self.particular, self.size = functions, particular, len(functions)
         self.kind = kind_of(particular, *functions)
+        self.content = (particular, *functions)
 
     def _component(self, name: Component, function: sp.Expr, forced: bool, point: sp.Expr | None = None) -> sp.Expr:
         if name not in self.recovery:
-            return self._component(("H", name[1]), function, forced).diff(x).xreplace({x: point})
+            return _at(self._component(("H", name[1]), function, forced).diff(x), point)
         *factors, extra = self.recovery[name]
         if point is not None and _is_still(self.layer, point):
             # Where the drift vanishes so do the terms in H′ and above, though H′ itself may be infinite.
             factors = factors[:1]
         total = sp.Add(*(a * function.diff(x, k) for k, a in enumerate(factors) if a != 0)) + (extra if forced else 0)
-        return total if point is None else total.xreplace({x: point})
+        return total if point is None else _at(total, point)
 
     def state(self, arithmetic: Arithmetic, point: sp.Expr, names: Sequence[Component]) -> State:
         columns: dict[int | None, sp.Expr] = {None: self.particular, **dict(enumerate(self.functions))}
@@ -55,11 +63,14 @@ class SpecialLayer(LayerSolution):
         if weights == self.system.equation.arrivals.initial:
             return functions
         phases = [(("H", i), w) for i, w in enumerate(weights) if w != 0]
-        return [sp.Add(*(w * self._component(name, f, j == self.size) for name, w in phases)) for j, f in enumerate(functions)]
+        return [
+            sp.Add(*(w * self._component(name, f, j == self.size) for name, w in phases))
+            for j, f in enumerate(functions)
+        ]
 
     def formula(self, coefficients: Sequence[sp.Expr], weights: Vector) -> sp.Expr:
         *functions, particular = self._seen(weights)
-        return particular + factored_sum({f: tidy(c) for f, c in zip(functions, coefficients, strict=True)})
+        return particular + factored_sum(dict(zip(functions, coefficients, strict=True)))
 
     def function(self, arithmetic: Arithmetic, coefficients: Sequence[Any], weights: Vector) -> Callable[[Any], Any]:
         *functions, particular = self._seen(weights)
@@ -76,6 +87,15 @@ class SpecialLayer(LayerSolution):
         return [Step("Solutions of the ODE", self.story, lines)]
 
 
+def _at(expr: sp.Expr, point: sp.Expr) -> sp.Expr:
+    """Return the value at a point, with short arguments, so that equal functions are seen to be equal."""
+    value = expr.xreplace({x: point})
+    value = value.xreplace({i: sp.S.Zero for i in value.atoms(sp.Integral) if i.limits[-1][1] == i.limits[-1][2]})
+    return value.replace(
+        lambda part: isinstance(part, Special) and not part.has(sp.Dummy), lambda f: f.func(*map(shortest, f.args))
+    )
+
+
 def _is_still(layer: Layer, point: sp.Expr) -> bool:
     return not layer.is_noisy and point.is_finite and layer.drift.has(x) and vanishes(layer.drift.subs(x, point))
 
@@ -84,7 +104,11 @@ def special_layer(system: FirstOrder, layer: Layer, label: str, trend: int) -> S
     """Return the general solution, or None if the ODE has none of the known shapes."""
     equation, assumed = system.equation, system.equation.assumed
     order, unbounded = len(system.components(layer)), layer.upper is sp.oo
-    if not 1 < order <= MOST_ELIMINATED or layer.drift == layer.variance == 0 or (unbounded and not check_growth(equation)):
+    if (
+        not 1 < order <= MOST_ELIMINATED
+        or layer.drift == layer.variance == 0
+        or (unbounded and not check_growth(equation))
+    ):
         return None
     if any(not coefficient.is_rational_function(x) for coefficient in (layer.drift, layer.variance)) and order > 2:
         return None
@@ -97,7 +121,11 @@ def special_layer(system: FirstOrder, layer: Layer, label: str, trend: int) -> S
         wanted = sum(system.channels[c].direction == DOWN for c, _ in system.averages)
         wanted += equation.arrivals.size * layer.reaches(-1)
     if monic[0] != 0:
-        basis = ode_shapes.second_order(monic[1], monic[0], layer.lower, layer.upper, label, assumed) if order == 2 else None
+        basis = (
+            ode_shapes.second_order(monic[1], monic[0], layer.lower, layer.upper, label, assumed)
+            if order == 2
+            else None
+        )
         basis = basis or (_constant_basis(monic, layer, label, assumed) if order == 2 else None)
         if basis is None:
             return None
@@ -125,7 +153,9 @@ def _constant_basis(monic: list[sp.Expr], layer: Layer, label: str, assumed: Any
     return ode_shapes.Basis([sp.exp(rate * (x - layer.lower)) for rate in rates], "a constant-coefficient")
 
 
-def _reduced(monic: list[sp.Expr], layer: Layer, label: str, system: FirstOrder, decaying: int) -> ode_shapes.Basis | None:
+def _reduced(
+    monic: list[sp.Expr], layer: Layer, label: str, system: FirstOrder, decaying: int
+) -> ode_shapes.Basis | None:
     """Integrate the solutions for the slope: the first `decaying` ones from infinity, the others from the lower end."""
     assumed, ends = system.equation.assumed, (layer.lower, layer.upper)
     anchors = [sp.oo if j < decaying else layer.lower for j in range(2)]
@@ -138,4 +168,7 @@ def _reduced(monic: list[sp.Expr], layer: Layer, label: str, system: FirstOrder,
     slopes = ode_shapes.second_order(monic[2], monic[1], *ends, label, assumed)
     if slopes is None:
         return None
-    return ode_shapes.Basis(list(map(ode_shapes.integral_of, slopes.functions, anchors)), f"integrals of solutions of {slopes.shape} equation")
+    return ode_shapes.Basis(
+        list(map(ode_shapes.integral_of, slopes.functions, anchors)),
+        f"integrals of solutions of {slopes.shape} equation",
+    )

@@ -34,7 +34,9 @@ class Spectral:
     where the result no longer depends on the cut. The work is done once for each range of x, and kept.
     """
 
-    def __init__(self, equation: CostEquation, phase: int | None = None, work: Work = own_solution, initial_value: bool = False) -> None:
+    def __init__(
+        self, equation: CostEquation, phase: int | None = None, work: Work = own_solution, initial_value: bool = False
+    ) -> None:
         self.model, self.phase, self.work = NumericModel(equation, initial_value), phase, work
         self.tolerance = 1e-4 if self.model.is_rough else 1e-10 if equation.arrivals.is_rational else 1e-9
         self._escapes = self.model.is_truncated and equation.is_undiscounted and trend(equation) == ESCAPES
@@ -61,14 +63,20 @@ class Spectral:
 
     def weights(self, stage: Stage) -> np.ndarray:
         initial = stage.grid.phases.initial
-        return initial if self.phase is None else np.eye(len(initial))[self.phase * len(initial) // self.model.equation.arrivals.size]
+        return (
+            initial
+            if self.phase is None
+            else np.eye(len(initial))[self.phase * len(initial) // self.model.equation.arrivals.size]
+        )
 
     def function(self, stage: Stage, field: Field) -> Interpolant:
         return Interpolant(stage.edges, np.tensordot(self.weights(stage), field.coefficients, 1))
 
     def values(self, stage: Stage, field: Field, offsets: np.ndarray) -> np.ndarray:
         excess = np.maximum(offsets - self.model.top, 0)
-        return self.function(stage, field)(offsets) + np.polynomial.polynomial.polyval(excess, self.weights(stage) @ field.excess)
+        return self.function(stage, field)(offsets) + np.polynomial.polynomial.polyval(
+            excess, self.weights(stage) @ field.excess
+        )
 
     def solved(self, reach: float) -> Solved:
         """Return a solution that is accurate up to this distance from the ruin level."""
@@ -83,7 +91,9 @@ class Spectral:
         model = self.model
         far = span if not model.is_truncated else 8 * max(span, model.lowers[-1]) + 128 * model.unit
         fixed = [*model.lowers, far]
-        kinks = sums_of(np.array(fixed), model.steps, min(far, 2 * span + model.lowers[-1]), 60) if model.steps.size else []
+        kinks = (
+            sums_of(np.array(fixed), model.steps, min(far, 2 * span + model.lowers[-1]), 60) if model.steps.size else []
+        )
         special = merged(fixed, kinks)
         ends = [graded(a, b, max(2 * model.unit, a / 2)) for a, b in zip(fixed, fixed[1:], strict=False)]
         stage = Stage(model, merged(special, np.concatenate(ends)), _SIZE, 9, np.inf if self._escapes else 0.0, None)
@@ -94,7 +104,14 @@ class Spectral:
             edges = stage.edges
             if model.is_truncated:
                 edges = np.append(edges, edges[-1] * 3.0 ** np.arange(1, 1 + 2 * 2**attempt))
-            check = replace(stage, edges=edges, size=_CHECK_SIZE, seasons=stage.seasons + 4, guess=function, decay=self._decay(function))
+            check = replace(
+                stage,
+                edges=edges,
+                size=_CHECK_SIZE,
+                seasons=stage.seasons + 4,
+                guess=function,
+                decay=self._decay(function),
+            )
             better = self.work(check)[-1]
             inside = stage.edges[:-1] < span
             nodes = stage.grid.points[inside]
@@ -131,7 +148,9 @@ class Spectral:
             edges = merged(stage.edges, _thinned(new, stage.edges))
             history.append(worst)
             stalled = len(history) > 3 and worst < 300 and worst > history[-3] / 3
-            crowded = len(edges) > (_MOST_PANELS if not stage.grid.phases.integrals else 6500 // (stage.grid.width * _CHECK_SIZE) - 8)
+            crowded = len(edges) > (
+                _MOST_PANELS if not stage.grid.phases.integrals else 6500 // (stage.grid.width * _CHECK_SIZE) - 8
+            )
             if len(edges) == len(stage.edges) or stalled or crowded or len(history) > 40:
                 return stage, fields
             stage = replace(stage, edges=edges, guess=function, decay=self._decay(function))
@@ -152,4 +171,6 @@ def _thinned(proposals: list[np.ndarray], edges: np.ndarray) -> np.ndarray:
     """Return, for each panel, the longest list of new edges that any one function asks for."""
     panels = [np.searchsorted(edges, proposal) for proposal in proposals]
     best = np.argmax([np.bincount(panel, minlength=len(edges) + 1) for panel in panels], axis=0)
-    return np.concatenate([proposal[best[panel] == k] for k, (proposal, panel) in enumerate(zip(proposals, panels, strict=True))])
+    return np.concatenate(
+        [proposal[best[panel] == k] for k, (proposal, panel) in enumerate(zip(proposals, panels, strict=True))]
+    )

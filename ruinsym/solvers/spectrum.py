@@ -63,8 +63,14 @@ class Spectrum:
             zeros += 1
         self.terms = terms[zeros:]
         #: One root with negative real part for each condition at the ruin level, by Rouché's theorem.
-        self.decaying = self.characteristic.claim_order + equation.arrivals.size * layer.reaches(-1) - bool(zeros and returns)
-        self._point = generic_point(frozenset().union(*(term.free_symbols for term in terms)) | equation.model.free_symbols | equation.discount.free_symbols)
+        self.decaying = (
+            self.characteristic.claim_order + equation.arrivals.size * layer.reaches(-1) - bool(zeros and returns)
+        )
+        self._point = generic_point(
+            frozenset().union(*(term.free_symbols for term in terms))
+            | equation.model.free_symbols
+            | equation.discount.free_symbols
+        )
         self.phases, obstacle = self._eigenvector(self._probe(terms))
         self.zero = Root(None, 0, zeros, obstacle is None or not vanishes(obstacle.xreplace({s: 0}))) if zeros else None
         self.roots = self._named(self._families(obstacle))
@@ -73,7 +79,9 @@ class Spectrum:
         """Return the expression with generic rational values for its parameters, and close ones for irrationals."""
         expr = expr.xreplace(self._point)
         irrational = (a for a in expr.atoms(sp.Pow, sp.Function, sp.NumberSymbol, sp.Integral) if not a.has(s))
-        return expr.xreplace({a: sp.Rational(str(certified(a, 100).real.mid().str(28, radius=False))) for a in irrational})
+        return expr.xreplace(
+            {a: sp.Rational(str(certified(a, 100).real.mid().str(28, radius=False))) for a in irrational}
+        )
 
     def _probe(self, terms: list[sp.Expr]) -> flint.fmpq_poly:
         exact = (term if term.is_Rational else self._numeric(term) for term in terms)
@@ -131,9 +139,13 @@ class Spectrum:
             count, left = count + families[places[left][0]][1], left + 1
         self.left = left
         numbers = {place: left - k if k < left else k + 1 for k, place in enumerate(places)}
-        labels = [[self.label % numbers[f, i] for i in range(len(terms) - 1)] for f, (terms, _, _) in enumerate(families)]
+        labels = [
+            [self.label % numbers[f, i] for i in range(len(terms) - 1)] for f, (terms, _, _) in enumerate(families)
+        ]
         whole = self.characteristic.polynomial if len(families) == 1 and families[0][0] is self.terms else None
-        groups = [Roots(terms, names, whole, self._sign(terms)) for (terms, _, _), names in zip(families, labels, strict=True)]
+        groups = [
+            Roots(terms, names, whole, self._sign(terms)) for (terms, _, _), names in zip(families, labels, strict=True)
+        ]
         return [Root(groups[f], i, *families[f][1:]) for f, i in places]
 
     def _sign(self, terms: list[sp.Expr]) -> int:

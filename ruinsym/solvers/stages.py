@@ -96,12 +96,16 @@ class Stage:
         model, grid = self.model, self.grid
         equation, costs = model.equation, model.equation.costs
         running = zip(*([model.shifted(cost) for cost in layer.running] for layer in equation.layers), strict=True)
-        total = self._by_phase([grid.on_layers(each) for each in running]) + self.claim_cost(costs.penalty, costs.per_claim)
+        total = self._by_phase([grid.on_layers(each) for each in running]) + self.claim_cost(
+            costs.penalty, costs.per_claim
+        )
         if (size := claim_size(costs, equation.level, equation.assumed)) is not None:
             sizes = model.at(model.shifted(size), grid.points)
             for source, exits in zip(equation.arrivals.sources, grid.phases.exits, strict=True):
                 if source.direction == DOWN:
-                    total += exits[:, None, None] * np.where(sizes > 0, source.measure._density_values(np.abs(sizes)), 0)
+                    total += exits[:, None, None] * np.where(
+                        sizes > 0, source.measure._density_values(np.abs(sizes)), 0
+                    )
         return total
 
     @cached_property
@@ -121,11 +125,20 @@ class Stage:
         return total
 
     def solve(
-        self, discount: complex, cost: np.ndarray, excess: np.ndarray | None = None, own: float = 0.0, stopped: bool = False
+        self,
+        discount: complex,
+        cost: np.ndarray,
+        excess: np.ndarray | None = None,
+        own: float = 0.0,
+        stopped: bool = False,
     ) -> Field:
         """Solve for a cost and a payoff at the barrier; `own` times the equation's values go with the other conditions."""
+        excess = np.zeros((self.grid.m, 2)) if excess is None else excess
+        matrix, right = self.system(discount, cost, excess, own, stopped)
+        return Field((self.stopped_grid if stopped else self.grid).phases_of(matrix.solve(right)), excess)
+
+    def system(self, discount: complex, cost: np.ndarray, excess: np.ndarray, own: float, stopped: bool = False) -> Any:
         grid = self.stopped_grid if stopped else self.grid
-        excess = np.zeros((grid.m, 2)) if excess is None else excess
 
         def boundary(condition: Condition, phase: int) -> float:
             if condition.kind is Kind.SLOPE:
@@ -135,7 +148,7 @@ class Stage:
             return own * float(self.model.in_season(value, season, self.seasons))
 
         sizes = np.ones(grid.count) if stopped else self.sizes
-        return Field(grid.solve(discount, cost + self._overshoot(excess), boundary, sizes), excess)
+        return grid.system(discount, cost + self._overshoot(excess), boundary, sizes)
 
     def solve_own(self, discount: complex | None = None) -> Field:
         """Solve the equation as it stands, or with another discount."""

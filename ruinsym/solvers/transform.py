@@ -15,7 +15,6 @@ from ..equations.cost_equation import CostEquation
 from ..equations.renewal import Inverse, Renewal
 from ..equations.statements import equal
 from ..foundation.errors import AccuracyError, Unsupported
-from ..foundation.printing import Notation
 from ..foundation.variables import s, x, y
 from ..numerics.floats import as_double
 from ..numerics.inversion import line_nodes, on_contour, on_contour_precisely, on_line
@@ -26,10 +25,6 @@ from ..results.form import Problem
 from .claim_integrals import is_rough
 from .lattice import Lattice
 from .spectral import Spectral
-
-
-class Convolved(Notation):
-    tex, text = r"\left({0}^{{\star {1}}} \star {2}\right)({3})", "({0}^*{1} * {2})({3})"
 
 
 class Inversion:
@@ -45,7 +40,8 @@ class Inversion:
         self.renewal, self.target, self._fallback = renewal, target, fallback
         equation, layer = renewal.equation, renewal.layer
         self.level, self.discount, self.drift, self.variance, self.root = (
-            float(as_double(each)) for each in (equation.level, equation.discount, layer.drift, layer.variance, renewal.root)
+            float(as_double(each))
+            for each in (equation.level, equation.discount, layer.drift, layer.variance, renewal.root)
         )
         self.sources = [(float(as_double(rate)), measure) for rate, measure in renewal.sources]
         self.stable = [(float(noise.alpha), float(noise.scale)) for noise in equation.arrivals.stable]
@@ -62,7 +58,12 @@ class Inversion:
     @cached_property
     def _constants(self) -> tuple[float, ...]:
         renewal = self.renewal
-        parts = renewal.equation.costs.penalty, renewal.creeping, renewal.layer.running[0], renewal.cost_transform(renewal.root)
+        parts = (
+            renewal.equation.costs.penalty,
+            renewal.creeping,
+            renewal.layer.running[0],
+            renewal.cost_transform(renewal.root),
+        )
         return tuple(float(as_double(part)) for part in parts)
 
     def _transform(self, points: np.ndarray) -> np.ndarray:
@@ -89,10 +90,14 @@ class Inversion:
             low, high = ends[above[0] : above[0] + 2] if above.size else ends[-2:]
         return -low
 
-    def _inverse(self, transform: Callable[[np.ndarray], np.ndarray], offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _inverse(
+        self, transform: Callable[[np.ndarray], np.ndarray], offsets: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
         shift = self._shift
         if self.is_safe:
-            blocks = (on_contour(lambda p: transform(p + shift), offsets[i : i + 2048]) for i in range(0, len(offsets), 2048))
+            blocks = (
+                on_contour(lambda p: transform(p + shift), offsets[i : i + 2048]) for i in range(0, len(offsets), 2048)
+            )
             values, errors = map(np.concatenate, zip(*blocks, strict=True))
         else:
             values, errors = np.empty((2, len(offsets)))
@@ -150,8 +155,17 @@ class Inversion:
         def compute() -> acb:
             balls = Balls()
             if (offset := balls(point - renewal.equation.level).real).is_zero():
-                return balls(renewal.value_at_level if self.target == "cost" else sp.S.Zero if not self._start else 1 / renewal.layer.drift)
-            return on_contour_precisely(lambda p: balls.at({s: p + self._shift})(transform), offset) * (self._shift * offset).exp()
+                return balls(
+                    renewal.value_at_level
+                    if self.target == "cost"
+                    else sp.S.Zero
+                    if not self._start
+                    else 1 / renewal.layer.drift
+                )
+            return (
+                on_contour_precisely(lambda p: balls.at({s: p + self._shift})(transform), offset)
+                * (self._shift * offset).exp()
+            )
 
         return to_sympy(refined(compute, lambda value: is_tight(value, bits), 2 * bits), bits)
 
@@ -184,62 +198,40 @@ def solve_by_transform(problem: Problem, equation: CostEquation, target: str = "
             return scale
         start = 0 if renewal.layer.is_noisy or equation.arrivals.stable else 1 / renewal.layer.drift
         slope = Inverse(sp.Lambda(s, s / renewal.lundberg - start), equation.barrier - equation.level)
-        return sp.Piecewise((scale / slope, x < equation.barrier), (scale.subs(x, equation.barrier) / slope + x - equation.barrier, True))
+        return sp.Piecewise(
+            (scale / slope, x < equation.barrier),
+            (scale.subs(x, equation.barrier) / slope + x - equation.barrier, True),
+        )
 
     return ComputedForm(problem, partial(_numbers, renewal, target), partial(_steps, renewal, target), formula)
 
 
-def renewal_steps(renewal: Renewal) -> list[Step]:
-    """Return the renewal equation and what follows from it."""
-    equation = renewal.equation
-    value, (g, h) = sp.Function(equation.letter), sp.symbols("g h", cls=sp.Function)
-    offset, n = x - equation.level, sp.Dummy("n")
-    extra = " and an exponential convolution for the noise" * renewal.layer.is_noisy
-    series = sp.Sum(Convolved(sp.Symbol("g"), n, sp.Symbol("h"), offset), (n, 0, sp.oo))
-    return [
-        Step(
-            "Renewal equation",
-            f"The Dickson-Hipp operator at the root{extra} undoes the derivatives, and leaves a defective renewal "
-            "equation. Its kernel is the discounted density of the first drop below the start.",
-            [
-                Line(equal(value(x), sp.Integral(value(x - y) * g(y), (y, 0, offset)) + h(offset))),
-                Line(equal(g(y), renewal.kernel)),
-                Line(equal(h(y), renewal.forcing)),
-            ],
-        ),
-        Step(
-            "Compound geometric series",
-            "Iterating the equation gives a series of convolutions; it converges because the kernel has mass at most one.",
-            [Line(equal(value(x), series)), Line(equal(sp.Integral(g(y), (y, 0, sp.oo)), renewal.mass))],
-        ),
-    ]
-
-
-def lundberg_step(renewal: Renewal) -> Step:
-    """Return the Lundberg equation and its root."""
-    lines = [Line(equal(renewal.lundberg, 0))]
-    lines += [] if hasattr(renewal.root, "definition") else [Line(equal(sp.Symbol("rho"), renewal.root))]
-    reason = "The exponential {0} solves the homogeneous equation at the roots of this equation. The largest real one is {1}."
-    return Step("Lundberg equation", reason, lines, [sp.exp(s * x), sp.Symbol("rho")])
-
-
 def _steps(renewal: Renewal, target: str) -> list[Step]:
     equation = renewal.equation
-    found = [*steps.setting_up(equation), *[steps.bounding(equation, None)] * (target != "scale"), lundberg_step(renewal)]
+    found = [
+        *steps.setting_up(equation),
+        *[steps.bounding(equation, None)] * (target != "scale"),
+        steps.lundberg_step(renewal),
+    ]
     transformed = sp.Function(f"{equation.letter}" if target != "barrier" else "W")
     if target != "cost":
-        reason = "The scale function is the increasing solution of the homogeneous equation, with this Laplace transform."
+        reason = (
+            "The scale function is the increasing solution of the homogeneous equation, with this Laplace transform."
+        )
         reason += " The dividends are the multiple of it whose slope at the barrier is one." * (target == "barrier")
         integral = sp.Integral(sp.exp(-s * y) * transformed(equation.level + y), (y, 0, sp.oo))
         return [*found, Step("Laplace transform", reason, [Line(equal(integral, 1 / renewal.lundberg))])]
     integral = sp.Integral(sp.exp(-s * y) * transformed(equation.level + y), (y, 0, sp.oo))
     return [
         *found,
-        *([] if equation.arrivals.stable else renewal_steps(renewal)),
+        *([] if equation.arrivals.stable else steps.renewal_steps(renewal)),
         Step(
             "Laplace transform",
             "Transforming the equation leaves one unknown value at the ruin level. It is fixed because the transform "
             "can have no pole at the root.",
-            [Line(equal(transformed(equation.level), renewal.value_at_level)), Line(equal(integral, renewal.transform))],
+            [
+                Line(equal(transformed(equation.level), renewal.value_at_level)),
+                Line(equal(integral, renewal.transform)),
+            ],
         ),
     ]

@@ -1,0 +1,80 @@
+"""`equation` and `verify`: the equation without its solution, and someone else's solution put into it."""
+
+from typing import Any
+
+import sympy as sp
+
+from ..calculus.assumptions import Assumptions
+from ..calculus.named import Quadrature
+from ..equations.cost_equation import CostEquation
+from ..foundation.arguments import expression, positive, whole
+from ..foundation.errors import ModelError, Unsupported
+from ..foundation.variables import VARIABLES, x
+from ..models.model import as_model
+from ..quantities.catalogue import ScaleFunction
+from ..quantities.costs import Costs, as_quantity
+from ..results.checks.report import Report
+from ..results.equation import Equation
+from ..results.solution import Solution
+from ..results.verification import verify_typed
+from ..solvers.dispatch import Direct
+
+
+def equation(model: Any, quantity: Any) -> Equation:
+    """Set up the equation of a quantity without solving it.
+
+    Examples
+    --------
+    >>> rs.equation(rs.cramer_lundberg(2, 1, rs.Exponential(1)), rs.RuinProbability()).ode
+    (Eq(Derivative(psi(x), x) + 2*Derivative(psi(x), (x, 2)), 0),)
+    """
+    model, quantity = as_model(model), as_quantity(quantity)
+    costs = Costs(quantity.discount) if isinstance(quantity, ScaleFunction) else quantity._costs
+    if costs is None:
+        raise Unsupported(f"{quantity} takes more than one equation; rs.solve(model, quantity).derivation shows them")
+    return Equation(CostEquation(model, costs, Assumptions(), quantity.letter))
+
+
+def verify(model: Any, quantity: Any, formula: Any, *, seed: int = 0, tolerance: Any = None) -> Report:
+    """Check a formula against the integro-differential equation and every boundary and growth condition.
+
+    Parameters
+    ----------
+    formula
+        A SymPy expression in ``rs.x`` and the model's symbols; ``Piecewise`` for several layers. With several phases,
+        either the formula for the initial ones or a list with one for each.
+    seed
+        Chooses the points, and the values of the symbols, for checks that are not exact.
+    tolerance
+        The relative residual to accept: by default 1e-20, or 1e-8 if the formula holds floats. Raise it for a formula
+        with rounded constants.
+
+    Examples
+    --------
+    >>> model = rs.cramer_lundberg(2, 1, rs.Exponential(1))
+    >>> bool(rs.verify(model, rs.RuinProbability(), sp.exp(-x / 2) / 2))
+    True
+    >>> rs.verify(model, rs.RuinProbability(), sp.exp(-x / 2)).failures[0].name
+    'the integro-differential equation'
+    """
+    problem = Direct(as_model(model), as_quantity(quantity))
+    formula = formula.expr if isinstance(formula, Solution) else formula
+    given = list(formula) if isinstance(formula, list | tuple) else [formula]
+    rounded = any(isinstance(each, float) or (isinstance(each, sp.Basic) and each.has(sp.Float)) for each in given)
+    formulas = [expression("formula", each, VARIABLES.values()) for each in given]
+    ours = {symbol.name: symbol for symbol in problem.free_symbols}
+    strange = {symbol for each in formulas for symbol in each.free_symbols} - problem.free_symbols - {x}
+    if unknown := sorted(symbol.name for symbol in strange if symbol.name not in ours):
+        raise ModelError(
+            f"formula holds {', '.join(unknown)}, which the model and the quantity do not; write the surplus as rs.x, "
+            "and each root or coefficient in terms of the parameters"
+        )
+    size = CostEquation(problem.model, Costs(), Assumptions()).arrivals.size
+    if len(formulas) not in (1, size):
+        raise ModelError(f"formula must be one expression, or a list of {size} for the phases; got {len(formulas)}")
+    renamed = [each.xreplace({symbol: ours[symbol.name] for symbol in strange}) for each in formulas]
+    renamed = [
+        each.replace(lambda part: type(part) is sp.Integral, lambda part: Quadrature(*part.args)) for each in renamed
+    ]
+    limit = float(positive("tolerance", tolerance)) if tolerance is not None else 1e-8 if rounded else None
+    return verify_typed(problem, renamed, whole("seed", seed, least=0), limit)

@@ -1,0 +1,252 @@
+"""The Lundberg equation, the adjustment coefficient and the exponential martingale (Dassios and Embrechts, 1989)."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from ..calculus.assumptions import Assumptions
+from ..calculus.balls import certified
+from ..calculus.crossing import Crossing
+from ..calculus.exponential_polynomial import ExpPoly
+from ..calculus.named import Named, Quadrature, Real
+from ..calculus.tidying import tidy
+from ..equations.arrivals import arrivals_of
+from ..equations.characteristic import Characteristic
+from ..equations.cost_equation import CostEquation
+from ..equations.first_order import FirstOrder, dot
+from ..equations.long_run import ESCAPES, mean_outflow, trend
+from ..equations.waits import Embedding
+from ..foundation.arguments import expression, nonnegative
+from ..foundation.errors import ModelError, Unsupported
+from ..foundation.variables import s, t, x, y
+from ..models.model import Model, as_model
+from ..models.streams import MarkovClaims, PoissonStream, RenewalClaims
+from ..numerics.floats import as_double, evaluated
+from ..quantities.costs import Costs
+from ..results.plots import axes
+from ..solvers.spectrum import Spectrum
+
+AGE = sp.Symbol("v", nonnegative=True)
+PHASE = sp.Symbol("j", integer=True, positive=True)
+
+
+class Lundberg:
+    """The Lundberg function of a model's top layer; a periodic intensity counts with its mean."""
+
+    def __init__(self, model: Any, discount: Any = 0) -> None:
+        self.model = as_model(model)
+        jumps = [
+            replace(j, intensity=j.mean_intensity) if isinstance(j, PoissonStream) else j for j in self.model.jumps
+        ]
+        self.steady: Model = replace(self.model, jumps=jumps) if jumps != list(self.model.jumps) else self.model
+        self.equation = CostEquation(self.steady, Costs(nonnegative("discount", discount)), Assumptions())
+        self.layer, self.arrivals, self.discount = (
+            self.equation.layers[-1],
+            self.equation.arrivals,
+            self.equation.discount,
+        )
+        if not self.layer.is_constant:
+            raise Unsupported(
+                "a Lundberg equation needs a drift and a volatility that are constant for large x; use rs.solve"
+            )
+
+    @cached_property
+    def characteristic(self) -> Characteristic:
+        return Characteristic(self.arrivals, self.layer.drift, self.layer.variance, self.discount)
+
+    @cached_property
+    def renewal(self) -> RenewalClaims | None:
+        jumps = self.steady.jumps
+        return jumps[0] if len(jumps) == 1 and isinstance(jumps[0], RenewalClaims) else None
+
+    @cached_property
+    def function(self) -> sp.Expr:
+        """A function of s that vanishes where e^(sx), with phase weights, solves the homogeneous equation."""
+        if self.renewal is None:
+            return self.characteristic.function
+        return Embedding(
+            arrivals_of(self.steady, phases=False), self.layer.drift, self.discount, self.layer.variance
+        ).function
+
+    @cached_property
+    def decay(self) -> sp.Expr:
+        """Where the claims' moment generating function ends."""
+        rates = [source.measure._decay for source in self.arrivals.claims] + [sp.S.Zero] * len(self.arrivals.stable)
+        return self.equation.assumed.ordered(rates)[0] if rates else sp.oo
+
+    @cached_property
+    def coefficient(self) -> sp.Expr:
+        """The least R > 0 at which the function of -R vanishes."""
+        equation = self.equation
+        if equation.barrier is not None:
+            raise ModelError("model has a barrier, which makes ruin certain, so there is no adjustment coefficient")
+        if self.decay == 0:
+            raise ModelError(
+                "model has no adjustment coefficient: its downward jumps are heavy-tailed, so E[exp(rY)] is infinite for "
+                "every r > 0 and the ruin probability falls more slowly than any exponential. Use rs.solve, or limit the claims"
+            )
+        if equation.is_undiscounted and trend(equation) != ESCAPES:
+            raise ModelError(
+                f"model has no net profit, so ruin is certain and there is no adjustment coefficient: the premium "
+                f"{self.layer.drift} must exceed the mean loss {mean_outflow(equation)}"
+            )
+        if not self.arrivals.claims and not self.layer.reaches(-1):
+            return sp.oo
+        if self.arrivals.is_rational:
+            spectrum = Spectrum(FirstOrder(equation), self.layer, "rho_%d", returns=False)
+            root = spectrum.roots[spectrum.left - 1].expr
+            return -(root.statement if isinstance(root, Named) and not isinstance(root.statement, sp.Eq) else root)
+        sign = 1 if self.renewal is not None else (-1) ** (self.arrivals.size - 1)
+        mean = next(
+            (m for source in self.arrivals.claims if (m := source.measure.mean).is_finite is not False), sp.S.One
+        )
+        absent = (
+            "model has no adjustment coefficient: E[exp(rY)] stops being finite before it is large enough for the "
+            "Lundberg equation to have a root. Use rs.solve"
+        )
+        unit = 1 / mean if not mean.has(sp.Integral) else sp.S.One
+        found = Crossing(
+            "R", sign * self.function.xreplace({s: -s}), (sp.S.Zero, self.decay), unit, "the positive root", absent
+        ).names[0]
+        if not found.free_symbols and not self.function.has(sp.core.function.AppliedUndef):
+            certified(found, 20)
+        return found
+
+    @cached_property
+    def phase_weights(self) -> list[sp.Expr]:
+        """The eigenvector at -R, scaled to one in the initial phases."""
+        columns = (self.characteristic.adjugate_column(j) for j in reversed(range(self.arrivals.size)))
+        column = next(c for c in columns if dot(self.arrivals.initial, c) != 0)
+        return [(entry / dot(self.arrivals.initial, column)).xreplace({s: -self.coefficient}) for entry in column]
+
+    @cached_property
+    def seasonal(self) -> sp.Expr:
+        """The logarithm of the martingale's periodic factor, as a function of t."""
+        total = sp.S.Zero
+        for stream in self.model.jumps:
+            if isinstance(stream, PoissonStream) and stream.period is not None:
+                point = self.coefficient if stream.outflow.could_extract_minus_sign() else -self.coefficient
+                total += (1 - stream.sizes.transform(point)) * integral_from_zero(
+                    stream.intensity - stream.mean_intensity, t
+                )
+        return total
+
+
+def integral_from_zero(function: sp.Expr, end: sp.Expr) -> sp.Expr:
+    """Return the integral of a function of t from zero to `end`."""
+    if (terms := ExpPoly.parse(function, t)) is None:
+        time = sp.Dummy("t", positive=True)
+        return Quadrature(function.subs(t, time), (time, 0, end))
+    total = terms.integral(sp.S.Zero, end, Assumptions())
+    return sp.expand(total.rewrite(sp.cos)) if total.has(sp.I) and not total.has(Named) else Real(total)
+
+
+def lundberg_equation(model: Any, discount: Any = 0) -> sp.Eq:
+    """Return the equation in ``rs.s`` at whose roots e^(sx) solves the homogeneous equation of the top layer.
+
+    Examples
+    --------
+    >>> rs.lundberg_equation(rs.cramer_lundberg(2, 1, rs.Exponential(1)))
+    Eq(2*s - 1 + 1/(s + 1), 0)
+    """
+    return sp.Eq(Lundberg(model, discount).function, 0, evaluate=False)
+
+
+def adjustment_coefficient(model: Any, discount: Any = 0) -> sp.Expr:
+    """Return the R > 0 for which -R is the negative root of the Lundberg equation nearest to zero.
+
+    With symbols, net profit is assumed. A model that has no such root gets a `ModelError` that says why.
+
+    Examples
+    --------
+    >>> c, lam, beta = rs.symbols("c lambda beta")
+    >>> rs.adjustment_coefficient(rs.cramer_lundberg(c, lam, rs.Exponential(beta)))
+    beta - lambda/c
+    """
+    return Lundberg(model, discount).coefficient
+
+
+def uniform(model: Any, what: str, discount: Any = 0) -> Lundberg:
+    """Return the Lundberg function of a model that has one layer."""
+    lundberg = Lundberg(model, discount)
+    if len(lundberg.equation.layers) > 1:
+        raise Unsupported(f"{what} needs the same drift and volatility at every surplus; use rs.solve")
+    return lundberg
+
+
+def martingale(model: Any, discount: Any = 0, *, age: Any = AGE, phase: Any = PHASE) -> sp.Expr:
+    """Return the exponential martingale e^(-δt) h e^(-RX), as an expression in the surplus ``rs.x`` and time ``rs.t``.
+
+    The factor h starts at one. For renewal arrivals it depends on the `age`, the time since the last claim; for Markov
+    arrivals on the `phase`, counted from 1; and for a periodic intensity on t.
+
+    Examples
+    --------
+    >>> rs.martingale(rs.cramer_lundberg(2, 1, rs.Exponential(1)))
+    exp(-x/2)
+    """
+    lundberg = uniform(model, "the martingale", discount)
+    rate, layer, factor = lundberg.coefficient, lundberg.layer, sp.S.One
+    if (stream := lundberg.renewal) is not None:
+        age, speed = expression("age", age), lundberg.discount + layer.drift * rate - layer.variance * rate**2 / 2
+        passed = integral_from_zero(
+            sp.exp(-speed * t) * stream.sizes.transform(-rate) * stream.waits.density.subs(y, t), age
+        )
+        for value, mass in stream.waits.atoms:
+            passed += sp.Piecewise(
+                (mass * sp.exp(-speed * value) * stream.sizes.transform(-rate).subs(t, value), age >= value), (0, True)
+            )
+        factor = sp.exp(speed * age) * (1 - passed) / stream.waits.tail.subs(y, age)
+    elif lundberg.arrivals.size > 1:
+        if not any(
+            isinstance(j, MarkovClaims) and len(j.initial) == lundberg.arrivals.size for j in lundberg.model.jumps
+        ):
+            raise Unsupported(
+                "the martingale needs one stream of renewal claims, or a Markov chain with every phase in reach"
+            )
+        weights = map(tidy, lundberg.phase_weights)
+        factor = sp.Piecewise(*((h, sp.Eq(expression("phase", phase), i + 1)) for i, h in enumerate(weights)))
+    return factor * sp.exp(lundberg.seasonal - lundberg.discount * t - rate * x)
+
+
+def plot_lundberg(model: Any, discount: Any = 0, ax: Any = None) -> Any:
+    """Draw the Lundberg function on the real axis between its poles, mark its roots, and return the Axes."""
+    from scipy.optimize import brentq
+
+    lundberg = Lundberg(model, discount)
+    if missing := lundberg.function.free_symbols - {s}:
+        raise ModelError(f"no value for {', '.join(sorted(map(str, missing)))}; put values into the model with subs")
+    function = lundberg.function
+
+    def value(points: Any) -> Any:
+        return evaluated(function, {s: points})
+
+    def reach(side: int, limit: float) -> tuple[float, list[float]]:
+        """Walk outward until the function has changed sign, or is about to stop being finite."""
+        unit = 1 / min((source.measure._scale for source in lundberg.arrivals.sources), default=1.0)
+        before = None
+        for distance in [d for d in unit * 2.0 ** np.arange(-20, 12) if d < limit / 2] + [
+            limit * (1 - 0.5**k) for k in range(1, 12) if 0 < limit < np.inf
+        ]:
+            now = side * distance, float(value(side * distance))
+            if before is not None and before[1] * now[1] < 0:
+                root = brentq(value, before[0], now[0])
+                return min(1.3 * abs(root), (abs(root) + min(limit, 1e300)) / 2), [root]
+            before = now
+        return min(0.9 * limit, unit / 4), []
+
+    gains = [float(as_double(j.measure._decay)) for j in lundberg.arrivals.sources if j not in lundberg.arrivals.claims]
+    (left, below), (right, above) = reach(-1, float(as_double(lundberg.decay))), reach(1, min(gains, default=np.inf))
+    points = np.linspace(-left, min(max(right, left / 3), 0.95 * min(gains, default=np.inf)), 200)
+    points = points[points != 0]
+    ax = axes(ax)
+    ax.axhline(0, color="black", linewidth=0.8)
+    (line,) = ax.plot(points, value(points))
+    for root in [*below, *above, *[0.0] * (lundberg.discount == 0)]:
+        ax.plot(root, 0, "o", color=line.get_color())
+        ax.annotate(f"{root:.4g}", (root, 0), xytext=(0, 8), textcoords="offset points", ha="center")
+    ax.set(xlabel="$s$", ylabel="Lundberg function")
+    return ax

@@ -1,0 +1,1 @@
+"""Putting a formula back into its equation."""

@@ -1,0 +1,60 @@
+"""The outcome of a verification."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+
+class Check(NamedTuple):
+    """One condition. `residual` is relative to the size of its terms, at the point where it is worst."""
+
+    name: str
+    holds: bool
+    residual: float
+    method: str
+
+    def __str__(self) -> str:
+        size = "" if self.method == "exactly" else f", residual {self.residual:.3g}"
+        return f"{'holds' if self.holds else 'FAILS'}: {self.name} ({self.method}{size})"
+
+
+@dataclass(frozen=True, repr=False)
+class Report:
+    """True if every condition holds. `checks` lists them all, and `failures` those that do not hold."""
+
+    checks: tuple[Check, ...]
+    remark: str = ""
+
+    def __bool__(self) -> bool:
+        return not self.failures
+
+    @property
+    def failures(self) -> tuple[Check, ...]:
+        return tuple(check for check in self.checks if not check.holds)
+
+    @property
+    def residual(self) -> float:
+        """The largest residual: among the failures, if there are any."""
+        return max((check.residual for check in self.failures or self.checks), default=0.0)
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether every condition was shown to hold as an identity, with no numbers put in."""
+        return all(check.method == "exactly" for check in self.checks)
+
+    @property
+    def _verdict(self) -> str:
+        return "Verified." if self else f"Rejected: {len(self.failures)} of {len(self.checks)} conditions fail."
+
+    def __repr__(self) -> str:
+        return "\n".join([f"{self._verdict} {self.remark}".strip(), *(f"  {check}" for check in self.checks)])
+
+    def _repr_html_(self) -> str:
+        from html import escape
+
+        rows = "".join(
+            f"<tr><td style='text-align:left'>{escape(c.name)}</td><td>{'holds' if c.holds else '<b>fails</b>'}</td>"
+            f"<td>{escape(c.method)}</td><td>{c.residual:.3g}</td></tr>"
+            for c in self.checks
+        )
+        head = "<tr><th style='text-align:left'>condition</th><th></th><th>checked</th><th>residual</th></tr>"
+        return f"<p><b>{self._verdict}</b> {escape(self.remark)}</p><table>{head}{rows}</table>"

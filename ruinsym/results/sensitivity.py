@@ -1,0 +1,106 @@
+"""The derivative of a solution in x or in a parameter."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from ..calculus.assumptions import Assumptions, is_met
+from ..calculus.tidying import tidy
+from ..foundation.arguments import decimal, shown
+from ..foundation.errors import ModelError
+from ..foundation.value import substitute
+from ..foundation.variables import x
+from .computed import ComputedForm, Recipe
+from .derivation import Step
+from .form import ClosedForm, Form, Piece, Problem
+
+
+@dataclass(frozen=True, repr=False)
+class Sensitivity(Problem):
+    """The derivative of `base` in `symbol`, at `value`. The symbol stays in `base` until the derivative is taken."""
+
+    base: Problem
+    symbol: sp.Symbol
+    value: sp.Expr
+
+    @classmethod
+    def of(cls, base: Problem, symbol: Any) -> "Sensitivity":
+        name = getattr(symbol, "name", symbol)
+        known = {each.name: each for each in (*base.free_symbols, x)}
+        if not isinstance(name, str) or name not in known:
+            raise ModelError(
+                f"symbol must be one of {', '.join(sorted(known))}, got {shown(symbol)}. Keep the parameter a symbol, "
+                "take the sensitivity, and then put numbers in with subs"
+            )
+        return cls(base.model, base.quantity, base, known[name], known[name])
+
+    @cached_property
+    def free_symbols(self) -> frozenset[sp.Symbol]:
+        return (self.base.free_symbols - {self.symbol} | self.value.free_symbols) - {x}
+
+    @property
+    def letter(self) -> str:
+        return f"d{self.base.letter}/d{self.symbol.name}"
+
+    @property
+    def parts(self) -> tuple[Problem, ...]:
+        return (self.base.at(self._fixed),)
+
+    @property
+    def _fixed(self) -> dict[sp.Symbol, sp.Expr]:
+        return {} if self.symbol == x else {self.symbol: self.value}
+
+    @property
+    def when_ruined(self) -> sp.Expr:
+        return self.base.when_ruined.diff(self.symbol).xreplace(self._fixed)
+
+    def _substituted(self, mapping: Mapping[Any, Any]) -> "Sensitivity":
+        base = self.base.at({key: value for key, value in mapping.items() if key != self.symbol})
+        made = replace(self, base=base, value=substitute(self.value, mapping))
+        there = base.at(made._fixed)
+        return replace(made, model=there.model, quantity=there.quantity)
+
+    def form(self, assumed: Assumptions) -> Form:
+        # The regime is that of the values, where they are known.
+        inner = Assumptions(self._fixed) if self._fixed and not self.free_symbols else assumed
+        form = self.base.form(inner)
+        if inner is assumed and self.value != self.symbol:
+            assumed.conditions[:] = [
+                c.func(c.lhs.xreplace(self._fixed), c.rhs.xreplace(self._fixed), evaluate=False)
+                for c in assumed.conditions
+            ]
+        story = Step(
+            "Derivative",
+            "The result is differentiated in {0}; a named root, through the equation that defines it.",
+            (),
+            [self.symbol],
+        )
+        if (
+            not isinstance(form, ClosedForm)
+            or form.numbers
+            or not all(is_met(c, self._fixed) for c in inner.conditions if inner is not assumed)
+        ):
+            return ComputedForm(self, lambda _: _Differences(self), lambda: [*form.steps(), story])
+        pieces = [
+            Piece(p.lower.xreplace(self._fixed), tidy(p.formula.diff(self.symbol)).xreplace(self._fixed))
+            for p in form.pieces
+        ]
+        return ClosedForm(pieces, lambda: [*form.steps(), story], form.kind)
+
+
+class _Differences:
+    tolerance = 1e-4
+
+    def __init__(self, problem: Sensitivity) -> None:
+        self.problem, self.recipe = problem, Recipe(problem.base, None)
+
+    def __call__(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        problem = self.problem
+        found = np.array(
+            [self.recipe.value({x: decimal(point), **problem._fixed}, (problem.symbol,)) for point in points.tolist()]
+        )
+        return found[:, 0], found[:, 1]
