@@ -76,6 +76,8 @@ class Arithmetic(ABC):
             return reduce(mul, map(self, expr.args))
         if expr.is_Pow and expr.exp.is_Integer:
             return self.integer_power(self(expr.base), int(expr.exp))
+        if self._parent and isinstance(expr, sp.Function | sp.Integral) and expr.free_symbols.isdisjoint(self._own):
+            return self._parent(expr)
         if isinstance(expr, sp.exp):
             return self.exp(self(expr.args[0]))
         if hasattr(expr, "evaluate_in"):

@@ -15,12 +15,21 @@ class _TooShort(Exception):
     """Every term kept so far has cancelled."""
 
 
+def _gaussian(term: sp.Expr) -> sp.Expr:
+    """Write a complex rational as a + bi; SymPy would let its fractions nest."""
+    is_plain = term.has(sp.I) and not term.free_symbols and not term.has(sp.Function, sp.Integral)
+    return sp.expand_complex(term) if is_plain else term
+
+
 @dataclass(frozen=True)
 class _Series:
     """The sum of terms[k] h^(start + k); later terms are unknown."""
 
     start: int
     terms: tuple[sp.Expr, ...]
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "terms", tuple(map(_gaussian, self.terms)))
 
     @property
     def end(self) -> int:

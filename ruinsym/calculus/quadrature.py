@@ -31,7 +31,8 @@ def integral_ball(integral: sp.Integral, balls: "Balls") -> acb:
     def end(limit: sp.Expr) -> Any:
         return context.inf * sp.sign(limit).p if limit.is_infinite else number(balls(limit).real)
 
-    a, b = end(lower), end(upper)
+    if (a := end(lower)) == (b := end(upper)):
+        return acb(0)
     blur = [context.zero]  # the widest ball met, times the length it can stand for
 
     def value(point: Any) -> Any:
@@ -64,9 +65,12 @@ def integral_ball(integral: sp.Integral, balls: "Balls") -> acb:
     total, error = (context.fsum(part[i] for part in parts) * size for i in (0, 1))
     if not context.isfinite(total):
         return acb("nan")
-    # What lies nearer to a singular start than the precision resolves is left out, and counted as error.
-    gap = context.ldexp(abs(a) * context.eps, -8) if a and not context.isinf(a) else 0
-    error += context.eps * 256 * size + 64 * blur[0] + (abs(value(a + 512 * gap)) * gap if gap and a < b else 0)
+    error += context.eps * 256 * size + 64 * blur[0]
+    for edge, inward in ((min(a, b), 1), (max(a, b), -1)):
+        # What lies nearer to a singular end than the precision resolves is left out, and counted as error.
+        if not context.isinf(edge) and (edge or inward < 0):
+            gap = max(abs(edge), abs(points[0])) * context.eps * 16
+            error += 30 * abs(value(edge + inward * gap)) * gap
     radius = arb(0, arb(error))
     return acb(arb(total.real) + radius, arb(total.imag) + (radius if total.imag else 0))
 

@@ -65,10 +65,17 @@ def factored_sum(amplitudes: Mapping[sp.Expr, sp.Expr]) -> sp.Expr:
     return merged_exponentials(_gathered({shape: _signed_factors(a) for shape, a in amplitudes.items() if a != 0}))
 
 
+def _is_denominator(factor: sp.Expr) -> bool:
+    return bool(factor.is_Pow and factor.exp.is_negative)
+
+
 def _gathered(terms: dict[sp.Expr, list[sp.Expr]]) -> sp.Expr:
     shared = set.intersection(*map(set, terms.values())) if len(terms) > 1 else set()
     shared = {factor for factor in shared if not factor.is_Number}
-    if size_of(sp.Mul(*shared)) >= 2 or any(factor.is_Pow for factor in shared):
+    # A shared denominator is drawn out only if that leaves no fraction standing on another.
+    stacked = any(_is_denominator(f) and f.base.is_Add for factors in terms.values() for f in factors if f not in shared)
+    shared = {factor for factor in shared if not (stacked and _is_denominator(factor))}
+    if (size_of(sp.Mul(*shared)) >= 2 and not (stacked and sp.S.One in terms)) or any(map(_is_denominator, shared)):
         rest = {shape: [f for f in factors if f not in shared] for shape, factors in terms.items()}
         return sp.Mul(*shared, _gathered(rest))
     if sp.S.One in terms and len(terms) > 2:

@@ -4,6 +4,7 @@ import sympy as sp
 
 from ..calculus.assumptions import Assumptions
 from ..calculus.exponential_polynomial import ExpPoly
+from ..calculus.named import Quadrature
 from ..calculus.pieces import pieces, resolved, switches
 from ..foundation.errors import Divergent, Unsupported
 from ..foundation.variables import x, y
@@ -89,7 +90,7 @@ def claim_cost(source: Source, costs: Costs, level: sp.Expr) -> sp.Expr:
     def integral(function: sp.Expr, lower: sp.Expr) -> sp.Expr:
         lumps = [sp.Piecewise((mass * function.subs(y, value), value > lower), (0, True)) for value, mass in atoms]
         integrand = function.subs(y, size) * density
-        return sp.Add(*lumps) + (sp.Integral(integrand, (size, lower, sp.oo)) if integrand != 0 else 0)
+        return sp.Add(*lumps) + (Quadrature(integrand, (size, lower, sp.oo)) if integrand != 0 else 0)
 
     penalty = costs.penalty
     total = (

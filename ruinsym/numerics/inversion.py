@@ -82,6 +82,11 @@ def on_line(values: np.ndarray, time: float, damping: float, periods: int = 1) -
             for sharpness in ((0, 6, 12, 20) if count > 90 else (0,))
         ]
     )
+    if count > 90:
+        # Exactly at a kink the error is a series in 1 / count, which Richardson's extrapolation removes.
+        lasts = [count * k // 96 * 4 for k in (24, 20, 16)]
+        at_kink = [(8 * averaged(n, 12) - 6 * averaged(n // 2, 12) + averaged(n // 4, 12)) / 3 for n in lasts]
+        sums = np.concatenate([sums, [at_kink]])
     spreads = np.abs(sums[:, 1:] - sums[:, :1]).max(axis=1)
     best = np.take_along_axis(sums[:, 0], spreads.argmin(axis=0)[None], axis=0)[0]
     return best, spreads.min(axis=0) + 4e-16 * np.sqrt((terms**2).sum(axis=0))

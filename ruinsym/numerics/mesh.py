@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from .panels import Interpolant
+from .panels import Function, Interpolant
 
 
 def graded(start: float, stop: float, unit: float, ratio: float = 2.0) -> np.ndarray:
@@ -35,6 +35,29 @@ def sums_of(starts: np.ndarray, steps: np.ndarray, end: float, most: int) -> np.
             break
         found = together
     return found
+
+
+def continuation(function: Interpolant, span: float, least_share: Function) -> Interpolant | None:
+    """Return the expected sizes of a function that falls exponentially, on panels that carry it past `span`.
+
+    On a panel much wider than the distance over which it falls, such a function is lost: the result there is
+    rounding noise, or zero. So its last good rate of fall is taken to go on. None if nothing is lost.
+    `least_share` bounds the function from below, as a share of its first size.
+    """
+    edges, sizes = function.edges, function.sizes
+    lost = (sizes[1:] < 1e-7 * sizes[:-1]) | ((function.errors > 1e-4 * sizes) & (sizes < 1e-10 * np.maximum.accumulate(sizes)))[1:]
+    k = next((int(k) for k in np.flatnonzero(lost & (sizes[:-1] > 1e-280)) if k >= 2), None)
+    if k is None or not sizes[k - 2] > sizes[k - 1] > sizes[k] > 0:
+        return None
+    rate = np.log(sizes[k - 2] / sizes[k - 1]) / (edges[k - 1] - edges[k - 2])
+    stop = min(span + 35 / rate, edges[k] + (np.log(sizes[k]) + 680) / rate, edges[-1])
+    trial = np.linspace(edges[k], stop, 200)
+    stop = trial[np.flatnonzero(sizes[k] * np.exp(-rate * (trial - edges[k])) > sizes[0] * least_share(trial)).max(initial=0)]
+    if edges[k + 1] + 5 / rate > stop:
+        return None
+    new = merged(edges, np.arange(edges[k], stop, max(4.5 / rate, (stop - edges[k]) / 400)))
+    expected = np.append(sizes[:k], sizes[k] * np.exp(-rate * (np.minimum(new[k:-1], stop) - edges[k])))
+    return Interpolant(new, expected[:, None])
 
 
 def refinement(function: Interpolant, allowed: np.ndarray, special: np.ndarray, finest: float) -> np.ndarray:

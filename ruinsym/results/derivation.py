@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, overload
 
 import sympy as sp
 
-from ..calculus.named import Named, plain
+from ..calculus.named import Named
 from ..foundation.errors import ModelError
 from ..foundation.printing import latex, text
 from ..foundation.variables import x
@@ -65,6 +65,14 @@ def defining_lines(expressions: Iterable[sp.Basic], known: set[Any] | None = Non
     return lines
 
 
+def _fits(part: Any) -> bool:
+    return width(latex(part)) < PAGE * 0.7
+
+
+def _inline(part: Any) -> str:
+    return f"${latex(part)}$" if _fits(part) else "the expression given"
+
+
 @dataclass(frozen=True, repr=False)
 class Step:
     """One step: a `title`, the reason for it in `text`, and its `equations` as SymPy objects.
@@ -86,12 +94,19 @@ class Step:
     def text(self) -> str:
         return self.template.format(*map(text, self.objects))
 
-    def _prose(self) -> str:
-        """Return the text with inline mathematics; an object too wide for a line is left to the equations."""
-        shown = [latex(plain(part) if isinstance(part, sp.Basic) else part) for part in self.objects]
-        return self.template.format(
-            *(f"${each}$" if width(each) < PAGE * 0.6 else "(omitted for length)" for each in shown)
-        )
+    def _blocks(self, layout: Layout) -> list[str | list[str]]:
+        """Return paragraphs with inline mathematics, and between them the lines of each display."""
+        blocks: list[Any] = [self.template.format(*(_inline(part) for part in self.objects))]
+        for line in self.lines:
+            if line.relation is None and all(isinstance(part, str) or _fits(part) for part in line.words):
+                prose = " ".join(part if isinstance(part, str) else _inline(part) for part in line.words)
+                joined = blocks.pop() + " " if isinstance(blocks[-1], str) else ""
+                blocks.append(joined + prose.replace(" ,", ","))
+            elif isinstance(blocks[-1], str):
+                blocks.append(line.typeset(layout))
+            else:
+                blocks[-1] += line.typeset(layout)
+        return blocks
 
     def __repr__(self) -> str:
         body = [
@@ -103,8 +118,8 @@ class Step:
         )
 
     def _markdown(self, layout: Layout, number: str = "") -> str:
-        lines = [each for line in self.lines for each in line.typeset(layout)]
-        return f"**{number}{self.title}.** {self._prose()}\n\n" + (f"$$\n{aligned(lines)}\n$$\n" if lines else "")
+        blocks = (b if isinstance(b, str) else f"$$\n{aligned(b)}\n$$" for b in self._blocks(layout))
+        return f"**{number}{self.title}.** " + "\n\n".join(blocks) + "\n"
 
     def _repr_markdown_(self) -> str:
         return self._markdown(Layout(self.equations))
@@ -153,11 +168,8 @@ class Derivation(Sequence[Step]):
         """Return a fragment that needs amsmath and amssymb, or with `document` a whole file for pdflatex."""
         layout, parts = self._layout(), []
         for i, step in enumerate(self.steps, 1):
-            lines = [each for line in step.lines for each in line.typeset(layout)]
-            parts.append(
-                f"\\paragraph{{{i}. {step.title}.}}\n{step._prose()}\n"
-                + (aligned(lines, "align*") + "\n" if lines else "")
-            )
+            blocks = (b if isinstance(b, str) else aligned(b, "align*") for b in step._blocks(layout))
+            parts.append(f"\\paragraph{{{i}. {step.title}.}}\n" + "\n".join(blocks) + "\n")
         fragment = "\\begingroup\\sloppy\\allowdisplaybreaks\n" + "\n".join(parts) + "\\par\\endgroup\n"
         return f"{_PREAMBLE}{fragment}\\end{{document}}\n" if document else fragment
 

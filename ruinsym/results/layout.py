@@ -14,6 +14,7 @@ from ..foundation.variables import VARIABLES, s
 PAGE = 32.5
 
 _TOKEN = re.compile(r"\\[A-Za-z]+|\\.|.", re.DOTALL)
+_WORDS = re.compile(r"\\text\{[^{}]*\}(?:\\ \\text\{[^{}]*\})+")
 _WIDE = {
     "+": 1.23,
     "-": 1.23,
@@ -128,7 +129,7 @@ class Layout:
                 used = 2.0
             lines[-1] += item
             used += size
-        return [line.replace(r"}\ \text{", " ") for line in lines]
+        return [_WORDS.sub(lambda run: run[0].replace(r"}\ \text{", " "), line) for line in lines]
 
     def _items(self, relation: sp.Basic) -> list[str]:
         relation = plain(relation) if not relation.is_Relational else relation

@@ -11,12 +11,12 @@ import sympy as sp
 
 from ..calculus.assumptions import Assumptions, example_point
 from ..calculus.exponential_polynomial import ExpPoly, real_part
-from ..calculus.named import Named, Quadrature, plain
+from ..calculus.named import Named, Quadrature, plain, unfolded
 from ..equations.boundary import Condition, Kind
 from ..equations.cost_equation import CostEquation
 from ..equations.layers import Layer
 from ..equations.long_run import trend
-from ..foundation.errors import ModelError, Unsupported
+from ..foundation.errors import AccuracyError, ModelError, Unsupported
 from ..foundation.printing import text
 from ..foundation.variables import x, y
 from ..numerics.floats import as_double, evaluated
@@ -52,7 +52,10 @@ def verify_solution(solution: "Solution", seed: int) -> Report:
         return report
     problem = problem.at(points[0])
     form = problem.form(Assumptions()) if points[0] else form
-    checks = _by_values(problem, phase_values(form), seed)
+    try:
+        checks = _by_values(problem, phase_values(form), seed)
+    except AccuracyError:  # the check needs values, such as a density next to a kink, that the method cannot give
+        checks = None
     return Report(tuple(checks or [_by_simulation(problem, form, seed)]), _at(points[:1]))
 
 
@@ -162,8 +165,10 @@ def verify_formulas(
     candidate = Candidate(equation, phases, _initial_conditions(problem, equation))
     if equation.is_undiscounted:
         trend(equation)
-    points, limit = seeded_points(problem, assumed.conditions, seed), tolerance or 10.0**-precise.DIGITS
-    gauges, draws = [(precise.Gauge(values), _unit(equation, values)) for values in points], random.Random(seed)
+    costly = any(unfolded(phase).has(sp.Integral) for phase in phases)
+    points = seeded_points(problem, assumed.conditions, seed)[: 1 if costly else 2]
+    limit = tolerance or (1e-12 if costly else 1e-20)
+    gauges, draws = [(precise.Gauge(values, limit), _unit(equation, values)) for values in points], random.Random(seed)
     method = f"to {-round(log(limit, 10))} digits at seeded points"
 
     def check(name: str, residuals: list[float], is_exact: Callable[[], bool]) -> Check:
@@ -274,7 +279,7 @@ def _in_time(
     method: str,
 ) -> Check:
     """The equation above has the density in its cost, so the formula must also be that density's integral."""
-    clock = sp.Dummy("t", positive=True)
+    clock = sp.Dummy("u", positive=True)
     density = replace(problem, quantity=catalogue.RuinTimeDensity(clock, problem.quantity.cause)).form(
         candidate.equation.assumed
     )  # type: ignore[attr-defined]

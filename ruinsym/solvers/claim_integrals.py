@@ -68,8 +68,11 @@ def shifted_integral(
     """Return ∫ function(surplus, size - shift) over the sizes above `shift`, for flat arrays of both."""
     if function == 0:
         return np.zeros(len(surplus))
-    if not function.has(x) and len(shift) > 1 and not shift.any():
-        return np.full(len(surplus), shifted_integral(measure, function, surplus[:1], shift[:1], what)[0])
+    if len(shift) > 1 and not shift.any():
+        products = [term.as_independent(y, as_Add=False) for term in sp.Add.make_args(sp.expand(function))]
+        if not any(of_size.has(x) for _, of_size in products):
+            means = (shifted_integral(measure, of_size, surplus[:1], shift[:1], what)[0] for _, of_size in products)
+            return np.sum([evaluated(f, {x: surplus}) * mean for (f, _), mean in zip(products, means, strict=True)], axis=0)
     total = np.zeros(len(surplus))
     values, masses = measure._atom_values
     step = max(1, 1_000_000 // max(len(values), 4000))

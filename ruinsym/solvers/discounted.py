@@ -93,7 +93,7 @@ class FromLattice:
     Their kinks travel with time, which no fixed mesh of panels follows.
     """
 
-    periods, rungs, counts = 1, 1, (24, 48, 96, 192, 384, 768)
+    periods, rungs, counts = 1, 1, (24, 48, 96, 192, 384, 768, 1536)
     damping = 10.5  # the next rung refines the grid, and leaves the line where it is
 
     @staticmethod

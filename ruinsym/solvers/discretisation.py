@@ -23,7 +23,6 @@ from ..numerics.panels import gauss, rule, to_legendre
 from .claim_integrals import kernel_of, tail_on
 from .numeric_model import NumericModel, Phases
 
-_MOST_DENSE = 7000
 
 
 class Discretisation:
@@ -108,12 +107,16 @@ class Discretisation:
         return np.arange(self.m) + self.m * self.noisy[:, None]
 
     def _put(self, panels: np.ndarray, row: Any, column: Any, block: np.ndarray) -> None:
+        self._entries.append(self._block(panels, row, column, block))
+
+    def _block(self, panels: np.ndarray, row: Any, column: Any, block: np.ndarray) -> tuple[Any, Any, Any]:
+        """Return the entries by which one component enters another's rows, given its values at the nodes."""
         rows, columns = self.index(panels, row), self.index(panels, column)
         block = self._tests[panels, row] @ block
         # What is zero but for rounding is left out, which makes most blocks diagonal or triangular.
         kept = np.abs(block) > 4e-15 * np.abs(block).max(axis=(1, 2), keepdims=True, initial=0)
         panel, i, j = np.nonzero(kept)
-        self._entries.append((rows[panel, i], columns[panel, j], block[kept]))
+        return rows[panel, i], columns[panel, j], block[kept]
 
     def _add_local_terms(self) -> None:
         every, noisy = np.arange(self.count), np.flatnonzero(self.noisy)
@@ -199,60 +202,45 @@ class Discretisation:
         Unless `continuous`, f may step between layers even where the solution does not.
         """
         edges = self.edges if direction == DOWN else -self.edges[::-1]
-        starts = self.starts[:-1] if direction == DOWN else self.count - self.starts[:0:-1]
+        # Where nothing moves between jumps, the panels are not linked and f may step at any edge.
+        linked = [self.model.is_continuous_at(k) and continuous for k in range(1, len(self.model.lowers))]
+        steps = np.union1d(self.starts[1:-1][~np.array(linked, bool)], np.flatnonzero(~self.noisy & (self.flow == 0)))
+        steps = steps[steps > 0] if direction == DOWN else self.count - steps[steps > 0]
         matrix = -kernel_of(measure).matrix(edges, self.size).reshape(-1, self.count, self.size)
         signs = (-1.0) ** np.arange(self.size)
-        for start in starts if direction == DOWN or self._is_killed else starts[1:]:
+        for start in [*[0] * (direction == DOWN or self._is_killed), *steps]:
             tail = tail_on(measure, edges - edges[start], self.size).reshape(-1, 1)
-            if (
-                start == 0
-                or not continuous
-                or not self.model.is_continuous_at(
-                    int(np.searchsorted(self.starts, start if direction == DOWN else self.count - start))
-                )
-            ):
-                matrix[:, start] -= tail * signs
-                if start:
-                    matrix[:, start - 1] += tail
+            matrix[:, start] -= tail * signs
+            if start:
+                matrix[:, start - 1] += tail
         if direction != DOWN:
             matrix = matrix[::-1, ::-1] * signs
         return matrix.reshape(self.count * self.size, -1)
 
     @cached_property
     def operator(self) -> Any:
-        """The generator with its conditions: a sparse matrix, or a dense one if there are integral terms."""
-        from scipy import sparse
-
-        rows, columns, entries = (np.concatenate(parts) for parts in zip(*self._entries, strict=True))
-        total = self.count * self.width * self.size
-        matrix = sparse.csr_array((entries, (rows, columns)), shape=(total, total))
-        if not self.phases.integrals:
-            return matrix
-        if total > _MOST_DENSE:
-            raise AccuracyError(
-                f"the solution needs more than {_MOST_DENSE} unknowns; ask for smaller x, or use simulate"
-            )
-        dense, panels = matrix.toarray(), np.arange(self.count)
+        """The generator with its conditions, as a sparse matrix."""
+        entries, panels = list(self._entries), np.arange(self.count)
         for (direction, measure), rates in self.phases.integrals.items():
             jumps = self.jump_matrix(direction, measure).reshape(self.count, self.size, -1)
             for i in np.flatnonzero(rates.any(axis=1)):
                 tested = (self._tests[panels, self.carrier[:, i]] @ jumps).reshape(self.count * self.size, -1)
-                for j in np.flatnonzero(rates[i]):
-                    dense[np.ix_(self.index(panels, self.carrier[:, i]).ravel(), self.index(panels, j).ravel())] += (
-                        rates[i, j] * tested
-                    )
-        return dense
+                rows, columns = np.nonzero(tested)
+                places, values = self.index(panels, self.carrier[:, i]).ravel()[rows], tested[rows, columns]
+                entries += [(places, self.index(panels, j).ravel()[columns], rates[i, j] * values) for j in np.flatnonzero(rates[i])]
+        return self._sparse(entries)
+
+    def _sparse(self, entries: list[tuple[Any, Any, Any]]) -> Any:
+        from scipy import sparse
+
+        total = self.count * self.width * self.size
+        rows, columns, values = map(np.concatenate, zip(*entries, strict=True))
+        return sparse.csr_array((values, (rows, columns)), shape=(total, total))
 
     @cached_property
     def identity(self) -> Any:
         """The rows of the term H, which the discount multiplies."""
-        from scipy import sparse
-
-        entries, self._entries = self._entries, []
-        for i in range(self.m):
-            self._put(np.arange(self.count), self.carrier[:, i], i, self.values)
-        (rows, columns, values), self._entries = map(np.concatenate, zip(*self._entries, strict=True)), entries
-        return sparse.csr_array((values, (rows, columns)), shape=self.operator.shape)
+        return self._sparse([self._block(np.arange(self.count), self.carrier[:, i], i, self.values) for i in range(self.m)])
 
     def system(
         self, discount: complex, cost: np.ndarray, boundary: Any, sizes: np.ndarray

@@ -95,6 +95,20 @@ class NumericModel:
         reached = np.flatnonzero(pull >= self.at(self.variances[0], lengths))
         return float(lengths[reached[0]]) if reached.size and reached[0] else abs(self.level) or 1.0
 
+    def least_share(self, offsets: np.ndarray) -> np.ndarray:
+        """Return the chance, roughly, that one claim leads down to the ruin level: no solution falls faster than this."""
+        points = np.append(self.unit / 2, np.maximum(offsets, self.unit / 2))
+        tails = [source.measure._tail_values(points) for source in self.equation.arrivals.claims]
+        return np.max([np.zeros(len(offsets)), *(tail[1:] / tail[0] for tail in tails)], axis=0)
+
+    def tail_edges(self, span: float) -> np.ndarray:
+        """Return the points at which a heavy tail has fallen by equal factors; far out the solution follows it."""
+        if all(source.measure._decay != 0 for source in self.equation.arrivals.claims):
+            return np.empty(0)
+        points = np.geomspace(self.unit, 1.5 * span + self.unit, 2000)
+        steps = np.floor(np.log(np.maximum(self.least_share(points), 1e-300)) / 5)
+        return points[1:][np.diff(steps) < 0]
+
     def is_continuous_at(self, layer: int) -> bool:
         return any(c.kind is Kind.CONTINUITY and c.above == layer for c in self.conditions)
 

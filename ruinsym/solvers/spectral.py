@@ -2,6 +2,7 @@
 
 import threading
 from dataclasses import replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from ..equations.cost_equation import CostEquation
 from ..equations.long_run import ESCAPES, check_growth, trend
 from ..foundation.errors import AccuracyError, Divergent
 from ..foundation.variables import x, y
-from ..numerics.mesh import graded, merged, refinement, sums_of
+from ..numerics.mesh import continuation, graded, merged, refinement, sums_of
 from ..numerics.panels import TINY, Interpolant
 from .numeric_model import NumericModel
 from .stages import Field, Stage, Work, own_solution
@@ -41,6 +42,7 @@ class Spectral:
         self.tolerance = 1e-4 if self.model.is_rough else 1e-10 if equation.arrivals.is_rational else 1e-9
         self._escapes = self.model.is_truncated and equation.is_undiscounted and trend(equation) == ESCAPES
         self._may_diverge = work is not own_solution or not check_growth(equation) or equation.costs.penalty.has(x, y)
+        self._cannot_vanish = any(source.returns for source in equation.arrivals.claims)
         self._solved: dict[float, Solved] = {}
         self._lock = threading.Lock()
 
@@ -51,6 +53,12 @@ class Spectral:
         function = self.function(solved.stages[1], solved.fields[1])
         sizes = function.sizes[function.panel_of(offsets)]
         errors = np.abs(fine - coarse) + 2e-14 * sizes + 2 * function.errors[function.panel_of(offsets)]
+        # The ruin level is a collocation point, so its value is good even where a singular start is not resolved.
+        there = offsets == 0
+        errors[there] = np.abs(fine - coarse)[there] + 2e-14 * function.sizes[0]
+        sizes[there] = max(function.sizes[0], 1e-4 * function.sizes[function.panel_of(np.array(self.model.unit / 10))])
+        if (drops := np.flatnonzero((function.sizes[1:] == 0) & (function.sizes[:-1] > 1e-270))).size and self._cannot_vanish:
+            errors[offsets >= function.edges[drops[0]]] += function.sizes[drops[0]]
         # Next to a zero of the solution, accuracy is relative to its size nearby.
         failed = ~(errors <= self.tolerance * np.maximum(np.abs(fine), 1e-2 * sizes) + 1e3 * TINY)
         if failed.any():
@@ -95,8 +103,8 @@ class Spectral:
             sums_of(np.array(fixed), model.steps, min(far, 2 * span + model.lowers[-1]), 60) if model.steps.size else []
         )
         special = merged(fixed, kinks)
-        ends = [graded(a, b, max(2 * model.unit, a / 2)) for a, b in zip(fixed, fixed[1:], strict=False)]
-        stage = Stage(model, merged(special, np.concatenate(ends)), _SIZE, 9, np.inf if self._escapes else 0.0, None)
+        ends = [graded(a, b, max(2 * model.unit, a / 2)) for a, b in pairwise(fixed)]
+        stage = Stage(model, merged(special, np.concatenate([*ends, model.tail_edges(span)])), _SIZE, 9, np.inf if self._escapes else 0.0, None)
         gaps = []
         for attempt in range(7):
             stage, fields = self._adapted(stage, span, special)
@@ -145,15 +153,18 @@ class Spectral:
                     allowed = np.where(edges[1:] > edges[-1] / 3, np.inf, allowed)
                 new.append(refinement(function, allowed, special, 1e-30 * model.unit))
                 worst = max(worst, float((function.errors / allowed).max()))
-            edges = merged(stage.edges, _thinned(new, stage.edges))
+            edges, guess = merged(stage.edges, _thinned(new, stage.edges)), function
+            if len(history) < 12 and (ahead := continuation(function, span, model.least_share)) is not None:
+                changed = stage.edges[np.flatnonzero(ahead.edges[: len(stage.edges)] != stage.edges).min(initial=len(stage.edges)) - 1]
+                edges, guess, worst = merged(ahead.edges, edges[edges < changed]), ahead, np.inf
             history.append(worst)
-            stalled = len(history) > 3 and worst < 300 and worst > history[-3] / 3
+            stalled = worst < 5 or (len(history) > 2 and history[-2] / 2 < worst < 300)
             crowded = len(edges) > (
-                _MOST_PANELS if not stage.grid.phases.integrals else 6500 // (stage.grid.width * _CHECK_SIZE) - 8
+                _MOST_PANELS if not stage.grid.phases.integrals else max(300 // stage.grid.width, 110)
             )
             if len(edges) == len(stage.edges) or stalled or crowded or len(history) > 40:
                 return stage, fields
-            stage = replace(stage, edges=edges, guess=function, decay=self._decay(function))
+            stage = replace(stage, edges=edges, guess=guess, decay=self._decay(function))
 
     def _decay(self, function: Interpolant) -> float:
         """Return the power with which an undiscounted solution falls far out, read from its slope.

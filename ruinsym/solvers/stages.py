@@ -52,7 +52,8 @@ class Stage:
             return np.ones(len(self.edges) - 1)
         sizes = self.guess.sizes[self.guess.panel_of((self.edges[:-1] + self.edges[1:]) / 2)]
         sizes = np.maximum(sizes, np.maximum(np.append(sizes[1:], 0), np.append(0, sizes[:-1])) * 1e-3)
-        sizes = np.clip(sizes / max(sizes[0], 1e-280), 1e-250, 1e250)
+        sizes = np.maximum(sizes, sizes[0] * self.model.least_share(self.edges[:-1]))
+        sizes = np.clip(sizes / max(sizes[0], 1e-280), 1e-290, 1e250)
         return 2.0 ** np.round(np.log2(sizes)) if self.guess.sizes[0] > 1e-280 else np.ones(len(sizes))
 
     def at_nodes(self, field: Field) -> np.ndarray:

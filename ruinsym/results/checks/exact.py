@@ -22,7 +22,7 @@ def is_zero(expr: sp.Expr) -> bool:
     """Whether an expression is shown to be zero, given that each named root solves its polynomial."""
     expr = unfolded(expr)
     names = sorted(expr.atoms(Named), key=Named.sort_key)
-    if len(names) > 4 or size_of(expr) > _LARGEST or not all(isinstance(name.definition, Roots) for name in names):
+    if len(names) > 3 or size_of(expr) > _LARGEST or not all(isinstance(name.definition, Roots) for name in names):
         return bool(expr == 0)
     marks = {name: sp.Dummy() for name in names}
     expr = expr.xreplace(marks).replace(sp.exp, lambda power: sp.Mul(*map(sp.exp, sp.Add.make_args(sp.expand(power)))))

@@ -15,7 +15,6 @@ from ...foundation.variables import x, y
 from ...laws.law import DOWN, Law
 from .candidate import Candidate
 
-DIGITS = 20
 _Y = sp.Dummy("y", positive=True)
 
 
@@ -37,6 +36,8 @@ def _jump(candidate: Candidate, k: int, source: Source) -> list[sp.Expr]:
     """Integrating by parts leaves the slope against the tail, so a formula that holds an integral needs no double one."""
     equation, way, tail = candidate.equation, source.direction, source.measure.tail
     seen = [dot(source.restart, formulas) for formulas in candidate.formulas]
+    if isinstance(source.measure, Law) and not source.measure.atoms and not any(f.has(sp.Integral) for f in seen):
+        return _plain_jump(candidate, k, source, seen)
     terms = [seen[k]] if isinstance(source.measure, Law) else []
     for j in range(k, -1, -1) if way == DOWN else range(k, len(seen)):
         near, far = (candidate.segments[j].upper, candidate.segments[j].lower)[::-way]
@@ -51,6 +52,20 @@ def _jump(candidate: Candidate, k: int, source: Source) -> list[sp.Expr]:
             slope = dot(source.restart, equation.excess).diff(y).subs(y, _Y)
             terms.append(Quadrature(slope * tail.subs(y, stop + _Y), (_Y, 0, sp.oo)))
     return terms
+
+
+def _plain_jump(candidate: Candidate, k: int, source: Source, seen: list[sp.Expr]) -> list[sp.Expr]:
+    """Integrate the formula itself, which is bounded even where its slope is not."""
+    spans = [(segment.lower, segment.upper, f) for segment, f in zip(candidate.segments, seen, strict=True)]
+    if (barrier := candidate.equation.barrier) is not None:
+        excess = dot(source.restart, candidate.equation.excess).subs(y, x - barrier)
+        spans.append((barrier, sp.oo, seen[-1].xreplace({x: barrier}) + excess))
+    way, density = source.direction, source.measure.density.subs(y, _Y)
+    ends = [(upper, lower, f) for lower, upper, f in spans[k::-1]] if way == DOWN else spans[k:]
+    return [
+        Quadrature(f.xreplace({x: x + way * _Y}) * density, (_Y, way * (near - x) if j else 0, way * (far - x) if far.is_finite else sp.oo))
+        for j, (near, far, f) in enumerate(ends)
+    ]
 
 
 def _paid(candidate: Candidate, source: Source) -> list[sp.Expr]:
@@ -72,8 +87,8 @@ def _paid(candidate: Candidate, source: Source) -> list[sp.Expr]:
 class Gauge:
     """Evaluates at given parameter values, keeping the roots and coefficients between points."""
 
-    def __init__(self, values: Mapping[sp.Symbol, sp.Expr]) -> None:
-        self.values = values
+    def __init__(self, values: Mapping[sp.Symbol, sp.Expr], tolerance: float) -> None:
+        self.values, self.tolerance = values, tolerance
         self._balls: dict[int, Balls] = {}
 
     def _at(self, bits: int, point: sp.Expr | None) -> Balls:
@@ -85,7 +100,7 @@ class Gauge:
     def residual(self, terms: list[sp.Expr], point: sp.Expr | None = None, size: list[sp.Expr] | None = None) -> float:
         """Return |Σ terms| / Σ |terms|, with the moduli of `size` added below; infinite if it has no finite value."""
         ratio = acb("nan")
-        for bits in (128, 256, 768):
+        for bits in (80,) * (self.tolerance > 1e-13) + (128, 256, 768):
             with precision(bits):
                 try:
                     balls = self._at(bits, point)
@@ -96,7 +111,7 @@ class Gauge:
                     return 0.0
                 scale = sum(abs(part) for part in [*parts, *extra])
                 ratio = abs(sum(parts)) / scale
-                if ratio.is_finite() and ratio.rad() < max(10.0**-DIGITS / 10, float(ratio.mid()) / 10):
+                if ratio.is_finite() and ratio.rad() < max(self.tolerance / 10, float(ratio.mid()) / 10):
                     return float(ratio.upper())
                 if bits == 768 and scale.contains(0) and scale.rad() < 1e-150:
                     return 0.0
@@ -104,7 +119,7 @@ class Gauge:
 
     def logarithm(self, expr: sp.Expr, point: sp.Expr) -> float:
         """Return log |expr|; minus infinity for zero, and infinity if it has no finite value."""
-        for bits in (192, 768):
+        for bits in (80, 192, 768):
             with precision(bits):
                 try:
                     value = abs(self._at(bits, point)(expr))
