@@ -291,8 +291,12 @@ def definitions_in(expressions: Iterable[sp.Basic]) -> dict[Named, sp.Basic]:
     return found
 
 
-def unused_letter(candidates: Iterable[str], taken: Iterable[sp.Basic]) -> str:
-    """Return the first candidate that no parameter of `taken` is named after."""
+def unused_letters(candidates: Sequence[str], taken: Iterable[sp.Basic]) -> list[str]:
+    """Return the candidates that no parameter of `taken` is named after."""
     names = {symbol.name.lstrip("\\").split("_")[0].rstrip("0123456789") for symbol in parameters_of(*taken)}
-    candidates = list(candidates)
-    return next((letter for letter in candidates if letter not in names), candidates[0] * 2)
+    return [letter for letter in candidates if letter not in names]
+
+
+def unused_letter(candidates: Sequence[str], taken: Iterable[sp.Basic]) -> str:
+    """Return the first of them, or else a doubled letter."""
+    return [*unused_letters(candidates, taken), candidates[0] * 2][0]

@@ -44,11 +44,9 @@ def ode_of(system: FirstOrder, layer: Layer) -> ScalarOde | None:
     annihilator = product(characteristic.annihilator)
     if layer.is_constant:
         terms, right = coefficients(characteristic.polynomial), sp.S.Zero
-        for i, cost in enumerate(costs):
-            if cost != 0:
-                right -= applied(
-                    sp.cancel(annihilator * dot(arrivals.initial, characteristic.adjugate_column(i))), cost
-                )
+        for cost in set(costs) - {0}:
+            column = characteristic.adjugate_column(*(i for i, own in enumerate(costs) if own == cost))
+            right -= applied(sp.cancel(annihilator * dot(arrivals.initial, column)), cost)
     elif arrivals.size == 1:
         # The annihilator does not commute with the coefficients, so it acts on them by the product rule.
         terms = coefficients(Characteristic(arrivals, sp.S.Zero, sp.S.Zero, equation.discount).polynomial)

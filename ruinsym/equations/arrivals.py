@@ -30,11 +30,11 @@ class Source:
     exits: Vector
     restart: Vector
 
-    @property
+    @cached_property
     def rational(self) -> RationalTransform | None:
         return self.measure._rational if isinstance(self.measure, Law) else None
 
-    @property
+    @cached_property
     def returns(self) -> bool:
         """Whether the process goes on after such a jump."""
         return any(entry != 0 for entry in self.restart)
@@ -78,7 +78,7 @@ class Arrivals:
         """Whether the jumps have independent, stationary increments."""
         return self.size == 1 and self.renewal is None and self.period is None
 
-    @property
+    @cached_property
     def claims(self) -> list[Source]:
         return [source for source in self.sources if source.direction == DOWN]
 

@@ -4,7 +4,7 @@ Putting H = h · e^(sx) into the equation gives M(s) h = 0, with
 M(s) = (½σ²s² + μs - δ) I + D0 + Σ exits · restart · (transform of the jump size).
 """
 
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import sympy as sp
@@ -20,15 +20,21 @@ from .arrivals import Arrivals, Source
 _MOTION = sp.Dummy("K")
 
 
+@cache
+def _mark(number: int) -> sp.Dummy:
+    """Return the symbol that stands for one jump transform."""
+    return sp.Dummy()
+
+
 class Characteristic:
     """The determinant and adjugate of M(s), kept unexpanded in s."""
 
     def __init__(self, arrivals: Arrivals, drift: sp.Expr, variance: sp.Expr, discount: sp.Expr) -> None:
         self.arrivals = arrivals
-        stable = sp.Add(*((noise.scale * s) ** noise.alpha for noise in arrivals.stable))
-        self.motion = variance * s**2 / 2 + drift * s - discount + stable
+        noise = [(each.scale * s) ** each.alpha for each in arrivals.stable] + ([variance / 2 * s**2] if variance != 0 else [])
+        self.motion = sp.Add(drift * s, -discount, *noise)
         self.sources = [source for source in arrivals.sources if source.returns]
-        self._marks = {(source.direction, source.measure): sp.Dummy() for source in self.sources}
+        self._marks = {(j.direction, j.measure): _mark(k) for k, j in enumerate(self.sources)}
 
     @staticmethod
     def transform(direction: int, measure: Measure) -> sp.Expr:
@@ -65,7 +71,9 @@ class Characteristic:
 
     def _factored(self, element: Any) -> sp.Expr:
         used = sum(any(powers[i] for powers in element) for i in range(element.ring.ngens))
-        expr = sp.factor(element.as_expr()) if used <= 6 and len(element) <= 130 else element.as_expr()
+        # Factoring is for the reader's sake, and only the determinant of many phases is ever shown.
+        worthwhile = used <= 6 and len(element) <= 130 and (self.arrivals.size <= 8 or "_determinant" not in self.__dict__)
+        expr = sp.factor(element.as_expr()) if worthwhile else element.as_expr()
         return expr.xreplace({_MOTION: self.motion})
 
     @cached_property
@@ -88,15 +96,15 @@ class Characteristic:
         """The Lundberg function, det M(s)."""
         return self._with_transforms(self._determinant)
 
-    def adjugate_column(self, column: int) -> list[sp.Expr]:
-        """Return a column of the adjugate of M(s). At a root it is a solution h, unless it is zero."""
+    def adjugate_column(self, *column: int) -> list[sp.Expr]:
+        """Return a column of the adjugate of M(s), or the sum of several. At a root it is a solution h, unless it is zero."""
         n = self.arrivals.size
         if n == 1:
             return [sp.S.One]
         known = self.__dict__.setdefault("_columns", {})
         if column not in known:
             ring, matrix, polynomial = self._algebra
-            unit = DomainMatrix.eye(n, matrix.domain)[:, column : column + 1]
+            unit = DomainMatrix([[ring(int(i in column))] for i in range(n)], (n, 1), matrix.domain).to_sparse()
             term = total = unit
             for coefficient in polynomial[1:-1]:
                 term = matrix * term + unit * coefficient
@@ -134,18 +142,15 @@ class Characteristic:
     def polynomial(self) -> sp.Expr:
         """The Lundberg function times the annihilator: the characteristic polynomial of the ODE."""
         examples = {(source.direction, source.measure): source for source in self.sources}
-        terms = []
+        terms, is_whole = [], True
         for powers, part in self._determinant.items():
             left = dict(self.annihilator)
             for source, power in zip(examples.values(), powers, strict=True):
                 assert source.rational is not None
-                part *= source.rational.numerator.xreplace({s: -source.direction * s}) ** power
+                top = source.rational.numerator
+                part *= (top if source.direction == DOWN else top.xreplace({s: -s})) ** power
                 for factor, count in self._denominator(source).items():
                     left[factor] -= count * power
             terms.append(part * product(left))
-        total = sp.Add(*terms)
-        return total if all(count >= 0 for count in _powers_of_s(total)) else sp.cancel(total)
-
-
-def _powers_of_s(expr: sp.Expr) -> list[sp.Expr]:
-    return [power.exp for power in expr.atoms(sp.Pow) if power.base.has(s)]
+            is_whole &= min(left.values(), default=0) >= 0
+        return sp.Add(*terms) if is_whole else sp.cancel(sp.Add(*terms))

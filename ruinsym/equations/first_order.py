@@ -93,12 +93,11 @@ class FirstOrder:
             rows[c, k] = sp.S.One, before | {(c, k): -rate}, None
         return {name: (mass, {j: a for j, a in row.items() if a != 0}, i) for name, (mass, row, i) in rows.items()}
 
-    def state(self, phases: list[sp.Expr]) -> dict[Component, sp.Expr]:
-        """Return every component of the solution H = phases · e^(sx), less the factor e^(sx)."""
+    def state(self, phases: list[sp.Expr], normal: Vector = ()) -> dict[Component, sp.Expr]:
+        """Return every component of the solution H = phases · e^(sx), less the factor e^(sx); normal · phases is one."""
         state: dict[Component, sp.Expr] = {("H", i): h for i, h in enumerate(phases)}
         state |= {("P", i): s * h for i, h in enumerate(phases)}
-        entering = [dot(channel.restart, phases) for channel in self.channels]
-        entering = [e if e.is_Number or len(phases) == 1 or sp.cancel(e - 1) != 0 else sp.S.One for e in entering]
+        entering = [sp.S.One if c.restart == normal else dot(c.restart, phases) for c in self.channels]
         return state | {(c, k): self.channels[c].ratio ** k * entering[c] for c, k in self.averages}
 
     @cached_property

@@ -25,7 +25,7 @@ def _insurer(premium: Any, loading: Any, stream: Stream, volatility: Any) -> Mod
         premium = (1 + loading) * stream.outflow
     premium = expression("premium", premium, [x])
     has_gains = hasattr(stream, "sizes") and any(way == UP for _, way, _ in stream.sizes._parts)
-    if premium.is_negative and not has_gains:
+    if not has_gains and not holds(premium, strict=False):
         raise ModelError(f"premium must be zero or positive, got {premium}; for a negative drift use rs.Model")
     return Model(premium, volatility, (stream,))
 

@@ -317,11 +317,11 @@ def _by_values(problem: Problem, function: Phases, seed: int) -> list[Check] | N
         return None
     extra = (lambda points: evaluated(stated[1], {x: points}) * phase_values(lower[-1])(points)) if lower else None
     unit, draws = _unit(equation, {}), random.Random(seed)
-    sampled = Sampled(equation, function, extra, unit)
     atoms = max((len(source.measure._atom_values[0]) for source in equation.arrivals.sources), default=0)
     limit = (
         1e-2 if atoms >= 8 else 1e-4 if getattr(problem.quantity, "horizon", None) or equation.arrivals.stable else 1e-6
     )
+    sampled = Sampled(equation, function, extra, unit, limit * 1e-4)
     method, checks = f"in double precision, to {limit:g}", []
     for layer in equation.layers:
         worst = max(

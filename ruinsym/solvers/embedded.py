@@ -59,8 +59,8 @@ class EmbeddedSpectrum:
         self.roots = [Root(family, i) for i in range(len(family.labels))] if family else []
         self.left = len(self.roots)
 
-    def adjugate_column(self, kind: int) -> list[sp.Expr]:
-        return [self._multipliers[kind]]
+    def adjugate_column(self, *kinds: int) -> list[sp.Expr]:
+        return [sp.Add(*(self._multipliers[kind] for kind in kinds))]
 
     @cached_property
     def _multipliers(self) -> list[sp.Expr]:

@@ -73,12 +73,15 @@ class ExponentialLayer(LayerSolution):
         Resonance with a root or a pole needs no case of its own: it raises the order of the pole at r.
         """
         characteristic, found = self.spectrum.characteristic, {}
+        alike: dict[tuple[Any, ...], list[int]] = {}
         for phase, cost in enumerate(self.forcing):
-            if not cost:
+            alike.setdefault(tuple(cost), []).append(phase)
+        for terms, phases in alike.items():
+            if not (cost := ExpPoly(terms)):
                 continue
             if characteristic.function == 0:
                 raise Divergent("the surplus stands still on a layer where a cost is paid; use a positive discount")
-            state = self.system.state(characteristic.adjugate_column(phase))
+            state = self.system.state(characteristic.adjugate_column(*phases))
             for rate, order in cost.orders().items():
                 series = laurent([-entry / characteristic.function for entry in state.values()], rate, order - 1)
                 self._assume_no_resonance(rate)

@@ -33,6 +33,14 @@ class OverOthers(Notation):
     tex, text = r"\prod_{{i \neq j}} {0}", "product({0}, i != j)"
 
 
+def _reciprocal(denominator: sp.Expr, point: sp.Expr, count: int) -> list[sp.Expr]:
+    """Return the first Taylor coefficients of 1 / Q."""
+    if count == 1:
+        return [1 / denominator.xreplace({s: point})]
+    (series,) = laurent([1 / denominator], point, count - 1)
+    return [series.get(k, sp.S.Zero) for k in range(count)]
+
+
 class Lagrange(Definition):
     """The coefficients that make Σ Cⱼ e^(ρⱼ x) act on claims as `target` does, and exceed it by `gap` at zero."""
 
@@ -42,12 +50,7 @@ class Lagrange(Definition):
         self.roots, self.denominator, self.target, self.gap = roots, denominator, target, gap
         self.labels = [f"{letter}_{j + 1}" for j in range(len(roots))]
         self.letter = letter
-        self.reciprocals = {
-            rate: laurent([1 / denominator], rate, order - 1)[0]
-            if order > 1
-            else {0: 1 / denominator.xreplace({s: rate})}
-            for rate, order in target.orders().items()
-        }
+        self.reciprocals = {rate: _reciprocal(denominator, rate, order) for rate, order in target.orders().items()}
 
     @cached_property
     def content(self) -> tuple[Any, ...]:  # type: ignore[override]
@@ -58,19 +61,15 @@ class Lagrange(Definition):
         return [self._coefficient(arithmetic, root, roots[:j] + roots[j + 1 :]) for j, root in enumerate(roots)]
 
     def _coefficient(self, arithmetic: Arithmetic, root: Any, others: list[Any]) -> Any:
-        total = arithmetic(self.gap * (-1) ** len(others))
-        for rate, order in self.target.orders().items():
+        total = -arithmetic(self.gap) if len(others) % 2 else arithmetic(self.gap)
+        for rate, reciprocal in self.reciprocals.items():
             # The Taylor coefficients of ∏ (ρᵢ - s) / Q(s) at the rate.
-            series, place = (
-                [arithmetic(self.reciprocals[rate].get(k, sp.S.Zero)) for k in range(order)],
-                arithmetic(rate),
-            )
-            for other in others:
-                factor = other - place if rate != 0 else other
+            series, order = list(map(arithmetic, reciprocal)), len(reciprocal)
+            for factor in others if rate is sp.S.Zero else [other - arithmetic(rate) for other in others]:
                 series = [series[k] * factor - series[k - 1] if k else series[0] * factor for k in range(order)]
             for r, k, a in self.target:
                 if r == rate:
-                    total = total + arithmetic(a * factorial(k)) * series[k]
+                    total = total + arithmetic(a * factorial(k) if k > 1 else a) * series[k]
         total = total * arithmetic.at({s: root})(self.denominator)
         return total / reduce(mul, (other - root for other in others)) if others else total
 

@@ -5,7 +5,7 @@ from functools import partial
 
 import sympy as sp
 
-from ..calculus.named import Definition, Named, unused_letter
+from ..calculus.named import Definition, Named, unused_letter, unused_letters
 from ..equations.arrivals import Vector
 from ..equations.boundary import Kind
 from ..equations.cost_equation import CostEquation
@@ -66,13 +66,13 @@ def solve_layered(equation: CostEquation, stage: int = 0) -> ClosedForm | None:
 def _general_solutions(system: FirstOrder, stage: int) -> list[LayerSolution] | None:
     equation = system.equation
     direction = trend(equation) if equation.is_undiscounted else ESCAPES
-    motions = list(dict.fromkeys((layer.drift, layer.variance) for layer in equation.layers))
-    letters = [c for c in _ROOT_LETTERS if unused_letter([c], [*equation.model.free_symbols, equation.discount]) == c]
+    motions = {motion: k for k, motion in enumerate(dict.fromkeys((l.drift, l.variance) for l in equation.layers))}
+    letters = unused_letters(_ROOT_LETTERS, [*equation.model.free_symbols, equation.discount])
     spectra: dict[tuple[sp.Expr, sp.Expr], Spectrum] = {}
     solutions: list[LayerSolution] = []
     for layer in reversed(equation.layers):
         motion = layer.drift, layer.variance
-        number = stage * len(motions) + motions.index(motion)
+        number = stage * len(motions) + motions[motion]
         label = f"{letters[number]}_%d" if len(motions) <= 3 and number < len(letters) else f"rho_{{{number + 1},%d}}"
         if not layer.is_constant or (forcing := layer.forcing) is None:
             from .special_layer import special_layer

@@ -106,7 +106,7 @@ class NumericModel:
         if all(source.measure._decay != 0 for source in self.equation.arrivals.claims):
             return np.empty(0)
         points = np.geomspace(self.unit, 1.5 * span + self.unit, 2000)
-        steps = np.floor(np.log(np.maximum(self.least_share(points), 1e-300)) / 5)
+        steps = np.floor(np.log(np.maximum(self.least_share(points), 1e-260)) / 5)
         return points[1:][np.diff(steps) < 0]
 
     def is_continuous_at(self, layer: int) -> bool:

@@ -12,12 +12,14 @@ from ..equations.long_run import ESCAPES, check_growth, trend
 from ..foundation.errors import AccuracyError, Divergent
 from ..foundation.variables import x, y
 from ..numerics.mesh import continuation, graded, merged, refinement, sums_of
-from ..numerics.panels import TINY, Interpolant
+from ..numerics.panels import Interpolant
 from .numeric_model import NumericModel
 from .stages import Field, Stage, Work, own_solution
 
 _SIZE, _CHECK_SIZE = 17, 21
 _MOST_PANELS = 1500
+#: Smaller values are returned as zero; the kernels that they depend on come close to underflow.
+TINY = 1e-250
 
 
 class Solved(NamedTuple):
@@ -57,7 +59,7 @@ class Spectral:
         there = offsets == 0
         errors[there] = np.abs(fine - coarse)[there] + 2e-14 * function.sizes[0]
         sizes[there] = max(function.sizes[0], 1e-4 * function.sizes[function.panel_of(np.array(self.model.unit / 10))])
-        if (drops := np.flatnonzero((function.sizes[1:] == 0) & (function.sizes[:-1] > 1e-270))).size and self._cannot_vanish:
+        if (drops := np.flatnonzero((function.sizes[1:] == 0) & (function.sizes[:-1] > 1e10 * TINY))).size and self._cannot_vanish:
             errors[offsets >= function.edges[drops[0]]] += function.sizes[drops[0]]
         # Next to a zero of the solution, accuracy is relative to its size nearby.
         failed = ~(errors <= self.tolerance * np.maximum(np.abs(fine), 1e-2 * sizes) + 1e3 * TINY)

@@ -66,12 +66,8 @@ class Spectrum:
         self.decaying = (
             self.characteristic.claim_order + equation.arrivals.size * layer.reaches(-1) - bool(zeros and returns)
         )
-        self._point = generic_point(
-            frozenset().union(*(term.free_symbols for term in terms))
-            | equation.model.free_symbols
-            | equation.discount.free_symbols
-        )
-        self.phases, obstacle = self._eigenvector(self._probe(terms))
+        self._point = generic_point(equation.model.free_symbols | equation.discount.free_symbols)
+        self.phases, obstacle = self._eigenvector(terms)
         self.zero = Root(None, 0, zeros, obstacle is None or not vanishes(obstacle.xreplace({s: 0}))) if zeros else None
         self.roots = self._named(self._families(obstacle))
 
@@ -93,12 +89,12 @@ class Spectrum:
         restarts = {source.restart for source in self.characteristic.sources}
         return restarts.pop() if len(restarts) == 1 else self.system.equation.arrivals.initial
 
-    def _eigenvector(self, probe: flint.fmpq_poly) -> tuple[list[sp.Expr], sp.Expr | None]:
+    def _eigenvector(self, terms: list[sp.Expr]) -> tuple[list[sp.Expr], sp.Expr | None]:
         """Return h(s), and a polynomial that vanishes at the roots where h fails, or None if there is no such root."""
         size = len(self.normal)
         if size == 1:
             return [sp.S.One], None
-        candidates = []
+        candidates, probe = [], self._probe(terms)
         for column in reversed(range(size)):
             vector = self.characteristic.adjugate_column(column)
             scale = dot(self.normal, vector)
@@ -154,4 +150,4 @@ class Spectrum:
     @cached_property
     def state(self) -> dict[Component, sp.Expr]:
         """The whole state that goes with e^(sx) at a regular root."""
-        return self.system.state(self.phases)
+        return self.system.state(self.phases, self.normal)

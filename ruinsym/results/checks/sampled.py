@@ -31,9 +31,10 @@ def _nodes(end: float, marks: list[float], unit: float, start: float = 0.0) -> t
 
 
 class Sampled:
-    """The equation, for values without symbols. `extra` adds to the running cost."""
+    """The equation, for values without symbols. `extra` adds to the running cost; `noise` is the values' relative error."""
 
-    def __init__(self, equation: CostEquation, function: Phases, extra: Phases | None, unit: float) -> None:
+    def __init__(self, equation: CostEquation, function: Phases, extra: Phases | None, unit: float, noise: float) -> None:
+        self.noise = noise
         self.equation, self.function, self.extra, self.unit = equation, function, extra, unit
         self.level = float(as_double(equation.level))
         self.edges = [float(as_double(layer.lower)) for layer in equation.layers]
@@ -53,7 +54,12 @@ class Sampled:
         gaps = np.abs(self.kinks - point)
         width = min(self.unit * reach, gaps[gaps > 1e-12 * self.unit].min(initial=np.inf) * 0.3)
         nodes = np.cos(np.pi * (np.arange(12) + 0.5) / 12) + side
-        series = np.polynomial.polynomial.polyfit(nodes, self.function(point + width * nodes).T, 7 if side else 9)
+        for narrower in width / 4.0 ** np.arange(4):
+            width, values = narrower, self.function(point + narrower * nodes)
+            series = np.polynomial.polynomial.polyfit(nodes, values.T, 7 if side else 9)
+            misfit = np.abs(np.polynomial.polynomial.polyval(nodes, series) - values).max()
+            if misfit <= self.noise * np.abs(values).max():
+                break
         return np.array([series[k] * factorial(k) / width**k for k in range(3)])
 
     def _after(self, points: np.ndarray) -> np.ndarray:

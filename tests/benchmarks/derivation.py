@@ -1,0 +1,47 @@
+"""Symbolic derivations: each of the sample cases, large symbolic models, and SymPy's dsolve for comparison."""
+
+import resource
+import sys
+import time
+from pathlib import Path
+
+import sympy as sp
+from measuring import cold, faster, heading, row, seconds
+
+import ruinsym as rs
+
+sys.path.insert(0, str(Path(__file__).parents[1]))
+from reference import CASES
+
+
+def derive(model, quantity):
+    return rs.solve(model, quantity).expr
+
+
+def main():
+    c, lam, beta, delta, b, alpha = rs.symbols("c lambda beta delta b alpha")
+    derive(rs.cramer_lundberg(c, lam, rs.Exponential(beta)).with_interest(b), rs.RuinProbability())  # imports
+    heading("Derivation")
+    for group, name, limit in (("core", "constant coefficients", 1), ("variable", "variable coefficients", 2)):
+        cases = [case for case in CASES if case.group == group and case.symbolic]
+        slowest = max(cold(lambda case=case: case.symbolically()[0].expr, 1) for case in cases)
+        row(f"Slowest of {len(cases)} symbolic cases, {name}", seconds(slowest), f"{limit} s", slowest < limit)
+        if group == "core":
+            peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+            row("Peak memory of the process after those", f"{peak:.0f} MB", "200 MB", peak < 200)
+    waits = rs.sparre_andersen(c, rs.Erlang(3, lam), rs.Erlang(3, beta)).with_threshold(b, alpha)
+    for name, model, quantity in (
+        ("Symbolic Erlang(20)", rs.cramer_lundberg(c, lam, rs.Erlang(20, beta)), rs.GerberShiu(discount=delta)),
+        ("Symbolic Erlang(3) waits and claims, threshold", waits, rs.Dividends(delta)),
+    ):
+        taken = cold(lambda m=model, q=quantity: rs.solve(m, q).latex())
+        row(f"{name}, to LaTeX", seconds(taken), "1 s", taken < 1)
+    model, quantity = rs.cramer_lundberg(c, lam, rs.Erlang(2, beta)), rs.GerberShiu(discount=delta)
+    ours, (ode,) = cold(lambda: derive(rs.cramer_lundberg(c, lam, rs.Erlang(2, beta)), quantity), 7), rs.equation(model, quantity).ode
+    start = time.perf_counter()
+    sp.dsolve(ode)
+    faster("Symbolic Erlang(2) time transform", ours, time.perf_counter() - start, "dsolve on its ODE", 300)
+
+
+if __name__ == "__main__":
+    main()
