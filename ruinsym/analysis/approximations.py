@@ -33,7 +33,7 @@ def _series(moments: list[sp.Expr], point: sp.Expr) -> sp.Expr:
 
 
 def _cumulants(stream: Stream, count: int) -> list[sp.Expr]:
-    """Return the cumulants of a stream's losses per unit time: the derivatives of the growth rate of E[e^(s · loss)]."""
+    """Return the cumulants of a stream's losses per unit time: derivatives of the growth rate of E[e^(s · loss)]."""
     if isinstance(stream, LevyClaims):
         return _moments(stream.process, count)
     if isinstance(stream, PoissonStream):
@@ -73,7 +73,7 @@ def diffusion_approximation(model: Any) -> Model:
 
 
 def de_vylder(model: Any) -> Model:
-    """Return the model with Poisson arrivals and exponential claims whose jumps match three cumulants (De Vylder, 1978).
+    """Return the classical model with exponential claims whose jumps match three cumulants (De Vylder, 1978).
 
     Examples
     --------

@@ -60,7 +60,7 @@ def _seasonal_range(lundberg: Lundberg) -> tuple[sp.Expr, sp.Expr]:
         )
         return sp.exp(tidy(middle) - swing), sp.exp(tidy(middle) + swing)
     _numbers_needed(exponent, "the seasonal factor")
-    values = evaluated(exponent, {t: np.linspace(0, float(arrivals_of(lundberg.model).period), 401)})
+    values = evaluated(exponent, {t: np.linspace(0, float(as_double(arrivals_of(lundberg.model).period)), 401)})
     margin = np.abs(np.diff(values, 2)).max()
     return sp.Float(np.exp(values.min() - margin)), sp.Float(np.exp(values.max() + margin))
 
@@ -75,7 +75,7 @@ def _overshoot(measure: Measure, rate: sp.Expr) -> list[sp.Expr]:
     far = measure._scale * 2.0 ** np.arange(0, 40, 0.25)
     with np.errstate(all="ignore"):
         alive = np.log(measure._tail_values(far)) + r * far > -120
-    end = far[min(np.count_nonzero(alive & (r * far < 600)), len(far) - 1)]
+    end = far[min(int(np.count_nonzero(alive & (r * far < 600))), len(far) - 1)]
     kinks = np.concatenate([measure._atom_values[0], [as_double(kink) for kink in measure._kinks]])
     edges = np.unique(
         np.concatenate([np.geomspace(1e-12, 1, 2000) * end, np.linspace(0, end, 4000), kinks, kinks * (1 - 1e-12)])
@@ -103,7 +103,7 @@ def _overshoot_range(lundberg: Lundberg) -> tuple[sp.Expr, sp.Expr]:
 
 
 def lundberg_bound(model: Any) -> sp.Expr:
-    """Return Lundberg's upper bound for the ruin probability, in ``rs.x``: e^(-Rx), times a constant if there are phases.
+    """Return Lundberg's upper bound for the ruin probability: e^(-Rx), times a constant if there are phases.
 
     Examples
     --------
@@ -129,7 +129,7 @@ def ruin_bounds(model: Any) -> tuple[sp.Expr, sp.Expr]:
 
 
 def finite_time_bound(model: Any, x: Any, horizon: Any) -> Any:
-    """Return an upper bound for the probability of ruin by `horizon`: the best of e^(θt - R(θ)x) / overshoot (theorem 8).
+    """Bound the probability of ruin by `horizon` from above: the best of e^(θt - R(θ)x) / overshoot (theorem 8).
 
     The model must have no symbols; `x` is a number or an array.
     """

@@ -55,7 +55,7 @@ class _Setting:
         )
 
     def numeric_range(self, *others: sp.Expr) -> tuple[float, float]:
-        """Return the range. Past its end the interest lost on the surplus exceeds all income, so no level there is best."""
+        """Return the range. Past its end the interest lost on the surplus exceeds all income: none is best there."""
         if missing := self.model.free_symbols.union(*(e.free_symbols for e in (self.discount, *others))):
             raise ModelError(
                 f"this model has no closed form for the level; give values to {', '.join(sorted(map(str, missing)))}"
@@ -172,7 +172,9 @@ def _least_numeric_slope(solution: Solution, start: float, lower: float, upper: 
     values = solution(points)
     fit = np.polynomial.Chebyshev.fit(points, values, 10)
     roots = [
-        r.real for r in fit.deriv(2).roots() if abs(r.imag) < 1e-9 * width and abs(r.real - middle) < upper - lower
+        r.real
+        for r in map(complex, fit.deriv(2).roots())
+        if abs(r.imag) < 1e-9 * width and abs(r.real - middle) < upper - lower
     ]
     if roots and np.abs(fit(points) - values).max() < 1e-11 * values.max():
         return float(min(roots, key=fit.deriv()))

@@ -10,6 +10,7 @@ from ..calculus.assumptions import Assumptions
 from ..calculus.balls import vanishes
 from ..calculus.exponential_polynomial import ExpPoly
 from ..calculus.tidying import tidy
+from ..equations.arrivals import arrivals_of
 from ..equations.cost_equation import CostEquation
 from ..equations.renewal import Renewal, has_renewal_form
 from ..foundation.arguments import expression, nonnegative, positive
@@ -18,7 +19,7 @@ from ..foundation.printing import latex
 from ..foundation.variables import s, x, y
 from ..models.model import Model, as_model
 from ..numerics.panels import rule
-from ..quantities.catalogue import Annuity, GerberShiu, OperatingCost
+from ..quantities.catalogue import Annuity, GerberShiu, OperatingCost, at_ruin
 from ..results.combination import combination
 from ..results.derivation import Step
 from ..results.form import ClosedForm, Form, Problem
@@ -66,7 +67,8 @@ class Put:
         return sp.exp(self.exercise_level)
 
     def _repr_latex_(self) -> str:
-        return rf"$\displaystyle {self.price.latex()}$ $\displaystyle\text{{Exercise at }} x \le {latex(self.exercise_level)}$"
+        rule = rf"\text{{Exercise at }} x \le {latex(self.exercise_level)}"
+        return rf"$\displaystyle {self.price.latex()}$ $\displaystyle {rule}$"
 
 
 def perpetual_put(model: Any, strike: Any, discount: Any) -> Put:
@@ -82,21 +84,13 @@ def perpetual_put(model: Any, strike: Any, discount: Any) -> Put:
     75
     """
     model, strike, discount = as_model(model), positive("strike", strike), nonnegative("discount", discount)
-    passage = (
-        solve(replace(model, level=0), GerberShiu(1, discount)) if not (model.thresholds or model.interest) else None
-    )
-    equation = CostEquation(replace(model, level=0), GerberShiu(1, discount)._costs, Assumptions()) if passage else None  # type: ignore[arg-type]
-    if (
-        passage is None
-        or equation is None
-        or not equation.arrivals.is_levy
-        or model.barrier is not None
-        or model.income.has(x)
-        or model.volatility.has(x)
-    ):
+    varies = model.thresholds or model.interest or model.income.has(x) or model.volatility.has(x)
+    if varies or model.barrier is not None or not arrivals_of(model).is_levy:
         raise Unsupported(
             "the put is priced for a log price with constant drift and volatility and Poisson or Lévy jumps"
         )
+    passage = solve(replace(model, level=0), GerberShiu(1, discount))
+    equation = CostEquation(passage.model, at_ruin(sp.S.One, discount, None), Assumptions())
     if passage.expr == 1:
         raise ModelError("discount must be positive for a price that drifts to zero: waiting would always be better")
     # P(-I > x) is the discounted probability of falling by x, so E[e^I] is one less its Laplace transform at 1.

@@ -67,9 +67,10 @@ class Fit:
         aic = "" if self.aic is None else f", AIC {self.aic:.1f}"
         rows = [
             f"  weight {float(w):<10.4g} shape {getattr(c, 'shape', 1):<3} mean {float(c.mean):.5g}"
-            for w, c in self.law._pairs
-        ]  # type: ignore[attr-defined]
-        quality = f"log-likelihood {self.log_likelihood:.6g}{aic}, distance {self.distance:.2g}, stop-loss error {self.stop_loss_error:.2g}"
+            for w, c in self.law._pairs  # type: ignore[attr-defined]
+        ]
+        quality = f"log-likelihood {self.log_likelihood:.6g}{aic}, distance {self.distance:.2g}"
+        quality += f", stop-loss error {self.stop_loss_error:.2g}"
         return "\n".join([f"Fit of {len(rows)} components: {quality}", *rows])
 
     def ruin_curves(self, loading: Any) -> tuple[Solution, Solution]:

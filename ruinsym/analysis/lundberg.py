@@ -85,8 +85,9 @@ class Lundberg:
             raise ModelError("model has a barrier, which makes ruin certain, so there is no adjustment coefficient")
         if self.decay == 0:
             raise ModelError(
-                "model has no adjustment coefficient: its downward jumps are heavy-tailed, so E[exp(rY)] is infinite for "
-                "every r > 0 and the ruin probability falls more slowly than any exponential. Use rs.solve, or limit the claims"
+                "model has no adjustment coefficient: its downward jumps are heavy-tailed, so E[exp(rY)] is infinite "
+                "for every r > 0 and the ruin probability falls more slowly than any exponential. "
+                "Use rs.solve, or limit the claims"
             )
         if equation.is_undiscounted and trend(equation) != ESCAPES:
             raise ModelError(

@@ -11,7 +11,7 @@ from ..models.model import Model, as_model
 from ..numerics.floats import as_double
 from ..quantities.catalogue import RuinProbability
 from ..solvers.dispatch import solve
-from .lundberg import Lundberg
+from .lundberg import Lundberg, adjustment_coefficient
 from .search import maximiser
 
 
@@ -82,7 +82,7 @@ def optimal_retention(model: Any, treaty: str, loading: Any, x: Any = None) -> s
 
     if treaty == "quota_share":
         if point is None and lundberg is not None:
-            assert lundberg.coefficient is not None  # a share of a heavy tail is a heavy tail, and this says so
+            adjustment_coefficient(model)  # raises for a heavy tail, since a share of it is heavy too
         best = maximiser(
             lambda share: merit(model.with_quota_share(float(f"{share:.12g}"), loading)), np.linspace(0.02, 1, 15)
         )

@@ -13,7 +13,7 @@ def maximiser(function: Callable[[float], float], grid: np.ndarray) -> float:
     padded = np.concatenate([[-np.inf], values, [-np.inf]])
     peaks = np.flatnonzero((values >= padded[:-2]) & (values >= padded[2:]) & np.isfinite(values))
     best, most = grid[np.argmax(values)], values.max()
-    for peak in sorted(peaks, key=lambda i: -values[i])[:3]:
+    for peak in sorted(peaks.tolist(), key=lambda i: -values[i])[:3]:
         ends = grid[max(peak - 1, 0)], grid[min(peak + 1, len(grid) - 1)]
         found = minimize_scalar(
             lambda p: -max(function(p), -1e300), bounds=ends, options={"xatol": 1e-7 * (ends[1] - ends[0])}

@@ -46,8 +46,10 @@ def explicit_solution(rows: Sequence[Row], size: int) -> list[sp.Expr] | None:
 def _common_denominator(entries: Sequence[sp.Expr]) -> sp.Expr:
     powers: dict[sp.Expr, sp.Expr] = {}
     for entry in entries:
-        for base, power in sp.denom(entry).as_powers_dict().items():
-            powers[base] = max(power, powers.get(base, 0))
+        for base, power in entry.as_powers_dict().items():
+            # A number is left out: SymPy would multiply it into a sum, which then no longer cancels.
+            if not base.is_Number:
+                powers[base] = max(-power, powers.get(base, 0))
     return sp.Mul(*(base**power for base, power in powers.items()))
 
 

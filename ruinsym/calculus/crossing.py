@@ -126,7 +126,7 @@ def left_roots(
     import numpy as np
 
     bottom = np.polynomial.Polynomial(denominator)
-    n, poles = bottom.degree(), bottom.roots()
+    n, poles = bottom.degree(), np.asarray(bottom.roots(), dtype=complex)
     size = float(np.abs(poles).min())
     roots = poles + 0.2 * np.abs(poles) * np.exp(2j * np.pi * (np.arange(n) + 0.3) / n)
 

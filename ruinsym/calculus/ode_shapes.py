@@ -130,7 +130,7 @@ def integral_of(slope: sp.Expr, anchor: sp.Expr) -> sp.Expr:
 def primitive_of_first_order(
     p: sp.Expr, lower: sp.Expr, upper: sp.Expr, anchor: sp.Expr, assumed: Assumptions
 ) -> Basis:
-    """Return a solution of w″ + p w′ = 0 that is not constant; with an infinite `anchor`, the one that vanishes there."""
+    """Return a non-constant solution of w″ + p w′ = 0; with an infinite `anchor`, the one that vanishes there."""
     rational = p.is_rational_function(x)
     pole = _pole([p], lower, upper, assumed) if rational else None
     if pole is not None and (parts := pole.powers(pole.side * p, 1)) is not None:

@@ -158,7 +158,8 @@ class Roots(Definition):
         if count == len(self.labels):
             which = f"are the {nonzero}roots of"
         elif order == list(range(count)):
-            which = f"{f'are the {count} ' + nonzero + 'roots' if count > 1 else 'is the ' + nonzero + 'root'} of least real part of"
+            which = f"are the {count} {nonzero}roots" if count > 1 else f"is the {nonzero}root"
+            which += " of least real part of"
         else:
             which = f"rank {', '.join(str(i + 1) for i in order)} by rising real part among the {nonzero}roots of"
         return [*self._listed(indices), which], [sp.Eq(shortest, 0, evaluate=False)]

@@ -73,7 +73,9 @@ def _gathered(terms: dict[sp.Expr, list[sp.Expr]]) -> sp.Expr:
     shared = set.intersection(*map(set, terms.values())) if len(terms) > 1 else set()
     shared = {factor for factor in shared if not factor.is_Number}
     # A shared denominator is drawn out only if that leaves no fraction standing on another.
-    stacked = any(_is_denominator(f) and f.base.is_Add for factors in terms.values() for f in factors if f not in shared)
+    stacked = any(
+        _is_denominator(f) and f.base.is_Add for factors in terms.values() for f in factors if f not in shared
+    )
     shared = {factor for factor in shared if not (stacked and _is_denominator(factor))}
     if (size_of(sp.Mul(*shared)) >= 2 and not (stacked and sp.S.One in terms)) or any(map(_is_denominator, shared)):
         rest = {shape: [f for f in factors if f not in shared] for shape, factors in terms.items()}

@@ -192,7 +192,7 @@ def _markov(stream: MarkovClaims) -> Arrivals:
     exits, restarts = marked.extract(live, live).rank_decomposition(simplify=True)
     sources = []
     for k in range(restarts.rows):
-        total = sum(restarts[k, :])
+        total = sp.Add(*restarts[k, :])
         scale = total if total.is_positive else sp.S.One
         for weight, direction, law in stream.sizes._parts:
             sources.append(Source(direction, law, tuple(exits[:, k] * weight * scale), tuple(restarts[k, :] / scale)))

@@ -42,6 +42,11 @@ class Condition:
     order: int
     values: Vector
 
+    @property
+    def layer(self) -> int:
+        """The layer above, or the one below if there is none."""
+        return self.above if self.above is not None else self.below or 0
+
 
 def conditions_of(
     layers: list[Layer], creeping: sp.Expr, excess: Vector, impulses: dict[sp.Expr, Vector], assumed: Assumptions
@@ -57,7 +62,8 @@ def conditions_of(
             if index is None or not layers[index].reaches(end):
                 continue
             if _is_out_of_reach(layers[index], point, end, assumed):
-                found.append(Condition(Kind.REGULARITY, point, *((index, None) if end > 0 else (None, index)), 0, zero))
+                sides = (index, None) if end > 0 else (None, index)
+                found.append(Condition(Kind.REGULARITY, point, sides[0], sides[1], 0, zero))
             else:
                 needed += 1
         if needed and below is None:

@@ -31,7 +31,9 @@ class Characteristic:
 
     def __init__(self, arrivals: Arrivals, drift: sp.Expr, variance: sp.Expr, discount: sp.Expr) -> None:
         self.arrivals = arrivals
-        noise = [(each.scale * s) ** each.alpha for each in arrivals.stable] + ([variance / 2 * s**2] if variance != 0 else [])
+        noise = [(each.scale * s) ** each.alpha for each in arrivals.stable] + (
+            [variance / 2 * s**2] if variance != 0 else []
+        )
         self.motion = sp.Add(drift * s, -discount, *noise)
         self.sources = [source for source in arrivals.sources if source.returns]
         self._marks = {(j.direction, j.measure): _mark(k) for k, j in enumerate(self.sources)}
@@ -72,7 +74,9 @@ class Characteristic:
     def _factored(self, element: Any) -> sp.Expr:
         used = sum(any(powers[i] for powers in element) for i in range(element.ring.ngens))
         # Factoring is for the reader's sake, and only the determinant of many phases is ever shown.
-        worthwhile = used <= 6 and len(element) <= 130 and (self.arrivals.size <= 8 or "_determinant" not in self.__dict__)
+        worthwhile = (
+            used <= 6 and len(element) <= 130 and (self.arrivals.size <= 8 or "_determinant" not in self.__dict__)
+        )
         expr = sp.factor(element.as_expr()) if worthwhile else element.as_expr()
         return expr.xreplace({_MOTION: self.motion})
 
@@ -97,7 +101,7 @@ class Characteristic:
         return self._with_transforms(self._determinant)
 
     def adjugate_column(self, *column: int) -> list[sp.Expr]:
-        """Return a column of the adjugate of M(s), or the sum of several. At a root it is a solution h, unless it is zero."""
+        """Return a column of the adjugate of M(s), or a sum of several. At a root it is zero or a solution h."""
         n = self.arrivals.size
         if n == 1:
             return [sp.S.One]

@@ -94,7 +94,7 @@ class FirstOrder:
         return {name: (mass, {j: a for j, a in row.items() if a != 0}, i) for name, (mass, row, i) in rows.items()}
 
     def state(self, phases: list[sp.Expr], normal: Vector = ()) -> dict[Component, sp.Expr]:
-        """Return every component of the solution H = phases · e^(sx), less the factor e^(sx); normal · phases is one."""
+        """Return each component of H = phases · e^(sx), less the factor e^(sx); normal · phases is one."""
         state: dict[Component, sp.Expr] = {("H", i): h for i, h in enumerate(phases)}
         state |= {("P", i): s * h for i, h in enumerate(phases)}
         entering = [sp.S.One if c.restart == normal else dot(c.restart, phases) for c in self.channels]

@@ -35,7 +35,7 @@ def leading(expr: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
 
 
 def trend(equation: CostEquation) -> int:
-    """Return whether the surplus on the top layer `ESCAPES` to infinity, `OSCILLATES`, or `RETURNS` in finite mean time.
+    """Say if the surplus on the top layer `ESCAPES` to infinity, `OSCILLATES`, or `RETURNS` in finite mean time.
 
     With mean drift d(x) and variance v(x), it escapes if 2 x d / v ends above 1 (Lamperti, 1960). For constant
     coefficients this is the net profit condition, and under risky investment it is 2 · rate > volatility².
@@ -109,7 +109,7 @@ def constant_solution(equation: CostEquation) -> tuple[sp.Expr, str] | None:
     if (falls or jumps_down) and trend(equation) != ESCAPES:
         return (
             value,
-            "The surplus does not escape to infinity, so ruin is certain, and the penalty is the same however it comes.",
+            "The surplus does not escape to infinity, so ruin is certain, and the penalty is always the same.",
         )
     return None
 
@@ -121,7 +121,7 @@ def endless_cost(direction: int) -> Divergent:
 
 
 def check_growth(equation: CostEquation) -> bool:
-    """Raise if the cost on the top layer is seen to be infinite from its power of x; return whether it is seen finite."""
+    """Raise if its power of x shows the cost on the top layer infinite; return whether it shows it finite."""
     top, assumed = equation.layers[-1], equation.assumed
     costs = [cost for cost in top.closed or top.running if cost != 0]
     if top.closed is None and equation.costs.per_claim != 0 and not equation.costs.per_claim.has(x):

@@ -32,7 +32,8 @@ class Inverse(Notation):
 
     def _latex(self, printer: Any, exp: str | None = None) -> str:
         (variable,), body = self.args[0].args
-        return rf"\mathcal{{L}}^{{-1}}_{{{printer._print(variable)}}}\left[{printer._print(body)}\right]\left({printer._print(self.args[1])}\right)"
+        variable, body, point = map(printer._print, (variable, body, self.args[1]))
+        return rf"\mathcal{{L}}^{{-1}}_{{{variable}}}\left[{body}\right]\left({point}\right)"
 
     def _sympystr(self, printer: Any) -> str:
         (variable,), body = self.args[0].args

@@ -1,6 +1,7 @@
 """The generator, the equation and its boundary conditions, written out as SymPy equations."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import sympy as sp
@@ -91,9 +92,7 @@ def generator(equation: CostEquation, layer: Layer, functions: list[Function], f
             continue
         for source in arrivals.sources:
             if source.exits[i] != 0 and source.returns:
-                total += source.exits[i] * jump_term(
-                    source, lambda p, r=source.restart: dot(r, [g(p) for g in functions]), floor
-                )  # type: ignore[misc]
+                total += source.exits[i] * jump_term(source, partial(_restarted, source.restart, functions), floor)
         rows.append(total)
     return rows
 
@@ -179,3 +178,8 @@ def end_equations(system: FirstOrder) -> list[sp.Eq]:
             there = dot(channel.restart, [f(equation.barrier) for f in unknowns(equation)])
             found.append(equal(name(equation.barrier), there + system.ends[c, k]))
     return found
+
+
+def _restarted(restart: Any, functions: list[Callable[[sp.Expr], sp.Expr]], point: sp.Expr) -> sp.Expr:
+    """Return the mean of the functions at a point, over the phase in which the next wait starts."""
+    return dot(restart, [function(point) for function in functions])

@@ -44,7 +44,7 @@ def _chain(equation: CostEquation) -> list[sp.Expr]:
 
 
 def volterra_form(equation: CostEquation) -> sp.Eq:
-    """Return p(x) H(x) = g(x) + ∫ K(x, v) H(v) dv on the lowest layer, by integrating the equation until no derivative is left.
+    """Return p(x) H(x) = g(x) + ∫ K(x, v) H(v) dv on the lowest layer, by integrating the derivatives away.
 
     This is theorem 2 of Li, Feng and Song (2010) for a diffusion with stochastic return, and (3.3.12) of Feng (2008)
     for Erlang waits under debit interest. The derivatives of H at the ruin level stay in g as unknowns.
@@ -131,7 +131,8 @@ def top_renewal_form(equation: CostEquation) -> sp.Eq:
         or equation.costs.density
     ):
         raise Unsupported(
-            "the renewal form needs one stream of claims, a penalty at ruin, and a constant positive premium on the top layer"
+            "the renewal form needs one stream of claims, a penalty at ruin, "
+            "and a constant positive premium on the top layer"
         )
     if len(rates) > 1 and not arrivals.is_rational:
         raise Unsupported("with several phases the renewal form needs claims with a rational transform; see volterra")

@@ -81,7 +81,7 @@ class Mixture(Law):
         def balance(point: float) -> float:
             balls = Balls({y: Balls().rational(*float(point).as_integer_ratio())})
             terms = [weight * balls(density).real for weight, density in densities]
-            ratio = sum(terms) / sum(abs(term) for term in terms)
+            ratio: Any = sum(terms) / sum(abs(term) for term in terms)
             return float(ratio) if ratio.is_finite() else 0.0
 
         scales = [float(law.mean) for law in self.components if law.mean.is_finite] or [1.0]

@@ -40,7 +40,7 @@ class Kernel:
         self._heads: list[np.ndarray] = []
 
     def head_weights(self, last: int) -> np.ndarray:
-        """Return, for each edge up to `last`, weights at Gauss nodes that integrate kernel · polynomial from zero to it.
+        """Return, for each edge up to `last`, Gauss-node weights that integrate kernel · polynomial up to it.
 
         Each rule is made from the one before and the next panel, so a singularity at zero is dealt with only once.
         """
@@ -119,7 +119,7 @@ def _legendre_sums(points: np.ndarray, weights: np.ndarray, size: int) -> np.nda
     sums = np.empty((len(points), size))
     for start in range(0, len(points), 1024):
         block = slice(start, start + 1024)
-        z, before, current = np.clip(points[block], -1, 1), 0.0, weights[block]
+        z, before, current = np.clip(points[block], -1, 1), np.zeros(1), weights[block]
         for j in range(size):
             sums[block, j] = current.sum(axis=1)
             before, current = current, (2 * j + 1) / (j + 1) * z * current - j / (j + 1) * before

@@ -45,14 +45,18 @@ def continuation(function: Interpolant, span: float, least_share: Function) -> I
     `least_share` bounds the function from below, as a share of its first size.
     """
     edges, sizes = function.edges, function.sizes
-    lost = (sizes[1:] < 1e-7 * sizes[:-1]) | ((function.errors > 1e-4 * sizes) & (sizes < 1e-10 * np.maximum.accumulate(sizes)))[1:]
+    lost = (sizes[1:] < 1e-7 * sizes[:-1]) | (
+        (function.errors > 1e-4 * sizes) & (sizes < 1e-10 * np.maximum.accumulate(sizes))
+    )[1:]
     k = next((int(k) for k in np.flatnonzero(lost & (sizes[:-1] > 1e-245)) if k >= 2), None)
     if k is None or not sizes[k - 2] > sizes[k - 1] > sizes[k] > 0:
         return None
     rate = np.log(sizes[k - 2] / sizes[k - 1]) / (edges[k - 1] - edges[k - 2])
     stop = min(span + 35 / rate, edges[k] + (np.log(sizes[k]) + 590) / rate, edges[-1])
     trial = np.linspace(edges[k], stop, 200)
-    stop = trial[np.flatnonzero(sizes[k] * np.exp(-rate * (trial - edges[k])) > sizes[0] * least_share(trial)).max(initial=0)]
+    stop = trial[
+        np.flatnonzero(sizes[k] * np.exp(-rate * (trial - edges[k])) > sizes[0] * least_share(trial)).max(initial=0)
+    ]
     if edges[k + 1] + 5 / rate > stop:
         return None
     new = merged(edges, np.arange(edges[k], stop, max(4.5 / rate, (stop - edges[k]) / 400)))

@@ -9,7 +9,7 @@ import sympy as sp
 from ..calculus.tidying import merged_exponentials
 from ..foundation.variables import x
 from ..numerics.floats import evaluated
-from .computed import ComputedForm, Numbers
+from .computed import ComputedForm
 from .derivation import Step
 from .form import ClosedForm, Form, Piece, Problem
 
@@ -38,8 +38,7 @@ def combination(problem: Problem, terms: Sequence[tuple[sp.Expr, Form]], story: 
 
     closed = [(factor, form) for factor, form in terms if isinstance(form, ClosedForm)]
     if len(closed) < len(terms):
-        numbers: partial[Numbers] = partial(_Combined, terms)
-        return ComputedForm(problem, numbers, steps)
+        return ComputedForm(problem, partial(_Combined, terms), steps)
     longest = max((form.pieces for _, form in closed), key=len)
     parts = [
         [factor * form.pieces[min(k, len(form.pieces) - 1)].formula for factor, form in closed]

@@ -60,7 +60,7 @@ class Equation:
 
     @property
     def boundary_conditions(self) -> tuple[sp.Basic, ...]:
-        """The boundary and matching conditions; for an ODE, also those on the jump averages that the display defines."""
+        """The boundary and matching conditions; for an ODE, also those on the jump averages."""
         equation = self._equation
         found = [e for condition in equation.conditions for e in statements.condition_equations(equation, condition)]
         found += statements.end_equations(self._system) if equation.arrivals.is_rational else []
@@ -97,7 +97,7 @@ class Equation:
 
     @property
     def renewal_equation(self) -> sp.Eq:
-        """The defective renewal equation. With several layers it is that of the top one, as in (3.3.11) of Feng (2008)."""
+        """The defective renewal equation. With several layers, that of the top one, as in Feng (2008), (3.3.11)."""
         if not has_renewal_form(self._equation):
             return volterra.top_renewal_form(self._equation)
         value, reach = sp.Function(self._equation.letter), x - self._equation.level

@@ -63,7 +63,7 @@ class CompiledPiece:
                 size.is_finite() and is_tight(acb(term.rate), 60) for size, term in zip(sizes, terms, strict=True)
             ):
                 return False
-            # An amplitude that is still unknown at 500 bits is kept with its error, which marks the points it matters at.
+            # An amplitude still unknown at 500 bits keeps its error, which marks the points where it matters.
             return all(size.rel_accuracy_bits() >= 52 for size in sizes) or ctx.prec > 500
 
         found: list[ExponentialSum | None] = []

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import sympy as sp
@@ -115,7 +116,7 @@ def joined(pieces: Sequence[Piece]) -> sp.Expr:
     """Return pieces as one expression."""
     if len({piece.formula for piece in pieces}) == 1:
         return pieces[0].formula
-    branches = [(piece.formula, x < following.lower) for piece, following in zip(pieces, pieces[1:], strict=False)]
+    branches = [(piece.formula, x < following.lower) for piece, following in pairwise(pieces)]
     return sp.Piecewise(*branches, (pieces[-1].formula, True), evaluate=False)
 
 

@@ -87,7 +87,7 @@ def plot_solution(
         raise ModelError(f"vary must map one symbol to its values, as in {{c: [1.2, 1.5]}}; got {shown(vary)}")
     curves = [(solution, style.pop("label", None))]
     for symbol, values in (vary or {}).items():
-        name = getattr(symbol, "name", symbol)
+        name = str(getattr(symbol, "name", symbol))
         curves = [
             (solution.subs({symbol: v}), label(name, f" = {v:g}"))
             for v in np.atleast_1d(real_array("vary", values)).tolist()

@@ -116,7 +116,9 @@ class _Writer(Arithmetic):
                 "the phases have a repeated root with several eigenvectors; put numbers in with subs first"
             )
         found = self._any.made(
-            f"_solve({size}, {', '.join(str(e) for row, b in rows for e in (*(row.get(j, 0.0) for j in range(size)), b))})"
+            f"_solve({size}, "
+            + ", ".join(str(e) for row, b in rows for e in (*(row.get(j, 0.0) for j in range(size)), b))
+            + ")"
         )
         return [_Name(f"{found}[{j}]", found.lines) for j in range(size)]
 

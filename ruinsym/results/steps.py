@@ -174,7 +174,7 @@ def renewal_steps(renewal: Renewal) -> list[Step]:
         ),
         Step(
             "Compound geometric series",
-            "Iterating the equation gives a series of convolutions; it converges because the kernel has mass at most one.",
+            "Iterating the equation gives a series of convolutions; it converges as the kernel has mass at most one.",
             [Line(renewal.series), Line(equal(sp.Integral(g(y), (y, 0, sp.oo)), renewal.mass))],
         ),
     ]
@@ -184,5 +184,5 @@ def lundberg_step(renewal: Renewal) -> Step:
     """Return the Lundberg equation and its root."""
     lines = [Line(equal(renewal.lundberg, 0))]
     lines += [] if hasattr(renewal.root, "definition") else [Line(equal(sp.Symbol("rho"), renewal.root))]
-    reason = "The exponential {0} solves the homogeneous equation at the roots of this equation. The largest real one is {1}."
+    reason = "The exponential {0} solves the homogeneous equation at these roots. The largest real one is {1}."
     return Step("Lundberg equation", reason, lines, [sp.exp(s * x), sp.Symbol("rho")])

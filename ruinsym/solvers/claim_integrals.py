@@ -72,7 +72,9 @@ def shifted_integral(
         products = [term.as_independent(y, as_Add=False) for term in sp.Add.make_args(sp.expand(function))]
         if not any(of_size.has(x) for _, of_size in products):
             means = (shifted_integral(measure, of_size, surplus[:1], shift[:1], what)[0] for _, of_size in products)
-            return np.sum([evaluated(f, {x: surplus}) * mean for (f, _), mean in zip(products, means, strict=True)], axis=0)
+            return np.sum(
+                [evaluated(f, {x: surplus}) * mean for (f, _), mean in zip(products, means, strict=True)], axis=0
+            )
     total = np.zeros(len(surplus))
     values, masses = measure._atom_values
     step = max(1, 1_000_000 // max(len(values), 4000))
@@ -91,10 +93,8 @@ def _against_density(
 ) -> np.ndarray:
     """Integrate on panels that are graded toward zero, and cut at the kinks of both the function and the density."""
     kernel, scale = kernel_of(measure), measure._scale
-    smooth_at_zero = (
-        function.is_polynomial(y)
-        or (not any(not p.exp.is_Integer for p in function.atoms(sp.Pow))
-        and not function.has(sp.log))
+    smooth_at_zero = function.is_polynomial(y) or (
+        not any(not p.exp.is_Integer for p in function.atoms(sp.Pow)) and not function.has(sp.log)
     )
     nearest = 1e-25 * scale if not smooth_at_zero or not shift.all() else min(shift.min(), scale) / 2
     own = kernel.edges[kernel.edges >= scale]
@@ -111,7 +111,7 @@ def _against_density(
             axis=1
         )
     total, size = (np.bincount(row, each, len(shift)) for each in (parts, np.abs(parts)))
-    # The integral has converged if the last panels hold nothing of it; a power tail gets the rest as a geometric series.
+    # The integral has converged if the last panels hold nothing of it; a power tail gets a geometric remainder.
     ends = np.flatnonzero(np.diff(row, append=-1))
     if measure._decay is not sp.oo and ends.size and (shift[row[ends[0]], 0] < kernel.edges[-1] / 64):
         last, before = parts[ends], parts[ends - 1]

@@ -24,7 +24,6 @@ from .claim_integrals import kernel_of, tail_on
 from .numeric_model import NumericModel, Phases
 
 
-
 class Discretisation:
     """The rows that do not depend on the discount or on the costs.
 
@@ -78,7 +77,7 @@ class Discretisation:
     def _radau(self) -> np.ndarray:
         """Return, for each panel and component, the map from residuals at the nodes to its rows."""
         upward = np.where(self.noisy, np.where(self.drift.mean(axis=1) < 0, -1, 1), self.flow)
-        # With noise the equation moves to the slope's rows and keeps its direction; the slope's definition takes the other.
+        # With noise the equation moves to the slope's rows with its direction; the slope's definition takes the other.
         lean = np.empty((self.count, self.width))
         lean[:, : self.m] = np.where(self.noisy, -upward, upward)[:, None]
         lean[:, self.m : self.first_average] = (self.noisy * upward)[:, None]
@@ -93,9 +92,9 @@ class Discretisation:
                 panel = (
                     self.starts[condition.above]
                     if condition.above is not None
-                    else self.starts[condition.below + 1] - 1
-                )  # type: ignore[operator]
-                # The component that carries the equation keeps its last row. It must be the one that is short of a link.
+                    else self.starts[condition.layer + 1] - 1
+                )
+                # The component that carries the equation keeps its last row. It must be the one short of a link.
                 rows = slice(self.m, self.first_average) if self.noisy[panel] else slice(0, self.m)
                 tests[panel, rows] = to_legendre(self.size)
                 lean[panel, rows] = 0
@@ -227,7 +226,10 @@ class Discretisation:
                 tested = (self._tests[panels, self.carrier[:, i]] @ jumps).reshape(self.count * self.size, -1)
                 rows, columns = np.nonzero(tested)
                 places, values = self.index(panels, self.carrier[:, i]).ravel()[rows], tested[rows, columns]
-                entries += [(places, self.index(panels, j).ravel()[columns], rates[i, j] * values) for j in np.flatnonzero(rates[i])]
+                entries += [
+                    (places, self.index(panels, j).ravel()[columns], rates[i, j] * values)
+                    for j in np.flatnonzero(rates[i])
+                ]
         return self._sparse(entries)
 
     def _sparse(self, entries: list[tuple[Any, Any, Any]]) -> Any:
@@ -240,7 +242,9 @@ class Discretisation:
     @cached_property
     def identity(self) -> Any:
         """The rows of the term H, which the discount multiplies."""
-        return self._sparse([self._block(np.arange(self.count), self.carrier[:, i], i, self.values) for i in range(self.m)])
+        return self._sparse(
+            [self._block(np.arange(self.count), self.carrier[:, i], i, self.values) for i in range(self.m)]
+        )
 
     def system(
         self, discount: complex, cost: np.ndarray, boundary: Any, sizes: np.ndarray

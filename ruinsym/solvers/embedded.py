@@ -112,7 +112,8 @@ def _steps(system: FirstOrder, solution: ExponentialLayer, coefficients: Definit
         *steps.setting_up(equation),
         Step(
             "Lundberg equation",
-            "Over one wait and its claim, {0} is multiplied by a constant. It solves the homogeneous equation where that is one.",
+            "Over one wait and its claim, {0} is multiplied by a constant. "
+            "It solves the homogeneous equation where that is one.",
             [Line(equal(solution.spectrum.characteristic.function, 0))],
             [sp.exp(s * x)],
         ),

@@ -72,7 +72,8 @@ class ExponentialLayer(LayerSolution):
 
         Resonance with a root or a pole needs no case of its own: it raises the order of the pole at r.
         """
-        characteristic, found = self.spectrum.characteristic, {}
+        characteristic = self.spectrum.characteristic
+        found: dict[Any, Any] = {}
         alike: dict[tuple[Any, ...], list[int]] = {}
         for phase, cost in enumerate(self.forcing):
             alike.setdefault(tuple(cost), []).append(phase)
@@ -193,7 +194,8 @@ class ExponentialLayer(LayerSolution):
         return lambda point: sum((t.amplitude * shape_of(arithmetic, t, point) for t in terms), arithmetic.rational(0))
 
     def formula(self, coefficients: Sequence[sp.Expr], weights: Vector) -> sp.Expr:
-        exact, grouped = Exact(), {}
+        exact = Exact()
+        grouped: dict[Any, Any] = {}
         for term in self.terms(exact, coefficients, weights):
             grouped.setdefault(shape_of(exact, term, x), []).append(term.amplitude)
         total = factored_sum({shape: tidy(sp.Add(*parts)) for shape, parts in grouped.items()})

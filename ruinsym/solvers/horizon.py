@@ -1,6 +1,5 @@
 """Ruin within a finite time, and the density of the time of ruin: the discounted ruin probability, inverted."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
@@ -56,7 +55,8 @@ def by_time(problem: Problem, ending: Costs, time: sp.Expr, density: bool, assum
     inverse = partial(Inverse, evaluate=False)
     story = Step(
         "Inversion",
-        "The discounted ruin probability is the Laplace transform of the time of ruin. It is inverted in the discount by "
+        "The discounted ruin probability is the Laplace transform of the time of ruin. "
+        "It is inverted in the discount by "
         "a Fourier series with Euler summation.",
         [
             Line(
@@ -109,7 +109,8 @@ def _diffusion(equation: CostEquation, time: sp.Expr, density: bool) -> ClosedFo
     root = -(drift + sp.sqrt(drift**2 + 2 * _DISCOUNT * scale**2)) / scale**2
     story = Step(
         "Inversion",
-        "Measured by {0}, the surplus is a Brownian motion with drift {1}. The transform of the time of ruin is then that of "
+        "Measured by {0}, the surplus is a Brownian motion with drift {1}. "
+        "The transform of the time of ruin is then that of "
         "an inverse Gaussian law, whose inverse is known.",
         [Line(equal(sp.Function("m")(x), weight * sp.exp(root * distance)))],
         [distance, drift],
@@ -120,7 +121,7 @@ def _diffusion(equation: CostEquation, time: sp.Expr, density: bool) -> ClosedFo
 
 
 class TimeInversion:
-    """Values by the Fourier series on a Bromwich line. Small values get a line further right, near their saddle point."""
+    """Values by the Fourier series on a Bromwich line. Small values get a line near their saddle point."""
 
     def __init__(
         self, equation: CostEquation, closed: ClosedForm | None, time: sp.Expr, density: bool, phase: int | None
@@ -176,21 +177,18 @@ class TimeInversion:
             f"{self.tolerance:g}; the result may have a kink or jump at this horizon. Move it a little, or use simulate"
         )
 
-    def _on_line(
-        self, source: Callable[[np.ndarray], tuple[Any, Any, Any]], damping: float, floor: float
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def _on_line(self, source: Any, damping: float, floor: float) -> tuple[np.ndarray, np.ndarray]:
         """`source` returns, by discount and point, the transform, a cruder version of it, and its rounding error."""
-        time, periods = self.time, source.periods  # type: ignore[attr-defined]
+        time, periods = self.time, source.periods
         damping = getattr(source, "damping", damping / periods)
         # P(τ ≤ u) ≤ e^(δu) m(δ) for every δ, which bounds what aliasing adds.
         trials = damping / time * np.array([0.03, 0.3, 0.6])
         chernoff = (
-            np.abs(source(trials + 0j)[0])
-            * np.exp(trials * time * (1 + 2 * periods) - 2 * periods * damping)[:, None]
+            np.abs(source(trials + 0j)[0]) * np.exp(trials * time * (1 + 2 * periods) - 2 * periods * damping)[:, None]
         )
         aliasing = chernoff.min(axis=0) / (time if self.density else 1)
         parts = [np.empty((0, len(aliasing)), complex)] * 3
-        for count in source.counts:  # type: ignore[attr-defined]
+        for count in source.counts:
             nodes = line_nodes(time, damping, count, periods)[len(parts[0]) :]
             new = source(nodes)
             parts = [
@@ -203,6 +201,6 @@ class TimeInversion:
             if (
                 spread
                 <= np.maximum(self.tolerance * np.abs(values) / 3, np.maximum(settled, floor / 3 * (source.rungs < 2)))
-            ).all():  # type: ignore[attr-defined]
+            ).all():
                 break
         return values, np.nan_to_num(spread + settled, nan=np.inf)

@@ -5,6 +5,7 @@ linear between nodes. Both errors are of second order in the step, however the a
 """
 
 import threading
+from itertools import pairwise
 
 import numpy as np
 import sympy as sp
@@ -140,11 +141,11 @@ class Lattice:
             return 0.0
         coarse, where = kernel[:-1].reshape(4096, -1), nodes[:-1].reshape(4096, -1)
         mass = 2 * coarse.sum(axis=1)
-        where = (2 * (coarse * where).sum(axis=1)[mass > 0] / mass[mass > 0], mass[mass > 0])
+        centres, mass = 2 * (coarse * where).sum(axis=1)[mass > 0] / mass[mass > 0], mass[mass > 0]
         low, high = 0.0, 650 / nodes[-1]
         for _ in range(40):
             middle = (low + high) / 2
-            low, high = (middle, high) if where[1] @ np.exp(middle * where[0]) < 1 else (low, middle)
+            low, high = (middle, high) if mass @ np.exp(middle * centres) < 1 else (low, middle)
         return -low
 
     def _cost(self, nodes: np.ndarray, masses: np.ndarray, cell: complex, root: complex) -> np.ndarray:
@@ -188,7 +189,7 @@ class Lattice:
         values, errors = np.zeros(len(points)), np.full(len(points), np.inf)
         with self._lock, np.errstate(all="ignore"):
             root = self.root(self.discount)
-            for coarse, fine in zip(_SIZES, _SIZES[1:], strict=False):
+            for coarse, fine in pairwise(_SIZES):
                 open_ = ~(errors <= self.tolerance / 2 * np.abs(values) + 1e-290)
                 if not open_.any():
                     return values, errors
@@ -202,7 +203,8 @@ class Lattice:
                 errors[open_] = np.abs(values[open_] - rough) * 3 / ((fine / coarse) ** 2 - 1)
         if (open_ := ~(errors <= self.tolerance * np.abs(values) + 1e-290)).any():
             raise AccuracyError(
-                f"at x = {points[open_][0]:g} the finest grid misses 1e-6; ask for smaller x, or limit the largest claims"
+                f"at x = {points[open_][0]:g} the finest grid misses 1e-6; "
+                "ask for smaller x, or limit the largest claims"
             )
         return values, errors
 

@@ -119,7 +119,8 @@ def _steps(system: FirstOrder, solutions: Sequence[LayerSolution], coefficients:
     if exponential:
         found += _root_steps(equation, exponential)
     found += [step for solution in solutions for step in solution.steps()]
-    symbols, offsets = [sp.Symbol(label) for label in coefficients.labels], {}
+    symbols = [sp.Symbol(label) for label in coefficients.labels]
+    offsets: dict[Layer, int] = {}
     for solution in solutions:
         offsets[solution.layer] = sum(other.size for other in solutions[: len(offsets)])
 
@@ -160,7 +161,8 @@ def _root_steps(equation: CostEquation, solutions: Sequence[ExponentialLayer]) -
     if top.layer.upper is sp.oo:
         count = top.spectrum.decaying
         reason = (reason + " On the top layer, " if len(equation.layers) > 1 else "") + (
-            f"{'there' if len(equation.layers) > 1 else 'There'} {'is one root' if count == 1 else f'are {count} roots'} "
+            f"{'there' if len(equation.layers) > 1 else 'There'} "
+            f"{'is one root' if count == 1 else f'are {count} roots'} "
             "with negative real part: as many as there are conditions at the lower end"
         )
         if top.spectrum.zero is not None and trend(equation) != ESCAPES:

@@ -96,7 +96,7 @@ class NumericModel:
         return float(lengths[reached[0]]) if reached.size and reached[0] else abs(self.level) or 1.0
 
     def least_share(self, offsets: np.ndarray) -> np.ndarray:
-        """Return the chance, roughly, that one claim leads down to the ruin level: no solution falls faster than this."""
+        """Return roughly the chance that one claim leads to ruin: no solution falls faster than this."""
         points = np.append(self.unit / 2, np.maximum(offsets, self.unit / 2))
         tails = [source.measure._tail_values(points) for source in self.equation.arrivals.claims]
         return np.max([np.zeros(len(offsets)), *(tail[1:] / tail[0] for tail in tails)], axis=0)

@@ -8,7 +8,7 @@ its first claim, and one with a cost per claim.
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import sympy as sp
@@ -126,13 +126,13 @@ def with_previous_claim(problem: Problem, costs: Costs, assumed: Assumptions, nu
         assumed,
         problem.letter,
     )
-    form = numeric_form(problem, equation, work=partial(_work, parts))
+    computed = numeric_form(problem, equation, work=partial(_work, parts))
     shown = numeric_form(
         problem, CostEquation(model, Costs(costs.discount, per_claim=sp.Function("beta")(x - y)), assumed, "Phi")
     )
     total = equal(sp.Function(problem.letter)(x), sp.Function("beta")(x) + sp.Function("Phi")(x))
-    form._steps = lambda: [Step("First claim", _REASON, [Line(total)], [sp.Function("beta")(x)]), *shown.steps()]
-    return form
+    computed._steps = lambda: [Step("First claim", _REASON, [Line(total)], [sp.Function("beta")(x)]), *shown.steps()]
+    return computed
 
 
 def _work(parts: list[tuple[Any, ...]], stage: "Stage") -> list["Field"]:
@@ -162,9 +162,8 @@ class Part(Problem):
 
     def form(self, assumed: Assumptions) -> Form:
         arrivals = stopped_arrivals(self.model) if self.stopped else None
-        return solve_equation(
-            self, CostEquation(self.model, self.quantity._costs, assumed, self.letter, arrivals), self.numeric
-        )  # type: ignore[arg-type]
+        costs = cast(Costs, self.quantity._costs)
+        return solve_equation(self, CostEquation(self.model, costs, assumed, self.letter, arrivals), self.numeric)
 
 
 def joint_density(problem: Problem, quantity: Any, assumed: Assumptions, numeric: bool) -> Form:

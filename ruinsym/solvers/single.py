@@ -1,6 +1,7 @@
 """Solve one equation by the best method that its shape allows."""
 
 from functools import partial
+from typing import Any
 
 from ..equations.cost_equation import CostEquation
 from ..equations.first_order import FirstOrder
@@ -64,10 +65,10 @@ def solve_equation(problem: Problem, equation: CostEquation, numeric: bool) -> F
     return numeric_form(problem, equation)
 
 
-def _spectral(equation: CostEquation, phase: int | None, **options: object) -> Numbers:
+def _spectral(equation: CostEquation, phase: int | None, **options: Any) -> Numbers:
     from .spectral import Spectral
 
-    return Spectral(equation, phase, **options)  # type: ignore[arg-type]
+    return Spectral(equation, phase, **options)
 
 
 def require_spectral(equation: CostEquation) -> None:
@@ -85,7 +86,7 @@ def require_spectral(equation: CostEquation) -> None:
 
 
 def numeric_form(
-    problem: Problem, equation: CostEquation, story: list[Step] | None = None, **options: object
+    problem: Problem, equation: CostEquation, story: list[Step] | None = None, **options: Any
 ) -> ComputedForm:
     """Return the exact equation with the spectral method; `story` and `options` are for chains of equations."""
     require_spectral(equation)

@@ -134,12 +134,17 @@ def special_layer(system: FirstOrder, layer: Layer, label: str, trend: int) -> S
         return None
     else:
         functions = [*reduced.functions, sp.S.One] if unbounded and trend == ESCAPES else [sp.S.One, *reduced.functions]
-        story = f"The function itself is absent from the ODE, so its slope solves one of lower order, which leads to {reduced.shape}."
+        story = (
+            "The function itself is absent from the ODE, so its slope solves one of lower order, "
+            f"which leads to {reduced.shape}."
+        )
     particular = sp.S.Zero if ode.right == 0 else ode_shapes.undetermined(ode.terms, ode.right)
     if particular is None:
         if order > 2 or (unbounded and wanted != 1) or _is_still(layer, layer.lower) or _is_still(layer, layer.upper):
             return None
-        particular = ode_shapes.by_variation(*functions, ode.right / ode.terms[-1], layer.lower, layer.upper)
+        particular = ode_shapes.by_variation(
+            functions[0], functions[1], ode.right / ode.terms[-1], layer.lower, layer.upper
+        )
         story += " Variation of parameters gives a particular solution."
     if wanted < order:
         story += f" Of its {order} solutions, those that outgrow the costs at infinity are dropped."

@@ -3,7 +3,7 @@
 import threading
 from dataclasses import replace
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -59,14 +59,17 @@ class Spectral:
         there = offsets == 0
         errors[there] = np.abs(fine - coarse)[there] + 2e-14 * function.sizes[0]
         sizes[there] = max(function.sizes[0], 1e-4 * function.sizes[function.panel_of(np.array(self.model.unit / 10))])
-        if (drops := np.flatnonzero((function.sizes[1:] == 0) & (function.sizes[:-1] > 1e10 * TINY))).size and self._cannot_vanish:
+        if (
+            drops := np.flatnonzero((function.sizes[1:] == 0) & (function.sizes[:-1] > 1e10 * TINY))
+        ).size and self._cannot_vanish:
             errors[offsets >= function.edges[drops[0]]] += function.sizes[drops[0]]
         # Next to a zero of the solution, accuracy is relative to its size nearby.
         failed = ~(errors <= self.tolerance * np.maximum(np.abs(fine), 1e-2 * sizes) + 1e3 * TINY)
         if failed.any():
             i = np.flatnonzero(failed)[0]
             raise AccuracyError(
-                f"at x = {points[i]:g} the spectral method reached {fine[i]:.6g} ± {errors[i]:.1g}, short of a relative "
+                f"at x = {points[i]:g} the spectral method reached {fine[i]:.6g} ± {errors[i]:.1g}, "
+                "short of a relative "
                 f"accuracy of {self.tolerance:g}; use simulate for an estimate"
             )
         return np.where(np.abs(fine) > np.maximum(errors, TINY), fine, 0.0), errors
@@ -101,12 +104,19 @@ class Spectral:
         model = self.model
         far = span if not model.is_truncated else 8 * max(span, model.lowers[-1]) + 128 * model.unit
         fixed = [*model.lowers, far]
-        kinks = (
+        kinks: Any = (
             sums_of(np.array(fixed), model.steps, min(far, 2 * span + model.lowers[-1]), 60) if model.steps.size else []
         )
         special = merged(fixed, kinks)
         ends = [graded(a, b, max(2 * model.unit, a / 2)) for a, b in pairwise(fixed)]
-        stage = Stage(model, merged(special, np.concatenate([*ends, model.tail_edges(span)])), _SIZE, 9, np.inf if self._escapes else 0.0, None)
+        stage = Stage(
+            model,
+            merged(special, np.concatenate([*ends, model.tail_edges(span)])),
+            _SIZE,
+            9,
+            np.inf if self._escapes else 0.0,
+            None,
+        )
         gaps = []
         for attempt in range(7):
             stage, fields = self._adapted(stage, span, special)
@@ -157,7 +167,9 @@ class Spectral:
                 worst = max(worst, float((function.errors / allowed).max()))
             edges, guess = merged(stage.edges, _thinned(new, stage.edges)), function
             if len(history) < 12 and (ahead := continuation(function, span, model.least_share)) is not None:
-                changed = stage.edges[np.flatnonzero(ahead.edges[: len(stage.edges)] != stage.edges).min(initial=len(stage.edges)) - 1]
+                changed = stage.edges[
+                    np.flatnonzero(ahead.edges[: len(stage.edges)] != stage.edges).min(initial=len(stage.edges)) - 1
+                ]
                 edges, guess, worst = merged(ahead.edges, edges[edges < changed]), ahead, np.inf
             history.append(worst)
             stalled = worst < 5 or (len(history) > 2 and history[-2] / 2 < worst < 300)

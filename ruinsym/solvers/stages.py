@@ -133,7 +133,7 @@ class Stage:
         own: float = 0.0,
         stopped: bool = False,
     ) -> Field:
-        """Solve for a cost and a payoff at the barrier; `own` times the equation's values go with the other conditions."""
+        """Solve for a cost and a payoff at the barrier; `own` times the equation's values go with the rest."""
         excess = np.zeros((self.grid.m, 2)) if excess is None else excess
         matrix, right = self.system(discount, cost, excess, own, stopped)
         return Field((self.stopped_grid if stopped else self.grid).phases_of(matrix.solve(right)), excess)

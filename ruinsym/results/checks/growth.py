@@ -18,7 +18,7 @@ def growth_check(
     slack: float,
     method: str,
 ) -> Check:
-    """`logarithm` gives log |f| at a distance above the top layer's start: of an expression, or for None of the candidate."""
+    """`logarithm` gives log |f| at a distance into the top layer: of an expression, or for None of the candidate."""
     near, further = (logarithm(None, distance) for distance in far)
     rise = further - near if further > -math.inf else -math.inf
     direction = trend(equation) if equation.is_undiscounted else None

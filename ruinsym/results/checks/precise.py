@@ -1,6 +1,7 @@
 """The residuals of a formula at high precision. Every integral is done by quadrature, from the costs as stated."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import sympy as sp
 from flint import acb
@@ -33,7 +34,7 @@ def equation_terms(candidate: Candidate, k: int) -> list[list[sp.Expr]]:
 
 
 def _jump(candidate: Candidate, k: int, source: Source) -> list[sp.Expr]:
-    """Integrating by parts leaves the slope against the tail, so a formula that holds an integral needs no double one."""
+    """Integrating by parts leaves the slope against the tail, so no double integral is needed."""
     equation, way, tail = candidate.equation, source.direction, source.measure.tail
     seen = [dot(source.restart, formulas) for formulas in candidate.formulas]
     if isinstance(source.measure, Law) and not source.measure.atoms and not any(f.has(sp.Integral) for f in seen):
@@ -63,7 +64,10 @@ def _plain_jump(candidate: Candidate, k: int, source: Source, seen: list[sp.Expr
     way, density = source.direction, source.measure.density.subs(y, _Y)
     ends = [(upper, lower, f) for lower, upper, f in spans[k::-1]] if way == DOWN else spans[k:]
     return [
-        Quadrature(f.xreplace({x: x + way * _Y}) * density, (_Y, way * (near - x) if j else 0, way * (far - x) if far.is_finite else sp.oo))
+        Quadrature(
+            f.xreplace({x: x + way * _Y}) * density,
+            (_Y, way * (near - x) if j else 0, way * (far - x) if far.is_finite else sp.oo),
+        )
         for j, (near, far, f) in enumerate(ends)
     ]
 
@@ -109,7 +113,7 @@ class Gauge:
                     return float("inf")
                 if all(part.is_zero() for part in parts):
                     return 0.0
-                scale = sum(abs(part) for part in [*parts, *extra])
+                scale: Any = sum(abs(part) for part in [*parts, *extra])
                 ratio = abs(sum(parts)) / scale
                 if ratio.is_finite() and ratio.rad() < max(self.tolerance / 10, float(ratio.mid()) / 10):
                     return float(ratio.upper())

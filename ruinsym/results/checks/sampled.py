@@ -31,9 +31,11 @@ def _nodes(end: float, marks: list[float], unit: float, start: float = 0.0) -> t
 
 
 class Sampled:
-    """The equation, for values without symbols. `extra` adds to the running cost; `noise` is the values' relative error."""
+    """The equation for plain values. `extra` adds to the running cost; `noise` is the values' relative error."""
 
-    def __init__(self, equation: CostEquation, function: Phases, extra: Phases | None, unit: float, noise: float) -> None:
+    def __init__(
+        self, equation: CostEquation, function: Phases, extra: Phases | None, unit: float, noise: float
+    ) -> None:
         self.noise = noise
         self.equation, self.function, self.extra, self.unit = equation, function, extra, unit
         self.level = float(as_double(equation.level))
@@ -79,7 +81,7 @@ class Sampled:
                 shift + float(zero.subs(x, point)) for switch in switches(function, y) for zero in zeros(switch, y)
             ]
         far = measure._scale * 2.0 ** np.arange(0, 80 if way == DOWN else 30)
-        end = far[min(np.count_nonzero(measure._tail_values(far) > 1e-25), len(far) - 1)]
+        end = far[min(int(np.count_nonzero(measure._tail_values(far) > 1e-25)), len(far) - 1)]
         sizes, masses = (
             _nodes(end, marks, min(self.unit, measure._scale)) if measure.density != 0 else (np.empty(0),) * 2
         )
