@@ -20,7 +20,7 @@ if _TYPE_CHECKING:
         ruin_time_slope,
     )
     from .analysis.dividends import optimal_barrier, optimal_threshold
-    from .analysis.equations import equation, verify
+    from .analysis.equations import equation, verify, where
     from .analysis.finance import perpetual_put, risk_neutral_drift, stochastic_annuities
     from .analysis.fitting import Fit, fit
     from .analysis.lundberg import adjustment_coefficient, lundberg_equation, martingale, plot_lundberg
@@ -85,7 +85,7 @@ __all__ = [
     "kou", "levy", "lundberg_bound", "lundberg_equation", "markov_arrivals", "martingale", "optimal_barrier",
     "optimal_retention", "optimal_threshold", "ornstein_uhlenbeck", "perpetual_put", "plot_lundberg", "plot_paths",
     "risk_neutral_drift", "ruin_bounds", "ruin_time_slope", "s", "sample_paths", "simulate", "solve",
-    "sparre_andersen", "stochastic_annuities", "symbols", "t", "verify", "x", "y", "z",
+    "sparre_andersen", "stochastic_annuities", "symbols", "t", "verify", "where", "x", "y", "z",
 ]
 # fmt: on
 
@@ -93,7 +93,7 @@ _HOMES = {
     "analysis.approximations": "de_vylder diffusion_approximation",
     "analysis.bounds": "cramer_lundberg_approximation finite_time_bound lundberg_bound ruin_bounds ruin_time_slope ",
     "analysis.dividends": "optimal_barrier optimal_threshold",
-    "analysis.equations": "equation verify",
+    "analysis.equations": "equation verify where",
     "analysis.finance": "perpetual_put risk_neutral_drift stochastic_annuities",
     "analysis.fitting": "Fit fit",
     "analysis.lundberg": "adjustment_coefficient lundberg_equation martingale plot_lundberg",

@@ -53,11 +53,10 @@ def _seasonal_range(lundberg: Lundberg) -> tuple[sp.Expr, sp.Expr]:
         raise Unsupported("the bounds take a periodic intensity or phases, not both; use rs.solve")
     exponent = sp.expand(lundberg.seasonal)
     waves = [wave for wave in exponent.atoms(sp.sin, sp.cos) if wave.has(t)]
-    if len({wave.args[0] for wave in waves}) == 1 and all(not exponent.diff(wave).has(t) for wave in waves):
-        middle, swing = (
-            exponent.xreplace(dict.fromkeys(waves, 0)),
-            sp.sqrt(sp.Add(*(tidy(exponent.diff(wave)) ** 2 for wave in waves))),
-        )
+    middle, heights = exponent.xreplace(dict.fromkeys(waves, sp.S.Zero)), [exponent.coeff(wave) for wave in waves]
+    linear = sp.expand(exponent - middle - sp.Add(*map(sp.Mul, heights, waves))) == 0
+    if len({wave.args[0] for wave in waves}) == 1 and linear and not sp.Tuple(middle, *heights).has(t):
+        swing = sp.sqrt(sp.Add(*(tidy(height) ** 2 for height in heights)))
         return sp.exp(tidy(middle) - swing), sp.exp(tidy(middle) + swing)
     _numbers_needed(exponent, "the seasonal factor")
     values = evaluated(exponent, {t: np.linspace(0, float(as_double(arrivals_of(lundberg.model).period)), 401)})

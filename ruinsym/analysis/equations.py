@@ -1,13 +1,13 @@
-"""`equation` and `verify`: the equation without its solution, and someone else's solution put into it."""
+"""The equation without its solution, someone else's solution put into it, and the definitions behind a formula."""
 
 from typing import Any
 
 import sympy as sp
 
 from ..calculus.assumptions import Assumptions
-from ..calculus.named import Quadrature
+from ..calculus.named import Quadrature, definitions_in
 from ..equations.cost_equation import CostEquation
-from ..foundation.arguments import expression, positive, whole
+from ..foundation.arguments import expression, positive, shown, whole
 from ..foundation.errors import ModelError, Unsupported
 from ..foundation.variables import VARIABLES, x
 from ..models.model import as_model
@@ -33,6 +33,20 @@ def equation(model: Any, quantity: Any) -> Equation:
     if costs is None:
         raise Unsupported(f"{quantity} takes more than one equation; rs.solve(model, quantity).derivation shows them")
     return Equation(CostEquation(model, costs, Assumptions(), quantity.letter))
+
+
+def where(expr: Any) -> dict[sp.Expr, sp.Basic]:
+    """Return, for each named root or coefficient in an expression, what it equals or the equation that it solves.
+
+    Examples
+    --------
+    >>> mu, delta = rs.symbols("mu delta")
+    >>> rs.where(rs.optimal_barrier(rs.brownian(mu, 1), delta))
+    {rho_1: -mu - sqrt(2*delta + mu**2), rho_2: -mu + sqrt(2*delta + mu**2)}
+    """
+    if not isinstance(expr, sp.Basic):
+        raise ModelError(f"expr must be a SymPy expression, got {shown(expr)}; a Solution has its own .where")
+    return definitions_in([expr])
 
 
 def verify(model: Any, quantity: Any, formula: Any, *, seed: int = 0, tolerance: Any = None) -> Report:

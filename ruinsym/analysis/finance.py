@@ -105,7 +105,8 @@ def perpetual_put(model: Any, strike: Any, discount: Any) -> Put:
         edges = np.append(0, np.geomspace(1e-8, 40, 40))
         points, weights = rule(edges[:-1], edges[1:])
         fallen = expression("the level", float((passage(points) * np.exp(-points) * weights).sum()))
-    share = tidy(1 - fallen)
+    plain = {name: value for name, value in passage.where.items() if isinstance(value, sp.Expr)}
+    share = tidy(1 - fallen.xreplace({name: value for name, value in plain.items() if value.is_rational_function()}))
     price = Direct(
         replace(model, level=sp.log(strike * share)), GerberShiu(strike * (1 - share * sp.exp(-y)), discount)
     )

@@ -53,7 +53,8 @@ class Fit:
         The largest difference between the two distribution functions.
     stop_loss_error
         The largest difference between the two E[(Y - d)₊], relative to the mean. Ruin probabilities depend on the
-        claims through this function alone, so it is the figure to watch.
+        claims through this function alone. Small ones depend on its far tail, where a small difference is a large
+        share: compare the `ruin_curves` at the level that matters.
     """
 
     law: Law
@@ -82,7 +83,7 @@ class Fit:
         """Draw both `ruin_curves`, by default down to a probability of 0.001, and return the Axes."""
         exact, fitted = self.ruin_curves(loading)
         points = np.linspace(0, float(fitted.inverse(1e-3)), 200) if x is None else real_array("x", x)
-        ax = exact.plot(points, ax, label="exact")
+        ax = exact.plot(points, ax, label="data or target law")
         return fitted.plot(points, ax, log=log, label="fitted mixture", linestyle="--")
 
 

@@ -248,6 +248,8 @@ def plot_lundberg(model: Any, discount: Any = 0, ax: Any = None) -> Any:
     (line,) = ax.plot(points, value(points))
     for root in [*below, *above, *[0.0] * (lundberg.discount == 0)]:
         ax.plot(root, 0, "o", color=line.get_color())
-        ax.annotate(f"{root:.4g}", (root, 0), xytext=(0, 8), textcoords="offset points", ha="center")
+        side = -1 if value(root + 1e-6 * left) > 0 else 1  # the curve is below the axis on this side
+        align = "right" if side < 0 else "left"
+        ax.annotate(f"{root:.4g}", (root, 0), xytext=(4 * side, 6), textcoords="offset points", ha=align)
     ax.set(xlabel="$s$", ylabel="Lundberg function")
     return ax

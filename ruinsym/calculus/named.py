@@ -41,7 +41,7 @@ class Definition(ABC):
         for expr in sp.flatten(self.content):
             if isinstance(expr, sp.Basic) and not expr.is_Number:
                 found |= expr.free_symbols - {s}
-                found |= {i for i in expr.atoms(sp.Integral) if i.has(sp.core.function.AppliedUndef)}
+                found |= {i for i in expr.atoms(sp.Integral) if i.has(sp.core.function.AppliedUndef) and not i.has(s)}
         return tuple(sorted(found, key=sp.default_sort_key))
 
     @cached_property

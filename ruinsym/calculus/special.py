@@ -13,6 +13,8 @@ class Special(Certified):
     """A real function whose last argument is its variable."""
 
     tex: ClassVar[str]
+    #: The letter that stands for the function in LaTeX, and what a reader needs to be told of it.
+    legend: ClassVar[str] = ""
 
     @classmethod
     def ball(cls, *arguments: acb) -> acb:
@@ -50,6 +52,7 @@ class GammaQ(Special):
 
     nargs = 2
     tex = r"Q\left(%s, %s\right)"
+    legend = "Q is the regularised upper incomplete gamma function"
 
     @classmethod
     def eval(cls, a: sp.Expr, z: sp.Expr) -> sp.Expr | None:
@@ -68,6 +71,7 @@ class GammaP(Special):
 
     nargs = 2
     tex = r"P\left(%s, %s\right)"
+    legend = "P is the regularised lower incomplete gamma function"
 
     @classmethod
     def eval(cls, a: sp.Expr, z: sp.Expr) -> sp.Expr | None:
@@ -136,6 +140,7 @@ class KummerM(Special):
 
     nargs = 3
     tex = r"M\left(%s, %s, %s\right)"
+    legend = "M is the Kummer function of the first kind"
 
     @classmethod
     def eval(cls, a: sp.Expr, b: sp.Expr, z: sp.Expr) -> sp.Expr | None:
@@ -161,6 +166,7 @@ class KummerU(Special):
 
     nargs = 3
     tex = r"U\left(%s, %s, %s\right)"
+    legend = "U is the Kummer function of the second kind"
 
     @classmethod
     def eval(cls, a: sp.Expr, b: sp.Expr, z: sp.Expr) -> sp.Expr | None:
@@ -185,6 +191,7 @@ class ParabolicD(Special):
 
     nargs = 2
     tex = r"D_{%s}\left(%s\right)"
+    legend = "D is the parabolic cylinder function"
 
     @classmethod
     def _value(cls, nu: Any, z: Any) -> Any:

@@ -107,11 +107,20 @@ def slope_at_level(equation: CostEquation) -> sp.Expr:
         )
     renewal, premium = Renewal(equation), layer.drift.subs(x, equation.level)
     lost = sp.Add(*(r * sp.factor(measure._exponent(_U) / _U) for r, measure in renewal.sources))
-    drift = premium * _V + layer.variance * _V**2 / 4 - (Quadrature(lost, (_U, 0, _V)) if lost != 0 else 0)
+    drift = premium * _V + layer.variance * _V**2 / 4 - _primitive(lost)
     weight = _V ** (equation.discount / rate) * sp.exp(-drift / rate)
     known = (layer.variance * s / 2 + premium) * renewal.creeping - renewal.cost_transform(s)
     ends = (_V, 0, sp.oo)
     return -2 * Quadrature(weight * known.subs(s, _V), ends) / (layer.variance * Quadrature(weight, ends))
+
+
+def _primitive(function: sp.Expr) -> sp.Expr:
+    """Return the integral from zero, closed if the function is rational with explicit real poles."""
+    poles = sp.factor_list(sp.denom(sp.together(function)), _U)[1] if function.is_rational_function(_U) else None
+    if poles is None or any(sp.degree(factor, _U) > 1 for factor, _ in poles):
+        return Quadrature(function, (_U, 0, _V))
+    primitive = sp.integrate(sp.apart(function, _U), _U)
+    return primitive.subs(_U, _V) - primitive.subs(_U, 0)
 
 
 def top_renewal_form(equation: CostEquation) -> sp.Eq:

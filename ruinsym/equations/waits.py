@@ -5,7 +5,9 @@ from functools import cached_property
 import sympy as sp
 
 from ..calculus.exponential_polynomial import ExpPoly
+from ..foundation.errors import Unsupported
 from ..foundation.variables import s, t, y
+from ..laws.ecosystem import SciPyLaw
 from ..models.streams import RenewalClaims
 from .arrivals import Arrivals
 from .characteristic import Characteristic
@@ -29,6 +31,11 @@ class Embedding:
 
     def __init__(self, arrivals: Arrivals, drift: sp.Expr, discount: sp.Expr, variance: sp.Expr = sp.S.Zero) -> None:
         assert arrivals.renewal is not None
+        if isinstance(waits := arrivals.renewal.waits, SciPyLaw):
+            raise Unsupported(
+                f"waits needs a density with a formula, which {waits} lacks; state it with rs.Density, replace it by "
+                "rs.fit(waits).law, or use rs.simulate"
+            )
         self.arrivals, self.stream = arrivals, arrivals.renewal
         self.argument = discount - drift * s - variance * s**2 / 2
 

@@ -14,6 +14,15 @@ from .costs import Costs, PointMass, Quantity
 _CAUSES = (None, "claim", "diffusion")
 
 
+def _function(name: str, value: Any, variables: list[sp.Symbol]) -> sp.Expr:
+    """Return a cost or a penalty, unless a power in it is too high to multiply out."""
+    function = expression(name, value, variables)
+    for power in function.atoms(sp.Pow):
+        if power.exp.is_Integer and power.base.has(*variables):
+            limits.within(f"a power in {name}", int(power.exp), limits.DEGREE, "use a lower one")
+    return function
+
+
 @dataclass(frozen=True, repr=False)
 class OperatingCost(Quantity):
     """E[∫₀^τ e^(-δt) cost(X_t) dt], for a `cost` in ``rs.x``."""
@@ -22,7 +31,7 @@ class OperatingCost(Quantity):
     discount: Any = 0
 
     def __post_init__(self) -> None:
-        self._store(cost=expression("cost", self.cost, [x]), discount=nonnegative("discount", self.discount))
+        self._store(cost=_function("cost", self.cost, [x]), discount=nonnegative("discount", self.discount))
 
     @property
     def _costs(self) -> Costs:
@@ -52,7 +61,7 @@ class GerberShiu(Quantity):
 
     def __post_init__(self) -> None:
         self._store(
-            penalty=expression("penalty", self.penalty, [x, y, z]),
+            penalty=_function("penalty", self.penalty, [x, y, z]),
             discount=nonnegative("discount", self.discount),
             cause=choice("cause", self.cause, _CAUSES),
         )
@@ -128,7 +137,7 @@ class ClaimCosts(Quantity):
     letter = "K"
 
     def __post_init__(self) -> None:
-        self._store(cost=expression("cost", self.cost, [x, y]), discount=nonnegative("discount", self.discount))
+        self._store(cost=_function("cost", self.cost, [x, y]), discount=nonnegative("discount", self.discount))
 
     @property
     def _costs(self) -> Costs:

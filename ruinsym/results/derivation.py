@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, overload
 import sympy as sp
 
 from ..calculus.named import Named
+from ..calculus.special import Special
 from ..foundation.errors import ModelError
 from ..foundation.printing import latex, text
 from ..foundation.variables import x
@@ -180,6 +181,12 @@ def where_lines(expressions: Iterable[sp.Basic], known: set[Any]) -> list[Line]:
     if lines and lines[0].relation is None:
         return [Line(words=["where", *lines[0].words]), *lines[1:]]
     return [Line(words=["where"]), *lines] if lines else []
+
+
+def legend_lines(lines: Sequence[Line]) -> list[Line]:
+    """Return what the letters of the special functions in these lines stand for."""
+    found = {f.legend for line in lines if isinstance(line.relation, sp.Basic) for f in line.relation.atoms(Special)}
+    return [Line(words=[legend]) for legend in sorted(found) if legend]
 
 
 def condition_lines(conditions: Sequence[sp.Basic]) -> list[Line]:

@@ -32,7 +32,7 @@ class Equation:
 
     @property
     def cost(self) -> tuple[sp.Eq, ...]:
-        """The cost function l(x)."""
+        """The definition of the cost function l(x), on each layer."""
         return tuple(e for layer in self._equation.layers for e in statements.cost_equations(self._equation, layer))
 
     @property

@@ -22,7 +22,7 @@ from ..numerics.floats import as_double
 from ..quantities.costs import Quantity
 from .arrays import like, real_array
 from .computed import ComputedForm, Numbers
-from .derivation import Derivation, Line, Step, condition_lines, where_lines, with_definitions
+from .derivation import Derivation, Line, Step, condition_lines, legend_lines, where_lines, with_definitions
 from .evaluation import CompiledPiece, Evaluator, Precise
 from .form import ClosedForm, Piece, Problem, joined
 from .layout import Layout, aligned
@@ -197,7 +197,8 @@ class Solution:
     def latex(self) -> str:
         """Return the formula with its definitions and conditions, for math mode with amsmath and amssymb."""
         layout = Layout([*self.free_symbols])
-        return aligned([each for line in self._lines for each in line.typeset(layout)])
+        lines = [*self._lines, *legend_lines(self._lines)]
+        return aligned([each for line in lines for each in line.typeset(layout)])
 
     def _repr_latex_(self) -> str:
         return f"$\\displaystyle {self.latex()}$"

@@ -184,14 +184,17 @@ class MatchedPiece(Piece):
         return self.solution.function(arithmetic, self._own(arithmetic), self.weights)
 
 
+def _at_barrier(formula: sp.Expr, barrier: sp.Expr) -> sp.Expr:
+    value = merged_exponentials(formula.xreplace({x: barrier}))
+    return value.xreplace({power: sp.exp(sp.factor_terms(power.exp)) for power in value.atoms(sp.exp)})
+
+
 class OverflowPiece(Piece):
     """Above the barrier: the value at the barrier, and what the excess is worth."""
 
     def __init__(self, below: Piece, barrier: sp.Expr, payoff: sp.Expr) -> None:
         self.below, self.excess = below, Piece(barrier, payoff.subs(y, x - barrier))
-        super().__init__(
-            barrier, lambda: merged_exponentials(below.formula.xreplace({x: barrier})) + self.excess.formula
-        )
+        super().__init__(barrier, lambda: _at_barrier(below.formula, barrier) + self.excess.formula)
         self.payoff = payoff
 
     def terms(self, arithmetic: Arithmetic) -> Sequence[Term] | None:

@@ -37,7 +37,10 @@ def main():
         taken = cold(lambda m=model, q=quantity: rs.solve(m, q).latex())
         row(f"{name}, to LaTeX", seconds(taken), "1 s", taken < 1)
     model, quantity = rs.cramer_lundberg(c, lam, rs.Erlang(2, beta)), rs.GerberShiu(discount=delta)
-    ours, (ode,) = cold(lambda: derive(rs.cramer_lundberg(c, lam, rs.Erlang(2, beta)), quantity), 7), rs.equation(model, quantity).ode
+    ours, (ode,) = (
+        cold(lambda: derive(rs.cramer_lundberg(c, lam, rs.Erlang(2, beta)), quantity), 7),
+        rs.equation(model, quantity).ode,
+    )
     start = time.perf_counter()
     sp.dsolve(ode)
     faster("Symbolic Erlang(2) time transform", ours, time.perf_counter() - start, "dsolve on its ODE", 300)

@@ -61,10 +61,18 @@ def main():
         faster(f"New model to 1,000 values, Erlang({shape})", ours, peer[f"new{shape}"][0], "actuar", target)
     c, sets = rs.symbols("c"), np.linspace(1.1, 3, 10_000)
     models = rs.cramer_lundberg(c, 1, rs.Erlang(3, 3)), rs.sparre_andersen(c, rs.Erlang(2, 2), rs.Erlang(3, 3))
-    for model, key, name, target in zip(models, ("poisson", "renewal"), ("Poisson", "Erlang(2) waits"), (20, 200), strict=True):
+    for model, key, name, target in zip(
+        models, ("poisson", "renewal"), ("Poisson", "Erlang(2) waits"), (20, 200), strict=True
+    ):
         function, (each, value) = rs.solve(model, rs.RuinProbability()).lambdify(c), peer[f"sweep_{key}"]
         np.testing.assert_allclose(function(5, 1.5), value, rtol=1e-5)
-        faster(f"10,000 parameter sets, Erlang(3), {name}", best(lambda f=function: f(5, sets)), each * 1e4, "actuar", target)
+        faster(
+            f"10,000 parameter sets, Erlang(3), {name}",
+            best(lambda f=function: f(5, sets)),
+            each * 1e4,
+            "actuar",
+            target,
+        )
     two = erlang(2)
     once = best(lambda: [two(1.5) for _ in range(10_000)]) / 1e4
     row("One scalar call, Erlang(2)", seconds(once), "5 µs", once < 5e-6)
@@ -83,7 +91,10 @@ def main():
     ratio = tracemalloc.get_traced_memory()[1] / many.nbytes
     tracemalloc.stop()
     row("Memory for 1e7 points, Erlang(50)", f"{ratio:.2f}× the output", "3×", ratio <= 3)
-    ours, theirs = (best(lambda m=name: subprocess.run([sys.executable, "-c", f"import {m}"], check=True)) for name in ("ruinsym", "sympy"))
+    ours, theirs = (
+        best(lambda m=name: subprocess.run([sys.executable, "-c", f"import {m}"], check=True))
+        for name in ("ruinsym", "sympy")
+    )
     row("import ruinsym", f"{ours / theirs:.2f}× import sympy", "1.3×", ours <= 1.3 * theirs)
 
 

@@ -31,7 +31,13 @@ def main():
 
     np.testing.assert_allclose(solution(5) / solution(0), float(kummer(5) / kummer(0)), rtol=1e-10)
     ours = best(lambda: solution.subs({})(points), 3)
-    faster("10,000 points of a Kummer solution, derivation included", ours, best(lambda: list(map(kummer, points[::20])), 2) * 20, "mpmath", 20)
+    faster(
+        "10,000 points of a Kummer solution, derivation included",
+        ours,
+        best(lambda: list(map(kummer, points[::20])), 2) * 20,
+        "mpmath",
+        20,
+    )
 
     def gamma_process(premium):
         return rs.solve(rs.levy(premium, rs.GammaProcess(2.2, 1.1)), rs.RuinProbability())
@@ -41,9 +47,14 @@ def main():
 
     np.testing.assert_allclose(gamma_process(3)(5), float(inverted(5)), rtol=1e-9)
     points = np.linspace(0.02, 20, 1000)
-    ours, theirs = best(lambda: gamma_process(3 + next(fresh))(points)), best(lambda: list(map(inverted, points[::10])), 2) * 10
+    ours, theirs = (
+        best(lambda: gamma_process(3 + next(fresh))(points)),
+        best(lambda: list(map(inverted, points[::10])), 2) * 10,
+    )
     faster("1,000 points of the gamma process, derivation included", ours, theirs, "mpmath.invertlaplace", 100)
-    taken = best(lambda: rs.solve(rs.cramer_lundberg(1.8, 1, rs.LogNormal(next(fresh), 0.8)), rs.RuinProbability())(points), 3)
+    taken = best(
+        lambda: rs.solve(rs.cramer_lundberg(1.8, 1, rs.LogNormal(next(fresh), 0.8)), rs.RuinProbability())(points), 3
+    )
     row("1,000 points for lognormal claims", seconds(taken), "0.5 s", taken < 0.5)
 
 

@@ -18,11 +18,17 @@ _LARGEST = 700
 _V = sp.Dummy("v", real=True)
 
 
+def _is_tractable(expr: sp.Basic, largest: float) -> bool:
+    """Whether an expression is short, and names nothing but a few roots of polynomials."""
+    names = expr.atoms(Named)
+    return len(names) <= 3 and all(isinstance(name.definition, Roots) for name in names) and size_of(expr) <= largest
+
+
 def is_zero(expr: sp.Expr) -> bool:
     """Whether an expression is shown to be zero, given that each named root solves its polynomial."""
     expr = unfolded(expr)
     names = sorted(expr.atoms(Named), key=Named.sort_key)
-    if len(names) > 3 or size_of(expr) > _LARGEST or not all(isinstance(name.definition, Roots) for name in names):
+    if not _is_tractable(expr, _LARGEST):
         return bool(expr == 0)
     marks = {name: sp.Dummy() for name in names}
     expr = expr.xreplace(marks).replace(sp.exp, lambda power: sp.Mul(*map(sp.exp, sp.Add.make_args(sp.expand(power)))))
@@ -38,10 +44,8 @@ def is_zero(expr: sp.Expr) -> bool:
 def equation_holds(candidate: Candidate, k: int) -> bool:
     """Whether the equation is shown to hold identically on a segment."""
     equation, segment = candidate.equation, candidate.segments[k]
-    if (
-        not equation.arrivals.is_rational
-        or sum(size_of(unfolded(f)) for each in candidate.formulas for f in each) > _LARGEST / 2
-    ):
+    formulas = sp.Tuple(*(unfolded(f) for each in candidate.formulas for f in each))
+    if not equation.arrivals.is_rational or not _is_tractable(formulas, _LARGEST / 2):
         return False
     jumps = []
     for source in equation.arrivals.sources:

@@ -43,7 +43,7 @@ class Report:
 
     @property
     def _verdict(self) -> str:
-        return "Verified." if self else f"Rejected: {len(self.failures)} of {len(self.checks)} conditions fail."
+        return "Verified." if self else f"Rejected by {len(self.failures)} of {len(self.checks)} checks."
 
     def __repr__(self) -> str:
         return "\n".join([f"{self._verdict} {self.remark}".strip(), *(f"  {check}" for check in self.checks)])

@@ -1,0 +1,38 @@
+site_name: ruinsym
+site_description: Computer algebra for ruin theory
+theme:
+  name: material
+  font: false
+nav:
+  - Start: index.md
+  - Models: models.md
+  - Laws: laws.md
+  - Quantities: quantities.md
+  - Results and export: results.md
+  - Operators: operators.md
+  - Kinds and accuracy: accuracy.md
+  - Simulation: simulation.md
+  - Bounds, dividends and options: analysis.md
+  - From claims data: data.md
+  - The papers: papers.md
+  - Coming from actuar: actuar.md
+  - Performance: performance.md
+  - Architecture: architecture.md
+  - API reference: reference.md
+markdown_extensions:
+  - tables
+  - pymdownx.superfences
+  - l2m4m # LaTeX becomes MathML at build time, so the site needs no script from elsewhere
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_style: numpy
+            show_source: false
+            show_bases: false
+            members_order: alphabetical
+            filters: ["!^_"]
+validation:
+  anchors: warn

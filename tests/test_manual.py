@@ -1,0 +1,45 @@
+"""Every example of the README and the manual runs, with its assertions."""
+
+import re
+import runpy
+from pathlib import Path
+
+import matplotlib
+import pytest
+from matplotlib import pyplot
+
+from ruinsym.__main__ import main
+
+matplotlib.use("Agg")
+ROOT = Path(__file__).parents[1]
+TEXTS = {path.name: path.read_text(encoding="utf-8") for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+CODE = {name: "\n".join(re.findall(r"^```python\n(.*?)^```", text, re.M | re.S)) for name, text in TEXTS.items()}
+ROWS = re.findall(r"^\| (?!Section)(.*) \| (.*) \| (.*) \|$", TEXTS["papers.md"].split("## Misprints")[0], re.M)
+
+
+def run(code, folder):
+    (folder / "example.py").write_text(code, encoding="utf-8")
+    try:
+        return runpy.run_path(str(folder / "example.py"))
+    finally:
+        pyplot.close("all")
+
+
+@pytest.mark.parametrize("name", [name for name, code in CODE.items() if code])
+def test_the_examples_of_a_page_hold(name, tmp_path):
+    assert "rs" in run(CODE[name], tmp_path)
+
+
+@pytest.mark.parametrize(("section", "result", "call"), ROWS, ids=[f"{row[0]} {row[1]}" for row in ROWS])
+def test_each_result_of_the_papers_is_derived(section, result, call, tmp_path):
+    shown = run(f"{CODE['papers.md']}\nshown = str(({call.strip('`')}))", tmp_path)["shown"]
+    assert shown
+    assert not re.search(r"\b(nan|zoo|None)\b", shown)
+
+
+def test_the_first_command_prints_a_formula_its_latex_and_its_values(capsys):
+    main()
+    printed = capsys.readouterr().out
+    assert "lambda*exp(-x*(beta - lambda/c))/(beta*c)" in printed
+    assert r"\frac{\lambda" in printed
+    assert "psi(0) = 0.666667" in printed
