@@ -22,7 +22,7 @@ nav:
 markdown_extensions:
   - tables
   - pymdownx.superfences
-  - l2m4m # LaTeX becomes MathML at build time, so the site needs no script from elsewhere
+  - l2m4m:LaTeX2MathMLExtension # LaTeX becomes MathML at build time, so the site needs no script from elsewhere
 plugins:
   - search
   - mkdocstrings:

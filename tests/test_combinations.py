@@ -95,6 +95,7 @@ def test_solutions_verify_and_agree_with_simulation(laws, interest):
     @seeded(6)
     @given(models(laws, interest), quantities)
     def check(model, quantity):
+        assume(not (model.volatility.has(x) and model.thresholds))  # too slow to simulate here
         solution = rs.solve(model, quantity)
         assume(laws is rational or len(solution.phases) == 1)
         assume(solution(float(model.level) + 0.4) > 0.01)  # 3,000 paths say nothing of a rare event

@@ -204,4 +204,7 @@ def vanishes(expr: sp.Expr) -> bool:
     if exact.has(sp.Integral):
         with precision(128):
             return bool(Balls()(exact).contains(0))
-    return bool(certified(exact, 4).contains(0))
+    try:
+        return bool(certified(exact, 4).contains(0))
+    except ModelError:  # a named root does not exist at this point, so only its definition could make this zero
+        return False

@@ -47,11 +47,7 @@ def closed_claim_cost(
     if penalty == 0 and costs.per_claim == 0 and costs.density is None:
         return sp.S.Zero
     if rational is None:
-        for function in (penalty, costs.per_claim):
-            for switch in switches(function, x):
-                if not switch.has(y):
-                    sweep.compare(switch)
-        _density_cuts(source, costs, level, sweep)
+        _cut_at_kinks(source, costs, level, sweep)
         return None
     parts = [
         expectation(costs.per_claim, rational.density, sweep, "cost") if costs.per_claim != 0 else sp.S.Zero,
@@ -62,7 +58,13 @@ def closed_claim_cost(
     return None if None in parts else sp.Add(*parts)
 
 
-def _density_cuts(source: Source, costs: Costs, level: sp.Expr, sweep: Assumptions) -> None:
+def _cut_at_kinks(source: Source, costs: Costs, level: sp.Expr, sweep: Assumptions) -> None:
+    """Make the sweep end a layer where a cost without a closed form has a kink."""
+    for switch in switches(sp.Tuple(costs.penalty, costs.per_claim), x):
+        # The mean over y smooths a switch out, except where it meets the end of the range of y.
+        edge = switch.subs(y, 0)
+        if not switch.has(y) or (edge.is_polynomial(x) and sp.degree(edge, x) == 1):
+            sweep.compare(edge)
     if (size := claim_size(costs, level, sweep)) is not None:
         for kink in (sp.S.Zero, *source.measure._kinks):
             sweep.compare(size, kink)

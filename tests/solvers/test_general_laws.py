@@ -98,3 +98,12 @@ def test_combinations_agree_with_simulation(model, quantity):
 def test_what_has_no_method_points_to_simulation(waits, claims):
     with pytest.raises(rs.Unsupported, match="simulate"):
         rs.solve(rs.sparre_andersen(3, waits, claims), RUIN)(1)
+
+
+@pytest.mark.parametrize("noise", [0, 0.7])
+def test_a_step_in_the_penalty_ends_a_layer(noise):
+    model = rs.markov_arrivals(2.5, [[-1.5, 1], [0.5, -2]], [[0.5, 0], [0.5, 1]], rs.Gamma(2.5, 3), [0.3, 0.7], noise)
+    quantity = rs.GerberShiu(sp.Piecewise((1, x + y > 2), (0, True)), 0.2, "claim")
+    solution = rs.solve(model.with_threshold(1.5, 2.5), quantity)
+    assert solution.verify()
+    agrees_with_simulation(solution, np.array([1.0]), paths=5000)
