@@ -32,6 +32,9 @@ plugins:
             docstring_style: numpy
             show_source: false
             show_bases: false
+            show_labels: false
+            merge_init_into_class: true
+            separate_signature: true
             members_order: alphabetical
             filters: ["!^_"]
 validation:

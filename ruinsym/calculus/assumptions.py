@@ -85,7 +85,10 @@ class Assumptions:
 
     def distinct(self, a: sp.Expr, b: sp.Expr = sp.S.Zero) -> None:
         """Record that a and b, which differ in general, are taken to differ."""
-        if (a - b).free_symbols and ((a - b).has(Named) or self.known(a, b) is None):
+        if b == 0 and a.is_Mul:
+            for factor in a.args:
+                self.distinct(factor)
+        elif (a - b).free_symbols and ((a - b).has(Named) or self.known(a, b) is None):
             condition = sp.Ne(a, b, evaluate=False)
             if condition not in self.conditions and condition.reversed not in self.conditions:
                 self.conditions.append(condition)

@@ -94,7 +94,8 @@ def as_law(name: str, value: Any, plain: bool = False) -> Law:
 
         law = converted(name, value)
     if law is None:
-        raise ModelError(f"{name} must be a law such as rs.Exponential(rate), got {shown(value)}")
+        hint = "; for data, use rs.Empirical(data)" if hasattr(value, "__len__") and not isinstance(value, str) else ""
+        raise ModelError(f"{name} must be a law such as rs.Exponential(rate), got {shown(value)}{hint}")
     if plain and not law._is_plain:
         raise ModelError(f"{name} must be a one-sided law that does not depend on the wait t, got {shown(law)}")
     return law

@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
 from ..calculus.assumptions import Assumptions, is_met
+from ..calculus.named import Named
 from ..calculus.tidying import tidy
 from ..foundation.arguments import decimal, shown
 from ..foundation.errors import ModelError
@@ -17,6 +18,10 @@ from ..foundation.variables import x
 from .computed import ComputedForm, Recipe
 from .derivation import Step
 from .form import ClosedForm, Form, Piece, Problem
+from .solution import Solution
+
+#: Past this many roots and coefficients, the derivative is too long a formula to take numbers from.
+_MOST_NAMES = 12
 
 
 @dataclass(frozen=True, repr=False)
@@ -85,11 +90,29 @@ class Sensitivity(Problem):
             or not all(is_met(c, self._fixed) for c in inner.conditions if inner is not assumed)
         ):
             return ComputedForm(self, lambda _: _Differences(self), lambda: [*form.steps(), story])
-        pieces = [
-            Piece(p.lower.xreplace(self._fixed), tidy(p.formula.diff(self.symbol)).xreplace(self._fixed))
-            for p in form.pieces
-        ]
-        return ClosedForm(pieces, lambda: [*form.steps(), story], form.kind)
+        pieces = [Piece(p.lower.xreplace(self._fixed), partial(self._derivative, p)) for p in form.pieces]
+        derived = ClosedForm(pieces, lambda: [*form.steps(), story], form.kind)
+        if self.symbol != x and len(form.expr.atoms(Named)) > _MOST_NAMES:
+            derived.numbers = partial(_Quotient, self)
+        return derived
+
+    def _derivative(self, piece: Piece) -> sp.Expr:
+        return tidy(piece.formula.diff(self.symbol)).xreplace(self._fixed)
+
+
+class _Quotient:
+    """The derivative of a closed form as a difference quotient at 60 digits, right to every bit of a double."""
+
+    tolerance = 1e-10
+
+    def __init__(self, problem: Sensitivity) -> None:
+        self.step = (abs(problem.value) or sp.S.One) / 10**25
+        self.ends = [Solution(problem.base.at({problem.symbol: problem.value + k * self.step})) for k in (0, 1)]
+
+    def __call__(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        before, after = ([end.evalf(point, 60) for point in points.tolist()] for end in self.ends)
+        values = np.array([float((b - a) / self.step) for a, b in zip(before, after, strict=True)])
+        return values, 1e-15 * np.abs(values)
 
 
 class _Differences:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 import sympy as sp
@@ -199,6 +199,14 @@ class Solution:
         layout = Layout([*self.free_symbols])
         lines = [*self._lines, *legend_lines(self._lines)]
         return aligned([each for line in lines for each in line.typeset(layout)])
+
+    def _latex(self, printer: Any) -> str:
+        return self.latex()
+
+    def _arithmetic(self, other: Any) -> NoReturn:
+        raise TypeError("a Solution has no arithmetic; use its formula, as in 1 - psi.expr, or its values, 1 - psi(2)")
+
+    __add__ = __radd__ = __sub__ = __rsub__ = __mul__ = __rmul__ = __truediv__ = __rtruediv__ = _arithmetic
 
     def _repr_latex_(self) -> str:
         return f"$\\displaystyle {self.latex()}$"

@@ -76,7 +76,7 @@ class Compiled:
     def _fill(self, table: np.ndarray, grid: np.ndarray, out: np.ndarray) -> None:
         out[:] = np.nan
         form = self._regimes[0][0]
-        if form.kind == "elementary" and isinstance(form, ClosedForm) and grid.shape[1] <= 20_000:
+        if form.kind == "elementary" and isinstance(form, ClosedForm) and not form.numbers and grid.shape[1] <= 20_000:
             with np.errstate(all="ignore"), suppress(NeedsMoreDigits):
                 self._in_doubles(table, grid, out)
         for row in np.flatnonzero(np.isnan(out).any(axis=1)):
@@ -129,7 +129,7 @@ class Compiled:
                 rows = pending[start : start + step]
                 met = _holding(conditions, doubles := self._doubles(table[:, rows]), rows.size)
                 left.append(rows[~met])
-                if met.any() and isinstance(form, ClosedForm):
+                if met.any() and isinstance(form, ClosedForm) and not form.numbers:
                     rows = rows[met]
                     doubles = doubles if met.all() else self._doubles(table[:, rows])
                     out[rows] = _values(self._pieces(form), doubles, grid[rows])

@@ -65,8 +65,11 @@ class Lagrange(Definition):
         for rate, reciprocal in self.reciprocals.items():
             # The Taylor coefficients of ∏ (ρᵢ - s) / Q(s) at the rate.
             series, order = list(map(arithmetic, reciprocal)), len(reciprocal)
-            for factor in others if rate is sp.S.Zero else [other - arithmetic(rate) for other in others]:
+            factors = others if rate is sp.S.Zero else [other - arithmetic(rate) for other in others]
+            for factor in factors if order > 1 else ():
                 series = [series[k] * factor - series[k - 1] if k else series[0] * factor for k in range(order)]
+            if order == 1:
+                series = [reduce(mul, factors, series[0])]
             for r, k, a in self.target:
                 if r == rate:
                     total = total + arithmetic(a * factorial(k) if k > 1 else a) * series[k]

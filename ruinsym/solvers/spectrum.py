@@ -62,6 +62,8 @@ class Spectrum:
         while equation.is_undiscounted and zeros < len(terms) - 1 and (not zeros or vanishes(terms[zeros])):
             zeros += 1
         self.terms = terms[zeros:]
+        if zeros and layer.upper is not sp.oo and len(self.terms) > 1:
+            equation.assumed.distinct(sp.factor(self.terms[0]))  # else zero is a root once more
         #: One root with negative real part for each condition at the ruin level, by Rouché's theorem.
         self.decaying = (
             self.characteristic.claim_order + equation.arrivals.size * layer.reaches(-1) - bool(zeros and returns)

@@ -130,3 +130,15 @@ def test_the_capital_gives_the_target(claims):
 def test_a_target_out_of_reach_is_refused():
     with pytest.raises(rs.ModelError, match="value"):
         rs.solve(rs.cramer_lundberg(0.5, 1, rs.Exponential(1)), RUIN).inverse(0.005)
+
+
+def test_the_sensitivity_of_a_long_formula_is_exact():
+    solution = rs.solve(rs.cramer_lundberg(c, 1, rs.Erlang(25, 25)), RUIN)
+    slope = solution.sensitivity(c).subs({c: 1.5})
+    close(slope(0), -1 / 1.5**2, 1e-14)
+    close(slope(2), np.diff(solution.lambdify(c)(2, [1.49999, 1.50001])) / 2e-5, 1e-8)
+    close(solution.sensitivity(c).lambdify(c)(0, [2, 4]), [-1 / 4, -1 / 16])
+
+
+def test_a_symbolic_capital_is_zero_where_none_is_needed():
+    assert float(psi.inverse(0.9).subs(VALUES)) == 0

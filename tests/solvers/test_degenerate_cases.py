@@ -80,3 +80,10 @@ def test_outside_the_layers():
 def test_an_infinite_quantity_is_refused(quantity):
     with pytest.raises(rs.Divergent):
         rs.solve(classical, quantity)(1)
+
+
+def test_a_formula_that_divides_by_the_net_drift_says_so():
+    c = rs.symbols("c")
+    solution = rs.solve(rs.cramer_lundberg(c, 1, E).with_barrier(2), rs.Annuity(0))
+    assert [bool(condition.subs(c, value)) for condition in solution.conditions for value in (1, 2)] == [False, True]
+    close(solution.lambdify(c)(1, 1), 4.5)
