@@ -94,10 +94,18 @@ def test_combinations_agree_with_simulation(model, quantity):
     agrees_with_simulation(rs.solve(model, quantity), np.array([0.5, 3]))
 
 
-@pytest.mark.parametrize(("waits", "claims"), [(rs.Uniform(0, 2), rs.LogNormal(0, 1)), (stats.chi(3), rs.Erlang(2, 2))])
-def test_what_has_no_method_points_to_simulation(waits, claims):
+@pytest.mark.parametrize("quantity", [RUIN, rs.GerberShiu(y, 0.1), rs.Annuity(0.1), rs.RuinTimeMoment(1)])
+def test_waits_from_scipy_solve_like_their_formula(quantity):
+    theirs, ours = (
+        rs.solve(rs.sparre_andersen(1.5, waits, rs.Erlang(3, 3)), quantity)
+        for waits in (stats.gengamma(2.5, 1, scale=0.4), rs.Gamma(2.5, 2.5))
+    )
+    close(theirs(POINTS), ours(POINTS))
+
+
+def test_general_waits_with_general_claims_point_to_simulation():
     with pytest.raises(rs.Unsupported, match="simulate"):
-        rs.solve(rs.sparre_andersen(3, waits, claims), RUIN)(1)
+        rs.solve(rs.sparre_andersen(3, rs.Uniform(0, 2), rs.LogNormal(0, 1)), RUIN)(1)
 
 
 @pytest.mark.parametrize("noise", [0, 0.7])
