@@ -57,8 +57,10 @@ def main():
     premiums, few = (1.5 + k / 1000 for k in itertools.count(1)), points[::1000].copy()
     for shape, target in ((5, 2), (20, 20)):
         np.testing.assert_allclose(erlang(shape)(5), peer[f"new{shape}"][1], rtol=1e-7)
-        ours = best(lambda n=shape: erlang(n, round(next(premiums), 3))(few), 15)
-        faster(f"New model to 1,000 values, Erlang({shape})", ours, peer[f"new{shape}"][0], "actuar", target)
+        # actuar is timed back to back. A full garbage collection before each run leaves the processor's caches cold.
+        for collect, how in ((False, "back to back"), (True, "cold caches")):
+            ours = best(lambda n=shape: erlang(n, round(next(premiums), 3))(few), 15, collect=collect)
+            faster(f"New model to 1,000 values, Erlang({shape}), {how}", ours, peer[f"new{shape}"][0], "actuar", target)
     c, sets = rs.symbols("c"), np.linspace(1.1, 3, 10_000)
     models = rs.cramer_lundberg(c, 1, rs.Erlang(3, 3)), rs.sparre_andersen(c, rs.Erlang(2, 2), rs.Erlang(3, 3))
     for model, key, name, target in zip(

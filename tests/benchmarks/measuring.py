@@ -6,13 +6,14 @@ import time
 import sympy as sp
 
 
-def best(work, repeats=7, setup=None):
+def best(work, repeats=7, setup=None, collect=True):
     """Return the least time of several runs; the machine's noise only ever adds."""
     times = []
     for _ in range(repeats):
         if setup:
             setup()
-        gc.collect()
+        if collect:
+            gc.collect()
         start = time.perf_counter()
         work()
         times.append(time.perf_counter() - start)
