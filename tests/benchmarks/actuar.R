@@ -22,7 +22,9 @@ for (case in list(c(2, 1e5), c(20, 3000), c(50, 300))) {
   report(paste0("point", case[1]), best(function() psi(u), 3) / case[2], psi(5))
 }
 u <- seq(0, 20, length.out = 1000)
-for (shape in c(5, 20)) report(paste0("new", shape), best(function() poisson(shape, 1.5)(u)), poisson(shape, 1.5)(5))
+for (shape in c(5, 20)) {
+  report(paste0("new", shape), best(function() poisson(shape, 1.5)(u), 40), poisson(shape, 1.5)(5))
+}
 premiums <- seq(1.1, 3, length.out = 500)
 report("sweep_poisson", best(function() for (p in premiums) poisson(3, p)(5), 3) / 500, poisson(3, 1.5)(5))
 report("sweep_renewal", best(function() for (p in premiums) renewal(p)(5), 3) / 500, renewal(1.5)(5))

@@ -50,7 +50,7 @@ def main():
         solution, (each, value) = erlang(shape), peer[f"point{shape}"]
         plain = plain_sum(solution)
         np.testing.assert_allclose([solution(5), plain(5.0)], value, rtol=1e-7)
-        ours, floor = best(lambda f=solution: f(points)), best(lambda f=plain: f(points), 3)
+        ours, floor = best(lambda f=solution: f(points)), best(lambda f=plain: f(points))
         faster(f"1e6 points, Erlang({shape})", ours, each * 1e6, "actuar", target)
         faster(f"1e6 points, Erlang({shape})", ours, floor, "the plain sum", 1)
     # Every run gets a premium never seen before, so no cache can help.
@@ -59,7 +59,7 @@ def main():
         np.testing.assert_allclose(erlang(shape)(5), peer[f"new{shape}"][1], rtol=1e-7)
         # actuar is timed back to back. A full garbage collection before each run leaves the processor's caches cold.
         for collect, how in ((False, "back to back"), (True, "cold caches")):
-            ours = best(lambda n=shape: erlang(n, round(next(premiums), 3))(few), 15, collect=collect)
+            ours = best(lambda n=shape: erlang(n, round(next(premiums), 3))(few), 40, collect=collect)
             faster(f"New model to 1,000 values, Erlang({shape}), {how}", ours, peer[f"new{shape}"][0], "actuar", target)
     c, sets = rs.symbols("c"), np.linspace(1.1, 3, 10_000)
     models = rs.cramer_lundberg(c, 1, rs.Erlang(3, 3)), rs.sparre_andersen(c, rs.Erlang(2, 2), rs.Erlang(3, 3))
@@ -86,7 +86,7 @@ def main():
         ("parameter sets (1e4 to 1e5)", lambda: function(5, sets), lambda: function(5, wide)),
         ("layers (20 to 200)", lambda: thresholds(20), lambda: thresholds(200)),
     ):
-        ratio = best(large, 2) / best(small, 3)
+        ratio = best(large, 5) / best(small, 5)
         row(f"Ten times the {name}", f"{ratio:.1f}× the time", "about 10×", ratio < 15)
     tracemalloc.start()
     solution(many)
