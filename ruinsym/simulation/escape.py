@@ -6,13 +6,15 @@ These are rough estimates, and only say which paths may be thinned. Thinning is 
 import numpy as np
 
 from ..foundation.errors import AccuracyError, Divergent
-from .arrivals import Share, State
+from .arrivals import Homogeneous, Share, State
 from .walk import Walk
 
 #: A surplus is safe once the chance of one jump back from it, or the share of the cost beyond it, is below this.
 SAFE = 0.1
 #: What may be left unpaid at the top of the mesh.
 NEGLIGIBLE = 1e-5
+#: A path is out of reach once its chance to come back is below e to the minus this.
+REMOTE = 12
 
 
 class Escape:
@@ -76,6 +78,11 @@ class Escape:
         _refuse_infinite_claims(walk, shares)
         #: Whether payments go on wherever a path is, so that only the discount ends them.
         self.persistent = bool(payoff.discount and paying.any())
+        #: A path that has risen this far above the safe level and its start is out of reach.
+        self.reach = np.inf
+        poisson = all(isinstance(source, Homogeneous) and not source.endless for source in walk.sources)
+        if self.tame and poisson and not paying.any() and (above := u >= self.safe).any():
+            self.reach = _reach(mesh.drift[above].min(), mesh.variance[above].max(), shares, mesh.length)
         #: Whether nothing can ever be paid after the start.
         self.idle = not (payoff.accrues or self.can_ruin) or (
             payoff.dividends and layers.dividends.is_zero and layers.top == np.inf
@@ -91,6 +98,10 @@ class Escape:
     def far_gone(self, state: State, start: float) -> np.ndarray:
         """Return which paths are so high that they may be thinned while the others are still paying."""
         return (state["u"] > 2.0**40 * max(self.safe, start)) & (self.stake < NEGLIGIBLE and not self.persistent)
+
+    def out_of_reach(self, state: State, start: float) -> np.ndarray:
+        """Return which paths have next to no chance to come back, where only ruin pays."""
+        return state["u"] > max(self.safe, start) + self.reach
 
     def heaviest(self, state: State, start: float) -> np.ndarray:
         """Return the largest weight that each path may carry.
@@ -112,6 +123,22 @@ class Escape:
                 "converges too slowly to simulate or is infinite; give a larger discount or a finite horizon"
             )
         state["u"][high] = self.ceiling
+
+
+def _reach(drift: float, variance: float, shares: list[Share], length: float) -> float:
+    """Return a fall whose chance is below exp(-REMOTE) by Lundberg's inequality, for Poisson jumps with light tails.
+
+    Gains are left out and integrals rounded up, so the exponent errs low. One from the variance alone would err high
+    under rare large claims.
+    """
+    exponents = 2.0 ** (np.arange(-160, 40) / 8) / length
+    growth = variance * exponents / 2 - drift
+    for rate, sign, sizes in shares:
+        if sign > 0:
+            edges = sizes.scale * 2.0 ** (np.arange(-320, 544) / 32)
+            masses = np.diff(edges, prepend=0) * np.append(1, sizes.split(edges[:-1])[0])
+            growth += rate * np.exp(np.outer(exponents, edges[masses > 0])) @ masses[masses > 0]
+    return float(np.min(REMOTE / exponents[growth <= 0], initial=np.inf))
 
 
 def _refuse_infinite_claims(walk: Walk, shares: list[Share]) -> None:

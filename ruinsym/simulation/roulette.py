@@ -17,6 +17,8 @@ FIRST_CHECKPOINT = 16
 GROWTH = 2**0.5
 #: At least this share survives a checkpoint. While the bound binds it falls, as far as the slim chance.
 LEAST_SURVIVAL, SLIM = 0.4, 0.05
+#: The chance to go on for a path that is out of reach.
+FAINT = 1e-3
 #: If the last stage paid a share v of the variance, CAUTION · √v of the paths go on. A stage then adds at most
 #: 1 / CAUTION² to the variance.
 CAUTION = 8
@@ -47,12 +49,13 @@ def run_batch(walk: Walk, escape: Escape, start: float, paths: int, seed: np.ran
                 paid[state["id"]] = state["paid"]
                 gained = weights * (paid**walk.payoff.power - counted)
                 values, counted = values + gained, paid**walk.payoff.power
-                gone = escape.far_gone(state, start) & ~ended
+                remote = escape.out_of_reach(state, start) & ~ended
+                gone = remote | (escape.far_gone(state, start) & ~ended)
                 free = escape.moved_on(state, start, bool(values.any())) & ~ended & ~gone
                 survival = np.clip(_survival(values, gained, weights[state["id"][free]]), least, 1)
                 hasten = survival == least and 2 * np.count_nonzero(free) > running
                 least = max(least * LEAST_SURVIVAL, SLIM) if hasten else LEAST_SURVIVAL
-                chances = np.select([gone, free], [SLIM, survival], 1)
+                chances = np.select([remote, gone, free], [FAINT, SLIM, survival], 1)
                 chances = np.clip(weights[state["id"]] / escape.heaviest(state, start), chances, 1)
                 weights[state["id"]] /= chances
                 lost = dice.random(running) >= chances

@@ -46,6 +46,14 @@ def test_intervals_cover_the_truth_under_roulette():
     assert sum(low < truth < high for low, high in intervals) >= 89
 
 
+def test_paths_that_rare_large_claims_can_bring_back_are_not_thinned_away():
+    claims = rs.Empirical([0.5] * 999 + [300])
+    estimate = rs.simulate(rs.cramer_lundberg(2, 1, claims), RUIN, 0, paths=50_000, seed=2)
+    truth = 0.7995 / 2  # the mean claim over the premium
+    assert estimate.stderr < 1.2 * np.sqrt(truth * (1 - truth) / 50_000)
+    assert abs(estimate.value - truth) < 4 * estimate.stderr
+
+
 def test_an_unseeded_run_can_be_repeated():
     first = rs.simulate(CLASSICAL, rs.Annuity(1), 1, paths=100)
     assert rs.simulate(CLASSICAL, rs.Annuity(1), 1, paths=100, seed=first.seed).value == first.value
