@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import sympy as sp
 from common import close
-from reference import CASES
+from reference import CASES, CORE, VARIABLE
 
 import ruinsym as rs
 
@@ -44,7 +44,7 @@ def test_symbols_give_the_reference_values(case):
     return matches(case, result.expr.subs(exact).subs(rs.x, sp.Rational(str(case.at[-1]))).evalf(20), case.values[-1])
 
 
-@pytest.mark.parametrize("case", [case for case in CURVES if case.group in ("core", "variable")], ids=name)
+@pytest.mark.parametrize("case", [case for case in CORE + VARIABLE if case.at], ids=name)
 def test_the_spectral_method_gives_the_reference_values(case):
     matches(case, case.numerically("numeric")(np.array(case.at, dtype=float)))
 

@@ -11,7 +11,7 @@ from measuring import cold, faster, heading, row, seconds
 import ruinsym as rs
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
-from reference import CASES
+from reference import CORE, VARIABLE
 
 
 def derive(model, quantity):
@@ -22,11 +22,11 @@ def main():
     c, lam, beta, delta, b, alpha = rs.symbols("c lambda beta delta b alpha")
     derive(rs.cramer_lundberg(c, lam, rs.Exponential(beta)).with_interest(b), rs.RuinProbability())  # imports
     heading("Derivation")
-    for group, name, limit in (("core", "constant coefficients", 1), ("variable", "variable coefficients", 2)):
-        cases = [case for case in CASES if case.group == group and case.symbolic]
+    for group, name, limit in ((CORE, "constant coefficients", 1), (VARIABLE, "variable coefficients", 2)):
+        cases = [case for case in group if case.symbolic]
         slowest = max(cold(lambda case=case: case.symbolically()[0].expr, 1) for case in cases)
         row(f"Slowest of {len(cases)} symbolic cases, {name}", seconds(slowest), f"{limit} s", slowest < limit)
-        if group == "core":
+        if group is CORE:
             peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
             row("Peak memory of the process after those", f"{peak:.0f} MB", "200 MB", peak < 200)
     waits = rs.sparre_andersen(c, rs.Erlang(3, lam), rs.Erlang(3, beta)).with_threshold(b, alpha)

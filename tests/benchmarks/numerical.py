@@ -11,13 +11,13 @@ from measuring import best, faster, heading, row, seconds
 import ruinsym as rs
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
-from reference import CASES
+from reference import VARIABLE
 
 
 def main():
     heading("Special functions and numerical methods")
     fresh = (k * 1e-6 for k in itertools.count(1))  # every run gets a model never seen before
-    cases = [case for case in CASES if case.group == "variable" and case.at]
+    cases = [case for case in VARIABLE if case.at]
     cases[0].numerically("numeric")(1.0)  # imports
     slowest = max(best(lambda case=case: case.numerically("numeric")(np.array(case.at, float)), 2) for case in cases)
     row(f"Slowest of {len(cases)} spectral solves", seconds(slowest), "0.5 s", slowest < 0.5)
