@@ -1,7 +1,6 @@
 """Rational laws, with coefficients that are constant on each layer."""
 
 import sympy as sp
-import sympy.stats
 
 import ruinsym as rs
 from ruinsym import t, x, y

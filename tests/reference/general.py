@@ -1,7 +1,6 @@
 """General claim laws and Lévy processes."""
 
 import sympy as sp
-import sympy.stats
 
 import ruinsym as rs
 

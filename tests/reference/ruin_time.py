@@ -1,7 +1,6 @@
 """The time of ruin, bounds, optimal strategies and options."""
 
 import sympy as sp
-import sympy.stats
 
 import ruinsym as rs
 from ruinsym import t, x, y, z

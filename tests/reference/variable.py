@@ -1,7 +1,6 @@
 """Coefficients that vary with the surplus."""
 
 import sympy as sp
-import sympy.stats
 
 import ruinsym as rs
 from ruinsym import x, y
