@@ -2,6 +2,7 @@
 
 import threading
 import zlib
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -185,8 +186,12 @@ def numeric_sign(expr: sp.Expr, values: Mapping[sp.Symbol, sp.Expr] | None = Non
 def generic_point(symbols: frozenset[sp.Symbol] | set[sp.Symbol], attempt: int = 0) -> dict[sp.Symbol, sp.Rational]:
     """Return reproducible rational values that satisfy no accidental identity."""
     point = {}
-    for symbol in symbols:
-        draw = zlib.crc32(f"{attempt} {symbol.name} {attempt**3}".encode()) ** 2 % 1_000_003
+    namesakes: Counter[str] = Counter()
+    for symbol in sorted(symbols, key=sp.srepr):
+        # Symbols with one name and other assumptions are different symbols, and must get different values.
+        name = symbol.name + "'" * namesakes[symbol.name]
+        namesakes[symbol.name] += 1
+        draw = zlib.crc32(f"{attempt} {name} {attempt**3}".encode()) ** 2 % 1_000_003
         size = sp.Rational(50_000 + draw, 1_000_003) * (1 + draw % 3 if attempt else 1)
         point[symbol] = -size if symbol.is_negative else size
     return point

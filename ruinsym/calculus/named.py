@@ -1,6 +1,5 @@
 """Objects that print as a short name, carry their definition, and evaluate to any precision."""
 
-import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from functools import cached_property, lru_cache
@@ -10,6 +9,7 @@ import flint
 import sympy as sp
 
 from ..foundation.arguments import decimal
+from ..foundation.identity import fingerprint
 from ..foundation.printing import Glyph, name_latex
 from ..foundation.variables import parameters_of, s
 from .arithmetic import Arithmetic
@@ -24,11 +24,15 @@ class Definition(ABC):
     labels
         The name of each member, such as ``rho_1``.
     content
-        Expressions that determine the members; equal content means equal definitions.
+        What determines the members. The symbols in it are the parameters.
+    regime
+        What else the members or their statements depend on, such as the signs that were assumed. Definitions with
+        equal labels, content and regime are interchangeable, and SymPy's cache does interchange them.
     """
 
     labels: Sequence[str]
     content: tuple[Any, ...]
+    regime: tuple[object, ...] = ()
     #: Whether the summary of one member defines them all.
     is_joint = False
     #: Whether each member is a rational function of other things, and is named only for brevity.
@@ -52,9 +56,8 @@ class Definition(ABC):
 
     @cached_property
     def fingerprint(self) -> str:
-        """A digest of the content, the same in every process."""
-        text = type(self).__name__ + "".join(self.labels) + sp.srepr(self.content, order="none")
-        return hashlib.sha256(text.encode()).hexdigest()[:32]
+        """What tells this definition from every other."""
+        return fingerprint(type(self), list(self.labels), self.content, self.regime)
 
     @cached_property
     def names(self) -> tuple["Named", ...]:

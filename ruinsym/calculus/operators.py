@@ -91,7 +91,8 @@ class Operator:
         return isinstance(other, Operator) and all(sp.simplify(a) == 0 for a in (self - other)._terms.values())
 
     def __hash__(self) -> int:
-        return hash(frozenset(self._terms))
+        # Equality simplifies the coefficients, so equal operators need not be written alike.
+        return hash(Operator)
 
     def __call__(self, function: Any) -> sp.Expr:
         """Apply the operator to an expression in x. Piecewise exponential polynomials are integrated in closed form."""

@@ -105,6 +105,7 @@ class Roots(Definition):
     ) -> None:
         self.terms, self.labels, self.content = tuple(terms), tuple(labels), tuple(terms)
         self._multiple, self._sign = multiple, sign
+        self.regime = (sign,)
 
     @cached_property
     def polynomial(self) -> sp.Expr:

@@ -78,7 +78,7 @@ class Recipe(Definition):
     def __init__(self, problem: Problem, phase: int | None, slopes: tuple[sp.Symbol, ...] = ()) -> None:
         self.problem, self.phase, self.slopes = problem, phase, slopes
         self.labels = (problem.letter + ("" if phase is None else f"_{phase + 1}"),)
-        self.content = (repr(problem), str(hash(problem) if "Empirical" in repr(problem) else ""), str(slopes))
+        self.content = (problem, phase, slopes)
         self.__dict__["parameters"] = (x, *sorted(problem.free_symbols, key=str))
 
     def compute(self, arithmetic: Arithmetic) -> Sequence[Any]:

@@ -129,7 +129,7 @@ class _Inverse(Definition):
 
     def __init__(self, solution: "Solution", target: sp.Expr) -> None:
         self.solution, self.target = solution, target
-        self.labels, self.content = ("x_0",), (repr(solution._problem), target, *solution.free_symbols)
+        self.labels, self.content = ("x_0",), (solution._problem, target, *solution.free_symbols)
 
     def at(self, arguments: Sequence[sp.Expr]) -> sp.Expr:
         values = {p: expression(p.name, a) for p, a in zip(self.parameters, arguments, strict=True)}

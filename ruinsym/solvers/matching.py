@@ -95,6 +95,7 @@ class Matching(LinearSystem):
         self.system, self.layers, self.demands = system, layers, demands_of(system)
         self.offsets = [0, *accumulate(layer.size for layer in layers)]
         self.labels = [f"{letter}_{j + 1}" for j in range(self.offsets[-1])]
+        self.regime = (self.demands, self.offsets, tuple(system.equation.assumed.conditions))
 
     @cached_property
     def content(self) -> tuple[Any, ...]:  # type: ignore[override]

@@ -1,0 +1,76 @@
+"""Fingerprints: what caches and named objects are told apart by.
+
+Two things may share a fingerprint only if they behave alike. So a fingerprint goes by the whole content, and never by
+a name or a repr, which are written for readers and leave things out. What has no content that we can read, such as a
+user's class or function, is equal only to itself.
+"""
+
+import hashlib
+import uuid
+from collections.abc import Mapping
+from dataclasses import fields, is_dataclass
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+import sympy as sp
+from sympy.core.function import AppliedUndef
+from sympy.printing.repr import ReprPrinter
+
+#: The classes of these packages are fixed, so their names identify them.
+_LIBRARIES = ("builtins", "ruinsym", "sympy", "scipy", "numpy")
+
+_class_tokens: WeakKeyDictionary[type, str] = WeakKeyDictionary()
+#: Each object is held beside its token, so that no other object can come to have its address.
+_object_tokens: dict[int, tuple[object, str]] = {}
+
+
+def fingerprint(*content: object) -> str:
+    """Return a digest of expressions, arrays, dataclasses and containers of them.
+
+    >>> fingerprint(sp.Symbol("c", positive=True)) == fingerprint(sp.Symbol("c", real=True))
+    False
+    """
+    text = _Printer({"order": "none"}).doprint(content)
+    return hashlib.sha256(text.encode()).hexdigest()[:32]
+
+
+def is_from_library(kind: type) -> bool:
+    """Whether a class is ours, Python's or that of a dependency, and not a user's."""
+    return str(kind.__module__).split(".")[0] in _LIBRARIES
+
+
+def _class_name(kind: type) -> str:
+    """Name a class. A notebook can define two with one name, so a user's class gets a token."""
+    if is_from_library(kind):
+        return f"{kind.__module__}.{kind.__qualname__}"
+    return _class_tokens.setdefault(kind, uuid.uuid4().hex)
+
+
+class _Printer(ReprPrinter):
+    """SymPy's `srepr`, extended to the other things that models hold."""
+
+    def _print(self, item: Any, **options: Any) -> str:
+        if isinstance(item, sp.Basic):
+            return self._expression(item, **options)
+        if isinstance(item, list | tuple):
+            return f"[{', '.join(map(self._print, item))}]"
+        if item is None or isinstance(item, str | int | float | complex):
+            return repr(item)
+        if isinstance(item, type):
+            return _class_name(item)
+        if isinstance(item, Mapping):
+            return self._print(list(item.items()))
+        if isinstance(item, np.ndarray | np.generic) and item.dtype != object:
+            return f"array({item.dtype}, {item.shape}, {hashlib.sha256(item.tobytes()).hexdigest()})"
+        if isinstance(getattr(item, "fingerprint", None), str):
+            return item.fingerprint
+        if is_dataclass(item):
+            return _class_name(type(item)) + self._print([getattr(item, field.name) for field in fields(item)])
+        return _object_tokens.setdefault(id(item), (item, uuid.uuid4().hex))[1]
+
+    def _expression(self, expr: sp.Basic, **options: Any) -> str:
+        written = super()._print(expr, **options)
+        if isinstance(expr, AppliedUndef) or is_from_library(type(expr)):
+            return written
+        return _class_name(type(expr)) + written
