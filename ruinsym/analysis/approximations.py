@@ -1,6 +1,5 @@
 """Simpler models with the same first cumulants per unit time."""
 
-from dataclasses import replace
 from math import factorial
 from typing import Any
 
@@ -69,7 +68,8 @@ def diffusion_approximation(model: Any) -> Model:
     Model(drift=1, volatility=2)
     """
     mean, variance = _totals(model := as_model(model), 2)
-    return replace(model, drift=model.drift - mean, volatility=sp.sqrt(model.volatility**2 + variance), jumps=())
+    volatility = sp.sqrt(model.volatility**2 + variance)
+    return model._changed(drift=model.drift - mean, volatility=volatility, jumps=(), _cessions=())
 
 
 def de_vylder(model: Any) -> Model:
@@ -85,4 +85,5 @@ def de_vylder(model: Any) -> Model:
         raise ModelError("model must have losses that are skewed to the right; use rs.diffusion_approximation")
     rate = sp.factor(3 * variance / skew)
     intensity = sp.factor(variance * rate**2 / 2)
-    return replace(model, drift=model.drift - mean + intensity / rate, jumps=(Claims(intensity, Exponential(rate)),))
+    claims = Claims(intensity, Exponential(rate))
+    return model._changed(drift=model.drift - mean + intensity / rate, jumps=(claims,), _cessions=())

@@ -1,7 +1,8 @@
 """Decide comparisons between symbolic quantities, and keep a list of what had to be assumed."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import combinations
+from typing import TypeVar
 
 import sympy as sp
 
@@ -9,6 +10,10 @@ from ..foundation.errors import AccuracyError
 from .balls import generic_point, numeric_sign, vanishes
 from .named import Named, abbreviated
 from .tidying import size_of, tidy
+
+_Result = TypeVar("_Result")
+#: A formula with more cases than this is of no use to a reader.
+_MOST_CASES = 64
 
 
 class Assumptions:
@@ -38,10 +43,13 @@ class Assumptions:
         """
         sign = self.known(a, b)
         if sign is None:
-            sign = (numeric_sign(a - b, self.witness) if self.witness else 0) or usual
+            sign = self._decide(a, b, usual)
             self._positive.append(sign * (a - b))
             self.conditions.append(_balanced(*((a, b) if sign > 0 else (b, a))))
         return sign
+
+    def _decide(self, a: sp.Expr, b: sp.Expr, usual: int) -> int:
+        return (numeric_sign(a - b, self.witness) if self.witness else 0) or usual
 
     def known(self, a: sp.Expr, b: sp.Expr = sp.S.Zero) -> int | None:
         """Return the sign of a - b if it follows from the symbols' own assumptions and the conditions so far."""
@@ -103,6 +111,46 @@ class Assumptions:
             if not place or sign:
                 chain.insert(place, point)
         return chain
+
+
+class _Branch(Assumptions):
+    """Assumptions whose first open comparisons go the given ways."""
+
+    def __init__(self, given: Sequence[int]) -> None:
+        super().__init__()
+        self.given = given
+        self.signs: list[int] = []
+        self.region: sp.Basic = sp.true
+
+    def _decide(self, a: sp.Expr, b: sp.Expr, usual: int) -> int:
+        place = len(self.signs)
+        sign = self.given[place] if place < len(self.given) else usual
+        self.signs.append(sign)
+        at_least = sp.Ge(*_balanced(a, b).args)
+        self.region &= at_least if sign > 0 else ~at_least
+        return sign
+
+
+def every_case(work: Callable[[Assumptions], _Result]) -> list[tuple[sp.Basic, _Result]] | None:
+    """Run `work` for each way that its open comparisons can go, and return (condition, result) pairs.
+
+    A tie of a and b counts as a > b. None stands for too many cases.
+
+    >>> a, b = rs.symbols("a b")
+    >>> every_case(lambda assumed: assumed.compare(a, b))
+    [(a >= b, 1), (a < b, -1)]
+    """
+    cases = []
+    pending: list[list[int]] = [[]]
+    while pending:
+        if len(cases) == _MOST_CASES:
+            return None
+        branch = _Branch(pending.pop())
+        result = work(branch)
+        cases.append((branch.region, result))
+        for place in range(len(branch.given), len(branch.signs)):
+            pending.append([*branch.signs[:place], -branch.signs[place]])
+    return cases
 
 
 @sp.cacheit

@@ -11,23 +11,27 @@ from ..laws.law import UP, as_law
 from ..laws.mixture import TwoSided
 from ..laws.rational import Exponential
 from .model import Model
+from .requirements import Requirement, above_zero, at_least_zero
 from .streams import Claims, LevyClaims, MarkovClaims, RenewalClaims, Stream
 
 
 def _insurer(premium: Any, loading: Any, stream: Stream, volatility: Any) -> Model:
     if (premium is None) == (loading is None):
         raise ModelError("give either premium or loading, and not both")
+    required = []
     if loading is not None:
         if stream.outflow.is_infinite or not holds(stream.outflow):
             raise ModelError(f"loading needs a finite, positive mean loss, got {stream.outflow}; give premium instead")
-        if not holds(1 + (loading := expression("loading", loading)), strict=False):
-            raise ModelError(f"loading must be at least -1, got {loading}")
+        loading = expression("loading", loading)
+        required.append(Requirement("loading", loading, "be at least -1", bound=-1))
+        if not stream.outflow.is_positive:
+            required.append(above_zero("the mean loss, to which loading applies,", stream.outflow))
         premium = (1 + loading) * stream.outflow
     premium = expression("premium", premium, [x])
     has_gains = hasattr(stream, "sizes") and any(way == UP for _, way, _ in stream.sizes._parts)
-    if not has_gains and not holds(premium, strict=False):
-        raise ModelError(f"premium must be zero or positive, got {premium}; for a negative drift use rs.Model")
-    return Model(premium, volatility, (stream,))
+    if loading is None and not has_gains:
+        required.append(Requirement("premium", premium, "be zero or positive (for a negative drift use rs.Model)"))
+    return Model(premium, volatility, (stream,), _requirements=tuple(required))
 
 
 def cramer_lundberg(
@@ -104,9 +108,10 @@ def brownian(drift: Any, volatility: Any, level: Any = 0) -> Model:
 
 def geometric_brownian(drift: Any, volatility: Any, level: Any) -> Model:
     """Return dX = X (drift dt + volatility dW), ruined at a positive `level`."""
-    return Model(
-        expression("drift", drift) * x, nonnegative("volatility", volatility) * x, (), positive("level", level)
-    )
+    volatility = nonnegative("volatility", volatility)
+    level = positive("level", level)
+    required = (at_least_zero("volatility", volatility), above_zero("level", level))
+    return Model(expression("drift", drift) * x, volatility * x, (), level, _requirements=required)
 
 
 def ornstein_uhlenbeck(drift: Any, rate: Any, volatility: Any, level: Any = 0) -> Model:
@@ -124,9 +129,12 @@ def kou(
 
 def jang(drift: Any, rate: Any, volatility: Any, intensity: Any, claims: Any, level: Any = 0) -> Model:
     """Return Jang's jump diffusion dX = (drift + rate · X) dt + volatility √X dW - claims."""
+    volatility = nonnegative("volatility", volatility)
+    level = nonnegative("level", level)
     return Model(
         expression("drift", drift) + expression("rate", rate) * x,
-        nonnegative("volatility", volatility) * sp.sqrt(x),
+        volatility * sp.sqrt(x),
         [Claims(intensity, as_law("claims", claims))],
-        nonnegative("level", level),
+        level,
+        _requirements=(at_least_zero("volatility", volatility), at_least_zero("level", level)),
     )

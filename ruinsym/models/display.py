@@ -14,12 +14,12 @@ if TYPE_CHECKING:
     from .model import Model
 
 
-def _drift(model: "Model") -> sp.Expr:
+def _drift(model: "Model", level: sp.Expr, assumed: Assumptions) -> sp.Expr:
     """Return the drift net of dividends, as one list of cases."""
     drift = model.income - model.dividend_rate
     if len(model.thresholds) > 8:
         return model.income - sp.Function("d")(x)
-    parts = pieces(drift, x, model.level, sp.oo, Assumptions())
+    parts = pieces(drift, x, level, sp.oo, assumed)
     return sp.Piecewise(*((formula, x < upper) for _, upper, formula in parts[:-1]), (parts[-1][2], True))
 
 
@@ -32,14 +32,18 @@ def model_latex(model: "Model") -> str:
         return rf"\left({shown}\right)" if expr.is_Add else shown
 
     marks = [f"S^{{({i + 1})}}" if len(model.jumps) > 1 else "S" for i in range(len(model.jumps))]
-    motion = coefficient(_drift(model)) + r"\,dt"
+    assumed = Assumptions()
+    level = model._level_under(assumed)
+    motion = coefficient(_drift(model, level, assumed)) + r"\,dt"
     if model.volatility != 0:
         motion += rf" + {coefficient(model.volatility)}\,dW_t"
     for mark, stream in zip(marks, model.jumps, strict=True):
         motion += f" {'+' if isinstance(stream, Gains) else '-'} d{mark}_t"
     lines = [f"dX_t &= {motion}"]
     lines += [rf"{mark} &\sim {stream.latex()}" for mark, stream in zip(marks, model.jumps, strict=True)]
-    lines.append(rf"\tau &= \inf\left\{{t : X_t < {latex(model.level)}\right\}}")
+    lines.append(rf"\tau &= \inf\left\{{t : X_t < {latex(level)}\right\}}")
     if model.barrier is not None:
         lines.append(rf"X_t &\le {latex(model.barrier)} \quad \text{{(the excess is paid out)}}")
+    if assumed.conditions:
+        lines.append(r"&\text{for } " + r",\ ".join(map(latex, assumed.conditions)))
     return r"\begin{aligned}" + r" \\ ".join(lines) + r"\end{aligned}"

@@ -1,0 +1,67 @@
+"""The level of absolute ruin: the debt at which the income no longer covers the interest on it."""
+
+from functools import partial
+
+import sympy as sp
+
+from ..calculus.assumptions import Assumptions, every_case
+from ..calculus.pieces import pieces, zeros
+from ..foundation.errors import ModelError, Unsupported
+from ..foundation.variables import x
+
+
+def level_under(income: sp.Expr, assumed: Assumptions) -> sp.Expr:
+    """Return the level in the one case of the symbols that `assumed` decides on."""
+    level = _highest_stop(income, assumed)
+    if level is None:
+        raise _no_level(income)
+    return level
+
+
+def level_in_every_case(income: sp.Expr) -> sp.Expr:
+    """Return the level as one expression, with a branch for each formula that the order of the symbols can give it."""
+    cases = every_case(partial(_highest_stop, income))
+    if cases is None:
+        raise Unsupported(
+            f"the level of absolute ruin has too many cases for the drift {income}; give some of its symbols values"
+        )
+    regions: dict[sp.Expr, sp.Basic] = {}
+    for condition, level in cases:
+        if level is not None:
+            regions[level] = sp.Or(regions.get(level, sp.false), condition)
+    if not regions:
+        raise _no_level(income)
+    if len(regions) == 1:
+        # Values outside the region make no model, and are refused when they are put in.
+        return next(iter(regions))
+    return sp.Piecewise(*regions.items())
+
+
+def _highest_stop(income: sp.Expr, assumed: Assumptions) -> sp.Expr | None:
+    """Return the highest x < 0 at which the income vanishes, or below which it jumps from positive to negative."""
+    above = None
+    for lower, upper, formula in reversed(pieces(income, x, -sp.oo, sp.S.Zero, assumed)):
+        if above is not None and _drops_past_zero(above, formula, upper, assumed):
+            return upper
+        inside = [
+            zero
+            for zero in zeros(formula, x)
+            if assumed.compare(zero, upper, usual=-1) < 0 and assumed.compare(zero, lower) >= 0
+        ]
+        if inside:
+            return sp.factor(assumed.ordered(inside)[-1])
+        above = formula
+    return None
+
+
+def _drops_past_zero(above: sp.Expr, below: sp.Expr, point: sp.Expr, assumed: Assumptions) -> bool:
+    before = sp.expand(above.subs(x, point))
+    after = sp.expand(below.subs(x, point))
+    return before != after and assumed.compare(-after, usual=-1) >= 0 and assumed.compare(before) >= 0
+
+
+def _no_level(income: sp.Expr) -> ModelError:
+    return ModelError(
+        f"rate: the drift {income} does not vanish below zero, so there is no level of absolute ruin; "
+        "debit interest needs a positive premium, net of reinsurance. Or state the drift and a level with rs.Model"
+    )

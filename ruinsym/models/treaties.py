@@ -1,0 +1,64 @@
+"""What a reinsurance treaty leaves of a stream of claims, and what it costs."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import sympy as sp
+
+from ..foundation.errors import ModelError
+from ..foundation.value import Value
+from ..foundation.variables import t, y
+from ..laws.families import Degenerate
+from ..laws.law import DOWN, Law
+from ..laws.mixture import Mixture, TwoSided
+from ..laws.rational import Exponential
+from .streams import Claims, MarkovClaims, RenewalClaims
+
+#: The streams that a treaty covers. Gains, noise and service payments stay with the insurer.
+Covered = Claims | RenewalClaims | MarkovClaims
+
+
+def retained(law: Law, kept: Callable[[Law], Law]) -> Law:
+    """Return the law with `kept` applied to each of its losses."""
+    if isinstance(law, TwoSided):
+        return replace(law, losses=kept(law.losses))
+    if isinstance(law, Mixture) and not law._is_plain:
+        return replace(law, components=[retained(component, kept) for component in law.components])
+    return kept(law)
+
+
+def frequency(stream: Covered, weight: sp.Expr) -> sp.Expr:
+    """Return the claims per unit time in the long run, each counted with a `weight` that may depend on its wait t."""
+    if isinstance(stream, Claims):
+        return stream.mean_intensity * weight
+    if isinstance(stream, MarkovClaims):
+        return replace(stream, sizes=Degenerate(1)).outflow * weight
+    if isinstance(stream.waits, Exponential) and not weight.has(t):
+        return stream.waits.rate * weight  # restarting a wait without memory changes nothing
+    if stream.after is None:
+        return stream.expectation(weight) / stream.waits.mean
+    cycle = stream.expectation(t) + stream.after * stream.waits.tail.subs(y, stream.after)
+    return stream.expectation(weight) / cycle
+
+
+@dataclass(frozen=True, repr=False)
+class Cession(Value):
+    """A treaty on one stream: claims with the law `gross` become `net`, at the reinsurer's `loading`."""
+
+    gross: Law
+    net: Law
+    loading: sp.Expr
+
+    def premium(self, stream: Covered) -> sp.Expr:
+        """Return what the reinsurer charges per unit time if the claims come as in `stream`."""
+        ceded = _losses(stream, self.gross) - _losses(stream, self.net)
+        if ceded.is_infinite or ceded is sp.nan:
+            raise ModelError(
+                "loading cannot price claims with an infinite mean; give the net premium to rs.cramer_lundberg"
+            )
+        return (1 + self.loading) * ceded
+
+
+def _losses(stream: Covered, law: Law) -> sp.Expr:
+    rates = [(frequency(stream, weight), part) for weight, direction, part in law._parts if direction == DOWN]
+    return sp.Add(*(rate * part.mean for rate, part in rates if rate != 0))
