@@ -140,7 +140,7 @@ def every_case(work: Callable[[Assumptions], _Result]) -> list[tuple[sp.Basic, _
     >>> every_case(lambda assumed: assumed.compare(a, b))
     [(a >= b, 1), (a < b, -1)]
     """
-    cases = []
+    cases: list[tuple[sp.Basic, _Result]] = []
     pending: list[list[int]] = [[]]
     while pending:
         if len(cases) == _MOST_CASES:

@@ -133,5 +133,5 @@ def test_subs_refuses_what_the_builder_refuses(name, build, value):
 
 def test_a_displayed_model_says_which_order_of_its_symbols_it_shows():
     open_order = classical.with_interest(0.1, above=c).with_threshold(b, 0.1)
-    assert r"&\text{for } b > c" in open_order.latex()
+    assert r"&\text{for } c > b" in open_order.latex()
     assert r"&\text{for }" not in symbolic.with_debit_interest(r).latex()
