@@ -141,6 +141,28 @@ class Certified(sp.Function):
         return -1
 
 
+class Tabulated(Certified):
+    """A function that is known only in doubles. Its arguments are the handle of its table, and a point."""
+
+    def on_arrays(self, points: Any) -> Any:
+        """Return the values at an array of doubles."""
+        raise TypeError(f"{type(self).__name__} is abstract")
+
+    @property
+    def switches(self) -> list[sp.Expr]:
+        """Expressions that vanish where the function is not smooth, or changes fast."""
+        return []
+
+    def evaluate_in(self, arithmetic: Arithmetic) -> Any:
+        point = arithmetic(self.args[1])
+        if not isinstance(arithmetic, Balls):
+            return arithmetic.other(self)
+        return flint.acb(float(self.on_arrays(float(point.real))))
+
+    def _eval_is_extended_real(self) -> bool:
+        return True
+
+
 class Quadrature(sp.Integral):
     """An integral that evaluates by our own quadrature, and only when asked.
 

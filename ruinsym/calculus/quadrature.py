@@ -1,101 +1,128 @@
 """Definite integrals to any precision."""
 
+from functools import lru_cache
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any
 
 import flint
-import mpmath
 import sympy as sp
 from flint import acb, arb
 
 from ..foundation.errors import AccuracyError, Divergent
-
-if TYPE_CHECKING:
-    from .balls import Balls
+from .balls import Balls
+from .named import Tabulated
+from .peaks import peaks
+from .pieces import switches, zeros
+from .tanh_sinh import Integrand, Undefined, integrate
 
 _MOST_BITS = 1100
+#: An integral is asked for this share of the working precision. The rest lets nodes come near to the ends.
+_SHARE_OF_BITS = 0.7
+#: What a function that is known only in doubles can be integrated to.
+_TABULATED_BITS = 42
+#: A half-line is searched at these powers of two, so that any unit of money or time is covered.
+_SEARCHED_OCTAVES = range(-60, 92, 2)
+#: A power tail whose mass falls by less than this from one mark to the next counts as divergent.
+_SLOWEST_FALL = 0.9999
 
 
-def integral_ball(integral: sp.Integral, balls: "Balls") -> acb:
-    """Integrate by the tanh-sinh rule. The radius is that rule's error estimate, not a proof."""
+def integral_ball(integral: sp.Integral, balls: Balls) -> acb:
+    """Integrate between the kinks and narrow peaks of the integrand. The radius is an error estimate, not a proof."""
     *inner, (variable, lower, upper) = integral.limits
-    integrand = sp.Integral(integral.function, *inner) if inner else integral.function
+    function = sp.Integral(integral.function, *inner) if inner else integral.function
     if flint.ctx.prec > _MOST_BITS:
         raise AccuracyError(f"{integral} did not converge to the digits asked for; check that it is finite")
-    context = mpmath.mp.clone()
-    context.prec = flint.ctx.prec * 3 // 4
-
-    def number(ball: arb) -> Any:
-        return context.ldexp(*(int(part) for part in ball.mid().man_exp()))
-
-    def end(limit: sp.Expr) -> Any:
-        return context.inf * sp.sign(limit).p if limit.is_infinite else number(balls(limit).real)
-
-    if (a := end(lower)) == (b := end(upper)):
-        return acb(0)
-    blur = [context.zero]  # the widest ball met, times the length it can stand for
-
-    def value(point: Any) -> Any:
-        result = balls.at({variable: acb(arb(point))})(integrand)
-        reach = min(abs(point - a), abs(point - b), 1 + abs(point))
-        if not result.is_finite():
-            return context.zero if reach < context.sqrt(context.eps) or abs(point) > 1e30 else context.nan
-        blur[0] = max(blur[0], number(result.rad()) * reach)
-        return context.mpc(number(result.real), number(result.imag))
-
-    def over(start: Any, stop: Any, size: Any, **options: Any) -> Any:
-        # A power of the variable tames a singularity at the start, and a power-law tail.
-        if context.isinf(stop) and not context.isinf(start):
-            unit = (abs(start - a) or context.one) * context.sign(stop)
-            return context.quad(
-                lambda u: value(start + unit * (u**-4 - 1)) * 4 * unit / (size * u**5), [0, 1], **options
-            )
-        if start == a and not context.isinf(a) and not balls.at({variable: balls(lower)})(integrand).is_finite():
-            span = stop - start
-            return context.quad(lambda u: value(start + span * u**8) * 8 * span * u**7 / size, [0, 1], **options)
-        return context.quad(lambda point: value(point) / size, [start, stop], **options)
-
-    kinks = [number(balls(kink).real) for kink in _kinks(integrand, variable)]
-    points = sorted({a, b, *(kink for kink in kinks if min(a, b) < kink < max(a, b))}, reverse=bool(a > b))
-    if context.isinf(b) and not context.isinf(a):
-        points[-1:] = _tail_marks(value, points[-2], context, integral)
-    # mpmath's stopping rule is absolute, so the integrand is brought to unit size first.
-    size = context.fsum(abs(over(*piece, 1, maxdegree=2)) for piece in pairwise(points)) or context.one
-    parts = [over(*piece, size, error=True) for piece in pairwise(points)]
-    total, error = (context.fsum(part[i] for part in parts) * size for i in (0, 1))
-    if not context.isfinite(total):
+    try:
+        return _oriented(function, variable, lower, upper, balls)
+    except Undefined:
         return acb("nan")
-    error += context.eps * 256 * size + 64 * blur[0]
-    for edge, inward in ((min(a, b), 1), (max(a, b), -1)):
-        # What lies nearer to a singular end than the precision resolves is left out, and counted as error.
-        if not context.isinf(edge) and (edge or inward < 0):
-            gap = max(abs(edge), abs(points[0])) * context.eps * 16
-            error += 30 * abs(value(edge + inward * gap)) * gap
-    radius = arb(0, arb(error))
-    return acb(arb(total.real) + radius, arb(total.imag) + (radius if total.imag else 0))
+    except Divergent as error:
+        raise Divergent(f"{integral} is infinite: its integrand does not decay") from error
 
 
-def _tail_marks(value: Any, start: Any, context: Any, integral: sp.Integral) -> list[Any]:
-    """Return points around where the mass of a half-line lies, whatever the unit; the last is where it ends."""
-    offsets, masses = [], []
-    for k in range(-60, 92, 2):
-        offsets.append(context.ldexp(1, k))
-        mass = abs(value(start + offsets[-1])) * offsets[-1]
-        masses.append(mass if context.isfinite(mass) else context.zero)
-        peak = max(range(len(masses)), key=masses.__getitem__)
-        # Two marks in a row with nothing left, after a fall faster than any power, end the search.
-        if (
-            len(masses) > 2
-            and 0 < max(masses[-2:]) < masses[peak] * context.eps / 1e6
-            and masses[-1] < masses[-2] / 1e9
-        ):
-            return [start + offset for offset in offsets[max(peak - 1, 0) : -1]]
-    if masses[-1] > masses[peak] / 2:
-        raise Divergent(f"{integral} is infinite: its integrand does not decay")
-    return [*(start + offset for offset in offsets[max(peak - 1, 0) : peak + 3]), context.inf]
+def _oriented(function: sp.Expr, variable: sp.Symbol, lower: sp.Expr, upper: sp.Expr, balls: Balls) -> acb:
+    """Reduce to ranges that run upward from a finite point."""
+    if lower is sp.oo or upper is -sp.oo:
+        return acb(0) if lower == upper else -_oriented(function, variable, upper, lower, balls)
+    if lower is -sp.oo:
+        middle = sp.S.Zero if upper is sp.oo else upper
+        mirrored = sp.Dummy("v", real=True, dummy_index=0)
+        left = _oriented(function.xreplace({variable: -mirrored}), mirrored, -middle, sp.oo, balls)
+        return left + _oriented(function, variable, middle, upper, balls)
+    start = balls(lower).real.mid()
+    stop = arb("inf") if upper is sp.oo else balls(upper).real.mid()
+    if start.is_nan() or stop.is_nan():
+        raise Undefined
+    if start == stop:
+        return acb(0)
+    if start > stop:
+        return -_upward(function, variable, stop, start, balls)
+    return _upward(function, variable, start, stop, balls)
 
 
-def _kinks(integrand: sp.Expr, variable: sp.Symbol) -> list[sp.Expr]:
-    from .pieces import switches, zeros
+def _upward(function: sp.Expr, variable: sp.Symbol, start: arb, stop: arb, balls: Balls) -> acb:
+    def integrand(point: arb) -> acb:
+        return balls.at({variable: acb(point)})(function)
 
-    return [zero for switch in switches(integrand, variable) for zero in zeros(switch, variable)]
+    is_tabulated = function.has(Tabulated)
+    tolerance = arb(2) ** -(_TABULATED_BITS if is_tabulated else int(_SHARE_OF_BITS * flint.ctx.prec))
+    kinks = [balls(kink).real.mid() for kink in _kinks(function, variable)]
+    tops = peaks(function, variable, balls, start, float(stop - start))
+    marks = _between(start, stop, kinks + [(start + mark).mid() for top in tops for mark in top.marks], tolerance)
+    unit = arb(1)
+    if not stop.is_finite():
+        farthest = max([0.0, *(float(start + top.offset - marks[-2]) for top in tops)])
+        marks[-1:], unit = _tail_marks(integrand, marks[-2], farthest, tolerance)
+    value, error, size = integrate(integrand, marks, unit, tolerance)
+    if is_tabulated and error < 64 * tolerance * size:
+        # No precision adds to a table's digits, so the rule's value stands for the integral.
+        return value
+    radius = arb(0, error.upper())
+    return value + (acb(radius) if value.imag.is_zero() else acb(radius, radius))
+
+
+def _between(start: arb, stop: arb, points: list[arb], tolerance: arb) -> list[arb]:
+    """Return the ends with the points in between. A point that equals another but for rounding is left out."""
+    inside = sorted(point for point in points if start < point < stop)
+    distinct = [point for before, point in pairwise([start, *inside]) if point - before > tolerance * abs(point)]
+    return [start, *(point for point in distinct if not stop - point < tolerance * abs(point)), stop]
+
+
+def _tail_marks(integrand: Integrand, start: arb, farthest: float, tolerance: arb) -> tuple[list[arb], arb]:
+    """Return points around where the mass of a half-line lies, and a typical length there.
+
+    The last point is where the mass ends, or infinity. The search goes at least to the distance `farthest`.
+    """
+    offsets: list[arb] = []
+    masses: list[arb] = []
+    top = 0
+    for octave in _SEARCHED_OCTAVES:
+        offsets.append(arb(2) ** octave)
+        mass = abs(integrand((start + offsets[-1]).mid()).mid()) * offsets[-1]
+        masses.append(mass.mid() if mass.is_finite() else arb(0))
+        if masses[-1] > masses[top]:
+            top = len(masses) - 1
+        if len(masses) > 2 and offsets[-2] > farthest and _has_ended(masses[top], *masses[-2:], tolerance):
+            return _placed(start, offsets[top:-1]), offsets[top]
+    falls_slowly = all(later < _SLOWEST_FALL * earlier for earlier, later in pairwise(masses[-8:]))
+    if masses[-1] > masses[top] / 2 and not falls_slowly:
+        raise Divergent
+    unit = max(offsets[top], abs(start) * tolerance.sqrt().mid())
+    return [*_placed(start, [unit]), arb("inf")], unit
+
+
+def _has_ended(most: arb, before: arb, last: arb, tolerance: arb) -> bool:
+    """Whether two marks in a row hold nothing, after a fall faster than any power."""
+    return bool(0 < before < most * tolerance / 1e6 and last < before / 1e9)
+
+
+def _placed(start: arb, offsets: list[arb]) -> list[arb]:
+    """Return every other point, and the last: a rule copes with a factor of 16 in the distance."""
+    return [(start + offset).mid() for offset in offsets[::-2][::-1]]
+
+
+@lru_cache(maxsize=256)
+def _kinks(function: sp.Expr, variable: sp.Symbol) -> tuple[sp.Expr, ...]:
+    gaps = switches(function, variable)
+    gaps += [gap for table in function.atoms(Tabulated) for gap in table.switches if gap.has(variable)]
+    bound = {symbol for inner in function.atoms(sp.Integral) for symbol in inner.variables} - function.free_symbols
+    return tuple(zero for gap in gaps if not gap.has(*bound - {variable}) for zero in zeros(gap, variable))
