@@ -6,29 +6,25 @@ import numpy as np
 import sympy as sp
 
 from ..calculus.arithmetic import Exact
+from ..calculus.assumptions import Assumptions
+from ..calculus.balls import numeric_sign, vanishes
+from ..calculus.provided import provided
 from ..calculus.tidying import tidy
 from ..equations.arrivals import arrivals_of
 from ..foundation.arguments import positive
 from ..foundation.errors import AccuracyError, ModelError, Unsupported
 from ..foundation.variables import s, t, x
-from ..laws.families import Gamma
-from ..laws.law import Law
-from ..laws.measure import Measure
-from ..laws.rational import Erlang, Exponential
+from ..models.model import Model, as_model
 from ..numerics.floats import as_double, evaluated
-from ..numerics.panels import rule
 from ..quantities.catalogue import RuinProbability
 from ..results.arrays import like, real_array
 from ..results.form import ClosedForm
 from ..solvers.dispatch import solve
 from .lundberg import Lundberg, uniform
+from .overshoot import overshoots, require_numbers
 
-
-def _numbers_needed(expr: sp.Expr, what: str) -> None:
-    if missing := expr.free_symbols - {t}:
-        raise ModelError(
-            f"{what} is found numerically here, and needs values for {', '.join(sorted(map(str, missing)))}"
-        )
+#: The seasonal factor is sampled this often in each period of its fastest wave.
+_SAMPLES_PER_WAVE = 400
 
 
 def _state_range(lundberg: Lundberg) -> tuple[sp.Expr, sp.Expr]:
@@ -38,14 +34,14 @@ def _state_range(lundberg: Lundberg) -> tuple[sp.Expr, sp.Expr]:
         return _seasonal_range(lundberg)
     if lundberg.arrivals.is_levy or (lundberg.renewal is not None and not creeps):
         return sp.S.One, sp.S.One
-    dependent = any(
-        weight.has(t) for j in lundberg.model.jumps if hasattr(j, "waits") for weight, _, _ in j.sizes._parts
-    )
-    if lundberg.arrivals.renewal is not None or dependent or any(p.is_negative for p in lundberg.arrivals.initial):
+    if not lundberg.has_true_phases:
         raise Unsupported(
             "with ruin between claims, the bounds need phase-type waits and independent claims; use rs.solve"
         )
-    return sp.Min(*lundberg.phase_weights), sp.Max(*lundberg.phase_weights)
+    weights = lundberg.phase_weights
+    if not all(weight.free_symbols or numeric_sign(weight) > 0 for weight in weights):
+        raise Unsupported("the bounds need a chain that can return to its most dangerous phases; use rs.solve")
+    return sp.Min(*weights), sp.Max(*weights)
 
 
 def _seasonal_range(lundberg: Lundberg) -> tuple[sp.Expr, sp.Expr]:
@@ -58,47 +54,26 @@ def _seasonal_range(lundberg: Lundberg) -> tuple[sp.Expr, sp.Expr]:
     if len({wave.args[0] for wave in waves}) == 1 and linear and not sp.Tuple(middle, *heights).has(t):
         swing = sp.sqrt(sp.Add(*(tidy(height) ** 2 for height in heights)))
         return sp.exp(tidy(middle) - swing), sp.exp(tidy(middle) + swing)
-    _numbers_needed(exponent, "the seasonal factor")
-    values = evaluated(exponent, {t: np.linspace(0, float(as_double(arrivals_of(lundberg.model).period)), 401)})
+    require_numbers(exponent, "the seasonal factor")
+    period = float(as_double(arrivals_of(lundberg.model).period))
+    speeds = [abs(float(as_double(speed))) for wave in waves if not (speed := wave.args[0].diff(t)).free_symbols]
+    count = _SAMPLES_PER_WAVE * max(1, round(max(speeds, default=0) * period / (2 * np.pi)))
+    values = evaluated(exponent, {t: np.linspace(0, period, count + 1)})
     margin = np.abs(np.diff(values, 2)).max()
     return sp.Float(np.exp(values.min() - margin)), sp.Float(np.exp(values.max() + margin))
 
 
-def _overshoot(measure: Measure, rate: sp.Expr) -> list[sp.Expr]:
-    """Return values whose least and greatest are those of E[e^(rate (Y - b)) | Y > b] over all b ≥ 0."""
-    if isinstance(measure, Exponential | Erlang | Gamma):
-        # The hazard rate is monotone, so the extremes are at b = 0 and in the limit.
-        return [measure.transform(-rate), measure.rate / (measure.rate - rate)]
-    _numbers_needed(sp.Tuple(rate, *measure.free_symbols), "the overshoot of this law")
-    r, decay = float(as_double(rate)), float(as_double(measure._decay))
-    far = measure._scale * 2.0 ** np.arange(0, 40, 0.25)
-    with np.errstate(all="ignore"):
-        alive = np.log(measure._tail_values(far)) + r * far > -120
-    end = far[min(int(np.count_nonzero(alive & (r * far < 600))), len(far) - 1)]
-    kinks = np.concatenate([measure._atom_values[0], [as_double(kink) for kink in measure._kinks]])
-    edges = np.unique(
-        np.concatenate([np.geomspace(1e-12, 1, 2000) * end, np.linspace(0, end, 4000), kinks, kinks * (1 - 1e-12)])
-    )
-    points, weights = rule(edges[:-1], edges[1:], 6)
-    parts = (measure._tail_values(points) * np.exp(r * points) * weights).sum(axis=1)
-    beyond = np.cumsum(parts[::-1])[::-1]
-    starts = np.maximum(edges[:-1], 1e-300)
-    tails = measure._tail_values(starts)
-    usable = (tails > 0) & (beyond > 1e14 * parts[-1])
-    values = 1 + r * (beyond * np.exp(-r * starts))[usable] / tails[usable]
-    limits = [decay / (decay - r) if decay < np.inf else 1.0, *[1.0] * (not isinstance(measure, Law))]
-    return [
-        sp.Float(max(min(values.min(), *limits) * (1 - 1e-6), 1.0)),
-        sp.Float(max(values.max(), *limits) * (1 + 1e-6)),
-    ]
-
-
 def _overshoot_range(lundberg: Lundberg) -> tuple[sp.Expr, sp.Expr]:
-    values = [
-        value for source in lundberg.arrivals.claims for value in _overshoot(source.measure, lundberg.coefficient)
-    ]
-    values += [sp.S.One] * lundberg.layer.reaches(-1)
+    """Return the least and greatest value that E[e^(R · deficit)] can have, given how ruin comes."""
+    rate = lundberg.coefficient
+    values = [value for stream in lundberg.model.jumps for value in overshoots(stream, rate, lundberg.assumed)]
+    if lundberg.layer.reaches(-1):
+        values.append(sp.S.One)
     return sp.Min(*values), sp.Max(*values)
+
+
+def _decay(lundberg: Lundberg) -> sp.Expr:
+    return sp.exp(-lundberg.coefficient * (x - lundberg.equation.level))
 
 
 def lundberg_bound(model: Any) -> sp.Expr:
@@ -109,8 +84,14 @@ def lundberg_bound(model: Any) -> sp.Expr:
     >>> rs.lundberg_bound(rs.cramer_lundberg(2, 1, rs.Exponential(1)))
     exp(-x/2)
     """
-    lundberg = uniform(model, "Lundberg's bound")
-    return sp.exp(-lundberg.coefficient * (x - lundberg.model.level)) / _state_range(lundberg)[0]
+    return provided(_lundberg_bound, as_model(model))
+
+
+def _lundberg_bound(assumed: Assumptions, model: Model) -> sp.Expr:
+    lundberg = uniform(model, "Lundberg's bound", assumed=assumed)
+    if lundberg.coefficient is sp.oo:
+        return sp.S.Zero
+    return _decay(lundberg) / _state_range(lundberg)[0]
 
 
 def ruin_bounds(model: Any) -> tuple[sp.Expr, sp.Expr]:
@@ -121,10 +102,28 @@ def ruin_bounds(model: Any) -> tuple[sp.Expr, sp.Expr]:
     >>> rs.ruin_bounds(rs.cramer_lundberg(2, 1, rs.Exponential(1)))
     (exp(-x/2)/2, exp(-x/2)/2)
     """
-    lundberg = uniform(model, "the two-sided bound")
-    decay = sp.exp(-lundberg.coefficient * (x - lundberg.model.level))
-    (least, most), (low, high) = _state_range(lundberg), _overshoot_range(lundberg)
-    return decay / (most * high), decay / (least * low)
+    model = as_model(model)
+    if not model.free_symbols:
+        return _both_bounds(Assumptions(), model)
+    return provided(_lower_bound, model), provided(_upper_bound, model)
+
+
+def _both_bounds(assumed: Assumptions, model: Model) -> tuple[sp.Expr, sp.Expr]:
+    lundberg = uniform(model, "the two-sided bound", assumed=assumed)
+    if lundberg.coefficient is sp.oo:
+        return sp.S.Zero, sp.S.Zero
+    least_state, greatest_state = _state_range(lundberg)
+    least_overshoot, greatest_overshoot = _overshoot_range(lundberg)
+    decay = _decay(lundberg)
+    return decay / (greatest_state * greatest_overshoot), decay / (least_state * least_overshoot)
+
+
+def _lower_bound(assumed: Assumptions, model: Model) -> sp.Expr:
+    return _both_bounds(assumed, model)[0]
+
+
+def _upper_bound(assumed: Assumptions, model: Model) -> sp.Expr:
+    return _both_bounds(assumed, model)[1]
 
 
 def finite_time_bound(model: Any, x: Any, horizon: Any) -> Any:
@@ -135,7 +134,9 @@ def finite_time_bound(model: Any, x: Any, horizon: Any) -> Any:
     from scipy.optimize import minimize_scalar
 
     base, time, points = uniform(model, "the finite-time bound"), positive("horizon", horizon), real_array("x", x)
-    _numbers_needed(sp.Tuple(time, *base.model.free_symbols), "the finite-time bound")
+    require_numbers(sp.Tuple(time, *base.model.free_symbols), "the finite-time bound")
+    if not (base.arrivals.claims or base.arrivals.stable or base.layer.reaches(-1)):
+        return like(np.where(points < as_double(base.model.level), 1.0, 0.0), x)
     known: dict[float, tuple[float, float]] = {}
 
     def logarithm(exponent: float, distance: float) -> float:
@@ -171,8 +172,15 @@ def ruin_time_slope(model: Any) -> sp.Expr:
     >>> rs.ruin_time_slope(rs.cramer_lundberg(2, 1, rs.Exponential(1)))
     1/2
     """
+    return provided(_ruin_time_slope, as_model(model))
+
+
+def _ruin_time_slope(assumed: Assumptions, model: Model) -> sp.Expr:
+    rate = Lundberg(model, assumed=assumed).coefficient
+    if rate is sp.oo:
+        raise ModelError("model has a surplus that never falls far, so there is no time of ruin from a large start")
     discount = sp.Dummy("delta", positive=True)
-    rate, function = Lundberg(model).coefficient, Lundberg(model, discount).function
+    function = Lundberg(model, discount, assumed).function
     return tidy((function.diff(discount) / function.diff(s)).xreplace({discount: sp.S.Zero}).xreplace({s: -rate}))
 
 
@@ -184,16 +192,28 @@ def cramer_lundberg_approximation(model: Any) -> sp.Expr:
     >>> rs.cramer_lundberg_approximation(rs.brownian(1, 1))
     exp(-2*x)
     """
-    lundberg = Lundberg(model)
-    rate, model = lundberg.coefficient, lundberg.model
+    return provided(_asymptote, as_model(model))
+
+
+def _asymptote(assumed: Assumptions, model: Model) -> sp.Expr:
+    lundberg = Lundberg(model, assumed=assumed)
+    rate = lundberg.coefficient
+    if rate is sp.oo:
+        return sp.S.Zero
     plain = lundberg.arrivals.is_levy and not lundberg.arrivals.has_gains and len(lundberg.equation.layers) == 1
     if plain and lundberg.seasonal == 0:
         slope = lundberg.characteristic.function.diff(s).xreplace({s: -rate})
-        return tidy((model.outflow - lundberg.layer.drift) / slope) * sp.exp(-rate * (x - model.level))
+        return tidy((model.outflow - lundberg.layer.drift) / slope) * _decay(lundberg)
     solution = solve(model, RuinProbability())
+    assumed.conditions.extend(condition for condition in solution.conditions if condition not in assumed.conditions)
     if isinstance(solution._form, ClosedForm) and (terms := solution._form.pieces[-1].terms(Exact())):
-        return terms[0].amplitude * sp.exp(-rate * (x - terms[0].anchor))
-    _numbers_needed(sp.Tuple(*model.free_symbols), "the constant")
+        slowest = [term for term in terms if vanishes(term.rate + rate)]
+        if any(term.power for term in slowest):
+            raise Unsupported(
+                "R is a repeated root, so the ruin probability is not asymptotic to C exp(-Rx); use rs.solve"
+            )
+        return sp.Add(*(term.amplitude * sp.exp(-rate * (x - term.anchor)) for term in slowest))
+    require_numbers(sp.Tuple(*model.free_symbols), "the constant")
     r, start = float(as_double(rate)), float(as_double(lundberg.layer.lower))
     for reach in (15, 60, 240):
         distances = np.array([0.8, 1]) * reach / r

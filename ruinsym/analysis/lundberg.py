@@ -12,6 +12,9 @@ from ..calculus.balls import certified
 from ..calculus.crossing import Crossing
 from ..calculus.exponential_polynomial import ExpPoly
 from ..calculus.named import Named, Quadrature, Real
+from ..calculus.perron import PerronCrossing
+from ..calculus.pieces import switches
+from ..calculus.provided import provided
 from ..calculus.tidying import tidy
 from ..equations.arrivals import arrivals_of
 from ..equations.characteristic import Characteristic
@@ -19,11 +22,13 @@ from ..equations.cost_equation import CostEquation
 from ..equations.first_order import FirstOrder, dot
 from ..equations.long_run import ESCAPES, mean_outflow, trend
 from ..equations.waits import Embedding
-from ..foundation.arguments import expression, nonnegative
+from ..foundation.arguments import decimal, expression, nonnegative
 from ..foundation.errors import ModelError, Unsupported
 from ..foundation.variables import s, t, x, y
+from ..laws.measure import Measure
+from ..laws.representation import representation
 from ..models.model import Model, as_model
-from ..models.streams import MarkovClaims, PoissonStream, RenewalClaims
+from ..models.streams import Gains, MarkovClaims, PoissonStream, RenewalClaims
 from ..numerics.floats import as_double, evaluated
 from ..quantities.costs import Costs
 from ..results.plots import axes
@@ -31,23 +36,29 @@ from ..solvers.spectrum import Spectrum
 
 AGE = sp.Symbol("v", nonnegative=True)
 PHASE = sp.Symbol("j", integer=True, positive=True)
+_NO_ROOT = (
+    "model has no adjustment coefficient: E[exp(rY)] stops being finite before it is large enough for the "
+    "Lundberg equation to have a root. Use rs.solve"
+)
 
 
 class Lundberg:
-    """The Lundberg function of a model's top layer; a periodic intensity counts with its mean."""
+    """The Lundberg function of a model's top layer; a periodic intensity counts with its mean.
 
-    def __init__(self, model: Any, discount: Any = 0) -> None:
+    Whatever is taken for granted of the symbols is recorded in `assumed`.
+    """
+
+    def __init__(self, model: Any, discount: Any = 0, assumed: Assumptions | None = None) -> None:
         self.model = as_model(model)
+        self.assumed = assumed or Assumptions()
         jumps = [
             replace(j, intensity=j.mean_intensity) if isinstance(j, PoissonStream) else j for j in self.model.jumps
         ]
         self.steady: Model = replace(self.model, jumps=jumps) if jumps != list(self.model.jumps) else self.model
-        self.equation = CostEquation(self.steady, Costs(nonnegative("discount", discount)), Assumptions())
-        self.layer, self.arrivals, self.discount = (
-            self.equation.layers[-1],
-            self.equation.arrivals,
-            self.equation.discount,
-        )
+        self.equation = CostEquation(self.steady, Costs(nonnegative("discount", discount)), self.assumed)
+        self.layer = self.equation.layers[-1]
+        self.arrivals = self.equation.arrivals
+        self.discount = self.equation.discount
         if not self.layer.is_constant:
             raise Unsupported(
                 "a Lundberg equation needs a drift and a volatility that are constant for large x; use rs.solve"
@@ -75,7 +86,7 @@ class Lundberg:
     def decay(self) -> sp.Expr:
         """Where the claims' moment generating function ends."""
         rates = [source.measure._decay for source in self.arrivals.claims] + [sp.S.Zero] * len(self.arrivals.stable)
-        return self.equation.assumed.ordered(rates)[0] if rates else sp.oo
+        return sp.Min(sp.oo, *rates)
 
     @cached_property
     def coefficient(self) -> sp.Expr:
@@ -100,21 +111,81 @@ class Lundberg:
             spectrum = Spectrum(FirstOrder(equation), self.layer, "rho_%d", returns=False)
             root = spectrum.roots[spectrum.left - 1].expr
             return -(root.statement if isinstance(root, Named) and not isinstance(root.statement, sp.Eq) else root)
-        sign = 1 if self.renewal is not None else (-1) ** (self.arrivals.size - 1)
-        mean = next(
-            (m for source in self.arrivals.claims if (m := source.measure.mean).is_finite is not False), sp.S.One
-        )
-        absent = (
-            "model has no adjustment coefficient: E[exp(rY)] stops being finite before it is large enough for the "
-            "Lundberg equation to have a root. Use rs.solve"
-        )
-        unit = 1 / mean if not mean.has(sp.Integral) else sp.S.One
-        found = Crossing(
-            "R", sign * self.function.xreplace({s: -s}), (sp.S.Zero, self.decay), unit, "the positive root", absent
-        ).names[0]
+        found = self._crossing().names[0]
         if not found.free_symbols and not self.function.has(sp.core.function.AppliedUndef):
-            certified(found, 20)
+            certified(found, 20)  # raises now if there is no root
         return found
+
+    def _crossing(self) -> Crossing:
+        function = self.function.xreplace({s: -s})
+        end = sp.Min(self.decay, self._end_of_waits)
+        if end == 0:
+            raise ModelError(_NO_ROOT)
+        search = ((sp.S.Zero, end), self._unit, "the positive root", _NO_ROOT)
+        if self.renewal is not None:
+            return Crossing("R", function, *search)
+        function *= (-1) ** (self.arrivals.size - 1)
+        if self.arrivals.size == 1 or not self.has_true_phases:
+            return Crossing("R", function, *search)
+        search = (search[0], self._unit, "the least positive root", _NO_ROOT)
+        return PerronCrossing("R", function, self._matrix.xreplace({s: -s}).tolist(), *search)
+
+    @property
+    def _unit(self) -> sp.Expr:
+        """The reciprocal of a typical claim."""
+        measures = [source.measure for source in self.arrivals.claims]
+        if measures and not self.model.free_symbols and not self.function.has(sp.core.function.AppliedUndef):
+            return decimal(float(f"{1 / max(measure._scale for measure in measures):.2g}"))
+        mean = next((measure.mean for measure in measures if measure.mean.is_finite is not False), sp.S.One)
+        return sp.S.One if mean.has(sp.Integral) else 1 / mean
+
+    @property
+    def _end_of_waits(self) -> sp.Expr:
+        """The r at which E[e^(-δV - r (change of the surplus in a wait V))] stops being finite."""
+        if self.renewal is None or self.renewal.after is not None or not self.layer.reaches(-1):
+            return sp.oo
+        room = self.discount + self.renewal.waits._decay
+        drift = self.layer.drift
+        variance = self.layer.variance
+        if room is sp.oo:
+            return sp.oo
+        if variance == 0:
+            return -room / drift
+        return (drift + sp.sqrt(drift**2 + 2 * variance * room)) / variance
+
+    @cached_property
+    def _jump_rates(self) -> dict[tuple[int, Measure], sp.Matrix]:
+        """For each kind of jump, the rates of going with it from one phase to another."""
+        rates: dict[tuple[int, Measure], sp.Matrix] = {}
+        for source in self.arrivals.sources:
+            kind = (source.direction, source.measure)
+            moves = sp.Matrix(source.exits) * sp.Matrix([source.restart])
+            rates[kind] = rates.get(kind, sp.zeros(self.arrivals.size)) + moves
+        return rates
+
+    @property
+    def _matrix(self) -> sp.Matrix:
+        """M(s), whose determinant is the Lundberg function."""
+        matrix = self.characteristic.motion * sp.eye(self.arrivals.size) + sp.Matrix(self.arrivals.quiet)
+        for kind, rates in self._jump_rates.items():
+            matrix += rates * Characteristic.transform(*kind)
+        return matrix
+
+    @cached_property
+    def has_true_phases(self) -> bool:
+        """Whether the phases are the states of a Markov chain, and not a device with negative weights or rates."""
+        if any(isinstance(stream, MarkovClaims) for stream in self.model.jumps):
+            return True
+        waiting = [stream for stream in self.model.jumps if isinstance(stream, RenewalClaims)]
+        if self.arrivals.renewal is not None or any(w.has(t) for stream in waiting for w, _, _ in stream.sizes._parts):
+            return False
+        for stream in waiting:
+            initial, rates = representation(stream.waits)
+            exits = -rates * sp.ones(rates.rows, 1)
+            moves = rates - sp.diag(*rates.diagonal())
+            if any(self.assumed.compare(entry) < 0 for entry in (*initial, *exits, *moves)):
+                return False
+        return True
 
     @cached_property
     def phase_weights(self) -> list[sp.Expr]:
@@ -129,19 +200,19 @@ class Lundberg:
         total = sp.S.Zero
         for stream in self.model.jumps:
             if isinstance(stream, PoissonStream) and stream.period is not None:
-                point = self.coefficient if stream.outflow.could_extract_minus_sign() else -self.coefficient
+                point = self.coefficient if isinstance(stream, Gains) else -self.coefficient
                 total += (1 - stream.sizes.transform(point)) * integral_from_zero(
-                    stream.intensity - stream.mean_intensity, t
+                    stream.intensity - stream.mean_intensity, t, self.assumed
                 )
         return total
 
 
-def integral_from_zero(function: sp.Expr, end: sp.Expr) -> sp.Expr:
+def integral_from_zero(function: sp.Expr, end: sp.Expr, assumed: Assumptions) -> sp.Expr:
     """Return the integral of a function of t from zero to `end`."""
     if (terms := ExpPoly.parse(function, t)) is None:
         time = sp.Dummy("t", positive=True)
         return Quadrature(function.subs(t, time), (time, 0, end))
-    total = terms.integral(sp.S.Zero, end, Assumptions())
+    total = terms.integral(sp.S.Zero, end, assumed)
     return sp.expand(total.rewrite(sp.cos)) if total.has(sp.I) and not total.has(Named) else Real(total)
 
 
@@ -153,13 +224,28 @@ def lundberg_equation(model: Any, discount: Any = 0) -> sp.Eq:
     >>> rs.lundberg_equation(rs.cramer_lundberg(2, 1, rs.Exponential(1)))
     Eq(2*s - 1 + 1/(s + 1), 0)
     """
-    return sp.Eq(Lundberg(model, discount).function, 0, evaluate=False)
+    model = as_model(model)
+    discount = nonnegative("discount", discount)
+    return sp.Eq(_function(model, discount), 0, evaluate=False)
+
+
+def _function(model: Model, discount: sp.Expr) -> sp.Expr:
+    coefficients = sp.Tuple(model.income, model.volatility, *(threshold.rate for threshold in model.thresholds))
+    is_uniform = not model.thresholds or model.barrier is None
+    if is_uniform and not switches(coefficients, x, *model.free_symbols):
+        return Lundberg(model, discount).function  # no comparison decides what the top layer is
+    return provided(_top_function, model, discount)
+
+
+def _top_function(assumed: Assumptions, model: Model, discount: sp.Expr) -> sp.Expr:
+    return Lundberg(model, discount, assumed).function
 
 
 def adjustment_coefficient(model: Any, discount: Any = 0) -> sp.Expr:
     """Return the R > 0 for which -R is the negative root of the Lundberg equation nearest to zero.
 
-    With symbols, net profit is assumed. A model that has no such root gets a `ModelError` that says why.
+    A model that has no such root gets a `ModelError` that says why. With symbols the formula carries its conditions,
+    net profit among them, and values that leave no root get that error when they are put in.
 
     Examples
     --------
@@ -167,12 +253,16 @@ def adjustment_coefficient(model: Any, discount: Any = 0) -> sp.Expr:
     >>> rs.adjustment_coefficient(rs.cramer_lundberg(c, lam, rs.Exponential(beta)))
     beta - lambda/c
     """
-    return Lundberg(model, discount).coefficient
+    return provided(_coefficient, as_model(model), nonnegative("discount", discount))
 
 
-def uniform(model: Any, what: str, discount: Any = 0) -> Lundberg:
+def _coefficient(assumed: Assumptions, model: Model, discount: sp.Expr) -> sp.Expr:
+    return Lundberg(model, discount, assumed).coefficient
+
+
+def uniform(model: Any, what: str, discount: Any = 0, assumed: Assumptions | None = None) -> Lundberg:
     """Return the Lundberg function of a model that has one layer."""
-    lundberg = Lundberg(model, discount)
+    lundberg = Lundberg(model, discount, assumed)
     if len(lundberg.equation.layers) > 1:
         raise Unsupported(f"{what} needs the same drift and volatility at every surplus; use rs.solve")
     return lundberg
@@ -189,18 +279,18 @@ def martingale(model: Any, discount: Any = 0, *, age: Any = AGE, phase: Any = PH
     >>> rs.martingale(rs.cramer_lundberg(2, 1, rs.Exponential(1)))
     exp(-x/2)
     """
-    lundberg = uniform(model, "the martingale", discount)
-    rate, layer, factor = lundberg.coefficient, lundberg.layer, sp.S.One
-    if (stream := lundberg.renewal) is not None:
-        age, speed = expression("age", age), lundberg.discount + layer.drift * rate - layer.variance * rate**2 / 2
-        passed = integral_from_zero(
-            sp.exp(-speed * t) * stream.sizes.transform(-rate) * stream.waits.density.subs(y, t), age
-        )
-        for value, mass in stream.waits.atoms:
-            passed += sp.Piecewise(
-                (mass * sp.exp(-speed * value) * stream.sizes.transform(-rate).subs(t, value), age >= value), (0, True)
-            )
-        factor = sp.exp(speed * age) * (1 - passed) / stream.waits.tail.subs(y, age)
+    state = {AGE: expression("age", age), PHASE: expression("phase", phase)}
+    return provided(_martingale, as_model(model), nonnegative("discount", discount)).xreplace(state)
+
+
+def _martingale(assumed: Assumptions, model: Model, discount: sp.Expr) -> sp.Expr:
+    lundberg = uniform(model, "the martingale", discount, assumed)
+    rate = lundberg.coefficient
+    if rate is sp.oo:
+        raise ModelError("model has a surplus that never falls, so there is no exponential martingale")
+    factor = sp.S.One
+    if lundberg.renewal is not None:
+        factor = _age_factor(lundberg, lundberg.renewal)
     elif lundberg.arrivals.size > 1:
         if not any(
             isinstance(j, MarkovClaims) and len(j.initial) == lundberg.arrivals.size for j in lundberg.model.jumps
@@ -209,8 +299,19 @@ def martingale(model: Any, discount: Any = 0, *, age: Any = AGE, phase: Any = PH
                 "the martingale needs one stream of renewal claims, or a Markov chain with every phase in reach"
             )
         weights = map(tidy, lundberg.phase_weights)
-        factor = sp.Piecewise(*((h, sp.Eq(expression("phase", phase), i + 1)) for i, h in enumerate(weights)))
+        factor = sp.Piecewise(*((h, sp.Eq(PHASE, i + 1)) for i, h in enumerate(weights)))
     return factor * sp.exp(lundberg.seasonal - lundberg.discount * t - rate * x)
+
+
+def _age_factor(lundberg: Lundberg, stream: RenewalClaims) -> sp.Expr:
+    """Return the martingale's factor h as a function of the time since the last claim."""
+    rate = lundberg.coefficient
+    speed = lundberg.discount + lundberg.layer.drift * rate - lundberg.layer.variance * rate**2 / 2
+    ending = sp.exp(-speed * t) * stream.sizes.transform(-rate)
+    passed = integral_from_zero(ending * stream.waits.density.subs(y, t), AGE, lundberg.assumed)
+    for value, mass in stream.waits.atoms:
+        passed += sp.Piecewise((mass * ending.subs(t, value), value <= AGE), (0, True))
+    return sp.exp(speed * AGE) * (1 - passed) / stream.waits.tail.subs(y, AGE)
 
 
 def plot_lundberg(model: Any, discount: Any = 0, ax: Any = None) -> Any:

@@ -55,10 +55,11 @@ def polished(function: Callable[[acb], acb], start: acb, nudge: float = 1e-9) ->
 
 
 class Crossing(ImplicitRoots):
-    """The first point above `start`, and below `limit`, at which a real function turns from negative to positive.
+    """The point in `span` at which a real function turns from negative to positive.
 
-    `unit` is a length to begin the search with, `meaning` says which root this is, and `absent` is the message of
-    the ModelError if there is none.
+    The caller must choose a span with only one change of sign, since the search takes ever longer steps. `unit` is a
+    length to begin with, `meaning` says which root this is, and `absent` is the message of the ModelError if there
+    is none.
     """
 
     def __init__(
@@ -66,18 +67,25 @@ class Crossing(ImplicitRoots):
     ) -> None:
         self.labels, self.function, self.content = (label,), function, (function, *span, unit)
         self.meaning, self.absent = meaning, absent
+        self.regime = (meaning,)
 
     def summary(self, indices: Sequence[int]) -> tuple[Sequence[Any], Sequence[sp.Basic]]:
         return [self.names[0], f"is {self.meaning} of"], [sp.Eq(self.function, 0, evaluate=False)]
+
+    def _gauge(self, balls: Balls, point: arb) -> arb:
+        """Return a number that is negative before the root and positive after it."""
+        return balls.at({s: acb(point)})(self.function).real
 
     def _find(self, balls: Balls) -> Sequence[acb]:
         def value(point: Any) -> acb:
             return acb(balls.at({s: acb(point)})(self.function).real)
 
-        _, lower, upper, unit = self.content
+        lower, upper, unit = self.content[1:4]
         start, step = balls(lower).real, balls(unit).real.mid()
         room = arb("inf") if upper is sp.oo else balls(upper).real - start
-        bracket = self._bracket(lambda distance: value(start + distance).real, step.min(room / 2).mid() / 16, room)
+        bracket = self._bracket(
+            lambda distance: self._gauge(balls, start + distance), step.min(room / 2).mid() / 16, room
+        )
         if bracket is None:
             return [acb("nan")]
         (a, fa), (b, fb) = bracket
@@ -87,7 +95,9 @@ class Crossing(ImplicitRoots):
             # False position, kept off the ends, alternates with bisection.
             share = 0.5 if count % 3 == 2 else min(max(float(fa / (fa - fb)), 1e-8), 1 - 1e-8)
             middle = (a + (b - a) * share).mid()
-            if (there := value(start + middle).real).contains(0):
+            if not (there := self._gauge(balls, start + middle)).is_finite():
+                return [acb("nan")]
+            if there.contains(0):
                 a = b = middle
             else:
                 a, fa, b, fb = (middle, there, b, fb) if there < 0 else (a, fa, middle, there)

@@ -1,95 +1,86 @@
 """The surplus at which a solution takes a given value."""
 
-from collections.abc import Sequence
+from bisect import bisect_right
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import sympy as sp
 
-from ..calculus.arithmetic import Arithmetic
+from ..calculus.assumptions import Assumptions
 from ..calculus.crossing import Crossing
 from ..calculus.exponential_polynomial import ExpPoly
-from ..calculus.named import Definition, Handle
+from ..calculus.provided import Conditional, Values, conditional
 from ..calculus.tidying import tidy
+from ..equations.cost_equation import CostEquation
 from ..foundation.arguments import decimal, expression
-from ..foundation.errors import AccuracyError, ModelError
-from ..foundation.printing import Notation
 from ..foundation.variables import s, x
 from ..numerics.floats import as_double
+from ..quantities.catalogue import RuinProbability
+from ..quantities.costs import Costs
 from .form import ClosedForm, Piece
+from .level_search import Bracket, LevelSearch
 
 if TYPE_CHECKING:
     from .solution import Solution
 
+#: A crossing this near an edge between layers, relative to its size, is at that edge.
+_AT_EDGE = 1e-13
+
 
 def inverse_of(solution: "Solution", value: Any) -> sp.Expr:
-    """Return the least x, from the ruin level up, at which the solution has reached `value`."""
+    """Return the capital from which on a ruin probability is at most `value`, or where another quantity first is it."""
     target = expression("value", value)
     if solution.free_symbols or target.free_symbols:
-        definition = _Inverse(solution, target)
-        formula = _symbolic(solution, target)
-        return Provided(formula, Handle(definition, 0), *definition.parameters)
-    level, wanted = solution.model.level, float(as_double(target))
-    start = float(as_double(level))
-    first = solution(start)
-    # A ruin probability that starts below the target needs no capital at all.
-    falls = first > wanted or solution._problem.letter == "psi"
-    if first == wanted or (falls and first < wanted):
-        return level
-    lower, upper = _bracket(solution, start, wanted, falls)
+        return _Inverse(solution, target).expr
+    search = LevelSearch(solution, float(as_double(target)))
+    bracket = _bracket(solution, search)
+    if bracket is None:
+        return solution.model.level
+    root = search.root(bracket)
     form = solution._form
-    if isinstance(form, ClosedForm) and not form.numbers:
-        root = _root(solution, wanted, lower, upper)
-        piece = [p for p in form.pieces if as_double(p.lower) <= root][-1]
-        if abs(solution(root) - wanted) > 1e-6 * abs(wanted) + 1e-12 * abs(first):
-            return min((p.lower for p in form.pieces), key=lambda edge: abs(as_double(edge) - root))
-        return _explicit(piece, target) or _named(piece, target, -1 if falls else 1, root, upper - lower)
-    return sp.Float(_root(solution, wanted, lower, upper), round(-np.log10(solution._numbers.tolerance)))  # type: ignore[union-attr]
+    if isinstance(form, ClosedForm) and search.is_closed:
+        return _exact(form, target, bracket, root)
+    return sp.Float(root, round(-np.log10(search.tolerance)))
 
 
-def _bracket(solution: "Solution", start: float, wanted: float, falls: bool) -> tuple[float, float]:
-    scales = [
-        law._scale
-        for stream in solution.model.jumps
-        for _, _, law in getattr(getattr(stream, "sizes", None), "_parts", ())
-    ]
-    lower, unit = start, min(scales, default=1.0)
-    for octave in range(2, 90, 2):
-        points = np.linspace(lower, start + unit * 2.0**octave, 65)
-        try:
-            values = solution(points)
-        except AccuracyError:
-            if octave < 30:
-                raise
-            break
-        # A value that has underflowed to zero has not reached a target of zero.
-        if (
-            reached := np.flatnonzero(
-                (values <= wanted if falls else values >= wanted) & ((values != 0) | (wanted != 0))
-            )
-        ).size:
-            return points[reached[0] - 1], points[reached[0]]
-        lower = points[-1]
-        if not values.any():
-            break
-    raise ModelError(
-        f"value {wanted:g} is never reached: the solution goes from {solution(start):.6g} to {values[-1]:.6g}"
-    )
+def _is_ruin_probability(solution: "Solution") -> bool:
+    """Whether the solution is a ruin probability itself, and not something made of one, such as its derivative."""
+    return isinstance(solution.quantity, RuinProbability) and not solution._problem.parts
 
 
-def _root(solution: "Solution", wanted: float, lower: float, upper: float) -> float:
-    from scipy.optimize import brentq
+def _counts_all_ruin(solution: "Solution") -> bool:
+    """Whether no other cause is possible. More capital then never makes ruin likelier, as paths keep their order."""
+    cause = getattr(solution.quantity, "cause", None)
+    if cause is None:
+        return True
+    equation = CostEquation(solution.model, Costs(), Assumptions())
+    if cause == "claim":
+        return not equation.layers[0].reaches(-1)
+    return not (equation.arrivals.claims or equation.arrivals.stable)
 
-    # The upper end rides along, so that a numerical method keeps to one mesh.
-    return float(
-        brentq(
-            lambda point: solution(np.array([point, upper]))[0] - wanted,
-            lower,
-            upper,
-            xtol=1e-15 * (upper - lower),
-            rtol=1e-15,
-        )
-    )
+
+def _bracket(solution: "Solution", search: LevelSearch) -> Bracket | None:
+    """Return the bracket of the answer, or None if that is the ruin level."""
+    if not _is_ruin_probability(solution):
+        return None if search.at_start == search.wanted else search.first()
+    if search.wanted >= 1:
+        return None
+    if not _counts_all_ruin(solution):
+        return search.last()
+    return None if search.at_start <= search.wanted else search.first(is_monotone=True)
+
+
+def _exact(form: ClosedForm, target: sp.Expr, bracket: Bracket, root: float) -> sp.Expr:
+    lowers = [float(as_double(piece.lower)) for piece in form.pieces]
+    for piece, lower in zip(form.pieces, lowers, strict=True):
+        if abs(root - lower) <= _AT_EDGE * abs(lower) + 1e-25 * (bracket.upper - bracket.lower):
+            return piece.lower
+    piece = form.pieces[bisect_right(lowers, root) - 1]
+    explicit = _explicit(piece, target)
+    # An even power has a second branch, which the formula does not give.
+    if explicit is not None and (not piece.formula.is_Pow or np.isclose(as_double(explicit), root, rtol=1e-6, atol=0)):
+        return explicit
+    return _named(piece, target, bracket, root)
 
 
 def _explicit(piece: Piece, target: sp.Expr) -> sp.Expr | None:
@@ -99,7 +90,7 @@ def _explicit(piece: Piece, target: sp.Expr) -> sp.Expr | None:
         return (target ** (1 / formula.exp) - formula.base.subs(x, 0)) / slope
     terms = {(rate, power): a for rate, power, a in ExpPoly.parse(formula, x) or ()}
     rest = target - terms.pop((0, 0), 0)
-    if len(terms) != 1:
+    if len(terms) != 1 or rest == 0:
         return None
     (((rate, power), a),) = terms.items()
     if rate == 0 and power == 1:
@@ -107,68 +98,60 @@ def _explicit(piece: Piece, target: sp.Expr) -> sp.Expr | None:
     return None if power else sp.log(tidy(a / rest)) / -rate
 
 
-def _named(piece: Piece, target: sp.Expr, sign: int, near: float, width: float) -> sp.Expr:
-    function, unit = sign * (piece.formula.xreplace({x: s}) - target), decimal(float(f"{width / 100:.2g}"))
-    start = sp.Max(piece.lower, sp.floor(sp.Rational(near) / unit - 1) * unit)
-    return Crossing("x_0", function, (start, sp.oo), unit, "the least root", "the value is never reached").names[0]
+def _named(piece: Piece, target: sp.Expr, bracket: Bracket, root: float) -> sp.Expr:
+    """Name the root, with a short range that tells it from any other."""
+    gap = piece.formula.xreplace({x: s}) - target
+    unit = decimal(10.0 ** np.floor(np.log10(max((bracket.upper - bracket.lower) / 50, 1e-12 * abs(root)))))
+    below = sp.floor(sp.Rational(root) / unit - sp.S.Half) * unit
+    above = below + 2 * unit
+    start = below if below > as_double(piece.lower) else piece.lower
+    meaning = f"the root between {float(as_double(start)):.14g} and {float(above):.14g}"
+    function = gap if bracket.rises else -gap
+    return Crossing("x_0", function, (start, above), unit, meaning, "the value is never reached").names[0]
 
 
-def _symbolic(solution: "Solution", target: sp.Expr) -> sp.Expr:
-    form = solution._form
-    if (
-        isinstance(form, ClosedForm)
-        and len(form.pieces) == 1
-        and (explicit := _explicit(form.pieces[0], target)) is not None
-    ):
-        return explicit
-    return sp.Function("inverse")(target)
-
-
-class _Inverse(Definition):
+class _Inverse(Conditional):
     """The inverse, found again for the numbers when they come: they may break the formula's conditions."""
 
     def __init__(self, solution: "Solution", target: sp.Expr) -> None:
-        self.solution, self.target = solution, target
-        self.labels, self.content = ("x_0",), (solution._problem, target, *solution.free_symbols)
+        self.solution = solution
+        self.target = target
+        formula, conditions = _formula(solution, target)
+        self.is_implicit = formula is None
+        shown = sp.Function("inverse")(target) if formula is None else formula
+        super().__init__(shown, conditions, solution.free_symbols | target.free_symbols)
+        self.regime = (solution._problem, target)
 
-    def at(self, arguments: Sequence[sp.Expr]) -> sp.Expr:
-        values = {p: expression(p.name, a) for p, a in zip(self.parameters, arguments, strict=True)}
-        own = {p: a for p, a in values.items() if p in self.solution.free_symbols}
-        return inverse_of(self.solution.subs(own), self.target.xreplace(values))
-
-    def compute(self, arithmetic: Arithmetic) -> Sequence[Any]:
-        return []
-
-    def statement(self, index: int) -> sp.Basic:
-        return sp.Eq(self.solution.expr, self.target, evaluate=False)
+    def at(self, values: Values) -> sp.Expr:
+        exact = {symbol: expression(symbol.name, value) for symbol, value in values.items()}
+        own = {symbol: value for symbol, value in exact.items() if symbol in self.solution.free_symbols}
+        return inverse_of(self.solution.subs(own), self.target.xreplace(exact))
 
     def derivative(self, index: int, parameter: sp.Symbol) -> sp.Expr:
+        """Differentiate the equation that defines the point. It defines it only above the ruin level."""
         gap = self.solution.expr - self.target
-        return -gap.diff(parameter) / gap.diff(x)
+        slope = (-gap.diff(parameter) / gap.diff(x)).xreplace({x: self.expr})
+        is_inside = sp.Gt(self.expr, self.solution.model.level, evaluate=False)
+        return conditional(slope, [*self.solution.conditions, is_inside])
 
 
-class Provided(Notation):
-    """A formula that holds under conditions. It prints as the formula; numbers for all its symbols derive it anew."""
-
-    tex = text = "{0}"
-    precedence = 40
-
-    @classmethod
-    def eval(cls, formula: sp.Expr, handle: Handle, *arguments: sp.Expr) -> sp.Expr | None:
-        return handle.definition.at(arguments) if not any(argument.free_symbols for argument in arguments) else None
-
-    def doit(self, **hints: Any) -> sp.Expr:
-        """Return the bare formula, if there is one."""
-        return self if self.args[0].has(sp.core.function.AppliedUndef) else self.args[0]
-
-    def _eval_simplify(self, **options: Any) -> sp.Expr:
-        return self.doit()
-
-    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
-        if self.doit() is not self:
-            return self.args[0].diff(symbol)
-        definition = self.args[1].definition
-        values = dict(zip(definition.parameters, self.args[2:], strict=True))
-        return sp.Add(
-            *(definition.derivative(0, p).xreplace(values | {x: self}) * a.diff(symbol) for p, a in values.items())
-        )
+def _formula(solution: "Solution", target: sp.Expr) -> tuple[sp.Expr | None, list[sp.Basic]]:
+    """Return the explicit inverse of a solution with symbols, if it has one, and the conditions for it."""
+    form = solution._form
+    if not isinstance(form, ClosedForm) or len(form.pieces) > 1:
+        return None, []
+    (piece,) = form.pieces
+    formula = _explicit(piece, target)
+    if formula is None:
+        return None, []
+    # The solution is monotone, so it gets to the target if that lies on the side to which it moves.
+    assumed = Assumptions()
+    direction = (
+        -1 if _is_ruin_probability(solution) else assumed.compare(tidy(piece.formula.diff(x).subs(x, piece.lower)))
+    )
+    start = piece.formula.subs(x, piece.lower)
+    if assumed.compare(target, start, usual=direction) != direction:
+        return None, []
+    if any(assumed.compare(logarithm.args[0]) <= 0 for logarithm in formula.atoms(sp.log)):
+        return None, []
+    return formula, [*solution.conditions, *assumed.conditions]
