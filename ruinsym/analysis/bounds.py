@@ -6,7 +6,7 @@ import numpy as np
 import sympy as sp
 
 from ..calculus.arithmetic import Exact
-from ..calculus.assumptions import Assumptions
+from ..calculus.assumptions import Assumptions, example_point
 from ..calculus.balls import numeric_sign, vanishes
 from ..calculus.provided import provided
 from ..calculus.tidying import tidy
@@ -207,7 +207,9 @@ def _asymptote(assumed: Assumptions, model: Model) -> sp.Expr:
     solution = solve(model, RuinProbability())
     assumed.conditions.extend(condition for condition in solution.conditions if condition not in assumed.conditions)
     if isinstance(solution._form, ClosedForm) and (terms := solution._form.pieces[-1].terms(Exact())):
-        slowest = [term for term in terms if vanishes(term.rate + rate)]
+        # Which root is the slowest is the same for all values that meet the conditions.
+        example = example_point(model.free_symbols, assumed.conditions) or {}
+        slowest = [term for term in terms if vanishes((term.rate + rate).xreplace(example))] or terms[:1]
         if any(term.power for term in slowest):
             raise Unsupported(
                 "R is a repeated root, so the ruin probability is not asymptotic to C exp(-Rx); use rs.solve"
