@@ -1,5 +1,6 @@
 """The numerical search for the best barrier or threshold."""
 
+from bisect import bisect_right
 from collections.abc import Callable
 from functools import cache, cached_property
 
@@ -100,7 +101,8 @@ class Setting:
         losing = income < float(as_double(self.discount)) * distances
         if not losing[-1]:
             return None
-        return float(self.start + 1.1 * distances[np.flatnonzero(~losing).max(initial=0) + 1])
+        reach = distances[np.flatnonzero(~losing).max(initial=0) + 1]
+        return float(self.start + 1.1 * max(reach, self.landmarks.lengths[0]))
 
     def levels_at(self, found: float) -> list[sp.Expr]:
         """Return a level that a search found, rounded. At an edge the value may jump, so return each side of it too."""
@@ -229,22 +231,29 @@ def _local_minimum(setting: Setting, solution: Solution, grid: np.ndarray, cell:
     """Return the point near a cell at which the slope is least; at an edge, each side of it."""
     lower = grid[max(cell - 1, 0)]
     upper = grid[min(cell + 2, len(grid) - 1)]
-    form = solution._form
-    if isinstance(form, ClosedForm) and not form.numbers:
-        for piece in form.pieces:
-            if as_double(piece.lower) <= grid[cell]:
-                bend = plain(piece.formula).diff(x, 2)
-                floor = piece.lower
-        ceiling = min(edge for edge in (*solution._evaluator.edges, np.inf) if edge > grid[cell])
-        below = floor if as_double(floor) >= lower else decimal(float(f"{lower:.12g}"))
-        above = decimal(float(f"{min(upper, ceiling):.12g}"))
-        if as_double(bend, {x: below}) < 0 < as_double(bend, {x: above}):
-            absent = "the slope has no least value"
-            meaning = f"the root between {float(below):.6g} and {float(above):.6g}"
-            return [Crossing("b", bend.xreplace({x: s}), (below, above), above - below, meaning, absent).names[0]]
+    if (root := _named_minimum(solution, lower, grid[cell], upper)) is not None:
+        return [root]
     if cell == 0:
         return [setting.lowest]
     return setting.levels_at(_least_numeric_slope(solution, setting.start, lower, upper))
+
+
+def _named_minimum(solution: Solution, lower: float, near: float, upper: float) -> sp.Expr | None:
+    """Return the root of h″ in a range, on the layer of the point `near`, if h has a formula and h″ a root there."""
+    form = solution._form
+    if not isinstance(form, ClosedForm) or form.numbers:
+        return None
+    edges = [*(float(as_double(piece.lower)) for piece in form.pieces), np.inf]
+    index = bisect_right(edges, near) - 1
+    piece = form.pieces[index]
+    bend = plain(piece.formula).diff(x, 2)
+    below = piece.lower if edges[index] >= lower else decimal(float(f"{lower:.12g}"))
+    above = decimal(float(f"{min(upper, edges[index + 1]):.12g}"))
+    if not as_double(bend, {x: below}) < 0 < as_double(bend, {x: above}):
+        return None
+    meaning = f"the root between {float(below):.12g} and {float(above):.12g}"
+    absent = "the slope has no least value"
+    return Crossing("b", bend.xreplace({x: s}), (below, above), above - below, meaning, absent).names[0]
 
 
 def _least_numeric_slope(solution: Solution, start: float, lower: float, upper: float) -> float:

@@ -32,6 +32,8 @@ _NOTHING = 1e-9
 _NUDGE = 1e-5
 #: Logarithms of ruin probabilities that differ by less than this cannot be told apart by every solver.
 _TIE = 1e-8
+#: Premiums and adjustment coefficients that differ by less than this share are equal but for rounding.
+_ROUNDING = 1e-13
 #: A search that has come to the end of its grid goes on in steps of this factor.
 _STRIDE = 4.0
 
@@ -139,11 +141,11 @@ class _Market:
             return False
         if capital is None:
             top = self.equation.layers[-1]
-            return not top.is_noisy and bool(as_double(top.drift) >= self.cost(0) * (1 - 1e-14))
+            return not top.is_noisy and bool(as_double(top.drift) >= self.cost(0) * (1 - _ROUNDING))
         # The surplus cannot pass a point without noise at which it drifts upward.
         floor = min(capital, 0.0) if model._has_absolute_ruin else float(as_double(model.level))
         points = {surplus: np.linspace(floor, capital, 101)}
-        rises = evaluated(model.income - model.dividend_rate, points) >= self.cost(0) * (1 - 1e-14)
+        rises = evaluated(model.income - model.dividend_rate, points) >= self.cost(0) * (1 - _ROUNDING)
         return bool((rises & (evaluated(model.volatility, points) == 0)).any())
 
     def reinsured(self, retention: float) -> Model:
@@ -179,7 +181,6 @@ def _best_share(market: _Market) -> float:
         return 0.0
     growth = _growth_rate(market)
 
-    @cache
     def coefficient(share: float) -> float:
         def excesses(r: float) -> list[float]:
             return [moment_excess(law, share * r) for law in growth.losses]
@@ -190,7 +191,7 @@ def _best_share(market: _Market) -> float:
     grid = lowest + (1 - lowest) * np.append(0, np.geomspace(_NOTHING, 1, 28))
     grid[-1] = 1
     best = maximiser(coefficient, grid)
-    return 0.0 if lowest == 0 and coefficient(0.0) >= coefficient(best) * (1 - 1e-13) else best
+    return 0.0 if _is_matched_by_ceding_all(market, growth, coefficient(best)) else best
 
 
 def _best_limit(market: _Market) -> float:
@@ -217,18 +218,30 @@ def _best_limit(market: _Market) -> float:
         low = high
         high *= 2
     best = float(brentq(slope, low, high, xtol=1e-300, rtol=1e-9))
+    if _is_matched_by_ceding_all(market, growth, _under_limit(market, growth, best)[0]):
+        return 0.0
     return np.inf if _is_beyond_all_claims(market, best) else best
 
 
-def _slope_in_limit(market: _Market, growth: GrowthRate, limit: float) -> float:
-    """Return a number with the sign of the adjustment coefficient's derivative in the limit."""
+def _is_matched_by_ceding_all(market: _Market, growth: GrowthRate, coefficient: float) -> bool:
+    nothing = [0.0] * len(growth.losses)
+    return growth.coefficient(market.cost(0), lambda _: nothing, guess=coefficient) >= coefficient * (1 - _ROUNDING)
+
+
+def _under_limit(market: _Market, growth: GrowthRate, limit: float) -> tuple[float, np.ndarray]:
+    """Return the adjustment coefficient R under a limit, and E[e^(RY)] - 1 for what is kept of each kind of claim."""
     laws = [law.limited(decimal(limit)) for law in growth.losses]
 
     def excesses(r: float) -> list[float]:
         return [moment_excess(law, r) for law in laws]
 
-    cost = market.cost(limit)
-    r = growth.coefficient(cost, excesses, guess=1 / limit)
+    r = growth.coefficient(market.cost(limit), excesses, guess=1 / limit)
+    return r, np.array(excesses(r))
+
+
+def _slope_in_limit(market: _Market, growth: GrowthRate, limit: float) -> float:
+    """Return a number with the sign of the adjustment coefficient's derivative in the limit."""
+    r, there = _under_limit(market, growth, limit)
     if r == 0:
         return 1.0
     # Raising the limit saves premium and raises each moment, both in proportion to the tails at the limit.
@@ -238,8 +251,9 @@ def _slope_in_limit(market: _Market, growth: GrowthRate, limit: float) -> float:
         tails = 1.0 * (decays == decays.min())
     steps = _NUDGE * min(market.claim_size, limit) * tails / np.abs(tails).max()
     saving = (1 + float(market.loading)) * growth.frequencies @ steps
+    # Long before the exponent gets to its cap, the sign is settled.
     rises = r * np.exp(min(r * limit, 2 * np.log1p(float(market.loading)) + 10)) * steps
-    there = np.array(excesses(r))
+    cost = market.cost(limit)
     return growth.balance(r, cost + saving, there - rises) - growth.balance(r, cost - saving, there + rises)
 
 
