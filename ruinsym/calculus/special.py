@@ -4,16 +4,20 @@ from typing import Any, ClassVar
 
 import sympy as sp
 from flint import acb, arb, ctx
+from sympy.printing.latex import LatexPrinter
+from sympy.printing.precedence import PRECEDENCE
+from sympy.printing.str import StrPrinter
 
+from ..foundation.printing import Typeset, name_in, name_latex
 from .balls import Balls
 from .named import Certified
 
 
-class Special(Certified):
+class Special(Typeset, Certified):
     """A real function whose last argument is its variable."""
 
-    tex: ClassVar[str]
-    #: The letter that stands for the function in LaTeX, and what a reader needs to be told of it.
+    #: The letter that stands for the function in LaTeX, and what a reader needs to be told that it is.
+    letter: ClassVar[str] = ""
     legend: ClassVar[str] = ""
 
     @classmethod
@@ -36,9 +40,11 @@ class Special(Certified):
         orders = [int(i == argindex) for i in range(1, len(self.args) + 1)]
         return Partial(sp.Symbol(type(self).__name__), sp.Tuple(*orders), *self.args)
 
-    def _latex(self, printer: Any, exp: str | None = None) -> str:
-        text = self.tex % tuple(printer._print(argument) for argument in self.args)
-        return text if exp is None else f"{text}^{{{exp}}}"
+    def _letter_in(self, printer: LatexPrinter) -> str:
+        return name_latex(name_in(printer, type(self), self.letter))
+
+    def _as_latex(self, printer: LatexPrinter) -> str:
+        return rf"{self._letter_in(printer)}\left({', '.join(map(printer._print, self.args))}\right)"
 
 
 class GammaQ(Special):
@@ -51,8 +57,8 @@ class GammaQ(Special):
     """
 
     nargs = 2
-    tex = r"Q\left(%s, %s\right)"
-    legend = "Q is the regularised upper incomplete gamma function"
+    letter = "Q"
+    legend = "the regularised upper incomplete gamma function"
 
     @classmethod
     def eval(cls, a: sp.Expr, z: sp.Expr) -> sp.Expr | None:
@@ -70,8 +76,8 @@ class GammaP(Special):
     """The regularised lower incomplete gamma function P(a, z) = 1 - Q(a, z)."""
 
     nargs = 2
-    tex = r"P\left(%s, %s\right)"
-    legend = "P is the regularised lower incomplete gamma function"
+    letter = "P"
+    legend = "the regularised lower incomplete gamma function"
 
     @classmethod
     def eval(cls, a: sp.Expr, z: sp.Expr) -> sp.Expr | None:
@@ -98,14 +104,19 @@ class GammaDensity(Special):
         a, z = self.args
         return self * ((a - 1) / z - 1)
 
-    def written_out(self) -> sp.Expr:
-        a, z = self.args
-        parts = sp.Pow(z, a - 1, evaluate=False), sp.exp(-z), sp.Pow(sp.gamma(a, evaluate=False), -1, evaluate=False)
-        return sp.Mul(*parts, evaluate=False)
+    @property
+    def _binding(self) -> int:
+        return int(PRECEDENCE["Mul"])
 
-    def _latex(self, printer: Any, exp: str | None = None) -> str:
-        text = printer._print(self.written_out())
-        return text if exp is None else rf"\left({text}\right)^{{{exp}}}"
+    def _as_latex(self, printer: LatexPrinter) -> str:
+        a, z = self.args
+        power = printer._print(Power(a - 1, z, evaluate=False))
+        return rf"\frac{{{power} {printer._print(sp.exp(-z))}}}{{\Gamma\left({printer._print(a)}\right)}}"
+
+    def _as_text(self, printer: StrPrinter) -> str:
+        a, z = self.args
+        power = Power(a - 1, z, evaluate=False)._as_text(printer)
+        return f"{power}*{printer._print(sp.exp(-z))}/gamma({printer._print(a)})"
 
 
 class Power(Special):
@@ -127,20 +138,25 @@ class Power(Special):
     def fdiff(self, argindex: int = 1) -> sp.Expr:
         return self._slope() if argindex == 2 else self * sp.log(self.args[1])
 
-    def _latex(self, printer: Any, exp: str | None = None) -> str:
-        nu, z = map(printer._print, self.args)
-        return rf"\left({z}\right)^{{{nu}}}" if exp is None else rf"\left(\left({z}\right)^{{{nu}}}\right)^{{{exp}}}"
+    @property
+    def _binding(self) -> int:
+        return int(PRECEDENCE["Pow"])
 
-    def _sympystr(self, printer: Any) -> str:
-        return f"({printer._print(self.args[1])})**({printer._print(self.args[0])})"
+    def _as_latex(self, printer: LatexPrinter) -> str:
+        nu, z = map(printer._print, self.args)
+        return f"{z}^{{{nu}}}" if self.args[1].is_Symbol else rf"\left({z}\right)^{{{nu}}}"
+
+    def _as_text(self, printer: StrPrinter) -> str:
+        nu, z = map(printer._print, self.args)
+        return f"({z})**({nu})"
 
 
 class KummerM(Special):
     """Kummer's function M(a, b, z) = ₁F₁(a; b; z), the solution of z w″ + (b - z) w′ = a w that is 1 at zero."""
 
     nargs = 3
-    tex = r"M\left(%s, %s, %s\right)"
-    legend = "M is the Kummer function of the first kind"
+    letter = "M"
+    legend = "the Kummer function of the first kind"
 
     @classmethod
     def eval(cls, a: sp.Expr, b: sp.Expr, z: sp.Expr) -> sp.Expr | None:
@@ -165,8 +181,8 @@ class KummerU(Special):
     """
 
     nargs = 3
-    tex = r"U\left(%s, %s, %s\right)"
-    legend = "U is the Kummer function of the second kind"
+    letter = "U"
+    legend = "the Kummer function of the second kind"
 
     @classmethod
     def eval(cls, a: sp.Expr, b: sp.Expr, z: sp.Expr) -> sp.Expr | None:
@@ -190,8 +206,8 @@ class ParabolicD(Special):
     """Whittaker's parabolic cylinder function D_ν(z), the solution of w″ = (z²/4 - ν - 1/2) w that decays."""
 
     nargs = 2
-    tex = r"D_{%s}\left(%s\right)"
-    legend = "D is the parabolic cylinder function"
+    letter = "D"
+    legend = "the parabolic cylinder function"
 
     @classmethod
     def _value(cls, nu: Any, z: Any) -> Any:
@@ -206,11 +222,15 @@ class ParabolicD(Special):
         nu, z = self.args
         return nu * ParabolicD(nu - 1, z) - z * self / 2
 
+    def _as_latex(self, printer: LatexPrinter) -> str:
+        nu, z = map(printer._print, self.args)
+        return rf"{self._letter_in(printer)}_{{{nu}}}\left({z}\right)"
+
 
 _BY_NAME = {kind.__name__: kind for kind in (GammaQ, GammaP, GammaDensity, KummerM, KummerU, ParabolicD)}
 
 
-class Partial(Certified):
+class Partial(Typeset, Certified):
     """A derivative of a special function in its parameters, which has no name of its own.
 
     Its arguments are the function's name, the order in each argument, and the function's own arguments.
@@ -242,7 +262,13 @@ class Partial(Certified):
 
         return slope(arguments, [i for i, n in enumerate(orders) for _ in range(n)]) * arb(1, step**1.5)
 
-    def _latex(self, printer: Any, exp: str | None = None) -> str:
-        marks = "".join(rf"\partial_{i + 1}" * int(n) for i, n in enumerate(self.args[1]))
-        text = marks + " " + printer._print(_BY_NAME[self.args[0].name](*self.args[2:], evaluate=False))
-        return text if exp is None else rf"\left({text}\right)^{{{exp}}}"
+    def _as_latex(self, printer: LatexPrinter) -> str:
+        """Write the derivative as a function of one letter for each argument, applied to the arguments."""
+        kind, orders = _BY_NAME[self.args[0].name], self.args[1]
+        places = [sp.Symbol(f"chi_{i + 1}") for i in range(len(orders))]
+        marks = "".join(
+            rf"\partial_{{{printer._print(place)}}} " * int(n) for place, n in zip(places, orders, strict=True)
+        )
+        function = printer._print(kind(*places, evaluate=False))
+        values = ", ".join(map(printer._print, self.args[2:]))
+        return rf"\left[{marks}{function}\right]\left({values}\right)"

@@ -7,15 +7,18 @@ T_ρ does, and leaves H = g ⋆ H + h (Gerber and Shiu, 1998; Garrido and Morale
 
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import sympy as sp
+from sympy.printing.latex import LatexPrinter
+from sympy.printing.precedence import PRECEDENCE
+from sympy.printing.str import StrPrinter
 
 from ..calculus.assumptions import Assumptions
 from ..calculus.crossing import Crossing
 from ..calculus.exponential_polynomial import ExpPoly
 from ..calculus.named import Quadrature, Real
 from ..calculus.polynomials import Roots, coefficients
+from ..calculus.real_form import real_form
 from ..calculus.special import GammaDensity
 from ..foundation.printing import Notation
 from ..foundation.variables import s, x, y
@@ -30,12 +33,16 @@ from .statements import shown_density
 class Inverse(Notation):
     """The inverse Laplace transform of a Lambda, at a point."""
 
-    def _latex(self, printer: Any, exp: str | None = None) -> str:
+    @property
+    def _binding(self) -> int:
+        return int(PRECEDENCE["Pow"])
+
+    def _as_latex(self, printer: LatexPrinter) -> str:
         (variable,), body = self.args[0].args
         variable, body, point = map(printer._print, (variable, body, self.args[1]))
         return rf"\mathcal{{L}}^{{-1}}_{{{variable}}}\left[{body}\right]\left({point}\right)"
 
-    def _sympystr(self, printer: Any) -> str:
+    def _as_text(self, printer: StrPrinter) -> str:
         (variable,), body = self.args[0].args
         return f"inverse_laplace({', '.join(map(printer._print, (body, variable, self.args[1])))})"
 
@@ -127,7 +134,7 @@ class Renewal:
         equation, costs, total = self.equation, self.equation.costs, sp.S.Zero
         size = sp.Dummy("v", positive=True, dummy_index=6)
         penalty = ExpPoly.parse(costs.penalty, y) if not costs.penalty.has(x) else None
-        simple = penalty is not None and not any(k for _, k, _ in penalty)
+        simple = penalty is not None and not any(k or r.has(sp.I) for r, k, _ in penalty)
         rest = [self._running]
         for source, (rate, measure) in zip(equation.arrivals.sources, self.sources, strict=True):
             rest.append(
@@ -150,7 +157,7 @@ class Renewal:
             total -= costs.penalty * noise.scale**noise.alpha * point ** (noise.alpha - 1)
         cost = sp.Add(*rest).subs(x, x + equation.level)
         if (terms := ExpPoly.parse(cost, x)) is not None:
-            return total + sp.Add(*(a * sp.factorial(k) / (point - r) ** (k + 1) for r, k, a in terms))
+            return total + real_form(sp.Add(*(a * sp.factorial(k) / (point - r) ** (k + 1) for r, k, a in terms)))
         return total + Quadrature(sp.exp(-point * size) * cost.subs(x, size), (size, 0, sp.oo))
 
     @property

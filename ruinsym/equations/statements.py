@@ -5,6 +5,9 @@ from functools import partial
 from typing import Any
 
 import sympy as sp
+from sympy.printing.latex import LatexPrinter
+from sympy.printing.precedence import PRECEDENCE
+from sympy.printing.str import StrPrinter
 
 from ..foundation.printing import Glyph, Notation
 from ..foundation.variables import t, x, y
@@ -31,11 +34,15 @@ class Above(Notation):
 class Applied(Notation):
     """An operator, written as a polynomial in D or by its letter, applied to a function."""
 
-    def _sympystr(self, printer: Any) -> str:
+    @property
+    def _binding(self) -> int:
+        return int(PRECEDENCE["Mul"])
+
+    def _as_text(self, printer: StrPrinter) -> str:
         operator, function = map(printer._print, self.args)
         return f"[{operator}] {function}" if self.args[0].is_Add else f"{operator} {function}"
 
-    def _latex(self, printer: Any, exp: str | None = None) -> str:
+    def _as_latex(self, printer: LatexPrinter) -> str:
         operator, function = map(printer._print, self.args)
         return rf"\left[{operator}\right] {function}" if self.args[0].is_Add else f"{operator} {function}"
 

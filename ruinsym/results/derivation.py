@@ -185,8 +185,8 @@ def where_lines(expressions: Iterable[sp.Basic], known: set[Any]) -> list[Line]:
 
 def legend_lines(lines: Sequence[Line]) -> list[Line]:
     """Return what the letters of the special functions in these lines stand for."""
-    found = {f.legend for line in lines if isinstance(line.relation, sp.Basic) for f in line.relation.atoms(Special)}
-    return [Line(words=[legend]) for legend in sorted(found) if legend]
+    found = {f for line in lines if isinstance(line.relation, sp.Basic) for f in line.relation.atoms(Special)}
+    return [Line(words=[legend]) for legend in sorted({f"{f.letter} is {f.legend}" for f in found if f.legend})]
 
 
 def condition_lines(conditions: Sequence[sp.Basic]) -> list[Line]:
