@@ -10,6 +10,7 @@ from ..foundation.errors import Divergent
 from .assumptions import Assumptions
 from .balls import vanishes
 from .named import Named, Real
+from .real_form import assume_nonzero
 
 #: rate, power, coefficient
 Term = tuple[sp.Expr, int, sp.Expr]
@@ -108,7 +109,7 @@ class ExpPoly:
             if vanishes(r):
                 terms.append((sp.S.Zero, k + 1, a / (k + 1)))
             else:
-                assumed.distinct(r)
+                assume_nonzero(r, assumed)
                 terms += [(r, j, -a * (factorial(k) // factorial(j)) / (-r) ** (k - j + 1)) for j in range(k + 1)]
         return ExpPoly(terms)
 
@@ -126,7 +127,7 @@ def real_part(rate: sp.Expr) -> sp.Expr:
     """Return the real part of a rate whose symbols are real."""
     if rate.has(Named):
         return sp.re(rate, evaluate=False)
-    return rate.xreplace({sp.I: 0}) if rate.has(sp.I) else rate
+    return rate.xreplace({sp.I: sp.S.Zero}) if rate.has(sp.I) else rate
 
 
 def exponent(rate: sp.Expr, distance: sp.Expr) -> sp.Expr:

@@ -13,6 +13,7 @@ from .balls import vanishes
 from .exponential_polynomial import ExpPoly, exponent
 from .named import Quadrature
 from .polynomials import Roots
+from .real_form import real_form
 from .special import GammaQ, KummerM, KummerU, ParabolicD, Power
 from .tidying import shortest
 
@@ -196,7 +197,7 @@ def undetermined(terms: tuple[sp.Expr, ...], right: sp.Expr) -> sp.Expr | None:
             return None
         values = (sp.factor(value.xreplace(dict.fromkeys(unknowns, 0))) for value in solutions.args[0])
         total += trial.xreplace(dict(zip(unknowns, values, strict=True))) * sp.exp(rate * x)
-    return total
+    return real_form(total)
 
 
 def by_variation(first: sp.Expr, second: sp.Expr, right: sp.Expr, lower: sp.Expr, upper: sp.Expr) -> sp.Expr:

@@ -16,7 +16,8 @@ def tidy(expr: sp.Expr) -> sp.Expr:
     """Return the factored form, if that is cheap to find and not much longer."""
     if expr.is_Atom or (size := size_of(expr)) > 150:
         return expr
-    parts = expr.atoms(sp.Function, sp.Integral)
+    # The imaginary unit is hidden too: factoring over the Gaussian numbers can take minutes.
+    parts = expr.atoms(sp.Function, sp.Integral, sp.I)
     parts |= {p for p in expr.atoms(sp.Pow) if not p.exp.is_Integer or (p.base.is_Add and abs(p.exp) > 4)}
     hidden = {part: sp.Dummy() for part in sorted(parts, key=sp.default_sort_key)}
     if len((bare := expr.xreplace(hidden)).free_symbols) > 10:

@@ -8,6 +8,7 @@ import sympy as sp
 
 from ..calculus.assumptions import Assumptions
 from ..calculus.pieces import regimes
+from ..calculus.stairs import with_steps_listed
 from ..foundation.errors import Unsupported
 from ..foundation.variables import x
 from ..models.model import Model
@@ -93,15 +94,18 @@ class CostEquation:
                     layers.append(Layer(a, b, drift, noise, flow_of(drift, a, b, assumed) if noise == 0 else 0, *rest))
         return layers
 
+    @cached_property
+    def _running(self) -> Vector:
+        top = sp.oo if self.barrier is None else self.barrier
+        return tuple(with_steps_listed(cost, self.level, top) for cost in self._by_phase(self.costs.running))
+
     def _coefficients(self, income: sp.Expr, variance: sp.Expr, rate: sp.Expr, sweep: Assumptions) -> tuple[Any, ...]:
         payout = smooth(rate, sweep)
         drift, noise = smooth(income, sweep) - payout, smooth(variance, sweep)
         if noise.free_symbols and not noise.has(x):
             sweep.compare(noise)
         try:
-            running = tuple(
-                smooth(cost, sweep) + self.costs.dividends * payout for cost in self._by_phase(self.costs.running)
-            )
+            running = tuple(smooth(cost, sweep) + self.costs.dividends * payout for cost in self._running)
         except Unsupported as error:
             raise Unsupported(f"cost: {error}") from None
         for point in self.impulses:

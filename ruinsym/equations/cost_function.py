@@ -6,6 +6,8 @@ from ..calculus.assumptions import Assumptions
 from ..calculus.exponential_polynomial import ExpPoly
 from ..calculus.named import Quadrature
 from ..calculus.pieces import pieces, resolved, switches
+from ..calculus.real_form import real_form
+from ..calculus.stairs import has_stairs, stair_integral
 from ..foundation.errors import Divergent, Unsupported
 from ..foundation.variables import x, y
 from ..laws.law import Law
@@ -22,6 +24,14 @@ def smooth(expr: sp.Expr, sweep: Assumptions) -> sp.Expr:
 
 def expectation(function: sp.Expr, density: ExpPoly, assumed: Assumptions, what: str) -> sp.Expr | None:
     """Return ∫₀^∞ function(y) density(y) dy, or None unless the function is a piecewise exponential polynomial."""
+    try:
+        total = (stair_integral if has_stairs(function) else _piecewise_integral)(function, density, assumed)
+    except Divergent:
+        raise Divergent(f"the {what} {function} grows faster in y than the claim density decays") from None
+    return None if total is None else real_form(total)
+
+
+def _piecewise_integral(function: sp.Expr, density: ExpPoly, assumed: Assumptions) -> sp.Expr | None:
     total = sp.S.Zero
     try:
         parts = pieces(function, y, sp.S.Zero, sp.oo, assumed)
@@ -31,10 +41,7 @@ def expectation(function: sp.Expr, density: ExpPoly, assumed: Assumptions, what:
         terms = ExpPoly.parse(formula, y)
         if terms is None or any(rate.has(x) for rate in terms.orders()):
             return None
-        try:
-            total += (terms * density).integral(lower, upper, assumed)
-        except Divergent:
-            raise Divergent(f"the {what} {function} grows faster in y than the claim density decays") from None
+        total += (terms * density).integral(lower, upper, assumed)
     return total
 
 

@@ -155,8 +155,25 @@ def check_growth(equation: CostEquation) -> bool:
     )
 
 
+def _envelope(cost: sp.Expr) -> sp.Expr:
+    """Return a cost of the same size for large x, without the waves and steps on which SymPy's limits stall."""
+    waves = (sp.sin, sp.cos, sp.Mod, sp.frac)
+    cost = cost.replace(sp.sinc, lambda angle: sp.sin(angle) / angle)
+    endless = [wave for wave in cost.atoms(*waves) if _is_unbounded(wave.args[0])]
+    # Unrelated constants stand in for them, so that none cancels another.
+    cost = cost.xreplace({wave: sp.Rational(1, sp.prime(k + 5)) for k, wave in enumerate(sorted(endless, key=str))})
+    for step in cost.atoms(sp.floor, sp.ceiling):
+        if _is_unbounded(step.args[0]):
+            cost = cost.xreplace({step: step.args[0] + sp.Rational(1, 7)})
+    return cost
+
+
+def _is_unbounded(argument: sp.Expr) -> bool:
+    return bool(argument.has(x) and leading(_envelope(argument))[1].is_extended_positive)
+
+
 def _power(cost: sp.Expr, assumed: Assumptions) -> sp.Expr:
     if (terms := ExpPoly.parse(cost, x)) is None:
-        return leading(cost)[1]
+        return leading(_envelope(cost))[1]
     signs = ((assumed.compare(real_part(rate), usual=-1), k) for rate, k, _ in terms)
     return sp.Max(-sp.oo, *(sign * sp.oo if sign else k for sign, k in signs))

@@ -5,8 +5,9 @@ from typing import Any
 
 import sympy as sp
 
+from ..calculus.real_form import real_form
 from ..foundation import limits
-from ..foundation.arguments import choice, expression, nonnegative, positive, whole
+from ..foundation.arguments import choice, expression, nonnegative, positive, shown, whole
 from ..foundation.errors import ModelError
 from ..foundation.variables import t, x, y, z
 from .costs import Costs, PointMass, Quantity
@@ -15,8 +16,14 @@ _CAUSES = (None, "claim", "diffusion")
 
 
 def _function(name: str, value: Any, variables: list[sp.Symbol]) -> sp.Expr:
-    """Return a cost or a penalty, unless a power in it is too high to multiply out."""
-    function = expression(name, value, variables)
+    """Return a cost or a penalty, if it is a real function with no power too high to multiply out."""
+    function = real_form(expression(name, value, variables))
+    if function.has(sp.I):
+        raise ModelError(f"{name} must be real, got {shown(value)}; ask for its real and imaginary parts in turn")
+    if function.has(sp.DiracDelta):
+        raise ModelError(
+            f"{name} must be a function, got {shown(value)}; for a density use rs.RuinDensity or rs.Transition"
+        )
     for power in function.atoms(sp.Pow):
         if power.exp.is_Integer and power.base.has(*variables):
             limits.within(f"a power in {name}", int(power.exp), limits.DEGREE, "use a lower one")

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..calculus.assumptions import Assumptions
+from ..equations.cost_checks import check_running_cost, check_steps
 from ..equations.cost_equation import CostEquation
 from ..foundation.arguments import choice
 from ..models.model import as_model
@@ -22,8 +23,20 @@ class Direct(Problem):
 
     def form(self, assumed: Assumptions) -> Form:
         if (costs := self.quantity._costs) is not None:
-            return solve_equation(self, CostEquation(self.model, costs, assumed, self.letter), self.numeric)
+            return self._solved(CostEquation(self.model, costs, assumed, self.letter))
         return self._reduced(self.quantity, assumed)
+
+    def _solved(self, equation: CostEquation) -> Form:
+        form = solve_equation(self, equation, self.numeric)
+        if form.kind in ("elementary", "special"):
+            return form
+        from .fading import with_fading
+
+        check_steps(equation)
+        if self.free_symbols:
+            return form
+        check_running_cost(equation)
+        return with_fading(self, equation, form)
 
     def _reduced(self, quantity: Any, assumed: Assumptions) -> Form:
         """Quantities that are no single expected cost are built from several, or from one by a transform."""

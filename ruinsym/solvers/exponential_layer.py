@@ -12,6 +12,7 @@ from ..calculus.balls import vanishes
 from ..calculus.exponential_polynomial import ExpPoly, exponent, real_part
 from ..calculus.laurent import laurent
 from ..calculus.named import Named, Real
+from ..calculus.real_form import assume_nonzero, in_real_shapes, real_form, rectangular
 from ..calculus.tidying import factored_sum, tidy
 from ..equations.arrivals import Vector
 from ..equations.first_order import Component, FirstOrder
@@ -100,9 +101,11 @@ class ExponentialLayer(LayerSolution):
     def _assume_no_resonance(self, rate: sp.Expr) -> None:
         if rate == 0 or rate.has(Named) or not self.system.equation.arrivals.is_rational:
             return
+        if (rate / sp.I).is_nonzero:  # no root but zero lies on the imaginary axis
+            return
         if (value := self.spectrum.characteristic.polynomial.xreplace({s: rate})).free_symbols and not vanishes(value):
             for factor in sp.Mul.make_args(tidy(value)):
-                self.system.equation.assumed.distinct(factor)
+                assume_nonzero(factor, self.system.equation.assumed)
 
     def _modes(self, arithmetic: Arithmetic, views: Sequence[dict[Component, sp.Expr]]) -> list[Mode]:
         """Return every term of the general solution, as seen in each view: a weighted sum of components."""
@@ -144,11 +147,17 @@ class ExponentialLayer(LayerSolution):
     def known_part(self, view: Any) -> ExpPoly:
         """Return the particular solution in a view, or in a weighted sum of phases."""
         view = self._view(view) if isinstance(view, tuple) else view
-        key, shortened = tuple(view.items()), self.system.equation.assumed.shortened
+        key = tuple(view.items())
         if key not in self._known_parts:
             total = sum((self.particular[name] * w for name, w in view.items() if name in self.particular), ExpPoly())
-            self._known_parts[key] = ExpPoly((r, k, shortened(a, 12) if r.has(Named) else tidy(a)) for r, k, a in total)
+            self._known_parts[key] = ExpPoly((r, k, self._amplitude(r, a)) for r, k, a in total)
         return self._known_parts[key]
+
+    def _amplitude(self, rate: sp.Expr, amplitude: sp.Expr) -> sp.Expr:
+        assumed = self.system.equation.assumed
+        if amplitude.has(sp.I):
+            return rectangular(amplitude, assumed)
+        return assumed.shortened(amplitude, 12) if rate.has(Named) else tidy(amplitude)
 
     def state(self, arithmetic: Arithmetic, point: sp.Expr, names: Sequence[Component]) -> State:
         found: State = {name: {} for name in names}
@@ -162,6 +171,8 @@ class ExponentialLayer(LayerSolution):
                 if amplitude is not None:
                     value = amplitude if shape is None else amplitude * shape
                     found[name][column] = found[name][column] + value if column in found[name] else value
+        if isinstance(arithmetic, Exact):
+            return {name: {j: real_form(value) for j, value in row.items()} for name, row in found.items()}
         return found
 
     def constraints(self, arithmetic: Arithmetic) -> list[Row]:
@@ -198,7 +209,8 @@ class ExponentialLayer(LayerSolution):
         grouped: dict[Any, Any] = {}
         for term in self.terms(exact, coefficients, weights):
             grouped.setdefault(shape_of(exact, term, x), []).append(term.amplitude)
-        total = factored_sum({shape: tidy(sp.Add(*parts)) for shape, parts in grouped.items()})
+        amplitudes = {shape: sp.Add(*parts) for shape, parts in grouped.items()}
+        total = factored_sum({shape: tidy(a) for shape, a in in_real_shapes(amplitudes).items()})
         return Real(total) if self._may_oscillate or total.has(sp.I) else total
 
     @property

@@ -18,6 +18,7 @@ from ..calculus.balls import vanishes
 from ..calculus.exponential_polynomial import ExpPoly
 from ..calculus.laurent import laurent
 from ..calculus.named import Definition
+from ..calculus.real_form import real_form
 from ..calculus.tidying import factored_sum, size_of, tidy
 from ..equations.first_order import FirstOrder
 from ..foundation.printing import Notation
@@ -78,7 +79,7 @@ class Lagrange(Definition):
 
     @cached_property
     def solved(self) -> Sequence[sp.Expr]:
-        values = self.compute(Exact())
+        values = list(map(real_form, self.compute(Exact())))
         return [factored_sum({sp.S.One: tidy(value)}) for value in values] if len(values) <= 3 else values
 
     @cached_property
@@ -97,7 +98,8 @@ class Lagrange(Definition):
 
     def summary(self, indices: Sequence[int]) -> tuple[Sequence[Any], Sequence[sp.Basic]]:
         named = [root.expr for root in self.roots if hasattr(root.expr, "label")]
-        if len(self.roots) <= 3 or len(named) < len(self.roots) or any(k for _, k, _ in self.target):
+        is_plain = not any(power or rate.has(sp.I) for rate, power, _ in self.target)
+        if len(self.roots) <= 3 or len(named) < len(self.roots) or not is_plain:
             return super().summary(indices)
         own, other = (sp.Symbol(f"{named[0].label.split('_')[0]}_{i}") for i in "ji")
         at_root = self.denominator.xreplace({s: own})

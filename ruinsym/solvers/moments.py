@@ -11,6 +11,7 @@ import sympy as sp
 from ..calculus.arithmetic import Exact
 from ..calculus.assumptions import Assumptions
 from ..calculus.named import Named, Real, plain
+from ..calculus.real_form import in_real_shapes
 from ..calculus.tidying import factored_sum, tidy
 from ..equations.cost_equation import CostEquation
 from ..equations.long_run import OSCILLATES, mean_outflow, trend
@@ -37,7 +38,7 @@ def compact(pieces: Sequence[Piece], assumed: Assumptions) -> list[Piece]:
         for term in (terms := piece.terms(Exact())) or ():
             shape = shape_of(Exact(), term, x)
             amplitudes[shape] = amplitudes.get(shape, 0) + term.amplitude
-        formula = factored_sum({shape: assumed.shortened(tidy(a)) for shape, a in amplitudes.items()})
+        formula = factored_sum({shape: assumed.shortened(tidy(a)) for shape, a in in_real_shapes(amplitudes).items()})
         is_complex = formula.has(sp.I) or len({t.rate for t in terms or () if t.rate.has(Named)}) > 2
         found.append(
             piece if terms is None else Piece(piece.lower, Real(formula) if is_complex else formula, piece.start)

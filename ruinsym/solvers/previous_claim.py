@@ -17,6 +17,7 @@ from ..calculus.assumptions import Assumptions
 from ..calculus.named import plain
 from ..calculus.pieces import regimes, resolved
 from ..equations.arrivals import Arrivals, arrivals_of
+from ..equations.cost_checks import check_steps
 from ..equations.cost_equation import CostEquation
 from ..equations.first_order import dot
 from ..equations.statements import equal
@@ -107,6 +108,7 @@ def with_previous_claim(problem: Problem, costs: Costs, assumed: Assumptions, nu
     if not numeric and all(layer.is_constant for layer in shape.layers) and (form := _closed(problem, costs, assumed)):
         return form
     stopped_arrivals(model)
+    check_steps(CostEquation(model, replace(costs, penalty=costs.penalty.xreplace({z: x})), assumed))
     marks = sp.Dummy(), sp.Dummy()
     both = sp.expand(costs.penalty * marks[0] + costs.creeping.subs(x, model.level) * marks[1])
     products: dict[sp.Expr, sp.Expr] = {}

@@ -1,0 +1,69 @@
+"""Refuse, with the reason, a cost that no numerical method could give a value for."""
+
+import numpy as np
+import sympy as sp
+
+from ..calculus.stairs import has_stairs
+from ..foundation.errors import Divergent, ModelError, Unsupported
+from ..foundation.variables import x
+from ..numerics.floats import as_double, evaluated
+from .cost_equation import CostEquation
+
+#: The shares of the range of the surplus at which a cost is looked at; dense toward the ruin level.
+_SHARES = np.geomspace(1e-9, 1, 4000)[:-1]
+#: How far above the top layer's lower end an unbounded range is looked at.
+_REACH = 1e4
+#: The two relative distances from a zero of a denominator at which the growth of the cost is read.
+_NEAR, _NEARER = 1e-5, 1e-8
+
+
+def check_steps(equation: CostEquation) -> None:
+    """Raise if a payment at a claim has endlessly many steps in its size, which quadrature would step over."""
+    if all(source.measure.density == 0 for source in equation.arrivals.claims):
+        return
+    for name, payment in (("penalty", equation.costs.penalty), ("cost", equation.costs.per_claim)):
+        if has_stairs(payment):
+            raise Unsupported(
+                f"the {name} {payment} has endlessly many steps in y, which are summed only in a closed form, for "
+                "claims with a rational transform; write the steps that matter as a Piecewise, or use rs.simulate"
+            )
+
+
+def check_running_cost(equation: CostEquation) -> None:
+    """Raise if a cost without symbols is not real where the surplus can be, or has a pole there."""
+    cost = equation.costs.running.rewrite([sp.tan, sp.cot, sp.sec, sp.csc], "sincos")
+    if not cost.has(x) or cost.has(sp.core.function.AppliedUndef):
+        return
+    level = as_double(equation.level)
+    top = as_double(equation.layers[-1].lower) + _REACH if equation.barrier is None else as_double(equation.barrier)
+    points = level + (top - level) * _SHARES
+    powers = [power for power in cost.atoms(sp.Pow) if power.base.has(x)]
+    radicands = [power.base for power in powers if not power.exp.is_integer]
+    for argument in [*radicands, *(logarithm.args[0] for logarithm in cost.atoms(sp.log))]:
+        suspects = points[evaluated(argument, {x: points}) < 0]
+        if (unreal := suspects[np.isnan(evaluated(cost, {x: suspects}))]).size:
+            raise ModelError(
+                f"cost must be real wherever the surplus can be, but {cost} is not at x = {unreal[0]:.3g}; "
+                "state it there with a Piecewise"
+            )
+    for power in powers:
+        if power.exp.is_negative:
+            _check_zeros_of(power.base, cost, points)
+
+
+def _check_zeros_of(denominator: sp.Expr, cost: sp.Expr, points: np.ndarray) -> None:
+    """Raise if the cost grows like 1 / distance, or faster, toward the first zero of a denominator."""
+    signs = np.sign(evaluated(denominator, {x: points}))
+    changes = np.flatnonzero(signs[:-1] * signs[1:] < 0)
+    if not changes.size:
+        return
+    from scipy.optimize import brentq
+
+    lower, upper = points[changes[0] : changes[0] + 2]
+    zero = brentq(lambda point: float(evaluated(denominator, {x: point})), lower, upper, xtol=1e-300)
+    sides = np.array([-1, 1]) * (upper - points[0])
+    near, nearer = (np.abs(evaluated(cost, {x: zero + share * sides})) * share for share in (_NEAR, _NEARER))
+    if (nearer > 0.99 * near).any():
+        raise Divergent(
+            f"the cost {cost} has a pole at x = {zero:.6g}, where its integral is infinite; cap it with Min"
+        )
