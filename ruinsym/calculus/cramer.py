@@ -8,8 +8,8 @@ from .arithmetic import Row
 from .polynomials import in_ring
 
 _MOST_TERMS = 150
-#: Each sine or cosine is one more variable to factor in, and beyond one pair that can take minutes.
-_MOST_WAVES = 2
+#: Each function or name is one more variable to factor in. Waves bring many, with which that can take minutes.
+_MOST_BESIDE_WAVES = 8
 
 
 def explicit_solution(rows: Sequence[Row], size: int) -> list[sp.Expr] | None:
@@ -22,9 +22,9 @@ def explicit_solution(rows: Sequence[Row], size: int) -> list[sp.Expr] | None:
     if len(rows) != size or not size:
         return None if size else []
     table = sp.Matrix([[*(row.get(j, 0) for j in range(size)), right] for row, right in rows])
-    if size > 1 and len(table.atoms(sp.sin, sp.cos)) > _MOST_WAVES:
-        return None
     opaque = table.atoms(sp.Function, sp.Integral, sp.I) | {p for p in table.atoms(sp.Pow) if not p.exp.is_Integer}
+    if table.has(sp.sin, sp.cos) and len(opaque) > _MOST_BESIDE_WAVES:
+        return None
     hidden = {part: sp.Dummy() for part in sorted(opaque, key=sp.default_sort_key)}
     table = table.xreplace(hidden)
     if sp.count_ops(table) > 40 * size + 60:

@@ -266,9 +266,8 @@ class Partial(Typeset, Certified):
         """Write the derivative as a function of one letter for each argument, applied to the arguments."""
         kind, orders = _BY_NAME[self.args[0].name], self.args[1]
         places = [sp.Symbol(f"chi_{i + 1}") for i in range(len(orders))]
-        marks = "".join(
-            rf"\partial_{{{printer._print(place)}}} " * int(n) for place, n in zip(places, orders, strict=True)
-        )
+        slopes = [rf"\partial_{{{printer._print(place)}}} " for place in places]
+        marks = "".join(slope * int(order) for slope, order in zip(slopes, orders, strict=True))
         function = printer._print(kind(*places, evaluate=False))
         values = ", ".join(map(printer._print, self.args[2:]))
         return rf"\left[{marks}{function}\right]\left({values}\right)"

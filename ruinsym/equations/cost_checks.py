@@ -64,6 +64,4 @@ def _check_zeros_of(denominator: sp.Expr, cost: sp.Expr, points: np.ndarray) -> 
     sides = np.array([-1, 1]) * (upper - points[0])
     near, nearer = (np.abs(evaluated(cost, {x: zero + share * sides})) * share for share in (_NEAR, _NEARER))
     if (nearer > 0.99 * near).any():
-        raise Divergent(
-            f"the cost {cost} has a pole at x = {zero:.6g}, where its integral is infinite; cap it with Min"
-        )
+        raise Divergent(f"the cost {cost} has a pole at x = {zero:.6g}, so its integral is infinite; cap it")

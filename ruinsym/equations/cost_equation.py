@@ -30,7 +30,8 @@ class CostEquation:
     ) -> None:
         self.model, self.costs, self.assumed, self.letter = model, costs, assumed, letter
         self.arrivals = arrivals or arrivals_of(model)
-        self.level, self.barrier, self.discount = model.level, model.barrier, costs.discount
+        self.level = model._level_under(assumed)
+        self.barrier, self.discount = model.barrier, costs.discount
         self.excess = self._by_phase(costs.excess)
         if self.discount.free_symbols:
             assumed.compare(self.discount)

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
@@ -219,7 +219,7 @@ class Naming:
         The variables that are free on one line and bound on another, and keep their name on both.
     """
 
-    renamed: Mapping[Hashable, str] = field(default_factory=dict)
+    renamed: Mapping[object, str] = field(default_factory=dict)
     taken: frozenset[str] = frozenset()
     shared: frozenset[sp.Symbol] = frozenset()
 
@@ -241,7 +241,7 @@ class Naming:
         return str(TextPrinter(self).doprint(self.apart(expr)))
 
 
-def name_in(printer: LatexPrinter | StrPrinter, thing: Hashable, own: str) -> str:
+def name_in(printer: LatexPrinter | StrPrinter, thing: object, own: str) -> str:
     """Return the name that a printer has for a symbol, a named object or a class of function; by default its `own`."""
     return printer.naming.renamed.get(thing, own) if isinstance(printer, Printer | TextPrinter) else own
 

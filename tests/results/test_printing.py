@@ -10,6 +10,7 @@ import sympy as sp
 import ruinsym as rs
 from ruinsym import s, x, y
 from ruinsym.calculus import named, special
+from ruinsym.calculus.provided import conditional
 from ruinsym.equations.renewal import Inverse
 from ruinsym.foundation.printing import Notation, latex, text
 from ruinsym.results.computed import Computed
@@ -51,6 +52,7 @@ def found_in_results():
         named.Real(named.abbreviated("K_1", a + b) + a),
         special.GammaQ(a + b, x).diff(a),
         Inverse(sp.Lambda(s, 1 / (s + a)), x),
+        conditional(a + b, [a > b]),
         rs.Empirical(range(1, 200)).transform(s),
     ]
 
@@ -94,6 +96,11 @@ def test_exponents_and_brackets_are_never_dropped(kind):
         return  # a condition is no factor
     for name, printer in PRINTERS.items():
         alone, is_latex = printer(example), "LaTeX" in name
+        if r"\text{if }" in alone:  # inside a formula its conditions stand at a bracket of its own
+            alone = printer(sp.Function("F")(example)).removeprefix(r"F{\left(").removesuffix(r"\right)}").strip()
+            assert alone.startswith(r"\left[")
+            assert all(r"\right]_{a > b}" in printer(context(example)) for context, _ in CONTEXTS)
+            continue
         opening, closing = (r"\left(", r"\right)") if is_latex else "()"
         for context, place in CONTEXTS:
             shown = printer(context(example))
