@@ -24,7 +24,7 @@ _METHODS = {
     sp.log: "log", sp.sin: "sin", sp.cos: "cos", sp.tan: "tan", sp.sinh: "sinh", sp.cosh: "cosh", sp.tanh: "tanh",
     sp.asin: "asin", sp.acos: "acos", sp.atan: "atan", sp.asinh: "asinh", sp.acosh: "acosh", sp.atanh: "atanh",
     sp.gamma: "gamma", sp.loggamma: "lgamma", sp.erf: "erf", sp.erfc: "erfc", sp.erfi: "erfi", sp.Ei: "ei",
-    sp.conjugate: "conjugate",
+    sp.conjugate: "conjugate", sp.sinc: "sinc",
 }  # fmt: skip
 _SECOND_ARGUMENT = {
     sp.uppergamma: "gamma_upper", sp.lowergamma: "gamma_lower", sp.expint: "expint",

@@ -42,7 +42,7 @@ class Peak:
 
 def peaks(expr: sp.Expr, variable: sp.Symbol, balls: Balls, start: arb, length: float) -> list[Peak]:
     """Return the peaks of the steep terms of `expr` from `start` on, over a `length` that may be infinite."""
-    found = []
+    found: list[Peak] = []
     for term in _steep_terms(expr, variable):
 
         def height(offset: float, term: sp.Expr = term) -> float:
@@ -50,7 +50,7 @@ def peaks(expr: sp.Expr, variable: sp.Symbol, balls: Balls, start: arb, length: 
             logarithm = float(value.log()) + math.log(offset)
             return logarithm if math.isfinite(logarithm) else -math.inf
 
-        found += _climbed(height, _offsets(length))
+        found += climbed(height, _offsets(length))
     return found
 
 
@@ -61,7 +61,7 @@ def _offsets(length: float) -> list[float]:
     return [length * share for share in shares]
 
 
-def _climbed(height: Callable[[float], float], offsets: list[float]) -> Iterator[Peak]:
+def climbed(height: Callable[[float], float], offsets: list[float]) -> Iterator[Peak]:
     """Bracket each local maximum among the offsets, and halve the bracket until it is only the peak's shoulders."""
     scanned = [(height(offset), offset) for offset in offsets]
     for left, top, right in zip(scanned, scanned[1:], [*scanned[2:], scanned[-1]], strict=False):

@@ -101,7 +101,7 @@ def _tail_marks(integrand: Integrand, start: arb, farthest: float, tolerance: ar
         masses.append(mass.mid() if mass.is_finite() else arb(0))
         if masses[-1] > masses[top]:
             top = len(masses) - 1
-        if len(masses) > 2 and offsets[-2] > farthest and _has_ended(masses[top], *masses[-2:], tolerance):
+        if len(masses) > 2 and offsets[-2] > farthest and _has_ended(masses[top], masses[-2], masses[-1], tolerance):
             return _placed(start, offsets[top:-1]), offsets[top]
     falls_slowly = all(later < _SLOWEST_FALL * earlier for earlier, later in pairwise(masses[-8:]))
     if masses[-1] > masses[top] / 2 and not falls_slowly:

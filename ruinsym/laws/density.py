@@ -14,8 +14,8 @@ from ..calculus.pieces import cuts, pieces
 from ..foundation.arguments import expression
 from ..foundation.errors import ModelError
 from ..foundation.variables import s, y
-from ..numerics.floats import evaluated
-from ..numerics.panels import rule
+from ..numerics.floats import as_double, exactly
+from .density_table import Quantiles, mass_below
 from .law import Law
 from .measure import Measure
 from .rational_transform import RationalTransform
@@ -30,8 +30,8 @@ class GivenDensity(Measure):
         return not self.free_symbols and not self.density.has(sp.core.function.AppliedUndef)
 
     def _check_sign(self, name: str) -> None:
-        points = np.geomspace(1e-30, 1e30, 4001)
-        values = self._density_values(points)
+        points = np.append(np.geomspace(1e-30, 1e30, 4001), self._landmarks)
+        values = np.nan_to_num(self._density_values(points), posinf=0)
         if (bad := (values < -1e-14 * np.nanmax(values * points) / points)).any():
             raise ModelError(f"{name} must not be negative, but is at y = {points[bad][0]:.3g}")
 
@@ -39,6 +39,7 @@ class GivenDensity(Measure):
     def _scale(self) -> float:
         kinks = np.array([float(kink) for kink in self._kinks])
         points = np.concatenate([np.geomspace(1e-30, 1e30, 4001), kinks * (1 - 1e-9), kinks * (1 + 1e-9)])
+        points = np.append(points, self._landmarks)
         mass = np.nan_to_num(self._density_values(points) * points**self._weight, posinf=0)
         best = int(np.argmax(mass))
         return float(points[best]) if best not in (0, 4000) else 1.0
@@ -71,6 +72,10 @@ class GivenDensity(Measure):
 
     def _tail_values(self, points: np.ndarray) -> np.ndarray:
         return np.maximum(self._integrated_density(points), 0)
+
+    def _mass_between(self, lower: float, upper: float) -> float:
+        size = sp.Dummy("y", positive=True)
+        return float(as_double(Quadrature(self.density.subs(y, size), (size, exactly(lower), exactly(upper)))))
 
     def _moment(self, order: int) -> sp.Expr:
         parts = [
@@ -106,11 +111,9 @@ class Density(GivenDensity, Law):
         self._store(expr=expression("expr", self.expr, [y]))
         if self._is_concrete:
             self._check_sign("expr")
-            edges = self._density_table.edges
-            first = edges[0] * self._density_values(edges[:2])
-            below = first[0] / (1 + np.log2(first[1] / first[0])) if first.all() else 0.0
+            table = self._density_table
             with np.errstate(all="ignore"):
-                total = float(self._integrated_density(edges[:1])[0] + below)
+                total = float(self._integrated_density(table.edges[:1])[0]) + mass_below(table)
             if not abs(total - 1) < 1e-9:
                 raise ModelError(f"expr must integrate to 1 over y > 0, got {total:.10g}; divide it by that")
 
@@ -132,16 +135,9 @@ class Density(GivenDensity, Law):
     def _scaled(self, share: sp.Expr) -> Law:
         return Density(self.expr.subs(y, y / share) / share)
 
+    @cached_property
+    def _quantiles(self) -> Quantiles:
+        return Quantiles(self._density_table, self._integrated_density)
+
     def sample(self, generator: np.random.Generator, size: int) -> np.ndarray:
-        """Draw `size` values by inverting the tail: from a table first, then by Newton steps."""
-        edges = self._density_table.edges
-        grid = np.append(rule(edges[:-1], edges[1:])[0].ravel(), edges[-1])
-        tails = np.minimum.accumulate(self._tail_values(grid))
-        levels = generator.random(size)
-        right = np.clip(np.searchsorted(-tails, -levels), 1, len(grid) - 1)
-        draws = np.interp(-levels, -tails, grid)
-        for _ in range(2):
-            slope = evaluated(self.expr, {y: draws})
-            step = np.divide(self._tail_values(draws) - levels, slope, out=np.zeros(size), where=slope > 0)
-            draws = np.clip(draws + step, grid[right - 1], grid[right])
-        return draws
+        return self._quantiles(generator.random(size))

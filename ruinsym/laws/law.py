@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import sympy as sp
 
+from ..calculus.assumptions import Assumptions
+from ..calculus.exponential_polynomial import ExpPoly
 from ..foundation.arguments import expression, positive, shown, whole
 from ..foundation.errors import ModelError, Unsupported
 from ..foundation.variables import VARIABLES, t, y
@@ -64,6 +66,11 @@ class Law(Measure):
     def _transform(self, s: sp.Expr) -> sp.Expr:
         size = sp.Dummy("y", positive=True)
         return self._integral_of(sp.exp(-size * y)).xreplace({size: s})
+
+    def _density_integral(self, function: sp.Expr, upper: sp.Expr, variable: sp.Symbol = y) -> sp.Expr:
+        if self._rational is None or (terms := ExpPoly.parse(function, variable)) is None:
+            return super()._density_integral(function, upper, variable)
+        return (terms * self._rational.density).integral(sp.S.Zero, upper, Assumptions())
 
     def _exponent(self, s: sp.Expr) -> sp.Expr:
         return 1 - self._transform(s)

@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from ..calculus.assumptions import Assumptions
-from ..calculus.exponential_polynomial import ExpPoly
-from ..calculus.named import Quadrature
 from ..foundation.arguments import positive
 from ..foundation.variables import y
 from .law import Law, as_law
@@ -33,9 +32,21 @@ class Limited(Law):
         made = super()._substituted(mapping)
         return made.law.limited(made.retention)
 
-    @property
+    @cached_property
     def density(self) -> sp.Expr:
+        if self._cuts_off_the_density:
+            return sp.S.Zero
         return sp.Piecewise((self.law.density, y < self.retention), (0, True))
+
+    @property
+    def _cuts_off_the_density(self) -> bool:
+        """Whether the retention lies below all of the density, so that only atoms are left."""
+        if self.free_symbols or self.law.density == 0 or self.law.density.has(AppliedUndef):
+            return False
+        below = float(self.retention) * np.geomspace(1e-30, 1 - 1e-13, 200)
+        kinks = [float(kink) * (1 + side * 1e-13) for kink in self._kinks[:-1] for side in (-1, 1)]
+        tried = np.concatenate([below, kinks, self._landmarks])
+        return not np.nan_to_num(self.law._density_values(tried)).any()
 
     @property
     def tail(self) -> sp.Expr:
@@ -72,14 +83,16 @@ class Limited(Law):
     def _density_values(self, points: np.ndarray) -> np.ndarray:
         return np.where(points < float(self.retention), self.law._density_values(points), 0.0)
 
-    def _integral_of(self, function: sp.Expr) -> sp.Expr:
-        atoms = sp.Add(*(mass * function.subs(y, value) for value, mass in self.atoms))
-        if self.law._rational and (terms := ExpPoly.parse(function, y)) is not None:
-            return atoms + (terms * self.law._rational.density).integral(sp.S.Zero, self.retention, Assumptions())
-        if self.law.density == 0:
-            return atoms
-        size = sp.Dummy("y", positive=True)
-        return atoms + Quadrature((function * self.law.density).subs(y, size), (size, 0, self.retention))
+    @cached_property
+    def _landmarks(self) -> np.ndarray:
+        return self.law._landmarks[self.law._landmarks < float(self.retention)]
+
+    @property
+    def _seams(self) -> np.ndarray:
+        return self.law._seams[self.law._seams < float(self.retention)]
+
+    def _density_integral(self, function: sp.Expr, upper: sp.Expr, variable: sp.Symbol = y) -> sp.Expr:
+        return self.law._density_integral(function, sp.Min(upper, self.retention), variable)
 
     def _moment(self, order: int) -> sp.Expr:
         return sp.expand(self._integral_of(y**order)) if self.law._rational else self._integral_of(y**order)

@@ -11,7 +11,8 @@ from ..calculus.named import Quadrature
 from ..foundation.value import Value
 from ..foundation.variables import y
 from ..numerics.floats import as_double, evaluated
-from ..numerics.panels import Interpolant, rule
+from ..numerics.panels import Interpolant
+from .density_table import narrow_peaks, with_singular_masses
 
 #: Tables reach this many powers of two on either side of a measure's scale.
 OCTAVES = 130
@@ -77,15 +78,34 @@ class Measure(Value, ABC):
         pairs = np.array([[as_double(part) for part in atom] for atom in self.atoms]).reshape(-1, 2)
         return pairs[:, 0], pairs[:, 1]
 
+    @cached_property
+    def _landmarks(self) -> np.ndarray:
+        """Points around each peak of the density that is narrow enough to lie between the nodes of an octave."""
+        return narrow_peaks(self.density)
+
+    @property
+    def _seams(self) -> np.ndarray:
+        """The edges of the tables from which the density's values are read, if they are."""
+        return np.empty(0)
+
     def _octaves(self) -> np.ndarray:
-        """Return panel edges that double from far below the scale to far above it, with the kinks."""
+        """Return panel edges that double from far below the scale to far above it, with the kinks and landmarks."""
         kinks = [float(as_double(kink)) for kink in self._kinks]
-        edges = np.concatenate([self._scale * 2.0 ** np.arange(-OCTAVES, OCTAVES + 1), kinks])
+        edges = np.concatenate([self._scale * 2.0 ** np.arange(-OCTAVES, OCTAVES + 1), kinks, self._landmarks])
         return np.unique(edges[edges > 0])
 
     @cached_property
     def _density_table(self) -> Interpolant:
-        return Interpolant.fit(lambda points: np.nan_to_num(self._density_values(points)), self._octaves())
+        """The density on panels, each with its true mass, also beside a point where the density is infinite."""
+        edges = np.union1d(self._octaves(), self._seams)
+        table = Interpolant.fit(lambda points: np.nan_to_num(self._density_values(points), posinf=0), edges)
+        return with_singular_masses(table, self._mass_between)
+
+    def _mass_between(self, lower: float, upper: float) -> float:
+        """Return the integral of the density, by a way that needs no values next to a singular point."""
+        tails = self._tail_values(np.array([lower, upper]))
+        values, masses = self._atom_values
+        return float(tails[0] - tails[1] - masses[(lower < values) & (values <= upper)].sum())
 
     @cached_property
     def _integrated_density(self) -> Interpolant:
@@ -97,11 +117,15 @@ class Measure(Value, ABC):
 
     def _integral_of(self, function: sp.Expr) -> sp.Expr:
         """Return the integral of a function of y, unevaluated but for the atoms."""
-        size = sp.Dummy("y", positive=True)
         atoms = sp.Add(*(mass * function.subs(y, value) for value, mass in self.atoms))
+        return atoms + self._density_integral(function, sp.oo)
+
+    def _density_integral(self, function: sp.Expr, upper: sp.Expr, variable: sp.Symbol = y) -> sp.Expr:
+        """Return the integral, up to `upper`, of the density times a function of `variable`."""
         if self.density == 0:
-            return atoms
-        return atoms + Quadrature((function * self.density).subs(y, size), (size, 0, sp.oo))
+            return sp.S.Zero
+        size = sp.Dummy(variable.name, positive=True)
+        return Quadrature(function.subs(variable, size) * self.density.subs(y, size), (size, 0, upper))
 
     def _exponent_values(self, s: np.ndarray) -> np.ndarray:
         """Return the exponent at complex points right of minus the decay rate, by quadrature."""
@@ -114,8 +138,7 @@ class Measure(Value, ABC):
             reach = min(edges[-1], 45 / s.real.min()) if s.real.min() > 0 else edges[-1]
             waves = int(min(reach * np.abs(s.imag).max() / 6, 4000)) + 2
             edges = np.union1d(edges, np.linspace(edges[0], reach, waves))
-            points, weights = (part.ravel() for part in rule(edges[:-1], edges[1:]))
-            weights = weights * self._density_table(points)
+            points, weights = self._density_table.mass_rule(edges)
             points, weights = points[weights != 0], weights[weights != 0]
             with np.errstate(all="ignore"):
                 result = result + np.array([-np.expm1(-point * points) @ weights for point in s.ravel()])

@@ -11,7 +11,7 @@ from ..calculus.assumptions import Assumptions
 from ..calculus.balls import Balls, precision
 from ..foundation import limits
 from ..foundation.arguments import expression, holds, probability, sequence, summing_to_one
-from ..foundation.errors import ModelError
+from ..foundation.errors import Divergent, ModelError
 from ..foundation.variables import t, y
 from .law import DOWN, UP, Law, as_law
 from .rational_transform import RationalTransform
@@ -126,6 +126,17 @@ class Mixture(Law):
     def _scale(self) -> float:
         return sum(abs(float(weight)) * law._scale for weight, law in self._pairs)
 
+    @cached_property
+    def _landmarks(self) -> np.ndarray:
+        return np.concatenate([law._landmarks for _, law in self._pairs])
+
+    @property
+    def _seams(self) -> np.ndarray:
+        return np.concatenate([law._seams for _, law in self._pairs])
+
+    def _density_integral(self, function: sp.Expr, upper: sp.Expr, variable: sp.Symbol = y) -> sp.Expr:
+        return sp.Add(*(weight * law._density_integral(function, upper, variable) for weight, law in self._pairs))
+
     def _tail_values(self, points: np.ndarray) -> np.ndarray:
         return np.sum([float(weight) * law._tail_values(points) for weight, law in self._pairs], axis=0)
 
@@ -229,7 +240,13 @@ class TwoSided(Law):
         return self.losses._decay
 
     def _moment(self, order: int) -> sp.Expr:
-        return sp.Add(*(weight * (-way) ** order * law.moment(order) for weight, way, law in self._parts))
+        total = sp.Add(*(weight * (-way) ** order * law.moment(order) for weight, way, law in self._parts))
+        if total is sp.nan:
+            raise Divergent(
+                f"the moment of order {order} is undefined, as it is infinite for the gains and for the losses; "
+                "limit one of them"
+            )
+        return total
 
     def _transform(self, s: sp.Expr) -> sp.Expr:
         return sp.Add(*(weight * law.transform(-way * s) for weight, way, law in self._parts))

@@ -53,6 +53,11 @@ class RationalLaw(Law):
         rates = [real_part(rate) for factor in self._rational.factors for rate in rates_of(factor)]
         return Assumptions().ordered(rates)[0]
 
+    @cached_property
+    def _landmarks(self) -> np.ndarray:
+        # At the highest order that is allowed, a peak is still wide enough for the nodes of an octave.
+        return np.empty(0)
+
     def _moment(self, order: int) -> sp.Expr:
         coefficient = laurent([self._rational.expr], sp.S.Zero, order)[0].get(order, sp.S.Zero)
         return sp.factor(coefficient * factorial(order) * (-1) ** order)

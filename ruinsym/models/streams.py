@@ -7,7 +7,6 @@ from typing import Any
 
 import sympy as sp
 
-from ..calculus.assumptions import Assumptions
 from ..calculus.balls import numeric_sign
 from ..calculus.exponential_polynomial import ExpPoly
 from ..calculus.named import Quadrature
@@ -115,13 +114,8 @@ class RenewalClaims(Stream):
         end = sp.oo if self.after is None else self.after
         if end is sp.oo and not function.has(t):
             return function
-        terms, rational = ExpPoly.parse(function, t), self.waits._rational
-        if terms is not None and rational is not None:
-            return (terms * rational.density).integral(sp.S.Zero, end, Assumptions())
-        wait = sp.Dummy("t", positive=True)
         atoms = [sp.Piecewise((p * function.subs(t, v), v <= end), (0, True)) for v, p in self.waits.atoms]
-        integrand = function.subs(t, wait) * self.waits.density.subs(y, wait)
-        return sp.Add(*atoms) + (Quadrature(integrand, (wait, 0, end)) if integrand != 0 else 0)
+        return sp.Add(*atoms) + self.waits._density_integral(function, end, t)
 
     @cached_property
     def outflow(self) -> sp.Expr:

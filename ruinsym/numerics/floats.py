@@ -9,6 +9,7 @@ import sympy as sp
 
 from ..calculus.arithmetic import Arithmetic
 from ..calculus.balls import certified
+from ..calculus.named import Tabulated
 from ..calculus.special import GammaDensity, GammaP, GammaQ, Power
 from ..foundation.errors import ModelError
 
@@ -17,6 +18,7 @@ ELEMENTARY: dict[Any, Callable[..., Any]] = {
     sp.tanh: np.tanh, sp.atan: np.arctan, sp.asin: np.arcsin, sp.acos: np.arccos, sp.asinh: np.arcsinh,
     sp.Abs: np.abs, sp.sign: np.sign, sp.re: np.real, sp.im: np.imag, sp.floor: np.floor, sp.ceiling: np.ceil,
     sp.Heaviside: np.heaviside, sp.Mod: np.mod, sp.Pow: np.power, Power: lambda nu, z: z**nu,
+    sp.sinc: lambda angle: np.sinc(angle / np.pi), sp.frac: lambda value: np.mod(value, 1),
     sp.Min: lambda *values: reduce(np.minimum, values), sp.Max: lambda *values: reduce(np.maximum, values),
 }  # fmt: skip
 RELATIONS = {"<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal, "==": np.equal}
@@ -61,6 +63,8 @@ class Floats(Arithmetic):
         if isinstance(expr, sp.Piecewise):
             values, conditions = zip(*expr.args, strict=True)
             return np.select([self._truth(c) for c in conditions], [self(v) for v in values], np.nan)
+        if isinstance(expr, Tabulated):
+            return expr.on_arrays(self(expr.args[1]))
         function = ELEMENTARY.get(expr.func) or _special().get(expr.func)
         result = function(*map(self, expr.args)) if function else None
         return self._pointwise(expr) if result is None else result
