@@ -3,6 +3,8 @@
 from .errors import ModelError
 
 LAW_ORDER = 300  # degree of a rational transform
+ATOMS = 1_000_000  # atoms of a discrete law from SciPy
+TABLE_SECONDS = 5  # processor time for reading a law from SciPy
 PHASES = 60  # phases of the arrival process
 THRESHOLDS = 1000
 ROOTS = 400  # degree of the Lundberg polynomial of one layer

@@ -1,7 +1,5 @@
 """The law of observed claims."""
 
-import hashlib
-from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import cached_property
@@ -13,11 +11,13 @@ import sympy as sp
 from flint import acb
 
 from ..calculus.arithmetic import Arithmetic
-from ..calculus.named import Certified, Definition, Handle
+from ..calculus.named import Certified, Handle
 from ..foundation.arguments import decimal, expression, positive, shown
 from ..foundation.errors import ModelError
+from ..foundation.identity import fingerprint
 from ..foundation.variables import y
 from .law import Law
+from .table import Table, TableTail
 
 
 def observations(name: str, data: Any) -> np.ndarray:
@@ -52,19 +52,14 @@ def observations(name: str, data: Any) -> np.ndarray:
     return values
 
 
-class Sample(Definition):
+class Sample(Table):
     """Sorted observations, compared and hashed by content."""
 
     def __init__(self, values: np.ndarray) -> None:
         self.values = np.sort(values)
         self.values.flags.writeable = False
-        self.labels, self.content = ("Y",), (hashlib.sha256(self.values.tobytes()).hexdigest(),)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Sample) and self.content == other.content
-
-    def __hash__(self) -> int:
-        return hash(self.content)
+        self.content = (fingerprint(self.values),)
+        self.labels = (f"sample {self.content[0][:4]}",)
 
     def __repr__(self) -> str:
         return f"<{self.values.size} claims from {self.values[0]:.6g} to {self.values[-1]:.6g}>"
@@ -80,14 +75,12 @@ class Sample(Definition):
             (*Decimal(repr(v)).as_integer_ratio(), n) for v, n in zip(*(a.tolist() for a in self.counted), strict=True)
         ]
 
-    def compute(self, arithmetic: Arithmetic) -> Sequence[Any]:
-        return []
+    @property
+    def kinks(self) -> np.ndarray:
+        return self.counted[0]
 
-    def statement(self, index: int) -> sp.Basic:
-        return Handle(self, index)
-
-    def derivative(self, index: int, parameter: sp.Symbol) -> sp.Expr:
-        return sp.S.Zero
+    def tail(self, points: np.ndarray) -> np.ndarray:
+        return 1 - np.searchsorted(self.values, points, side="right") / self.values.size
 
 
 class SampleTransform(Certified):
@@ -133,9 +126,9 @@ class Empirical(Law):
 
     @property
     def tail(self) -> sp.Expr:
-        """P(Y > y); for more than 12 distinct values an undefined function stands for it."""
+        """P(Y > y); for more than 12 distinct values it prints as a name."""
         if len(self.data.counted[0]) > 12:
-            return sp.Function("Qbar")(y)
+            return TableTail(Handle(self.data, 0), y)
         return sp.Add(*(sp.Piecewise((mass, y < value), (0, True)) for value, mass in self.atoms))
 
     @cached_property
@@ -152,7 +145,7 @@ class Empirical(Law):
         return sp.oo
 
     def _tail_values(self, points: np.ndarray) -> np.ndarray:
-        return 1 - np.searchsorted(self.data.values, points, side="right") / self.data.values.size
+        return self.data.tail(points)
 
     @cached_property
     def mean(self) -> sp.Expr:

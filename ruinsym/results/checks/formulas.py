@@ -12,7 +12,7 @@ import sympy as sp
 
 from ...calculus.assumptions import Assumptions
 from ...calculus.exponential_polynomial import ExpPoly, real_part
-from ...calculus.named import Named, Quadrature, plain, unfolded
+from ...calculus.named import Named, Quadrature, Tabulated, plain, unfolded
 from ...equations.cost_equation import CostEquation
 from ...equations.long_run import trend
 from ...foundation.errors import ModelError
@@ -49,7 +49,7 @@ def verify_formulas(
     equation = CostEquation(problem.model, costs, assumed, problem.letter)
     arrivals = equation.arrivals
     formulaic = not any(
-        source.measure.tail.has(sp.Integral, sp.core.function.AppliedUndef) for source in arrivals.sources
+        source.measure.tail.has(sp.Integral, Tabulated, sp.core.function.AppliedUndef) for source in arrivals.sources
     )
     if arrivals.renewal or arrivals.stable or arrivals.period is not None or not formulaic:
         return None

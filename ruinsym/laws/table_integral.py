@@ -1,0 +1,158 @@
+"""The transform and the moments of a tabulated law, as a function that evaluates in balls."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import flint
+import numpy as np
+import sympy as sp
+from flint import acb, arb
+
+from ..calculus.arithmetic import Arithmetic
+from ..calculus.balls import Balls
+from ..calculus.named import Certified, Handle
+from ..foundation.errors import AccuracyError, Divergent
+from ..foundation.printing import escaped
+from ..numerics.panels import TINY
+from .law_table import LawTable
+from .table import TableDensity
+
+#: A sum in doubles is not a smooth function of its argument, and a root of it could not be polished. So it is taken
+#: at the argument rounded to this many bits, and carried the rest of the way by Taylor's formula, in balls.
+_CENTRE_BITS = 26
+_TAYLOR_TERMS = 3
+#: A relative error below this is within the digits that a table is said to have.
+_HARMLESS = 1e-12
+#: More precision than this is asked for only when a value's radius is in the way.
+_LAST_TRY_BITS = 256
+
+
+@dataclass(frozen=True)
+class _Sum:
+    """The number whole + part · exp(shift), with the error that the doubt about the far tail gives to `part`."""
+
+    whole: int
+    part: complex
+    shift: float
+    error: float
+
+    @property
+    def is_doubtful(self) -> bool:
+        return self.error > _HARMLESS * abs(self.part)
+
+    def ball(self) -> acb:
+        radius = arb(0, self.error if self.is_doubtful else 0)
+        return self.whole + (acb(self.part) + radius) * arb(self.shift).exp()
+
+
+@lru_cache(maxsize=4096)
+def _summed(table: LawTable, power: int, rate: complex, upper: float) -> _Sum:
+    """Return E[Y^power · exp(-rate · Y); Y ≤ upper]."""
+    nodes = table.nodes(rate, power, upper)
+    kept = (np.abs(nodes.weights) > TINY) & ((nodes.points > 0) | (power == 0))
+    if not kept.any():
+        return _Sum(0, 0j, 0.0, 0.0)
+    points = nodes.points[kept]
+    weights = nodes.weights[kept]
+    logarithms = nodes.logarithms[kept] + (power * np.log(points) if power else 0)
+    exponents = logarithms - (rate if rate.imag else rate.real) * points
+    shift = float((exponents.real + np.log(np.abs(weights))).max())
+    terms = weights * np.exp(exponents - shift)
+    error = 0.0
+    if table.far is not None and upper > table.far.start:
+        # Where nothing is kept of the far tail, the last stretch before it shows whether it would have counted.
+        stretch = (table.far.start - table.scale) / 50 if math.isinf(table.decay) else 0
+        error = table.far.doubt * float(np.abs(terms[points > table.far.start - stretch]).sum())
+    if power == 0 and math.isinf(upper) and abs(rate) * table.scale < 1 and shift < 0:
+        # A transform near 1 is wanted for its distance from 1.
+        is_near = abs(rate) * points < 1
+        masses = weights * np.exp(logarithms)
+        changes = np.where(is_near, masses * np.expm1(-rate * points * is_near), terms * math.exp(shift) - masses)
+        return _Sum(1, complex(changes.sum()), 0.0, error * math.exp(shift) * min(1, abs(rate) * points.max()))
+    return _Sum(0, complex(terms.sum()), shift, error)
+
+
+def _rounded(value: float) -> float:
+    mantissa, exponent = math.frexp(value)
+    return math.ldexp(round(math.ldexp(mantissa, _CENTRE_BITS)), exponent - _CENTRE_BITS)
+
+
+def _centre(point: acb, decay: float) -> complex:
+    """Round a point, relative to its distance from zero or from where the transform ends, whichever is less."""
+    real = float(point.real)
+    real = _rounded(real + decay) - decay if real < -decay / 2 else _rounded(real)
+    return complex(real, _rounded(float(point.imag)))
+
+
+def _too_far(table: LawTable) -> AccuracyError:
+    return AccuracyError(
+        f"this depends on {table} at sizes where SciPy's density has no digits left; state the law with rs.Density"
+    )
+
+
+def moment_of(table: LawTable, order: int) -> float:
+    """Return a moment, which may be infinite."""
+    if not table.converges(0.0, order, math.inf):
+        if table.far is not None and table.far.doubt > 1e-3:
+            raise _too_far(table)
+        return math.inf
+    total = _summed(table, order, 0j, math.inf)
+    if total.is_doubtful:
+        raise _too_far(table)
+    return float(total.ball().real)
+
+
+class TableIntegral(Certified):
+    """E[Y^k exp(-sY); Y ≤ upper] for a tabulated law; the arguments are the table, k, s and the upper end."""
+
+    @classmethod
+    def eval(cls, table: Handle, power: sp.Expr, point: sp.Expr, upper: sp.Expr) -> sp.Expr | None:
+        return sp.S.One if power == 0 and point == 0 and upper is sp.oo else None
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        table, power, point, upper = self.args
+        if argindex == 3:
+            return -TableIntegral(table, power + 1, point, upper)
+        if argindex == 4:
+            return upper**power * sp.exp(-point * upper) * TableDensity(table, upper)
+        return sp.S.Zero
+
+    def evaluate_in(self, arithmetic: Arithmetic) -> Any:
+        if not isinstance(arithmetic, Balls):
+            return arithmetic.other(self)
+        table = self.args[0].definition
+        power = int(self.args[1])
+        point = arithmetic(self.args[2])
+        upper = math.inf if self.args[3] is sp.oo else float(arithmetic(self.args[3]).real)
+        if not point.is_finite() or math.isnan(upper):
+            return acb("nan")
+        centre = _centre(point, table.decay if math.isinf(upper) else math.inf)
+        if not table.converges(centre.real, power, upper):
+            raise Divergent(f"{self} is infinite at s = {centre.real:g}: the tail of {table} does not fall so fast")
+        total = acb(0)
+        for order in range(_TAYLOR_TERMS):
+            if not table.converges(centre.real, power + order, upper):
+                break
+            term = _summed(table, power + order, centre, upper)
+            if term.is_doubtful and not order and flint.ctx.prec > _LAST_TRY_BITS:
+                raise _too_far(table)
+            value = term.ball() if order == 0 else term.ball().mid()
+            total += value * (acb(centre) - point) ** order / math.factorial(order)
+        return total
+
+    def _parts(self, printer: Any) -> tuple[str, str | None]:
+        _, power, point, upper = self.args
+        size = sp.Symbol("Y")
+        return printer._print(size**power * sp.exp(-point * size)), None if upper is sp.oo else printer._print(upper)
+
+    def _sympystr(self, printer: Any) -> str:
+        term, upper = self._parts(printer)
+        return f"E[{self.args[0].definition}]({term}" + (")" if upper is None else f"; Y <= {upper})")
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        term, upper = self._parts(printer)
+        inside = term if upper is None else rf"{term};\ Y \le {upper}"
+        text = rf"E_{{{escaped(repr(self.args[0].definition))}}}\left[{inside}\right]"
+        return text if exp is None else f"{text}^{{{exp}}}"
