@@ -5,10 +5,7 @@ from functools import cached_property
 import sympy as sp
 
 from ..calculus.exponential_polynomial import ExpPoly
-from ..foundation.errors import Unsupported
 from ..foundation.variables import s, t, y
-from ..laws.ecosystem import SciPyLaw
-from ..laws.tabulated import tabulated_transform
 from ..models.streams import RenewalClaims
 from .arrivals import Arrivals
 from .characteristic import Characteristic
@@ -19,15 +16,9 @@ _ARGUMENT = sp.Dummy("u", positive=True)
 def weighted_transform(stream: RenewalClaims, weight: sp.Expr, argument: sp.Expr) -> sp.Expr:
     """Return E[weight(V) e^(-argument · V)] over the waits V that end in a claim."""
     terms = ExpPoly.parse(weight, t)
-    tabulated = isinstance(stream.waits, SciPyLaw)
-    if tabulated and (weight.has(t) or stream.after is not None):
-        raise Unsupported(
-            f"service payments and claims that depend on the wait need a formula for the density of {stream.waits}; "
-            "state it with rs.Density, or use rs.simulate"
-        )
     if terms is None or stream.after is not None:
         return stream.expectation(weight * sp.exp(-_ARGUMENT * t)).xreplace({_ARGUMENT: argument})
-    transform = tabulated_transform(stream.waits, _ARGUMENT) if tabulated else stream.waits.transform(_ARGUMENT)
+    transform = stream.waits.transform(_ARGUMENT)
     return sp.Add(
         *(a * (-1) ** k * transform.diff(_ARGUMENT, k).xreplace({_ARGUMENT: argument - r}) for r, k, a in terms)
     )

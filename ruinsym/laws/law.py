@@ -93,13 +93,22 @@ class Law(Measure):
         return all(direction == DOWN and not weight.has(t) for weight, direction, _ in self._parts)
 
 
+def _converted(name: str, value: Any) -> Law | None:
+    """Return the law of another package's distribution. That package is imported only if the value is from it."""
+    if isinstance(value, sp.Basic):
+        from .from_sympy import from_sympy
+
+        return from_sympy(name, value)
+    if any(kind.__module__.startswith("scipy.stats") for kind in type(value).__mro__):
+        from .from_scipy import from_scipy
+
+        return from_scipy(name, value)
+    return None
+
+
 def as_law(name: str, value: Any, plain: bool = False) -> Law:
     """Return the law that an argument stands for; if `plain`, a one-sided one that does not depend on the wait."""
-    law = value if isinstance(value, Law) else None
-    if law is None and type(value).__module__.split(".")[0] in ("scipy", "sympy"):
-        from .ecosystem import converted
-
-        law = converted(name, value)
+    law = value if isinstance(value, Law) else _converted(name, value)
     if law is None:
         hint = "; for data, use rs.Empirical(data)" if hasattr(value, "__len__") and not isinstance(value, str) else ""
         raise ModelError(f"{name} must be a law such as rs.Exponential(rate), got {shown(value)}{hint}")

@@ -62,7 +62,7 @@ BAD = [
     (r"1 not numbers \(at position 0\)", lambda: rs.Empirical(["1.5", 2])),
     ("1 missing", lambda: rs.Empirical(pd.Series([1, None], dtype="Float64"))),
     ("data", lambda: rs.Empirical([])),
-    ("claims", lambda: rs.cramer_lundberg(1, 1, scipy.stats.norm(0, 1))),
+    ("waits", lambda: rs.sparre_andersen(1, scipy.stats.norm(1, 1), rs.Exponential(1))),
     ("claims", lambda: rs.cramer_lundberg(1, 1, scipy.stats.gamma)),
     ("claims", lambda: rs.cramer_lundberg(1, 1, 2)),
     ("claims", lambda: rs.cramer_lundberg(1, 1, rs.GammaProcess(1, 1))),
