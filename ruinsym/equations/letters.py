@@ -1,0 +1,29 @@
+"""Letters for our own functions that are none of the user's."""
+
+from collections.abc import Iterable
+from itertools import count
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from ..laws.measure import Measure
+
+
+def functions_in(expressions: Iterable[object]) -> frozenset[type[AppliedUndef]]:
+    """Return the undefined functions that are applied in any of the expressions."""
+    parts = (expr for expr in expressions if isinstance(expr, sp.Basic) and not expr.is_Atom)
+    return frozenset(applied.func for expr in parts for applied in expr.atoms(AppliedUndef))
+
+
+def free_letter(letter: str, functions: Iterable[type[AppliedUndef]]) -> str:
+    """Return the letter, or another if one of the functions has it, with or without a subscript."""
+    taken = {function.__name__.partition("_")[0] for function in functions}
+    if letter not in taken:
+        return letter
+    spare = "FGHLNR" if letter[0].isupper() else "pkrejo"
+    return next(new for times in count(1) for one in spare if (new := one * times) not in taken)
+
+
+def stand_in(measure: Measure) -> type[AppliedUndef]:
+    """Return the function q that stands for the density of a law too long to write; it knows its `law`."""
+    return sp.Function("q", law=measure)
