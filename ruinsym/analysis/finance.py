@@ -1,5 +1,6 @@
 """Options and annuities on a price whose logarithm is the model (Feng, 2008, sections 2.6 and 4.6.2)."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -9,21 +10,24 @@ import sympy as sp
 from ..calculus.assumptions import Assumptions
 from ..calculus.balls import vanishes
 from ..calculus.exponential_polynomial import ExpPoly
+from ..calculus.named import definitions_in
+from ..calculus.provided import Provided, conditional, provided
 from ..calculus.tidying import tidy
 from ..equations.arrivals import arrivals_of
 from ..equations.cost_equation import CostEquation
 from ..equations.renewal import Renewal, has_renewal_form
 from ..foundation.arguments import expression, nonnegative, positive
 from ..foundation.errors import ModelError, Unsupported
-from ..foundation.printing import latex
+from ..foundation.value import substitute
 from ..foundation.variables import s, x, y
 from ..models.model import Model, as_model
 from ..numerics.panels import rule
 from ..quantities.catalogue import Annuity, GerberShiu, OperatingCost, at_ruin
-from ..results.combination import combination
-from ..results.derivation import Step
+from ..results.combination import Term, combination
+from ..results.derivation import Line, Step
 from ..results.form import ClosedForm, Form, Problem
 from ..results.solution import Solution
+from ..results.statement import function_of
 from ..solvers.dispatch import Direct, solve
 from .lundberg import Lundberg
 
@@ -39,12 +43,14 @@ def risk_neutral_drift(rate: Any, volatility: Any = 0, jumps: Any = ()) -> sp.Ex
     lundberg = Lundberg(Model(0, volatility, jumps))
     if not lundberg.arrivals.is_levy:
         raise Unsupported("jumps must be a list of rs.Claims and rs.Gains")
+    assumed = Assumptions()
     for source in lundberg.arrivals.sources:
-        if source.direction > 0 and Assumptions().compare(source.measure._decay, sp.S.One) <= 0:
+        if source.direction > 0 and assumed.compare(source.measure._decay, sp.S.One) <= 0:
             raise ModelError(
                 f"jumps: gains of {source.measure} give the price an infinite mean; their rate must exceed 1"
             )
-    return expression("rate", rate) - lundberg.function.xreplace({s: sp.S.One})
+    drift = expression("rate", rate) - lundberg.function.xreplace({s: sp.S.One})
+    return conditional(drift, assumed.conditions)
 
 
 @dataclass(frozen=True)
@@ -64,11 +70,102 @@ class Put:
 
     @property
     def exercise_price(self) -> sp.Expr:
+        problem = self.price._problem
+        if isinstance(problem, PutPrice) and self.exercise_level.has(Provided):
+            return provided(_exercise_price, problem.log_price, problem.strike, problem.discount)
         return sp.exp(self.exercise_level)
 
     def _repr_latex_(self) -> str:
-        rule = rf"\text{{Exercise at }} x \le {latex(self.exercise_level)}"
+        rule = rf"\text{{Exercise at }} x \le {self.price._naming.latex(self.price.model.level)}"
         return rf"$\displaystyle {self.price.latex()}$ $\displaystyle {rule}$"
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class PutPrice(Direct):
+    """The payoff as a penalty at the exercise level. That level is derived anew for all other values of the symbols."""
+
+    log_price: Model
+    strike: sp.Expr
+    discount: sp.Expr
+
+    @classmethod
+    def of(cls, log_price: Model, strike: Any, discount: Any, assumed: Assumptions) -> "PutPrice":
+        strike, discount = positive("strike", strike), nonnegative("discount", discount)
+        share = _exercise_share(assumed, log_price, discount)
+        model = replace(log_price, level=sp.log(strike * share))
+        payoff = GerberShiu(strike * (1 - share * sp.exp(-y)), discount)
+        return cls(model, payoff, log_price=log_price, strike=strike, discount=discount)
+
+    @property
+    def when_ruined(self) -> sp.Expr:
+        return self.strike - sp.exp(x)
+
+    @property
+    def is_read_below_level(self) -> bool:
+        return True
+
+    def form(self, assumed: Assumptions) -> Form:
+        case = PutPrice.of(self.log_price, self.strike, self.discount, assumed) if self.free_symbols else self
+        form = Direct.form(case, assumed)
+        story = Step(
+            "Exercise",
+            "The put is best exercised when the log price first falls to the level below, which is the logarithm of "
+            "the strike times the mean of the lowest relative price up to an exponential time (Mordecki, 2002). The "
+            "price is a discounted penalty for passing it.",
+            [Line(words=["Exercise at", sp.Le(x, case.model.level, evaluate=False)])],
+        )
+        later = form._steps  # type: ignore[attr-defined]
+        form._steps = lambda: [story, *later()]  # type: ignore[attr-defined]
+        return form
+
+    def _substituted(self, mapping: Mapping[Any, Any]) -> "PutPrice":
+        strike, discount = (substitute(each, mapping) for each in (self.strike, self.discount))
+        return PutPrice.of(self.log_price._substituted(mapping), strike, discount, Assumptions())
+
+    def _margins(self) -> list[tuple[sp.Expr, bool]]:
+        own = [(self.strike, True), (self.discount, False)]
+        return [*self.log_price._margins(), *(pair for pair in own if pair[0].free_symbols)]
+
+
+def _exercise_price(assumed: Assumptions, log_price: Model, strike: sp.Expr, discount: sp.Expr) -> sp.Expr:
+    return positive("strike", strike) * _exercise_share(assumed, log_price, nonnegative("discount", discount))
+
+
+def _exercise_level(assumed: Assumptions, log_price: Model, strike: sp.Expr, discount: sp.Expr) -> sp.Expr:
+    return sp.log(_exercise_price(assumed, log_price, strike, discount))
+
+
+def _exercise_share(assumed: Assumptions, log_price: Model, discount: sp.Expr) -> sp.Expr:
+    """Return E[e^I]. P(-I > x) is the discounted probability of falling by x; this is one less its transform at 1."""
+    passage = Direct(log_price, GerberShiu(1, discount))
+    form = passage.form(assumed)
+    if form.expr == 1:
+        raise ModelError("discount must be positive for a price that drifts to zero: waiting would always be better")
+    terms = ExpPoly.parse(form.expr, x) if isinstance(form, ClosedForm) else None
+    if terms is not None:
+        fallen = sp.Add(*(a * sp.factorial(k) / (1 - r) ** (k + 1) for r, k, a in terms))
+    else:
+        fallen = _transform_at_one(passage, CostEquation(log_price, at_ruin(sp.S.One, discount, None), assumed))
+    plain = {name: value for name, value in definitions_in([form.expr]).items() if isinstance(value, sp.Expr)}
+    return tidy(1 - fallen.xreplace({name: value for name, value in plain.items() if value.is_rational_function()}))
+
+
+def _transform_at_one(passage: Direct, equation: CostEquation) -> sp.Expr:
+    if has_renewal_form(equation):
+        renewal = Renewal(equation)
+        at_one = renewal.lundberg.xreplace({s: sp.S.One})
+        if not vanishes(at_one):
+            equation.assumed.distinct(at_one)
+            return renewal.transform.xreplace({s: sp.S.One})
+        if passage.free_symbols:
+            # Under the risk-neutral drift the root is 1, where both sides of the fraction vanish.
+            top = renewal.layer.variance / 2 * renewal.creeping - renewal.cost_transform(s).diff(s)
+            return (top / renewal.lundberg.diff(s)).xreplace({s: sp.S.One})
+    if passage.free_symbols:
+        raise Unsupported("with these jumps the exercise level has no formula; give every parameter a number")
+    edges = np.append(0, np.geomspace(1e-8, 40, 40))
+    points, weights = rule(edges[:-1], edges[1:])
+    return expression("the level", float((Solution(passage)(points) * np.exp(-points) * weights).sum()))
 
 
 def perpetual_put(model: Any, strike: Any, discount: Any) -> Put:
@@ -89,28 +186,10 @@ def perpetual_put(model: Any, strike: Any, discount: Any) -> Put:
         raise Unsupported(
             "the put is priced for a log price with constant drift and volatility and Poisson or Lévy jumps"
         )
-    passage = solve(replace(model, level=0), GerberShiu(1, discount))
-    equation = CostEquation(passage.model, at_ruin(sp.S.One, discount, None), Assumptions())
-    if passage.expr == 1:
-        raise ModelError("discount must be positive for a price that drifts to zero: waiting would always be better")
-    # P(-I > x) is the discounted probability of falling by x, so E[e^I] is one less its Laplace transform at 1.
-    terms = ExpPoly.parse(passage._form.expr, x) if isinstance(passage._form, ClosedForm) else None
-    if terms is not None:
-        fallen = sp.Add(*(a * sp.factorial(k) / (1 - r) ** (k + 1) for r, k, a in terms))
-    elif has_renewal_form(equation) and (
-        passage.free_symbols or not vanishes(Renewal(equation).lundberg.xreplace({s: 1}))
-    ):
-        fallen = Renewal(equation).transform.xreplace({s: sp.S.One})
-    else:
-        edges = np.append(0, np.geomspace(1e-8, 40, 40))
-        points, weights = rule(edges[:-1], edges[1:])
-        fallen = expression("the level", float((passage(points) * np.exp(-points) * weights).sum()))
-    plain = {name: value for name, value in passage.where.items() if isinstance(value, sp.Expr)}
-    share = tidy(1 - fallen.xreplace({name: value for name, value in plain.items() if value.is_rational_function()}))
-    price = Direct(
-        replace(model, level=sp.log(strike * share)), GerberShiu(strike * (1 - share * sp.exp(-y)), discount)
-    )
-    return Put(Solution(price), price.model.level)
+    price = PutPrice.of(replace(model, level=0), strike, discount, Assumptions())
+    if not price.free_symbols:
+        return Put(Solution(price), price.model.level)
+    return Put(Solution(price), provided(_exercise_level, price.log_price, strike, discount))
 
 
 @dataclass(frozen=True, repr=False)
@@ -129,11 +208,16 @@ class Floating(Problem):
 
     def form(self, assumed: Assumptions) -> Form:
         reason = "A unit paid at the log index {0} is worth {1} units at the start."
+        factors = (sp.exp(x), -sp.S.One)
+        terms = [Term(factor, part, part.form(assumed)) for factor, part in zip(factors, self.parts, strict=False)]
+        total = sp.Add(*(term.factor * function_of(term.problem) for term in terms))
         story = Step(
-            "Floating annuity", reason + " The swap is that less the fixed annuity." * self.swap, (), [y, sp.exp(x - y)]
+            "Floating annuity",
+            reason + " The swap is that less the fixed annuity." * self.swap,
+            [Line(sp.Eq(function_of(self), total, evaluate=False))],
+            [y, sp.exp(x - y)],
         )
-        forms = [part.form(assumed) for part in self.parts]
-        return combination(self, list(zip((sp.exp(x), -sp.S.One), forms, strict=False)), story)
+        return combination(self, terms, story)
 
 
 class Annuities(NamedTuple):
@@ -153,7 +237,8 @@ def stochastic_annuities(model: Any, discount: Any) -> Annuities:
     --------
     >>> annuities = rs.stochastic_annuities(rs.cramer_lundberg(1, 1, rs.Exponential(3)), 0.05)
     >>> annuities.floating
-    a_S(x) = 2 - exp(-x)
+    a_S(x) = 2 - exp(-x),   x >= 0
+      a_S(x) = 0,   x < 0
     """
     model, fixed = as_model(model), Annuity(discount)
     if model.barrier is not None:

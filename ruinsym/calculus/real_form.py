@@ -103,6 +103,9 @@ def rectangular(value: sp.Expr, assumed: Assumptions) -> sp.Expr:
     try:
         numerator, norm = _split(top), sp.S.One
         for factor in sp.Mul.make_args(bottom):
+            if isinstance(factor, sp.exp):
+                numerator = numerator.times(_split(1 / factor))
+                continue
             base, power = factor.as_base_exp() if factor.is_Pow and factor.exp.is_Integer else (factor, 1)
             real, imaginary = map(_expanded, _split(base))
             if imaginary == 0:

@@ -14,6 +14,8 @@ from .statements import average_names, equal, unknowns
 
 #: The largest system with variable coefficients that is eliminated to one equation.
 MOST_ELIMINATED = 3
+#: Factoring slows down with the numerators in an exponent, markedly beyond this.
+_STEEP = 20
 
 
 @dataclass(frozen=True)
@@ -69,6 +71,17 @@ def _short(expr: sp.Expr) -> sp.Expr:
     return min(sp.factor_terms(expanded), expr, key=sp.count_ops) if expanded != 0 else expanded
 
 
+def _factored(expr: sp.Expr) -> sp.Expr:
+    """Factor, keeping steep exponentials whole: SymPy would take exp(5000 x) for a polynomial of that degree."""
+    steep = [
+        power
+        for power in expr.atoms(sp.exp)
+        if any(abs(number.p) > _STEEP for number in sp.expand(power.exp).atoms(sp.Rational))
+    ]
+    hidden = {power: sp.Dummy() for power in steep}
+    return sp.factor(expr.xreplace(hidden)).xreplace({dummy: power for power, dummy in hidden.items()})
+
+
 def system_of(system: FirstOrder, layer: Layer) -> list[sp.Eq]:
     """Return the annihilated equation as a system in the phases and the jump averages."""
     functions, costs = unknowns(system.equation), layer.closed or system.equation.whole_cost(layer)
@@ -112,8 +125,8 @@ class Elimination:
             return
         inverse = (square.adjugate(method="laplace") / determinant).applyfunc(sp.factor)
         known = sp.Matrix(extras[:-1])
-        self.recovery = {name: [*inverse[i, :], sp.factor(-(inverse[i, :] * known)[0])] for i, name in enumerate(names)}
+        self.recovery = {name: [*inverse[i, :], _factored(-(inverse[i, :] * known)[0])] for i, name in enumerate(names)}
         last = (views[-1] * inverse).applyfunc(sp.factor)
         scale = sp.factor(sp.lcm_list([sp.denom(entry) for entry in last]))
-        right = sp.factor(scale * (extras[-1] - (last * known)[0]))
+        right = _factored(scale * (extras[-1] - (last * known)[0]))
         self.ode = ScalarOde((*(sp.factor(-scale * entry) for entry in last), scale), right)

@@ -13,6 +13,7 @@ from ..foundation.variables import x, y
 from ..laws.law import Law
 from ..quantities.costs import Costs
 from .arrivals import Arrivals, Source, Vector
+from .letters import stand_in
 
 _MOST_ATOMS = 30
 
@@ -94,7 +95,7 @@ def claim_cost(source: Source, costs: Costs, level: sp.Expr) -> sp.Expr:
     density = measure.density.subs(y, size)
     few = len(measure._atom_values[0] if not measure.free_symbols else measure.atoms) <= 4
     atoms = measure.atoms if few else ()
-    density = density if few else sp.Function("q")(size)
+    density = density if few else stand_in(measure)(size)
 
     def integral(function: sp.Expr, lower: sp.Expr) -> sp.Expr:
         lumps = [sp.Piecewise((mass * function.subs(y, value), value > lower), (0, True)) for value, mass in atoms]

@@ -16,11 +16,11 @@ from sympy.printing.str import StrPrinter
 from ..calculus.assumptions import Assumptions
 from ..calculus.crossing import Crossing
 from ..calculus.exponential_polynomial import ExpPoly
-from ..calculus.named import Quadrature, Real
+from ..calculus.named import Quadrature, Real, unused_letter
 from ..calculus.polynomials import Roots, coefficients
 from ..calculus.real_form import real_form
 from ..calculus.special import GammaDensity
-from ..foundation.printing import Notation
+from ..foundation.printing import Glyph, Notation
 from ..foundation.variables import s, x, y
 from ..laws.measure import Measure
 from .characteristic import Characteristic
@@ -28,6 +28,8 @@ from .cost_equation import CostEquation
 from .cost_function import claim_cost
 from .long_run import mean_outflow
 from .statements import shown_density
+
+_DEFICIT = sp.Dummy("deficit", real=True)
 
 
 class Inverse(Notation):
@@ -50,13 +52,14 @@ class Inverse(Notation):
 class Convolved(Notation):
     """A convolution power of one function, convolved with another, at a point."""
 
-    tex, text = r"\left({0}^{{\star {1}}} \star {2}\right)({3})", "({0}^*{1} * {2})({3})"
+    tex, text = r"\left({0}^{{\star {1}}} \star {2}\right)({3})", "convolve(convolution_power({0}, {1}), {2})({3})"
 
 
 def positive_root(function: sp.Expr) -> sp.Expr:
     """Return the named positive root of a convex Lundberg function."""
+    label = unused_letter(("rho", "gamma", "eta", "xi"), [function])
     return Crossing(
-        "rho", function, (sp.S.Zero, sp.oo), sp.S.One, "the positive root", "Ψ(s) = δ has no positive root"
+        label, function, (sp.S.Zero, sp.oo), sp.S.One, "the positive root", "Ψ(s) = δ has no positive root"
     ).names[0]
 
 
@@ -125,7 +128,8 @@ class Renewal:
     @property
     def series(self) -> sp.Eq:
         """The solution as a compound geometric series in the kernel g and the forcing h."""
-        n, (g, h) = sp.Dummy("n"), sp.symbols("g h")
+        n = sp.Dummy("n")
+        g, h = (Glyph(self.equation.free_letter(letter)) for letter in "gh")
         total = sp.Sum(Convolved(g, n, h, x - self.equation.level), (n, 0, sp.oo))
         return sp.Eq(sp.Function(self.equation.letter)(x), total, evaluate=False)
 
@@ -209,10 +213,16 @@ class Renewal:
         lost = sp.Add(*(rate * (m.mean if rho == 0 else m._exponent(rho) / rho) for rate, m in self.sources))
         return lost / (self.layer.drift + self.layer.variance * rho / 2)
 
+    def forcing_at(self, distance: sp.Expr) -> sp.Expr:
+        """Return h at a distance from the ruin level."""
+        return self._forcing.subs(y, distance).xreplace({_DEFICIT: y})
+
     @cached_property
-    def forcing(self) -> sp.Expr:
-        """h, as a function of the distance y from the ruin level."""
+    def _forcing(self) -> sp.Expr:
+        """h as a function of the distance y; a density in the deficit y has another symbol for that meanwhile."""
         equation, costs, rho = self.equation, self.equation.costs, self.root
+        if costs.density is not None and costs.density.deficit is not None:
+            costs = replace(costs, density=replace(costs.density, deficit=costs.density.deficit.subs(y, _DEFICIT)))
         size = sp.Dummy("v", positive=True, dummy_index=8)
         total, cost = sp.S.Zero, self._running
         for source, (rate, measure) in zip(equation.arrivals.sources, self.sources, strict=True):

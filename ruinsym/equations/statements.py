@@ -19,6 +19,7 @@ from .boundary import Condition, Kind
 from .cost_equation import CostEquation
 from .first_order import FirstOrder, dot
 from .layers import Layer
+from .letters import stand_in
 
 Function = Callable[[sp.Expr], sp.Expr]
 
@@ -53,16 +54,25 @@ def equal(left: Any, right: Any) -> sp.Eq:
 
 def unknowns(equation: CostEquation, letter: str | None = None) -> list[Function]:
     """Return the unknown function of each phase; with a periodic intensity or a general wait it depends on t too."""
-    arrivals, letter = equation.arrivals, letter or equation.letter
+    arrivals, letter = equation.arrivals, equation.free_letter(letter) if letter else equation.letter
     if arrivals.period is not None or arrivals.renewal is not None:
         return [lambda point: sp.Function(letter)(point, t)]
-    return [sp.Function(letter if arrivals.size == 1 else f"{letter}_{i + 1}") for i in range(arrivals.size)]
+    if arrivals.size == 1:
+        return [sp.Function(letter)]
+    stem, _, index = letter.partition("_")
+    phases = range(1, arrivals.size + 1)
+    return [sp.Function(f"{stem}_{{{index},{phase}}}" if index else f"{stem}_{phase}") for phase in phases]
+
+
+def hazard_of(equation: CostEquation) -> sp.Expr:
+    """Return the function that stands for the hazard rate of a wait."""
+    return sp.Function(equation.free_letter("h"))(t)
 
 
 def shown_density(measure: Measure) -> tuple[sp.Expr, tuple[tuple[sp.Expr, sp.Expr], ...]]:
     """Return the density and atoms to write in an equation; q stands for a law that is too long to write."""
     if (not measure.free_symbols and len(measure._atom_values[0]) > 4) or sp.count_ops(measure.density) > 30:
-        return sp.Function("q")(y), ()
+        return stand_in(measure)(y), ()
     return measure.density, measure.atoms
 
 
@@ -93,7 +103,7 @@ def generator(equation: CostEquation, layer: Layer, functions: list[Function], f
             density = noise.scale**noise.alpha / sp.gamma(-noise.alpha) * y ** (-1 - noise.alpha)
             total += sp.Integral((f(x - y) - f(x) + y * f(x).diff(x)) * density, (y, 0, sp.oo))
         if arrivals.renewal is not None:
-            hazard, count = sp.Function("h")(t), len(arrivals.renewal.sizes._parts)
+            hazard, count = hazard_of(equation), len(arrivals.renewal.sizes._parts)
             jumps = [s.exits[0] * jump_term(s, lambda p, f=f: f(p).subs(t, 0), floor) for s in arrivals.sources[:count]]  # type: ignore[misc]
             rows.append(total + hazard * sp.Add(*jumps) - hazard * f(x))
             continue
@@ -105,13 +115,37 @@ def generator(equation: CostEquation, layer: Layer, functions: list[Function], f
 
 
 def generator_equations(equation: CostEquation, layer: Layer) -> list[sp.Eq]:
-    functions = unknowns(equation, "f")
+    functions = unknowns(equation, "F" if equation.letter == "f" else "f")
     rows = generator(equation, layer, functions, -sp.oo)
     return [equal(Applied(Glyph("𝔄"), f(x)), row) for f, row in zip(functions, rows, strict=True)]
 
 
+def _costs_per_time(equation: CostEquation, layer: Layer) -> tuple[sp.Expr, ...]:
+    """Return l(x). With a general wait, claims come at its hazard rate, and a service payment at no rate at all."""
+    renewal = equation.arrivals.renewal
+    if renewal is None:
+        return equation.whole_cost(layer)
+    sources = [source for source in equation.arrivals.sources[: len(renewal.sizes._parts)] if source.direction == DOWN]
+    each = (source.exits[0] * equation.claim_cost(source, layer) for source in sources)
+    return (layer.running[0] + hazard_of(equation) * sp.Add(*each),)
+
+
+def service_equation(equation: CostEquation, layer: Layer) -> sp.Eq:
+    """Return the value at the moment that a service payment falls due."""
+    (f,), source = unknowns(equation), equation.arrivals.sources[-1]
+    assert equation.arrivals.renewal is not None
+    restarted = jump_term(source, lambda point: f(point).subs(t, 0), equation.level)
+    return equal(f(x).subs(t, equation.arrivals.renewal.after), restarted + equation.claim_cost(source, layer))
+
+
+def overflow_equations(equation: CostEquation) -> list[sp.Eq]:
+    """Return the value above the barrier in each phase: that at the barrier, and what the excess is worth."""
+    barrier, pairs = equation.barrier, zip(unknowns(equation), equation.excess, strict=True)
+    return [equal(f(x), f(barrier) + payoff.subs(y, x - barrier)) for f, payoff in pairs]
+
+
 def cost_equations(equation: CostEquation, layer: Layer) -> list[sp.Eq]:
-    costs = equation.whole_cost(layer)
+    costs = _costs_per_time(equation, layer)
     return [equal(f(x), cost) for f, cost in zip(unknowns(equation, "ell"), costs, strict=True)]
 
 
@@ -119,7 +153,7 @@ def integro_differential(equation: CostEquation, layer: Layer) -> list[sp.Eq]:
     """Return 𝔄H - δH + l = 0 in each phase."""
     functions = unknowns(equation)
     parts = zip(
-        functions, generator(equation, layer, functions, equation.level), equation.whole_cost(layer), strict=True
+        functions, generator(equation, layer, functions, equation.level), _costs_per_time(equation, layer), strict=True
     )
     return [equal(_gathered(row - equation.discount * f(x), f(x)) + cost, 0) for f, row, cost in parts]
 
@@ -157,7 +191,8 @@ def condition_equations(equation: CostEquation, condition: Condition) -> list[sp
 
 def average_names(system: FirstOrder) -> dict[Any, Any]:
     """Return the function that stands for each jump average: u for downward jumps, v for upward ones."""
-    letters = ["u" if system.channels[c].direction == DOWN else "v" for c, _ in system.averages]
+    down, up = map(system.equation.free_letter, "uv")
+    letters = [down if system.channels[c].direction == DOWN else up for c, _ in system.averages]
     return {
         component: sp.Function(letter if letters.count(letter) == 1 else f"{letter}_{letters[: i + 1].count(letter)}")
         for i, (component, letter) in enumerate(zip(system.averages, letters, strict=True))

@@ -62,7 +62,7 @@ def name_latex(name: str) -> str:
 
 
 class Glyph(sp.Symbol):
-    """A symbol of ours for display, such as an operator's letter; `GLYPHS` has its LaTeX."""
+    """A symbol of ours for display, such as an operator's letter; `GLYPHS` has the LaTeX of some."""
 
 
 GLYPHS = {"𝔄": r"\mathfrak{A}", "D": r"\mathcal{D}", "…": r"\dots"}
@@ -186,6 +186,8 @@ def _derivative(expr: sp.Expr) -> tuple[sp.Expr, int] | None:
     inner = expr.expr if isinstance(expr, sp.Subs) else expr
     if not isinstance(inner, sp.Derivative) or not isinstance(inner.expr, AppliedUndef) or len(inner.expr.args) != 1:
         return None
+    if set(inner.variables) != set(inner.expr.args):
+        return None
     return inner.expr.func(*expr.point) if isinstance(expr, sp.Subs) else inner.expr, int(inner.derivative_count)
 
 
@@ -262,7 +264,9 @@ class Printer(LatexPrinter):
         self.naming = naming
 
     def _print_Symbol(self, expr: sp.Symbol, style: str = "plain") -> str:
-        return GLYPHS[expr.name] if isinstance(expr, Glyph) else name_latex(name_in(self, expr, expr.name))
+        if isinstance(expr, Glyph) and expr.name in GLYPHS:
+            return GLYPHS[expr.name]
+        return name_latex(name_in(self, expr, expr.name))
 
     _print_Dummy = _print_Symbol
 

@@ -213,6 +213,9 @@ class Transition(Quantity):
     def _arguments(self) -> tuple[Any, ...]:
         return (self.at,)
 
+    def _least_arguments(self, level: sp.Expr) -> dict[Any, sp.Expr]:
+        return {self.at: level}
+
     @property
     def _costs(self) -> Costs:
         return Costs(self.discount, density=PointMass(landing=self.at))
@@ -254,6 +257,9 @@ class RuinDensity(Quantity):
     @property
     def _arguments(self) -> tuple[Any, ...]:
         return self.surplus, self.deficit, self.previous
+
+    def _least_arguments(self, level: sp.Expr) -> dict[Any, sp.Expr]:
+        return {self.surplus: level, self.deficit: sp.S.Zero, self.previous: level}
 
     @property
     def _costs(self) -> Costs | None:

@@ -87,6 +87,10 @@ class Quantity(Value, ABC):
         """The fields that are further arguments of the result, as the horizon t is in ψ(x, t)."""
         return ()
 
+    def _least_arguments(self, level: sp.Expr) -> dict[Any, sp.Expr]:
+        """Return the least value of each argument of a density, for this ruin level."""
+        return {}
+
     @property
     def _costs(self) -> Costs | None:
         """The costs, or None for a quantity that takes several equations or more than an equation."""

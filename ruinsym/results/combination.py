@@ -2,47 +2,87 @@
 
 from collections.abc import Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
 
 from ..calculus.tidying import merged_exponentials
+from ..foundation.arguments import decimal
 from ..foundation.variables import x
 from ..numerics.floats import evaluated
-from .computed import ComputedForm
+from .computed import Computed, ComputedForm, Numbers
 from .derivation import Step
 from .form import ClosedForm, Form, Piece, Problem
+from .statement import built_from
+
+#: That of a factor which is itself computed numerically.
+_FACTOR_TOLERANCE = 1e-9
+
+
+def _with_values(factor: sp.Expr) -> sp.Expr:
+    return factor.xreplace({part: decimal(float(part.evalf(15))) for part in factor.atoms(Computed)})
+
+
+def _parts(form: Form, phase: int | None) -> tuple[sp.Expr, Numbers | None]:
+    """Return the formula of a result in a phase, and the numerical method that stands in for it if there is one."""
+    if isinstance(form, ComputedForm):
+        return form.expr, form.numbers(phase)
+    if phase is not None:
+        return form.phases[phase], None
+    return form.expr, form.numbers() if isinstance(form, ClosedForm) and form.numbers else None
 
 
 class _Combined:
-    def __init__(self, terms: Sequence[tuple[sp.Expr, Form]], phase: int | None) -> None:
-        self.terms = [
-            (factor, form, form.numbers(phase) if isinstance(form, ComputedForm) else None) for factor, form in terms
-        ]
-        self.tolerance = max(numbers.tolerance for _, _, numbers in self.terms if numbers)
+    def __init__(self, terms: Sequence["Term"], phase: int | None) -> None:
+        self.terms = [(_with_values(term.factor), *_parts(term.form, phase)) for term in terms]
+        self.tolerance = max((numbers.tolerance for _, _, numbers in self.terms if numbers), default=_FACTOR_TOLERANCE)
+        self.rounding = _FACTOR_TOLERANCE if any(term.factor.has(Computed) for term in terms) else 1e-15
 
     def __call__(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         values, errors = np.zeros((2, len(points)))
-        for factor, form, numbers in self.terms:
+        for factor, formula, numbers in self.terms:
             weight = evaluated(factor, {x: points})
-            part, blur = numbers(points) if numbers else (evaluated(form.expr, {x: points}), 0)
-            values, errors = values + weight * part, errors + np.abs(weight) * (blur + 1e-15 * np.abs(part))
+            part, blur = numbers(points) if numbers else (evaluated(formula, {x: points}), 0)
+            values, errors = values + weight * part, errors + np.abs(weight) * (blur + self.rounding * np.abs(part))
         return values, errors
 
 
-def combination(problem: Problem, terms: Sequence[tuple[sp.Expr, Form]], story: Step) -> Form:
-    """Return Σ factor · form, for factors in x and forms of one model."""
+class Term(NamedTuple):
+    """A function of x, times the result of a problem."""
 
-    def steps() -> list[Step]:
-        return [*(step for _, form in terms for step in form.steps()), story]
+    factor: sp.Expr
+    problem: Problem
+    form: Form
 
-    closed = [(factor, form) for factor, form in terms if isinstance(form, ClosedForm)]
-    if len(closed) < len(terms):
-        return ComputedForm(problem, partial(_Combined, terms), steps)
-    longest = max((form.pieces for _, form in closed), key=len)
-    parts = [
-        [factor * form.pieces[min(k, len(form.pieces) - 1)].formula for factor, form in closed]
-        for k in range(len(longest))
-    ]
-    merged = [merged_exponentials(sp.Add(*(sp.expand_mul(part, deep=False) for part in each))) for each in parts]
-    return ClosedForm([Piece(piece.lower, formula) for piece, formula in zip(longest, merged, strict=True)], steps)
+
+def combination(
+    problem: Problem, terms: Sequence[Term], story: Step, beside: Sequence[tuple[Problem, Form]] = ()
+) -> Form:
+    """Return the sum of terms of one model; `beside` has the results that their factors come from."""
+    parts = [*((term.problem, term.form) for term in terms), *beside]
+    steps = partial(built_from, parts, story)
+    closed = [term.form for term in terms if isinstance(term.form, ClosedForm)]
+    if not all(isinstance(form, ClosedForm) for _, form in parts):
+        size = max(len(term.form.phases) for term in terms)
+        return ComputedForm(problem, partial(_Combined, terms), steps, size=size)
+    factors = [term.factor for term in terms]
+
+    def phases() -> list[list[Piece]]:
+        return [_summed(factors, each) for each in zip(*(form.phase_pieces for form in closed), strict=True)]
+
+    total = ClosedForm(_summed(factors, [form.pieces for form in closed]), steps, phases=phases)
+    if any(form.numbers for form in closed):
+        total.numbers = partial(_Combined, terms, None)
+    return total
+
+
+def _summed(factors: Sequence[sp.Expr], results: Sequence[Sequence[Piece]]) -> list[Piece]:
+    """The results have the same layers, but for one that is a constant."""
+    found = []
+    longest = max(results, key=len)
+    for k, piece in enumerate(longest):
+        formulas = (pieces[min(k, len(pieces) - 1)].formula for pieces in results)
+        products = (sp.expand_mul(a * f, deep=False) for a, f in zip(factors, formulas, strict=True))
+        found.append(Piece(piece.lower, merged_exponentials(sp.Add(*products))))
+    return found

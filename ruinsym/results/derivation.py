@@ -1,18 +1,20 @@
 """The steps of a derivation, and how they print, render and export."""
 
 import textwrap
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, overload
 
 import sympy as sp
 
 from ..calculus.named import Named
 from ..calculus.special import Special
+from ..equations.letters import functions_in
 from ..foundation.errors import ModelError
-from ..foundation.printing import latex, text
-from ..foundation.variables import x
+from ..foundation.printing import Naming
+from ..foundation.variables import x, y
 from .layout import PAGE, Layout, aligned, width
+from .naming import naming_for
 
 _PREAMBLE = r"""\documentclass{article}
 \usepackage{amsmath,amssymb}
@@ -32,6 +34,8 @@ class Line(NamedTuple):
     def span(self) -> list[sp.Basic]:
         if self.lower is None:
             return []
+        if self.lower is -sp.oo:
+            return [sp.Lt(x, self.upper, evaluate=False)]
         if self.upper is sp.oo:
             return [sp.Ge(x, self.lower, evaluate=False)]
         return [sp.Le(self.lower, x, evaluate=False), sp.Lt(x, self.upper, evaluate=False)]
@@ -39,12 +43,31 @@ class Line(NamedTuple):
     def typeset(self, layout: Layout) -> list[str]:
         return layout.sentence(self.words) if self.relation is None else layout.lines(self.relation, self.span)
 
-    def __str__(self) -> str:
+    @property
+    def parts(self) -> list[sp.Basic]:
+        """The expressions on the line."""
+        return [part for part in (self.relation, self.lower, self.upper, *self.words) if isinstance(part, sp.Basic)]
+
+    def written(self, naming: Naming) -> str:
+        """Return the line as text."""
+        text = naming.text
         if self.relation is None:
-            return " ".join(part if isinstance(part, str) else text(part) for part in self.words).replace(" ,", ",")
+            return _sentence(part if isinstance(part, str) else text(part) for part in self.words)
         span = self.span
         where = f",   {text(span[0].lhs)}" + "".join(f" {c.rel_op} {text(c.rhs)}" for c in span) if span else ""
         return text(self.relation) + where
+
+    def __str__(self) -> str:
+        return self.written(Naming())
+
+
+def _sentence(words: Iterable[str]) -> str:
+    return " ".join(words).replace(" ,", ",").replace(" :", ":")
+
+
+def parts_of(lines: Iterable[Line]) -> list[sp.Basic]:
+    """Return the expressions on the lines."""
+    return [part for line in lines for part in line.parts]
 
 
 def defining_lines(expressions: Iterable[sp.Basic], known: set[Any] | None = None) -> list[Line]:
@@ -60,18 +83,19 @@ def defining_lines(expressions: Iterable[sp.Basic], known: set[Any] | None = Non
             first = names[0]
             words, equations = first.definition.summary([name.args[0].index for name in names])
             known.update(names, (first.applied(n) for n in first.definition.names if first.definition.is_joint))
+            words = [first.applied(part) if isinstance(part, sp.Basic) else part for part in words]
             equations = [e.func(first.applied(e.lhs), first.applied(e.rhs), evaluate=False) for e in equations]
             lines += [Line(words=words)] * bool(words) + [Line(e) for e in equations]
             pending += equations
     return lines
 
 
-def _fits(part: Any) -> bool:
-    return width(latex(part)) < PAGE * 0.7
+def _fits(part: Any, naming: Naming) -> bool:
+    return width(naming.latex(part)) < PAGE * 0.7
 
 
-def _inline(part: Any) -> str:
-    return f"${latex(part)}$" if _fits(part) else "the expression given"
+def _inline(part: Any, naming: Naming) -> str:
+    return f"${naming.latex(part)}$" if _fits(part, naming) else "the expression given"
 
 
 @dataclass(frozen=True, repr=False)
@@ -86,6 +110,15 @@ class Step:
     lines: Sequence[Line] = ()
     objects: Sequence[Any] = ()
     defines: Sequence[Any] = ()
+    #: The lines that belong to the statement of a numerical result, if not all of them do.
+    _summary: Sequence[Line] | None = None
+    #: The named objects that plain symbols in the lines stand for.
+    _stands_for: Mapping[sp.Symbol, Named] = field(default_factory=dict, compare=False)
+    _naming: Naming = field(default_factory=Naming, compare=False)
+
+    @property
+    def _stated(self) -> Sequence[Line]:
+        return self.lines if self._summary is None else self._summary
 
     @property
     def equations(self) -> tuple[sp.Basic, ...]:
@@ -93,16 +126,17 @@ class Step:
 
     @property
     def text(self) -> str:
-        return self.template.format(*map(text, self.objects))
+        return self.template.format(*map(self._naming.text, self.objects))
 
     def _blocks(self, layout: Layout) -> list[str | list[str]]:
         """Return paragraphs with inline mathematics, and between them the lines of each display."""
-        blocks: list[Any] = [self.template.format(*(_inline(part) for part in self.objects))]
+        naming = layout.naming = self._naming
+        blocks: list[Any] = [self.template.format(*(_inline(part, naming) for part in self.objects))]
         for line in self.lines:
-            if line.relation is None and all(isinstance(part, str) or _fits(part) for part in line.words):
-                prose = " ".join(part if isinstance(part, str) else _inline(part) for part in line.words)
+            if line.relation is None and all(isinstance(part, str) or _fits(part, naming) for part in line.words):
+                prose = _sentence(part if isinstance(part, str) else _inline(part, naming) for part in line.words)
                 joined = blocks.pop() + " " if isinstance(blocks[-1], str) else ""
-                blocks.append(joined + prose.replace(" ,", ","))
+                blocks.append(joined + prose)
             elif isinstance(blocks[-1], str):
                 blocks.append(line.typeset(layout))
             else:
@@ -111,7 +145,13 @@ class Step:
 
     def __repr__(self) -> str:
         body = [
-            textwrap.fill(str(line), 110, initial_indent=" " * 6, subsequent_indent=" " * 10, break_long_words=False)
+            textwrap.fill(
+                line.written(self._naming),
+                110,
+                initial_indent=" " * 6,
+                subsequent_indent=" " * 10,
+                break_long_words=False,
+            )
             for line in self.lines
         ]
         return "\n".join(
@@ -123,7 +163,7 @@ class Step:
         return f"**{number}{self.title}.** " + "\n\n".join(blocks) + "\n"
 
     def _repr_markdown_(self) -> str:
-        return self._markdown(Layout(self.equations))
+        return self._markdown(Layout(self._naming))
 
 
 class Derivation(Sequence[Step]):
@@ -159,7 +199,7 @@ class Derivation(Sequence[Step]):
         return "\n\n".join(f"{i}. {step!r}" for i, step in enumerate(self.steps, 1))
 
     def _layout(self) -> Layout:
-        return Layout(equation for step in self.steps for equation in step.equations)
+        return Layout(self.steps[0]._naming if self.steps else Naming())
 
     def _repr_markdown_(self) -> str:
         layout = self._layout()
@@ -183,10 +223,19 @@ def where_lines(expressions: Iterable[sp.Basic], known: set[Any]) -> list[Line]:
     return [Line(words=["where"]), *lines] if lines else []
 
 
-def legend_lines(lines: Sequence[Line]) -> list[Line]:
-    """Return what the letters of the special functions in these lines stand for."""
-    found = {f for line in lines if isinstance(line.relation, sp.Basic) for f in line.relation.atoms(Special)}
-    return [Line(words=[legend]) for legend in sorted({f"{f.letter} is {f.legend}" for f in found if f.legend})]
+def legend_lines(expressions: Iterable[sp.Basic], naming: Naming) -> list[Line]:
+    """Return what the letters of the special functions in the expressions stand for."""
+    kinds = {type(function) for expr in expressions for function in expr.atoms(Special) if function.legend}
+    legends = (f"{naming.renamed.get(kind, kind.letter)} is {kind.legend}" for kind in kinds)
+    return [Line(words=[legend]) for legend in sorted(legends)]
+
+
+def law_lines(expressions: Iterable[sp.Basic], known: set[Any]) -> list[Line]:
+    """Return which law each function stands for that is written in place of a density, but for the `known` ones."""
+    functions = {function for function in functions_in(expressions) if hasattr(function, "law")} - known
+    known |= functions
+    ordered = sorted(functions, key=lambda function: repr(function.law))
+    return [Line(words=["where", q(y), "is the density, point masses included, of", q.law]) for q in ordered]
 
 
 def condition_lines(conditions: Sequence[sp.Basic]) -> list[Line]:
@@ -194,16 +243,35 @@ def condition_lines(conditions: Sequence[sp.Basic]) -> list[Line]:
     return [Line(words=["provided that", *listed[:-1]])] if listed else []
 
 
-def with_definitions(steps: Sequence[Step], conditions: Sequence[sp.Basic]) -> Derivation:
-    """Return the steps with each named object defined where it first appears, and the conditions at the end."""
+def with_definitions(steps: Sequence[Step], conditions: Sequence[sp.Basic], given: Iterable[sp.Basic]) -> Derivation:
+    """Return the steps with each named object defined where it first appears, and the conditions at the end.
+
+    `given` holds the user's symbols and functions, whose names nothing else may have.
+    """
     known: set[Any] = set()
     found = []
     for step in steps:
         known |= {e.lhs for e in step.equations if isinstance(e, sp.Eq)} | set(step.defines)
-        lines = [
-            *step.lines,
-            *where_lines(step.equations, known),
-            *condition_lines(conditions if step is steps[-1] else ()),
-        ]
-        found.append(replace(step, lines=lines))
-    return Derivation(found)
+        closing = condition_lines(conditions if step is steps[-1] else ())
+        used = parts_of([*step.lines, *closing])
+        defined = where_lines(used, known)
+        laws = law_lines([*used, *parts_of(defined)], known)
+        found.append(replace(step, lines=[*step.lines, *defined, *laws, *closing]))
+    # The result comes first, so that its names are the ones that stay.
+    naming = naming_for([part for step in (*found[-1:], *found) for part in _named_parts(step)], given)
+    return Derivation(replace(step, _naming=_with_stand_ins(naming, step)) for step in found)
+
+
+def _named_parts(step: Step) -> Iterator[sp.Basic]:
+    """Yield the expressions of a step, as far as their names matter."""
+    for part in (*parts_of(step.lines), *step.objects):
+        if isinstance(part, sp.Basic) and step._stands_for:
+            sides = sp.Tuple(*part.args) if part.is_Relational else part
+            yield sides.xreplace(step._stands_for)
+        else:
+            yield part
+
+
+def _with_stand_ins(naming: Naming, step: Step) -> Naming:
+    renamed = {symbol: naming.renamed.get(name, name.label) for symbol, name in step._stands_for.items()}
+    return replace(naming, renamed={**naming.renamed, **renamed}) if renamed else naming

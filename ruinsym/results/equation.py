@@ -1,6 +1,7 @@
 """The equation of a model and a quantity, in every form that users can ask for."""
 
 from functools import cached_property
+from typing import Any
 
 import sympy as sp
 
@@ -11,9 +12,10 @@ from ..equations.first_order import FirstOrder
 from ..equations.long_run import ESCAPES, trend
 from ..equations.renewal import Renewal, has_renewal_form
 from ..foundation.errors import Unsupported
-from ..foundation.variables import x, y
+from ..foundation.variables import t, x, y, z
 from . import steps
 from .derivation import Derivation, Step, with_definitions
+from .naming import naming_for
 
 
 class Equation:
@@ -25,6 +27,17 @@ class Equation:
     def __init__(self, equation: CostEquation) -> None:
         self._equation = equation
 
+    @cached_property
+    def _given(self) -> frozenset[sp.Basic]:
+        equation = self._equation
+        density = equation.costs.density
+        variables = {x, y, z, t} - (set(vars(density).values()) if density else set())
+        return equation.parameters - variables | equation.functions
+
+    def _apart(self, expr: Any) -> Any:
+        """Return an expression whose bound variables print as nothing else does."""
+        return naming_for((), self._given).apart(expr)
+
     @property
     def layers(self) -> tuple[tuple[sp.Expr, sp.Expr], ...]:
         """The (lower, upper) ends of each layer."""
@@ -33,12 +46,16 @@ class Equation:
     @property
     def cost(self) -> tuple[sp.Eq, ...]:
         """The definition of the cost function l(x), on each layer."""
-        return tuple(e for layer in self._equation.layers for e in statements.cost_equations(self._equation, layer))
+        return tuple(
+            self._apart(e) for layer in self._equation.layers for e in statements.cost_equations(self._equation, layer)
+        )
 
     @property
     def integro_differential(self) -> tuple[sp.Eq, ...]:
         return tuple(
-            e for layer in self._equation.layers for e in statements.integro_differential(self._equation, layer)
+            self._apart(e)
+            for layer in self._equation.layers
+            for e in statements.integro_differential(self._equation, layer)
         )
 
     @cached_property
@@ -56,7 +73,7 @@ class Equation:
         for layer in self._equation.layers:
             ode = ode_of(self._system, layer)
             found += [ode.statement(self._equation.letter)] if ode else system_of(self._system, layer)
-        return tuple(found)
+        return tuple(map(self._apart, found))
 
     @property
     def boundary_conditions(self) -> tuple[sp.Basic, ...]:
@@ -64,7 +81,7 @@ class Equation:
         equation = self._equation
         found = [e for condition in equation.conditions for e in statements.condition_equations(equation, condition)]
         found += statements.end_equations(self._system) if equation.arrivals.is_rational else []
-        return (*found, *(line.relation for line in self._growth if line.relation is not None))
+        return (*map(self._apart, found), *(line.relation for line in self._growth if line.relation is not None))
 
     @property
     def _growth(self) -> list[steps.Line]:
@@ -88,50 +105,51 @@ class Equation:
     @property
     def kernel(self) -> sp.Expr:
         """The g(y) of the defective renewal equation H = g ⋆ H + h."""
-        return self._ladder.kernel
+        return self._apart(self._ladder.kernel)
 
     @property
     def forcing(self) -> sp.Expr:
         """The h(x) of the defective renewal equation."""
-        return self._ladder.forcing.subs(y, x - self._equation.level)
+        return self._apart(self._ladder.forcing_at(x - self._equation.level))
 
     @property
     def renewal_equation(self) -> sp.Eq:
         """The defective renewal equation. With several layers, that of the top one, as in Feng (2008), (3.3.11)."""
         if not has_renewal_form(self._equation):
-            return volterra.top_renewal_form(self._equation)
+            return self._apart(volterra.top_renewal_form(self._equation))
         value, reach = sp.Function(self._equation.letter), x - self._equation.level
-        return statements.equal(value(x), sp.Integral(value(x - y) * self.kernel, (y, 0, reach)) + self.forcing)
+        convolved = sp.Integral(value(x - y) * self.kernel, (y, 0, reach))
+        return self._apart(statements.equal(value(x), convolved + self.forcing))
 
     @property
     def compound_geometric(self) -> sp.Eq:
         """The solution of the renewal equation as a series of convolutions of `kernel` with `forcing`."""
-        return self._ladder.series
+        return self._apart(self._ladder.series)
 
     @property
     def ladder_height(self) -> sp.Expr:
         """The density in y of the first drop below the start, given that there is one: the kernel, normalised."""
-        return self.kernel / self._ladder.mass
+        return self._apart(self.kernel / self._ladder.mass)
 
     @property
     def laplace_transform(self) -> sp.Expr:
         """The transform in ``rs.s`` of the solution, as a function of the distance from the ruin level."""
-        return self._renewal.transform
+        return self._apart(self._renewal.transform)
 
     @property
     def value_at_zero(self) -> sp.Expr:
         """The solution at the ruin level."""
-        return self._renewal.value_at_level
+        return self._apart(self._renewal.value_at_level)
 
     @property
     def volterra(self) -> sp.Eq:
         """The Volterra equation on the lowest layer (Li, Feng and Song, 2010; Feng, 2008, theorem 3.3.2)."""
-        return volterra.volterra_form(self._equation)
+        return self._apart(volterra.volterra_form(self._equation))
 
     @property
     def slope_at_zero(self) -> sp.Expr:
         """The derivative at the ruin level, with Brownian noise and constant interest (Li, Feng and Song, 2010)."""
-        return volterra.slope_at_level(self._equation)
+        return self._apart(volterra.slope_at_level(self._equation))
 
     @cached_property
     def _steps(self) -> Derivation:
@@ -141,7 +159,7 @@ class Equation:
         found.append(steps.bounding(equation, system, self._growth))
         if system is None and has_renewal_form(equation) and not equation.impulses and not equation.arrivals.stable:
             found += [steps.lundberg_step(self._renewal), *steps.renewal_steps(self._renewal)]
-        return with_definitions(found, equation.assumed.conditions)
+        return with_definitions(found, equation.assumed.conditions, self._given)
 
     def latex(self, document: bool = False) -> str:
         """Return a LaTeX fragment, or with `document` a whole file."""

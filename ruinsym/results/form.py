@@ -2,10 +2,10 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
-from typing import Any
+from typing import Any, Self
 
 import sympy as sp
 
@@ -13,8 +13,9 @@ from ..calculus.arithmetic import Arithmetic
 from ..calculus.assumptions import Assumptions
 from ..calculus.exponential_polynomial import ExpPoly
 from ..calculus.special import Special
+from ..equations.letters import free_letter, functions_in
 from ..foundation.value import Value
-from ..foundation.variables import x
+from ..foundation.variables import parameters_of, t, x, y, z
 from ..models.model import Model
 from ..numerics.exponential_sum import Term
 from ..quantities.costs import Quantity
@@ -141,7 +142,22 @@ class Problem(Value, ABC):
 
     @property
     def letter(self) -> str:
-        return self.quantity.letter
+        return free_letter(self.quantity.letter, self.functions)
+
+    @cached_property
+    def functions(self) -> frozenset[Any]:
+        """The user's undefined functions."""
+        return functions_in(self._expressions())
+
+    @property
+    def given(self) -> frozenset[sp.Basic]:
+        """Every symbol and function that the user has named."""
+        return self.free_symbols | parameters_of(*self._expressions()) | self.functions
+
+    @property
+    def is_read_below_level(self) -> bool:
+        """Whether a start below the level is as much of interest as any, so that `expr` must hold there too."""
+        return False
 
     @property
     def when_ruined(self) -> sp.Expr:
@@ -160,3 +176,11 @@ class Problem(Value, ABC):
     def at(self, values: Mapping[Any, Any]) -> "Problem":
         """Return the problem with exact values put in."""
         return self._substituted(values)
+
+    def _substituted(self, mapping: Mapping[Any, Any]) -> Self:
+        # As a horizon, t is a parameter of the quantity; in the model it stays the time. Likewise y.
+        parameters = {key: value for key, value in mapping.items() if key not in self.quantity.free_symbols & {y, z, t}}
+        if len(parameters) == len(mapping):
+            return super()._substituted(mapping)
+        made = super()._substituted(parameters)
+        return replace(made, quantity=self.quantity._substituted(mapping))

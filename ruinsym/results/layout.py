@@ -6,8 +6,9 @@ from typing import Any
 
 import sympy as sp
 
-from ..calculus.named import Named, plain, unused_letter
-from ..foundation.printing import Notation, in_reading_order, latex
+from ..calculus.named import Named, plain
+from ..foundation.printing import Naming, Notation, Printer, escaped, in_reading_order
+from ..foundation.value import Value
 from ..foundation.variables import VARIABLES, s
 
 #: In ems. LaTeX's standard article is 34.5 wide.
@@ -82,28 +83,43 @@ def width(source: str) -> float:
 class Layout:
     """Turns equations into lines of LaTeX. Parts that it has to name are defined in the lines that follow."""
 
-    def __init__(self, taken: Iterable[sp.Basic] = ()) -> None:
-        self._letter = unused_letter("GJNYZ", taken)
+    def __init__(self, naming: Naming) -> None:
+        self.naming = naming
+        stems = {name.partition("_")[0] for name in naming.taken}
+        self._letter = next((letter for letter in "GJNYZ" if letter not in stems), "GG")
         self._names: dict[sp.Expr, sp.Expr] = {}
         self._pending: list[sp.Eq] = []
 
     def lines(self, relation: sp.Basic, condition: Sequence[sp.Basic] = ()) -> list[str]:
         """Return the lines of a relation or expression, with a chain of inequalities as its `condition`."""
-        return self._with_names(self._items(relation) + (self._condition(condition) if condition else []))
+        return self._with_names(
+            self._items(self.naming.apart(relation)) + (self._condition(condition) if condition else [])
+        )
 
     def sentence(self, parts: Iterable[Any]) -> list[str]:
         """Return the lines of a mix of words and expressions."""
         items = []
         for part in parts:
-            if not isinstance(part, str):
-                items += self._items(part)
-            elif part in ",.":
+            if isinstance(part, Value):
+                items.append(self._law(part))
+            elif not isinstance(part, str):
+                items += self._items(self.naming.apart(part))
+            elif part in ",.:":
                 items[-1] += part + r"\ "
             else:
                 items += [r"\ "] * bool(items and not items[-1].endswith(r"\ ")) + [
                     rf"\text{{{w}}}\ " for w in part.split()
                 ]
         return self._with_names(items)
+
+    def _latex(self, expr: sp.Basic) -> str:
+        """Bound variables were named for the whole line, and a part of it is printed as it is."""
+        return str(Printer(self.naming).doprint(expr))
+
+    @staticmethod
+    def _law(law: Value) -> str:
+        shown = law.latex()
+        return shown if width(shown) < PAGE * 0.7 else escaped(type(law).__name__) + r"(\dots)"
 
     def _with_names(self, items: list[str]) -> list[str]:
         lines = self._wrapped(items)
@@ -152,7 +168,7 @@ class Layout:
 
     def _fitted(self, expr: sp.Expr, room: float) -> str:
         for _ in range(200):
-            text = latex(expr)
+            text = self._latex(expr)
             if width(text) <= room or expr.is_Symbol:
                 break
             expr = self._narrower(expr, room)
@@ -165,7 +181,7 @@ class Layout:
         if expr.is_Add:
             return self._name(expr)
         parts = [part for part in _parts(expr) if part.args or part.is_Rational]
-        widths = {part: width(latex(part)) for part in parts}
+        widths = {part: width(self._latex(part)) for part in parts}
         sums = [part for part in parts if (part.is_Add or isinstance(part, sp.Piecewise)) and widths[part] > room / 4]
         if not sums and expr.is_Mul and len(expr.args) > 3 and max(widths.values(), default=0) < room / 2:
             factors = sorted(

@@ -7,21 +7,34 @@ from typing import Any
 
 import numpy as np
 import sympy as sp
+from sympy.printing.precedence import PRECEDENCE
 
 from ..calculus.assumptions import Assumptions, is_met
 from ..calculus.named import Named
 from ..calculus.tidying import tidy
 from ..foundation.arguments import decimal, shown
 from ..foundation.errors import ModelError
+from ..foundation.printing import Notation
 from ..foundation.value import substitute
 from ..foundation.variables import x
 from .computed import ComputedForm, Recipe
-from .derivation import Step
+from .derivation import Line, Step
 from .form import ClosedForm, Form, Piece, Problem
 from .solution import Solution
+from .statement import built_from, function_of
 
 #: Past this many roots and coefficients, the derivative is too long a formula to take numbers from.
 _MOST_NAMES = 12
+
+
+class Slope(Notation):
+    """The derivative of a function in a symbol that it may not show."""
+
+    tex, text = r"\frac{{\partial}}{{\partial {1}}} {0}", "Derivative({0}, {1})"
+
+    @property
+    def _binding(self) -> int:
+        return int(PRECEDENCE["Add"])
 
 
 @dataclass(frozen=True, repr=False)
@@ -52,6 +65,14 @@ class Sensitivity(Problem):
         return f"d{self.base.letter}/d{self.symbol.name}"
 
     @property
+    def given(self) -> frozenset[sp.Basic]:
+        return self.base.given | self.free_symbols
+
+    @property
+    def is_read_below_level(self) -> bool:
+        return self.base.is_read_below_level
+
+    @property
     def parts(self) -> tuple[Problem, ...]:
         return (self.base.at(self._fixed),)
 
@@ -78,23 +99,29 @@ class Sensitivity(Problem):
                 c.func(c.lhs.xreplace(self._fixed), c.rhs.xreplace(self._fixed), evaluate=False)
                 for c in assumed.conditions
             ]
-        story = Step(
-            "Derivative",
-            "The result is differentiated in {0}; a named root, through the equation that defines it.",
-            (),
-            [self.symbol],
-        )
+
+        def steps() -> list[Step]:
+            return built_from([(self.base, form)], self._story)
+
         if (
             not isinstance(form, ClosedForm)
             or form.numbers
             or not all(is_met(c, self._fixed) for c in inner.conditions if inner is not assumed)
         ):
-            return ComputedForm(self, lambda _: _Differences(self), lambda: [*form.steps(), story])
+            return ComputedForm(self, lambda _: _Differences(self), steps)
         pieces = [Piece(p.lower.xreplace(self._fixed), partial(self._derivative, p)) for p in form.pieces]
-        derived = ClosedForm(pieces, lambda: [*form.steps(), story], form.kind)
+        derived = ClosedForm(pieces, steps, form.kind)
         if self.symbol != x and len(form.expr.atoms(Named)) > _MOST_NAMES:
             derived.numbers = partial(_Quotient, self)
         return derived
+
+    @property
+    def _story(self) -> Step:
+        lines = [Line(sp.Eq(function_of(self), Slope(function_of(self.base), self.symbol), evaluate=False))]
+        if self.value != self.symbol:
+            lines.append(Line(words=["at", sp.Eq(self.symbol, self.value, evaluate=False)]))
+        reason = "The result is differentiated in {0}; a named root, through the equation that defines it."
+        return Step("Derivative", reason, lines, [self.symbol])
 
     def _derivative(self, piece: Piece) -> sp.Expr:
         return tidy(piece.formula.diff(self.symbol)).xreplace(self._fixed)

@@ -14,6 +14,7 @@ from ..calculus.named import definitions_in
 from ..foundation import limits
 from ..foundation.arguments import expression, whole
 from ..foundation.errors import AccuracyError, ModelError
+from ..foundation.printing import Naming
 from ..foundation.value import substitutions
 from ..foundation.variables import x as surplus
 from ..models.model import Model
@@ -21,11 +22,24 @@ from ..numerics.doubles import TOLERANCE
 from ..numerics.floats import as_double
 from ..quantities.costs import Quantity
 from .arrays import like, real_array
+from .cases import Cases, cases_of
 from .computed import ComputedForm, Numbers
-from .derivation import Derivation, Line, Step, condition_lines, legend_lines, where_lines, with_definitions
+from .derivation import (
+    Derivation,
+    Line,
+    Step,
+    condition_lines,
+    law_lines,
+    legend_lines,
+    parts_of,
+    where_lines,
+    with_definitions,
+)
 from .evaluation import CompiledPiece, Evaluator, Precise
-from .form import ClosedForm, Piece, Problem, joined
+from .form import ClosedForm, Form, Piece, Problem, joined
 from .layout import Layout, aligned
+from .naming import naming_for
+from .statement import ruined_line, statement_lines
 from .sweep import Compiled, parameter_order
 
 if TYPE_CHECKING:
@@ -78,17 +92,32 @@ class Solution:
         """The formula in x and the parameters.
 
         With symbols it is the formula a paper would print: for x at or above the ruin level, under `conditions`.
-        With none, nothing is assumed, and a start below the ruin level has a branch of its own.
+        With none, nothing is assumed, and a start below the ruin level has a branch of its own. So has, always, a put
+        that is exercised at once, and a density has one for each range of its arguments.
         """
-        formula, ruined = self._form.expr, self._problem.when_ruined
-        if self.free_symbols or formula == ruined or not isinstance(self._form, ClosedForm):
+        cases = self._cases
+        return self._naming_of_given.apart(cases.joined([self._formula(case.form) for case in cases.each]))
+
+    def _formula(self, form: Form) -> sp.Expr:
+        problem = self._problem
+        formula, ruined = form.expr, problem.when_ruined
+        if formula == ruined or not form.shown:
             return formula
-        return joined(self._pieces)
+        if isinstance(form, ClosedForm) and (problem.is_read_below_level or not self.free_symbols):
+            return joined([Piece(-sp.oo, ruined), *form.pieces])
+        if problem.is_read_below_level:
+            return joined([Piece(-sp.oo, ruined), Piece(form.shown[0][0], formula)])
+        return formula
 
     @property
     def phases(self) -> tuple[sp.Expr, ...]:
         """The formula for a start in each phase of the arrival process."""
-        return self._form.phases
+        if self._problem.is_read_below_level:
+            return (self.expr,)
+        cases = [case.form.phases for case in self._cases.each]
+        size = max(map(len, cases))
+        by_phase = zip(*(phases * (size // len(phases)) for phases in cases), strict=True)
+        return tuple(self._naming_of_given.apart(self._cases.joined(formulas)) for formulas in by_phase)
 
     @cached_property
     def where(self) -> dict[sp.Expr, sp.Basic]:
@@ -98,7 +127,7 @@ class Solution:
     @property
     def conditions(self) -> tuple[sp.Basic, ...]:
         """What `expr` assumes of the symbols. Values that break these still get their right answer from every call."""
-        return tuple(self._assumed.conditions)
+        return tuple(self._cases.conditions)
 
     def subs(self, mapping: Mapping[Any, Any], value: Any = None) -> "Solution":
         """Return the solution with values put in for symbols, derived again for those values."""
@@ -149,21 +178,28 @@ class Solution:
         raise AccuracyError(f"digits is {digits}, but the numerical method gives {value} with an error of {error:.1g}")
 
     def lambdify(self, *symbols: Any) -> Compiled:
-        """Return the function f(x, *symbols), in which every argument broadcasts as in NumPy."""
+        """Return the function f(x, *symbols), in which every argument broadcasts as in NumPy.
+
+        Pandas arguments are aligned by their labels. Values that a builder would refuse are refused.
+        """
         return Compiled(self, parameter_order(self, symbols))
 
     def source(self, name: str = "f") -> str:
         """Return Python source that defines an elementary formula with NumPy alone, as name(x, *parameters).
 
         The parameters come in alphabetical order. The code is the plain formula: it has no guard against
-        cancellation, and raises ValueError for values that break `conditions`.
+        cancellation. It raises ValueError for values that the model's or the quantity's builder would refuse, that
+        break `conditions`, or that are zero for a positive symbol.
         """
         from .source import source_of
 
         return source_of(self, name)
 
     def inverse(self, value: Any) -> sp.Expr:
-        """Return the least x at which the solution reaches `value`; for a ruin probability, the capital needed."""
+        """Return the first x at which the solution reaches `value`.
+
+        For a ruin probability of any cause it is the least capital from which on it stays at or below `value`.
+        """
         from .inverse import inverse_of
 
         return inverse_of(self, value)
@@ -175,7 +211,11 @@ class Solution:
         return Solution(Sensitivity.of(self._problem, symbol))
 
     def verify(self, seed: int = 0) -> "Report":
-        """Put the result back into the integro-differential equation and every boundary and growth condition."""
+        """Put the result back into the integro-differential equation and every boundary and growth condition.
+
+        The report names its conditions, and the ranges of any check that was only sampled. The equation and its
+        conditions are the solver's own, so only `simulate` is independent of them.
+        """
         from .verification import verify_solution
 
         return verify_solution(self, seed)
@@ -189,15 +229,21 @@ class Solution:
     @cached_property
     def derivation(self) -> Derivation:
         """Every step from the generator to the result."""
-        steps = self._form.steps()
-        if self._form.shown:
-            steps.append(Step("Result", "This is the quantity asked for.", self._result_lines))
-        return with_definitions(steps, self.conditions)
+        cases = self._cases.each
+        first = next((case for case in cases if case.form.expr != 0), cases[0]) if len(cases) > 1 else cases[0]
+        steps = first.form.steps()
+        if len(cases) > 1:
+            reason = "The ranges of the arguments decide the layers. One case is derived here, and the others go alike."
+            listed = [part for each in first.ranges for part in (each.shown, ",")]
+            steps.insert(0, Step("Case", reason, [Line(words=["Let", *listed[:-1]])]))
+        if first.form.shown or len(cases) > 1:
+            steps.append(Step("Result", "This is the quantity asked for.", self._statement))
+        return with_definitions(steps, self.conditions, self._problem.given)
 
     def latex(self) -> str:
         """Return the formula with its definitions and conditions, for math mode with amsmath and amssymb."""
-        layout = Layout([*self.free_symbols])
-        lines = [*self._lines, *legend_lines(self._lines)]
+        layout = Layout(self._naming)
+        lines = [*self._lines, *legend_lines(parts_of(self._lines), self._naming)]
         return aligned([each for line in lines for each in line.typeset(layout)])
 
     def _latex(self, printer: Any) -> str:
@@ -212,33 +258,35 @@ class Solution:
         return f"$\\displaystyle {self.latex()}$"
 
     def __repr__(self) -> str:
-        return "\n".join(("  " if i else "") + str(line) for i, line in enumerate(self._lines))
+        return "\n  ".join(line.written(self._naming) for line in self._lines)
 
-    @property
-    def _result_lines(self) -> list[Line]:
-        from .steps import abridged
+    @cached_property
+    def _cases(self) -> Cases:
+        return cases_of(self._problem, self._form, self._assumed)
 
-        arguments = [a for a in self.quantity._arguments if a is not None and a.is_Symbol]
-        name, shown = sp.Function(self._problem.letter)(surplus, *arguments), self._form.shown
-        if len({formula for _, formula in shown}) == 1:
-            return [Line(sp.Eq(name, shown[0][1], evaluate=False))]
-        uppers = [*(lower for lower, _ in shown[1:]), sp.oo]
-        lines = [Line(sp.Eq(name, f, evaluate=False), a, b) for (a, f), b in zip(shown, uppers, strict=True) if a != b]
-        return abridged(lines, lambda line: [line], most=12)
+    @cached_property
+    def _statement(self) -> list[Line]:
+        problem, cases = self._problem, self._cases.each
+        lines = [line for case in cases for line in (*case.heading, *statement_lines(problem, case.form))]
+        ruined = ruined_line(problem, cases[0].form)
+        if len(lines) == 1 and lines[0].relation == ruined.relation:
+            return [Line(ruined.relation)]
+        return [*lines, Line(words=["In every case:"]), ruined] if len(cases) > 1 else [*lines, ruined]
 
     @cached_property
     def _lines(self) -> list[Line]:
-        if self._form.shown:
-            lines = self._result_lines
-        else:
-            steps = {step.title: step for step in self._form.steps()}
-            lines = [Line(words=[sp.Function(self._problem.letter)(surplus), "is computed numerically from"])]
-            lines += [
-                *(steps.get("ODE") or steps["Integro-differential equation"]).lines,
-                *steps["Boundary conditions"].lines,
-            ]
-        used = [line.relation for line in lines] + list(self.conditions)
-        return lines + where_lines(used, set()) + condition_lines(self.conditions)
+        lines = self._statement
+        closing = condition_lines(self.conditions)
+        defined = where_lines(parts_of([*lines, *closing]), set())
+        return [*lines, *defined, *law_lines(parts_of([*lines, *defined]), set()), *closing]
+
+    @cached_property
+    def _naming(self) -> Naming:
+        return naming_for(parts_of(self._lines), self._problem.given)
+
+    @cached_property
+    def _naming_of_given(self) -> Naming:
+        return naming_for((), self._problem.given)
 
     @cached_property
     def _pieces(self) -> list[Piece]:

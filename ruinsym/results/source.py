@@ -1,5 +1,6 @@
 """An elementary formula as Python source that needs NumPy alone."""
 
+import inspect
 import keyword
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -7,9 +8,13 @@ from typing import TYPE_CHECKING, Any
 import sympy as sp
 
 from ..calculus.arithmetic import Arithmetic, Row
+from ..calculus.exponential_polynomial import ExpPoly
 from ..foundation.errors import ModelError, Unsupported
-from ..foundation.variables import x
-from .form import ClosedForm
+from ..foundation.printing import text
+from ..foundation.variables import t, x
+from . import standalone
+from .admissible import Shape, admissible
+from .form import ClosedForm, Form, Piece
 
 if TYPE_CHECKING:
     from .solution import Solution
@@ -25,20 +30,16 @@ _FUNCTIONS = {
     sp.Min: "minimum",
     sp.Max: "maximum",
 }
-_HELPERS = {
-    "_roots": """def _roots(*terms):
-    terms = np.stack(np.broadcast_arrays(*terms), axis=-1)
-    degree = terms.shape[-1] - 1
-    companion = np.zeros(terms.shape[:-1] + (degree, degree)) + np.eye(degree, k=-1)
-    companion[..., -1] = -np.real(terms[..., :-1] / terms[..., -1:])
-    return np.moveaxis(np.sort(np.linalg.eigvals(companion), axis=-1), -1, 0)
-""",
-    "_solve": """def _solve(size, *entries):
-    table = np.stack(np.broadcast_arrays(*entries), axis=-1)
-    table = table.reshape(table.shape[:-1] + (size, size + 1))
-    return np.moveaxis(np.linalg.solve(table[..., :-1], table[..., -1:])[..., 0], -1, 0)
-""",
-}
+_HELPERS = (
+    standalone._check_labels,
+    standalone._is_nonnegative,
+    standalone._has_unit_mass,
+    standalone._is_steady,
+    standalone._roots,
+    standalone._solve,
+)
+#: Two sides that must differ do so by this share of their terms; any closer, and rounding decides the result.
+_DISTINCT = 1e-7
 
 
 class _Name:
@@ -94,6 +95,10 @@ class _Writer(Arithmetic):
         return self._any.made(f"np.{_FUNCTIONS[expr.func]}({', '.join(str(self(a)) for a in expr.args)})")
 
     def test(self, condition: sp.Basic) -> str:
+        if isinstance(condition, sp.Ne):
+            terms = [self(term) for term in sp.Add.make_args(condition.lhs - condition.rhs)]
+            size = " + ".join(f"np.abs({term})" for term in terms)
+            return f"(np.abs({' + '.join(map(str, terms))}) > {_DISTINCT} * ({size}))"
         if condition.is_Relational:
             return f"(np.real({self(condition.lhs)}) {condition.rel_op} np.real({self(condition.rhs)}))"
         return (
@@ -101,6 +106,22 @@ class _Writer(Arithmetic):
             if condition == sp.true
             else "(" + (" & " if isinstance(condition, sp.And) else " | ").join(map(self.test, condition.args)) + ")"
         )
+
+    def require(self, test: str, message: str) -> None:
+        self._any.lines.extend([f"if not np.all({test}):", f"    raise ValueError({message!r})"])
+
+    def has_shape(self, shape: Shape) -> str:
+        def terms(function: ExpPoly) -> str:
+            return ", ".join(f"({self(rate)}, {power}, {self(a)})" for rate, power, a in function)
+
+        tests = []
+        if shape.weights is not None:
+            tests.append(" & ".join(f"_is_nonnegative({terms(weight)})" for weight in shape.weights))
+        if shape.density is not None:
+            tests.append(f"_is_nonnegative({terms(shape.density)}) & _has_unit_mass({terms(shape.density)})")
+        if not tests:
+            raise Unsupported(f"NumPy alone cannot check the parameters of {shape.law}; use lambdify")
+        return " | ".join(f"({test})" for test in tests)
 
     def roots(self, coefficients: Sequence[Any], polynomial: sp.Expr) -> Sequence[Any]:
         if len(coefficients) - 1 > _MOST_ROOTS:
@@ -129,7 +150,7 @@ def _is_free(name: str) -> bool:
         and name.isidentifier()
         and not keyword.iskeyword(name)
         and not name.startswith("_")
-        and name not in ("np", "x", "ValueError")
+        and name not in ("np", "x", "ValueError", "float", "hasattr", "all", "zip", "min", "enumerate")
     )
 
 
@@ -139,35 +160,71 @@ def source_of(solution: "Solution", name: str) -> str:
         raise ModelError(f"name must be a Python identifier, got {name!r}")
     if solution.kind != "elementary" or not isinstance(solution._form, ClosedForm):
         raise Unsupported(f"only an elementary formula has NumPy source, and this one is {solution.kind}; use lambdify")
-    lines: list[str] = []
     names = {x: "x"}
     for symbol in sorted(solution.free_symbols, key=str):
         plain = symbol.name if _is_free(symbol.name) else symbol.name + "_" if keyword.iskeyword(symbol.name) else "p"
         while plain in names.values():
             plain += "_"
         names[symbol] = plain
-    writer = _Writer({symbol: _Name(text, lines) for symbol, text in names.items()})
+    functions = _formula_source(solution, names, name) + "\n\n" + _checked_source(solution, names, name)
+    helpers = [inspect.getsource(helper) for helper in _HELPERS if f"{helper.__name__}(" in functions]
+    return "\n\n".join(["import numpy as np\n", *helpers, functions])
+
+
+def _writer_for(names: dict[sp.Symbol, str], lines: list[str]) -> _Writer:
+    return _Writer({symbol: _Name(argument, lines) for symbol, argument in names.items()})
+
+
+def _formula_source(solution: "Solution", names: dict[sp.Symbol, str], name: str) -> str:
+    lines: list[str] = []
+    writer, cases = _writer_for(names, lines), solution._cases.each
+    values = [_layered(solution, case.form, writer) for case in cases]
+    if len(cases) > 1:
+        tests = [writer.test(sp.And(*case.tests)) for case in cases]
+        values = [f"np.select([{', '.join(tests)}], [{', '.join(values)}])"]
+    lines.append(f"return np.real({values[0]})")
+    return "\n".join([f"def _{name}_formula({', '.join(names.values())}):", *(f"    {line}" for line in lines)]) + "\n"
+
+
+def _checked_source(solution: "Solution", names: dict[sp.Symbol, str], name: str) -> str:
+    """Return the function that refuses what the builders would, and then what the formula does not cover."""
+    lines: list[str] = []
+    writer, arguments = _writer_for(names, lines), ", ".join(names.values())
+    for argument in names.values():
+        writer.require(f"np.isfinite({argument})", f"{argument} must be finite")
+    needs = admissible(solution._problem, sorted(solution.free_symbols, key=str))
+    for relation in needs.relations:
+        writer.require(writer.test(relation), f"the parameters must satisfy {text(relation)}")
+    for shape in needs.shapes:
+        writer.require(writer.has_shape(shape), f"the parameters must make {shape.law} a law, with no negative density")
     for condition in solution.conditions:
-        test = writer.test(condition)
-        lines += [f"if not np.all({test}):", f"    raise ValueError({'the formula assumes ' + str(condition)!r})"]
-    branches = []
-    for k, piece in enumerate(solution._pieces):
-        kernel = None if solution.free_symbols else solution._evaluator.parts[k].kernel  # type: ignore[attr-defined]
-        branches.append(
-            (
-                f"x >= {writer(piece.lower)}" if k else "",
-                kernel.source() if kernel else piece.function(writer)(writer(x)),
-            )
-        )
-    tests, values = zip(*reversed(branches[1:]), strict=True)
-    lines.append(
-        f"return np.real(np.select([{', '.join(tests)}], [{', '.join(map(str, values))}], {branches[0][1]}))[()]"
-    )
-    arguments = ", ".join(names.values())
-    head = [f"def {name}({arguments}):", *(f"    {text} = np.asarray({text}, dtype=float)" for text in names.values())]
-    body = [
+        writer.require(writer.test(condition), f"the formula assumes {text(condition)}")
+    lines.append(f"_value = _{name}_formula({arguments})")
+    singular = "the formula is singular, or overflows, at these values"
+    writer.require("np.isfinite(_value)", singular)
+    ends = [relation.lhs for relation in needs.relations if isinstance(relation, sp.Ge)]
+    ends += [weight for shape in needs.shapes for weight in getattr(shape.law, "weights", ()) if not weight.has(t)]
+    if inside := " & ".join(f"({writer(end)} != 0)" for end in dict.fromkeys(ends) if end.free_symbols):
+        writer.require(f"np.all({inside}) or {inside} | _is_steady(_{name}_formula, _value, {arguments})", singular)
+    # A parameter that has cancelled out of the formula still gives the result its shape.
+    lines.append(f"return np.broadcast_arrays(_value, {arguments})[0].copy()[()]")
+    head = [
+        f"def {name}({arguments}):",
+        *[f"    _check_labels({arguments})"] * (len(names) > 1),
+        *(f"    {argument} = np.asarray({argument}, dtype=float)" for argument in names.values()),
         "    with np.errstate(all='ignore'):  # each layer's formula is also evaluated outside it",
-        *(f"        {line}" for line in lines),
     ]
-    helpers = [code for helper, code in _HELPERS.items() if any(f"= {helper}(" in line for line in lines)]
-    return "\n\n".join(["import numpy as np\n", *helpers, "\n".join([*head, *body]) + "\n"])
+    return "\n".join([*head, *(f"        {line}" for line in lines)]) + "\n"
+
+
+def _layered(solution: "Solution", form: Form, writer: _Writer) -> str:
+    """Return the code that picks each point's formula."""
+    if not isinstance(form, ClosedForm) or form.kind != "elementary":
+        raise Unsupported(f"only an elementary formula has NumPy source, and one case is {form.kind}; use lambdify")
+    pieces = [Piece(-sp.oo, solution._problem.when_ruined), *form.pieces]
+    values = []
+    for k, piece in enumerate(pieces):
+        kernel = None if solution.free_symbols else solution._evaluator.parts[k].kernel  # type: ignore[attr-defined]
+        values.append(kernel.source() if kernel else str(piece.function(writer)(writer(x))))
+    tests = [f"x >= np.real({writer(piece.lower)})" for piece in reversed(form.pieces)]
+    return f"np.select([{', '.join(tests)}], [{', '.join(values[:0:-1])}], {values[0]})"

@@ -1,6 +1,7 @@
 """The steps that every derivation shares: from the generator to the ODE and its conditions."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import TypeVar
 
 import sympy as sp
@@ -13,8 +14,10 @@ from ..equations.characteristic import Characteristic
 from ..equations.cost_equation import CostEquation
 from ..equations.first_order import FirstOrder
 from ..equations.layers import Layer
+from ..equations.long_run import ESCAPES, trend
 from ..equations.renewal import Renewal
 from ..equations.statements import Applied, equal
+from ..foundation.errors import Unsupported
 from ..foundation.printing import Glyph
 from ..foundation.variables import s, t, x, y
 from .derivation import Line, Step
@@ -31,11 +34,10 @@ def abridged(items: Sequence[Item], lines: Callable[[Item], list[Line]], most: i
 
 
 def by_layer(equation: CostEquation, write: Callable[[Layer], Sequence[sp.Basic]]) -> list[Line]:
-    """Return each layer's equations, marked with its interval where there are several."""
+    """Return each layer's equations, marked with its interval."""
 
     def lines(layer: Layer) -> list[Line]:
-        span = (layer.lower, layer.upper) if len(equation.layers) > 1 else ()
-        return abridged(write(layer), lambda relation: [Line(relation, *span)])
+        return abridged(write(layer), lambda relation: [Line(relation, layer.lower, layer.upper)])
 
     return abridged(equation.layers, lines, most=5)
 
@@ -58,7 +60,15 @@ def setting_up(equation: CostEquation) -> list[Step]:
             "The surplus, with the time {1} since the last claim, is a Markov process, ruined on falling below {0}; "
             "it starts just after a claim, and {2} is the hazard rate of a wait."
         )
-        objects.append(sp.Function("h")(t))
+        objects.append(statements.hazard_of(equation))
+    if arrivals.period is not None or arrivals.renewal is not None:
+        (timed,) = statements.unknowns(equation)
+        extra = [Line(equal(letter(x), timed(x).subs(t, 0)))]
+        if arrivals.period is not None:
+            extra.append(Line(equal(timed(x).subs(t, t + arrivals.period), timed(x))))
+        elif arrivals.renewal is not None and arrivals.renewal.after is not None:
+            extra.append(Line(words=["When a service payment falls due:"]))
+            extra += by_layer(equation, lambda layer: [statements.service_equation(equation, layer)])
     masses = [
         Line(
             words=["plus a point mass at", point, "of weight", weights[0] if len(weights) == 1 else sp.Tuple(*weights)]
@@ -71,12 +81,14 @@ def setting_up(equation: CostEquation) -> list[Step]:
             state,
             by_layer(equation, lambda layer: statements.generator_equations(equation, layer)),
             objects,
+            _summary=(),
         ),
         Step(
             "Cost",
             "The quantity is an expected discounted cost up to ruin. What is paid at a claim counts at the claim rate "
             "times its mean, which gives this cost per unit time.",
             by_layer(equation, lambda layer: statements.cost_equations(equation, layer)) + masses,
+            _summary=(),
         ),
         Step(
             "Integro-differential equation",
@@ -93,7 +105,7 @@ def annihilating(system: FirstOrder) -> list[Step]:
     factors = Characteristic(equation.arrivals, sp.S.Zero, sp.S.Zero, equation.discount).annihilator
     if factors:
         operator = sp.Mul(*(factor.xreplace({s: Glyph("D")}) ** power for factor, power in factors.items()))
-        term = y ** sp.Symbol("k") * sp.exp(-sp.Symbol("a") * y)
+        term = y ** Glyph("k") * sp.exp(-Glyph("a") * y)
         steps.append(
             Step(
                 "Operator",
@@ -102,6 +114,7 @@ def annihilating(system: FirstOrder) -> list[Step]:
                 "and this product of them turns every integral into derivatives.",
                 [Line(operator)],
                 [term, of_polynomials(factors)] if sum(factors.values()) <= 8 else [term],
+                _summary=(),
             )
         )
 
@@ -116,7 +129,7 @@ def annihilating(system: FirstOrder) -> list[Step]:
 
     reason = "Applying it, and eliminating the phases, gives" if equation.arrivals.size > 1 else "Applying it gives"
     reason = f"{reason} an ordinary differential equation." if factors else "No integral is left to remove."
-    return [*steps, Step("ODE", reason, by_layer(equation, ode))]
+    return [*steps, Step("ODE", reason, by_layer(equation, ode), _summary=())]
 
 
 def bounding(equation: CostEquation, system: FirstOrder | None, growth: Sequence[Line] = ()) -> Step:
@@ -129,11 +142,11 @@ def bounding(equation: CostEquation, system: FirstOrder | None, growth: Sequence
             *abridged(relations, lambda r: [Line(r)]),
         ]
 
-    found = abridged(equation.conditions, lines)
+    local, averages = abridged(equation.conditions, lines), []
     if system is not None and system.averages:
         continuous = " and are continuous between layers" if len(equation.layers) > 1 else ""
         beyond = "the penalty" if equation.penalty_enters_at_level and equation.costs.penalty != 0 else "zero"
-        found += [
+        averages = [
             Line(words=[
                 "The operator adds solutions that the original equation does not have. They drop out if these averages "
                 f"over a jump take the right values at the ends{continuous}; below the ruin level the function "
@@ -143,10 +156,30 @@ def bounding(equation: CostEquation, system: FirstOrder | None, growth: Sequence
             *abridged(statements.end_equations(system), lambda r: [Line(r)], most=4),
         ]  # fmt: skip
     if equation.barrier is None:
-        found += growth or [Line(words=["At infinity, the function grows no faster than the costs allow."])]
-    elif not any(condition.kind is Kind.SLOPE for condition in equation.conditions):
-        found.append(Line(words=["The surplus reaches the barrier only by a jump, and the excess is paid out."]))
-    return Step("Boundary conditions", "These single out the expected cost among all solutions.", found)
+        far = list(growth) or _at_infinity(equation)
+    else:
+        far = abridged(statements.overflow_equations(equation), lambda r: [Line(r, equation.barrier, sp.oo)])
+        is_reached = any(condition.kind is Kind.SLOPE for condition in equation.conditions)
+        lead = "Above the barrier" if is_reached else "The surplus reaches the barrier only by a jump, and"
+        far.insert(0, Line(words=[f"{lead} the excess is paid out:"]))
+    reason = "These single out the expected cost among all solutions."
+    return Step("Boundary conditions", reason, [*local, *averages, *far], _summary=[*local, *far])
+
+
+def _at_infinity(equation: CostEquation) -> list[Line]:
+    """Without discount a constant solves the homogeneous equation, and must be ruled out if the surplus escapes."""
+    bounded = [Line(words=["At infinity, the function grows no faster than the costs allow."])]
+    if not equation.is_undiscounted:
+        return bounded
+    if not equation.model.free_symbols:
+        with suppress(Unsupported):
+            return vanishing_at_infinity(equation.letter) if trend(equation) == ESCAPES else bounded
+    return [*bounded, Line(words=["If the surplus can escape there, the function tends to zero."])]
+
+
+def stating(equation: CostEquation) -> list[Step]:
+    """Return the integro-differential equation and its conditions, for one link in a chain of equations."""
+    return [*setting_up(equation)[1:], bounding(equation, None)]
 
 
 def vanishing_at_infinity(letter: str) -> list[Line]:
@@ -158,8 +191,11 @@ def vanishing_at_infinity(letter: str) -> list[Line]:
 def renewal_steps(renewal: Renewal) -> list[Step]:
     """Return the renewal equation and what follows from it."""
     equation = renewal.equation
-    value, (g, h) = sp.Function(equation.letter), sp.symbols("g h", cls=sp.Function)
+    value = sp.Function(equation.letter)
+    g, h = (sp.Function(equation.free_letter(letter)) for letter in "gh")
     offset = x - equation.level
+    density = equation.costs.density
+    distance = sp.Dummy("v", real=True) if density is not None and density.deficit == y else y
     extra = " and an exponential convolution for the noise" * renewal.layer.is_noisy
     return [
         Step(
@@ -168,8 +204,8 @@ def renewal_steps(renewal: Renewal) -> list[Step]:
             "equation. Its kernel is the discounted density of the first drop below the start.",
             [
                 Line(equal(value(x), sp.Integral(value(x - y) * g(y), (y, 0, offset)) + h(offset))),
-                Line(equal(g(y), renewal.kernel)),
-                Line(equal(h(y), renewal.forcing)),
+                Line(equal(g(distance), renewal.kernel.subs(y, distance))),
+                Line(equal(h(distance), renewal.forcing_at(distance))),
             ],
         ),
         Step(
@@ -183,6 +219,8 @@ def renewal_steps(renewal: Renewal) -> list[Step]:
 def lundberg_step(renewal: Renewal) -> Step:
     """Return the Lundberg equation and its root."""
     lines = [Line(equal(renewal.lundberg, 0))]
-    lines += [] if hasattr(renewal.root, "definition") else [Line(equal(sp.Symbol("rho"), renewal.root))]
+    name = renewal.root if hasattr(renewal.root, "definition") else Glyph("rho")
+    if name != renewal.root:
+        lines.append(Line(equal(name, renewal.root)))
     reason = "The exponential {0} solves the homogeneous equation at these roots. The largest real one is {1}."
-    return Step("Lundberg equation", reason, lines, [sp.exp(s * x), sp.Symbol("rho")])
+    return Step("Lundberg equation", reason, lines, [sp.exp(s * x), name])

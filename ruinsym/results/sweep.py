@@ -10,13 +10,17 @@ import sympy as sp
 
 from ..calculus.arithmetic import NeedsMoreDigits
 from ..calculus.assumptions import Assumptions, is_met
+from ..calculus.exponential_polynomial import ExpPoly
 from ..foundation.arguments import decimal, shown
 from ..foundation.errors import AccuracyError, ModelError, RuinError
+from ..foundation.value import substitutions
 from ..foundation.variables import x
 from ..numerics.doubles import Bounded, Doubles
-from .arrays import like, real_array
+from .admissible import Admissible, Shape, admissible
+from .arrays import aligned, like, real_array
 from .evaluation import Evaluator, Precise
 from .form import ClosedForm, Piece
+from .standalone import _has_unit_mass, _is_nonnegative
 
 if TYPE_CHECKING:
     from .solution import Solution
@@ -35,7 +39,7 @@ class Compiled:
     def __init__(self, solution: "Solution", symbols: Sequence[sp.Symbol]) -> None:
         self.solution, self.symbols = solution, tuple(symbols)
         self._solved = lru_cache(maxsize=64)(self._solve)
-        self._regimes = [(solution._form, solution.conditions)]
+        self._regimes = [(solution._form, tuple(solution._assumed.conditions))]
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Compiled, (self.solution, self.symbols)
@@ -47,6 +51,8 @@ class Compiled:
         if not self.symbols and not values and not named:
             return self.solution(x)
         arguments = self._bound(values, named)
+        if sum(hasattr(argument, "iloc") for argument in (x, *arguments)) > 1:
+            x, *arguments = aligned(["x", *(symbol.name for symbol in self.symbols)], [x, *arguments])
         points = real_array("x", x)
         columns = [real_array(symbol.name, value) for symbol, value in zip(self.symbols, arguments, strict=True)]
         try:
@@ -95,7 +101,8 @@ class Compiled:
         if (
             form.kind == "special"
             and isinstance(form, ClosedForm)
-            and all(is_met(c, exact) for c in (*self._valid, *conditions))
+            and all(is_met(c, exact) for c in (*self._admissible.relations, *conditions))
+            and (not self._admissible.shapes or self._is_accepted(exact))
         ):
             with suppress(AccuracyError):
                 return Evaluator.of_pieces(self._pieces(form), Precise(exact))(points, points.min(), points.max())
@@ -106,18 +113,29 @@ class Compiled:
             raise type(error)(f"{error} (at {where})") from None
 
     @cached_property
-    def _valid(self) -> list[sp.Basic]:
-        """Relations under which the values are sure to make a valid model, with the signs the symbols were given."""
-        margins = self.solution._problem._margins()
-        margins += [(symbol, True) for symbol in self.symbols if symbol.is_nonnegative]
-        margins += [(-symbol, True) for symbol in self.symbols if symbol.is_nonpositive]
-        return [(sp.Gt if strict else sp.Ge)(margin, 0, evaluate=False) for margin, strict in dict.fromkeys(margins)]
+    def _admissible(self) -> Admissible:
+        return admissible(self.solution._problem, self.symbols)
+
+    def _is_valid(self, table: np.ndarray) -> np.ndarray:
+        """Return which parameter sets the builders are sure to accept; the others are handed to them."""
+        doubles = self._doubles(table)
+        valid = _holding(self._admissible.relations, doubles, table.shape[1])
+        for shape in self._admissible.shapes:
+            valid &= _has_shape(shape, doubles, table.shape[1])
+        return valid
+
+    def _is_accepted(self, values: dict[sp.Symbol, sp.Expr]) -> bool:
+        try:
+            self.solution._problem.at(substitutions(values, self.solution.free_symbols))
+        except RuinError:
+            return False  # the exact route raises it again, for the values it belongs to
+        return True
 
     def _pieces(self, form: ClosedForm) -> list[Piece]:
         return [Piece(-sp.oo, self.solution._problem.when_ruined), *form.pieces]
 
     def _in_doubles(self, table: np.ndarray, grid: np.ndarray, out: np.ndarray) -> None:
-        pending = np.flatnonzero(_holding(self._valid, self._doubles(table), table.shape[1]))
+        pending = np.flatnonzero(self._is_valid(table))
         for index in range(_MOST_REGIMES):
             if index == len(self._regimes) and not (
                 pending.size > 3 and self._add_regime(table[:, pending[pending.size // 2]])
@@ -141,11 +159,13 @@ class Compiled:
 
     def _add_regime(self, values: np.ndarray) -> bool:
         witness = self._exact(values.tolist())
+        if not self._is_accepted(witness):
+            return False
         assumed = Assumptions(witness)
         try:
             form = self.solution._problem.form(assumed)
         except RuinError:
-            return False  # the exact route raises it again, for the values it belongs to
+            return False
         if fits := all(is_met(condition, witness) for condition in assumed.conditions):
             self._regimes = [*self._regimes, (form, tuple(assumed.conditions))]
         return fits
@@ -159,6 +179,22 @@ def _holding(conditions: Sequence[sp.Basic], doubles: Doubles, count: int) -> np
             gap = doubles(condition.lhs) - doubles(condition.rhs)
             met &= gap.is_positive | ((gap.value == 0) & (gap.error == 0) & isinstance(condition, sp.Ge))
     return met[:, 0]
+
+
+def _has_shape(shape: Shape, doubles: Doubles, count: int) -> np.ndarray:
+    def terms(function: ExpPoly) -> list[tuple[np.ndarray, int, np.ndarray]]:
+        return [(doubles(rate).value, power, doubles(a).value) for rate, power, a in function]
+
+    met = np.full((count, 1), shape.weights is not None)
+    for weight in shape.weights or ():
+        met &= _is_weight(terms(weight))
+    if shape.density is not None and not met.all():
+        met |= _is_nonnegative(*terms(shape.density)) & _has_unit_mass(*terms(shape.density))
+    return met[:, 0]
+
+
+def _is_weight(terms: list[tuple[np.ndarray, int, np.ndarray]]) -> np.ndarray:
+    return np.asarray(np.real(terms[0][2]) >= 0 if len(terms) == 1 else _is_nonnegative(*terms))
 
 
 def _values(pieces: Sequence[Piece], doubles: Doubles, points: np.ndarray) -> np.ndarray:

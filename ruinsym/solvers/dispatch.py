@@ -71,8 +71,9 @@ def solve(model: Any, quantity: Any, method: str | None = None) -> Solution:
     quantity
         Such as ``rs.RuinProbability()`` or ``rs.Dividends(discount)``.
     method
-        None gives the best kind of answer there is. ``"numeric"`` forces the spectral method, which shares none of
-        the algebra and so checks a closed form.
+        None gives the best kind of answer there is. ``"numeric"`` forces the spectral method, which checks the
+        algebra of a closed form; it shares the equation and the boundary conditions, so only `simulate` is
+        independent of those.
 
     Raises
     ------
@@ -85,7 +86,8 @@ def solve(model: Any, quantity: Any, method: str | None = None) -> Solution:
     --------
     >>> model = rs.cramer_lundberg(1, 3, rs.Mixture([0.5, 0.5], [rs.Exponential(3), rs.Exponential(7)]))
     >>> rs.solve(model, rs.RuinProbability())
-    psi(x) = 24*exp(-x)/35 + exp(-6*x)/35
+    psi(x) = 24*exp(-x)/35 + exp(-6*x)/35,   x >= 0
+      psi(x) = 1,   x < 0
     """
     numeric = choice("method", method, (None, "numeric", "spectral")) is not None
     return Solution(Direct(as_model(model), as_quantity(quantity), numeric))

@@ -29,7 +29,7 @@ from ..results.derivation import Line, Step, defining_lines
 from ..results.form import ClosedForm
 from .exponential_layer import ExponentialLayer
 from .lagrange import lagrange_form
-from .layered import coefficient_step, matched_pieces
+from .layered import coefficient_step, matched_pieces, with_stand_ins
 from .matching import Matching
 from .spectrum import Root
 
@@ -88,7 +88,7 @@ def solve_embedded(equation: CostEquation, stage: int = 0) -> ClosedForm:
             "positive premium, no noise or strategy, and costs without kinks in x. For the rest use rs.simulate, or "
             "replace the waits by a mixture of Erlang laws with rs.fit"
         )
-    system, taken = FirstOrder(equation), [*equation.model.free_symbols, equation.discount]
+    system, taken = FirstOrder(equation), equation.parameters
     direction = trend(equation) if equation.is_undiscounted else ESCAPES
     spectrum = EmbeddedSpectrum(system, unused_letter(("rho", "gamma", "eta"), taken) + "_%d", direction != ESCAPES)
     solution = ExponentialLayer(system, layer, spectrum, forcing, direction)  # type: ignore[arg-type]
@@ -108,7 +108,7 @@ def _steps(system: FirstOrder, solution: ExponentialLayer, coefficients: Definit
     equation, roots = system.equation, [root.expr for root, _ in solution.kept]
     symbols = [sp.Symbol(label) for label in coefficients.labels]
     general = equal(sp.Function(equation.letter)(x), solution.formula(symbols, (sp.S.One,)))
-    return [
+    found = [
         *steps.setting_up(equation),
         Step(
             "Lundberg equation",
@@ -129,3 +129,4 @@ def _steps(system: FirstOrder, solution: ExponentialLayer, coefficients: Definit
         steps.bounding(equation, system),
         *[coefficient_step(system, [solution], coefficients, symbols)] * bool(symbols),
     ]
+    return with_stand_ins(found, [solution], coefficients)

@@ -5,6 +5,7 @@ g(s) = p(s) / Q(s) with p of degree below the number of roots, where Q is the de
 Taking for p the Lagrange polynomial of ρⱼ leaves Cⱼ alone on the left.
 """
 
+import re
 from collections.abc import Sequence
 from functools import cached_property, reduce
 from math import factorial
@@ -21,7 +22,7 @@ from ..calculus.named import Definition
 from ..calculus.real_form import real_form
 from ..calculus.tidying import factored_sum, size_of, tidy
 from ..equations.first_order import FirstOrder
-from ..foundation.printing import Notation
+from ..foundation.printing import Glyph, Notation, name_in, name_latex
 from ..foundation.variables import s, y
 from ..laws.law import DOWN
 from ..laws.rational_transform import common_factors, product
@@ -31,7 +32,24 @@ from .spectrum import Root
 
 
 class OverOthers(Notation):
-    tex, text = r"\prod_{{i \neq j}} {0}", "product({0}, i != j)"
+    tex, text = r"\prod_{{{1} \neq {2}}} {0}", "product({0}, {1} != {2})"
+
+
+class Member(Notation):
+    """Any member of a named family: the name of one of them, with a letter for its number."""
+
+    def _name(self, printer: Any) -> str:
+        stem = name_in(printer, self.args[0], self.args[0].label)
+        return re.sub(r"\d+(?=\}?$)", name_in(printer, self.args[1], self.args[1].name), stem)
+
+    def _as_latex(self, printer: Any) -> str:
+        return name_latex(self._name(printer))
+
+    def _as_text(self, printer: Any) -> str:
+        return self._name(printer)
+
+    def sort_key(self, order: Any = None) -> Any:
+        return self.args[0].sort_key(order)
 
 
 def _reciprocal(denominator: sp.Expr, point: sp.Expr, count: int) -> list[sp.Expr]:
@@ -101,13 +119,15 @@ class Lagrange(Definition):
         is_plain = not any(power or rate.has(sp.I) for rate, power, _ in self.target)
         if len(self.roots) <= 3 or len(named) < len(self.roots) or not is_plain:
             return super().summary(indices)
-        own, other = (sp.Symbol(f"{named[0].label.split('_')[0]}_{i}") for i in "ji")
+        own, other = (Member(named[0], Glyph(index)) for index in "ji")
+        indices = other.args[1], own.args[1]
         at_root = self.denominator.xreplace({s: own})
         terms = [
-            a * self.reciprocals[r][0] * at_root * OverOthers((other - r) / (other - own)) for r, _, a in self.target
+            a * self.reciprocals[r][0] * at_root * OverOthers((other - r) / (other - own), *indices)
+            for r, _, a in self.target
         ]
-        value = sp.Add(*terms) + self.gap * at_root * OverOthers(1 / (own - other))
-        return (), [sp.Eq(sp.Symbol(f"{self.letter}_j"), value, evaluate=False)]
+        value = sp.Add(*terms) + self.gap * at_root * OverOthers(1 / (own - other), *indices)
+        return (), [sp.Eq(Member(self.names[0], Glyph("j")), value, evaluate=False)]
 
 
 def lagrange_form(system: FirstOrder, solution: ExponentialLayer, letter: str) -> Lagrange | None:

@@ -1,6 +1,7 @@
 """The closed-form solver: a general solution on each layer, chosen by the shape of its ODE, and then the matching."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import sympy as sp
@@ -41,7 +42,7 @@ def solve_layered(equation: CostEquation, stage: int = 0) -> ClosedForm | None:
     stage = abs(stage)
     if solutions is None:
         return None
-    letter = unused_letter("CBAEFLNPRS"[stage % 8 :], [*equation.model.free_symbols, equation.discount])
+    letter = unused_letter("CBAEFLNPRS"[stage % 8 :], equation.parameters)
     only = solutions[0]
     coefficients: Definition | None = None
     if isinstance(only, ExponentialLayer) and only.layer.upper is sp.oo:
@@ -67,7 +68,7 @@ def _general_solutions(system: FirstOrder, stage: int) -> list[LayerSolution] | 
     equation = system.equation
     direction = trend(equation) if equation.is_undiscounted else ESCAPES
     motions = {motion: k for k, motion in enumerate(dict.fromkeys((l.drift, l.variance) for l in equation.layers))}
-    letters = unused_letters(_ROOT_LETTERS, [*equation.model.free_symbols, equation.discount])
+    letters = unused_letters(_ROOT_LETTERS, equation.parameters)
     spectra: dict[tuple[sp.Expr, sp.Expr], Spectrum] = {}
     solutions: list[LayerSolution] = []
     for layer in reversed(equation.layers):
@@ -137,7 +138,19 @@ def _steps(system: FirstOrder, solutions: Sequence[LayerSolution], coefficients:
     found.append(Step("General solution", reason, steps.by_layer(equation, general)))
     escapes = equation.is_undiscounted and trend(equation) == ESCAPES
     found.append(steps.bounding(equation, system, steps.vanishing_at_infinity(equation.letter) if escapes else ()))
-    return [*found, coefficient_step(system, solutions, coefficients, symbols)] if symbols else found
+    if symbols:
+        found.append(coefficient_step(system, solutions, coefficients, symbols))
+    return with_stand_ins(found, solutions, coefficients)
+
+
+def with_stand_ins(found: list[Step], solutions: Sequence[LayerSolution], coefficients: Definition) -> list[Step]:
+    """Return steps that know which root or coefficient each plain symbol in them stands for."""
+    roots = [root for solution in solutions for root, _ in getattr(solution, "kept", ()) if root.family is not None]
+    names = [root.family.names[root.index] for root in roots]
+    for name, value in zip(coefficients.names, coefficients.expressions if coefficients.labels else (), strict=True):
+        names.append(value if isinstance(value, Named) and value.label == name.label else name)
+    stands_for = {sp.Symbol(name.label): name for name in names}
+    return [replace(step, _stands_for=stands_for) for step in found]
 
 
 def _root_steps(equation: CostEquation, solutions: Sequence[ExponentialLayer]) -> list[Step]:

@@ -1,21 +1,22 @@
 """Moments of the time of ruin and of dividends: a chain of equations, each with the one before in its cost."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from math import comb
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import sympy as sp
 
 from ..calculus.arithmetic import Exact
 from ..calculus.assumptions import Assumptions
-from ..calculus.named import Named, Real, plain
+from ..calculus.named import Named, Real, plain, unused_letter
 from ..calculus.real_form import in_real_shapes
 from ..calculus.tidying import factored_sum, tidy
 from ..equations.cost_equation import CostEquation
 from ..equations.long_run import OSCILLATES, mean_outflow, trend
-from ..equations.statements import Applied, equal
+from ..equations.statements import Applied, equal, unknowns
 from ..foundation.errors import Divergent, Unsupported
 from ..foundation.printing import Glyph
 from ..foundation.variables import x, y
@@ -23,6 +24,8 @@ from ..laws.law import Law
 from ..quantities.costs import Costs
 from ..results.derivation import Line, Step
 from ..results.form import ClosedForm, Form, Piece, Problem, joined
+from ..results.statement import restated
+from ..results.steps import setting_up, stating
 from .exponential_layer import shape_of
 from .single import closed_form, numeric_form
 
@@ -46,24 +49,67 @@ def compact(pieces: Sequence[Piece], assumed: Assumptions) -> list[Piece]:
     return found
 
 
-def chained(
-    first: CostEquation, count: int, following: Callable[[int, list[list[sp.Expr]]], Costs], story: Step
-) -> ClosedForm | None:
-    """Solve `first` and `count` more equations in closed form; `following` makes each one's costs from those before."""
-    equation, assumed = first, first.assumed
-    earlier: list[list[sp.Expr]] = []
-    for stage in range(count + 1):
-        form = closed_form(equation, stage if equation.discount != first.discount else -stage)
-        if form is None or form.kind == "integral":
-            return None
-        if stage < count:
-            earlier.append([plain(joined(compact(pieces, assumed))) for pieces in form.phase_pieces])
-            equation = CostEquation(first.model, following(stage + 1, earlier), assumed, first.letter)
-    last = form
-    assert last is not None
-    return ClosedForm(
-        compact(last.pieces, assumed), lambda: [story, *last.steps()], last.kind, lambda: last.phase_pieces
-    )
+#: Makes the costs of link k of a chain from the results of the links before it, each in every phase.
+Following = Callable[[int, list[list[sp.Expr]]], Costs]
+
+
+class Chain(NamedTuple):
+    """Equations for the moments from order `lowest` to `order`, of which `first` is the first."""
+
+    problem: Problem
+    first: CostEquation
+    lowest: int
+    order: int
+    following: Following
+    story: Step
+
+    def letter(self, k: int) -> str:
+        return f"{self.problem.letter}_{k}"
+
+    def link(self, k: int, earlier: list[list[sp.Expr]]) -> CostEquation:
+        costs = self.first.costs if k == self.lowest else self.following(k, earlier)
+        return CostEquation(self.first.model, costs, self.first.assumed, self.letter(k))
+
+    @property
+    def opening(self) -> Step:
+        """The recursion, and which of its links is asked for."""
+        asked = Line(equal(sp.Function(self.problem.letter)(x), sp.Function(self.letter(self.order))(x)))
+        return replace(self.story, lines=[*self.story.lines, asked], _summary=[asked])
+
+    def closed(self) -> ClosedForm | None:
+        """Solve link after link in closed form, if each has one."""
+        assumed = self.first.assumed
+        earlier: list[list[sp.Expr]] = []
+        forms: list[ClosedForm] = []
+        for k in range(self.lowest, self.order + 1):
+            stage = k - self.lowest
+            equation = self.link(k, earlier) if stage or k == self.order else self.first
+            form = closed_form(equation, stage if equation.discount != self.first.discount else -stage)
+            if form is None or form.kind == "integral":
+                return None
+            forms.append(form)
+            if k < self.order:
+                earlier.append([plain(joined(compact(pieces, assumed))) for pieces in form.phase_pieces])
+        last = forms[-1]
+
+        def steps() -> list[Step]:
+            return [self.opening, *last.steps()]
+
+        return ClosedForm(compact(last.pieces, assumed), steps, last.kind, lambda: last.phase_pieces)
+
+    def computed(self, work: Callable[["Stage"], list["Field"]]) -> Form:
+        """Return the chain with the spectral method; on the page, each link has the one before in it by name."""
+
+        def steps() -> list[Step]:
+            found = [self.opening, setting_up(self.first)[0]]
+            earlier: list[list[sp.Expr]] = []
+            for k in range(self.lowest, self.order + 1):
+                equation = self.link(k, earlier)
+                found += stating(equation)
+                earlier.append([function(x) for function in unknowns(equation)])
+            return found
+
+        return restated(numeric_form(self.problem, self.first, work=work), steps)
 
 
 def _is_simple(equation: CostEquation) -> bool:
@@ -74,23 +120,26 @@ def ruin_time_moment(problem: Problem, order: int, assumed: Assumptions, numeric
     """E[τⁿ; τ < ∞] solves 𝔄Mₙ + n Mₙ₋₁ = 0, and M₀ is the ruin probability."""
     first = CostEquation(problem.model, Costs(penalty=sp.S.One, creeping=sp.S.One), assumed, problem.letter)
     _check_moments(first, order)
-    n, moment = sp.Symbol("n"), sp.Function("M_n")(x)
+    if first.arrivals.renewal is not None and not numeric:
+        return _by_differentiation(problem, order, assumed)
+    n, moment, lower = _generic(problem)
     story = Step(
         "Recursion",
         "Differentiating the equation of the discounted ruin probability in the discount, at zero, makes each moment "
-        "the cost of the next; the first is the ruin probability. What follows is for order {0}.",
-        [Line(equal(Applied(Glyph("𝔄"), moment) + n * sp.Function("M_{n-1}")(x), 0))],
+        "the cost of the next; that of order zero is the ruin probability. What follows is for order {0}.",
+        [Line(equal(Applied(Glyph("𝔄"), moment) + n * lower, 0))],
         [order],
     )
-    if first.arrivals.renewal is not None and not numeric:
-        return _by_differentiation(problem, order, assumed, story)
-    if (
-        not numeric
-        and _is_simple(first)
-        and (form := chained(first, order, lambda k, earlier: Costs(running=tuple(k * m for m in earlier[-1])), story))
-    ):
+    chain = Chain(problem, first, 0, order, lambda k, earlier: Costs(running=tuple(k * m for m in earlier[-1])), story)
+    if not numeric and _is_simple(first) and (form := chain.closed()):
         return form
-    return numeric_form(problem, first, [story], work=partial(_time_work, order))
+    return chain.computed(partial(_time_work, order))
+
+
+def _generic(problem: Problem) -> tuple[sp.Symbol, sp.Expr, sp.Expr]:
+    """Return a letter n for the order, and the moments of order n and n - 1."""
+    n = unused_letter("nkjl", problem.free_symbols)
+    return Glyph(n), sp.Function(f"{problem.letter}_{n}")(x), sp.Function(f"{problem.letter}_{{{n}-1}}")(x)
 
 
 def _check_moments(equation: CostEquation, order: int) -> None:
@@ -116,7 +165,7 @@ def _check_moments(equation: CostEquation, order: int) -> None:
             raise Divergent(f"moment {order} of the time of ruin is infinite, because moment {needed} of the jumps is")
 
 
-def _by_differentiation(problem: Problem, order: int, assumed: Assumptions, story: Step) -> Form:
+def _by_differentiation(problem: Problem, order: int, assumed: Assumptions) -> Form:
     """Without phases there is no chain, so the closed form is differentiated in the discount instead."""
     if trend(CostEquation(problem.model, Costs(), assumed)) <= 0:
         if order > 1:
@@ -125,9 +174,18 @@ def _by_differentiation(problem: Problem, order: int, assumed: Assumptions, stor
         assert form is not None
         return form
     discount = sp.Dummy("delta", positive=True)
-    transform = closed_form(CostEquation(problem.model, Costs(discount, penalty=sp.S.One), assumed, "m"))
+    equation = CostEquation(problem.model, Costs(discount, penalty=sp.S.One), assumed, "m")
+    transform = closed_form(equation)
     assert transform is not None
     formula = (-1) ** order * transform.expr.diff(discount, order).xreplace({discount: sp.S.Zero})
+    name = sp.Function(equation.letter)(x)
+    story = Step(
+        "Moments",
+        "This is the Laplace transform of the time of ruin. The moment of order {0} is {1} times its derivative of "
+        "that order in {2}, at zero.",
+        [Line(equal(name, transform.expr))],
+        [order, (-1) ** order, discount],
+    )
     return ClosedForm([Piece(problem.model.level, formula)], lambda: [*transform.steps(), story])
 
 
@@ -142,26 +200,19 @@ def dividend_moment(problem: Problem, discount: sp.Expr, order: int, assumed: As
     """E[Dⁿ] solves 𝔄Vₙ - nδVₙ + n · rate · Vₙ₋₁ = 0; a lump y at the barrier turns Dⁿ into (y + D)ⁿ."""
     model = problem.model
     first = CostEquation(model, Costs(discount, dividends=sp.S.One, excess=y), assumed, problem.letter)
-    n, moment = sp.Symbol("n"), sp.Function("V_n")(x)
+    if not (model.thresholds or model.barrier is not None):
+        return closed_form(first) or numeric_form(problem, first)
+    n, moment, lower = _generic(problem)
+    rate = sp.Function(first.free_letter("d"))(x)
     story = Step(
         "Recursion",
         "Paying at rate {0} adds that times the next lower moment to the cost, and a lump at the barrier enters by "
         "the binomial theorem. What follows is for order {1}.",
-        [
-            Line(
-                equal(
-                    Applied(Glyph("𝔄"), moment)
-                    - n * discount * moment
-                    + n * sp.Function("d")(x) * sp.Function("V_{n-1}")(x),
-                    0,
-                )
-            )
-        ],
-        [sp.Function("d")(x), order],
+        [Line(equal(Applied(Glyph("𝔄"), moment) - n * discount * moment + n * rate * lower, 0))],
+        [rate, order],
     )
 
-    def following(stage: int, earlier: list[list[sp.Expr]]) -> Costs:
-        k = stage + 1
+    def following(k: int, earlier: list[list[sp.Expr]]) -> Costs:
         running = tuple(k * model.dividend_rate * v for v in earlier[-1])
         if model.barrier is None:
             return Costs(k * discount, running=running)
@@ -172,11 +223,10 @@ def dividend_moment(problem: Problem, discount: sp.Expr, order: int, assumed: As
         return Costs(k * discount, running=running, excess=excess)
 
     closable = first.arrivals.renewal is None and (_is_simple(first) or not model.thresholds)
-    if not (model.thresholds or model.barrier is not None):
-        return closed_form(first) or numeric_form(problem, first)
-    if not numeric and closable and (form := chained(first, order - 1, following, story)):
+    chain = Chain(problem, first, 1, order, following, story)
+    if not numeric and closable and (form := chain.closed()):
         return form
-    return numeric_form(problem, first, [story], work=partial(_dividend_work, order))
+    return chain.computed(partial(_dividend_work, order))
 
 
 def _at_barrier(expr: sp.Expr, barrier: sp.Expr) -> sp.Expr:

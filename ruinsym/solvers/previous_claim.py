@@ -20,7 +20,8 @@ from ..equations.arrivals import Arrivals, arrivals_of
 from ..equations.cost_checks import check_steps
 from ..equations.cost_equation import CostEquation
 from ..equations.first_order import dot
-from ..equations.statements import equal
+from ..equations.letters import free_letter
+from ..equations.statements import equal, unknowns
 from ..foundation.errors import Unsupported
 from ..foundation.variables import x, y, z
 from ..laws.law import DOWN, Law
@@ -28,9 +29,11 @@ from ..models.model import Model
 from ..numerics.floats import evaluated
 from ..quantities.catalogue import GerberShiu, RuinDensity, Transition
 from ..quantities.costs import ByRestart, Costs
-from ..results.combination import combination
+from ..results.combination import Term, combination
 from ..results.derivation import Line, Step
 from ..results.form import ClosedForm, Form, Piece, Problem, joined
+from ..results.statement import function_of, restated
+from ..results.steps import setting_up, stating
 from .moments import compact
 from .single import closed_form, numeric_form, solve_equation
 
@@ -77,23 +80,38 @@ def _added(first: Sequence[Piece], second: Sequence[Piece], model: Model, assume
     return pieces
 
 
+def _later_claims(model: Model, discount: sp.Expr, first: Sequence[sp.Expr], assumed: Assumptions) -> CostEquation:
+    """Return the equation of Φ, given β in each phase."""
+    landed = [beta.xreplace({x: x - y}) for beta in first]
+    restarts = {source.restart for source in arrivals_of(model).claims}
+    paid = {restart: sp.Piecewise((dot(restart, landed), y < x - model.level), (0, True)) for restart in restarts}
+    return CostEquation(model, Costs(discount, per_claim=ByRestart.of(paid)), assumed, "Phi")
+
+
+def _sum_lines(problem: Problem, beta: sp.Expr, phi: sp.Expr) -> list[Line]:
+    model, whole = problem.model, sp.Function(problem.letter)
+    if model.barrier is None:
+        return [Line(equal(whole(x), beta + phi), model.level, sp.oo)]
+    above = Line(equal(whole(x), whole(model.barrier)), model.barrier, sp.oo)
+    return [Line(equal(whole(x), beta + phi), model.level, model.barrier), above]
+
+
 def _closed(problem: Problem, costs: Costs, assumed: Assumptions) -> ClosedForm | None:
     model, arrivals = problem.model, arrivals_of(problem.model)
-    restarts = {source.restart for source in arrivals.claims}
     if (first := _first_claim(model, costs, assumed)) is None:
         return None
-    landed = [joined(pieces).xreplace({x: x - y}) for pieces in first]
-    paid = {restart: sp.Piecewise((dot(restart, landed), y < x - model.level), (0, True)) for restart in restarts}
-    later = CostEquation(model, Costs(costs.discount, per_claim=ByRestart.of(paid)), assumed, "Phi")
+    later = _later_claims(model, costs.discount, [joined(pieces) for pieces in first], assumed)
     if (rest := closed_form(later)) is None or rest.kind == "integral":
         return None
     start = [
         Piece(each[0].lower, dot(arrivals.initial, [p.formula for p in each])) for each in zip(*first, strict=True)
     ]
-    beta = sp.Function("beta")(x)
 
     def story() -> list[Step]:
-        return [Step("First claim", _REASON, [Line(equal(beta, joined(start)))], [beta]), *rest.steps()]
+        beta, phi = (sp.Function(later.free_letter(letter))(x) for letter in ("beta", "Phi"))
+        known = [Line(equal(beta, joined(start)), later.level, sp.oo if model.barrier is None else model.barrier)]
+        total = [Line(equal(phi, rest.expr), later.level, sp.oo), *_sum_lines(problem, beta, phi)]
+        return [Step("First claim", _REASON, known, [beta]), *rest.steps(), Step("Sum", "The two parts add up.", total)]
 
     def phases() -> list[list[Piece]]:
         return [_added(a, b, model, assumed) for a, b in zip(first, rest.phase_pieces, strict=True)]
@@ -129,12 +147,26 @@ def with_previous_claim(problem: Problem, costs: Costs, assumed: Assumptions, nu
         problem.letter,
     )
     computed = numeric_form(problem, equation, work=partial(_work, parts))
-    shown = numeric_form(
-        problem, CostEquation(model, Costs(costs.discount, per_claim=sp.Function("beta")(x - y)), assumed, "Phi")
-    )
-    total = equal(sp.Function(problem.letter)(x), sp.Function("beta")(x) + sp.Function("Phi")(x))
-    computed._steps = lambda: [Step("First claim", _REASON, [Line(total)], [sp.Function("beta")(x)]), *shown.steps()]
-    return computed
+    return restated(computed, partial(_computed_steps, problem, costs.discount, parts, assumed))
+
+
+def _computed_steps(
+    problem: Problem, discount: sp.Expr, parts: list[tuple[Any, ...]], assumed: Assumptions
+) -> list[Step]:
+    """Each product f(z) g(x, y) in the penalty adds f(x) B(x) to β, where B is what g is worth at the first claim."""
+    model, stopped = problem.model, stopped_arrivals(problem.model)
+    letter = free_letter("B", problem.functions)
+    links = [
+        CostEquation(model, Costs(discount, penalty=penalty, creeping=creeping), assumed, f"{letter}_{k}", stopped)
+        for k, (_, penalty, creeping) in enumerate(parts, 1)
+    ]
+    factors = [of_z.xreplace({z: x}) for of_z, _, _ in parts]
+    by_phase = [dot(factors, [f(x) for f in each]) for each in zip(*map(unknowns, links), strict=True)]
+    later = _later_claims(model, discount, by_phase, assumed)
+    beta, phi = (sp.Function(later.free_letter(name))(x) for name in ("beta", "Phi"))
+    first = equal(beta, dot(factors, [sp.Function(link.letter)(x) for link in links]))
+    opening = Step("First claim", _REASON, [*_sum_lines(problem, beta, phi), Line(first)], [beta])
+    return [opening, *(step for link in links for step in stating(link)), *setting_up(later)[:1], *stating(later)]
 
 
 def _work(parts: list[tuple[Any, ...]], stage: "Stage") -> list["Field"]:
@@ -162,6 +194,10 @@ class Part(Problem):
     numeric: bool
     stopped: bool = False
 
+    @property
+    def letter(self) -> str:
+        return free_letter("h", self.functions) if self.stopped else super().letter
+
     def form(self, assumed: Assumptions) -> Form:
         arrivals = stopped_arrivals(self.model) if self.stopped else None
         costs = cast(Costs, self.quantity._costs)
@@ -182,19 +218,28 @@ def joint_density(problem: Problem, quantity: Any, assumed: Assumptions, numeric
         if marginal
         else RuinDensity(quantity.discount, quantity.surplus, quantity.deficit)
     )
-    reach = Part(model, Transition(quantity.discount, quantity.previous), numeric).form(assumed)
-    factor = Part(model, last, numeric, stopped=True).form(assumed)
-    if assumed.compare(quantity.previous, model.level) < 0 or (
-        model.barrier is not None and assumed.compare(model.barrier, quantity.previous) < 0
-    ):
-        value = sp.S.Zero
-    else:
-        value = resolved(
-            plain(factor.expr).xreplace({x: quantity.previous}), lambda gap: assumed.compare(gap, usual=-1)
-        )
+    previous = quantity.previous
+    reach = Part(model, Transition(quantity.discount, previous), numeric)
+    factor = Part(model, last, numeric, stopped=True)
+    reached, ruined = reach.form(assumed), factor.form(assumed)
+    is_outside = assumed.compare(previous, model.level) < 0 or (
+        model.barrier is not None and assumed.compare(model.barrier, previous) < 0
+    )
+    value = sp.S.Zero if is_outside else _value_at(ruined, previous, assumed)
+    named = sp.S.Zero if is_outside else function_of(factor).xreplace({x: previous})
     story = Step(
         "Last claim",
-        "From there, the discounted density of ruin at the very next claim is a factor.",
-        [Line(equal(sp.Symbol("h"), value))],
+        "The surplus is at {0} just after a claim, and the very next claim ruins; {1} is the density of that.",
+        [Line(equal(function_of(problem), function_of(reach) * named))],
+        [previous, function_of(factor)],
     )
-    return combination(problem, [(value, reach)], story)
+    return combination(problem, [Term(value, reach, reached)], story, beside=[(factor, ruined)])
+
+
+def _value_at(form: Form, point: sp.Expr, assumed: Assumptions) -> sp.Expr:
+    """Where it is open, the point is taken to lie low: below the surplus at ruin, which it can then rise to."""
+    if not isinstance(form, ClosedForm):
+        return form.expr.xreplace({x: point})
+    lowest, *others = form.pieces
+    reached = [piece for piece in others if assumed.compare(point, piece.lower, usual=-1) >= 0]
+    return plain([lowest, *reached][-1].formula).xreplace({x: point})

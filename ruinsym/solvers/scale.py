@@ -1,5 +1,6 @@
 """The scale function: the inverse Laplace transform of one over the Lundberg function."""
 
+from functools import partial
 from math import factorial
 
 import sympy as sp
@@ -19,6 +20,7 @@ from ..quantities.costs import Costs
 from ..results import steps
 from ..results.derivation import Line, Step
 from ..results.form import ClosedForm, Form, Piece, Problem
+from ..results.statement import restated
 from .single import numeric_form
 from .spectrum import Spectrum
 from .transform import solve_by_transform
@@ -33,7 +35,7 @@ def scale_function(problem: Problem, discount: sp.Expr, assumed: Assumptions, nu
             "strategy. For other models, rs.Dividends under a barrier is the increasing solution of the same equation"
         )
     if numeric:
-        return numeric_form(problem, equation, initial_value=True)
+        return restated(numeric_form(problem, equation, initial_value=True), partial(_initial_value_steps, equation))
     if not equation.arrivals.is_rational:
         return solve_by_transform(problem, equation, "scale")
     spectrum = Spectrum(FirstOrder(equation), equation.layers[0], "rho_%d", returns=False)
@@ -56,3 +58,12 @@ def scale_function(problem: Problem, discount: sp.Expr, assumed: Assumptions, nu
     start = sp.S.Zero if equation.layers[0].is_noisy else None
     piece = Piece(equation.level, Real(formula) if len(spectrum.roots) > 2 else formula, start)
     return ClosedForm([piece], lambda: [*steps.setting_up(equation), story], "elementary")
+
+
+def _initial_value_steps(equation: CostEquation) -> list[Step]:
+    layer, scale = equation.layers[0], sp.Function(equation.letter)
+    starts = [equal(scale(equation.level), 0 if layer.is_noisy else 1 / layer.drift)]
+    if layer.is_noisy:
+        starts.append(equal(sp.Subs(scale(x).diff(x), x, equation.level), 2 / layer.variance))
+    reason = "The scale function grows without bound, and is fixed by how it starts."
+    return [*steps.setting_up(equation), Step("Boundary conditions", reason, [Line(start) for start in starts])]

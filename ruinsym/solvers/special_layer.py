@@ -82,8 +82,9 @@ class SpecialLayer(LayerSolution):
         return value
 
     def steps(self) -> list[Step]:
-        span = (self.layer.lower, self.layer.upper) if len(self.system.equation.layers) > 1 else ()
-        lines = [Line(equal(sp.Function(f"phi_{j + 1}")(x), f), *span) for j, f in enumerate(self.functions)]
+        span = self.layer.lower, self.layer.upper
+        letter = self.system.equation.free_letter("phi")
+        lines = [Line(equal(sp.Function(f"{letter}_{j + 1}")(x), f), *span) for j, f in enumerate(self.functions)]
         return [Step("Solutions of the ODE", self.story, lines)]
 
 

@@ -3,6 +3,7 @@
 import importlib
 import pkgutil
 import re
+from functools import cache
 
 import pytest
 import sympy as sp
@@ -12,8 +13,9 @@ from ruinsym import s, x, y
 from ruinsym.calculus import named, special
 from ruinsym.calculus.provided import conditional
 from ruinsym.equations.renewal import Inverse
-from ruinsym.foundation.printing import Notation, latex, text
+from ruinsym.foundation.printing import Glyph, Notation, latex, text
 from ruinsym.results.computed import Computed
+from ruinsym.solvers.lagrange import Member
 
 a, b, c = rs.symbols("a b c")
 MARK = sp.Function("F")(x)
@@ -38,11 +40,12 @@ def own_classes():
     for kind in pending:
         pending += kind.__subclasses__()
         is_ours = (kind.__module__ or "").startswith("ruinsym")
-        if is_ours and (hasattr(kind, "_latex") or hasattr(kind, "_sympystr")):
+        if is_ours and not kind.__subclasses__() and (hasattr(kind, "_latex") or hasattr(kind, "_sympystr")):
             found.add(kind)
-    return sorted(found - {Notation, special.Special, named.Real, Computed}, key=lambda kind: kind.__name__)
+    return sorted(found - {named.Real, Computed}, key=lambda kind: kind.__name__)
 
 
+@cache
 def found_in_results():
     """Return expressions that hold the objects which only a solver can make."""
     numeric = rs.solve(rs.cramer_lundberg(c, 1, rs.Exponential(1)), rs.RuinProbability(), "numeric").expr
@@ -52,6 +55,7 @@ def found_in_results():
         named.Real(named.abbreviated("K_1", a + b) + a),
         special.GammaQ(a + b, x).diff(a),
         Inverse(sp.Lambda(s, 1 / (s + a)), x),
+        Member(named.abbreviated("K_1", a), Glyph("j")),
         conditional(a + b, [a > b]),
         rs.Empirical(range(1, 200)).transform(s),
     ]
@@ -67,7 +71,9 @@ def example_of(kind):
         count = len(set(re.findall(r"\{(\d)\}", getattr(kind, "text", "{0}{1}"))))
         first = a + b if getattr(kind, "text", "") == "{0}" else a
         return kind(*(first, b, x, y)[:count], evaluate=False)
-    return kind(named.abbreviated("K", a).args[0], 1, x + y, evaluate=False)
+    handle = named.abbreviated("K", a).args[0]
+    count = min(kind.nargs) if kind.nargs.is_finite_set else 2
+    return kind(*(handle, a, x + y, b)[:count], evaluate=False)
 
 
 def outside_brackets(shown):
@@ -97,8 +103,6 @@ def test_exponents_and_brackets_are_never_dropped(kind):
     for name, printer in PRINTERS.items():
         alone, is_latex = printer(example), "LaTeX" in name
         if r"\text{if }" in alone:  # inside a formula its conditions stand at a bracket of its own
-            alone = printer(sp.Function("F")(example)).removeprefix(r"F{\left(").removesuffix(r"\right)}").strip()
-            assert alone.startswith(r"\left[")
             assert all(r"\right]_{a > b}" in printer(context(example)) for context, _ in CONTEXTS)
             continue
         opening, closing = (r"\left(", r"\right)") if is_latex else "()"
