@@ -52,11 +52,16 @@ def where(expr: Any) -> dict[sp.Expr, sp.Basic]:
 def verify(model: Any, quantity: Any, formula: Any, *, seed: int = 0, tolerance: Any = None) -> Report:
     """Check a formula against the integro-differential equation and every boundary and growth condition.
 
+    The report names the range of x and the conditions, such as net profit, that its verdict is for. A check that is
+    not an identity says over what ranges it was sampled. The equation and its conditions are those that `solve` uses,
+    so only `simulate` is independent of them.
+
     Parameters
     ----------
     formula
         A SymPy expression in ``rs.x`` and the model's symbols; ``Piecewise`` for several layers. With several phases,
-        either the formula for the initial ones or a list with one for each.
+        either the formula for the initial ones or a list with one for each. Above a barrier it is checked if it has
+        a breakpoint at or above the barrier.
     seed
         Chooses the points, and the values of the symbols, for checks that are not exact.
     tolerance

@@ -1,6 +1,7 @@
 """`verify` rejects the papers' misprints, names what fails, and accepts the corrections."""
 
 import pytest
+import scipy.stats
 import sympy as sp
 from common import RUIN, alpha, b, beta, c, classical, delta, erlang, lam, symbolic
 
@@ -101,6 +102,10 @@ def test_the_kummer_parameter_of_feng_corollary_4_7_1(sign):
 def test_results_of_every_kind_verify_and_a_constant_does_not(model, quantity):
     assert rs.solve(model, quantity).verify()
     assert not rs.verify(model, quantity, sp.exp(-x) / 2)
+
+
+def test_a_density_that_is_infinite_away_from_zero_loses_no_mass():
+    assert rs.solve(rs.cramer_lundberg(1.95, 1, scipy.stats.gamma(0.5, loc=1)), RUIN).verify()
 
 
 def test_a_string_is_not_a_formula():

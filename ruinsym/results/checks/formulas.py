@@ -1,182 +1,311 @@
-"""Checks of formulas: exact where they simplify, and otherwise in ball arithmetic."""
+"""Checks of formulas: exact where the algebra shows an identity, and otherwise sampled in ball arithmetic."""
 
+import math
 import random
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from math import log
-from typing import cast
 
-import numpy as np
 import sympy as sp
+from flint import fmpq
 
-from ...calculus.assumptions import Assumptions
-from ...calculus.exponential_polynomial import ExpPoly, real_part
-from ...calculus.named import Named, Quadrature, Tabulated, plain, unfolded
-from ...equations.cost_equation import CostEquation
-from ...equations.long_run import trend
-from ...foundation.errors import ModelError
+from ...calculus.named import Quadrature
+from ...equations.boundary import Condition
 from ...foundation.printing import text
 from ...foundation.variables import x, y
 from ...quantities import catalogue
-from ..form import ClosedForm, Problem
+from ..form import Problem
 from . import exact, precise
-from .candidate import Candidate, condition_name, equation_name, is_chain
-from .growth import growth_check
-from .report import Check, Report
-from .statement import (
-    has_growth_condition,
-    initial_conditions,
-    lower_moments,
-    points_inside,
-    seeded_points,
-    stated_costs,
-    tried_at,
-    unit_length,
-)
+from .candidate import Candidate, Span, condition_name, equation_name
+from .coverage import Coverage
+from .gauge import Gauge, Term, largest
+from .growth import Growth, Verdict, in_logarithms
+from .identity import is_tractable, is_zero
+from .limits import limiting_shape, stays_bounded
+from .places import Places
+from .report import EXACTLY, Check
+from .statement import has_growth_condition, has_horizon
+from .trials import Trials
+
+#: A place to try: x is None for a condition that has none.
+Trial = tuple[Gauge, fmpq | None]
+#: Gives the residual at a place, or None if no value is found there.
+Measure = Callable[[Gauge, fmpq | None], float | None]
+
+#: Where every term of a condition is zero, it is measured against this share of the formula's size close by.
+_FLOOR = sp.Rational(1, 1000)
+#: Each place costs a quadrature where the jump integral has no closed form, so only this many features are visited.
+_MOST_QUADRATURES = 9
 
 
-def verify_formulas(
-    problem: Problem, phases: Sequence[sp.Expr], assumed: Assumptions, seed: int, tolerance: float | None = None
-) -> Report | None:
-    """Check formulas, one for each phase or only the first of a chain. None if that cannot be done from formulas."""
-    lower = lower_moments(problem, assumed)
-    if not all(isinstance(form, ClosedForm) for form in lower):
-        return None
-    if (stated := stated_costs(problem, [form.phases for form in lower])) is None:
-        return None
-    costs = replace(stated[0], running=tuple(stated[1] * plain(f) for f in lower[-1].phases)) if lower else stated[0]
-    equation = CostEquation(problem.model, costs, assumed, problem.letter)
-    arrivals = equation.arrivals
-    formulaic = not any(
-        source.measure.tail.has(sp.Integral, Tabulated, sp.core.function.AppliedUndef) for source in arrivals.sources
-    )
-    if arrivals.renewal or arrivals.stable or arrivals.period is not None or not formulaic:
-        return None
-    if len(phases) < arrivals.size and not is_chain(equation):
-        return None
-    if any(phase.has(sp.core.function.AppliedUndef) for phase in (*phases, costs.penalty)):
-        raise ModelError("the problem holds an undefined function; give it a formula with subs before verifying")
-    candidate = Candidate(equation, phases, initial_conditions(problem, equation))
-    if equation.is_undiscounted:
-        trend(equation)
-    costly = any(unfolded(phase).has(sp.Integral) for phase in phases)
-    points = seeded_points(problem, assumed.conditions, seed)[: 1 if costly else 2]
-    limit = tolerance or (1e-12 if costly else 1e-20)
-    gauges, draws = (
-        [(precise.Gauge(values, limit), unit_length(equation, values)) for values in points],
-        random.Random(seed),
-    )
-    method = f"to {-round(log(limit, 10))} digits at seeded points"
+class Examination:
+    """Every check of one candidate, under the conditions that its equation has recorded.
 
-    def check(name: str, residuals: list[float], is_exact: Callable[[], bool]) -> Check:
-        worst = max(residuals, default=0.0)
-        return (
-            Check(name, True, 0.0, "exactly")
-            if worst <= limit and is_exact()
-            else Check(name, worst <= limit, worst, method)
-        )
+    `is_worth_quadrature` is asked before a search by quadrature, in case a quicker check has rejected the candidate.
+    """
 
-    checks = []
-    for k, segment in enumerate(candidate.segments):
-        rows = precise.equation_terms(candidate, k)
-        places = [(gauge, place) for gauge, unit in gauges for place in points_inside(segment, unit, draws)]
-        residuals = [
-            g.residual(row, p, [segment.drift * f / 1000])
-            for g, p in places
-            for row, f in zip(rows, candidate.formulas[k], strict=True)
-        ]
-        checks.append(
-            check(
-                equation_name(segment, len(candidate.segments)), residuals, partial(exact.equation_holds, candidate, k)
+    def __init__(
+        self,
+        problem: Problem,
+        candidate: Candidate,
+        trials: Trials,
+        is_worth_quadrature: Callable[[], bool] = lambda: True,
+    ) -> None:
+        self._is_worth_quadrature = is_worth_quadrature
+        self.problem = problem
+        self.candidate = candidate
+        self.equation = candidate.equation
+        self.trials = trials
+        self.tolerance = trials.tolerance
+        self._draws = random.Random(trials.seed)
+        self._places: dict[tuple[Gauge, sp.Expr], Places] = {}
+        self._is_rejected = False
+        self._settled_growth: Check | None = None
+
+    def checks(self, is_typed: bool) -> list[Check]:
+        candidate = self.candidate
+        found = [self._equation(k) for k in range(len(candidate.segments))]
+        solves_equation = found[-1].method == EXACTLY
+        found += map(self._condition, candidate.conditions)
+        if has_growth_condition(self.problem):
+            found.append(self._growth(solves_equation))
+        found += [self._excess(i, span) for i, spans in enumerate(candidate.beyond) for span in spans]
+        found += map(self._bounded, candidate.regular)
+        if is_typed:
+            found += [self._lone_value(*each) for each in candidate.lone_values()]
+        if has_horizon(self.problem):
+            found.append(self._in_time())
+        return found
+
+    def leaves_no_room(self, checks: Sequence[Check]) -> bool:
+        """Whether checks that hold have reached everywhere, so that a comparison with the solver could add nothing.
+
+        They have if all are identities but for a growth that was seen in its limiting shape. They also have for
+        exponential polynomials, whose integrals are in closed form and whose every rate is seen.
+        """
+        candidate = self.candidate
+        if not candidate.is_analytic:
+            return False
+        if all(check.method == EXACTLY or check is self._settled_growth for check in checks):
+            return True
+        formulas = [formula for each in candidate.formulas for formula in each]
+        is_exponential = all(candidate.parsed(formula) is not None for formula in formulas)
+        has_costs = all(segment.forcing is not None for segment in candidate.segments)
+        return is_exponential and has_costs and self.equation.arrivals.is_rational and not self.trials.is_rounded
+
+    def _in_segment(self, k: int, gauge: Gauge) -> Places:
+        segment = self.candidate.segments[k]
+        if (gauge, segment.lower) not in self._places:
+            formulas = sp.Tuple(*self.candidate.formulas[k][: len(self.candidate.whole)])
+            self._places[gauge, segment.lower] = Places(self.equation, segment, gauge, formulas)
+        return self._places[gauge, segment.lower]
+
+    def _judged(
+        self, name: str, measure: Measure, first: Iterable[Trial], proof: Callable[[], bool], more: Iterable[Trial]
+    ) -> Check:
+        """Measure at the `first` places, which must have values; then try the proof; then sample `more` widely."""
+        coverage = Coverage(self.tolerance)
+        for gauge, place in first:
+            residual = measure(gauge, place)
+            coverage.add(math.inf if residual is None else residual, gauge.values, place)
+        if coverage.holds and proof():
+            return Check(name, True, 0.0, EXACTLY)
+        # Once the formula is rejected, the other checks need not search.
+        for gauge, place in more if coverage.holds and not self._is_rejected else ():
+            if (residual := measure(gauge, place)) is not None:
+                coverage.add(residual, gauge.values, place)
+            if not coverage.holds:
+                break
+        self._is_rejected |= not coverage.holds
+        return coverage.check(name)
+
+    def _without_place(self, name: str, measure: Measure, proof: Callable[[], bool]) -> Check:
+        first = [(gauge, None) for gauge in self.trials.first]
+        return self._judged(name, measure, first, proof, ((gauge, None) for gauge in self.trials.further()))
+
+    def _equation(self, k: int) -> Check:
+        segment = self.candidate.segments[k]
+        generator = precise.generator_terms(self.candidate, k)
+        stated = precise.cost_terms(self.candidate, k)
+        quick = stated
+        if _has_integral(stated) and not _has_integral(generator) and self.equation.arrivals.is_rational:
+            quick = [[cost] for cost in self.equation.whole_cost(segment)]
+        is_quick = not _has_integral(generator) and not _has_integral(quick)
+        first = [(g, place) for g in self.trials.first for place in self._in_segment(k, g).first(self._draws)]
+
+        def measure(gauge: Gauge, place: fmpq | None) -> float | None:
+            costs = stated if (gauge, place) == first[0] else quick
+            places = self._in_segment(k, gauge)
+            distance = max(places.unit, place - places.lower)
+            found = []
+            for formula, terms, cost in zip(self.candidate.formulas[k], generator, costs, strict=True):
+                floor = _scaled([segment.drift, formula, _FLOOR], 1 / distance)
+                found.append(gauge.residual([*terms, *cost], self.tolerance, place, [floor]))
+            worst = largest(found)
+            if worst is not None and self.trials.is_rounded:
+                return worst / float(distance / places.unit)  # the effect of a rounded rate grows with the distance
+            return worst
+
+        def more() -> Iterator[Trial]:
+            if is_quick:
+                yield from self._everywhere(partial(self._in_segment, k))
+                return
+            if not self._is_worth_quadrature():
+                return
+            gauge = self.trials.first[0]
+            places = self._in_segment(k, gauge)
+            furthest = [] if self.trials.is_costly else sorted(places.ladder(self._draws, is_short=True))[-1:]
+            for place in [*places.at_features()[:_MOST_QUADRATURES], *furthest]:
+                yield gauge, place
+
+        name = equation_name(segment, len(self.candidate.segments))
+        return self._judged(name, measure, first, partial(exact.equation_holds, self.candidate, k), more())
+
+    def _everywhere(self, places_at: Callable[[Gauge], Places]) -> Iterator[Trial]:
+        for gauge, is_main in self.trials.all():
+            for place in places_at(gauge).wide(self._draws, is_main):
+                yield gauge, place
+
+    def _condition(self, condition: Condition) -> Check:
+        sides = [self.candidate.sides(condition, i) for i in range(self.equation.arrivals.size)]
+
+        def measure(gauge: Gauge, _: fmpq | None) -> float | None:
+            places = self._in_segment(condition.layer, gauge)
+            step = places.unit if places.width is None else min(places.unit, places.width)
+            nearby = places.lower + step / 3 if condition.above is not None else places.upper - step / 3
+            found = []
+            for terms, formula in zip(sides, self.candidate.formulas[condition.layer], strict=True):
+                floor = _scaled([formula, _FLOOR], places.unit**-condition.order)
+                found.append(gauge.residual(terms, self.tolerance, nearby, [floor]))
+            return largest(found)
+
+        def proof() -> bool:
+            return all(_sums_to_zero(terms) for terms in sides)
+
+        return self._without_place(condition_name(self.equation, condition), measure, proof)
+
+    def _growth(self, solves_equation: bool) -> Check:
+        growth = Growth(self.equation, has_horizon(self.problem))
+        top = len(self.candidate.segments) - 1
+        # The later phases of a chain are derivatives of the first, and grow as it does.
+        formulas = self.candidate.formulas[top][: len(self.candidate.whole)]
+        in_x = all(self.candidate.parsed(formula) is not None for formula in formulas)
+        parsed = [self.candidate.parsed(formula) if in_x else in_logarithms(formula) for formula in formulas]
+        reached: list[Verdict] = []
+
+        def measure(gauge: Gauge, _: fmpq | None) -> float | None:
+            for formula, terms in zip(formulas, parsed, strict=True):
+                holds = None if terms is None else growth.of_terms(terms, gauge, self.tolerance, in_x)
+                if holds is None:
+                    places = self._in_segment(top, gauge)
+                    found = growth.far_out(formula, gauge, places.lower, places.longest, self.tolerance)
+                    if found is None:
+                        return None
+                    holds = found.holds
+                    reached.append(found)
+                if not holds:
+                    return 1.0
+            return 0.0
+
+        def proof() -> bool:
+            return all(
+                terms is not None and exact.growth_holds(growth, terms, in_x, solves_equation, self.trials)
+                for terms in parsed
             )
-        )
-    for condition in candidate.conditions:
-        sides = [candidate.sides(condition, i) for i in range(arrivals.size)]
+
+        check = self._without_place(growth.name, measure, proof)
+        accuracy = "by the rate of each term"
+        if reached:
+            accuracy = f"at three points out to x = 1e{min(verdict.decades for verdict in reached):+03}"
+        check = _reworded(check, accuracy)
+        if all(verdict.is_settled for verdict in reached):
+            self._settled_growth = check
+        return check
+
+    def _excess(self, phase: int, span: Span) -> Check:
+        barrier = self.equation.barrier
+        at_barrier = self.candidate.formulas[-1][phase].xreplace({x: barrier})
+        terms = [span.formula, -at_barrier, -self.equation.excess[phase].subs(y, x - barrier)]
+        layer = replace(self.candidate.segments[-1], lower=span.lower, upper=span.upper)
+
+        def places_at(gauge: Gauge) -> Places:
+            return Places(self.equation, layer, gauge, span.formula)
+
+        def measure(gauge: Gauge, place: fmpq | None) -> float | None:
+            return gauge.residual(terms, self.tolerance, place)
+
+        first = [(gauge, place) for gauge in self.trials.first for place in places_at(gauge).first(self._draws)]
+        more = () if span.formula.has(sp.Integral) and not span.formula.has(x) else self._everywhere(places_at)
+        name = "the excess over the barrier is paid at once"
+        return self._judged(name, measure, first, partial(_sums_to_zero, terms), more)
+
+    def _bounded(self, condition: Condition) -> Check:
         k = condition.layer
-        nearby = [
-            [f.xreplace({x: p}) / 1000 for p in points_inside(candidate.segments[k], gauges[0][1], draws)[:1]]
-            for f in candidate.formulas[k]
-        ]
-        residuals = [
-            gauge.residual(terms, size=size) for gauge, _ in gauges for terms, size in zip(sides, nearby, strict=True)
-        ]
-        checks.append(check(condition_name(equation, condition), residuals, partial(_all_vanish, sides)))
-    checks += _far_checks(problem, candidate, gauges, method, limit)
-    report = Report(tuple(checks))
-    return report if report.is_exact else replace(report, remark=tried_at(points))
+        side = -1 if condition.above is None else 1
 
+        def measure(gauge: Gauge, _: fmpq | None) -> float | None:
+            places = self._in_segment(k, gauge)
+            length = side * min(places.unit, places.width or places.unit)
+            for formula in self.candidate.formulas[k][: len(self.candidate.whole)]:
+                if (holds := _is_bounded_near(formula, condition.point, length, gauge)) is None:
+                    return None
+                if not holds:
+                    return 1.0
+            return 0.0
 
-def _all_vanish(sums: Sequence[Sequence[sp.Expr]]) -> bool:
-    return all(exact.is_zero(sp.Add(*terms)) for terms in sums)
+        check = self._without_place(f"the function is bounded near {text(condition.point)}", measure, lambda: False)
+        return _reworded(check, "at three points that close in on it")
 
+    def _lone_value(self, point: sp.Expr, value: sp.Expr, limits: list[sp.Expr]) -> Check:
+        """At a breakpoint the formula is one of its limits or, as Heaviside's function makes it, their mean."""
+        options = [[value, -limit] for limit in [*limits, sp.Add(*limits) / len(limits)]]
 
-def _far_checks(
-    problem: Problem, candidate: Candidate, gauges: list[tuple[precise.Gauge, float]], method: str, limit: float
-) -> list[Check]:
-    """Return the checks at infinity, above a barrier, at points out of reach, and at time zero."""
-    equation, (gauge, unit), checks = candidate.equation, gauges[0], []
-    top, formulas = candidate.segments[-1], candidate.formulas[-1]
-    whole = sp.Add(*(p * f for p, f in zip(equation.arrivals.initial, formulas, strict=True)))
-    if has_growth_condition(problem):
-        costly = whole.has(sp.Integral) and not ExpPoly.parse(whole, x)
-        far = tuple(
-            sp.Rational(f"{unit * size:.3g}")
-            for size in ((100, 200) if costly else (1e14, 1e15) if ExpPoly.parse(whole, x) is not None else (1e7, 1e8))
+        def measure(gauge: Gauge, _: fmpq | None) -> float | None:
+            residuals = [gauge.residual(terms, self.tolerance) for terms in options]
+            return min((residual for residual in residuals if residual is not None), default=0.0)
+
+        name = f"the value at x = {text(point)} is the limit there"
+        return self._without_place(name, measure, lambda: any(map(_sums_to_zero, options)))
+
+    def _in_time(self) -> Check:
+        """The equation has the density in its cost, so the formula must also be that density's integral."""
+        quantity = self.problem.quantity
+        assert isinstance(quantity, catalogue.RuinProbability)
+        clock = sp.Dummy("u", positive=True)
+        density = replace(self.problem, quantity=catalogue.RuinTimeDensity(clock, quantity.cause))
+        integral = Quadrature(density.form(self.equation.assumed).expr, (clock, 0, quantity.horizon))
+        gauge = self.trials.first[0]
+        place = self._in_segment(0, gauge).first(self._draws)[0]
+        terms = [self.candidate.formulas[0][0], -integral]
+        return self._judged(
+            "the probability is the integral of the density from time zero",
+            lambda gauge, place: gauge.residual(terms, self.tolerance, place),
+            [(gauge, place)],
+            lambda: False,
+            (),
         )
-        found = growth_check(
-            equation,
-            lambda f, d: gauge.logarithm(whole if f is None else f, top.lower + d),
-            far,
-            0.3 if costly else 1e-3,
-            method,
-        )
-        checks.append(
-            found._replace(method="exactly")
-            if found.holds and ExpPoly.parse(whole, x) is not None and _rates_are_known(whole, equation)
-            else found
-        )
-    elif (barrier := equation.barrier) is not None and len(candidate.whole) == len(formulas):
-        for f, inside, payoff in zip(candidate.whole, formulas, equation.excess, strict=True):
-            if isinstance(f, sp.Piecewise) and any(c.has(x) and c.rhs == barrier for _, c in f.args if c.is_Relational):
-                terms = [f.args[-1][0], -inside.xreplace({x: barrier}), -payoff.subs(y, x - barrier)]
-                residual = gauge.residual(terms, barrier + 1)
-                how = "exactly" if residual <= limit and exact.is_zero(sp.Add(*terms)) else method
-                checks.append(Check("the excess over the barrier is paid at once", residual <= limit, residual, how))
-    for condition in candidate.regular:
-        k, side = condition.layer, -1 if condition.above is None else 1
-        sizes = [
-            gauge.logarithm(candidate.formulas[k][0], condition.point + side * sp.Rational(1, 10**n)) for n in (12, 24)
-        ]
-        rise = max(sizes[1] - sizes[0], 0.0) if sizes[1] > -np.inf else 0.0
-        checks.append(Check(f"the function is bounded near {text(condition.point)}", rise < 0.05, rise, method))
-    if (time := getattr(problem.quantity, "horizon", None)) is not None:
-        checks.append(_in_time(problem, candidate, whole, time, gauge, limit, method))
-    return checks
 
 
-def _rates_are_known(formula: sp.Expr, equation: CostEquation) -> bool:
-    """Whether each exponential is of a named root, which decays by definition, or has a known sign."""
-    terms = ExpPoly.parse(formula, x)
-    return terms is not None and all(
-        rate.has(Named) or equation.assumed.known(real_part(rate)) is not None for rate in terms.orders()
-    )
+def _is_bounded_near(formula: sp.Expr, point: sp.Expr, length: fmpq, gauge: Gauge) -> bool | None:
+    shape = limiting_shape(formula, [], gauge, gauge.number(point), length, inward=True)
+    return None if shape is None else stays_bounded(shape.values, shape.slack)
 
 
-def _in_time(
-    problem: Problem,
-    candidate: Candidate,
-    formula: sp.Expr,
-    time: sp.Expr,
-    gauge: precise.Gauge,
-    limit: float,
-    method: str,
-) -> Check:
-    """The equation above has the density in its cost, so the formula must also be that density's integral."""
-    clock = sp.Dummy("u", positive=True)
-    cause = cast(catalogue.RuinProbability, problem.quantity).cause
-    density = replace(problem, quantity=catalogue.RuinTimeDensity(clock, cause)).form(candidate.equation.assumed)
-    residual = gauge.residual(
-        [formula, -Quadrature(density.expr, (clock, 0, time))], candidate.equation.level + sp.Rational(7, 10)
-    )
-    return Check("the probability is the integral of the density from time zero", residual <= limit, residual, method)
+def _sums_to_zero(terms: Sequence[sp.Expr]) -> bool:
+    return sp.Add(*terms) == 0 or (is_tractable(terms) and is_zero(sp.Add(*terms, evaluate=False)))
+
+
+def _has_integral(rows: Sequence[Sequence[Term]]) -> bool:
+    return any(isinstance(term, sp.Basic) and term.has(sp.Integral) for row in rows for term in row)
+
+
+def _scaled(factors: Sequence[sp.Expr], number: fmpq) -> Term:
+    return lambda balls: math.prod(map(balls, factors)) * number
+
+
+def _reworded(check: Check, accuracy: str) -> Check:
+    """Return a check that is a verdict, not a residual, with the way it was reached in place of its digits."""
+    if check.method == EXACTLY:
+        return check
+    _, comma, where = check.method.partition(",")
+    return check._replace(method=accuracy + comma + where)

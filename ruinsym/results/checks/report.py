@@ -3,9 +3,16 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+#: The method of a check that was shown as an identity.
+EXACTLY = "exactly"
+
 
 class Check(NamedTuple):
-    """One condition. `residual` is relative to the size of its terms, at the point where it is worst."""
+    """One condition. `residual` is relative to the size of its terms, at the worst point that was tried.
+
+    `method` is "exactly" for an identity. Otherwise it gives the accuracy and the ranges that were sampled, or the
+    point at which the condition fails.
+    """
 
     name: str
     holds: bool
@@ -13,13 +20,16 @@ class Check(NamedTuple):
     method: str
 
     def __str__(self) -> str:
-        size = "" if self.method == "exactly" else f", residual {self.residual:.3g}"
+        size = "" if self.method == EXACTLY else f", residual {self.residual:.3g}"
         return f"{'holds' if self.holds else 'FAILS'}: {self.name} ({self.method}{size})"
 
 
 @dataclass(frozen=True, repr=False)
 class Report:
-    """True if every condition holds. `checks` lists them all, and `failures` those that do not hold."""
+    """True if every condition holds. `checks` lists them all, and `failures` those that do not hold.
+
+    `remark` names the range of x and the conditions on the parameters that the verdict is for.
+    """
 
     checks: tuple[Check, ...]
     remark: str = ""
@@ -38,8 +48,8 @@ class Report:
 
     @property
     def is_exact(self) -> bool:
-        """Whether every condition was shown to hold as an identity, with no numbers put in."""
-        return all(check.method == "exactly" for check in self.checks)
+        """Whether every check is an identity, for all x and all parameter values that `remark` names."""
+        return all(check.method == EXACTLY for check in self.checks)
 
     @property
     def _verdict(self) -> str:

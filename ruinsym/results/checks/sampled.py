@@ -1,6 +1,7 @@
 """The residuals of a function known only by its values in doubles: local polynomial fits, and composite Gauss rules."""
 
 from collections.abc import Callable
+from copy import copy
 from math import factorial, gamma
 
 import numpy as np
@@ -13,6 +14,7 @@ from ...equations.cost_function import claim_size
 from ...equations.layers import Layer
 from ...foundation.variables import t, x, y
 from ...laws.law import DOWN, Law
+from ...laws.measure import Measure
 from ...numerics.floats import as_double, evaluated
 from ...numerics.panels import rule
 
@@ -20,14 +22,69 @@ from ...numerics.panels import rule
 Phases = Callable[[np.ndarray], np.ndarray]
 
 
-def _nodes(end: float, marks: list[float], unit: float, start: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
-    """Return a rule on (start, end), graded toward the start and toward both sides of every mark."""
+#: Panels close in on a point where a density is infinite by these shares of a length. The last one is given its mass.
+_CLOSING = 3.0 ** np.arange(-16, -9)
+_ORDER = 10
+#: Further edges, in lengths, for a second look.
+_EVEN = np.arange(1, 200) / 25
+#: A density this high, times the size at which it is, has its mass within a few per cent of that size.
+_SPIKE = 10
+#: A difference of two tails below this is rounding.
+_LEAST_MASS = 1e-11
+
+
+def _edges(end: float, marks: list[float], unit: float, start: float = 0.0) -> np.ndarray:
+    """Return panels on (start, end), graded toward the start and toward both sides of every mark."""
     steps = unit * 3.0 ** np.arange(-9, 40)
     around = [mark + side * steps[steps < mark / 2][:12] for mark in marks if start < mark <= end for side in (-1, 1)]
     edges = np.concatenate([[start, end], marks, start + unit * 2.0 ** np.arange(-50, 80), *around])
-    edges = np.unique(edges[(edges >= start) & (edges <= end)])
-    points, weights = rule(edges[:-1], edges[1:], 10)
+    return np.unique(edges[(edges >= start) & (edges <= end)])
+
+
+def _nodes(end: float, marks: list[float], unit: float, start: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
+    edges = _edges(end, marks, unit, start)
+    points, weights = rule(edges[:-1], edges[1:], _ORDER)
     return points.ravel(), weights.ravel()
+
+
+def _density_rule(
+    measure: Measure, end: float, marks: list[float], unit: float, is_fine: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return sizes up to `end` with the masses of the density, which may have narrow peaks and infinite points."""
+    poles = _poles(measure, unit)
+    closing = [pole + side * unit * _CLOSING for pole in poles for side in (-1, 1)]
+    even = unit * _EVEN if is_fine else np.empty(0)
+    edges = np.unique(np.concatenate([_edges(end, marks, unit), measure._landmarks, even, *closing]))
+    edges = edges[(edges >= 0) & (edges <= end)]
+    sizes, weights = (part.reshape(-1, _ORDER) for part in rule(edges[:-1], edges[1:], _ORDER))
+    masses = weights * measure._density_values(sizes.ravel()).reshape(sizes.shape)
+    is_at_pole = np.isin(edges, poles) | (isinstance(measure, Law) & (edges == 0))
+    for panel in np.flatnonzero(is_at_pole[:-1] | is_at_pole[1:]):
+        missing = measure._mass_between(edges[panel], edges[panel + 1]) - masses[panel].sum()
+        if masses[panel].sum() > 0 and abs(missing) > _LEAST_MASS:
+            masses[panel, 0 if is_at_pole[panel] else -1] += missing
+    return sizes.ravel(), masses.ravel()
+
+
+def _spikes(measure: Measure) -> list[float]:
+    """Return the top of a peak so narrow that it bends the solution as an atom does."""
+    landmarks = np.sort(measure._landmarks)
+    if landmarks.size == 0:
+        return []
+    heights = np.nan_to_num(measure._density_values(landmarks), posinf=0)
+    top = int(np.argmax(heights))
+    return [float(landmarks[top])] if heights[top] * landmarks[top] > _SPIKE else []
+
+
+def _poles(measure: Measure, unit: float) -> list[float]:
+    """Return the kinks beside which the density still rises."""
+    poles = []
+    for kink in (float(as_double(each)) for each in measure._kinks):
+        offsets = unit * np.array([_CLOSING[0], _CLOSING[-1]])
+        near, far = measure._density_values(np.abs(kink + np.outer(offsets, [-1, 1])).ravel()).reshape(2, 2)
+        if (near > 1.01 * far).any():
+            poles.append(kink)
+    return poles
 
 
 class Sampled:
@@ -37,6 +94,7 @@ class Sampled:
         self, equation: CostEquation, function: Phases, extra: Phases | None, unit: float, noise: float
     ) -> None:
         self.noise = noise
+        self._is_fine = False
         self.equation, self.function, self.extra, self.unit = equation, function, extra, unit
         self.level = float(as_double(equation.level))
         self.edges = [float(as_double(layer.lower)) for layer in equation.layers]
@@ -46,10 +104,18 @@ class Sampled:
             [edge + a + b + c for edge in self.edges for a in steps for b in steps for c in steps[:4]]
         )
 
+    def finer(self) -> "Sampled":
+        """Return the same with narrower panels and fits, to tell a residual from the error of measuring it."""
+        twin = copy(self)
+        twin._is_fine = True
+        twin.noise = self.noise / 100
+        return twin
+
     @staticmethod
     def _kinks(source: Source) -> list[float]:
         atoms = source.measure._atom_values[0]
-        return [*(atoms if len(atoms) < 8 else ()), *(float(as_double(kink)) for kink in source.measure._kinks)]
+        stated = [float(as_double(kink)) for kink in source.measure._kinks]
+        return [*(atoms if len(atoms) < 8 else ()), *stated, *_spikes(source.measure)]
 
     def derivatives(self, point: float, side: int = 0, reach: float = 0.2) -> np.ndarray:
         """Return the value and two derivatives by phase, from a fit about the point or on one side of it."""
@@ -82,17 +148,11 @@ class Sampled:
             ]
         far = measure._scale * 2.0 ** np.arange(0, 80 if way == DOWN else 30)
         end = far[min(int(np.count_nonzero(measure._tail_values(far) > 1e-25)), len(far) - 1)]
-        sizes, masses = (
-            _nodes(end, marks, min(self.unit, measure._scale)) if measure.density != 0 else (np.empty(0),) * 2
-        )
-        sizes, masses = (
-            np.append(a, b)
-            for a, b in zip(
-                (sizes, masses * measure._density_values(sizes) if sizes.size else masses),
-                measure._atom_values,
-                strict=True,
-            )
-        )
+        sizes, masses = measure._atom_values
+        if measure.density != 0:
+            nodes, weights = _density_rule(measure, end, marks, min(self.unit, measure._scale), self._is_fine)
+            sizes = np.append(nodes, sizes)
+            masses = np.append(weights, masses)
         moved = restart @ self._after(point + way * sizes)
         if not isinstance(measure, Law):
             here, slope, bend = local @ restart

@@ -1,43 +1,26 @@
-"""What a result must satisfy, and at which values it is tried."""
+"""What a result must satisfy."""
 
-import random
 from collections.abc import Sequence
 from dataclasses import replace
 from math import comb
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
-from ...calculus.assumptions import Assumptions, example_point
-from ...calculus.named import plain
+from ...calculus.assumptions import Assumptions
+from ...calculus.named import Tabulated, plain
 from ...equations.boundary import Condition, Kind
 from ...equations.cost_equation import CostEquation
-from ...equations.layers import Layer
-from ...foundation.errors import Unsupported
+from ...foundation.errors import ModelError
+from ...foundation.printing import text
 from ...foundation.variables import x, y
-from ...numerics.floats import as_double
 from ...quantities import catalogue
 from ...quantities.costs import Costs
-from ..form import Form, Problem
-
-Point = dict[sp.Symbol, sp.Expr]
-
-
-def seeded_points(problem: Problem, conditions: Sequence[sp.Basic], seed: int) -> list[Point]:
-    """Return two sets of values that make a valid model and meet the conditions; one empty set without symbols."""
-    if not problem.free_symbols:
-        return [{}]
-    valid = [(sp.Gt if strict else sp.Ge)(margin, 0, evaluate=False) for margin, strict in problem._margins()]
-    found = [example_point(problem.free_symbols, [*valid, *conditions], 2 * seed + k + 1) for k in range(2)]
-    if not any(found):
-        raise Unsupported("no values were found that meet the conditions; put numbers in with subs, and verify that")
-    return [point for point in found if point]
-
-
-def tried_at(points: Sequence[Point]) -> str:
-    sets = [
-        ", ".join(f"{symbol} = {float(value):.4g}" for symbol, value in sorted(p.items(), key=str)) for p in points if p
-    ]
-    return f"Numbers were tried at {' and at '.join(sets)}." if sets else ""
+from ..computed import Computed
+from ..form import ClosedForm, Form, Problem
+from .candidate import is_chain
+from .features import STEPS
+from .growth import Growth
 
 
 def lower_moments(problem: Problem, assumed: Assumptions) -> list[Form]:
@@ -90,15 +73,54 @@ def has_growth_condition(problem: Problem) -> bool:
     return problem.model.barrier is None and not isinstance(problem.quantity, catalogue.ScaleFunction)
 
 
-def unit_length(equation: CostEquation, values: Point) -> float:
-    """Return a length over which the solution changes."""
-    measures = [
-        source.measure._substituted(values) if values else source.measure for source in equation.arrivals.sources
-    ]
-    return min((measure._scale for measure in measures), default=abs(float(as_double(equation.level, values))) or 1.0)
+def has_horizon(problem: Problem) -> bool:
+    return isinstance(problem.quantity, catalogue.RuinProbability) and problem.quantity.horizon is not None
 
 
-def points_inside(segment: Layer, unit: float, draws: random.Random) -> list[sp.Expr]:
-    shares = [sp.Rational(draws.randint(100, 450) + 450 * k, 1009) for k in range(2)]
-    width = sp.Rational(f"{4 * unit:.3g}") if segment.upper is sp.oo else segment.upper - segment.lower
-    return [segment.lower + share * width for share in shares] if width != 0 else []
+def _stated_equation(problem: Problem, assumed: Assumptions) -> CostEquation | None:
+    """Return the equation that a formula can be put into; None if it has a part that is known by its values only."""
+    lower = lower_moments(problem, assumed)
+    if not all(isinstance(form, ClosedForm) for form in lower):
+        return None
+    if (stated := stated_costs(problem, [form.phases for form in lower])) is None:
+        return None
+    costs, factor = stated
+    if lower:
+        costs = replace(costs, running=tuple(factor * plain(phase) for phase in lower[-1].phases))
+    equation = CostEquation(problem.model, costs, assumed, problem.letter)
+    arrivals = equation.arrivals
+    if arrivals.renewal or arrivals.stable or arrivals.period is not None:
+        return None
+    if any(source.measure.tail.has(sp.Integral, Tabulated, AppliedUndef) for source in arrivals.sources):
+        return None
+    return equation
+
+
+def bare_equation(problem: Problem, assumed: Assumptions) -> CostEquation:
+    """Return the equation without costs, which has the model's layers, phases and lengths."""
+    return CostEquation(problem.model, Costs(getattr(problem.quantity, "discount", sp.S.Zero)), assumed)
+
+
+def equation_for(problem: Problem, formulas: Sequence[sp.Expr], assumed: Assumptions) -> CostEquation | None:
+    """Return the equation, with all its conditions recorded, if these formulas can be put into it."""
+    equation = _stated_equation(problem, assumed)
+    if equation is None or (len(formulas) < equation.arrivals.size and not is_chain(equation)):
+        return None
+    if any(each.has(AppliedUndef) for each in (*formulas, equation.costs.penalty)):
+        raise ModelError("the problem holds an undefined function; give it a formula with subs before verifying")
+    if any(part.has(x) for formula in formulas for part in formula.atoms(*STEPS, sp.Sum, Computed)):
+        return None
+    # These two make the comparisons that are left: where the surplus goes, and whether a penalty has a finite mean.
+    Growth(equation, has_horizon(problem))
+    for layer in equation.layers if equation.arrivals.is_rational else ():
+        equation.whole_cost(layer)
+    return equation
+
+
+def scope_of(problem: Problem, conditions: Sequence[sp.Basic], up_to_barrier: bool) -> str:
+    """Return the sentences that say of which x and which parameter values the checks speak."""
+    model = problem.model
+    domain = f"{text(model.level)} ≤ x ≤ {text(model.barrier)}" if up_to_barrier else f"x ≥ {text(model.level)}"
+    if not conditions:
+        return f"Domain: {domain}."
+    return f"Domain: {domain}. Conditions: {', '.join(dict.fromkeys(map(text, conditions)))}."

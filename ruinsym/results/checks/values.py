@@ -2,32 +2,35 @@
 
 import random
 from collections.abc import Sequence
-from math import log
 
 import numpy as np
 import sympy as sp
+from flint import acb
 
 from ...calculus.assumptions import Assumptions
 from ...calculus.named import plain
 from ...equations.boundary import Kind
 from ...equations.cost_equation import CostEquation
+from ...foundation.errors import AccuracyError
 from ...foundation.variables import x
 from ...numerics.floats import as_double, evaluated
-from ...quantities.costs import Costs
 from ..computed import ComputedForm
 from ..form import Form, Problem
 from .candidate import condition_name, equation_name
-from .growth import growth_check
+from .coverage import Coverage
+from .gauge import Gauge, Values
+from .growth import Growth
+from .limits import UNSETTLED, rises
+from .places import Places
 from .report import Check
 from .sampled import Phases, Sampled
-from .statement import (
-    has_growth_condition,
-    initial_conditions,
-    lower_moments,
-    points_inside,
-    stated_costs,
-    unit_length,
-)
+from .statement import bare_equation, has_growth_condition, has_horizon, initial_conditions, lower_moments, stated_costs
+
+#: A slope at an end comes from a fit on one side, which loses digits.
+_SLOPE_TOLERANCE = 1e-3
+#: The distances, in units, at which growth is judged.
+_FAR = (120, 1000, 8000)
+_STANDARD_ERRORS = 4.5
 
 
 def phase_values(form: Form) -> Phases:
@@ -42,8 +45,8 @@ def formula_values(formulas: Sequence[sp.Expr]) -> Phases:
     return lambda points: np.array([evaluated(plain(formula), {x: points}) for formula in formulas])
 
 
-def verify_values(problem: Problem, function: Phases, seed: int) -> list[Check] | None:
-    """Check a function without symbols in doubles. None if the quantity has no equation of its own."""
+def verify_values(problem: Problem, function: Phases, seed: int, values: Values) -> list[Check] | None:
+    """Check a function in doubles, for a problem with `values` put in. None if it has no equation of its own."""
     assumed = Assumptions()
     lower = lower_moments(problem, assumed)
     barrier = problem.model.barrier
@@ -57,64 +60,81 @@ def verify_values(problem: Problem, function: Phases, seed: int) -> list[Check] 
     if equation.arrivals.period is not None or (equation.arrivals.renewal is not None and lower):
         return None
     extra = (lambda points: evaluated(stated[1], {x: points}) * phase_values(lower[-1])(points)) if lower else None
-    unit, draws = unit_length(equation, {}), random.Random(seed)
+    draws = random.Random(seed)
+    places = [Places(equation, layer, Gauge({})) for layer in equation.layers]
+    unit = float(min(each.unit for each in places))
     atoms = max((len(source.measure._atom_values[0]) for source in equation.arrivals.sources), default=0)
     limit = (
         1e-2 if atoms >= 8 else 1e-4 if getattr(problem.quantity, "horizon", None) or equation.arrivals.stable else 1e-6
     )
     sampled = Sampled(equation, function, extra, unit, limit * 1e-4)
-    method, checks = f"in double precision, to {limit:g}", []
-    for layer in equation.layers:
-        worst = max(
-            (sampled.equation_residual(layer, float(as_double(p))) for p in points_inside(layer, unit, draws)),
-            default=0.0,
-        )
-        checks.append(Check(equation_name(layer, len(equation.layers)), bool(worst <= limit), worst, method))
+    checks = []
+    for layer, layer_places in zip(equation.layers, places, strict=True):
+        if layer_places.width == 0:
+            continue  # a barrier at the ruin level leaves no room for a derivative
+        coverage = Coverage(limit)
+        for place in map(float, layer_places.first(draws)):
+            residual = sampled.equation_residual(layer, place)
+            if residual > limit:
+                residual = min(residual, sampled.finer().equation_residual(layer, place))
+            coverage.add(residual, values, place)
+        checks.append(coverage.check(equation_name(layer, len(equation.layers)), in_doubles(limit)))
     for condition in [*equation.conditions, *initial_conditions(problem, equation)]:
         if condition.kind is not Kind.REGULARITY:
-            residual, allowed = sampled.condition_residual(condition), max(limit, 1e-3 * condition.order)
-            checks.append(
-                Check(
-                    condition_name(equation, condition),
-                    bool(residual <= allowed),
-                    residual,
-                    f"in double precision, to {allowed:g}",
-                )
-            )
-    if has_growth_condition(problem) and getattr(problem.quantity, "horizon", None) is None:
-        initial, start = (
-            np.array([as_double(p) for p in equation.arrivals.initial]),
-            float(as_double(equation.layers[-1].lower)),
-        )
-
-        def logarithm(f: sp.Expr | None, distance: sp.Expr) -> float:
-            place = np.array([start + float(distance)])
-            value = abs((initial @ function(place) if f is None else evaluated(f, {x: place}))[0])
-            return log(value) if value else -np.inf
-
-        checks.append(
-            growth_check(equation, logarithm, (sp.Float(60 * unit), sp.Float(120 * unit)), 0.6, "at two far points")
-        )
+            coverage = Coverage(max(limit, _SLOPE_TOLERANCE * condition.order))
+            coverage.add(sampled.condition_residual(condition), values)
+            checks.append(coverage.check(condition_name(equation, condition), in_doubles(coverage.tolerance)))
+    if has_growth_condition(problem) and not has_horizon(problem):
+        checks.append(_growth_check(equation, function, float(places[-1].unit), values))
     return checks
 
 
-def verify_by_simulation(problem: Problem, form: Form, seed: int) -> Check:
+def in_doubles(tolerance: float) -> str:
+    return f"in double precision, to {tolerance:g}"
+
+
+def _growth_check(equation: CostEquation, function: Phases, unit: float, values: Values) -> Check:
+    """Judge the growth at three points. One that fails may not have settled yet, so it is followed further out."""
+    growth = Growth(equation)
+    initial = np.array([as_double(weight) for weight in equation.arrivals.initial])
+    lower = float(as_double(equation.layers[-1].lower))
+    for distance in _FAR:
+        points = lower + distance * unit * np.array([0.25, 0.5, 1])
+        bounds = rises([list(map(acb, evaluated(each, {x: points}).tolist())) for each in growth.envelopes])
+        try:
+            sizes = [acb(size) / bound for size, bound in zip(initial @ function(points), bounds, strict=True)]
+        except AccuracyError:
+            if distance == _FAR[0]:
+                raise
+            break
+        holds = growth.allows(sizes, UNSETTLED)
+        coverage = Coverage(0.0)
+        for point in points[::-1]:
+            coverage.add(0.0 if holds else 1.0, values, point)
+        if holds:
+            break
+    return coverage.check(growth.name, "far out")
+
+
+def _initial_values(form: Form, points: np.ndarray) -> np.ndarray:
+    if isinstance(form, ComputedForm):
+        return form.numbers(None)(points)[0]
+    return evaluated(plain(form.expr), {x: points})
+
+
+def verify_by_simulation(problem: Problem, form: Form, seed: int, values: Values) -> Check:
+    """Hold a result without symbols against simulated paths, at two places in the lowest layer."""
     from ...simulation import simulate
 
-    equation = CostEquation(problem.model, Costs(), Assumptions())
-    points = np.array(
-        [
-            float(as_double(p))
-            for p in points_inside(equation.layers[0], unit_length(equation, {}), random.Random(seed))
-            or [equation.level]
-        ]
-    )
-    values = (
-        form.numbers(None)(points)[0] if isinstance(form, ComputedForm) else evaluated(plain(form.expr), {x: points})
-    )
+    equation = bare_equation(problem, Assumptions())
+    places = Places(equation, equation.layers[0], Gauge({}))
+    points = np.array([float(place) for place in places.first(random.Random(seed))])
+    ours = _initial_values(form, points)
     estimate = simulate(problem.model, problem.quantity, points, seed=seed)
-    gap = np.abs(values - estimate.value)
-    holds = bool((gap <= 4.5 * estimate.stderr + 1e-4 * np.abs(values).max() + 5e-5 * (estimate.stderr == 0)).all())
-    return Check(
-        "agreement with simulation", holds, float((gap / (np.abs(values) + 1e-300)).max()), "within 4.5 standard errors"
-    )
+    gap = np.abs(ours - estimate.value)
+    allowed = _STANDARD_ERRORS * estimate.stderr + 1e-4 * np.abs(ours).max() + 5e-5 * (estimate.stderr == 0)
+    coverage = Coverage(1.0)
+    for point, share in zip(points, gap / (allowed + 1e-300), strict=True):
+        coverage.add(share, values, point)
+    check = coverage.check("agreement with simulation", f"within {_STANDARD_ERRORS} standard errors")
+    return check._replace(residual=float((gap / (np.abs(ours) + 1e-300)).max()))
