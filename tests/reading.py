@@ -1,24 +1,23 @@
 """Read a printed solution as a person would: with its ranges, cases, definitions and conditions, and nothing else."""
 
 import re
+from functools import cache
 
 import numpy as np
 import sympy as sp
 from sympy.parsing.sympy_parser import parse_expr
 
-_FUNCTIONS = {
-    "exp": sp.exp, "log": sp.log, "sqrt": sp.sqrt, "sin": sp.sin, "cos": sp.cos, "erfc": sp.erfc,
-    "Piecewise": sp.Piecewise, "Integral": sp.Integral, "GammaQ": lambda a, z: sp.uppergamma(a, z) / sp.gamma(a),
-}  # fmt: skip
+_FUNCTIONS = {"exp": sp.exp, "log": sp.log, "sqrt": sp.sqrt, "sin": sp.sin, "cos": sp.cos, "Integral": sp.Integral}
 
 
+@cache
 def parsed(source):
     """Return printed text as an expression in which every name is a plain symbol or an undefined function."""
     source = re.sub(r"\blambda\b", "lambda_", source)
     source = re.sub(r"_\{(\d+),(\d+)\}", r"_\1_\2", source)
     names = {name: sp.Symbol(name) for name in re.findall(r"[A-Za-z]\w*", source) if name != "True"}
     for name in re.findall(r"([A-Za-z]\w*)\(", source):
-        names[name] = (_FUNCTIONS | {"gamma": sp.gamma}).get(name) or sp.Function(name)
+        names[name] = _FUNCTIONS.get(name) or sp.Function(name)
     constants = {"oo": sp.oo, "pi": sp.pi, "E": sp.E}
     return parse_expr(source, names | constants)
 
@@ -40,6 +39,8 @@ def _definitions(lines):
                 stem, first = re.fullmatch(r"(\D+)(\d+)", names[0]).groups()
                 names = [f"{stem}{k}" for k in range(int(first), int(names[-1].removeprefix(stem)) + 1)]
             found.append((list(map(parsed, names)), [], "system" if words[2] == "solve" else "roots"))
+        elif line.startswith("in order of rising real part: "):
+            found[-1][0][:] = list(map(parsed, line.partition(": ")[2].split(", ")))[::-1]
         elif line:
             left, right = map(parsed, line.split(" = "))
             unknowns, equations, kind = found[-1] if found else ([], [], "")
@@ -60,8 +61,8 @@ def _solved(unknowns, equations, kind):
     return roots[: len(unknowns)][::-1]
 
 
-def value_on_page(page, numbers):
-    """Return what the text of a solution says at these values, which are given by name, x among them."""
+def values_on_page(page, numbers, points):
+    """Return what the text of a solution says at these points, for values that are given by name."""
     known = {parsed(name): sp.Rational(str(value)) for name, value in numbers.items()}
     lines = [line.strip() for line in page.splitlines()]
     conditions = lines.pop().removeprefix("provided that ").split(", ") if lines[-1].startswith("provided") else []
@@ -76,8 +77,12 @@ def value_on_page(page, numbers):
             if unknowns[0] not in known and len(open_) == (kind == "roots") and not open_ & set(defined):
                 known |= dict(zip(unknowns, map(sp.sympify, _solved(unknowns, equations, kind)), strict=True))
     assert all(holds(condition, known) for condition in conditions)
+    return [_value(lines[:end], known | {sp.Symbol("x"): sp.Rational(str(point))}) for point in points]
+
+
+def _value(lines, known):
     applies, values = True, []
-    for line in lines[:end]:
+    for line in lines:
         if line.endswith(":"):
             applies = line.startswith("In every") or all(holds(part, known) for part in line[4:-1].split(", "))
             continue
@@ -86,3 +91,59 @@ def value_on_page(page, numbers):
             values.append(complex(parsed(formula.split(" = ")[1]).xreplace(known).evalf(20)).real)
     assert len(values) == 1, f"{len(values)} lines speak of this point"
     return values[0]
+
+
+_TOKEN = re.compile(r"\\text\{[^}]*\}|\\[A-Za-z]+|\\.|\d+|\S")
+_SIGNS = {"+": " + ", "-": " - ", "=": " = ", "<": " < ", ">": " > ", r"\leq": " <= ", r"\geq": " >= "}
+_SIGNS |= {r"\neq": " != ", ",": ", ", ":": ":", r"\quad": "  ", r"\cdot": "*", r"\ ": "", r"\dots": "…"}
+
+
+def _factor(tokens):
+    """Read one factor with its subscript and its exponent."""
+    token = tokens.pop()
+    if token in ("{", r"\left"):
+        del tokens[len(tokens) - (token != "{") :]
+        text = f"({_row(tokens)})"
+    elif token == r"\frac":
+        text = f"({_factor(tokens)}/{_factor(tokens)})"
+    elif token in (r"\sqrt", r"\log", r"\sin", r"\cos"):
+        text = token[1:] + _factor(tokens)
+    else:
+        text = "E" if token == "e" else token.lstrip("\\")
+    if tokens[-1:] == ["_"]:
+        tokens.pop()
+        text += "_" + _factor(tokens)[1:-1].replace(", ", "_")
+    if token.lstrip("\\").isalpha() and token not in (r"\frac", r"\left") and tokens[-2:] == [r"\left", "{"]:
+        text += _factor(tokens)[1:-1]
+    if tokens[-1:] == ["^"]:
+        tokens.pop()
+        text = f"{text}**{_factor(tokens)}"
+    return text
+
+
+def _row(tokens):
+    """Read up to a closing brace or bracket; factors that stand side by side multiply."""
+    text, after_factor = "", False
+    while tokens and tokens[-1] not in ("}", r"\right"):
+        if tokens[-1] in _SIGNS or tokens[-1].startswith(r"\text"):
+            token = tokens.pop()
+            text += _SIGNS.get(token, f" {token[6:-1]} ")
+            after_factor = False
+        else:
+            text += "*" * after_factor + _factor(tokens)
+            after_factor = True
+    del tokens[-2 if tokens[-1:] == [r"\right"] else -1 :]
+    return text
+
+
+def latex_as_text(source):
+    """Return the LaTeX of an elementary solution in the form of its text, with the parts named for width put back."""
+    source = source.replace(", \\\\\n& \\qquad {}x", r",\quad x").replace(" \\\\\n& \\qquad {}", " ")
+    lines = [_row(_TOKEN.findall(line[2:].removesuffix("\\\\"))[::-1]) for line in source.splitlines()[1:-1]]
+    lines = [re.sub(r"(?<!,) +", " ", line).replace(" :", ":").strip() for line in lines]
+    lines = [re.sub(r", +(?=[^=]*[<>])", ",   ", line, count=1) if " = " in line else line for line in lines]
+    page = "\n".join(line for line in lines if not line.startswith("G_"))
+    parts = dict(line.split(" = ") for line in lines if line.startswith("G_"))
+    while "G_" in page:
+        page = re.sub(r"G_\d+(\([xyz, ]+\))?", lambda found: f"({parts[found[0]]})", page)
+    return page

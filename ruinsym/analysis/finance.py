@@ -114,8 +114,7 @@ class PutPrice(Direct):
             "price is a discounted penalty for passing it.",
             [Line(words=["Exercise at", sp.Le(x, case.model.level, evaluate=False)])],
         )
-        later = form._steps  # type: ignore[attr-defined]
-        form._steps = lambda: [story, *later()]  # type: ignore[attr-defined]
+        form.open_with(story)
         return form
 
     def _substituted(self, mapping: Mapping[Any, Any]) -> "PutPrice":

@@ -14,7 +14,7 @@ from ..calculus.assumptions import Assumptions
 from ..calculus.pieces import regimes
 from ..foundation.errors import RuinError
 from ..foundation.printing import Notation
-from .derivation import Line
+from .derivation import Line, with_commas
 from .form import Form, Problem
 
 
@@ -49,8 +49,7 @@ class Case(NamedTuple):
 
     @property
     def heading(self) -> list[Line]:
-        listed = [part for each in self.ranges for part in (each.shown, ",")]
-        return [Line(words=["For", *listed[:-1], ":"])] if listed else []
+        return [Line(words=["For", *with_commas([each.shown for each in self.ranges]), ":"])] if self.ranges else []
 
 
 class Cases(NamedTuple):
@@ -86,7 +85,8 @@ def cases_of(problem: Problem, form: Form, assumed: Assumptions) -> Cases:
     ordered = {symbol: start for symbol, start in starts.items() if any(c.has(symbol) for c in others)}
     try:
         if ordered:
-            return Cases(_swept(problem, list(ordered.items()), general), general.conditions)
+            each = _swept(problem, list(ordered.items()), general)
+            return Cases(each, [*bounds, *(c for c in general.conditions if c.args not in sides)])
     except RuinError:
         pass  # some range has no answer; the one that has is stated by its conditions
     return Cases([Case((), form)], [*bounds, *others])

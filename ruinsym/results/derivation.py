@@ -5,17 +5,20 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, overload
 
+import numpy as np
 import sympy as sp
 
 from ..calculus.named import Named
+from ..calculus.polynomials import Roots
 from ..calculus.special import Special
 from ..equations.letters import functions_in
 from ..foundation.errors import ModelError
-from ..foundation.printing import Naming
+from ..foundation.printing import Glyph, Naming
 from ..foundation.variables import x, y
 from .layout import PAGE, Layout, aligned, width
 from .naming import naming_for
 
+_MOST_LISTED = 8
 _PREAMBLE = r"""\documentclass{article}
 \usepackage{amsmath,amssymb}
 \begin{document}
@@ -86,8 +89,32 @@ def defining_lines(expressions: Iterable[sp.Basic], known: set[Any] | None = Non
             words = [first.applied(part) if isinstance(part, sp.Basic) else part for part in words]
             equations = [e.func(first.applied(e.lhs), first.applied(e.rhs), evaluate=False) for e in equations]
             lines += [Line(words=words)] * bool(words) + [Line(e) for e in equations]
+            lines += _order_lines(names) if words else []
             pending += equations
     return lines
+
+
+def _order_lines(names: Sequence[Named]) -> list[Line]:
+    """Say which root is which, unless they are the leftmost ones, among which a formula makes no difference."""
+    definition = names[0].definition
+    rising = sorted(names, key=lambda name: name.args[0].index)
+    are_leftmost = rising[-1].args[0].index == len(names) - 1 < len(definition.labels) - 1
+    if not isinstance(definition, Roots) or len(names) == 1 or are_leftmost:
+        return []
+    places = [sorted(names, key=Named.sort_key).index(name) for name in rising]
+    listed: list[sp.Basic] = []
+    for k, name in enumerate(rising):
+        is_in_a_run = np.abs(np.diff(places[max(k - 1, 0) : k + 2])).tolist() == [1, 1]
+        if not is_in_a_run or len(rising) <= _MOST_LISTED:
+            listed.append(name)
+        elif listed[-1] != Glyph("…"):
+            listed.append(Glyph("…"))
+    return [Line(words=["in order of rising real part:", *with_commas(listed)])]
+
+
+def with_commas(parts: Sequence[sp.Basic]) -> list[Any]:
+    """Return the parts as words of a list."""
+    return [word for part in parts for word in (part, ",")][:-1]
 
 
 def _fits(part: Any, naming: Naming) -> bool:
@@ -239,8 +266,7 @@ def law_lines(expressions: Iterable[sp.Basic], known: set[Any]) -> list[Line]:
 
 
 def condition_lines(conditions: Sequence[sp.Basic]) -> list[Line]:
-    listed = [part for condition in conditions for part in (condition, ",")]
-    return [Line(words=["provided that", *listed[:-1]])] if listed else []
+    return [Line(words=["provided that", *with_commas(conditions)])] if conditions else []
 
 
 def with_definitions(steps: Sequence[Step], conditions: Sequence[sp.Basic], given: Iterable[sp.Basic]) -> Derivation:

@@ -57,6 +57,12 @@ class Form(ABC):
     """A solved problem, for x at or above the ruin level."""
 
     kind: str
+    _steps: Callable[[], list[Step]]
+
+    def open_with(self, step: Step) -> None:
+        """Put a step before the others in the derivation."""
+        later = self._steps
+        self._steps = lambda: [step, *later()]
 
     @property
     @abstractmethod

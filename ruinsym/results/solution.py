@@ -33,6 +33,7 @@ from .derivation import (
     legend_lines,
     parts_of,
     where_lines,
+    with_commas,
     with_definitions,
 )
 from .evaluation import CompiledPiece, Evaluator, Precise
@@ -234,8 +235,8 @@ class Solution:
         steps = first.form.steps()
         if len(cases) > 1:
             reason = "The ranges of the arguments decide the layers. One case is derived here, and the others go alike."
-            listed = [part for each in first.ranges for part in (each.shown, ",")]
-            steps.insert(0, Step("Case", reason, [Line(words=["Let", *listed[:-1]])]))
+            listed = with_commas([each.shown for each in first.ranges])
+            steps.insert(0, Step("Case", reason, [Line(words=["Let", *listed])]))
         if first.form.shown or len(cases) > 1:
             steps.append(Step("Result", "This is the quantity asked for.", self._statement))
         return with_definitions(steps, self.conditions, self._problem.given)

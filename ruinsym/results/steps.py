@@ -69,6 +69,8 @@ def setting_up(equation: CostEquation) -> list[Step]:
         elif arrivals.renewal is not None and arrivals.renewal.after is not None:
             extra.append(Line(words=["When a service payment falls due:"]))
             extra += by_layer(equation, lambda layer: [statements.service_equation(equation, layer)])
+    if arrivals.stable:
+        extra.append(Line(equal(letter(x), equation.costs.penalty.subs(y, equation.level - x)), -sp.oo, equation.level))
     masses = [
         Line(
             words=["plus a point mass at", point, "of weight", weights[0] if len(weights) == 1 else sp.Tuple(*weights)]

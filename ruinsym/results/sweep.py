@@ -102,7 +102,7 @@ class Compiled:
             form.kind == "special"
             and isinstance(form, ClosedForm)
             and all(is_met(c, exact) for c in (*self._admissible.relations, *conditions))
-            and (not self._admissible.shapes or self._is_accepted(exact))
+            and self._is_accepted(exact)
         ):
             with suppress(AccuracyError):
                 return Evaluator.of_pieces(self._pieces(form), Precise(exact))(points, points.min(), points.max())

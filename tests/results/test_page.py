@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import sympy as sp
 from common import RUIN, VALUES, alpha, b, beta, c, classical, close, delta, lam, r, sigma, symbolic
-from reading import parsed, value_on_page
+from reading import latex_as_text, parsed, values_on_page
 from scipy.integrate import quad
 
 import ruinsym as rs
@@ -21,15 +21,16 @@ interest = classical.with_interest(0.1)
 def agrees_with_its_page(solution, points, numbers):
     numbers = {symbol: numbers[symbol] for symbol in solution.free_symbols}
     by_name = {symbol.name: value for symbol, value in numbers.items()}
-    read = [value_on_page(str(solution), by_name | {"x": point}) for point in points]
-    close(read, solution.subs(numbers)(points), 1e-9, 1e-13)
+    want = solution.subs(numbers)(points)
+    for page in (str(solution), latex_as_text(solution.latex())):
+        close(values_on_page(page, by_name, points), want, 1e-9, 1e-13)
 
 
 @pytest.mark.parametrize(
     "solution",
     [
         lambda: rs.solve(symbolic, RUIN),
-        lambda: rs.solve(symbolic.with_debit_interest(r), RUIN),
+        lambda: rs.solve(rs.cramer_lundberg(c, lam, rs.Erlang(2, 2)), rs.Transition(delta)),
         lambda: rs.solve(symbolic.with_threshold(2, alpha).with_barrier(b), rs.Dividends(delta)),
         lambda: rs.solve(symbolic.with_barrier(b), rs.Dividends(delta, 2)),
         lambda: rs.solve(symbolic, rs.RuinTimeMoment(2)),
@@ -41,7 +42,7 @@ def agrees_with_its_page(solution, points, numbers):
         lambda: rs.stochastic_annuities(symbolic.with_threshold(b, alpha), delta).swap,
     ],
 )
-def test_the_text_read_literally_gives_the_values(solution):
+def test_the_page_read_literally_gives_the_values(solution):
     agrees_with_its_page(solution(), [-20, -0.5, 0.5, 2.5, 6], NUMBERS)
 
 
