@@ -112,9 +112,11 @@ def _factor(tokens):
         text = "E" if token == "e" else token.lstrip("\\")
     if tokens[-1:] == ["_"]:
         tokens.pop()
-        text += "_" + _factor(tokens)[1:-1].replace(", ", "_")
+        tokens.pop()
+        text += "_" + _row(tokens).replace(", ", "_")
     if token.lstrip("\\").isalpha() and token not in (r"\frac", r"\left") and tokens[-2:] == [r"\left", "{"]:
-        text += _factor(tokens)[1:-1]
+        tokens.pop()
+        text += _row(tokens)
     if tokens[-1:] == ["^"]:
         tokens.pop()
         text = f"{text}**{_factor(tokens)}"
@@ -144,6 +146,7 @@ def latex_as_text(source):
     lines = [re.sub(r", +(?=[^=]*[<>])", ",   ", line, count=1) if " = " in line else line for line in lines]
     page = "\n".join(line for line in lines if not line.startswith("G_"))
     parts = dict(line.split(" = ") for line in lines if line.startswith("G_"))
+    assert all("x" in name for name, part in parts.items() if re.search(r"\bx\b", part)), "a part hides its variable"
     while "G_" in page:
         page = re.sub(r"G_\d+(\([xyz, ]+\))?", lambda found: f"({parts[found[0]]})", page)
     return page

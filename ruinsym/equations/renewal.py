@@ -213,6 +213,14 @@ class Renewal:
         lost = sp.Add(*(rate * (m.mean if rho == 0 else m._exponent(rho) / rho) for rate, m in self.sources))
         return lost / (self.layer.drift + self.layer.variance * rho / 2)
 
+    def scale_forcing(self, distance: sp.Expr) -> sp.Expr:
+        """Return the h for which the renewal equation gives the scale function."""
+        growth = sp.exp(self.root * distance)
+        if not self.layer.is_noisy:
+            return growth / self.layer.drift
+        decay = sp.exp(-self._creeping_rate * distance)
+        return (growth - decay) / (self.layer.drift + self.layer.variance * self.root)
+
     def forcing_at(self, distance: sp.Expr) -> sp.Expr:
         """Return h at a distance from the ruin level."""
         return self._forcing.subs(y, distance).xreplace({_DEFICIT: y})

@@ -49,9 +49,15 @@ def admissible(problem: Problem, symbols: Sequence[sp.Symbol]) -> Admissible:
         elif isinstance(law, PhaseType):
             # This vanishes if some phases are never left.
             margins[(-sp.Matrix(law.subgenerator)).det(method="berkowitz"), True] += 1
-    margins.update((symbol, True) for symbol in symbols if symbol.is_nonnegative)
-    margins.update((-symbol, True) for symbol in symbols if symbol.is_nonpositive)
-    relations = [(sp.Gt if strict else sp.Ge)(margin, 0, evaluate=False) for margin, strict in margins]
+    signs = [signed for symbol in symbols for signed in (symbol, -symbol) if signed.is_nonnegative]
+    # What follows from the signs of the symbols, or from the same margin taken strictly, needs no check of its own.
+    needed = [
+        (margin, strict)
+        for margin, strict in margins
+        if not margin.is_positive and (strict or (margin, True) not in margins)
+    ]
+    relations = [sp.Gt(signed, 0, evaluate=False) for signed in signs]
+    relations += [(sp.Gt if strict else sp.Ge)(margin, 0, evaluate=False) for margin, strict in needed]
     return Admissible(relations, shapes)
 
 

@@ -156,10 +156,15 @@ class Equation:
         equation = self._equation
         system = self._system if equation.arrivals.is_rational else None
         found: list[Step] = [*steps.setting_up(equation), *(steps.annihilating(system) if system else [])]
-        found.append(steps.bounding(equation, system, self._growth))
+        found += self._closing_steps(system)
+        return with_definitions(found, equation.assumed.conditions, self._given)
+
+    def _closing_steps(self, system: FirstOrder | None) -> list[Step]:
+        equation = self._equation
+        found = [steps.bounding(equation, system, self._growth)]
         if system is None and has_renewal_form(equation) and not equation.impulses and not equation.arrivals.stable:
             found += [steps.lundberg_step(self._renewal), *steps.renewal_steps(self._renewal)]
-        return with_definitions(found, equation.assumed.conditions, self._given)
+        return found
 
     def latex(self, document: bool = False) -> str:
         """Return a LaTeX fragment, or with `document` a whole file."""
@@ -170,3 +175,36 @@ class Equation:
 
     def _repr_markdown_(self) -> str:
         return self._steps._repr_markdown_()
+
+
+class ScaleEquation(Equation):
+    """The homogeneous equation, for the scale function: it is no expected cost, and grows from a given start."""
+
+    @property
+    def boundary_conditions(self) -> tuple[sp.Basic, ...]:
+        averages = statements.end_equations(self._system) if self._equation.arrivals.is_rational else []
+        return (*steps.starting(self._equation).equations, *averages)
+
+    @property
+    def forcing(self) -> sp.Expr:
+        return self._ladder.scale_forcing(x - self._equation.level)
+
+    @property
+    def laplace_transform(self) -> sp.Expr:
+        return self._apart(1 / self._renewal.lundberg)
+
+    @property
+    def value_at_zero(self) -> sp.Expr:
+        return steps.starting(self._equation).equations[0].rhs
+
+    @property
+    def slope_at_zero(self) -> sp.Expr:
+        starts = steps.starting(self._equation).equations
+        if len(starts) < 2:
+            raise Unsupported(
+                "the slope at the ruin level is given with Brownian noise; use Solution.sensitivity(rs.x)"
+            )
+        return starts[1].rhs
+
+    def _closing_steps(self, system: FirstOrder | None) -> list[Step]:
+        return [steps.starting(self._equation)]

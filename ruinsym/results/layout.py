@@ -212,7 +212,7 @@ class Layout:
     def _name(self, part: sp.Expr) -> sp.Expr:
         if part not in self._names:
             label = f"{self._letter}_{len(self._names) + 1}"
-            free = plain(part).xreplace({name: sp.Symbol("_") for name in part.atoms(Named)}).free_symbols
+            free = part.free_symbols
             variables = sorted((v for v in free if v in VARIABLES.values() or v.is_Dummy or v == s), key=str)
             self._names[part] = sp.Function(label)(*variables) if variables else sp.Symbol(label)
             self._pending.append(sp.Eq(self._names[part], part, evaluate=False))

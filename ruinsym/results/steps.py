@@ -184,6 +184,18 @@ def stating(equation: CostEquation) -> list[Step]:
     return [*setting_up(equation)[1:], bounding(equation, None)]
 
 
+def starting(equation: CostEquation) -> Step:
+    """Return the conditions of the scale function, which are all at the ruin level."""
+    layer, scale = equation.layers[0], sp.Function(equation.letter)
+    is_rough = layer.is_noisy or bool(equation.arrivals.stable)
+    starts = [equal(scale(equation.level), 0 if is_rough else 1 / layer.drift.subs(x, equation.level))]
+    if layer.is_noisy:
+        slope = 2 / layer.variance.subs(x, equation.level)
+        starts.append(equal(sp.Subs(scale(x).diff(x), x, equation.level), slope))
+    reason = "The scale function is zero below the ruin level, and is fixed by how it starts there."
+    return Step("Boundary conditions", reason, [Line(start) for start in starts])
+
+
 def vanishing_at_infinity(letter: str) -> list[Line]:
     """Return the growth condition of an undiscounted quantity whose surplus escapes."""
     limit = sp.Limit(sp.Function(letter)(x), x, sp.oo, "-")

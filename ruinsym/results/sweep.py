@@ -102,7 +102,7 @@ class Compiled:
             form.kind == "special"
             and isinstance(form, ClosedForm)
             and all(is_met(c, exact) for c in (*self._admissible.relations, *conditions))
-            and self._is_accepted(exact)
+            and (self._relations_suffice or self._is_accepted(exact))
         ):
             with suppress(AccuracyError):
                 return Evaluator.of_pieces(self._pieces(form), Precise(exact))(points, points.min(), points.max())
@@ -115,6 +115,12 @@ class Compiled:
     @cached_property
     def _admissible(self) -> Admissible:
         return admissible(self.solution._problem, self.symbols)
+
+    @property
+    def _relations_suffice(self) -> bool:
+        """A builder also judges the sign of a coefficient that varies with x, of which no relation is recorded."""
+        model = self.solution.model
+        return not (self._admissible.shapes or model.drift.has(x) or model.volatility.has(x))
 
     def _is_valid(self, table: np.ndarray) -> np.ndarray:
         """Return which parameter sets the builders are sure to accept; the others are handed to them."""

@@ -61,9 +61,4 @@ def scale_function(problem: Problem, discount: sp.Expr, assumed: Assumptions, nu
 
 
 def _initial_value_steps(equation: CostEquation) -> list[Step]:
-    layer, scale = equation.layers[0], sp.Function(equation.letter)
-    starts = [equal(scale(equation.level), 0 if layer.is_noisy else 1 / layer.drift)]
-    if layer.is_noisy:
-        starts.append(equal(sp.Subs(scale(x).diff(x), x, equation.level), 2 / layer.variance))
-    reason = "The scale function grows without bound, and is fixed by how it starts."
-    return [*steps.setting_up(equation), Step("Boundary conditions", reason, [Line(start) for start in starts])]
+    return [*steps.setting_up(equation), steps.starting(equation)]

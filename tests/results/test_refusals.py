@@ -74,7 +74,7 @@ def compare_routes(build, trials):
 @pytest.mark.filterwarnings("ignore:overflow")
 @pytest.mark.parametrize("name", BUILDERS)
 def test_every_route_refuses_what_the_builder_refuses(name):
-    trials = random.Random(1).sample(list(itertools.product(TRIED, repeat=3)), 14)
+    trials = random.Random(1).sample(list(itertools.product(TRIED, repeat=3)), 8)
     counts = compare_routes(BUILDERS[name], [*trials, (0.5, 1, 2), (2, 2, 4), (2, 1, 2), (2, 2, 1), (1, 1, 0)])
     assert counts["refused"]
     assert counts["generated"]

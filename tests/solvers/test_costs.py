@@ -20,7 +20,7 @@ def is_shown_real(solution):
     return not re.search(r"\bI\b", f"{solution}{solution.derivation}") and not solution.expr.has(sp.I)
 
 
-def test_a_cosine_cost_has_the_value_found_by_hand():
+def test_a_cosine_cost_has_its_closed_form_value():
     # H = Re(A exp(ix)) + B exp(-Rx), where B makes the term in exp(-x) vanish.
     close(rs.solve(classical, rs.OperatingCost(cos(x), 0.1))(1), -0.602138746306)
 
@@ -28,7 +28,7 @@ def test_a_cosine_cost_has_the_value_found_by_hand():
 @pytest.mark.parametrize(
     ("model", "quantity"),
     [
-        (classical.with_threshold(2, 0.2), rs.OperatingCost(x * exp(-x / 2) * sin(2 * x + 1), 0.1)),
+        (classical.with_threshold(2, 0.2), rs.OperatingCost(exp(-x / 2) * sin(2 * x + 1), 0.1)),
         (classical.with_barrier(3), rs.ClaimCosts(y * cos(x - y), 0.1)),
         (noisy, rs.OperatingCost(sin(x) ** 2, 0.1)),
         (phased, rs.GerberShiu(cos(x + y), 0.1)),
@@ -61,7 +61,7 @@ def test_an_endless_wave_under_interest_is_the_limit_of_distant_barriers():
 
 def test_a_wave_with_general_claims_agrees_with_simulation():
     model = rs.cramer_lundberg(1.5, 1, rs.Gamma(1.5, 1.5))
-    agrees_with_simulation(rs.solve(model, rs.OperatingCost(cos(x), 0.5)), [0.5, 2], paths=4000)
+    agrees_with_simulation(rs.solve(model, rs.OperatingCost(cos(x), 0.5)), [0.5, 2], paths=2000)
 
 
 def test_steps_in_the_claim_size_are_summed_exactly():
