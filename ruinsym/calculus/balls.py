@@ -51,7 +51,7 @@ class Balls(Arithmetic):
     """
 
     def rational(self, p: int, q: int = 1) -> acb:
-        return acb(p) if q == 1 else acb(flint.fmpq(p, q))
+        return acb(p) if q == 1 else acb(arb(p) / q)
 
     def exp(self, value: acb) -> acb:
         return value.exp()

@@ -70,6 +70,9 @@ class _Printer(ReprPrinter):
         return _object_tokens.setdefault(id(item), (item, uuid.uuid4().hex))[1]
 
     def _expression(self, expr: sp.Basic, **options: Any) -> str:
+        if expr.is_Rational:
+            # Python refuses to write an integer of thousands of digits in base ten.
+            return f"{expr.p:x}/{expr.q:x}"
         written = super()._print(expr, **options)
         if isinstance(expr, AppliedUndef) or is_from_library(type(expr)):
             return written

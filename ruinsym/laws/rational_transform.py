@@ -5,13 +5,18 @@ from dataclasses import dataclass
 from functools import cached_property
 from math import factorial
 
+import flint
 import sympy as sp
 
 from ..calculus.balls import vanishes
 from ..calculus.exponential_polynomial import ExpPoly
 from ..calculus.laurent import laurent
-from ..calculus.polynomials import Roots, coefficients
+from ..calculus.polynomials import Roots, coefficients, rational_polynomial
 from ..foundation.variables import s
+from .exact_polynomials import principal_part, to_expr, to_number
+
+#: A numerator is factored for the reader, so only if it is short enough to read.
+_MOST_FACTORED = 12
 
 
 @dataclass(frozen=True)
@@ -54,6 +59,17 @@ class RationalTransform:
         return cls(numerator / product(factors), factors, numerator)
 
     @classmethod
+    def of_polynomials(cls, top: flint.fmpq_poly, bottom: flint.fmpq_poly) -> "RationalTransform":
+        """Return a ratio of polynomials with rational coefficients, with common factors cancelled."""
+        common = top.gcd(bottom)
+        bottom = bottom // common
+        top = top // common / bottom.leading_coefficient()
+        factors = {to_expr(factor / factor.leading_coefficient()): power for factor, power in bottom.factor()[1]}
+        constant, parts = top.factor() if top.degree() <= _MOST_FACTORED else (flint.fmpq(1), [(top, 1)])
+        numerator = sp.Mul(to_number(constant), *(to_expr(factor) ** power for factor, power in parts))
+        return cls(numerator / product(factors), factors, numerator)
+
+    @classmethod
     def of_mixture(cls, parts: Iterable[tuple[sp.Expr, "RationalTransform"]]) -> "RationalTransform":
         """Return a weighted sum of transforms."""
         parts = [(weight, part) for weight, part in parts if weight != 0]
@@ -77,13 +93,24 @@ class RationalTransform:
     def erlangs(self) -> dict[tuple[sp.Expr, int], sp.Expr]:
         """The weight of each (rate, shape) in the transform Σ weight · (rate / (rate + s))^shape."""
         weights = {}
+        top = rational_polynomial(self.numerator)
+        bottom = rational_polynomial(product(self.factors))
         for factor, power in self.factors.items():
             for rate in rates_of(factor):
                 if len(self.factors) == 1 and factor == s + rate and not self.numerator.has(s):
                     return {(rate, power): sp.S.One}
-                for k, coefficient in laurent([self.expr], -rate, -1)[0].items():
+                for k, coefficient in self._principal_part(rate, power, top, bottom).items():
                     weights[rate, -k] = coefficient * rate**k
         return weights
+
+    def _principal_part(
+        self, rate: sp.Expr, order: int, top: flint.fmpq_poly | None, bottom: flint.fmpq_poly | None
+    ) -> dict[int, sp.Expr]:
+        """Return the nonzero coefficients of the negative powers of s + rate; by flint if all are rational numbers."""
+        if top is None or bottom is None or not rate.is_Rational:
+            return laurent([self.expr], -rate, -1)[0]
+        found = zip(range(-order, 0), principal_part(top, bottom, rate, order), strict=True)
+        return {power: coefficient for power, coefficient in found if coefficient != 0}
 
     @cached_property
     def density(self) -> ExpPoly:
