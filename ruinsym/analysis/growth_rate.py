@@ -14,7 +14,7 @@ import sympy as sp
 from ..equations.waits import weighted_transform
 from ..foundation.variables import y
 from ..laws.law import DOWN, UP, Law
-from ..laws.rational import reachable
+from ..laws.subgenerator import reachable
 from ..models.streams import Claims, Gains, MarkovClaims, RenewalClaims, Stream
 from ..models.treaties import Covered, frequency
 from ..numerics.floats import as_double, evaluated

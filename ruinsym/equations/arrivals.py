@@ -12,9 +12,9 @@ from ..foundation.errors import Unsupported
 from ..foundation.variables import t
 from ..laws.law import DOWN, UP, Law
 from ..laws.measure import Measure
-from ..laws.rational import reachable
 from ..laws.rational_transform import RationalTransform
 from ..laws.representation import basis_with_unit, representation
+from ..laws.subgenerator import reachable
 from ..models.model import Model
 from ..models.streams import Gains, LevyClaims, MarkovClaims, PoissonStream, RenewalClaims, StableNoise
 

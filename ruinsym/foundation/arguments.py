@@ -16,16 +16,28 @@ from .errors import ModelError
 from .limits import within
 from .variables import MEANINGS, VARIABLES
 
-#: Sums that should be exact may be off by this much, as computed floats are; they are then made exact.
-ROUNDING = sp.Rational(1, 10**12)
+#: A fraction with a larger numerator or denominator is shown as a decimal, to this many digits.
+_SIMPLE = 99
+_SHOWN_DIGITS = 15
 
 _undecided: ContextVar[list[tuple[sp.Expr, bool]] | None] = ContextVar("undecided", default=None)
 
 
 def shown(value: object) -> str:
-    """Return a repr short enough for a message."""
-    text = repr(value)
+    """Return a value as a message shows it: short, and with decimals for all but simple fractions.
+
+    >>> shown(sp.Rational(9999, 10000) * x + sp.Rational(1, 3))
+    '0.9999*x + 1/3'
+    """
+    text = readable(value) if isinstance(value, sp.Basic) else repr(value)
     return text if len(text) <= 80 else text[:77] + "..."
+
+
+def readable(expr: sp.Basic) -> str:
+    """Return an expression as text, with decimals for all but simple fractions."""
+    long = [number for number in expr.atoms(sp.Rational) if number.q > 1 and max(abs(number.p), number.q) > _SIMPLE]
+    rounded = expr.xreplace({number: sp.Float(number, _SHOWN_DIGITS) for number in long})
+    return str(sp.sstr(rounded, full_prec=False))
 
 
 def decimal(value: Any) -> sp.Rational:
@@ -50,6 +62,8 @@ def expression(name: str, value: Any, variables: Iterable[sp.Symbol] = ()) -> sp
         raise ModelError(f"{name} must be a real number or a SymPy expression, got {shown(value)}{fix}")
     if isinstance(value, numbers.Rational):
         return sp.Rational(int(value.numerator), int(value.denominator))
+    if value == 0:
+        return sp.S.Zero
     if not math.isfinite(value):
         raise ModelError(f"{name} must be finite, got {value}")
     return decimal(value)
@@ -151,33 +165,3 @@ def sequence(name: str, value: Any, limit: int, empty: bool = False) -> tuple[An
 
 def _is_scalar(value: Any) -> bool:
     return getattr(value, "shape", None) == ()
-
-
-def summing_to_one(name: str, entries: tuple[sp.Expr, ...]) -> tuple[sp.Expr, ...]:
-    """Return entries whose sum is exactly one."""
-    total = sp.Add(*entries)
-    if total == 1:
-        return entries
-    if total.is_number and abs(total - 1) < ROUNDING:
-        return tuple(entry / total for entry in entries)
-    if sp.simplify(total - 1) != 0:
-        fix = "" if total.is_number else "; write the last as 1 minus the others"
-        raise ModelError(f"{name} must sum to 1, got a sum of {shown(total)}{fix}")
-    return entries
-
-
-def distribution(name: str, value: Any, limit: int) -> tuple[sp.Expr, ...]:
-    """Return a vector of probabilities that sum to one."""
-    entries = sequence(name, value, limit)
-    return summing_to_one(name, tuple(probability(f"{name}[{i}]", entry) for i, entry in enumerate(entries)))
-
-
-def square_matrix(name: str, value: Any, size: int) -> tuple[tuple[sp.Expr, ...], ...]:
-    """Return the rows of a `size` by `size` matrix."""
-    rows = value.tolist() if isinstance(value, sp.MatrixBase) or getattr(value, "ndim", 0) == 2 else value
-    rows = [sequence(f"{name}[{i}]", row, 10**4) for i, row in enumerate(sequence(name, rows, 10**4))]
-    if len(rows) != size or any(len(row) != size for row in rows):
-        raise ModelError(f"{name} must be {size} by {size} to match initial, got rows of {[len(r) for r in rows]}")
-    return tuple(
-        tuple(expression(f"{name}[{i}][{j}]", entry) for j, entry in enumerate(row)) for i, row in enumerate(rows)
-    )

@@ -24,6 +24,10 @@ def observations(name: str, data: Any) -> np.ndarray:
     """Return a list, array or Series of claims as doubles, or say how many entries are unusable and where."""
     if isinstance(data, str | bytes | dict | set) or not hasattr(data, "__iter__"):
         raise ModelError(f"{name} must be a list, array or Series of claim sizes, got {shown(data)}")
+    shape: tuple[int, ...] = getattr(data, "shape", ())
+    if len(shape) == 2 and 1 in shape:
+        axis = 1 if shape[1] == 1 else 0
+        data = data.squeeze(axis=axis) if hasattr(data, "to_numpy") else np.ravel(data)
     places = getattr(data, "index", None) if hasattr(data, "to_numpy") else None
     entries = np.ma.filled(data.astype(float), np.nan) if np.ma.isMaskedArray(data) else data
     entries = np.asarray(entries) if hasattr(entries, "shape") else np.fromiter(entries, dtype=object)

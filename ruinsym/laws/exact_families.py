@@ -7,8 +7,8 @@ import numpy as np
 import sympy as sp
 
 from ..foundation import limits
-from ..foundation.arguments import distribution
 from ..foundation.errors import ModelError
+from ..foundation.vectors import distribution
 from .families import Degenerate, Gamma, Uniform
 from .law import Law
 from .law_table import AtomTable
@@ -36,7 +36,7 @@ def uniform_law(low: sp.Expr, high: sp.Expr) -> Law:
 
 def finite_law(name: str, values: Sequence[sp.Expr], probabilities: Sequence[Any]) -> Law:
     """Return the law with finitely many atoms; those below zero are gains."""
-    masses = distribution(f"the probabilities of {name}", probabilities, limits.ATOMS)
+    masses = distribution(name, probabilities, limits.ATOMS)
     atoms = [(value, mass) for value, mass in zip(values, masses, strict=True) if mass != 0]
     if all(value == 0 for value, _ in atoms):
         raise ModelError(f"{name} must take a value other than zero")

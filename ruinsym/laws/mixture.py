@@ -10,9 +10,10 @@ import sympy as sp
 from ..calculus.assumptions import Assumptions
 from ..calculus.balls import Balls, precision
 from ..foundation import limits
-from ..foundation.arguments import expression, holds, probability, sequence, summing_to_one
+from ..foundation.arguments import expression, holds, probability, sequence
 from ..foundation.errors import Divergent, ModelError
 from ..foundation.variables import t, y
+from ..foundation.vectors import aligned, summing_to_one, vector
 from .law import DOWN, UP, Law, as_law
 from .rational_transform import RationalTransform
 
@@ -41,13 +42,14 @@ class Mixture(Law):
     components: Any
 
     def __post_init__(self) -> None:
-        weights = sequence("weights", self.weights, limits.LAW_ORDER)
-        components = sequence("components", self.components, limits.LAW_ORDER)
+        given, components = aligned(self.weights, self.components)
+        weights = given = vector("weights", given, limits.LAW_ORDER)
+        components = sequence("components", components, limits.LAW_ORDER)
         if len(weights) != len(components):
             raise ModelError(f"weights has {len(weights)} entries and components has {len(components)}; match them")
         weights = tuple(expression(f"weights[{i}]", weight, [t]) for i, weight in enumerate(weights))
         components = tuple(as_law(f"components[{i}]", law) for i, law in enumerate(components))
-        self._store(weights=summing_to_one("weights", weights), components=components)
+        self._store(weights=summing_to_one("weights", given, weights), components=components)
         signs = [holds(weight, strict=False) and not weight.has(t) for weight in self.weights]
         if not all(signs):
             self._check_density()

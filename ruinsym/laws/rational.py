@@ -16,15 +16,15 @@ from ..calculus.laurent import laurent
 from ..calculus.named import Real
 from ..calculus.special import GammaDensity, GammaQ
 from ..foundation import limits
-from ..foundation.arguments import ROUNDING, distribution, holds, positive, sequence, square_matrix, whole
-from ..foundation.errors import ModelError
+from ..foundation.arguments import positive, whole
 from ..foundation.variables import s, y
+from ..foundation.vectors import aligned, distribution, exact_rows, square_matrix, vector
 from ..numerics.floats import as_double, evaluated
 from ..numerics.panels import Interpolant
+from .exact_polynomials import phase_type_transform
 from .law import Law
 from .rational_transform import RationalTransform, rates_of
-
-Rows = tuple[tuple[sp.Expr, ...], ...]
+from .subgenerator import balanced, check_subgenerator, excesses
 
 
 @dataclass(frozen=True, repr=False)
@@ -196,7 +196,7 @@ class Hypoexponential(SumOfExponentials):
     rates: Any
 
     def __post_init__(self) -> None:
-        rates = sequence("rates", self.rates, limits.LAW_ORDER)
+        rates = vector("rates", self.rates, limits.LAW_ORDER)
         self._store(rates=tuple(positive(f"rates[{i}]", rate) for i, rate in enumerate(rates)))
 
     @property
@@ -228,9 +228,13 @@ class PhaseType(RationalLaw):
     subgenerator: Any
 
     def __post_init__(self) -> None:
-        initial = distribution("initial", self.initial, limits.PHASES)
-        rows = square_matrix("subgenerator", self.subgenerator, len(initial))
-        self._store(initial=initial, subgenerator=checked_subgenerator("subgenerator", rows))
+        initial, matrix = aligned(self.initial, self.subgenerator)
+        initial = distribution("initial", initial, limits.LAW_ORDER)
+        given = square_matrix("subgenerator", matrix, len(initial))
+        rows = exact_rows("subgenerator", given)
+        rows = balanced("subgenerator", rows, excesses(rows), given)
+        check_subgenerator("subgenerator", rows)
+        self._store(initial=initial, subgenerator=rows)
 
     @property
     def _phase_type(self) -> tuple[sp.Matrix, sp.Matrix]:
@@ -238,6 +242,8 @@ class PhaseType(RationalLaw):
 
     @cached_property
     def _rational(self) -> RationalTransform:
+        if all(entry.is_Rational for row in (self.initial, *self.subgenerator) for entry in row):
+            return RationalTransform.of_polynomials(*phase_type_transform(self.initial, self.subgenerator))
         # By the determinant lemma, 1 - α (sI - T)⁻¹ t = det(sI - T - tα) / det(sI - T).
         initial, rates = self._phase_type
         restarted = rates - rates * sp.ones(rates.rows, 1) * initial
@@ -258,33 +264,3 @@ class PhaseType(RationalLaw):
             phase = (generator.random(alive.size)[:, None] >= moves[phase]).sum(axis=1)
             alive, phase = alive[phase < len(rates)], phase[phase < len(rates)]
         return total
-
-
-def checked_subgenerator(name: str, rows: Rows, absorbing: bool = True) -> Rows:
-    """Return rows with no negative rate and no positive sum, from each of which absorption can be reached."""
-    checked = []
-    for i, row in enumerate(rows):
-        for j, rate in enumerate(row):
-            if i != j and not holds(rate, strict=False):
-                raise ModelError(f"{name}[{i}][{j}] is a rate between phases and cannot be negative, got {rate}")
-        total = sp.Add(*row)
-        if total.is_number and row[i].is_number and abs(total) < ROUNDING * abs(row[i]):
-            row, total = (*row[:i], row[i] - total, *row[i + 1 :]), sp.S.Zero
-        if not holds(-total, strict=False):
-            raise ModelError(f"{name}[{i}] must sum to zero or less, got {total}; make its diagonal more negative")
-        checked.append(row)
-    exits = {i for i, row in enumerate(checked) if sp.Add(*row) != 0}
-    trapped = set(range(len(rows))) - reachable(sp.Matrix(checked).T, exits)
-    if trapped and absorbing:
-        raise ModelError(f"{name} never leaves phases {sorted(trapped)}; give one of their rows a negative sum")
-    return tuple(checked)
-
-
-def reachable(rates: sp.Matrix, start: set[int]) -> set[int]:
-    """Return the phases that nonzero rates lead to from `start`, those included."""
-    found, pending = set(start), list(start)
-    for i in pending:
-        new = {j for j in range(rates.cols) if rates[i, j] != 0} - found
-        found |= new
-        pending += new
-    return found

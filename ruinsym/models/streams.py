@@ -11,12 +11,13 @@ from ..calculus.balls import numeric_sign
 from ..calculus.exponential_polynomial import ExpPoly
 from ..calculus.named import Quadrature
 from ..foundation import limits
-from ..foundation.arguments import ROUNDING, distribution, expression, holds, nonnegative, positive, square_matrix
+from ..foundation.arguments import expression, holds, nonnegative, positive, shown
 from ..foundation.errors import ModelError, Unsupported
 from ..foundation.value import Value
 from ..foundation.variables import t, y
+from ..foundation.vectors import Rows, aligned, distribution, exact_rows, square_matrix
 from ..laws.law import Law, as_law
-from ..laws.rational import checked_subgenerator, reachable
+from ..laws.subgenerator import balanced, check_subgenerator, reachable
 
 
 @dataclass(frozen=True, repr=False)
@@ -136,19 +137,22 @@ class MarkovClaims(Stream):
     initial: Any
 
     def __post_init__(self) -> None:
-        initial = distribution("initial", self.initial, limits.PHASES)
-        quiet = [list(row) for row in square_matrix("D0", self.D0, len(initial))]
-        marked = square_matrix("D1", self.D1, len(initial))
+        initial, D0, D1 = aligned(self.initial, self.D0, self.D1)
+        initial = distribution("initial", initial, limits.PHASES)
+        given_quiet = square_matrix("D0", D0, len(initial))
+        given_marked = square_matrix("D1", D1, len(initial))
+        quiet = exact_rows("D0", given_quiet)
+        marked = exact_rows("D1", given_marked)
         for i, row in enumerate(marked):
             for j, rate in enumerate(row):
                 nonnegative(f"D1[{i}][{j}]", rate)
-            total = sp.expand(sp.Add(*row, *quiet[i]))
-            if total.is_number and quiet[i][i].is_number and abs(total) < ROUNDING * abs(quiet[i][i]):
-                quiet[i][i] -= total
-            elif total != 0 and sp.cancel(total) != 0:
-                raise ModelError(f"row {i} of D0 + D1 must sum to zero, got {total}; adjust D0[{i}][{i}]")
-        rows = checked_subgenerator("D0", tuple(map(tuple, quiet)), absorbing=False)
-        self._store(D0=rows, D1=marked, sizes=_independent("claims", self.sizes), initial=initial)
+        given = [first + second for first, second in zip(given_quiet, given_marked, strict=True)]
+        quiet = balanced("D0 + D1", quiet, _row_sums(quiet, marked), given)
+        for i, total in enumerate(_row_sums(quiet, marked)):
+            if total != 0 and sp.cancel(total) != 0:
+                raise ModelError(f"row {i} of D0 + D1 must sum to zero, got {shown(total)}; adjust D0[{i}][{i}]")
+        check_subgenerator("D0", quiet, absorbing=False)
+        self._store(D0=quiet, D1=marked, sizes=_independent("claims", self.sizes), initial=initial)
 
     @cached_property
     def outflow(self) -> sp.Expr:
@@ -190,6 +194,10 @@ class StableNoise(Stream):
     @property
     def outflow(self) -> sp.Expr:
         return sp.S.Zero
+
+
+def _row_sums(quiet: Rows, marked: Rows) -> list[sp.Expr]:
+    return [sp.expand(sp.Add(*first, *second)) for first, second in zip(quiet, marked, strict=True)]
 
 
 def _independent(name: str, value: Any) -> Law:
