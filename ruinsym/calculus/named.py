@@ -10,7 +10,7 @@ import sympy as sp
 
 from ..foundation.arguments import decimal
 from ..foundation.identity import fingerprint
-from ..foundation.printing import Glyph, name_latex
+from ..foundation.printing import Glyph, Scoped, Transparent, name_latex
 from ..foundation.variables import parameters_of, s
 from .arithmetic import Arithmetic
 from .balls import Balls, certified, to_sympy
@@ -163,7 +163,7 @@ class Tabulated(Certified):
         return True
 
 
-class Quadrature(sp.Integral):
+class Quadrature(Scoped, sp.Integral):
     """An integral that evaluates by our own quadrature, and only when asked.
 
     SymPy evaluates whatever it takes for a number merely to sort or print it, so this does not count as one.
@@ -233,10 +233,8 @@ def _members(definition: Definition, arguments: tuple[sp.Expr, ...], bits: int) 
     return Balls().members(definition, arguments)
 
 
-class Real(Certified):
+class Real(Transparent, Certified):
     """A sum whose complex terms come in conjugate pairs. It prints as that sum, and evaluates to a real number."""
-
-    precedence = 40  # that of a sum, so that printers bracket it
 
     @classmethod
     def eval(cls, total: sp.Expr) -> sp.Expr | None:
@@ -251,15 +249,8 @@ class Real(Certified):
     def _eval_is_extended_real(self) -> bool:
         return True
 
-    def _sympystr(self, printer: Any) -> str:
-        return printer._print(self.args[0])
-
     def _pretty(self, printer: Any) -> Any:
         return printer._print(self.args[0])
-
-    def _latex(self, printer: Any, exp: str | None = None) -> str:
-        inside = printer._print(self.args[0])
-        return rf"\left({inside}\right)^{{{exp}}}" if exp else inside
 
 
 def plain(expr: sp.Basic) -> sp.Basic:

@@ -46,12 +46,19 @@ def peaks(expr: sp.Expr, variable: sp.Symbol, balls: Balls, start: arb, length: 
     for term in _steep_terms(expr, variable):
 
         def height(offset: float, term: sp.Expr = term) -> float:
-            value = abs(balls.at({variable: acb(start + offset)})(term)).upper()
-            logarithm = float(value.log()) + math.log(offset)
+            there = balls.at({variable: acb(start + offset)})
+            logarithm = math.log(offset) + sum(_log_modulus(factor, there) for factor in sp.Mul.make_args(term))
             return logarithm if math.isfinite(logarithm) else -math.inf
 
         found += climbed(height, _offsets(length))
     return found
+
+
+def _log_modulus(factor: sp.Expr, balls: Balls) -> float:
+    """An exponential is left untaken: far from a peak, the ball around it has no digits."""
+    if isinstance(factor, sp.exp):
+        return float(balls(factor.args[0]).real)
+    return float(abs(balls(factor)).upper().log())
 
 
 def _offsets(length: float) -> list[float]:

@@ -98,7 +98,10 @@ def _tail_marks(integrand: Integrand, start: arb, farthest: float, tolerance: ar
     for octave in _SEARCHED_OCTAVES:
         offsets.append(arb(2) ** octave)
         mass = abs(integrand((start + offsets[-1]).mid()).mid()) * offsets[-1]
-        masses.append(mass.mid() if mass.is_finite() else arb(0))
+        if not mass.is_finite():
+            # A point without a value is no sign that the mass has ended.
+            mass = masses[-1] if masses else arb(0)
+        masses.append(mass.mid())
         if masses[-1] > masses[top]:
             top = len(masses) - 1
         if len(masses) > 2 and offsets[-2] > farthest and _has_ended(masses[top], masses[-2], masses[-1], tolerance):
@@ -112,7 +115,7 @@ def _tail_marks(integrand: Integrand, start: arb, farthest: float, tolerance: ar
 
 def _has_ended(most: arb, before: arb, last: arb, tolerance: arb) -> bool:
     """Whether two marks in a row hold nothing, after a fall faster than any power."""
-    return bool(0 < before < most * tolerance / 1e6 and last < before / 1e9)
+    return bool(before < most * tolerance / 1e6 and last <= before / 1e9)
 
 
 def _placed(start: arb, offsets: list[arb]) -> list[arb]:

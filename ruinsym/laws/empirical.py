@@ -15,6 +15,7 @@ from ..calculus.named import Certified, Handle
 from ..foundation.arguments import decimal, expression, positive, shown
 from ..foundation.errors import ModelError
 from ..foundation.identity import fingerprint
+from ..foundation.printing import Typeset
 from ..foundation.variables import y
 from .law import Law
 from .table import Table, TableTail
@@ -87,7 +88,7 @@ class Sample(Table):
         return 1 - np.searchsorted(self.values, points, side="right") / self.values.size
 
 
-class SampleTransform(Certified):
+class SampleTransform(Typeset, Certified):
     """The mean of Y^k exp(-sY) over a sample; the arguments are the sample, k and s."""
 
     def fdiff(self, argindex: int = 1) -> sp.Expr:
@@ -100,10 +101,10 @@ class SampleTransform(Certified):
         sizes = ((acb(p) / q, count) for p, q, count in sample.fractions)
         return sum(count * size**power * (-point * size).exp() for size, count in sizes) / sample.values.size
 
-    def _latex(self, printer: Any, exp: str | None = None) -> str:
+    def _as_latex(self, printer: Any) -> str:
         size, count = sp.Symbol("Y_i"), self.args[0].definition.values.size
         term = printer._print(size ** self.args[1] * sp.exp(-self.args[2] * size))
-        return rf"\left(\frac{{1}}{{{count}}} \sum_{{i=1}}^{{{count}}} {term}\right)" + (f"^{{{exp}}}" if exp else "")
+        return rf"\left(\frac{{1}}{{{count}}} \sum_{{i=1}}^{{{count}}} {term}\right)"
 
 
 @dataclass(frozen=True, repr=False)

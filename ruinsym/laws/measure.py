@@ -10,8 +10,8 @@ import sympy as sp
 from ..calculus.named import Quadrature
 from ..foundation.value import Value
 from ..foundation.variables import y
-from ..numerics.floats import as_double, evaluated
-from ..numerics.panels import Interpolant
+from ..numerics.floats import as_double, evaluated, exactly
+from ..numerics.panels import TINY, Interpolant
 from .density_table import narrow_peaks, with_singular_masses
 
 #: Tables reach this many powers of two on either side of a measure's scale.
@@ -139,7 +139,19 @@ class Measure(Value, ABC):
             waves = int(min(reach * np.abs(s.imag).max() / 6, 4000)) + 2
             edges = np.union1d(edges, np.linspace(edges[0], reach, waves))
             points, weights = self._density_table.mass_rule(edges)
-            points, weights = points[weights != 0], weights[weights != 0]
+            held = np.abs(weights) > TINY
+            points, weights = points[held], weights[held]
             with np.errstate(all="ignore"):
                 result = result + np.array([-np.expm1(-point * points) @ weights for point in s.ravel()])
+                result = self._with_far_tail(s.ravel(), result, points[-1], weights[-1])
         return result.reshape(s.shape)
+
+    def _with_far_tail(self, s: np.ndarray, sums: np.ndarray, last: float, mass: float) -> np.ndarray:
+        """Return the sums, with the exact exponent where s is so far left that sizes past the table count."""
+        if s.real.min() >= 0 or any(last < as_double(kink) for kink in self._kinks):
+            return sums
+        is_short = (s.real < 0) & (s.real > -as_double(self._decay))
+        is_short &= ~(abs(mass) * np.exp(-s.real * last) < 1e-18 * np.abs(sums)) & np.isfinite(sums)
+        for place in np.flatnonzero(is_short):
+            sums[place] = as_double(self._exponent(exactly(s[place])))
+        return sums

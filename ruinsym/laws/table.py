@@ -10,7 +10,7 @@ import sympy as sp
 from ..calculus.arithmetic import Arithmetic
 from ..calculus.named import Definition, Handle, Tabulated
 from ..foundation.arguments import decimal
-from ..foundation.printing import escaped
+from ..foundation.printing import Typeset, escaped
 
 
 class Table(Definition):
@@ -48,7 +48,7 @@ class Table(Definition):
         return sp.S.Zero
 
 
-class _OfTable(Tabulated):
+class _OfTable(Typeset, Tabulated):
     """A function of a table. It shows the table's label, since a model may hold several."""
 
     letter: str
@@ -62,12 +62,11 @@ class _OfTable(Tabulated):
     def switches(self) -> list[sp.Expr]:
         return [self.args[1] - decimal(kink) for kink in self.table.kinks]
 
-    def _sympystr(self, printer: Any) -> str:
+    def _as_text(self, printer: Any) -> str:
         return f"{self.letter}[{self.table}]({printer._print(self.args[1])})"
 
-    def _latex(self, printer: Any, exp: str | None = None) -> str:
-        text = rf"{self.letter_tex}_{{{escaped(repr(self.table))}}}{{\left({printer._print(self.args[1])}\right)}}"
-        return text if exp is None else f"{text}^{{{exp}}}"
+    def _as_latex(self, printer: Any) -> str:
+        return rf"{self.letter_tex}_{{{escaped(repr(self.table))}}}{{\left({printer._print(self.args[1])}\right)}}"
 
 
 class TableDensity(_OfTable):

@@ -14,7 +14,7 @@ from ..calculus.arithmetic import Arithmetic
 from ..calculus.balls import Balls
 from ..calculus.named import Certified, Handle
 from ..foundation.errors import AccuracyError, Divergent
-from ..foundation.printing import escaped
+from ..foundation.printing import Typeset, escaped
 from ..numerics.panels import TINY
 from .law_table import LawTable
 from .table import TableDensity
@@ -104,7 +104,7 @@ def moment_of(table: LawTable, order: int) -> float:
     return float(total.ball().real)
 
 
-class TableIntegral(Certified):
+class TableIntegral(Typeset, Certified):
     """E[Y^k exp(-sY); Y ≤ upper] for a tabulated law; the arguments are the table, k, s and the upper end."""
 
     @classmethod
@@ -147,12 +147,11 @@ class TableIntegral(Certified):
         size = sp.Symbol("Y")
         return printer._print(size**power * sp.exp(-point * size)), None if upper is sp.oo else printer._print(upper)
 
-    def _sympystr(self, printer: Any) -> str:
+    def _as_text(self, printer: Any) -> str:
         term, upper = self._parts(printer)
         return f"E[{self.args[0].definition}]({term}" + (")" if upper is None else f"; Y <= {upper})")
 
-    def _latex(self, printer: Any, exp: str | None = None) -> str:
+    def _as_latex(self, printer: Any) -> str:
         term, upper = self._parts(printer)
         inside = term if upper is None else rf"{term};\ Y \le {upper}"
-        text = rf"E_{{{escaped(repr(self.args[0].definition))}}}\left[{inside}\right]"
-        return text if exp is None else f"{text}^{{{exp}}}"
+        return rf"E_{{{escaped(repr(self.args[0].definition))}}}\left[{inside}\right]"

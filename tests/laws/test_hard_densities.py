@@ -47,3 +47,14 @@ def test_a_step_next_to_the_edge_of_a_panel_is_found():
 def test_a_limit_below_the_whole_density_leaves_a_fixed_claim(law):
     limited = rs.Claims(1, law).sizes.limited(1)
     close(*(rs.solve(rs.cramer_lundberg(1.25, 1, claims), RUIN)(2) for claims in (limited, rs.Degenerate(1))), 1e-8)
+
+
+def test_the_exponent_counts_the_tail_beyond_the_range_of_doubles():
+    rate = 0.9999
+    for law in (rs.Claims(1, stats.expon(1)).sizes, rs.Density(sp.Piecewise((0, y < 1), (sp.exp(1 - y), True)))):
+        close(law._exponent_values(np.array([-rate])), 1 - np.exp(rate) / (1 - rate), 1e-9)
+
+
+def test_a_tail_lighter_than_any_exponential_has_a_coefficient():
+    rate = float(rs.adjustment_coefficient(rs.cramer_lundberg(1.5, 1, rs.Weibull(2, 1))))
+    close(np.sqrt(np.pi) * np.exp(rate**2 / 4) * stats.norm.cdf(rate / np.sqrt(2)), 1.5)

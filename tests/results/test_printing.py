@@ -42,7 +42,7 @@ def own_classes():
         is_ours = (kind.__module__ or "").startswith("ruinsym")
         if is_ours and not kind.__subclasses__() and (hasattr(kind, "_latex") or hasattr(kind, "_sympystr")):
             found.add(kind)
-    return sorted(found - {named.Real, Computed}, key=lambda kind: kind.__name__)
+    return sorted(found - {Computed}, key=lambda kind: kind.__name__)
 
 
 @cache
