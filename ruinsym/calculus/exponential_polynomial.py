@@ -6,6 +6,7 @@ from math import comb, factorial
 import sympy as sp
 
 from ..foundation import limits
+from ..foundation.arguments import shown
 from ..foundation.errors import Divergent
 from .assumptions import Assumptions
 from .balls import vanishes
@@ -118,7 +119,7 @@ class ExpPoly:
         if upper is sp.oo:
             for rate in self.orders():
                 if assumed.compare(real_part(rate), usual=-1) >= 0:
-                    raise Divergent(f"the integrand does not decay: it has a term with exponential rate {rate}")
+                    raise Divergent(f"the integrand does not decay: it has a term with exponential rate {shown(rate)}")
         primitive = self.antiderivative(assumed)
         return (0 if upper is sp.oo else primitive.at(upper)) - primitive.at(lower)
 

@@ -4,6 +4,7 @@ import numpy as np
 import sympy as sp
 
 from ..calculus.stairs import has_stairs
+from ..foundation.arguments import shown
 from ..foundation.errors import Divergent, ModelError, Unsupported
 from ..foundation.variables import x
 from ..numerics.floats import as_double, evaluated
@@ -24,7 +25,7 @@ def check_steps(equation: CostEquation) -> None:
     for name, payment in (("penalty", equation.costs.penalty), ("cost", equation.costs.per_claim)):
         if has_stairs(payment):
             raise Unsupported(
-                f"the {name} {payment} has endlessly many steps in y, which are summed only in a closed form, for "
+                f"the {name} {shown(payment)} has endlessly many steps in y, which are summed only in a closed form, for "
                 "claims with a rational transform; write the steps that matter as a Piecewise, or use rs.simulate"
             )
 
@@ -43,7 +44,7 @@ def check_running_cost(equation: CostEquation) -> None:
         suspects = points[evaluated(argument, {x: points}) < 0]
         if (unreal := suspects[np.isnan(evaluated(cost, {x: suspects}))]).size:
             raise ModelError(
-                f"cost must be real wherever the surplus can be, but {cost} is not at x = {unreal[0]:.3g}; "
+                f"cost must be real wherever the surplus can be, but {shown(cost)} is not at x = {unreal[0]:.3g}; "
                 "state it there with a Piecewise"
             )
     for power in powers:
@@ -64,4 +65,4 @@ def _check_zeros_of(denominator: sp.Expr, cost: sp.Expr, points: np.ndarray) -> 
     sides = np.array([-1, 1]) * (upper - points[0])
     near, nearer = (np.abs(evaluated(cost, {x: zero + share * sides})) * share for share in (_NEAR, _NEARER))
     if (nearer > 0.99 * near).any():
-        raise Divergent(f"the cost {cost} has a pole at x = {zero:.6g}, so its integral is infinite; cap it")
+        raise Divergent(f"the cost {shown(cost)} has a pole at x = {zero:.6g}, so its integral is infinite; cap it")

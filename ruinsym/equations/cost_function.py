@@ -8,6 +8,7 @@ from ..calculus.named import Quadrature
 from ..calculus.pieces import pieces, resolved, switches
 from ..calculus.real_form import real_form
 from ..calculus.stairs import has_stairs, stair_integral
+from ..foundation.arguments import shown
 from ..foundation.errors import Divergent, Unsupported
 from ..foundation.variables import x, y
 from ..laws.law import Law
@@ -28,7 +29,7 @@ def expectation(function: sp.Expr, density: ExpPoly, assumed: Assumptions, what:
     try:
         total = (stair_integral if has_stairs(function) else _piecewise_integral)(function, density, assumed)
     except Divergent:
-        raise Divergent(f"the {what} {function} grows faster in y than the claim density decays") from None
+        raise Divergent(f"the {what} {shown(function)} grows faster in y than the claim density decays") from None
     return None if total is None else real_form(total)
 
 

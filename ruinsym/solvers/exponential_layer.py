@@ -18,6 +18,7 @@ from ..equations.arrivals import Vector
 from ..equations.first_order import Component, FirstOrder
 from ..equations.layers import Layer
 from ..equations.long_run import endless_cost
+from ..foundation.arguments import shown
 from ..foundation.errors import Divergent
 from ..foundation.variables import s, x
 from ..numerics.exponential_sum import Term
@@ -64,7 +65,7 @@ class ExponentialLayer(LayerSolution):
                 continue
             if equation.assumed.compare(growing[0].expr, speed) <= 0:
                 raise Divergent(
-                    f"the cost grows like exp({rate * x}), and its expected value grows faster than the discount and "
+                    f"the cost grows like exp({shown(rate * x)}), and its expected value grows faster than the discount and "
                     "the chance of ruin bring it down; raise the discount or add a barrier"
                 )
 

@@ -6,10 +6,15 @@ import numpy as np
 import pytest
 import sympy as sp
 from common import POINTS, VALUES, agrees_with_simulation, classical, close, delta, symbolic, values
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.integrate import quad
 from sympy import cos, exp, floor, sin
 
 import ruinsym as rs
 from ruinsym import x, y, z
+from ruinsym.calculus.waves import for_quadrature
+from ruinsym.numerics.floats import evaluated
+from ruinsym.numerics.panels import rule
 
 OMEGA = rs.symbols("omega")
 noisy = rs.cramer_lundberg(1.5, 1, rs.Exponential(1), 0.5)
@@ -98,3 +103,11 @@ def test_a_cost_without_a_value_is_refused_with_the_reason(cost, discount, error
 def test_steps_that_quadrature_would_miss_are_refused():
     with pytest.raises(rs.Unsupported, match="steps in y"):
         rs.solve(rs.cramer_lundberg(1.5, 1, rs.Gamma(1.5, 1.5)), rs.ClaimCosts(sp.ceiling(y), 0.1))
+
+
+def test_a_faded_wave_keeps_its_integral_against_a_power_tail():
+    edges = [0, *np.geomspace(0.1, 1e6, 30)]
+    function, cuts = for_quadrature(cos(y), y, edges)
+    points, weights = rule(*sliding_window_view(np.union1d(edges, cuts), 2).T)
+    got = (evaluated(function, {y: points}) * 24 / (2 + points) ** 4 * weights).sum()
+    close(got, quad(lambda v: 24 / (2 + v) ** 4, 0, np.inf, weight="cos", wvar=1, epsabs=1e-12)[0])
