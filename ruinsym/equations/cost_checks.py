@@ -25,8 +25,8 @@ def check_steps(equation: CostEquation) -> None:
     for name, payment in (("penalty", equation.costs.penalty), ("cost", equation.costs.per_claim)):
         if has_stairs(payment):
             raise Unsupported(
-                f"the {name} {shown(payment)} has endlessly many steps in y, which are summed only in a closed form, for "
-                "claims with a rational transform; write the steps that matter as a Piecewise, or use rs.simulate"
+                f"the {name} {shown(payment)} has endlessly many steps in y, which are summed only in a closed "
+                "form, for rational claims; write the steps that matter as a Piecewise, or use rs.simulate"
             )
 
 

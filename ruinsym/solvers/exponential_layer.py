@@ -65,8 +65,8 @@ class ExponentialLayer(LayerSolution):
                 continue
             if equation.assumed.compare(growing[0].expr, speed) <= 0:
                 raise Divergent(
-                    f"the cost grows like exp({shown(rate * x)}), and its expected value grows faster than the discount and "
-                    "the chance of ruin bring it down; raise the discount or add a barrier"
+                    f"the cost grows like exp({shown(rate * x)}), and its expected value grows faster than the "
+                    "discount and the chance of ruin bring it down; raise the discount or add a barrier"
                 )
 
     def _particular(self) -> dict[Component, ExpPoly]:
