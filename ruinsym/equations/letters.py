@@ -1,7 +1,7 @@
 """Letters for our own functions that are none of the user's."""
 
 from collections.abc import Iterable
-from itertools import count
+from itertools import count, islice
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -20,8 +20,10 @@ def free_letter(letter: str, functions: Iterable[type[AppliedUndef]]) -> str:
     taken = {function.__name__.partition("_")[0] for function in functions}
     if letter not in taken:
         return letter
-    spare = "FGHLNR" if letter[0].isupper() else "pkrejo"
-    return next(new for times in count(1) for one in spare if (new := one * times) not in taken)
+    letters = "FGLNRH" if letter[0].isupper() else "pkrj"
+    spare = (new for times in count(1) for one in letters if (new := one * times) not in taken)
+    # Each letter that is taken has a spare one of its own.
+    return next(islice(spare, sorted(taken).index(letter), None))
 
 
 def stand_in(measure: Measure) -> type[AppliedUndef]:

@@ -57,7 +57,7 @@ class Convolved(Notation):
 
 def positive_root(function: sp.Expr) -> sp.Expr:
     """Return the named positive root of a convex Lundberg function."""
-    label = unused_letter(("rho", "gamma", "eta", "xi"), [function])
+    label = unused_letter(("rho", "eta", "xi", "zeta"), [function])
     return Crossing(
         label, function, (sp.S.Zero, sp.oo), sp.S.One, "the positive root", "Ψ(s) = δ has no positive root"
     ).names[0]

@@ -10,7 +10,7 @@ from ..calculus.special import Special
 from ..foundation.printing import Naming, name_latex
 from ..foundation.variables import VARIABLES, s, t, y
 
-_GREEK = ("rho", "gamma", "eta", "xi", "zeta", "omega", "nu", "kappa", "theta", "chi", "sigma", "phi")
+_GREEK = ("rho", "eta", "xi", "zeta", "omega", "nu", "kappa", "theta", "chi", "sigma", "phi")
 _CAPITALS = tuple("HFBALNRSTC")
 _SMALL = tuple("pkrgwhf")
 

@@ -60,6 +60,10 @@ def test_a_function_of_ours_is_none_of_the_users():
     given = sp.Function("H")
     (stated,) = rs.equation(classical, rs.OperatingCost(given(x), 0.1)).integro_differential
     assert {slope.expr.func for slope in stated.atoms(sp.Derivative)} == {sp.Function("F")}
+    model = rs.cramer_lundberg(2, 1, rs.Density(sp.Function("g")(y)))
+    series = rs.equation(model, rs.GerberShiu(sp.Function("m")(y), 0.1)).compound_geometric
+    names = [series.lhs.func.__name__, *map(str, series.rhs.function.args[::2]), "g", "m"]
+    assert len(set(names)) == 5
 
 
 JOINT = rs.solve(symbolic.with_threshold(2, alpha), rs.RuinDensity(delta, surplus=u, deficit=y, previous=z))
