@@ -15,6 +15,7 @@ from .assumptions import Assumptions
 from .exponential_polynomial import ExpPoly
 from .pieces import pieces
 from .polynomials import coefficients
+from .provided import Provided, conditional
 
 #: A letter is ("D", None), ("T", s), ("E", s), or ("f", f) for multiplication by a function of x.
 Letter = tuple[str, Any]
@@ -95,22 +96,32 @@ class Operator:
         return hash(Operator)
 
     def __call__(self, function: Any) -> sp.Expr:
-        """Apply the operator to an expression in x. Piecewise exponential polynomials are integrated in closed form."""
+        """Apply the operator to an expression in x. Piecewise exponential polynomials are integrated in closed form.
+
+        If that takes an order of symbols, or an integral's being finite, the result carries the condition.
+        """
         function = expression("function", function, VARIABLES.values())
+        assumed = Assumptions()
+        for part in function.atoms(Provided):
+            if not part.definition.is_implicit:
+                assumed.conditions += part._conditions
+                function = function.xreplace({part: part.doit()})
         total = sp.S.Zero
         for word, coefficient in self._terms.items():
             value = function
             for kind, argument in reversed(word):
-                value = (
-                    value.diff(x)
-                    if kind == "D"
-                    else argument * value
-                    if kind == "f"
-                    else _integrated(kind, argument, value)
-                )
+                if kind == "D":
+                    value = value.diff(x)
+                elif kind == "f":
+                    value = argument * value
+                else:
+                    value = _integrated(kind, argument, value, assumed)
             total += coefficient * value
         terms = ExpPoly.parse(total, x)
-        return total if terms is None else ExpPoly((r, k, sp.factor(a)) for r, k, a in terms).at(x)
+        if terms is not None:
+            total = ExpPoly((r, k, sp.factor(a)) for r, k, a in terms).at(x)
+        # Where two rates meet, the formula shows it by dividing by zero.
+        return conditional(total, [condition for condition in assumed.conditions if not isinstance(condition, sp.Ne)])
 
     def expand(self) -> "Operator":
         """Return the same operator, shown as a sum and not as a product."""
@@ -210,9 +221,9 @@ def _rule(first: Letter, second: Letter | None = None) -> list[tuple[Any, Word]]
     return None
 
 
-def _integrated(kind: str, rate: sp.Expr, function: sp.Expr) -> sp.Expr:
+def _integrated(kind: str, rate: sp.Expr, function: sp.Expr, assumed: Assumptions) -> sp.Expr:
     """Apply T or E. Both integrate e^(r(x - v)) f(v): T over v > x with r = rate, E over 0 < v < x with r = -rate."""
-    r, assumed = rate if kind == "T" else -rate, Assumptions()
+    r = rate if kind == "T" else -rate
     parts = [(a, b, ExpPoly.parse(f * sp.exp(-r * x), x)) for a, b, f in pieces(function, x, sp.S.Zero, sp.oo, assumed)]
     closed = [(a, b, terms) for a, b, terms in parts if terms is not None]
     if len(closed) < len(parts):

@@ -11,6 +11,7 @@ from ..calculus.assumptions import Assumptions
 from ..calculus.exponential_polynomial import ExpPoly, real_part
 from ..calculus.named import Quadrature
 from ..calculus.pieces import cuts, pieces
+from ..calculus.provided import provided
 from ..foundation.arguments import expression
 from ..foundation.errors import ModelError
 from ..foundation.variables import s, y
@@ -78,9 +79,12 @@ class GivenDensity(Measure):
         return float(as_double(Quadrature(self.density.subs(y, size), (size, exactly(lower), exactly(upper)))))
 
     def _moment(self, order: int) -> sp.Expr:
+        return provided(_moment_of, self, sp.Integer(order))
+
+    def _moment_under(self, order: int, assumed: Assumptions) -> sp.Expr:
+        """Return a moment, for the order of the density's kinks that `assumed` then holds."""
         parts = [
-            (a, b, ExpPoly.parse(y**order * f, y))
-            for a, b, f in pieces(self.density, y, sp.S.Zero, sp.oo, Assumptions())
+            (a, b, ExpPoly.parse(y**order * f, y)) for a, b, f in pieces(self.density, y, sp.S.Zero, sp.oo, assumed)
         ]
         if all(terms is not None for _, _, terms in parts):
             return sp.Add(*(terms.integral(a, b, Assumptions()) for a, b, terms in parts if terms))
@@ -90,6 +94,10 @@ class GivenDensity(Measure):
             if far > 0.999 * near > 0:
                 return sp.oo
         return self._integral_of(y**order)
+
+
+def _moment_of(assumed: Assumptions, measure: GivenDensity, order: sp.Integer) -> sp.Expr:
+    return measure._moment_under(int(order), assumed)
 
 
 @dataclass(frozen=True, repr=False)

@@ -71,3 +71,21 @@ def test_the_annihilator_of_a_law_has_the_least_order():
 def test_operators_render():
     assert ((beta * I + D) ** 2).latex() == r"\left(\beta\,\mathcal{I} + \mathcal{D}\right)^{2}"
     assert repr(s1 * DicksonHipp(s1) - I) == "-I + s1*DicksonHipp(s1)"
+
+
+def test_a_result_carries_the_condition_that_its_integral_is_finite():
+    rate, growth = rs.symbols("rho a")
+    result = rs.DicksonHipp(rate)(sp.exp(growth * x))
+    assert result.subs({rate: 3, growth: 1}) == sp.exp(x) / 2
+    assert sp.simplify((rate * rs.I - rs.D)(result)) == sp.exp(growth * x)
+    with pytest.raises(rs.ModelError, match="holds only if rho > a"):
+        result.subs({rate: 1, growth: 3})
+
+
+def test_a_result_carries_the_order_of_its_kinks():
+    first, second = rs.symbols("a b")
+    steps = sp.Piecewise((1, x < first), (0, True)) + sp.Piecewise((2, x < second), (0, True))
+    result = rs.DicksonHipp(0)(steps)
+    assert {result.subs({first: 1, second: 2, x: 0})} == {5}
+    with pytest.raises(rs.ModelError, match="holds only if"):
+        result.subs({first: 2, second: 1})

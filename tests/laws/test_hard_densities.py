@@ -58,3 +58,13 @@ def test_the_exponent_counts_the_tail_beyond_the_range_of_doubles():
 def test_a_tail_lighter_than_any_exponential_has_a_coefficient():
     rate = float(rs.adjustment_coefficient(rs.cramer_lundberg(1.5, 1, rs.Weibull(2, 1))))
     close(np.sqrt(np.pi) * np.exp(rate**2 / 4) * stats.norm.cdf(rate / np.sqrt(2)), 1.5)
+
+
+def test_a_symbolic_moment_holds_for_either_order_of_the_kinks():
+    a, b = rs.symbols("a b")
+    law = rs.Density(sp.Piecewise((2 / (a + b), (y < a) & (y < b)), (1 / (a + b), (y < a) | (y < b)), (0, True)))
+    capped = rs.Density(sp.Piecewise((1 / sp.Min(a, b), y < sp.Min(a, b)), (0, True)))
+    for values in ({a: 1, b: 3}, {a: 3, b: 1}):
+        assert law.mean.subs(values) == sp.Rational(5, 4)
+        assert capped.mean.subs(values) == half
+        close(rs.solve(rs.cramer_lundberg(5, 1, law), RUIN).subs(values)(0), 0.25)
