@@ -72,6 +72,10 @@ class Law(Measure):
             return super()._density_integral(function, upper, variable)
         return (terms * self._rational.density).integral(sp.S.Zero, upper, Assumptions())
 
+    def _capped_integral(self, function: sp.Expr, cap: sp.Expr) -> sp.Expr | None:
+        """Return the mean of a function of min(Y, cap), if the law has a shorter way than by its atoms and density."""
+        return None
+
     def _exponent(self, s: sp.Expr) -> sp.Expr:
         return 1 - self._transform(s)
 

@@ -91,6 +91,10 @@ class Limited(Law):
     def _seams(self) -> np.ndarray:
         return self.law._seams[self.law._seams < float(self.retention)]
 
+    def _integral_of(self, function: sp.Expr) -> sp.Expr:
+        own = self.law._capped_integral(function, self.retention)
+        return super()._integral_of(function) if own is None else own
+
     def _density_integral(self, function: sp.Expr, upper: sp.Expr, variable: sp.Symbol = y) -> sp.Expr:
         return self.law._density_integral(function, sp.Min(upper, self.retention), variable)
 

@@ -105,14 +105,23 @@ def moment_of(table: LawTable, order: int) -> float:
 
 
 class TableIntegral(Typeset, Certified):
-    """E[Y^k exp(-sY); Y ≤ upper] for a tabulated law; the arguments are the table, k, s and the upper end."""
+    """E[Y^k exp(-sY); Y ≤ upper] for a tabulated law; the arguments are the table, k, s and, if finite, the end."""
+
+    nargs = (3, 4)
 
     @classmethod
-    def eval(cls, table: Handle, power: sp.Expr, point: sp.Expr, upper: sp.Expr) -> sp.Expr | None:
-        return sp.S.One if power == 0 and point == 0 and upper is sp.oo else None
+    def eval(cls, table: Handle, power: sp.Expr, point: sp.Expr, upper: sp.Expr | None = None) -> sp.Expr | None:
+        if upper is sp.oo:
+            return cls(table, power, point)
+        return sp.S.One if power == 0 and point == 0 and upper is None else None
+
+    @property
+    def upper(self) -> sp.Expr:
+        return self.args[3] if len(self.args) == 4 else sp.oo
 
     def fdiff(self, argindex: int = 1) -> sp.Expr:
-        table, power, point, upper = self.args
+        table, power, point = self.args[:3]
+        upper = self.upper
         if argindex == 3:
             return -TableIntegral(table, power + 1, point, upper)
         if argindex == 4:
@@ -125,7 +134,7 @@ class TableIntegral(Typeset, Certified):
         table = self.args[0].definition
         power = int(self.args[1])
         point = arithmetic(self.args[2])
-        upper = math.inf if self.args[3] is sp.oo else float(arithmetic(self.args[3]).real)
+        upper = math.inf if self.upper is sp.oo else float(arithmetic(self.upper).real)
         if not point.is_finite() or math.isnan(upper):
             return acb("nan")
         centre = _centre(point, table.decay if math.isinf(upper) else math.inf)
@@ -143,9 +152,10 @@ class TableIntegral(Typeset, Certified):
         return total
 
     def _parts(self, printer: Any) -> tuple[str, str | None]:
-        _, power, point, upper = self.args
+        power, point = self.args[1:3]
         size = sp.Symbol("Y")
-        return printer._print(size**power * sp.exp(-point * size)), None if upper is sp.oo else printer._print(upper)
+        term = printer._print(size**power * sp.exp(-point * size))
+        return term, None if self.upper is sp.oo else printer._print(self.upper)
 
     def _as_text(self, printer: Any) -> str:
         term, upper = self._parts(printer)

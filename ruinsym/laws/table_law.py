@@ -61,7 +61,23 @@ class TableLaw(Law):
         return sp.oo if math.isinf(value) else decimal(float(f"{value:.{_MOMENT_DIGITS}g}")) * self.share**order
 
     def _transform(self, s: sp.Expr) -> sp.Expr:
-        return TableIntegral(self._handle, 0, s * self.share, sp.oo)
+        return TableIntegral(self._handle, 0, s * self.share)
+
+    def _integral_to(self, terms: ExpPoly, upper: sp.Expr) -> sp.Expr:
+        """Return the mean of an exponential polynomial over the sizes up to `upper`."""
+        end = upper if upper is sp.oo else upper / self.share
+        return sp.Add(
+            *(
+                coefficient * self.share**power * TableIntegral(self._handle, power, -rate * self.share, end)
+                for rate, power, coefficient in terms
+            )
+        )
+
+    def _capped_integral(self, function: sp.Expr, cap: sp.Expr) -> sp.Expr | None:
+        terms = ExpPoly.parse(function, y)
+        if terms is None:
+            return None
+        return self._integral_to(terms, cap) + function.subs(y, cap) * self.tail.subs(y, cap)
 
     def _scaled(self, share: sp.Expr) -> Law:
         return replace(self, share=self.share * share)
@@ -106,13 +122,7 @@ class TabulatedDensity(TableLaw):
         terms = ExpPoly.parse(function, variable)
         if terms is None:
             return super()._density_integral(function, upper, variable)
-        end = upper if upper is sp.oo else upper / self.share
-        return sp.Add(
-            *(
-                coefficient * self.share**power * TableIntegral(self._handle, power, -rate * self.share, end)
-                for rate, power, coefficient in terms
-            )
-        )
+        return self._integral_to(terms, upper)
 
 
 @dataclass(frozen=True, repr=False)

@@ -134,6 +134,12 @@ def test_the_adjustment_coefficient_is_the_root_of_the_generating_function(law, 
     close(rs.adjustment_coefficient(rs.cramer_lundberg(premium, 1, law)), root(generating, premium, end), 1e-10)
 
 
+def test_a_discrete_law_takes_a_symbolic_retention():
+    model = rs.cramer_lundberg(3, 1, stats.geom(0.5)).with_excess_of_loss(c, 0.2)
+    capped = root(lambda r: np.exp(r) / 2 + np.exp(2 * r) / 4 + np.exp(3 * r) / 4, 2.7, 2)
+    close(rs.adjustment_coefficient(model).subs(c, 3), capped)
+
+
 def test_a_generating_function_that_ends_too_soon_gives_no_coefficient():
     with pytest.raises(rs.ModelError, match="stops being finite"):
         rs.adjustment_coefficient(rs.cramer_lundberg(3.5, 1, stats.wald()))
