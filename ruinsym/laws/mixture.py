@@ -87,7 +87,7 @@ class Mixture(Law):
             return float(ratio) if ratio.is_finite() else 0.0
 
         scales = [float(law.mean) for law in self.components if law.mean.is_finite] or [1.0]
-        grid = _GRID * float(np.median(scales))
+        grid = np.union1d(_GRID * float(np.median(scales)), self._features())
         for _ in range(3):
             values = [balance(point) for point in grid]
             lowest = int(np.argmin(values))
@@ -95,6 +95,15 @@ class Mixture(Law):
                 return float(grid[lowest])
             grid = np.linspace(grid[max(lowest - 1, 0)], grid[min(lowest + 1, len(grid) - 1)], 21)
         return None
+
+    def _features(self) -> np.ndarray:
+        """Return points at which a component could outweigh the others unseen: its bulk, peaks and kinks."""
+        points = [np.empty(0)]
+        for law in self.components:
+            if law._is_plain and law.density != 0:
+                kinks = np.array([float(kink) for kink in law._kinks])
+                points += [law._scale * np.array([0.5, 1, 2]), law._landmarks, kinks * (1 - 1e-9), kinks * (1 + 1e-9)]
+        return np.concatenate(points)
 
     @property
     def _pairs(self) -> list[tuple[sp.Expr, Law]]:

@@ -68,3 +68,9 @@ def test_a_symbolic_moment_holds_for_either_order_of_the_kinks():
         assert law.mean.subs(values) == sp.Rational(5, 4)
         assert capped.mean.subs(values) == half
         close(rs.solve(rs.cramer_lundberg(5, 1, law), RUIN).subs(values)(0), 0.25)
+
+
+@pytest.mark.parametrize("narrow", [rs.LogNormal(1.2, 1e-4), rs.Uniform(3.3, 3.301)], ids=repr)
+def test_a_narrow_negative_component_is_seen(narrow):
+    with pytest.raises(rs.ModelError, match=r"negative near y = 3\.3"):
+        rs.Mixture([1.01, -0.01], [rs.Exponential(1), narrow])
