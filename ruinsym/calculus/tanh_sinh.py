@@ -22,6 +22,8 @@ _GUARD_BITS = 8
 _LAST_STEP = 18 << _FIRST_LEVEL
 #: After this many subdivisions the error is reported as it stands.
 _MOST_SPLITS = 60
+#: Mass within this share of the length from an end would take too many halvings to reach.
+_CROWDED = 1e-3
 
 
 class Undefined(Exception):
@@ -57,7 +59,8 @@ class _Piece:
         self._edge_terms = arb(0)
         self._sum = acb(0)
         self._moduli = arb(0)
-        self._add(self._term(0, self.level, at_upper=False))
+        #: The modulus of the largest term of the first level, with its step and side.
+        self._largest = (self._add(self._term(0, self.level, at_upper=False)), 0, False)
         self._reach = {at_upper: self._walk_out(at_upper, tolerance) for at_upper in (False, True)}
         self.refine()
 
@@ -109,6 +112,8 @@ class _Piece:
             if not term.is_finite() or (is_near and term.rad() > self._moduli + abs(term.mid())):
                 break
             moduli.append(self._add(term))
+            if moduli[-1] > self._largest[0]:
+                self._largest = (moduli[-1], step, at_upper)
             if is_near and moduli[-1] <= (tolerance * self._moduli).upper():
                 return step
         if len(moduli) < 1 << _FIRST_LEVEL:
@@ -127,10 +132,16 @@ class _Piece:
         self.error = abs(self.value.mid() - before.mid())
 
     def halves(self, tolerance: arb) -> list["_Piece"]:
+        """Split where the mass is: in the middle of the length or of its logarithm, or at a crowd near one end."""
+        _, step, at_upper = self._largest
+        distance = _node(step, _FIRST_LEVEL, flint.ctx.prec)[0]
         if not self.upper.is_finite():
             middle = self.lower + 4 * self.unit
         elif self.lower > 0 and self.upper > 16 * self.lower:
             middle = (self.lower * self.upper).sqrt()
+        elif tolerance.sqrt() < distance < _CROWDED or (self.lower == 0 and not at_upper and distance < _CROWDED):
+            offset = distance * (self.upper - self.lower)
+            middle = self.upper - offset if at_upper else self.lower + offset
         else:
             middle = (self.lower + self.upper) / 2
         ends = pairwise([self.lower, middle.mid(), self.upper])

@@ -105,6 +105,7 @@ def test_an_integral_that_diverges_at_an_end_has_no_finite_ball():
 
 def test_a_limit_far_above_a_narrow_law_changes_nothing():
     close(rs.LogNormal(0, 0.02).limited(100).mean, np.exp(0.02**2 / 2), 1e-14)
+    close(rs.Lomax(1.01, 1).limited(1e20).mean, 100 * (1 - 1e20**-0.01), 1e-14)
     close(rs.Weibull(400, 3).limited(1e6).mean, rs.Weibull(400, 3).mean, 1e-14)
     close(rs.Gamma(10**6 + 0.5, 1).limited(1e9).moment(2), (10**6 + 0.5) * (10**6 + 1.5), 1e-14)
     close(rs.cramer_lundberg(1.5, 1, rs.LogNormal(0, 0.01)).with_excess_of_loss(1000, 0.3).drift, 1.5, 1e-14)
