@@ -25,6 +25,8 @@ from .overshoot import overshoots, require_numbers
 
 #: The seasonal factor is sampled this often in each period of its fastest wave.
 _SAMPLES_PER_WAVE = 400
+#: As the logarithm of a bound on a probability, this says nothing.
+_NO_BOUND = 1e3
 
 
 def _state_range(lundberg: Lundberg) -> tuple[sp.Expr, sp.Expr]:
@@ -147,7 +149,7 @@ def finite_time_bound(model: Any, x: Any, horizon: Any) -> Any:
             except ModelError:
                 if not known:
                     raise
-                return 1e3 * exponent
+                return _NO_BOUND + exponent  # this discount leaves no root, so lead the search to a lower one
             known[exponent] = (
                 float(lundberg.discount * time) - np.log(as_double(least)),
                 float(as_double(lundberg.coefficient)),

@@ -12,8 +12,10 @@ import numpy as np
 import sympy as sp
 
 from ..equations.waits import weighted_transform
+from ..foundation.arguments import decimal
 from ..foundation.variables import y
 from ..laws.law import DOWN, UP, Law
+from ..laws.measure import Measure
 from ..laws.subgenerator import reachable
 from ..models.streams import Claims, Gains, MarkovClaims, RenewalClaims, Stream
 from ..models.treaties import Covered, frequency
@@ -25,14 +27,18 @@ _THETA = sp.Dummy("theta", real=True)
 _BEYOND = 1e100
 
 
-def moment_excess(law: Law, r: float) -> float:
-    """Return E[e^(rY)] - 1."""
+def moment_excess(measure: Measure, r: float) -> float:
+    """Return E[e^(rY)] - 1, or for a Lévy measure the integral of e^(ry) - 1."""
     if r == 0:
         return 0.0
-    if r > 0 and r >= as_double(law._decay):
+    decay = as_double(measure._decay)
+    if r > 0 and r >= decay:
         return np.inf
     with np.errstate(all="ignore"):
-        excess = -float(law._exponent_values(np.array([-r]))[0].real)
+        excess = -float(measure._exponent_values(np.array([-r]))[0].real)
+    if not np.isfinite(excess) and decay < np.inf:
+        # Near the tail's own rate, a quadrature in doubles overflows though the moment does not.
+        return -float(as_double(measure._exponent(decimal(-r))).real)
     return np.inf if np.isnan(excess) else excess
 
 

@@ -15,6 +15,7 @@ from ..laws.rational import Erlang, Exponential
 from ..models.streams import Claims, LevyClaims, MarkovClaims, RenewalClaims, Stream
 from ..numerics.floats import as_double, evaluated
 from ..numerics.panels import rule
+from .growth_rate import moment_excess
 
 #: The waits at which weights are looked at: every unit of time in use, and evenly for weights that oscillate.
 _WAITS = np.union1d(np.geomspace(1e-9, 1e9, 361), np.linspace(0, 50, 201))
@@ -157,9 +158,9 @@ def _integrals_beyond(measure: Measure, r: float, edges: np.ndarray) -> tuple[np
     beyond = np.cumsum(parts[::-1])[::-1]
     last = float(measure._tail_values(edges[-1:])[0] * np.exp(r * edges[-1]))
     slack = float(as_double(measure._decay)) - r
-    rest = last * max(1 / slack, edges[-1])
+    rest = last * max(1 / max(slack, 1e-16 * r), edges[-1])
     if rest < 1e-12 * beyond[0]:
         return beyond, rest
     # With r next to the tail's own rate, much lies past any range; the transform gives the whole.
-    whole = -float(measure._exponent_values(np.array([-r]))[0].real) / r
+    whole = moment_excess(measure, r) / r
     return beyond + (whole - beyond[0]), 1e-11 * whole

@@ -188,7 +188,7 @@ def _best_share(market: _Market) -> float:
         return growth.coefficient(market.cost(share), excesses, guess=1 / market.claim_size)
 
     lowest = market.break_even()
-    grid = lowest + (1 - lowest) * np.append(0, np.geomspace(_NOTHING, 1, 28))
+    grid = lowest + (1 - lowest) * np.append(0, np.geomspace(_NOTHING, 1, 10))
     grid[-1] = 1
     best = maximiser(coefficient, grid)
     return 0.0 if _is_matched_by_ceding_all(market, growth, coefficient(best)) else best

@@ -7,10 +7,9 @@ from typing import Any, TypeAlias
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
-from sympy.printing.precedence import precedence
 
 from ..foundation.arguments import expression
-from ..foundation.errors import AccuracyError, ModelError, RuinError
+from ..foundation.errors import AccuracyError, ModelError, RuinError, Unsupported
 from ..foundation.printing import Notation, text
 from ..foundation.value import Value, substitute
 from .arithmetic import Arithmetic, NeedsMoreDigits
@@ -130,7 +129,9 @@ class Provided(Notation):
     """A formula that holds under conditions; the arguments are the formula, its `Conditional`, and its symbols' values.
 
     It prints as the formula, in LaTeX with the conditions. ``rewrite(Piecewise)`` writes them out, and `doit` drops
-    them. Where values leave no result, `subs` raises the reason, and `xreplace`, which internal probes use, gives nan.
+    them, as do SymPy's `simplify`, `solve`, `limit` and `series`.
+
+    Where values leave no result, `subs` raises the reason, and `xreplace`, which internal probes use, gives nan.
     """
 
     tex = text = "{0}"
@@ -138,10 +139,6 @@ class Provided(Notation):
     @property
     def definition(self) -> Conditional:
         return self.args[1].definition
-
-    @property
-    def precedence(self) -> int:
-        return int(precedence(self.args[0]))
 
     @property
     def _values(self) -> Values:
@@ -200,8 +197,33 @@ class Provided(Notation):
         return self if self.definition.is_implicit else sp.simplify(self.args[0], **options)
 
     def _eval_rewrite(self, rule: Any, args: Sequence[sp.Expr], **hints: Any) -> sp.Expr | None:
-        # Any rule, since rewriting in exponentials is how SymPy's solve looks inside a function that it does not know.
-        return None if self.definition.is_implicit else self._guarded(args[0])
+        if self.definition.is_implicit:
+            return None
+        # These two rules are how SymPy's limit and solve look inside a function that they do not know. With a bare
+        # derivative, solve would seek its general inverse, which can stall; a Piecewise it only sets to zero.
+        if rule == "tractable" or (rule is sp.exp and isinstance(self.definition, _Rederived)):
+            return args[0]
+        return self._guarded(args[0]) if rule in (sp.Piecewise, sp.exp) else None
+
+    def _eval_nseries(self, symbol: sp.Symbol, n: int, logx: Any = None, cdir: int = 0) -> sp.Expr:
+        return self._explicit._eval_nseries(symbol, n, logx, cdir)
+
+    def _eval_as_leading_term(self, symbol: sp.Symbol, logx: Any = None, cdir: int = 0) -> sp.Expr:
+        return self._explicit.as_leading_term(symbol, logx=logx, cdir=cdir)
+
+    @property
+    def _explicit(self) -> sp.Expr:
+        if self.definition.is_implicit:
+            raise sp.PoleError(f"{self} has no formula to expand")
+        return self.args[0]
+
+    def _eval_Integral(self, *limits: Any, **options: Any) -> sp.Expr:
+        if self.definition.is_implicit:
+            raise Unsupported(f"{self} has no formula to integrate; put values in with subs")
+        integral = sp.Integral(self.args[0], *limits, **options)
+        if sp.Tuple(*self._conditions).has(*integral.variables):
+            return sp.Integral(self._guarded(self.args[0]), *limits, **options)
+        return conditional(integral, self._conditions)
 
     def _guarded(self, formula: sp.Expr) -> sp.Expr:
         return sp.Piecewise((formula, sp.And(*self._conditions)), (sp.nan, True))
@@ -222,13 +244,13 @@ class Provided(Notation):
         raise AccuracyError(f"{self} has to be derived again for these values; put them in with subs")
 
     def _latex(self, printer: Any, exp: str | None = None) -> str:
-        shown = super()._latex(printer, exp)
         if not self._conditions:
-            return shown
+            return super()._latex(printer, exp)
+        formula = printer._print(self.args[0])
         conditions = r",\ ".join(map(printer._print, self._conditions))
-        if printer._print_level == 1:
-            return rf"{shown} \quad \text{{if }} {conditions}"
-        return rf"\left[{shown}\right]_{{{conditions}}}"
+        if printer._print_level == 1 and exp is None:
+            return rf"{formula} \quad \text{{if }} {conditions}"
+        return rf"\left[{formula}\right]_{{{conditions}}}" + (f"^{{{exp}}}" if exp else "")
 
     def _pretty(self, printer: Any) -> Any:
         return printer._print(self.args[0] if self.definition.is_implicit else self._guarded(self.args[0]))

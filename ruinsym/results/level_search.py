@@ -101,7 +101,10 @@ class LevelSearch:
             rise = (outer - np.minimum.accumulate(outer)).max()
             # What still rises must be dying out, and be far too little to get back to the level.
             has_settled = rise <= self.tolerance * self.wanted or rise <= min(rise_before / 2, -1e-3 * outer.max())
-            if outer.max() <= 0 and has_settled and points[-1] >= self._landmarks.settling_point:
+            # A probability that has become a small part of the level needs less room to prove itself.
+            marks = self._landmarks
+            is_faint = outer.max() <= -0.99 * self.wanted and points[-1] >= marks.edges[-1] + marks.lengths[-1]
+            if outer.max() <= 0 and has_settled and (is_faint or points[-1] >= marks.settling_point):
                 break
             rise_before = rise
         if not is_below:
