@@ -4,19 +4,17 @@ from typing import Any
 
 import sympy as sp
 
-from ..calculus.arithmetic import Exact
 from ..calculus.assumptions import Assumptions
-from ..calculus.exponential_polynomial import ExpPoly
-from ..calculus.named import Named, unfolded
 from ..calculus.provided import provided
 from ..calculus.tidying import tidy
+from ..equations.cost_equation import CostEquation
 from ..equations.first_order import FirstOrder
 from ..foundation.arguments import expression, positive
 from ..foundation.errors import ModelError
 from ..foundation.variables import x as surplus
 from ..models.model import Model, as_model
 from ..numerics.floats import as_double
-from ..results.form import ClosedForm, Form
+from ..results.form import ClosedForm
 from ..solvers.dispatch import Direct
 from ..solvers.spectrum import Spectrum
 from .dividend_search import Setting, best_barrier, best_threshold
@@ -69,17 +67,18 @@ def _has_two_roots(setting: Setting) -> bool:
     return is_plain and top.lower == setting.lowest and len(FirstOrder(equation).components(top)) == 2
 
 
-def _dividends(setting: Setting, model: Model) -> Form:
-    return Direct(model, setting.quantity).form(setting.equation.assumed)
+def _roots(equation: CostEquation, label: str) -> list[sp.Expr]:
+    """Return the negative and the positive root of the top layer."""
+    return [root.expr for root in Spectrum(FirstOrder(equation), equation.layers[-1], label, returns=False).roots]
 
 
 def _closed_barrier(setting: Setting) -> sp.Expr | None:
     equation = setting.equation
     top = equation.layers[-1]
-    falling, rising = (root.expr for root in Spectrum(FirstOrder(equation), top, "rho_%d", returns=False).roots)
+    falling, rising = _roots(equation, "rho_%d")
     # On the top layer h is fixed by h / h′ at its lower end, which is the value under a barrier there.
     if len(equation.layers) > 1:
-        form = _dividends(setting, setting.model.with_barrier(top.lower))
+        form = Direct(setting.model.with_barrier(top.lower), setting.quantity).form(equation.assumed)
         if not isinstance(form, ClosedForm):
             return None
         value = form.pieces[-1].formula.xreplace({surplus: top.lower})
@@ -121,24 +120,14 @@ def _threshold(assumed: Assumptions, model: Model, rate: sp.Expr, discount: sp.E
 
 def _closed_threshold(setting: Setting, rate: sp.Expr) -> sp.Expr | None:
     model = setting.model
-    (layer,) = setting.equation.layers
-    if not layer.is_noisy and setting.equation.assumed.compare(layer.drift, rate) <= 0:
+    equation = setting.equation
+    (layer,) = equation.layers
+    if not layer.is_noisy and equation.assumed.compare(layer.drift, rate) <= 0:
         # The surplus sticks at the threshold and pays out the premium, as it does at a barrier.
         return _closed_barrier(setting)
-    height = sp.Dummy("b", positive=True)
-    assumed = Assumptions()
-    form = Direct(model.with_threshold(model.level + height, rate), setting.quantity).form(assumed)
-    assert isinstance(form, ClosedForm)
-    known = setting.equation.assumed.conditions
-    known.extend(condition for condition in assumed.conditions if condition not in known and not condition.has(height))
-    # Below the threshold the value is a fixed function of x over a sum of two exponentials in its height.
-    amplitude = unfolded((form.pieces[0].terms(Exact()) or [])[0].amplitude)
-    terms = sorted(
-        ExpPoly.parse(sp.expand_mul(1 / amplitude), height) or (), key=lambda term: getattr(term[0], "label", "")
-    )
-    if len(terms) != 2 or not all(isinstance(root, Named) or root.is_Rational for root, _, _ in terms):
-        return None
-    if not terms[0][0].free_symbols and terms[0][0] > 0:
-        terms.reverse()
-    (falling, _, a), (rising, _, b) = terms
-    return _where_flat(rising, falling, -a * falling / (b * rising), model.level)
+    falling, rising = _roots(equation, "rho_%d")
+    paying = CostEquation(model.with_threshold(model.level, rate), equation.costs, equation.assumed)
+    above, _ = _roots(paying, "gamma_%d")
+    # At the best threshold the slope is one from both sides.
+    ratio = falling * (above - falling) / (rising * (above - rising))
+    return _where_flat(rising, falling, ratio, model.level)

@@ -34,6 +34,8 @@ _NUDGE = 1e-5
 _TIE = 1e-8
 #: Premiums and adjustment coefficients that differ by less than this share are equal but for rounding.
 _ROUNDING = 1e-13
+#: The relative accuracy of the limit at which a treaty breaks even.
+_ROUGH = 1e-2
 #: A search that has come to the end of its grid goes on in steps of this factor.
 _STRIDE = 4.0
 
@@ -108,12 +110,15 @@ class _Market:
         self.claim_size = self.mean_loss / sum(rate for rate, _ in self.claims)
         self.unit = 1.0 if is_share else self.claim_size
         self.everything = 1.0 if is_share else np.inf
+        # A limited law keeps the tables that it has made.
+        self.limited = cache(lambda law, limit: law.limited(decimal(limit)))
+        self.ceded = cache(self._ceded)
 
-    def ceded(self, retention: float) -> float:
+    def _ceded(self, retention: float) -> float:
         """Return the mean of what is ceded per unit time."""
         if self.is_share or retention == 0:
             return (1 - retention) * self.mean_loss
-        return self.mean_loss - sum(rate * _limited_mean(law, retention) for rate, law in self.claims)
+        return self.mean_loss - sum(rate * _mean(self.limited(law, retention), retention) for rate, law in self.claims)
 
     def cost(self, retention: float) -> float:
         """Return the reinsurer's premium."""
@@ -126,12 +131,18 @@ class _Market:
         if self.profit is None or float(self.loading) * self.mean_loss <= self.profit:
             return 0.0
         affordable = self.profit / float(self.loading)
+        if self.is_share:
+            return 1 - affordable / self.mean_loss
+        low = 0.0
         high = self.unit
         while self.ceded(high) > affordable:
+            low = high
             high *= _STRIDE
             if high > 1e30 * self.unit:
                 raise AccuracyError("loading is so high that no retention within the range of a double pays for itself")
-        return float(brentq(lambda retention: self.ceded(retention) - affordable, 0, high, xtol=1e-300, rtol=1e-10))
+        # Each trial takes a quadrature, and the searches need no more than a lower end.
+        found = brentq(lambda retention: self.ceded(retention) - affordable, low, high, xtol=1e-300, rtol=_ROUGH)
+        return float(found) * (1 - _ROUGH)
 
     def is_safe_without_claims(self, capital: float | None) -> bool:
         """Whether ceding everything rules out ruin from a capital, or else from every capital that is large enough."""
@@ -156,10 +167,10 @@ class _Market:
         return treaty(float(f"{retention:.12g}"), self.loading)
 
 
-def _limited_mean(law: Law, limit: float) -> float:
-    """Return E[min(Y, limit)], as the slope at zero of its moment generating function."""
+def _mean(law: Law, limit: float) -> float:
+    """Return the mean of a law that ends at `limit`, as the slope at zero of its moment generating function."""
     r = -1e-17 / limit
-    return moment_excess(law.limited(decimal(limit)), r) / r
+    return moment_excess(law, r) / r
 
 
 def _growth_rate(market: _Market) -> GrowthRate:
@@ -217,8 +228,8 @@ def _best_limit(market: _Market) -> float:
             return np.inf
         low = high
         high *= 2
-    best = float(brentq(slope, low, high, xtol=1e-300, rtol=1e-9))
-    if _is_matched_by_ceding_all(market, growth, _under_limit(market, growth, best)[0]):
+    best = float(brentq(slope, low, high, xtol=1e-300, rtol=1e-8))
+    if lowest == 0 and _is_matched_by_ceding_all(market, growth, _under_limit(market, growth, best)[0]):
         return 0.0
     return np.inf if _is_beyond_all_claims(market, best) else best
 
@@ -230,7 +241,7 @@ def _is_matched_by_ceding_all(market: _Market, growth: GrowthRate, coefficient: 
 
 def _under_limit(market: _Market, growth: GrowthRate, limit: float) -> tuple[float, np.ndarray]:
     """Return the adjustment coefficient R under a limit, and E[e^(RY)] - 1 for what is kept of each kind of claim."""
-    laws = [law.limited(decimal(limit)) for law in growth.losses]
+    laws = [market.limited(law, limit) for law in growth.losses]
 
     def excesses(r: float) -> list[float]:
         return [moment_excess(law, r) for law in laws]
