@@ -7,7 +7,16 @@ import numpy as np
 import sympy as sp
 from sympy.parsing.sympy_parser import parse_expr
 
-_FUNCTIONS = {"exp": sp.exp, "log": sp.log, "sqrt": sp.sqrt, "sin": sp.sin, "cos": sp.cos, "Integral": sp.Integral}
+_FUNCTIONS = {
+    "exp": sp.exp,
+    "log": sp.log,
+    "sqrt": sp.sqrt,
+    "sin": sp.sin,
+    "cos": sp.cos,
+    "Integral": sp.Integral,
+    "Abs": sp.Abs,
+    "re": sp.re,
+}
 
 
 @cache
@@ -38,13 +47,14 @@ def _definitions(lines):
             if "…" in names:
                 stem, first = re.fullmatch(r"(\D+)(\d+)", names[0]).groups()
                 names = [f"{stem}{k}" for k in range(int(first), int(names[-1].removeprefix(stem)) + 1)]
-            found.append((list(map(parsed, names)), [], "system" if words[2] == "solve" else "roots"))
+            kind = "system" if words[2] == "solve" else "nonzero" if "nonzero" in words[2] else "roots"
+            found.append((list(map(parsed, names)), [], kind))
         elif line.startswith("in order of rising real part: "):
             found[-1][0][:] = list(map(parsed, line.partition(": ")[2].split(", ")))[::-1]
         elif line:
             left, right = map(parsed, line.split(" = "))
             unknowns, equations, kind = found[-1] if found else ([], [], "")
-            if len(equations) < {"system": len(unknowns), "roots": 1}.get(kind, 0):
+            if len(equations) < {"system": len(unknowns), "roots": 1, "nonzero": 1}.get(kind, 0):
                 equations.append(left - right)
             else:
                 found.append(([left], [right], "explicit"))
@@ -58,6 +68,8 @@ def _solved(unknowns, equations, kind):
         matrix, right = sp.linear_eq_to_matrix([equation.evalf(30) for equation in equations], unknowns)
         return np.linalg.solve(np.array(matrix, complex), np.array(right, complex))[:, 0]
     roots = sorted(sp.Poly(equations[0]).nroots(30), key=lambda root: (sp.re(root), sp.im(root)))
+    if kind == "nonzero":
+        roots.remove(min(roots, key=abs))
     return roots[: len(unknowns)][::-1]
 
 
@@ -74,7 +86,7 @@ def values_on_page(page, numbers, points):
         for unknowns, equations, kind in pending:
             equations = [equation.xreplace(known) for equation in equations]
             open_ = set().union(*(equation.free_symbols for equation in equations)) - set(unknowns)
-            if unknowns[0] not in known and len(open_) == (kind == "roots") and not open_ & set(defined):
+            if unknowns[0] not in known and len(open_) == (kind in ("roots", "nonzero")) and not open_ & set(defined):
                 known |= dict(zip(unknowns, map(sp.sympify, _solved(unknowns, equations, kind)), strict=True))
     assert all(holds(condition, known) for condition in conditions)
     return [_value(lines[:end], known | {sp.Symbol("x"): sp.Rational(str(point))}) for point in points]

@@ -7,11 +7,14 @@ import sympy as sp
 
 from .assumptions import Assumptions
 from .balls import vanishes
-from .named import Named, Real
+from .named import Named, Real, abbreviated
+from .polynomials import in_ring
 from .tidying import size_of, tidy
 
 #: Expressions of more operations are not multiplied out, which could take minutes.
 _MOST_EXPANDED = 150
+#: A complex value of more operations is brought to a + bi part by part, or its real form would fill pages.
+_MOST_AT_ONCE = 30
 #: A real or imaginary part of more operations gets a name; a number sooner, as its digits say nothing.
 _LONGEST_PART = 25
 _LONGEST_NUMBER = 6
@@ -99,7 +102,11 @@ def assume_nonzero(value: sp.Expr, assumed: Assumptions) -> None:
 
 def rectangular(value: sp.Expr, assumed: Assumptions) -> sp.Expr:
     """Return a complex value as a + bi, with a name for each long part; its conjugate gets the same names."""
-    top, bottom = sp.fraction(sp.together(value)) if size_of(value) <= _MOST_EXPANDED else (value, sp.S.One)
+    if not value.has(sp.I):
+        return value
+    if size_of(value) > _MOST_AT_ONCE and (value.is_Add or value.is_Mul or value.is_Pow):
+        value = value.func(*(rectangular(part, assumed) for part in value.args))
+    top, bottom = sp.fraction(sp.together(value)) if size_of(value) <= _MOST_AT_ONCE else (value, sp.S.One)
     try:
         numerator, norm = _split(top), sp.S.One
         for factor in sp.Mul.make_args(bottom):
@@ -120,12 +127,21 @@ def rectangular(value: sp.Expr, assumed: Assumptions) -> sp.Expr:
 
 
 def _expanded(part: sp.Expr) -> sp.Expr:
-    return sp.expand(part, power_exp=False) if size_of(part) <= _MOST_EXPANDED else part
+    """Multiply out, but leave what is inside a function or a denominator as it is."""
+    if size_of(part) > _MOST_EXPANDED:
+        return part
+    return in_ring([part])[1][0].as_expr()
 
 
 def _named(top: sp.Expr, bottom: sp.Expr, assumed: Assumptions) -> sp.Expr:
     sign = -1 if top.could_extract_minus_sign() else 1
-    return sign * assumed.shortened(sign * top / bottom, _LONGEST_PART if top.free_symbols else _LONGEST_NUMBER)
+    part = sign * top / bottom
+    if size_of(part) <= (_LONGEST_PART if part.free_symbols else _LONGEST_NUMBER):
+        return sign * part
+    # Not by `shortened`, which would try to factor it first.
+    if part not in assumed.names:
+        assumed.names[part] = abbreviated(f"K_{len(assumed.names) + 1}", part)
+    return sign * assumed.names[part]
 
 
 @sp.cacheit

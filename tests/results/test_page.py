@@ -35,6 +35,7 @@ def agrees_with_its_page(solution, points, numbers):
         lambda: rs.solve(symbolic.with_threshold(2, alpha).with_barrier(b), rs.Dividends(delta)),
         lambda: rs.solve(symbolic.with_barrier(b), rs.Dividends(delta, 2)),
         lambda: rs.solve(symbolic, rs.RuinTimeMoment(2)),
+        lambda: rs.solve(rs.kou(1, 1, 1, 0.5, 3, beta).with_barrier(b), rs.RuinTimeMoment(1)),
         lambda: rs.solve(rs.cramer_lundberg(c, lam, E(beta), sigma), rs.GerberShiu(y, delta)).sensitivity(c),
         lambda: rs.solve(symbolic, rs.OperatingCost(x * sp.sin(x), delta)),
         lambda: rs.solve(symbolic, rs.GerberShiu(z, delta)),
