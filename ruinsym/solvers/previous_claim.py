@@ -14,7 +14,7 @@ import numpy as np
 import sympy as sp
 
 from ..calculus.assumptions import Assumptions
-from ..calculus.named import plain
+from ..calculus.named import Named, plain
 from ..calculus.pieces import regimes, resolved
 from ..equations.arrivals import Arrivals, arrivals_of
 from ..equations.cost_checks import check_steps
@@ -62,12 +62,20 @@ def _first_claim(model: Model, costs: Costs, assumed: Assumptions) -> list[list[
         form = closed_form(CostEquation(model, costs, sweep, "beta", arrivals), 1)
         if form is None or form.kind != "elementary":
             return None
-        return [resolved(plain(phase).xreplace({x: z}), sweep.compare).xreplace({z: x}) for phase in form.phases]
+        phases = (_showing_z(phase).xreplace({x: z}) for phase in form.phases)
+        return [resolved(phase, sweep.compare).xreplace({z: x}) for phase in phases]
 
     found = regimes(z, model.level, sp.oo if model.barrier is None else model.barrier, assumed, on_diagonal)
     if any(formulas is None for _, _, formulas in found):
         return None
     return [compact([Piece(lower, formulas[i]) for lower, _, formulas in found], assumed) for i in range(arrivals.size)]
+
+
+def _showing_z(formula: sp.Expr) -> sp.Expr:
+    """Write out the abbreviations that hold z, which is about to become the variable."""
+    while hiding := {n: n.statement for n in formula.atoms(Named) if n.definition.is_explicit and n.has(z)}:
+        formula = formula.xreplace(hiding)
+    return plain(formula)
 
 
 def _added(first: Sequence[Piece], second: Sequence[Piece], model: Model, assumed: Assumptions) -> list[Piece]:

@@ -37,7 +37,6 @@ def test_a_cosine_cost_has_its_closed_form_value():
         (classical.with_barrier(3), rs.ClaimCosts(y * cos(x - y), 0.1)),
         (noisy, rs.OperatingCost(sin(x) ** 2, 0.1)),
         (phased, rs.GerberShiu(cos(x + y), 0.1)),
-        (classical, rs.GerberShiu(sin(x) * cos(z), 0.1)),
         (classical, rs.OperatingCost(exp(-x) * cos(x))),
         (classical, rs.OperatingCost(sp.cosh(x / 20), 0.1)),
     ],
@@ -56,6 +55,12 @@ def test_a_symbolic_frequency_needs_no_complex_condition():
     assert is_shown_real(solution)
     function = solution.subs(VALUES | {delta: 0.1}).lambdify(OMEGA)
     close(function(1, [0, 1]), [rs.solve(classical, rs.Annuity(0.1))(1), -0.602138746306])
+
+
+def test_a_wave_in_z_keeps_its_closed_form_with_symbols():
+    solution = rs.solve(symbolic, rs.GerberShiu(sin(x) * cos(z), delta))
+    assert solution.kind == "elementary"
+    close(values(solution.expr), rs.solve(classical, solution.quantity.subs(VALUES), "numeric")(POINTS), 1e-8, 1e-12)
 
 
 def test_an_endless_wave_under_interest_is_the_limit_of_distant_barriers():
