@@ -12,7 +12,7 @@ from ..calculus.crossing import Crossing
 from ..calculus.named import plain
 from ..equations.cost_equation import CostEquation
 from ..foundation.arguments import decimal, positive
-from ..foundation.errors import Divergent, ModelError
+from ..foundation.errors import AccuracyError, Divergent, ModelError
 from ..foundation.variables import s, x
 from ..models.model import Model
 from ..numerics.floats import as_double, evaluated
@@ -145,12 +145,22 @@ def _searched(setting: Setting, value: Callable[[sp.Expr], float], stop: float, 
     special = np.array([*marks.edges, stop, start if point is None else point])
     grid = np.union1d(spread, special[(start <= special) & (special <= stop)])
     settled = marks.settling_point if setting.equation.layers[-1].is_constant else np.inf
+    levels: list[float] = []
     values: list[float] = []
+    failures: dict[float, AccuracyError] = {}
     for level in grid.tolist():
-        values.append(trial(level))
+        try:
+            values.append(trial(level))
+        except AccuracyError as error:
+            failures[level] = error
+            continue
+        levels.append(level)
         if level > settled and len(values) > _FALLS and (np.diff(values[-_FALLS - 1 :]) < 0).all():
             break
-    return _best_of(setting.levels_at(maximiser(trial, grid[: len(values)])), value)
+    # A level that the solver cannot vouch for may be left out, but only if worse ones lie on both sides of the best.
+    if failures and not (levels and 0 < np.argmax(values) < len(levels) - 1):
+        raise next(iter(failures.values()))
+    return _best_of(setting.levels_at(maximiser(trial, np.array(levels))), value)
 
 
 def _highest_barrier(setting: Setting) -> float:

@@ -56,7 +56,18 @@ class Cession(Value):
             raise ModelError(
                 "loading cannot price claims with an infinite mean; give the net premium to rs.cramer_lundberg"
             )
-        return (1 + self.loading) * ceded
+        return (1 + self.loading) * _with_fixed_variables(ceded)
+
+
+def _with_fixed_variables(expr: sp.Expr) -> sp.Expr:
+    """Give each simple integral the same variable every time, so that equal prices compare equal and cancel."""
+    renamed = {}
+    for integral in expr.atoms(sp.Integral):
+        variable, *others = integral.variables
+        if variable.is_Dummy and not others and not integral.function.has(sp.Integral):
+            fixed = sp.Dummy(variable.name, dummy_index=0, **variable.assumptions0)
+            renamed[integral] = integral.xreplace({variable: fixed})
+    return expr.xreplace(renamed)
 
 
 def _losses(stream: Covered, law: Law) -> sp.Expr:

@@ -14,6 +14,7 @@ import sympy as sp
 from ..calculus.assumptions import Assumptions
 from ..equations.cost_equation import CostEquation
 from ..foundation.errors import AccuracyError, ModelError
+from ..foundation.variables import x
 from ..numerics.floats import as_double
 from ..quantities.catalogue import RuinProbability, RuinTimeDensity
 from ..quantities.costs import Costs
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from .solution import Solution
 
 _GROWTH = 4.0
+_GREATEST_GROWTH = 64.0
 _RANGES = 44  # together they reach 1e26 times the first
 _EVEN_POINTS = 65
 #: Points for each radian of an oscillation, and the most that one search spends on oscillations.
@@ -163,10 +165,9 @@ class LevelSearch:
     def _walk(self, is_monotone: bool, first_only: bool) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Yield points and the solution's gaps to the level there, range by range, until no more can come."""
         lower = self.start
-        reach = self._unit
+        reach = _GROWTH * self._unit
         spread_before = np.inf
         for _ in range(_RANGES):
-            reach *= _GROWTH
             upper = self.start + reach
             for batch in [np.linspace(lower, upper, _EVEN_POINTS)] if is_monotone else self._batches(lower, upper):
                 for points, gaps in self._evaluated(batch):
@@ -179,6 +180,24 @@ class LevelSearch:
                 return
             lower = upper
             spread_before = spread
+            reach = self._next_reach(points, gaps) if is_monotone and self._is_spared_ranges else _GROWTH * reach
+
+    @cached_property
+    def _is_spared_ranges(self) -> bool:
+        """Whether each range costs a numerical solution, and the probability is not about to fall much faster."""
+        model = self.solution.model
+        is_uniform = not (model.income.has(x) or model.volatility.has(x) or model.thresholds)
+        return self._is_cheap and is_uniform and self.wanted > 0
+
+    def _next_reach(self, points: np.ndarray, gaps: np.ndarray) -> float:
+        """Return how far to look next: a little past where a probability gets to the level at its present rate."""
+        reach = float(points[-1] - self.start)
+        middle = len(points) // 2
+        before, last = np.log(gaps[[middle, -1]] + self.wanted)
+        if not before > last:
+            return _GROWTH * reach
+        needed = reach + (last - np.log(self.wanted)) * (points[-1] - points[middle]) / (before - last)
+        return float(np.clip(1.5 * needed, _GROWTH * reach, _GREATEST_GROWTH * reach))
 
     def _evaluated(self, points: np.ndarray, retreats: int = 2) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Yield the gaps at the points. Far ones may be out of reach and not needed, so a failure halves them."""

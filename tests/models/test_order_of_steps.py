@@ -65,6 +65,12 @@ def test_values_put_in_afterwards_give_the_same_model(name):
         assert dataclasses.replace(late, drift=direct.drift, level=direct.level) == direct
 
 
+def test_a_treaty_whose_price_is_an_integral_commutes_too():
+    chosen = [lambda model: model.with_excess_of_loss(2, 0.3), lambda model: model.with_service_payments(2, E)]
+    model = rs.sparre_andersen(3, rs.Gamma(2.5, 2), rs.LogNormal(0, 1))
+    assert built(model, chosen) == built(model, chosen[::-1])
+
+
 def test_the_level_of_absolute_ruin_follows_a_treaty():
     model = classical.with_debit_interest(0.1).with_quota_share(0.5, 0.3)
     assert model.level == sp.Rational(-17, 2)
