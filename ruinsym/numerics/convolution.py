@@ -1,6 +1,6 @@
 """Convolution of a piecewise polynomial's derivative with a decreasing kernel, as a matrix."""
 
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -32,9 +32,13 @@ def step_projection(values: np.ndarray, masses: np.ndarray, edges: np.ndarray, s
 
 
 class Kernel:
-    """A function on y > 0 with panels on which it is resolved. It may be singular at zero, and jump at `kinks`."""
+    """A function on y > 0 with panels on which it is resolved. It may be singular at zero, and jump at `kinks`.
 
-    def __init__(self, function: Function, edges: np.ndarray, kinks: np.ndarray) -> None:
+    `scale` is a distance over which it falls.
+    """
+
+    def __init__(self, function: Function, edges: np.ndarray, kinks: np.ndarray, scale: float = np.inf) -> None:
+        self.scale = scale
         self.function, self.edges = function, edges
         self._is_kink = np.isin(edges, kinks)
         self._heads: list[np.ndarray] = []
@@ -86,7 +90,44 @@ class Kernel:
             moments[part] = self._split(low[part], high[part], width[part], first[part], last[part], size)
         result = np.zeros((count, size, count, size))
         result[target, :, source, :] = (moments @ derivative_matrix(size)).reshape(-1, size, size)
+        self._add_unseen(result, widths)
         return result.reshape(count * size, count * size)
+
+    def _add_unseen(self, matrix: np.ndarray, widths: np.ndarray) -> None:
+        """Add what a jump in f′ at an edge does to the integral before the first node of a wide panel.
+
+        Those nodes are farther from the edge than most of the kernel reaches. Without this they would not feel the
+        panel before, and a slow exponential could break off at any edge. The jump adds -jump · ∫ y kernel(y) dy to
+        the area under the integral, and that enters as the polynomial with the moments of a point mass at the edge.
+        """
+        size = matrix.shape[1]
+        orders = np.arange(size)
+        signs = (-1.0) ** orders
+        slopes = orders * (orders + 1.0)
+        for k in range(1, len(widths)):
+            area = self.unseen(widths[k], size, power=1)
+            matrix[k, :, k] += np.outer(area, signs * slopes / widths[k])
+            matrix[k, :, k - 1] += np.outer(area, slopes / widths[k - 1])
+
+    def unseen(self, width: float, size: int, power: int) -> np.ndarray:
+        """Return, at the nodes of a panel, a point mass at its start of ∫ y^power kernel(y) dy up to the first node.
+
+        It is zero if the panel is narrow enough for its nodes to see the kernel.
+        """
+        nodes = gauss(size)[0]
+        blind = width * (nodes[0] + 1) / 2
+        if blind <= self.scale / 8:
+            return np.zeros(size)
+        orders = np.arange(size)
+        point_mass = legendre.legvander(nodes, size - 1) @ ((-1.0) ** orders * (2 * orders + 1)) / width
+        return np.interp(blind, self.edges, self._moments[power]) * point_mass
+
+    @cached_property
+    def _moments(self) -> list[np.ndarray]:
+        """∫ kernel(y) dy and ∫ y kernel(y) dy, up to each edge."""
+        points, weights = rule(self.edges[:-1], self.edges[1:])
+        masses = weights * self.function(points)
+        return [np.append(0, np.cumsum((masses * points**power).sum(axis=1))) for power in (0, 1)]
 
     def _split(
         self, low: np.ndarray, high: np.ndarray, width: np.ndarray, first: np.ndarray, last: np.ndarray, size: int

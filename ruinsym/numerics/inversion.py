@@ -10,6 +10,8 @@ from flint import acb, arb, ctx
 
 # The cotangent contour of Weideman (2006): its error falls like 3.89^(-nodes).
 _A, _B, _C, _D = 0.5017, 0.6407, 0.6122, 0.2645
+#: A longer Fourier series than this is also summed with averages that are wider than Euler's.
+WIDE_AVERAGES_FROM = 90
 
 
 @cache
@@ -79,10 +81,10 @@ def on_line(values: np.ndarray, time: float, damping: float, periods: int = 1) -
     sums = np.array(
         [
             [averaged(count * k // 8, sharpness) for k in (8, 7, 6)]
-            for sharpness in ((0, 6, 12, 20) if count > 90 else (0,))
+            for sharpness in ((0, 6, 12, 20) if count > WIDE_AVERAGES_FROM else (0,))
         ]
     )
-    if count > 90:
+    if count > WIDE_AVERAGES_FROM:
         # Exactly at a kink the error is a series in 1 / count, which Richardson's extrapolation removes.
         lasts = [count * k // 96 * 4 for k in (24, 20, 16)]
         at_kink = [(8 * averaged(n, 12) - 6 * averaged(n // 2, 12) + averaged(n // 4, 12)) / 3 for n in lasts]

@@ -1,10 +1,37 @@
 """Meshes of panels that are refined where a piecewise polynomial is not yet resolved."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from .panels import Function, Interpolant
+from .panels import Function, Interpolant, gauss
+
+#: Each step makes a kink one derivative smoother, and a panel does not notice one of a higher order than this.
+_MOST_STEPS = 14
+
+
+@dataclass(frozen=True)
+class SmoothInterpolant(Interpolant):
+    """A piecewise polynomial for a function whose slope is continuous, except at the edges among `kinks`."""
+
+    kinks: np.ndarray
+
+    @cached_property
+    def errors(self) -> np.ndarray:
+        """Also the error of a kink between an edge and the nearest node. Only the slopes at that edge betray it."""
+        visible = super().errors
+        widths = np.diff(self.edges)
+        orders = np.arange(self.coefficients.shape[1])
+        slopes = orders * (orders + 1.0)
+        at_ends = self.coefficients @ slopes / widths
+        at_starts = self.coefficients @ (slopes * (-1.0) ** (orders + 1)) / widths
+        blur = 2 * slopes[-1] * (visible + 1e-15 * self.sizes) / widths
+        jumps = np.maximum(np.abs(at_starts[1:] - at_ends[:-1]) - blur[1:] - blur[:-1], 0)
+        jumps[np.isin(self.edges[1:-1], self.kinks)] = 0
+        unseen = (1 + gauss(len(orders))[0][0]) / 2 * widths
+        return np.maximum(visible, unseen * np.maximum(np.append(jumps, 0), np.append(0, jumps)))
 
 
 def graded(start: float, stop: float, unit: float, ratio: float = 2.0) -> np.ndarray:
@@ -24,17 +51,21 @@ def merged(fixed: Iterable[float], extra: Iterable[float]) -> np.ndarray:
     return np.union1d(kept, others[apart])
 
 
-def sums_of(starts: np.ndarray, steps: np.ndarray, end: float, most: int) -> np.ndarray:
-    """Return the points in (0, end) that few steps lead to from a start: all of one step, two steps, … up to `most`."""
-    found, front = np.empty(0), starts
-    for _ in range(14):
+def sums_of(starts: np.ndarray, steps: np.ndarray, end: float, most: int) -> tuple[np.ndarray, int]:
+    """Return the points in (0, end) that few steps lead to from a start, and how many steps that covers.
+
+    These are all the points of one step, of two steps and so on, as long as there are at most `most` of them.
+    """
+    found = np.empty(0)
+    front = starts
+    for covered in range(_MOST_STEPS):
         front = np.add.outer(front, steps).ravel()
         front = merged([0, end], front[(front > 0) & (front < end)])[1:-1]
         together = merged([0, end], np.concatenate([found, front]))[1:-1]
-        if not front.size or (found.size and together.size > most):
-            break
+        if covered and together.size > most:
+            return found, covered
         found = together
-    return found
+    return found, _MOST_STEPS
 
 
 def continuation(function: Interpolant, span: float, least_share: Function) -> Interpolant | None:

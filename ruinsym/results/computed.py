@@ -7,13 +7,14 @@ from typing import Any, Protocol
 import numpy as np
 import sympy as sp
 from flint import acb, arb
+from sympy.printing.precedence import PRECEDENCE
 
 from ..calculus.arithmetic import Arithmetic
 from ..calculus.assumptions import Assumptions
 from ..calculus.named import Definition, Handle
 from ..foundation.arguments import decimal
 from ..foundation.errors import AccuracyError, ModelError
-from ..foundation.printing import Notation, name_latex
+from ..foundation.printing import Notation, Typeset, name_latex
 from ..foundation.variables import x
 from .derivation import Step
 from .form import Form, Problem
@@ -142,7 +143,7 @@ def _value(problem: Problem, phase: int | None, values: tuple[tuple[sp.Symbol, s
     return float(expr.subs(x, point).evalf(17)), 0.0
 
 
-class Computed(sp.Function):
+class Computed(Typeset, sp.Function):
     """The value of a `Recipe` at x and its parameters. It evaluates to the accuracy of its method, not beyond."""
 
     @property
@@ -171,13 +172,15 @@ class Computed(sp.Function):
         marks = "".join(slope % printer._print(symbol) for symbol in self.definition.slopes)
         return f"{marks}{name}({printer._print(self.args[1])})"
 
-    def _sympystr(self, printer: Any) -> str:
+    def _as_text(self, printer: Any) -> str:
         return self._written(printer, self.args[0].label, "d/d%s ")
 
-    def _latex(self, printer: Any, exp: str | None = None) -> str:
-        return self._written(printer, name_latex(self.args[0].label), r"\partial_{%s} ") + (
-            f"^{{{exp}}}" if exp else ""
-        )
+    def _as_latex(self, printer: Any) -> str:
+        return self._written(printer, name_latex(self.args[0].label), r"\partial_{%s} ")
+
+    @property
+    def _binding(self) -> int:
+        return int(PRECEDENCE["Mul" if self.definition.slopes else "Func"])
 
 
 class Stated(Notation):

@@ -1,20 +1,34 @@
 """A jump measure in numbers: its tail as a kernel, and its integrals against costs."""
 
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 import sympy as sp
 
 from ..calculus.pieces import switches, zeros
+from ..calculus.special import GammaQ
 from ..foundation.errors import Divergent, Unsupported
 from ..foundation.variables import x, y
 from ..laws.measure import Measure
+from ..numerics.claim_totals import Atoms
 from ..numerics.convolution import Kernel, step_projection
 from ..numerics.floats import as_double, evaluated
 from ..numerics.panels import Interpolant, gauss, rule
 
 #: With more atoms than this, the solution's kinks are too many to put an edge on each.
 FEW_ATOMS = 24
+#: Tails that take microseconds a value: the incomplete gamma function, and those that have no formula.
+_SLOW = (GammaQ, sp.core.function.AppliedUndef)
+#: The tail of many atoms gets an edge where it passes each of these, more sparsely where less of the law is left.
+_TAIL_LEVELS = np.concatenate(
+    [[0], np.geomspace(1e-280, 1e-20, 60), np.geomspace(1e-19, 1e-5, 28), np.geomspace(2e-5, 1, 56)]
+)
+#: So many values are worked out at once, which fits the processor's cache.
+_BLOCK = 8192
+#: A peak narrower than this share of its place could hide between an edge and the first node of a panel.
+_NARROW = 0.01
+#: A peak has fallen off within so many widths of the panel at its top.
+_PEAK_REACH = 8
 
 
 def is_rough(measure: Measure) -> bool:
@@ -40,16 +54,76 @@ def kernel_of(measure: Measure) -> Kernel:
             )
         values, masses = measure._atom_values
         values, masses = values[np.argsort(values)], masses[np.argsort(values)]
-        sparse = values[np.unique(np.geomspace(1, len(values), 48).astype(int)) * -1]
+        tails = np.cumsum(masses[::-1])
+        sparse = values[::-1][np.searchsorted(tails, _TAIL_LEVELS[tails[-1] > _TAIL_LEVELS])]
         edges = np.unique(np.concatenate([[1e-40 * measure._scale], values[:1], sparse, kinks]))
         table = step_projection(values, masses, edges[edges > 0])
-        return Kernel(lambda points: np.where(points < edges[-1], table(points), 0.0), table.edges, table.edges)
-    level = 1e-19 * float(measure._tail_values(np.array([measure._scale / 2]))[0])
-    table = Interpolant.fit(
-        measure._tail_values, np.union1d(measure._octaves(), kinks), 1e-13, lambda edges: np.array(level)
-    )
+
+        def fitted(points: np.ndarray) -> np.ndarray:
+            return np.where(points < edges[-1], table(points), 0.0)
+
+        return Kernel(fitted, table.edges, table.edges, measure._scale)
+    table = _tail_table(measure)
     alive = np.flatnonzero(table.sizes > 1e-300)
-    return Kernel(measure._tail_values, table.edges[: alive[-1] + 2], kinks)
+    return Kernel(partial(_tail_from_table, measure), table.edges[: alive[-1] + 2], kinks, measure._scale)
+
+
+@lru_cache(maxsize=32)
+def _tail_table(measure: Measure) -> Interpolant:
+    level = 1e-19 * float(measure._tail_values(np.array([measure._scale / 2]))[0])
+    edges = np.union1d(measure._octaves(), kinks_of(measure))
+    return Interpolant.fit(measure._tail_values, edges, 1e-13, lambda edges: np.array(level))
+
+
+def _tail_from_table(measure: Measure, points: np.ndarray) -> np.ndarray:
+    """Return the tail from its table wherever that has every digit: a matrix takes millions of values."""
+    table = _tail_table(measure)
+    if points.size < _BLOCK or not measure.tail.has(*_SLOW):
+        return measure._tail_values(points)
+    lowest = np.abs(table.coefficients.sum(axis=1))
+    is_exact = (table.errors <= 1e-13 * lowest) & (table.sizes <= 1e3 * lowest)
+    flat = points.ravel()
+    values = np.concatenate([table(flat[start : start + _BLOCK]) for start in range(0, flat.size, _BLOCK)])
+    direct = ~is_exact[table.panel_of(flat)] | (flat < table.edges[0]) | (flat > table.edges[-1])
+    values[direct] = measure._tail_values(flat[direct])
+    return values.reshape(points.shape)
+
+
+@lru_cache(maxsize=32)
+def peaks_of(measure: Measure) -> tuple[np.ndarray, np.ndarray]:
+    """Return the places and widths of the density's narrow peaks. From afar each acts as an atom does."""
+    if measure.density == 0 or is_rough(measure):
+        return np.empty(0), np.empty(0)
+    table = _tail_table(measure)
+    widths = np.diff(table.edges)
+    centres = table.edges[:-1] + widths / 2
+    masses = -2 * table.coefficients[:, 1]
+    heights = np.concatenate([[np.inf], masses / widths, [np.inf]])
+    # A peak stands well above the panels some way off, which a density that is merely flat and rounded does not.
+    reach = _PEAK_REACH * widths
+    beside = np.maximum(*(heights[1 + table.panel_of(centres + side * reach)] for side in (-1, 1)))
+    is_top = (heights[1:-1] > heights[:-2]) & (heights[1:-1] >= heights[2:])
+    is_peak = is_top & (heights[1:-1] > 1.01 * beside) & (masses > 1e-11 * table.sizes) & (masses > 1e-15)
+    is_peak &= widths < _NARROW * centres
+    # A declared kink has its edges already.
+    is_peak &= (np.abs(np.subtract.outer(centres, kinks_of(measure))) > widths[:, None]).all(axis=1)
+    return centres[is_peak], widths[is_peak]
+
+
+@lru_cache(maxsize=32)
+def density_tail(measure: Measure) -> Interpolant:
+    """Return the mass of the density above y, atoms left out."""
+    values, masses = measure._atom_values
+    order = np.argsort(values)
+    atoms = Atoms(values[order], masses[order])
+
+    def tail(points: np.ndarray) -> np.ndarray:
+        return measure._tail_values(points) - atoms.above(points)
+
+    def rounding(edges: np.ndarray) -> np.ndarray:
+        return 1e-15 * atoms.above(edges[:-1]) + 1e-30
+
+    return Interpolant.fit(tail, np.union1d(measure._octaves(), np.append(0, kinks_of(measure))), 1e-13, rounding)
 
 
 def tail_on(measure: Measure, edges: np.ndarray, size: int) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 Each class is set up for the points, the real part of the discounts and the horizon. Called with discounts, it returns
 three arrays by discount and point: the values, cruder values whose difference shows the method's error, and a bound
-on rounding.
+on rounding. Its `shared_error` is the relative error that the difference does not show.
 """
 
 from dataclasses import replace
@@ -21,7 +21,8 @@ from ..laws.rational_transform import product
 from ..numerics.doubles import Bounded, Doubles
 from ..numerics.floats import as_double, evaluated
 from ..results.form import ClosedForm
-from .lattice import Lattice, fits_grid
+from .grid_measure import fits_grid
+from .lattice import Lattice
 from .spectral import Spectral
 from .stages import Field, Stage
 
@@ -35,7 +36,8 @@ def _with_discount(equation: CostEquation, discount: float) -> CostEquation:
 class FromFormula:
     """The closed form. Its roots are told apart by their real parts, which holds for every discount right of zero."""
 
-    periods, rungs, counts = 2, 5, (32, 64, 128, 512, 2048)
+    periods, rungs, counts = 2, 5, (32, 64, 88, 128, 256, 512, 2048)
+    shared_error = 0.0
 
     def __init__(self, form: ClosedForm, discount: sp.Symbol, phase: int | None, points: np.ndarray, *_: float) -> None:
         self.pieces = form.pieces if phase is None else form.phase_pieces[phase]
@@ -60,6 +62,7 @@ class FromWaits:
     """General waits: the roots of the transcendental Lundberg equation, and the Lagrange form."""
 
     periods, rungs, counts = 2, 2, (32, 64, 128)
+    shared_error = 1e-12  # the roots are found to 13 digits
 
     def __init__(self, equation: CostEquation, points: np.ndarray, *_: float) -> None:
         self.equation, self.offsets = equation, points - as_double(equation.level)
@@ -94,6 +97,7 @@ class FromLattice:
     """
 
     periods, rungs, counts = 1, 1, (24, 48, 96, 192, 384, 768, 1536)
+    shared_error = 1e-11  # the table of the tail
     damping = 10.5  # the next rung refines the grid, and leaves the line where it is
 
     @staticmethod
@@ -102,24 +106,23 @@ class FromLattice:
         return any(len(m._atom_values[0]) for m in measures) and all(map(fits_grid, measures))
 
     def __init__(self, equation: CostEquation, _: sp.Symbol, points: np.ndarray, rate: float, time: float) -> None:
-        self.lattice = Lattice(Renewal(_with_discount(equation, rate)), "cost")
+        self.lattice = Lattice(Renewal(_with_discount(equation, rate)), "cost", tolerance=1e-6, negligible=1e-20)
         self.offsets = points - self.lattice.level
-        self.span = self.lattice.span(self.offsets.max())
-        length = min(
-            self.lattice.rates @ self.lattice.sizes / self.lattice.rates.sum(),
-            max(self.lattice.drift, 1e-300) / rate * 4,
-        )
-        self.count = int(2 ** np.clip(np.ceil(np.log2(self.span / length * 200 * (rate * time / 12.5) ** 2)), 12, 19))
+        self.span = float(self.lattice.span(self.offsets.max()))
+        claims = self.lattice.claims
+        length = min(claims.mean / claims.intensity, max(self.lattice.drift, 1e-300) / rate * 4)
+        self.count = int(2 ** np.clip(np.ceil(np.log2(self.span / length * 100 * (rate * time / 12.5) ** 3)), 11, 19))
 
     def __call__(self, discounts: np.ndarray) -> Triple:
-        lattice, found = self.lattice, []
+        found = []
         for discount in discounts:
-            root = lattice.root(discount)
-            grids = (lattice.on_grid(self.span, self.count // k, discount, root) for k in (1, 2, 4))
-            found.append([lattice.values(self.offsets, grid, self.span) for grid in grids])
-        fine, middle, coarse = np.array(found).transpose(1, 0, 2)
-        best = (4 * fine - middle) / 3
-        return best, best + (best - (4 * middle - coarse) / 3) / 3, 1e-14 * np.abs(fine)
+            solution = self.lattice.extrapolated(self.span, self.count, discount)
+            best, crude = solution.both(self.offsets)
+            # Most of the grid's bound on rounding is wrap-around, which is smooth in the discount and not amplified.
+            rounding = 0.02 * np.interp(self.offsets, np.linspace(0, self.span, self.count + 1), solution.rounding)
+            found.append([best, crude, rounding])
+        best, crude, rounding = np.array(found).transpose(1, 0, 2)
+        return best, crude, rounding
 
 
 class FromMesh:
@@ -141,6 +144,8 @@ class FromMesh:
         samples = [rate + 1j * np.pi * k / time for k in (12 * effort**2, 0)]
         self.method = Spectral(_with_discount(equation, rate), phase, partial(_at_discounts, samples))
         self.method.tolerance = max(self.method.tolerance, tolerance / effort**4)
+        #: Both solutions share the table of the tail, and the kinks that no panel has resolved.
+        self.shared_error = self.method.tolerance * (0.02 if self.method.model.has_crowded_kinks else 1e-3)
         self.offsets = np.maximum(points - self.method.model.level, 0)
         self.stages = self.method.solved(self.offsets.max()).stages
 

@@ -208,7 +208,10 @@ class Discretisation:
         matrix = -kernel_of(measure).matrix(edges, self.size).reshape(-1, self.count, self.size)
         signs = (-1.0) ** np.arange(self.size)
         for start in [*[0] * (direction == DOWN or self._is_killed), *steps]:
-            tail = tail_on(measure, edges - edges[start], self.size).reshape(-1, 1)
+            tail = tail_on(measure, edges - edges[start], self.size)
+            if start or direction != DOWN:
+                tail[start] += kernel_of(measure).unseen(edges[start + 1] - edges[start], self.size, power=0)
+            tail = tail.reshape(-1, 1)
             matrix[:, start] -= tail * signs
             if start:
                 matrix[:, start - 1] += tail
@@ -219,18 +222,18 @@ class Discretisation:
     @cached_property
     def operator(self) -> Any:
         """The generator with its conditions, as a sparse matrix."""
-        entries, panels = list(self._entries), np.arange(self.count)
+        operator = self._sparse(self._entries)
+        panels = np.arange(self.count)
         for (direction, measure), rates in self.phases.integrals.items():
             jumps = self.jump_matrix(direction, measure).reshape(self.count, self.size, -1)
             for i in np.flatnonzero(rates.any(axis=1)):
                 tested = (self._tests[panels, self.carrier[:, i]] @ jumps).reshape(self.count * self.size, -1)
                 rows, columns = np.nonzero(tested)
                 places, values = self.index(panels, self.carrier[:, i]).ravel()[rows], tested[rows, columns]
-                entries += [
-                    (places, self.index(panels, j).ravel()[columns], rates[i, j] * values)
-                    for j in np.flatnonzero(rates[i])
-                ]
-        return self._sparse(entries)
+                # These come in order, so adding them as a matrix of their own spares sorting millions of entries.
+                for j in np.flatnonzero(rates[i]):
+                    operator += self._sparse([(places, self.index(panels, j).ravel()[columns], rates[i, j] * values)])
+        return operator
 
     def _sparse(self, entries: list[tuple[Any, Any, Any]]) -> Any:
         from scipy import sparse

@@ -1,32 +1,29 @@
-"""Ruin within a finite time, and the density of the time of ruin: the discounted ruin probability, inverted."""
+"""Ruin within a finite time, and the density of the time of ruin: a formula, a finite sum or an inverted transform."""
 
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 import sympy as sp
 
-from ..calculus.arithmetic import NeedsMoreDigits
 from ..calculus.assumptions import Assumptions
 from ..equations.cost_equation import CostEquation
-from ..equations.renewal import Inverse, has_renewal_form
+from ..equations.renewal import Inverse
 from ..equations.statements import equal
-from ..foundation.errors import AccuracyError, Unsupported
-from ..foundation.variables import x
+from ..foundation.errors import Unsupported
+from ..foundation.printing import Notation
+from ..foundation.variables import t, x
 from ..numerics.floats import as_double
-from ..numerics.inversion import line_nodes, on_line
 from ..quantities.costs import Costs
 from ..results import steps
 from ..results.computed import ComputedForm
 from ..results.derivation import Line, Step
 from ..results.form import ClosedForm, Form, Piece, Problem
-from . import discounted
+from .seal import UNDERFLOW, RoundedSeal, Seal, has_finite_sum
 from .single import closed_form, numeric_form, require_spectral
+from .time_inversion import TimeInversion
 
 _DISCOUNT = sp.Dummy("delta", positive=True, dummy_index=30)
-#: Probabilities below this are returned with an absolute error of this size; the inversion cannot see smaller ones.
-FLOOR = 1e-11
 
 
 def by_time(problem: Problem, ending: Costs, time: sp.Expr, density: bool, assumed: Assumptions, numeric: bool) -> Form:
@@ -51,6 +48,9 @@ def by_time(problem: Problem, ending: Costs, time: sp.Expr, density: bool, assum
         raise Unsupported(
             "a finite horizon needs waits with a density, and claims that do not depend on them; use rs.simulate"
         )
+    if not numeric and has_finite_sum(equation):
+        derivation = partial(_seal_steps, problem, equation, time, density)
+        return ComputedForm(problem, lambda _: FiniteSum(equation, time, density), derivation)
     value = sp.Function("m")(x)
     inverse = partial(Inverse, evaluate=False)
     story = Step(
@@ -120,87 +120,81 @@ def _diffusion(equation: CostEquation, time: sp.Expr, density: bool) -> ClosedFo
     )
 
 
-class TimeInversion:
-    """Values by the Fourier series on a Bromwich line. Small values get a line near their saddle point."""
+def _seal_steps(problem: Problem, equation: CostEquation, time: sp.Expr, density: bool) -> list[Step]:
+    total = sp.Dummy("a")
+    mass = sp.Function("p")
+    survival = sp.Function("phi")
+    premium = equation.layers[0].drift
+    height = x - equation.level
+    end = height + premium * time
+    climb = (total - height) / premium
+    ends_below = Over(mass(total, time), sp.Gt(total, end, evaluate=False))
+    climbs_back = Over(mass(total, climb) * survival(time - climb), Between(height, total, end))
+    ballot = Over((1 - total / (premium * t)) * mass(total, t), sp.Le(total, premium * t, evaluate=False))
+    story = Step(
+        "Seal's formula",
+        "The discounted ruin probability is the Laplace transform of the time of ruin, and its inverse is known. "
+        "Let {0} be the chance that the claims up to time {1} total {2}. A ruined path ends below the ruin level, or "
+        "climbs back through it for a last time and then survives, with the chance {3} of the ballot theorem. "
+        + ("The density is the derivative of this in the horizon. " if density else "")
+        + "Where the totals are too many to list, the claims are moved to fine lattices, or else the transform is "
+        "inverted by a Fourier series.",
+        [
+            Line(equal(sp.Function("psi")(x, time), sp.Add(ends_below, climbs_back, evaluate=False))),
+            Line(equal(survival(t), ballot)),
+        ],
+        [mass(total, t), t, total, survival(t)],
+    )
+    return [*numeric_form(problem, equation).steps()[:-1], story]
 
-    def __init__(
-        self, equation: CostEquation, closed: ClosedForm | None, time: sp.Expr, density: bool, phase: int | None
-    ) -> None:
-        self.equation, self.closed, self.phase = equation, closed, phase
-        self.time, self.density = float(as_double(time)), density
-        atoms = any(len(source.measure._atom_values[0]) for source in equation.arrivals.sources)
-        self.tolerance = 1e-6 if atoms else 1e-8
-        layer = equation.layers[0]
-        self._creeps_at_once = bool(
-            equation.conditions[:1] and equation.conditions[0].below is None and layer.reaches(-1)
-        )
+
+class Over(Notation):
+    """The sum of a term over the totals that meet a condition."""
+
+    tex = r"\sum_{{{1}}} {0}"
+    text = "sum({0} for {1})"
+
+
+class Between(Notation):
+    """The condition that a value lies above one bound, and not above another."""
+
+    tex = r"{0} < {1} \leq {2}"
+    text = "{0} < {1} <= {2}"
+
+
+class FiniteSum:
+    """Values by Seal's formula. Where its sum is too long they come from rounded claims, or from the transform."""
+
+    #: Rounding in the sum stays below this for as many claims as it can hold.
+    _TOLERANCE = 1e-8
+
+    def __init__(self, equation: CostEquation, time: sp.Expr, density: bool) -> None:
+        self.seal = Seal.of(equation, float(as_double(time)), density)
+        self.inversion = TimeInversion(equation, None, time, density, None)
+        self.rounded = RoundedSeal(self.seal, self.inversion.tolerance)
+        self.level = float(as_double(equation.level))
+        self.weight = float(equation.costs.penalty)
+        self.largest = np.inf if density else 1.0
 
     @cached_property
-    def _sources(self) -> list[Any]:
-        """The ways to get the discounted ruin probability at complex discounts, the cheapest first."""
-        found: list[Any] = []
-        if self.closed is not None and self.equation.arrivals.renewal is None:
-            found.append(partial(discounted.FromFormula, self.closed, _DISCOUNT, self.phase))
-        elif self.closed is not None:
-            return [partial(discounted.FromWaits, self.equation)]
-        elif has_renewal_form(self.equation) and discounted.FromLattice.suits(self.equation):
-            return [partial(discounted.FromLattice, self.equation, _DISCOUNT)]
-        return [*found, partial(discounted.FromMesh, self.equation, _DISCOUNT, self.phase, self.tolerance)]
+    def tolerance(self) -> float:
+        _, (error,) = self.seal(np.zeros(1))
+        return self._TOLERANCE if np.isfinite(error) else self.inversion.tolerance
 
     def __call__(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        values, errors = np.zeros(len(points)), np.full(len(points), np.inf)
-        if self._creeps_at_once:
-            there = points <= float(as_double(self.equation.level))
-            values[there], errors[there] = 0.0 if self.density else float(self.equation.costs.creeping), 0
-        floor = FLOOR / (self.time if self.density else 1)
-        with np.errstate(all="ignore"):
-            for make in self._sources:
-                for rung, damping in enumerate(12.5 * 2.0 ** np.arange(6)):
-                    open_ = np.flatnonzero(~(errors <= self.tolerance * np.abs(values) + floor * (make.func.rungs < 2)))
-                    if not open_.size or rung > make.func.rungs:
-                        break
-                    try:
-                        found, blur = self._on_line(make(points[open_], damping / self.time, self.time), damping, floor)
-                    except NeedsMoreDigits:
-                        break
-                    better = blur < errors[open_]
-                    values[open_[better]], errors[open_[better]] = found[better], blur[better]
-                    if not better.any():
-                        break
-                if (errors <= self.tolerance * np.abs(values) + floor).all():
-                    return np.clip(
-                        np.where(np.abs(values) > errors, values, 0), 0, np.inf if self.density else 1
-                    ), errors
-        i = np.flatnonzero(~(errors <= self.tolerance * np.abs(values) + floor))[0]
-        raise AccuracyError(
-            f"at x = {points[i]:g} the inversion in time reached {values[i]:.6g} ± {errors[i]:.1g}, short of "
-            f"{self.tolerance:g}; the result may have a kink or jump at this horizon. Move it a little, or use simulate"
-        )
-
-    def _on_line(self, source: Any, damping: float, floor: float) -> tuple[np.ndarray, np.ndarray]:
-        """`source` returns, by discount and point, the transform, a cruder version of it, and its rounding error."""
-        time, periods = self.time, source.periods
-        damping = getattr(source, "damping", damping / periods)
-        # P(τ ≤ u) ≤ e^(δu) m(δ) for every δ, which bounds what aliasing adds.
-        trials = damping / time * np.array([0.03, 0.3, 0.6])
-        chernoff = (
-            np.abs(source(trials + 0j)[0]) * np.exp(trials * time * (1 + 2 * periods) - 2 * periods * damping)[:, None]
-        )
-        aliasing = chernoff.min(axis=0) / (time if self.density else 1)
-        parts = [np.empty((0, len(aliasing)), complex)] * 3
-        for count in source.counts:
-            nodes = line_nodes(time, damping, count, periods)[len(parts[0]) :]
-            new = source(nodes)
-            parts = [
-                np.concatenate([old, part / (1 if self.density else nodes[:, None])])
-                for old, part in zip(parts, new, strict=True)
-            ]
-            (values, spread), (crude, _) = (on_line(part, time, damping, periods) for part in parts[:2])
-            rounding = np.sqrt((np.abs(parts[2]) ** 2).sum(axis=0)) * np.exp(damping) / (periods * time)
-            settled = np.abs(values - crude) + rounding + aliasing
-            if (
-                spread
-                <= np.maximum(self.tolerance * np.abs(values) / 3, np.maximum(settled, floor / 3 * (source.rungs < 2)))
-            ).all():
+        if not self.weight:
+            return np.zeros(len(points)), np.zeros(len(points))
+        heights = np.maximum(points - self.level, 0)
+        values, errors = self.seal(heights)
+        # A density is a difference of two sums, and where they cancel no other method would do better.
+        floor = self.inversion.floor if self.seal.density else UNDERFLOW
+        missed = np.flatnonzero(~(errors <= self._TOLERANCE * values + floor))
+        for method, places in ((self.rounded, heights), (self.inversion, points)):
+            if not missed.size:
                 break
-        return values, np.nan_to_num(spread + settled, nan=np.inf)
+            found, blur = method(places[missed])
+            better = ~(errors[missed] < blur)
+            values[missed[better]] = found[better]
+            errors[missed[better]] = blur[better]
+            missed = missed[~(errors[missed] <= self.inversion.tolerance * values[missed] + floor)]
+        return np.clip(values, 0, self.largest), errors

@@ -7,17 +7,30 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from ..calculus.pieces import switches, zeros
 from ..equations.arrivals import Source
 from ..equations.boundary import Condition, Kind
 from ..equations.cost_equation import CostEquation
-from ..foundation.variables import t, x
+from ..foundation.variables import t, x, y
 from ..laws.law import DOWN, Law
-from ..laws.measure import Measure
+from ..laws.measure import OCTAVES, Measure
 from ..laws.representation import representation
 from ..numerics.floats import as_double, evaluated
-from .claim_integrals import is_rough, kinks_of
+from ..numerics.mesh import sums_of
+from .claim_integrals import is_rough, kinks_of, peaks_of
 
 _MOST_STAGES = 12  # a rational law of higher order is cheaper as an integral term
+#: The most kinks that get an edge before any refinement.
+MOST_KINKS = 100
+#: Kinks of the solution in a derivative up to this order, left inside panels, spoil the ninth digit.
+_SHARP_ORDER = 4
+_PANELS_PER_THIN_LAYER = 5
+#: A panel this many times as wide as a feature at its end still has a node on it.
+_PEAK_GRADING = 20.0
+#: Each claim makes the copy of a peak in the solution smaller by the peak's width, so only the first few show.
+_MOST_PEAK_COPIES = 3
+#: A boundary that coincides with an atom is moved up by this share, which leaves room for a panel between them.
+NUDGE = 1e-12
 
 
 @dataclass(frozen=True)
@@ -71,8 +84,29 @@ class NumericModel:
         measures = [source.measure for source in equation.arrivals.sources]
         self.is_rough = any(map(is_rough, measures))
         self.unit = min((measure._scale for measure in measures), default=self._diffusion_length())
+        # A kernel ends where the table of its tail does.
+        self.farthest = self.unit * 2.0 ** (OCTAVES - 5) if not equation.arrivals.is_rational else np.inf
         # A barrier at the ruin level leaves one layer of no width; so thin a one gives the same values.
         self.top = np.inf if equation.barrier is None else max(self.offset(equation.barrier), 1e-13 * self.unit)
+        self.is_nudged = False
+        for condition in equation.conditions:
+            if self._rests_on_atom(condition):
+                self.is_nudged = True
+                if condition.above is None:
+                    self.top *= 1 + NUDGE
+                else:
+                    self.lowers[condition.above] *= 1 + NUDGE
+
+    def _rests_on_atom(self, condition: Condition) -> bool:
+        """Whether the surplus can rest at a point from which a claim of one size takes it exactly to the ruin level.
+
+        That does not ruin, whereas from just below it does. So the condition on the slope holds only past the atom.
+        """
+        if condition.order != 1 or condition.below is None or self.equation.layers[condition.below].is_noisy:
+            return False
+        point = self.offset(condition.point)
+        atoms = (source.measure._atom_values[0] for source in self.equation.arrivals.claims)
+        return point > 0 and any((np.abs(sizes - point) < 4e-15 * point).any() for sizes in atoms)
 
     def offset(self, point: sp.Expr) -> float:
         return float(as_double(point - self.equation.level))
@@ -107,7 +141,9 @@ class NumericModel:
             return np.empty(0)
         points = np.geomspace(self.unit, 1.5 * span + self.unit, 2000)
         steps = np.floor(np.log(np.maximum(self.least_share(points), 1e-260)) / 5)
-        return points[1:][np.diff(steps) < 0]
+        edges = points[1:][np.diff(steps) < 0]
+        # It does not follow a tail that falls by such a factor within a small part of one claim.
+        return edges[np.diff(edges, prepend=0) > self.unit / 4]
 
     def is_continuous_at(self, layer: int) -> bool:
         return any(c.kind is Kind.CONTINUITY and c.above == layer for c in self.conditions)
@@ -115,7 +151,53 @@ class NumericModel:
     @cached_property
     def steps(self) -> np.ndarray:
         """The signed distances by which a kink in the solution is passed on to another point."""
-        return np.concatenate([[], *(-s.direction * kinks_of(s.measure) for s in self.equation.arrivals.sources)])
+        steps = [np.empty(0)]
+        for source in self.equation.arrivals.sources:
+            steps += [-source.direction * kinks_of(source.measure), -source.direction * peaks_of(source.measure)[0]]
+        return np.unique(np.concatenate(steps))
+
+    @cached_property
+    def penalty_kinks(self) -> np.ndarray:
+        """The points from which a claim at a kink of its law leaves a deficit at a kink of the penalty."""
+        cuts = [zero for switch in switches(self.equation.costs.penalty, y) for zero in zeros(switch, y)]
+        deficits = np.array([as_double(cut) for cut in cuts if not cut.free_symbols])
+        points = np.subtract.outer(self.steps[self.steps > 0], deficits[deficits > 0]).ravel()
+        return points[(points > 0) & (points < self.top)]
+
+    def peak_edges(self, starts: np.ndarray, end: float) -> np.ndarray:
+        """Return edges that close in on the rounded kinks which a narrow peak leaves in the solution.
+
+        Refinement alone would miss one that lies between an edge and the nearest node.
+        """
+        edges = [np.empty(0)]
+        for source in self.equation.arrivals.sources:
+            for place, width in zip(*peaks_of(source.measure), strict=True):
+                distances = 3 * width * _PEAK_GRADING ** np.arange(12)
+                distances = distances[distances < place / 4]
+                before = np.append(starts, sums_of(starts, self.steps, end, _MOST_PEAK_COPIES)[0][:_MOST_PEAK_COPIES])
+                centres = before - source.direction * place
+                edges += [np.add.outer(centres, side * distances).ravel() for side in (-1, 1)]
+        return np.concatenate(edges)
+
+    @cached_property
+    def has_crowded_kinks(self) -> bool:
+        """Whether the sums of a few atoms are too many to put an edge on each."""
+        if self.is_rough:
+            return True
+        sources = self.equation.arrivals.sources
+        atoms = np.concatenate([[], *(-source.direction * source.measure._atom_values[0] for source in sources)])
+        starts = self.lowers if self.top == np.inf else np.append(self.lowers, self.top)
+        starts = np.append(starts, self.penalty_kinks)
+        end = min(self.top, starts.max() + 16 * np.abs(atoms).max(initial=1))
+        most = MOST_KINKS // _PANELS_PER_THIN_LAYER if self._has_faint_noise else MOST_KINKS
+        return sums_of(starts, atoms, end, most)[1] < _SHARP_ORDER
+
+    @property
+    def _has_faint_noise(self) -> bool:
+        """Whether noise rounds off each kink over much less than a claim, so that it takes several panels."""
+        where = np.array(self.unit)
+        variance = self.at(self.variances[0], where)
+        return bool(0 < variance < abs(self.at(self.drifts[0], where)) * self.unit / 25)
 
     def in_season(self, value: sp.Expr, season: int, seasons: int) -> Any:
         """Return a constant, or a function of the time in one season."""

@@ -36,6 +36,8 @@ class Stage:
     seasons: int
     decay: float
     guess: Interpolant | None
+    #: The edges at which the solution is known not to be smooth.
+    kinks: np.ndarray
 
     @cached_property
     def grid(self) -> Discretisation:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ import sympy as sp
 from flint import acb
 
 from ..calculus.balls import Balls, is_tight, refined, to_sympy
+from ..calculus.exponential_polynomial import ExpPoly
 from ..equations.cost_equation import CostEquation
 from ..equations.renewal import Inverse, Renewal
 from ..equations.statements import equal
@@ -23,8 +24,12 @@ from ..results.computed import ComputedForm, Numbers
 from ..results.derivation import Line, Step
 from ..results.form import Problem
 from .claim_integrals import is_rough
+from .grid_measure import fits_grid
 from .lattice import Lattice
 from .spectral import Spectral
+
+#: A large sample may hold claims of very different sizes, which one uniform grid has to span.
+_GRID_TOLERANCE = 1e-6
 
 
 class Inversion:
@@ -170,6 +175,40 @@ class Inversion:
         return to_sympy(refined(compute, lambda value: is_tight(value, bits), 2 * bits), bits)
 
 
+class FirstThatHolds:
+    """One method, and a second of the same promise for the calls on which the first misses it."""
+
+    def __init__(self, first: Numbers, second: Callable[[], Numbers]) -> None:
+        self.first = first
+        self.second = cache(second)
+        self.tolerance = first.tolerance
+
+    def __call__(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        try:
+            return self.first(points)
+        except AccuracyError:
+            with suppress(Unsupported):
+                return self.second()(points)
+            raise
+
+
+def _with_atoms(renewal: Renewal, target: str, spectral: Spectral) -> Numbers:
+    """Choose between a uniform grid, which does not mind many atoms, and panels, which follow any other roughness."""
+    measures = [measure for _, measure in renewal.sources]
+    if any(map(is_rough, measures)):
+        return Lattice(renewal, target, _GRID_TOLERANCE)
+    costs = sp.Tuple(renewal.equation.costs.penalty, renewal._running)
+    is_smooth = all(ExpPoly.parse(cost, variable) is not None for cost in costs for variable in (x, y))
+    is_plain = is_smooth and not renewal.layer.is_noisy and all(measure.density == 0 for measure in measures)
+    fine_grid = partial(Lattice, renewal, target, Inversion.tolerance)
+    if not spectral.model.has_crowded_kinks:
+        return FirstThatHolds(fine_grid(), lambda: spectral) if is_plain else FirstThatHolds(spectral, fine_grid)
+    if is_plain:
+        return fine_grid()
+    grid = Lattice(renewal, target, spectral.tolerance)
+    return FirstThatHolds(grid, lambda: spectral)
+
+
 def _numbers(renewal: Renewal, target: str, _: int | None) -> Numbers:
     equation, costs = renewal.equation, renewal.equation.costs
     measures = [measure for _, measure in renewal.sources]
@@ -178,9 +217,9 @@ def _numbers(renewal: Renewal, target: str, _: int | None) -> Numbers:
     if equation.arrivals.stable:
         return Inversion(renewal, target, None)
     spectral = partial(Spectral, equation, initial_value=target == "scale")
-    if any(map(is_rough, measures)):
+    if any(len(measure._atom_values[0]) for measure in measures) and all(map(fits_grid, measures)):
         with suppress(Unsupported):
-            return Lattice(renewal, target)
+            return _with_atoms(renewal, target, spectral())
     closed = all(m._is_completely_monotone and not m._exponent(s).has(sp.Integral) for m in measures)
     return Inversion(renewal, target, spectral) if constant and closed else spectral()
 
