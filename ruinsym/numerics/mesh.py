@@ -10,6 +10,8 @@ from .panels import Function, Interpolant, gauss
 
 #: Each step makes a kink one derivative smoother, and a panel does not notice one of a higher order than this.
 _MOST_STEPS = 14
+#: Kinks of a higher order than this get an edge only while they are few; refinement copes with them.
+_SMOOTH_ENOUGH = 6
 
 
 @dataclass(frozen=True)
@@ -62,7 +64,7 @@ def sums_of(starts: np.ndarray, steps: np.ndarray, end: float, most: int) -> tup
         front = np.add.outer(front, steps).ravel()
         front = merged([0, end], front[(front > 0) & (front < end)])[1:-1]
         together = merged([0, end], np.concatenate([found, front]))[1:-1]
-        if covered and together.size > most:
+        if covered and together.size > (most if covered < _SMOOTH_ENOUGH else most / 3):
             return found, covered
         found = together
     return found, _MOST_STEPS

@@ -23,8 +23,9 @@ from .form import Form, Problem
 class Numbers(Protocol):
     """A numerical method, set up for one problem without symbols."""
 
-    #: The relative accuracy that it promises.
-    tolerance: float
+    @property
+    def tolerance(self) -> float:
+        """The relative accuracy that it promises."""
 
     def __call__(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return values and absolute error estimates at points not below the ruin level; raise if the promise fails."""

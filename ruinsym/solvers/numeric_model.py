@@ -164,6 +164,13 @@ class NumericModel:
         points = np.subtract.outer(self.steps[self.steps > 0], deficits[deficits > 0]).ravel()
         return points[(points > 0) & (points < self.top)]
 
+    @cached_property
+    def least_span(self) -> float:
+        """The range that is solved for however near the points. The mesh has to resolve a few limit claims anyway."""
+        atoms = [source.measure._atom_values for source in self.equation.arrivals.claims if source.measure.density != 0]
+        largest = max((sizes[masses > 1e-12].max(initial=0) for sizes, masses in atoms), default=0)
+        return max(4 * self.unit, 8 * float(largest))
+
     def peak_edges(self, starts: np.ndarray, end: float) -> np.ndarray:
         """Return edges that close in on the rounded kinks which a narrow peak leaves in the solution.
 

@@ -158,14 +158,13 @@ class RoundedSeal:
             return fine, rounding
         middle, coarse = (self._on_lattice(span * factor)(heights)[0] for factor in self._COARSENINGS[1:])
         change = np.maximum(1.5 * np.abs(fine - middle), np.abs(fine - coarse) / 2)
-        # A single claim makes the sharpest kinks: where it just ruins at once, and where it just does at the horizon.
-        seal = self.seal
-        places = np.array([heights, heights + seal.premium * seal.time])
-        near = (seal.claims.above(places - span) - seal.claims.above(places + span)).sum(axis=0)
-        slope = seal.intensity * near / seal.premium
-        kink = slope * (seal.premium if seal.density else span / 4)
-        # Three lattices may agree by chance among the many lesser kinks.
-        return fine, np.maximum(1.5 * change, self.tolerance / 2 * fine) + kink + rounding
+        # At a kink the error is of first order, and the lattices may agree by chance. A second difference shows it.
+        around = np.maximum(heights, span) + span * np.array([[-1], [1]])
+        before, after = self._on_lattice(span)(around.ravel())[0].reshape(around.shape)
+        centre = fine.copy()
+        centre[heights < span] = self._on_lattice(span)(np.full((heights < span).sum(), span))[0]
+        bend = np.abs(before - 2 * centre + after)
+        return fine, np.maximum(1.5 * change + bend, self.tolerance / 2 * fine) + rounding
 
 
 class _Sum:
@@ -304,7 +303,7 @@ class _Sum:
 
         Each is what has entered less what has left, counted from the side of t that holds less of the law.
         """
-        exposed = []
+        exposed: list[tuple[np.ndarray, ...]] = []
         for count, law in enumerate(self.totals.laws):
             weighted = Atoms(law.positions, law.masses * law.positions)
             law_next = self.totals.after_next_claim(count, law.masses)

@@ -1,7 +1,6 @@
 """The adaptive spectral method: refine a mesh until the solution is resolved, then check it against a better one."""
 
 import threading
-from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
@@ -96,7 +95,7 @@ class Spectral:
         function = self.function(solved.stages[1], solved.fields[1])
         panels = function.panel_of(offsets)
         sizes = function.sizes[panels]
-        local, carried = self.error_by_panel(solved.stages, solved.fields)
+        local, carried = self._error_by_panel(solved)
         local = local[panels]
         # The ruin level is a collocation point, so its value is good even where a singular start is not resolved.
         at_level = offsets == 0
@@ -111,12 +110,12 @@ class Spectral:
         # Next to a zero of the solution, accuracy is relative to its size nearby.
         return fine, errors, errors <= self.tolerance * np.maximum(np.abs(fine), 1e-2 * sizes) + 1e3 * TINY
 
-    def error_by_panel(self, stages: Sequence[Stage], fields: Sequence[Field]) -> tuple[np.ndarray, np.ndarray]:
+    def _error_by_panel(self, solved: Solved) -> tuple[np.ndarray, np.ndarray]:
         """Return the error that arises on each panel of the finer solution, and that carried in from the others.
 
         At one point two solutions may agree by chance, and both may share an error. So neither part rests on that.
         """
-        coarse, fine = (self.function(stage, field) for stage, field in zip(stages, fields, strict=True))
+        coarse, fine = map(self.function, solved.stages, solved.fields)
         count = len(coarse.sizes)
         difference = fine.coefficients[:count].copy()
         difference[:, :_SIZE] -= coarse.coefficients
@@ -124,7 +123,7 @@ class Spectral:
         local[:count] += np.abs(difference[:, _SIZE - 2 :]).sum(axis=1)
         # What a panel leaves unresolved acts as a cost there, in proportion to the time that is spent on it.
         shares = np.minimum(np.diff(fine.edges) / self.model.unit, 1)
-        felt = fine.edges[1:] <= coarse.edges[-1] / (3 if self.model.is_truncated else 1)
+        felt = fine.edges[:-1] < solved.span
         sizes = fine.sizes + TINY
         ratios = np.minimum(np.divide.outer(sizes, sizes[felt]), 1) / sizes[:, None]
         carried = ratios @ (shares * fine.errors)[felt]
@@ -139,7 +138,10 @@ class Spectral:
         )
 
     def function(self, stage: Stage, field: Field) -> Interpolant:
-        return SmoothInterpolant(stage.edges, np.tensordot(self.weights(stage), field.coefficients, 1), stage.kinks)
+        # Where nothing moves between jumps, a kink is passed on as sharp as it was, to any edge.
+        is_at_rest = (~stage.grid.noisy & (stage.grid.flow == 0)).any()
+        kinks = stage.edges if is_at_rest else stage.kinks
+        return SmoothInterpolant(stage.edges, np.tensordot(self.weights(stage), field.coefficients, 1), kinks)
 
     def values(self, stage: Stage, field: Field, offsets: np.ndarray) -> np.ndarray:
         excess = np.maximum(offsets - self.model.top, 0)
@@ -157,7 +159,9 @@ class Spectral:
 
     def _span(self, reach: float) -> float:
         model = self.model
-        return model.top if model.top < np.inf else model.unit * 2 ** np.ceil(np.log2(max(reach / model.unit, 4)))
+        if model.top < np.inf:
+            return model.top
+        return model.unit * 2 ** np.ceil(np.log2(max(reach, model.least_span) / model.unit))
 
     def _solve(self, span: float, effort: int) -> Solved:
         model = self.model
