@@ -1,8 +1,8 @@
 """One way to evaluate an expression, in any kind of number."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
-from functools import reduce
+from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache, reduce
 from operator import add, mul
 from typing import TYPE_CHECKING, Any, Self
 
@@ -15,6 +15,12 @@ if TYPE_CHECKING:
 
 #: One linear equation: its nonzero coefficients by column, and its right-hand side.
 Row = tuple[dict[int, Any], Any]
+
+
+@lru_cache(maxsize=1024)
+def _symbols_of(expr: sp.Expr) -> frozenset[sp.Symbol]:
+    """SymPy walks the whole expression for these each time, and a quadrature asks at every node."""
+    return frozenset(expr.free_symbols)
 
 
 class NeedsMoreDigits(Exception):
@@ -40,6 +46,25 @@ class Arithmetic(ABC):
         child = self.afresh(self.given | dict(values))
         child._parent, child._own = self, tuple(values)
         return child
+
+    def function_of(self, variable: sp.Symbol, expr: sp.Expr) -> Callable[[Any], Any]:
+        """Return `expr` as a function of one variable. The parts that do not hold it are computed once."""
+        constants: dict[Any, Any] = {}
+        varying: set[Any] = set()
+
+        def function(value: Any) -> Any:
+            child = self.at({variable: value})
+            child._known.update(constants)
+            result = child(expr)
+            if len(child._known) > len(constants) + len(varying):
+                for part in child._known.keys() - constants.keys() - varying:
+                    if isinstance(part, sp.Expr) and variable not in part.free_symbols:
+                        constants[part] = child._known[part]
+                    else:
+                        varying.add(part)
+            return result
+
+        return function
 
     def afresh(self, values: Mapping[sp.Basic, Any]) -> Self:
         """Return an arithmetic of this kind that knows only `values`."""
@@ -76,7 +101,7 @@ class Arithmetic(ABC):
             return reduce(mul, map(self, expr.args))
         if expr.is_Pow and expr.exp.is_Integer:
             return self.integer_power(self(expr.base), int(expr.exp))
-        if self._parent and isinstance(expr, sp.Function | sp.Integral) and expr.free_symbols.isdisjoint(self._own):
+        if self._parent and isinstance(expr, sp.Function | sp.Integral) and _symbols_of(expr).isdisjoint(self._own):
             return self._parent(expr)
         if isinstance(expr, sp.exp):
             return self.exp(self(expr.args[0]))

@@ -60,8 +60,10 @@ def _oriented(function: sp.Expr, variable: sp.Symbol, lower: sp.Expr, upper: sp.
 
 
 def _upward(function: sp.Expr, variable: sp.Symbol, start: arb, stop: arb, balls: Balls) -> acb:
+    evaluate = balls.function_of(variable, function)
+
     def integrand(point: arb) -> acb:
-        return balls.at({variable: acb(point)})(function)
+        return evaluate(acb(point))
 
     is_tabulated = function.has(Tabulated)
     tolerance = arb(2) ** -(_TABULATED_BITS if is_tabulated else int(_SHARE_OF_BITS * flint.ctx.prec))
