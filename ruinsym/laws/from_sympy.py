@@ -5,7 +5,7 @@ from typing import Any
 
 import sympy as sp
 
-from ..foundation.arguments import expression, shown
+from ..foundation.arguments import decimal, expression, shown
 from ..foundation.errors import ModelError
 from ..foundation.identity import is_from_library
 from ..foundation.variables import y
@@ -33,6 +33,8 @@ def from_sympy(name: str, variable: Any) -> Law | None:
     distribution = getattr(getattr(variable, "pspace", None), "distribution", None)
     if distribution is None:
         return None
+    # Floats become decimals first, or the density would be worked out from them with rounding.
+    distribution = distribution.xreplace({number: decimal(number) for number in distribution.atoms(sp.Float)})
     kind = type(distribution)
     if is_from_library(kind) and kind.__name__ in _FAMILIES:
         return _FAMILIES[kind.__name__](*(expression(name, argument) for argument in distribution.args))

@@ -127,7 +127,7 @@ def root(generating, premium, end):
         (stats.norm(40, np.sqrt(30)), 48, lambda r: np.exp(40 * r + 15 * r * r), 1),
         (stats.norm(1, 2), 2, lambda r: np.exp(r + 2 * r * r), 1),
         (stats.uniform(-1, 4), 2, lambda r: (np.exp(3 * r) - np.exp(-r)) / (4 * r), 3),
-        (sympy.stats.Normal("Y", 1, 2), 2, lambda r: np.exp(r + 2 * r * r), 1),
+        (sympy.stats.Normal("Y", 1, 0.7), 2, lambda r: np.exp(r + 0.245 * r * r), 2),
     ],
 )  # fmt: skip
 def test_the_adjustment_coefficient_is_the_root_of_the_generating_function(law, premium, generating, end):
