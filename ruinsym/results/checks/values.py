@@ -2,6 +2,7 @@
 
 import random
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import sympy as sp
@@ -85,7 +86,9 @@ def verify_values(problem: Problem, function: Phases, seed: int, values: Values)
             coverage.add(sampled.condition_residual(condition), values)
             checks.append(coverage.check(condition_name(equation, condition), in_doubles(coverage.tolerance)))
     if has_growth_condition(problem) and not has_horizon(problem):
-        checks.append(_growth_check(equation, function, float(places[-1].unit), values))
+        # A lower moment is a cost too. The equation takes a constant in its place, and `extra` scales that.
+        paying = CostEquation(problem.model, replace(stated[0], running=sp.S.One), assumed) if extra else equation
+        checks.append(_growth_check(paying, function, extra, float(places[-1].unit), values))
     return checks
 
 
@@ -93,15 +96,19 @@ def in_doubles(tolerance: float) -> str:
     return f"in double precision, to {tolerance:g}"
 
 
-def _growth_check(equation: CostEquation, function: Phases, unit: float, values: Values) -> Check:
+def _growth_check(equation: CostEquation, function: Phases, extra: Phases | None, unit: float, values: Values) -> Check:
     """Judge the growth at three points. One that fails may not have settled yet, so it is followed further out."""
     growth = Growth(equation)
     initial = np.array([as_double(weight) for weight in equation.arrivals.initial])
     lower = float(as_double(equation.layers[-1].lower))
     for distance in _FAR:
         points = lower + distance * unit * np.array([0.25, 0.5, 1])
-        bounds = rises([list(map(acb, evaluated(each, {x: points}).tolist())) for each in growth.envelopes])
+        envelopes = [evaluated(each, {x: points}) for each in growth.envelopes]
         try:
+            if extra is not None and not growth.vanishes:
+                factor = initial @ extra(points)
+                envelopes = [factor, *(factor * envelope for envelope in envelopes)]
+            bounds = rises([list(map(acb, envelope.tolist())) for envelope in envelopes])
             sizes = [acb(size) / bound for size, bound in zip(initial @ function(points), bounds, strict=True)]
         except AccuracyError:
             if distance == _FAR[0]:
