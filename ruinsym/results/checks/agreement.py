@@ -10,6 +10,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 import sympy as sp
@@ -47,21 +48,27 @@ _FEW_RUNGS = 4
 #: A breakpoint that is found in doubles lies at the barrier if it is this close.
 _SAME_LEVEL = fmpq(1, 10**12)
 
+#: A result of the solver, with its conditions.
+Solved: TypeAlias = tuple[Form, Sequence[sp.Basic]]
+
 _NO_VALUE = (AccuracyError, Divergent, ModelError)
 
 
-def agreement(problem: Problem, trials: Trials, is_alone: bool = False) -> Check | None:
+def agreement(problem: Problem, trials: Trials, alone_with: Solved | None = None) -> Check | None:
     """Compare at every trial. None if the solver gives no value at any.
 
-    `is_alone` says that the formulas could not be put into the equation, so that the tolerance applies to this gap.
+    `alone_with` is the solver's result, where the formulas could not be put into the equation. The tolerance then
+    applies to the gap itself.
     """
     tolerance = trials.tolerance * _CONDITIONING
-    if is_alone and trials.is_rounded:
+    if alone_with and trials.is_rounded:
         tolerance = max(trials.tolerance, _NUMERIC)
     coverage = Coverage(1.0)
     draws = random.Random(trials.seed)
     loosest = tolerance
-    general = _general_solution(problem, trials)
+    general = alone_with or _general_solution(problem, trials)
+    if general is not None and problem.free_symbols and not _is_precise(general[0], trials):
+        general = None
     for gauge, is_main in trials.all():
         if general is not None and all(is_met(condition, gauge.values) for condition in general[1]):
             form = general[0]
@@ -125,15 +132,17 @@ def _has_tables(equation: CostEquation) -> bool:
     return any(measure.tail.has(Tabulated) for measure in measures)
 
 
-def _general_solution(problem: Problem, trials: Trials) -> tuple[Form, list[sp.Basic]] | None:
-    """Return the solver's formula in symbols with its conditions, which saves solving again at each trial."""
-    if not problem.free_symbols or trials.formulas.has(Computed):
-        return None
+def _general_solution(problem: Problem, trials: Trials) -> Solved | None:
+    """Return the solver's result in symbols, which saves solving again at each trial."""
     assumed = Assumptions(trials.first[0].values)
     with suppress(RuinError):
-        if _is_formula(form := problem.form(assumed)):
-            return form, assumed.conditions
+        return problem.form(assumed), assumed.conditions
     return None
+
+
+def _is_precise(form: Form, trials: Trials) -> bool:
+    """Whether the comparison can be made in balls, and so from a result in symbols as it stands."""
+    return _is_formula(form) and not trials.formulas.has(Computed) and not _has_tables(trials.equation)
 
 
 def _is_formula(form: Form) -> bool:
@@ -151,7 +160,7 @@ class _Comparison:
         self.is_rounded = trials.is_rounded
         self.formulas = [plain(formula) for formula in trials.formulas]
         self.is_slow = any(part.has(x) for part in trials.formulas.atoms(sp.Integral, sp.Sum, Computed))
-        self.is_precise = _is_formula(form) and not trials.formulas.has(Computed) and not _has_tables(self.equation)
+        self.is_precise = _is_precise(form, trials)
         self.tolerance = tolerance if self.is_precise else max(tolerance, _NUMERIC)
 
     def gaps(self, draws: random.Random, is_main: bool) -> Iterator[tuple[fmpq, float]]:

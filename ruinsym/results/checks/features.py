@@ -33,6 +33,8 @@ _GRID = np.concatenate([-_SIZES[::-1], _SIZES])
 _MOST_ZEROS = 8
 #: Functions that step where their argument is a whole number.
 STEPS = (sp.floor, sp.ceiling, sp.frac, sp.Mod)
+#: A step has no width, so it is given this share of the distance to the next.
+_SHARP = 1000
 _WAVES = (sp.sin, sp.cos, sp.tan)
 
 _Function = Callable[[np.ndarray], np.ndarray]
@@ -245,7 +247,7 @@ def _inner_expressions(part: sp.Basic) -> Iterator[sp.Expr]:
         yield from (each for each in part.args if not (part.exp.is_Integer and part.exp > 0))
     elif isinstance(part, STEPS):
         count = part.args[0] / part.args[1] if isinstance(part, sp.Mod) else part.args[0]
-        yield from (count - whole for whole in (-1, 0, 1, 2))
+        yield from (_SHARP * (count - whole) for whole in (-1, 0, 1, 2))
     elif isinstance(part, _WAVES):
         yield from (part.args[0] - k * sp.pi / 2 for k in range(4))
     elif isinstance(part, sp.log):

@@ -4,7 +4,7 @@ import math
 import random
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 
 import sympy as sp
 from flint import fmpq
@@ -19,6 +19,7 @@ from . import exact, precise
 from .candidate import Candidate, Span, condition_name, equation_name
 from .coverage import Coverage
 from .gauge import Gauge, Term, largest
+from .gauss import SmoothIntegral
 from .growth import Growth, Verdict, in_logarithms
 from .identity import is_tractable, is_zero
 from .limits import limiting_shape, stays_bounded
@@ -125,7 +126,8 @@ class Examination:
 
     def _equation(self, k: int) -> Check:
         segment = self.candidate.segments[k]
-        generator = precise.generator_terms(self.candidate, k)
+        generator = precise.generator_terms(self.candidate, k, SmoothIntegral)
+        careful = cache(partial(precise.generator_terms, self.candidate, k))
         stated = precise.cost_terms(self.candidate, k)
         quick = stated
         if _has_integral(stated) and not _has_integral(generator) and self.equation.arrivals.is_rational:
@@ -134,11 +136,16 @@ class Examination:
         first = [(g, place) for g in self.trials.first for place in self._in_segment(k, g).first(self._draws)]
 
         def measure(gauge: Gauge, place: fmpq | None) -> float | None:
+            worst = residual(generator, gauge, place)
+            is_doubtful = worst is None or worst > self.tolerance
+            return residual(careful(), gauge, place) if is_doubtful and _has_integral(generator) else worst
+
+        def residual(rows: list[list[Term]], gauge: Gauge, place: fmpq | None) -> float | None:
             costs = stated if (gauge, place) == first[0] else quick
             places = self._in_segment(k, gauge)
             distance = max(places.unit, place - places.lower)
             found = []
-            for formula, terms, cost in zip(self.candidate.formulas[k], generator, costs, strict=True):
+            for formula, terms, cost in zip(self.candidate.formulas[k], rows, costs, strict=True):
                 floor = _scaled([segment.drift, formula, _FLOOR], 1 / distance)
                 found.append(gauge.residual([*terms, *cost], self.tolerance, place, [floor]))
             worst = largest(found)
@@ -154,7 +161,8 @@ class Examination:
                 return
             gauge = self.trials.first[0]
             places = self._in_segment(k, gauge)
-            furthest = [] if self.trials.is_costly else sorted(places.ladder(self._draws, is_short=True))[-1:]
+            goes_far = places.upper is None and not self.trials.is_costly
+            furthest = places.ladder(self._draws, is_short=True)[-1:] if goes_far else []
             for place in [*places.at_features()[:_MOST_QUADRATURES], *furthest]:
                 yield gauge, place
 

@@ -75,14 +75,14 @@ class Region:
         return [values for values in found if values is not None]
 
     def around_features(self, formulas: sp.Basic, start: Values, gauge: Gauge) -> Iterator[Values]:
-        """Yield values on both sides of each feature of the formulas along each parameter.
+        """Yield values on both sides of each feature of the formulas along each parameter, the sharpest first.
 
         The other parameters stay at the start, unless they must move for the conditions to hold.
         """
-        for symbol in self.symbols:
+        found = [(f, symbol) for symbol in self.symbols for f in features(formulas, symbol, gauge) if f.centre != 0]
+        for feature, symbol in sorted(found, key=lambda pair: pair[0].width / abs(pair[0].centre)):
             others = [other for other in self.symbols if other != symbol]
-            found = [f for f in features(formulas, symbol, gauge) if f.centre != 0]
-            for point in beside(found):
+            for point in beside([feature]):
                 value = _fitted(symbol, rational(point))
                 if not _is_meant(symbol, value):
                     continue

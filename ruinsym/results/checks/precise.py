@@ -18,7 +18,7 @@ from .gauge import Term
 _Y = sp.Dummy("y", positive=True)
 
 
-def generator_terms(candidate: Candidate, k: int) -> list[list[Term]]:
+def generator_terms(candidate: Candidate, k: int, integral: type[Quadrature] = Quadrature) -> list[list[Term]]:
     """Return, for each phase, terms in x whose sum is (𝔄 - δ) H on a segment."""
     equation = candidate.equation
     segment = candidate.segments[k]
@@ -31,7 +31,7 @@ def generator_terms(candidate: Candidate, k: int) -> list[list[Term]]:
         rows.append([term for term in row if term != 0])
     for source in equation.arrivals.sources:
         closed = _closed_jump(candidate, k, source)
-        integrals = [] if closed is not None else _jump(candidate, k, source)
+        integrals = [] if closed is not None else _jump(candidate, k, source, integral)
         for row, rate in zip(rows, source.exits, strict=True):
             if rate != 0:
                 row += [part.times(rate) for part in closed or ()]
@@ -68,7 +68,7 @@ def _closed_jump(candidate: Candidate, k: int, source: Source) -> list[JumpInteg
     return found
 
 
-def _jump(candidate: Candidate, k: int, source: Source) -> list[sp.Expr]:
+def _jump(candidate: Candidate, k: int, source: Source, integral: type[Quadrature]) -> list[sp.Expr]:
     """Return the mean of the formula after a jump, as integrals."""
     spans = candidate.spans(k, source)
     way = source.direction
@@ -77,7 +77,7 @@ def _jump(candidate: Candidate, k: int, source: Source) -> list[sp.Expr]:
         # The formula itself is bounded even where its slope is not.
         density = measure.density.subs(y, _Y)
         return [
-            Quadrature(span.formula.xreplace({x: x + way * _Y}) * density, (_Y, *_sizes(span, way, j == 0)))
+            integral(span.formula.xreplace({x: x + way * _Y}) * density, (_Y, *_sizes(span, way, j == 0)))
             for j, span in enumerate(spans)
         ]
     # Integrating by parts leaves the slope against the tail, so no double integral is needed.
@@ -86,7 +86,7 @@ def _jump(candidate: Candidate, k: int, source: Source) -> list[sp.Expr]:
     for j, span in enumerate(spans):
         start, stop = _sizes(span, way, j == 0)
         slope = span.formula.diff(x).xreplace({x: x + way * _Y})
-        terms.append(way * Quadrature(slope * measure.tail.subs(y, _Y), (_Y, start, stop)))
+        terms.append(way * integral(slope * measure.tail.subs(y, _Y), (_Y, start, stop)))
         if stop is not sp.oo:
             end = {x: span.lower if way == DOWN else span.upper}
             tail = measure.tail.subs(y, stop)

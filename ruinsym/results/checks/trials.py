@@ -22,7 +22,10 @@ _TOLERANCE_WITH_INTEGRALS = 1e-12
 #: Each parameter is moved this many powers of ten up and down; less for special functions, which are slow far out.
 _DECADES = 4.0
 _DECADES_SPECIAL = 1.5
-_MOST_FEATURES = 60
+#: The sets of values beside features: for elementary formulas, with special functions, and with integrals.
+_MOST_FEATURES = 32
+_MOST_FEATURES_SPECIAL = 6
+_MOST_FEATURES_COSTLY = 2
 
 
 class Trials:
@@ -82,7 +85,8 @@ class Trials:
         places = Places(self.equation, self.equation.layers[0], start)
         with_place = Gauge({**start.values, x: rational(places.lower + places.unit / 3)})
         found = self.region.around_features(self.formulas, start.values, with_place)
-        return self._usable(islice(found, _MOST_FEATURES))
+        most = _MOST_FEATURES_SPECIAL if self.formulas.has(Special) else _MOST_FEATURES
+        return self._usable(islice(found, _MOST_FEATURES_COSTLY if self.is_costly else most))
 
     def _usable(self, found: Iterable[Values]) -> list[Gauge]:
         """Return gauges for the values at which the model's levels and lengths can be worked out."""

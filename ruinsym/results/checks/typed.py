@@ -14,7 +14,7 @@ from ...equations.cost_equation import CostEquation
 from ...foundation.errors import AccuracyError, Divergent, ModelError, Unsupported
 from ...foundation.printing import text
 from ...foundation.variables import y
-from ..form import Problem
+from ..form import Form, Problem
 from .agreement import agreement, speaks_above_barrier
 from .candidate import Candidate
 from .continuity import continuity
@@ -38,6 +38,7 @@ class Typed:
     seed: int
     tolerance: float | None
     conditions: list[sp.Basic] = field(default_factory=list)
+    solved: Form | None = None
 
     def full_report(self) -> Report:
         """Check the formulas under the model's usual conditions, and wherever else they state a branch."""
@@ -88,9 +89,8 @@ class Typed:
         the solver says under which conditions they are not.
         """
         equation = equation_for(self.problem, self.formulas, assumed)
-        if equation is None:
-            self.problem.form(assumed)
-        elif Growth(equation, has_horizon(self.problem)).may_diverge:
+        self.solved = self.problem.form(assumed) if equation is None else None
+        if equation is not None and Growth(equation, has_horizon(self.problem)).may_diverge:
             with suppress(Unsupported, AccuracyError):
                 self.problem.form(assumed)
         return equation
@@ -146,6 +146,7 @@ class Typed:
 
     def _against_solution(self, assumed: Assumptions) -> Report:
         """Hold formulas that cannot be put into the equation against the solver's result, and verify that."""
+        solved = self.solved or self.problem.form(assumed)
         equation = bare_equation(self.problem, assumed)
         checks: list[Check] = []
         named = list(assumed.conditions)
@@ -154,7 +155,7 @@ class Typed:
         for regime in regimes(self.problem, assumed, self._branches, self.seed):
             own = _under(equation, regime.assumed)
             trials = self._trials(own, regime.built)
-            same = agreement(self.problem, trials, is_alone=True)
+            same = agreement(self.problem, trials, (solved, assumed.conditions))
             is_compared &= same is not None
             found = self._by_values(trials) if same is None else [same]
             found += filter(None, [continuity(self.problem, trials)])
@@ -166,7 +167,7 @@ class Typed:
         scope = scope_of(self.problem, named, up_to_barrier)
         if not is_compared or not all(check.holds for check in checks):
             return Report(tuple(checks), scope)
-        checks += solution_checks(self.problem, self.problem.form(assumed), assumed, self.seed)
+        checks += solution_checks(self.problem, solved, assumed, self.seed)
         return Report(tuple(checks), f"{scope} The formula is compared with a solution, which the other checks verify.")
 
     def _by_values(self, trials: Trials) -> list[Check]:
