@@ -93,6 +93,7 @@ def test_the_kummer_parameter_of_feng_corollary_4_7_1(sign):
     [
         (classical, rs.GerberShiu(sp.exp(-z), 0.1)),
         (erlang, rs.RuinTimeMoment(2)),
+        (rs.cramer_lundberg(0.8, 1, rs.Exponential(1)).with_debit_interest(0.6), rs.RuinTimeMoment(1)),
         (classical.with_barrier(3), rs.Dividends(0.1, moment=2)),
         (rs.brownian(0.2, 1), rs.RuinProbability(horizon=3)),
         (rs.cramer_lundberg(2, 1, rs.LogNormal(0, 0.5)), RUIN),

@@ -29,6 +29,11 @@ WRONG = {
     "peak of a product": (CLASSICAL, RUIN, HALF * (1 + (x / 77) ** 20000 * sp.exp(-20000 * (x / 77 - 1)))),
     "weak pole": (CLASSICAL, RUIN, HALF * (1 + 1 / (x - 7) / 10**40)),
     "slower tail": (CLASSICAL, RUIN, HALF + sp.exp(-x / 4) / 10**30),
+    "tail of an error function": (
+        rs.ornstein_uhlenbeck(1, 1, 1),
+        RUIN,
+        sp.erfc(x + 1) / sp.erfc(1) * (1 + x**40 / (x**40 + 10**180) / 10**12),
+    ),
     "boundary layer": (CLASSICAL, RUIN, HALF + x * sp.exp(-(10**12) * x)),
     "value at the level": (CLASSICAL, RUIN, sp.Piecewise((1, x <= 0), (HALF, True))),
     "branch beside a pole": (CLASSICAL, RUIN, sp.Piecewise((0, 1 / (x - 12) > 5), (HALF, True))),

@@ -39,6 +39,10 @@ class _Sharing(Balls):
             return self._parent(expr)
         if isinstance(expr, sp.exp):
             return self(expr.args[0]).exp()
+        if isinstance(expr, sp.erfc) and (value := self(expr.args[0])).imag.is_zero() and value.real > 1:
+            # Far out, flint's own bound for the radius loses every digit. The logarithm's slope is below 2z + 2.
+            spread = (2 * value.real + 2) * value.real.rad()
+            return acb(value.real.mid().erfc() * arb(0, spread.upper()).exp())
         return super()._evaluate(expr)
 
 
@@ -120,8 +124,13 @@ def precisions(tolerance: float) -> Sequence[int]:
 
 
 def is_nothing(values: Sequence[acb], bits: int) -> bool:
-    """Whether balls have all cancelled to half of the working precision, and so are zero in disguise."""
-    return all(value.contains(0) and abs(value) < 2.0 ** (-bits // 2) for value in values)
+    """Whether balls are zero in disguise: numbers of ordinary size that have cancelled to half of the precision.
+
+    A far smaller ball around zero is a tiny number whose digits are lost, and shows nothing.
+    """
+    size = sum((abs(value).upper() for value in values), arb(0))
+    has_cancelled = size.is_zero() or arb(2) ** (-2 * bits) < size < arb(2) ** (-bits // 2)
+    return bool(has_cancelled) and all(value.contains(0) for value in values)
 
 
 @lru_cache(maxsize=1024)
