@@ -14,7 +14,7 @@ from ..models.model import as_model
 from ..quantities.catalogue import ScaleFunction
 from ..quantities.costs import Costs, as_quantity
 from ..results.checks.report import Report
-from ..results.equation import Equation
+from ..results.equation import Equation, ScaleEquation
 from ..results.solution import Solution
 from ..results.verification import verify_typed
 from ..solvers.dispatch import Direct
@@ -32,7 +32,8 @@ def equation(model: Any, quantity: Any) -> Equation:
     costs = Costs(quantity.discount) if isinstance(quantity, ScaleFunction) else quantity._costs
     if costs is None:
         raise Unsupported(f"{quantity} takes more than one equation; rs.solve(model, quantity).derivation shows them")
-    return Equation(CostEquation(model, costs, Assumptions(), quantity.letter))
+    kind = ScaleEquation if isinstance(quantity, ScaleFunction) else Equation
+    return kind(CostEquation(model, costs, Assumptions(), quantity.letter))
 
 
 def where(expr: Any) -> dict[sp.Expr, sp.Basic]:
