@@ -7,8 +7,11 @@ import sympy as sp
 
 from ..calculus.pieces import switches, zeros
 from ..calculus.special import GammaQ
+from ..calculus.waves import envelope, for_quadrature
 from ..foundation.errors import Divergent, Unsupported
 from ..foundation.variables import x, y
+from ..laws.density_table import narrow_peaks
+from ..laws.law import Law
 from ..laws.measure import Measure
 from ..numerics.claim_totals import Atoms
 from ..numerics.convolution import Kernel, step_projection
@@ -23,6 +26,8 @@ _SLOW = (GammaQ, sp.core.function.AppliedUndef)
 _TAIL_LEVELS = np.concatenate(
     [[0], np.geomspace(1e-280, 1e-20, 60), np.geomspace(1e-19, 1e-5, 28), np.geomspace(2e-5, 1, 56)]
 )
+#: A cost is as good as constant on a panel this narrow for its place.
+_TINY_PANEL = 1e-6
 #: So many values are worked out at once, which fits the processor's cache.
 _BLOCK = 8192
 #: A peak narrower than this share of its place could hide between an edge and the first node of a panel.
@@ -162,27 +167,72 @@ def shifted_integral(
     return total
 
 
+@lru_cache(maxsize=64)
+def cost_peaks(function: sp.Expr, variable: sp.Symbol) -> np.ndarray:
+    """Return points around the narrow peaks that a cost has at positive values of one of its variables."""
+    other = x if variable == y else y
+    factors = (term.as_independent(other, as_Add=False)[0] for term in sp.Add.make_args(function))
+    marks = [narrow_peaks(factor.subs(variable, y)) for factor in factors if not factor.is_polynomial(variable)]
+    # Each peak has a mark at its top and one far down each side. One Gauss rule takes about a third of a side.
+    sides = np.concatenate([np.empty(0), *marks]).reshape(-1, 3)
+    return np.linspace(sides[:, 0], sides[:, 2], 9).ravel()
+
+
+def _missed_masses(measure: Measure, bounds: np.ndarray, found: np.ndarray) -> np.ndarray:
+    """Return the mass of the density on each panel that its Gauss rule has not `found`.
+
+    Beside a singular point no rule in doubles sees all of it, whereas the tail does. Such panels are tiny.
+    """
+    missed = np.zeros(len(found))
+    tiny = np.flatnonzero(bounds[1] - bounds[0] < _TINY_PANEL * np.maximum(bounds[1], measure._scale * _TINY_PANEL))
+    ends = bounds[:, tiny]
+    for kink in kinks_of(measure):
+        ends[np.abs(ends - kink) < 1e-15 * kink] = kink
+    values, masses = measure._atom_values
+    order = np.argsort(values)
+    with np.errstate(all="ignore"):
+        tails = measure._tail_values(ends) - Atoms(values[order], masses[order]).above(ends)
+        gaps = tails[0] - tails[1] - found[tiny]
+    missed[tiny] = np.where(np.isfinite(gaps) & (np.abs(gaps) > 1e-14 * np.abs(tails[0])), gaps, 0)
+    return missed
+
+
 def _against_density(
     measure: Measure, function: sp.Expr, surplus: np.ndarray, shift: np.ndarray, what: str
 ) -> np.ndarray:
     """Integrate on panels that are graded toward zero, and cut at the kinks of both the function and the density."""
     kernel, scale = kernel_of(measure), measure._scale
+    fading, periods = for_quadrature(function, y, kernel.edges.tolist())
+    if periods:  # the envelope raises if there is no mean
+        _against_density(measure, envelope(function, y), surplus[:1], shift[:1], f"{what} {function}, like")
+        function = fading
     smooth_at_zero = function.is_polynomial(y) or (
         not any(not p.exp.is_Integer for p in function.atoms(sp.Pow)) and not function.has(sp.log)
     )
     nearest = 1e-25 * scale if not smooth_at_zero or not shift.all() else min(shift.min(), scale) / 2
     own = kernel.edges[kernel.edges >= scale]
-    grid = np.concatenate([[0], scale / 4.0 ** np.arange(1, np.log(scale / nearest) / np.log(4) + 2), own])
+    grid = np.concatenate([[0], scale / 4.0 ** np.arange(1, np.log(scale / nearest) / np.log(4) + 2), own, periods])
     cuts = [evaluated(zero, {x: surplus}) for switch in switches(function, y) for zero in zeros(switch, y)]
-    moved = kernel.edges[(kernel.edges >= scale / 8) & (kernel.edges <= 64 * scale) | kernel._is_kink]
+    cuts.append(np.tile(cost_peaks(function, y), (len(shift), 1)))
+    is_close = np.diff(kernel.edges, prepend=0) < 0.05 * kernel.edges
+    is_typical = (kernel.edges >= scale / 8) & (kernel.edges <= 64 * scale)
+    moved = kernel.edges[is_typical | is_close | np.roll(is_close, -1) | kernel._is_kink]
     edges = np.concatenate([np.broadcast_to(grid, (len(shift), len(grid))), moved - shift, *cuts], axis=1)
-    edges = np.sort(np.clip(np.nan_to_num(edges), 0, grid[-1]), axis=1)
+    edges = np.sort(np.clip(np.nan_to_num(edges), 0, own[-1]), axis=1)
     row, column = np.nonzero((np.diff(edges) > 0) & (edges[:, :-1] + shift < kernel.edges[-1]))
     points, weights = rule(edges[row, column], edges[row, column + 1])
-    density = measure._density_values(points + shift[row])
+    density = np.nan_to_num(measure._density_values(points + shift[row]), posinf=0)
     with np.errstate(all="ignore"):
         parts = np.where(density > 0, evaluated(function, {x: surplus[row], y: points}) * density * weights, 0).sum(
             axis=1
+        )
+        bounds = np.array([edges[row, column], edges[row, column + 1]])
+        missed = np.zeros(len(parts))
+        if isinstance(measure, Law):
+            missed = _missed_masses(measure, bounds + shift[row, 0], (density * weights).sum(axis=1))
+        lumps = np.flatnonzero(missed)
+        parts[lumps] += missed[lumps] * evaluated(
+            function, {x: surplus[row[lumps], 0], y: bounds[:, lumps].mean(axis=0)}
         )
     total, size = (np.bincount(row, each, len(shift)) for each in (parts, np.abs(parts)))
     # The integral has converged if the last panels hold nothing of it; a power tail gets a geometric remainder.

@@ -19,6 +19,7 @@ from ..results import steps
 from ..results.computed import ComputedForm
 from ..results.derivation import Line, Step
 from ..results.form import ClosedForm, Form, Piece, Problem
+from ..results.statement import unstated
 from .seal import UNDERFLOW, RoundedSeal, Seal, has_finite_sum
 from .single import closed_form, numeric_form, require_spectral
 from .time_inversion import TimeInversion
@@ -131,21 +132,26 @@ def _seal_steps(problem: Problem, equation: CostEquation, time: sp.Expr, density
     ends_below = Over(mass(total, time), sp.Gt(total, end, evaluate=False))
     climbs_back = Over(mass(total, climb) * survival(time - climb), Between(height, total, end))
     ballot = Over((1 - total / (premium * t)) * mass(total, t), sp.Le(total, premium * t, evaluate=False))
+    slope = sp.Subs(sp.Derivative(sp.Function("psi")(x, t), t), t, time)
+    if time == t:
+        slope = slope.expr
     story = Step(
         "Seal's formula",
         "The discounted ruin probability is the Laplace transform of the time of ruin, and its inverse is known. "
-        "Let {0} be the chance that the claims up to time {1} total {2}. A ruined path ends below the ruin level, or "
-        "climbs back through it for a last time and then survives, with the chance {3} of the ballot theorem. "
+        "A ruined path ends below the ruin level, or "
+        "climbs back through it for a last time and then survives, with the chance {0} of the ballot theorem. "
         + ("The density is the derivative of this in the horizon. " if density else "")
         + "Where the totals are too many to list, the claims are moved to fine lattices, or else the transform is "
         "inverted by a Fourier series.",
         [
             Line(equal(sp.Function("psi")(x, time), sp.Add(ends_below, climbs_back, evaluate=False))),
             Line(equal(survival(t), ballot)),
+            Line(words=["where", mass(total, t), "is the chance that the claims up to time", t, "total", total]),
+            *([Line(equal(sp.Function(problem.letter)(x, time), slope))] if density else []),
         ],
-        [mass(total, t), t, total, survival(t)],
+        [survival(t)],
     )
-    return [*numeric_form(problem, equation).steps()[:-1], story]
+    return [*unstated(numeric_form(problem, equation).steps()[:-1]), story]
 
 
 class Over(Notation):

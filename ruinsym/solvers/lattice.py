@@ -20,7 +20,7 @@ from ..numerics.claim_totals import Atoms
 from ..numerics.floats import as_double, evaluated
 from ..numerics.panels import rule
 from ..numerics.uniform_grid import deconvolved, interpolated, shared
-from .claim_integrals import shifted_integral
+from .claim_integrals import cost_peaks, shifted_integral
 from .grid_measure import GridMeasure, fits_grid
 
 #: The numbers of cells that are tried in turn. The last takes some seconds.
@@ -131,6 +131,9 @@ class Lattice:
         mixed = any(part.has(x) for _, part in self.products) or costs.per_claim.has(x) or costs.density is not None
         if mixed or not all(fits_grid(measure) for _, measure in renewal.sources):
             raise Unsupported("the grid takes light tails, and penalties that are sums of products")
+        surplus_costs = [cost.subs(x, x + equation.level) for cost in (costs.penalty, renewal._running)]
+        if cost_peaks(costs.penalty, y).size or any(cost_peaks(cost, x).size for cost in surplus_costs):
+            raise Unsupported("a uniform grid would miss the narrow peak of this cost")
         self.renewal = renewal
         self.target = target
         self.tolerance = tolerance

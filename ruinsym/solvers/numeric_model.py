@@ -17,7 +17,7 @@ from ..laws.measure import OCTAVES, Measure
 from ..laws.representation import representation
 from ..numerics.floats import as_double, evaluated
 from ..numerics.mesh import sums_of
-from .claim_integrals import is_rough, kinks_of, peaks_of
+from .claim_integrals import cost_peaks, is_rough, kinks_of, peaks_of
 
 _MOST_STAGES = 12  # a rational law of higher order is cheaper as an integral term
 #: The most kinks that get an edge before any refinement.
@@ -137,7 +137,9 @@ class NumericModel:
 
     def tail_edges(self, span: float) -> np.ndarray:
         """Return the points at which a heavy tail has fallen by equal factors; far out the solution follows it."""
-        if all(source.measure._decay != 0 for source in self.equation.arrivals.claims):
+        measures = [source.measure for source in self.equation.arrivals.claims]
+        # Up to a policy limit, the tail may be as heavy as any.
+        if not any(m._decay == 0 or (m.density != 0 and len(m._atom_values[0])) for m in measures):
             return np.empty(0)
         points = np.geomspace(self.unit, 1.5 * span + self.unit, 2000)
         steps = np.floor(np.log(np.maximum(self.least_share(points), 1e-260)) / 5)
@@ -172,11 +174,18 @@ class NumericModel:
         return max(4 * self.unit, 8 * float(largest))
 
     def peak_edges(self, starts: np.ndarray, end: float) -> np.ndarray:
-        """Return edges that close in on the rounded kinks which a narrow peak leaves in the solution.
+        """Return edges that close in on what a narrow peak, of a law or of a cost, leaves in the solution.
 
         Refinement alone would miss one that lies between an edge and the nearest node.
         """
-        edges = [np.empty(0)]
+        costs = self.equation.costs
+        in_surplus = [
+            costs.penalty,
+            costs.per_claim,
+            *(cost for layer in self.equation.layers for cost in layer.running),
+        ]
+        edges = [cost_peaks(self.shifted(cost), x) for cost in in_surplus]
+        edges.append(np.subtract.outer(self.steps, cost_peaks(costs.penalty, y)).ravel())
         for source in self.equation.arrivals.sources:
             for place, width in zip(*peaks_of(source.measure), strict=True):
                 distances = 3 * width * _PEAK_GRADING ** np.arange(12)

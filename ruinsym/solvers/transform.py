@@ -23,7 +23,7 @@ from ..results import steps
 from ..results.computed import ComputedForm, Numbers
 from ..results.derivation import Line, Step
 from ..results.form import Problem
-from .claim_integrals import is_rough
+from .claim_integrals import FEW_ATOMS, is_rough, kinks_of
 from .grid_measure import fits_grid
 from .lattice import Lattice
 from .spectral import Spectral
@@ -220,6 +220,9 @@ def _numbers(renewal: Renewal, target: str, _: int | None) -> Numbers:
     if any(len(measure._atom_values[0]) for measure in measures) and all(map(fits_grid, measures)):
         with suppress(Unsupported):
             return _with_atoms(renewal, target, spectral())
+    if any(len(kinks_of(measure)) > FEW_ATOMS for measure in measures) and all(map(fits_grid, measures)):
+        with suppress(Unsupported):  # a histogram
+            return FirstThatHolds(Lattice(renewal, target, Inversion.tolerance), spectral)
     closed = all(m._is_completely_monotone and not m._exponent(s).has(sp.Integral) for m in measures)
     return Inversion(renewal, target, spectral) if constant and closed else spectral()
 

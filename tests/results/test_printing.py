@@ -14,7 +14,6 @@ from ruinsym.calculus import named, special
 from ruinsym.calculus.provided import conditional
 from ruinsym.equations.renewal import Inverse
 from ruinsym.foundation.printing import Glyph, Notation, latex, text
-from ruinsym.results.computed import Computed
 from ruinsym.solvers.lagrange import Member
 
 a, b, c = rs.symbols("a b c")
@@ -42,7 +41,7 @@ def own_classes():
         is_ours = (kind.__module__ or "").startswith("ruinsym")
         if is_ours and not kind.__subclasses__() and (hasattr(kind, "_latex") or hasattr(kind, "_sympystr")):
             found.add(kind)
-    return sorted(found - {Computed}, key=lambda kind: kind.__name__)
+    return sorted(found, key=lambda kind: kind.__name__)
 
 
 @cache

@@ -162,3 +162,28 @@ def test_other_points_and_earlier_calls_change_a_value_by_less_than_its_error(mo
     company = [1.5, 0, 30]
     assert abs(used(company)[0] - alone) <= fresh.error(1.5) + used.error(company)[0]
     assert used(1.5) == alone
+
+
+@pytest.mark.parametrize(
+    ("law", "cost", "mean"),
+    [
+        (rs.Gamma(1.5, 1.5), sp.cos(20 * y), ((1 + 20j / 1.5) ** -1.5).real),
+        (rs.Gamma(0.1, 0.1), sp.exp(-y), 11**-0.1),
+        (stats.beta(2, 0.3), y**2, 6 / (2.3 * 3.3)),
+    ],
+)
+def test_a_cost_is_averaged_over_waves_and_singular_ends(law, cost, mean):
+    model = rs.cramer_lundberg(2, 1, law)
+    costly, counted = (rs.solve(model, rs.ClaimCosts(each, 0.1))(1) for each in (cost, 1))
+    close(costly / counted, mean, 1e-9)
+
+
+def test_the_deficit_from_zero_is_half_the_second_moment():
+    peak = rs.Mixture([0.999, 0.001], [rs.Exponential(1), rs.LogNormal(5, 0.001)])
+    solution = rs.solve(rs.cramer_lundberg(2, 1, peak), rs.GerberShiu(y, 0))
+    is_honest(solution, [0], [(0.999 * 2 + 0.001 * np.exp(10 + 2e-6)) / 4], 1e-9)
+
+
+def test_a_narrow_peak_in_the_penalty():
+    solution = rs.solve(rs.cramer_lundberg(1.5, 1, rs.Lomax(3, 2)), rs.GerberShiu(sp.exp(-(10**6) * (y - 5) ** 2), 0))
+    close(solution(0), np.sqrt(np.pi) * 1e-3 / 3.5**3 / 1.5, 1e-6)
