@@ -11,7 +11,6 @@ from scipy.integrate import fixed_quad, quad
 
 import ruinsym as rs
 from ruinsym import x, y, z
-from ruinsym.results.equation import ScaleEquation
 
 u, strike = rs.symbols("u K")
 NUMBERS = VALUES | {u: 3, strike: 10, y: 0.4, z: 1}
@@ -168,7 +167,7 @@ def test_a_law_too_long_to_write_is_named():
 @pytest.mark.parametrize("volatility", [0, 0.5])
 def test_the_equation_of_a_scale_function_starts_it(volatility):
     model, quantity = rs.cramer_lundberg(1.5, 1, E(1), volatility), rs.ScaleFunction(0.1)
-    stated, scale = ScaleEquation(rs.equation(model, quantity)._equation), rs.solve(model, quantity)
+    stated, scale = rs.equation(model, quantity), rs.solve(model, quantity)
     close(stated.value_at_zero, scale(0))
     close(stated.laplace_transform.subs(rs.s, 2), quad(lambda v: np.exp(-2 * v) * scale(v), 0, 30)[0], 1e-8)
     kernel = np.vectorize(lambda v: float(stated.kernel.subs(y, v).evalf(8)))
