@@ -50,7 +50,10 @@ def peaks(expr: sp.Expr, variable: sp.Symbol, balls: Balls, start: arb, length: 
             logarithm = math.log(offset) + sum(_log_modulus(factor, there) for factor in sp.Mul.make_args(term))
             return logarithm if math.isfinite(logarithm) else -math.inf
 
-        found += climbed(height, _offsets(length))
+        offsets = _offsets(length)
+        # A term that still rises at the far end of a half-line is a factor of something that falls.
+        reach = offsets[-2] if math.isinf(length) else length
+        found += (peak for peak in climbed(height, offsets) if peak.offset <= reach)
     return found
 
 

@@ -86,6 +86,7 @@ def test_the_error_bounds_the_true_one_for_a_feature_under_a_broad_term(feature,
     [
         (sp.exp(-((v + 50) ** 2)), -sp.oo, sp.oo, sp.sqrt(sp.pi)),
         (sp.exp(v), 1, -sp.oo, -sp.E),
+        ((1 + v**40 / (10**55 + v**40)) * sp.exp(-v) + sp.exp(-v) / (1 + v**40 / 10**55), 0, sp.oo, sp.Integer(2)),
         (v, 2, 1, -sp.Rational(3, 2)),
         ((1 + v) ** -sp.Rational(101, 100), 0, sp.oo, sp.Integer(100)),
         (sp.exp(-(1 + 8 * sp.I) * v), 0, sp.oo, 1 / (1 + 8 * sp.I)),
