@@ -33,8 +33,8 @@ class Admissible(NamedTuple):
     shapes: list[Shape]
 
 
-def admissible(problem: Problem, symbols: Sequence[sp.Symbol]) -> Admissible:
-    """Return what values of these symbols must satisfy."""
+def admissible(problem: Problem, symbols: Sequence[sp.Symbol], with_zero: bool = False) -> Admissible:
+    """Return what values of these symbols must satisfy; `with_zero` lets a signed one be zero if the builders do."""
     margins = Counter(problem._margins())
     margins.update(_argument_margins(problem))
     shapes = []
@@ -54,9 +54,11 @@ def admissible(problem: Problem, symbols: Sequence[sp.Symbol]) -> Admissible:
     needed = [
         (margin, strict)
         for margin, strict in margins
-        if not margin.is_positive and (strict or (margin, True) not in margins)
+        if (not margin.is_positive or (strict and with_zero)) and (strict or (margin, True) not in margins)
     ]
     relations = [sp.Gt(signed, 0, evaluate=False) for signed in signs]
+    if with_zero:
+        relations = [sp.Ge(signed, 0, evaluate=False) for signed in signs if (signed, True) not in margins]
     relations += [(sp.Gt if strict else sp.Ge)(margin, 0, evaluate=False) for margin, strict in needed]
     return Admissible(relations, shapes)
 

@@ -192,7 +192,7 @@ def _checked_source(solution: "Solution", names: dict[sp.Symbol, str], name: str
     writer, arguments = _writer_for(names, lines), ", ".join(names.values())
     for argument in names.values():
         writer.require(f"np.isfinite({argument})", f"{argument} must be finite")
-    needs = admissible(solution._problem, sorted(solution.free_symbols, key=str))
+    needs = admissible(solution._problem, sorted(solution.free_symbols, key=str), with_zero=True)
     for relation in needs.relations:
         writer.require(writer.test(relation), f"the parameters must satisfy {text(relation)}")
     for shape in needs.shapes:

@@ -156,3 +156,11 @@ def test_labels_that_do_not_match_are_refused(premiums):
 def test_source_does_not_pair_by_position():
     with pytest.raises(ValueError, match="labels"):
         from_source(rs.solve(rs.cramer_lundberg(c, 1, E(1)), RUIN))(CAPITAL, CAPITAL[["q", "p"]] + 2)
+
+
+def test_source_takes_zero_for_a_positive_symbol_where_the_builders_do():
+    discount, rate = rs.symbols("delta beta")
+    function = from_source(rs.solve(rs.cramer_lundberg(1.5, 1, rs.Exponential(rate)), rs.GerberShiu(1, discount)))
+    close(function(3, 1, 0), 2 / 3 * np.exp(-1))
+    with pytest.raises(ValueError, match="beta > 0"):
+        function(3, 0, 0.1)
