@@ -9,7 +9,7 @@ from ..calculus.provided import provided
 from ..calculus.tidying import tidy
 from ..equations.cost_equation import CostEquation
 from ..equations.first_order import FirstOrder
-from ..foundation.arguments import expression, positive
+from ..foundation.arguments import expression, positive, shown
 from ..foundation.errors import ModelError
 from ..foundation.variables import x as surplus
 from ..models.model import Model, as_model
@@ -55,7 +55,7 @@ def _start_in(model: Model, start: sp.Expr | None) -> float | None:
     if start is None:
         return None
     if as_double(start) < as_double(model.level):
-        raise ModelError(f"x must be at least the ruin level, {model.level}; got {start}")
+        raise ModelError(f"x must be at least the ruin level, {shown(model.level)}; got {shown(start)}")
     return float(as_double(start))
 
 

@@ -22,7 +22,7 @@ from ..equations.cost_equation import CostEquation
 from ..equations.first_order import FirstOrder, dot
 from ..equations.long_run import ESCAPES, mean_outflow, trend
 from ..equations.waits import Embedding
-from ..foundation.arguments import decimal, expression, nonnegative
+from ..foundation.arguments import decimal, expression, nonnegative, shown
 from ..foundation.errors import ModelError, Unsupported
 from ..foundation.variables import s, t, x, y
 from ..laws.measure import Measure
@@ -103,7 +103,7 @@ class Lundberg:
         if equation.is_undiscounted and trend(equation) != ESCAPES:
             raise ModelError(
                 f"model has no net profit, so ruin is certain and there is no adjustment coefficient: the premium "
-                f"{self.layer.drift} must exceed the mean loss {mean_outflow(equation)}"
+                f"{shown(self.layer.drift)} must exceed the mean loss {shown(mean_outflow(equation))}"
             )
         if not self.arrivals.claims and not self.layer.reaches(-1):
             return sp.oo

@@ -9,7 +9,7 @@ import sympy as sp
 
 from ..calculus.assumptions import Assumptions
 from ..equations.cost_equation import CostEquation
-from ..foundation.arguments import choice, decimal, expression, nonnegative
+from ..foundation.arguments import choice, decimal, expression, nonnegative, shown
 from ..foundation.errors import AccuracyError, ModelError
 from ..foundation.variables import x as surplus
 from ..laws.law import DOWN, Law
@@ -275,7 +275,7 @@ def _is_beyond_all_claims(market: _Market, limit: float) -> bool:
 def _safest(market: _Market, capital: float) -> float:
     """Return the retention with the least ruin probability at a capital."""
     if capital < as_double(market.model.level):
-        raise ModelError(f"x must be at least the ruin level, {market.model.level}; got {capital:g}")
+        raise ModelError(f"x must be at least the ruin level, {shown(market.model.level)}; got {capital:g}")
     if market.is_safe_without_claims(capital):
         return 0.0
     lowest = market.break_even()

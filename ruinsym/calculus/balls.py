@@ -11,6 +11,7 @@ import flint
 import sympy as sp
 from flint import acb, arb
 
+from ..foundation.arguments import shown
 from ..foundation.errors import AccuracyError, ModelError
 from .arithmetic import Arithmetic, Row
 from .ball_algebra import polynomial_roots, solve_rows
@@ -103,7 +104,7 @@ class Balls(Arithmetic):
                 return acb("nan")
             if verdict:
                 return self(value)
-        raise ModelError(f"{expr} has no value here; end the Piecewise with a (value, True) pair")
+        raise ModelError(f"{shown(expr)} has no value here; end the Piecewise with a (value, True) pair")
 
     def _truth(self, condition: sp.Basic) -> bool | None:
         if isinstance(condition, sp.logic.boolalg.BooleanAtom):

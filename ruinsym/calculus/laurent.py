@@ -6,6 +6,7 @@ from itertools import accumulate
 
 import sympy as sp
 
+from ..foundation.arguments import shown
 from ..foundation.errors import AccuracyError
 from ..foundation.variables import s
 from .balls import vanishes
@@ -78,7 +79,7 @@ def laurent(functions: list[sp.Expr], point: sp.Expr, last: int) -> list[dict[in
         if missing <= 0:
             return [{k: one[k] for k in range(one.start, last + 1) if one[k] != 0} for one in series]
         length += missing
-    raise AccuracyError(f"a denominator vanishes identically near s = {point}")
+    raise AccuracyError(f"a denominator vanishes identically near s = {shown(point)}")
 
 
 def _expand(expr: sp.Expr, point: sp.Expr, length: int, known: dict[sp.Expr, _Series]) -> _Series:

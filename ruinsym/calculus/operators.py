@@ -238,7 +238,9 @@ def _integrated(kind: str, rate: sp.Expr, function: sp.Expr, assumed: Assumption
             try:
                 constant = sp.Add(*(f.integral(p, q, assumed) for p, q, f in closed[i:])) + primitive.at(a)
             except Divergent:
-                raise Divergent(f"DicksonHipp({rate}) of {function} is infinite: it grows too fast") from None
+                raise Divergent(
+                    f"DicksonHipp({shown(rate)}) of {shown(function)} is infinite: it grows too fast"
+                ) from None
         value = (primitive * sp.Integer(1 if kind == "E" else -1) + ExpPoly.constant(constant)) * ExpPoly(
             [(r, 0, sp.S.One)]
         )
@@ -310,7 +312,9 @@ def annihilator(target: Any) -> Operator:
         raise ModelError(f"target must be a function of x, got {shown(target)}")
     terms = ExpPoly.parse(function, used[0] if used else x)
     if terms is None:
-        raise Unsupported(f"{function} is not an exponential polynomial; only sums of a·x^k·e^(rx) have an annihilator")
+        raise Unsupported(
+            f"{shown(function)} is not an exponential polynomial; only sums of a·x^k·e^(rx) have an annihilator"
+        )
     factors = {}
     orders = ExpPoly((r, k, sp.expand(a)) for r, k, a in terms).orders()
     for rate, order in orders.items():

@@ -6,6 +6,7 @@ from typing import Any
 
 import sympy as sp
 
+from ..foundation.arguments import shown
 from ..foundation.errors import ModelError, Unsupported
 from .assumptions import Assumptions
 
@@ -51,7 +52,8 @@ def zeros(switch: sp.Expr, variable: sp.Symbol) -> list[sp.Expr]:
         found = next((part for part in found.args if isinstance(part, sp.FiniteSet)), found)
     if not isinstance(found, sp.FiniteSet) and found is not sp.S.EmptySet:
         raise Unsupported(
-            f"cannot find where {switch} changes sign; write the conditions as bounds on {variable}, or use simulate"
+            f"cannot find where {shown(switch)} changes sign; "
+            f"write the conditions as bounds on {variable}, or use simulate"
         )
     return sorted(found, key=sp.default_sort_key)
 
@@ -64,7 +66,9 @@ def resolved(expr: sp.Expr, sign: Callable[[sp.Expr], int]) -> sp.Expr:
         for value, condition in expr.args:
             if _truth(condition, sign):
                 return resolved(value, sign)
-        raise ModelError(f"{expr} is undefined on part of its range; end the Piecewise with a (value, True) pair")
+        raise ModelError(
+            f"{shown(expr)} is undefined on part of its range; end the Piecewise with a (value, True) pair"
+        )
     parts = [resolved(part, sign) for part in expr.args]
     if isinstance(expr, sp.Min | sp.Max):
         best, wanted = parts[0], 1 if isinstance(expr, sp.Max) else -1

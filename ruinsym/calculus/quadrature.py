@@ -7,6 +7,7 @@ import flint
 import sympy as sp
 from flint import acb, arb
 
+from ..foundation.arguments import shown
 from ..foundation.errors import AccuracyError, Divergent
 from .balls import Balls
 from .named import Tabulated
@@ -30,13 +31,13 @@ def integral_ball(integral: sp.Integral, balls: Balls) -> acb:
     *inner, (variable, lower, upper) = integral.limits
     function = sp.Integral(integral.function, *inner) if inner else integral.function
     if flint.ctx.prec > _MOST_BITS:
-        raise AccuracyError(f"{integral} did not converge to the digits asked for; check that it is finite")
+        raise AccuracyError(f"{shown(integral)} did not converge to the digits asked for; check that it is finite")
     try:
         return _oriented(function, variable, lower, upper, balls)
     except Undefined:
         return acb("nan")
     except Divergent as error:
-        raise Divergent(f"{integral} is infinite: its integrand does not decay") from error
+        raise Divergent(f"{shown(integral)} is infinite: its integrand does not decay") from error
 
 
 def _oriented(function: sp.Expr, variable: sp.Symbol, lower: sp.Expr, upper: sp.Expr, balls: Balls) -> acb:

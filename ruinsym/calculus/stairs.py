@@ -2,6 +2,7 @@
 
 import sympy as sp
 
+from ..foundation.arguments import shown
 from ..foundation.errors import Divergent
 from ..foundation.variables import x, y
 from .assumptions import Assumptions
@@ -63,7 +64,7 @@ def stair_integral(function: sp.Expr, density: ExpPoly, assumed: Assumptions) ->
     ratio, total = sp.Dummy(), sp.S.Zero
     for rate, power, amplitude in terms:
         if assumed.compare(real_part(rate), usual=-1) >= 0:
-            raise Divergent(f"the integrand does not decay: each step is exp({rate}) times the one before")
+            raise Divergent(f"the integrand does not decay: each step is exp({shown(rate)}) times the one before")
         series = 1 / (1 - ratio)
         for _ in range(power):
             series = ratio * series.diff(ratio)

@@ -10,6 +10,7 @@ from ..calculus.assumptions import Assumptions
 from ..calculus.pieces import regimes, resolved
 from ..calculus.provided import Provided
 from ..calculus.stairs import with_steps_listed
+from ..foundation.arguments import shown
 from ..foundation.errors import ModelError, Unsupported
 from ..foundation.variables import x
 from ..models.model import Model
@@ -154,6 +155,6 @@ def _under_conditions(expr: sp.Expr, assumed: Assumptions) -> sp.Expr:
     for part in expr.atoms(Provided):
         formula = resolved(part.rewrite(sp.Piecewise), assumed.compare)
         if formula is sp.nan:
-            raise ModelError(f"the drift holds {part}, whose conditions these values break")
+            raise ModelError(f"the drift holds {shown(part)}, whose conditions these values break")
         expr = expr.xreplace({part: formula})
     return expr

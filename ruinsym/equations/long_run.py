@@ -5,6 +5,7 @@ import sympy as sp
 from ..calculus.assumptions import Assumptions
 from ..calculus.exponential_polynomial import ExpPoly, real_part
 from ..calculus.pieces import resolved
+from ..foundation.arguments import shown
 from ..foundation.errors import Divergent, Unsupported
 from ..foundation.variables import t, x, y
 from .boundary import Kind
@@ -29,7 +30,7 @@ def leading(expr: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
         power = coefficient = sp.nan
     if any(part.has(sp.AccumBounds, sp.Limit, sp.nan) for part in (coefficient, power)):
         raise Unsupported(
-            f"cannot tell how {expr.subs(far, x)} behaves for large x; use a positive discount, or simulate"
+            f"cannot tell how {shown(expr.subs(far, x))} behaves for large x; use a positive discount, or simulate"
         )
     return (coefficient if coefficient.is_finite and coefficient != 0 else sp.limit(sp.sign(expr), far, sp.oo)), power
 

@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import sympy as sp
 
-from .arguments import expression, recorded_margins, shown
+from .arguments import expression, readable, recorded_margins, shown
 from .errors import ModelError
 from .printing import latex
 from .variables import VARIABLES, parameters_of
@@ -113,7 +113,9 @@ def _same(entry: Any, default: Any) -> bool:
 
 
 def _plain(entry: Any) -> str:
-    return f"[{', '.join(map(_plain, entry))}]" if isinstance(entry, tuple) else repr(entry)
+    if isinstance(entry, tuple):
+        return f"[{', '.join(map(_plain, entry))}]"
+    return readable(entry) if isinstance(entry, sp.Basic) else repr(entry)
 
 
 def _typeset(entry: Any) -> str:

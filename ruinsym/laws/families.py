@@ -10,7 +10,7 @@ import sympy as sp
 from ..calculus.assumptions import Assumptions
 from ..calculus.special import GammaDensity, GammaQ
 from ..foundation import limits
-from ..foundation.arguments import expression, holds, nonnegative, positive
+from ..foundation.arguments import expression, holds, nonnegative, positive, shown
 from ..foundation.errors import ModelError
 from ..foundation.variables import y
 from .law import Law
@@ -248,7 +248,7 @@ class Uniform(Law):
     def __post_init__(self) -> None:
         self._store(low=nonnegative("low", self.low), high=expression("high", self.high))
         if not holds(self.high - self.low):
-            raise ModelError(f"high must exceed low = {self.low}, got {self.high}")
+            raise ModelError(f"high must exceed low = {shown(self.low)}, got {shown(self.high)}")
 
     @property
     def density(self) -> sp.Expr:

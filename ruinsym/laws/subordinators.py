@@ -9,7 +9,7 @@ import numpy as np
 import sympy as sp
 
 from ..calculus.named import Quadrature
-from ..foundation.arguments import expression, holds, positive
+from ..foundation.arguments import expression, holds, positive, shown
 from ..foundation.errors import ModelError
 from ..foundation.variables import VARIABLES, y
 from ..numerics.floats import evaluated
@@ -225,7 +225,7 @@ class StableProcess(NamedProcess):
     def __post_init__(self) -> None:
         self._store(alpha=positive("alpha", self.alpha))
         if not holds(1 - self.alpha):
-            raise ModelError(f"alpha must be below 1, got {self.alpha}; for stable noise use with_stable_noise")
+            raise ModelError(f"alpha must be below 1, got {shown(self.alpha)}; for stable noise use with_stable_noise")
 
     @property
     def density(self) -> sp.Expr:
@@ -260,7 +260,7 @@ class Subordinator(GivenDensity, LevyMeasure):
             points = np.array([1e-30, 1e-20, 1e30, 1e20])
             values = np.nan_to_num(self._density_values(points) * points ** np.array([2, 2, 1, 1]))
             if values[0] > 0.999 * values[1] > 0 or values[2] > 0.999 * values[3] > 0:
-                raise ModelError(f"levy_density times min(y, 1) must be integrable, got {self.levy_density}")
+                raise ModelError(f"levy_density times min(y, 1) must be integrable, got {shown(self.levy_density)}")
 
     @property
     def density(self) -> sp.Expr:

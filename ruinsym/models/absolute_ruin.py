@@ -6,6 +6,7 @@ import sympy as sp
 
 from ..calculus.assumptions import Assumptions, every_case
 from ..calculus.pieces import pieces, zeros
+from ..foundation.arguments import shown
 from ..foundation.errors import ModelError, Unsupported
 from ..foundation.variables import x
 
@@ -23,7 +24,8 @@ def level_in_every_case(income: sp.Expr) -> sp.Expr:
     cases = every_case(partial(_highest_stop, income))
     if cases is None:
         raise Unsupported(
-            f"the level of absolute ruin has too many cases for the drift {income}; give some of its symbols values"
+            f"the level of absolute ruin has too many cases for the drift {shown(income)}; "
+            "give some of its symbols values"
         )
     regions: dict[sp.Expr, sp.Basic] = {}
     for condition, level in cases:
@@ -62,6 +64,6 @@ def _drops_past_zero(above: sp.Expr, below: sp.Expr, point: sp.Expr, assumed: As
 
 def _no_level(income: sp.Expr) -> ModelError:
     return ModelError(
-        f"rate: the drift {income} does not vanish below zero, so there is no level of absolute ruin; "
+        f"rate: the drift {shown(income)} does not vanish below zero, so there is no level of absolute ruin; "
         "debit interest needs a positive premium, net of reinsurance. Or state the drift and a level with rs.Model"
     )

@@ -21,7 +21,9 @@ def _insurer(premium: Any, loading: Any, stream: Stream, volatility: Any) -> Mod
     required = []
     if loading is not None:
         if stream.outflow.is_infinite or not holds(stream.outflow):
-            raise ModelError(f"loading needs a finite, positive mean loss, got {stream.outflow}; give premium instead")
+            raise ModelError(
+                f"loading needs a finite, positive mean loss, got {shown(stream.outflow)}; give premium instead"
+            )
         loading = expression("loading", loading)
         required.append(Requirement("loading", loading, "be at least -1", bound=-1))
         if not stream.outflow.is_positive:

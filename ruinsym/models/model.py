@@ -50,7 +50,7 @@ class Interest(Value):
         if self.cap is not None:
             self._store(cap=expression("cap", self.cap))
             if not holds(self.cap - self.above, strict=False):
-                raise ModelError(f"cap must be at least above = {self.above}, got {self.cap}")
+                raise ModelError(f"cap must be at least above = {shown(self.above)}, got {shown(self.cap)}")
 
     @property
     def income(self) -> sp.Expr:
@@ -136,16 +136,21 @@ class Model(Value):
             if not holds(self.barrier - floor, strict=False):
                 what = "the highest threshold" if self.thresholds else "the ruin level"
                 hint = self._debt_hint(self.barrier)
-                raise ModelError(f"the barrier's level must be at least {what}, {floor}; got {self.barrier}{hint}")
+                raise ModelError(
+                    f"the barrier's level must be at least {what}, {shown(floor)}; got {shown(self.barrier)}{hint}"
+                )
 
     def _check_threshold(self, below: Threshold | None, new: Any) -> None:
         if below is None and not holds(new.level - self.level, strict=False):
             hint = self._debt_hint(new.level)
             raise ModelError(
-                f"a threshold's level must be at least the ruin level, {self.level}; got {new.level}{hint}"
+                f"a threshold's level must be at least the ruin level, {shown(self.level)}; "
+                f"got {shown(new.level)}{hint}"
             )
         if below is not None and not holds(new.level - below.level):
-            raise ModelError(f"a threshold's level must exceed the one before, {below.level}; got {new.level}")
+            raise ModelError(
+                f"a threshold's level must exceed the one before, {shown(below.level)}; got {shown(new.level)}"
+            )
 
     def _debt_hint(self, level: sp.Expr) -> str:
         if self.debit_rate is None and level.is_negative:
@@ -216,14 +221,16 @@ class Model(Value):
         new = Threshold(level, rate)
         self._check_threshold(self.thresholds[-1] if self.thresholds else None, new)
         if self.barrier is not None and not holds(self.barrier - new.level, strict=False):
-            raise ModelError(f"a threshold's level must be at most the barrier, {self.barrier}; got {new.level}")
+            raise ModelError(
+                f"a threshold's level must be at most the barrier, {shown(self.barrier)}; got {shown(new.level)}"
+            )
         # Not rebuilt, so that n thresholds take n checks.
         return self._unchecked(thresholds=(*self.thresholds, new))
 
     def with_barrier(self, level: Any) -> "Model":
         """Pay out at once everything above `level`, an initial excess or a gain's overshoot too."""
         if self.barrier is not None:
-            raise ModelError(f"level: the model already has a barrier at {self.barrier}; start from one without")
+            raise ModelError(f"level: the model already has a barrier at {shown(self.barrier)}; start from one without")
         return self._changed(barrier=expression("level", level))
 
     def with_interest(self, rate: Any, above: Any = 0, cap: Any = None) -> "Model":
@@ -236,7 +243,9 @@ class Model(Value):
         The level follows every later change of the drift. Dividends do not count, and do not move it.
         """
         if self.debit_rate is not None:
-            raise ModelError(f"rate: the model already has debit interest at {self.debit_rate}; start from one without")
+            raise ModelError(
+                f"rate: the model already has debit interest at {shown(self.debit_rate)}; start from one without"
+            )
         return self._changed(debit_rate=positive("rate", rate, [x]), level=_ABSOLUTE)
 
     def with_investment(self, rate: Any, volatility: Any) -> "Model":

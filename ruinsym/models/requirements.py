@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from ..foundation.arguments import expression, holds
+from ..foundation.arguments import expression, holds, shown
 from ..foundation.errors import ModelError
 from ..foundation.value import Value
 from ..foundation.variables import x
@@ -29,7 +29,7 @@ class Requirement(Value):
     def __post_init__(self) -> None:
         self._store(value=expression(self.name, self.value, [x]))
         if not holds(self.side * (self.value - self.bound), strict=self.is_strict):
-            raise ModelError(f"{self.name} must {self.demand}, got {self.value}")
+            raise ModelError(f"{self.name} must {self.demand}, got {shown(self.value)}")
 
 
 def above_zero(name: str, value: sp.Expr) -> Requirement:

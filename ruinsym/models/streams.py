@@ -41,10 +41,10 @@ class PoissonStream(Stream):
         self._store(intensity=nonnegative("intensity", self.intensity, [t]), sizes=_independent("sizes", self.sizes))
         if self.intensity.has(t):
             if self.period is None:
-                raise ModelError(f"intensity must be constant or periodic in t, got {self.intensity}")
+                raise ModelError(f"intensity must be constant or periodic in t, got {shown(self.intensity)}")
             samples = [self.intensity.subs(t, self.period * k / 96) for k in range(96)]
             if not all(numeric_sign(v) >= 0 if v.is_number else holds(v, strict=False) for v in samples):
-                raise ModelError(f"intensity must be zero or positive at all times, got {self.intensity}")
+                raise ModelError(f"intensity must be zero or positive at all times, got {shown(self.intensity)}")
 
     @cached_property
     def period(self) -> sp.Expr | None:
@@ -189,7 +189,7 @@ class StableNoise(Stream):
     def __post_init__(self) -> None:
         self._store(alpha=expression("alpha", self.alpha), scale=nonnegative("scale", self.scale))
         if not (holds(self.alpha - 1) and holds(2 - self.alpha, strict=False)):
-            raise ModelError(f"alpha must be above 1 and at most 2, got {self.alpha}")
+            raise ModelError(f"alpha must be above 1 and at most 2, got {shown(self.alpha)}")
 
     @property
     def outflow(self) -> sp.Expr:

@@ -11,7 +11,7 @@ from flint import acb, ctx
 
 from ..calculus.arithmetic import NeedsMoreDigits
 from ..calculus.balls import Balls, is_tight, refined
-from ..foundation.arguments import decimal
+from ..foundation.arguments import decimal, shown
 from ..foundation.errors import AccuracyError
 from ..numerics.certified_curve import certified_curve
 from ..numerics.doubles import Bounded, Doubles
@@ -98,7 +98,7 @@ class CompiledPiece:
     def _one(self, point: float) -> float:
         value = float(self.precise.value(self.piece, decimal(point), 52).real)
         if value in (np.inf, -np.inf):
-            raise AccuracyError(f"the value at x = {point} is too large for a double; use evalf")
+            raise AccuracyError(f"the value at x = {shown(point)} is too large for a double; use evalf")
         return value
 
 

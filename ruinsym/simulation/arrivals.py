@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..foundation.arguments import shown
 from ..foundation.errors import AccuracyError, Unsupported
 from ..foundation.variables import t
 from ..laws.law import Law
@@ -104,7 +105,7 @@ class Thinned(Source):
     def _kept(self, times: np.ndarray) -> np.ndarray:
         kept = self.intensity(times) / self.peak
         if not (kept <= 1).all():
-            raise AccuracyError(f"the intensity {self.intensity.expr} has a peak too narrow to find; smooth it")
+            raise AccuracyError(f"the intensity {shown(self.intensity.expr)} has a peak too narrow to find; smooth it")
         return kept
 
     def wait(self, state: State, tail: np.ndarray | None, dice: Dice) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Vectors and matrices are taken as people paste them."""
 
+import re
 import warnings
 from fractions import Fraction
 
@@ -117,3 +118,23 @@ def test_a_law_may_have_300_phases_and_no_more():
     assert rs.PhaseType(np.eye(300)[0], np.eye(300, k=1) - np.eye(300)).mean == 300
     with pytest.raises(rs.ModelError, match="the limit is 300"):
         rs.PhaseType(np.eye(301)[0], -np.eye(301))
+
+
+@pytest.mark.parametrize(
+    "attempt",
+    [
+        lambda model: rs.adjustment_coefficient(model.with_quota_share(0.123, 1 / 3)),
+        lambda model: model.with_threshold(np.pi, 0.1).with_threshold(np.e, 0.2),
+        lambda model: model.with_debit_interest(0.07).with_barrier(-1000 / 3),
+        lambda model: model.with_interest(0.1, np.pi, np.e),
+        lambda model: model.with_stable_noise(np.e, 1),
+        lambda model: rs.cramer_lundberg(-np.pi, 1, LAW),
+        lambda model: rs.Uniform(np.pi, np.e),
+        lambda model: rs.Gains(1, rs.TwoSided(1 / 3, LAW, LAW)),
+        lambda model: rs.solve(model, rs.GerberShiu(sp.exp(np.pi * rs.y))),
+    ],
+)
+def test_messages_show_decimals(attempt):
+    with pytest.raises(rs.RuinError, match=r"\d\.\d\d") as caught:
+        attempt(rs.cramer_lundberg(intensity=1, claims=rs.Exponential(1 / 3), loading=0.1))
+    assert not re.search(r"/\d{4}|\d{4}/", str(caught.value))
