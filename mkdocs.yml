@@ -9,6 +9,7 @@ nav:
   - Laws: laws.md
   - Quantities: quantities.md
   - Results and export: results.md
+  - Verification: verification.md
   - Operators: operators.md
   - Kinds and accuracy: accuracy.md
   - Simulation: simulation.md

@@ -1,4 +1,4 @@
-"""Sizes past which a request is refused before any work is done."""
+"""Sizes past which a request is refused. Each is checked as soon as the size is known."""
 
 from .errors import ModelError
 
