@@ -133,7 +133,8 @@ class TimeInversion:
             # A small value rises steeply with the horizon, and its ripples are larger in proportion.
             ripples = np.abs(values) * (1 + np.abs(np.log(np.abs(values) + FLOOR)))
             spread = self._safety * spread + self._resonance.missed(count) * ripples
-            settled = self._safety * np.abs(values - crude) + rounding + aliasing
+            # The difference is the error of the cruder transform, which is margin enough where that is smooth.
+            settled = self._safety / _SAFETY * np.abs(values - crude) + rounding + aliasing
             settled += (source.shared_error + self._faint_ripples) * np.abs(values)
             floor = self.floor if source.rungs < 2 else 0.0
             if (spread <= np.maximum((self.tolerance * np.abs(values) + floor) / 2, settled / 4)).all():
