@@ -117,5 +117,5 @@ def gamma_ruin_by(shape, premium, height, horizon):
     def integrand(time):
         return total(stats.gamma.pdf, height + premium * time, time) * survival(horizon - time)
 
-    climbs = quad(integrand, 0, horizon, epsabs=1e-14, epsrel=1e-13, limit=400)[0]
+    climbs = quad(integrand, 0, horizon, points=np.linspace(0, horizon, 20), epsabs=1e-14, epsrel=1e-12, limit=400)[0]
     return total(stats.gamma.sf, height + premium * horizon, horizon) + premium * climbs

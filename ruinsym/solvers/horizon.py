@@ -13,6 +13,7 @@ from ..equations.statements import equal
 from ..foundation.errors import Unsupported
 from ..foundation.printing import Notation
 from ..foundation.variables import t, x
+from ..numerics.claim_totals import Atoms
 from ..numerics.floats import as_double
 from ..quantities.costs import Costs
 from ..results import steps
@@ -20,11 +21,17 @@ from ..results.computed import ComputedForm
 from ..results.derivation import Line, Step
 from ..results.form import ClosedForm, Form, Piece, Problem
 from ..results.statement import unstated
-from .seal import UNDERFLOW, RoundedSeal, Seal, has_finite_sum
+from .rounded_seal import RoundedSeal, narrow_claims
+from .seal import UNDERFLOW, Seal, has_finite_sum
 from .single import closed_form, numeric_form, require_spectral
 from .time_inversion import TimeInversion
 
 _DISCOUNT = sp.Dummy("delta", positive=True, dummy_index=30)
+_FOR_MANY_TOTALS = (
+    "Where the totals are too many to list, the claims are moved to fine lattices, or else the transform is inverted "
+    "by a Fourier series."
+)
+_FOR_A_PEAK = "To make this a sum, the claims are moved to fine lattices. Failing that, the transform is inverted."
 
 
 def by_time(problem: Problem, ending: Costs, time: sp.Expr, density: bool, assumed: Assumptions, numeric: bool) -> Form:
@@ -69,6 +76,10 @@ def by_time(problem: Problem, ending: Costs, time: sp.Expr, density: bool, assum
         ],
     )
     numbers = partial(TimeInversion, equation, transform, time, density)
+    may_be_peak = transform is None and not numeric and not problem.model.free_symbols
+    if may_be_peak and (claims := narrow_claims(equation)) is not None:
+        derivation = partial(_seal_steps, problem, equation, time, density, is_peak=True)
+        return ComputedForm(problem, lambda _: NarrowPeak(equation, claims, time, density), derivation)
     if transform is None:
         return ComputedForm(
             problem, numbers, numeric_form(problem, equation, [story]).steps, size=equation.arrivals.size
@@ -121,7 +132,9 @@ def _diffusion(equation: CostEquation, time: sp.Expr, density: bool) -> ClosedFo
     )
 
 
-def _seal_steps(problem: Problem, equation: CostEquation, time: sp.Expr, density: bool) -> list[Step]:
+def _seal_steps(
+    problem: Problem, equation: CostEquation, time: sp.Expr, density: bool, is_peak: bool = False
+) -> list[Step]:
     total = sp.Dummy("a")
     mass = sp.Function("p")
     survival = sp.Function("phi")
@@ -141,8 +154,7 @@ def _seal_steps(problem: Problem, equation: CostEquation, time: sp.Expr, density
         "A ruined path ends below the ruin level, or "
         "climbs back through it for a last time and then survives, with the chance {0} of the ballot theorem. "
         + ("The density is the derivative of this in the horizon. " if density else "")
-        + "Where the totals are too many to list, the claims are moved to fine lattices, or else the transform is "
-        "inverted by a Fourier series.",
+        + (_FOR_A_PEAK if is_peak else _FOR_MANY_TOTALS),
         [
             Line(equal(sp.Function("psi")(x, time), sp.Add(ends_below, climbs_back, evaluate=False))),
             Line(equal(survival(t), ballot)),
@@ -177,7 +189,7 @@ class FiniteSum:
     def __init__(self, equation: CostEquation, time: sp.Expr, density: bool) -> None:
         self.seal = Seal.of(equation, float(as_double(time)), density)
         self.inversion = TimeInversion(equation, None, time, density, None)
-        self.rounded = RoundedSeal(self.seal, self.inversion.tolerance)
+        self.rounded = RoundedSeal(self.seal, self.inversion.tolerance, self.inversion.floor)
         self.level = float(as_double(equation.level))
         self.weight = float(equation.costs.penalty)
         self.largest = np.inf if density else 1.0
@@ -204,3 +216,29 @@ class FiniteSum:
             errors[missed[better]] = blur[better]
             missed = missed[~(errors[missed] <= self.inversion.tolerance * values[missed] + floor)]
         return np.clip(values, 0, self.largest), errors
+
+
+class NarrowPeak:
+    """Values for claims that are nearly all of one size, by Seal's formula on fine lattices."""
+
+    tolerance = 1e-6
+
+    def __init__(self, equation: CostEquation, claims: Atoms, time: sp.Expr, density: bool) -> None:
+        premium = float(as_double(equation.layers[0].drift))
+        seal = Seal(claims.positions, claims.masses, premium, float(as_double(time)), density)
+        self.inversion = TimeInversion(equation, None, time, density, None)
+        self.rounded = RoundedSeal(seal, self.tolerance, self.inversion.floor)
+        self.level = float(as_double(equation.level))
+        self.weight = float(equation.costs.penalty)
+        #: The atoms leave out the farthest flanks of the peak.
+        self.left_out = 1e-16 * seal.intensity * max(seal.time, 1) * (seal.intensity if density else 1)
+
+    def __call__(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        if not self.weight:
+            return np.zeros(len(points)), np.zeros(len(points))
+        values, errors = self.rounded(np.maximum(points - self.level, 0))
+        errors += self.left_out
+        missed = ~(errors <= self.tolerance * values + self.inversion.floor)
+        if missed.any():
+            values[missed], errors[missed] = self.inversion(points[missed])
+        return np.maximum(values, 0), errors

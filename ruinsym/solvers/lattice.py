@@ -16,10 +16,10 @@ from ..calculus.pieces import switches, zeros
 from ..equations.renewal import Renewal
 from ..foundation.errors import AccuracyError, Unsupported
 from ..foundation.variables import x, y
-from ..numerics.claim_totals import Atoms
 from ..numerics.floats import as_double, evaluated
+from ..numerics.grid_function import Extrapolated, GridFunction
 from ..numerics.panels import rule
-from ..numerics.uniform_grid import deconvolved, interpolated, shared
+from ..numerics.uniform_grid import deconvolved
 from .claim_integrals import cost_peaks, shifted_integral
 from .grid_measure import GridMeasure, fits_grid
 
@@ -28,11 +28,6 @@ _COUNTS = (1 << 14, 1 << 16, 1 << 18, 1 << 20, 1 << 22)
 #: Up to this many cells a grid takes a tenth of a second, so it is refined toward `_AIM`, past what is promised.
 _CHEAP = 1 << 18
 _AIM = 1e-9
-#: The error is taken as this multiple of the largest change nearby between two extrapolations. It covers
-#: convergence as slow as the square root of the step.
-_SAFETY = 3.0
-#: How many cells of the coarsest grid count as nearby.
-_NEARBY = 6
 #: Smaller values are made of terms that underflow.
 _UNDERFLOW = 1e-290
 #: The exponential of more than this overflows.
@@ -56,66 +51,6 @@ def _cell_means(function: sp.Expr, variable: sp.Symbol, edges: np.ndarray) -> np
 def _discounted_length(step: float, root: complex) -> complex:
     """Return the integral of exp(-root · v) over one cell."""
     return -np.expm1(-root * step) / root if root else step
-
-
-class GridFunction:
-    """A function from its values at the nodes, and the jumps in its slope.
-
-    The values must have those kinks at the nodes among which `shared` divides them.
-    """
-
-    def __init__(
-        self, values: np.ndarray, rounding: np.ndarray, step: float, kinks: Atoms, factors: np.ndarray
-    ) -> None:
-        self.rounding = rounding
-        self.step = step
-        count = len(values) - 1
-        jumps = kinks.masses * factors
-        at_nodes = shared(kinks.positions / step, jumps.real, count)
-        if np.iscomplexobj(jumps):
-            at_nodes = at_nodes + 1j * shared(kinks.positions / step, jumps.imag, count)
-        # Σ jump · (position - x)⁺ has the same kinks, and vanishes past the last.
-        ramps = step * np.cumsum(np.cumsum(at_nodes[:0:-1]))[::-1]
-        self._smooth = values - np.append(ramps, 0)
-        self._jumps = Atoms(kinks.positions, jumps)
-        self._moments = Atoms(kinks.positions, jumps * kinks.positions)
-
-    def __call__(self, offsets: np.ndarray) -> np.ndarray:
-        ramps = self._moments.above(offsets) - offsets * self._jumps.above(offsets)
-        return interpolated(self._smooth, offsets / self.step) + ramps
-
-    def slope(self, offsets: np.ndarray) -> np.ndarray:
-        return interpolated(self._smooth, offsets / self.step, slope=True) / self.step - self._jumps.above(offsets)
-
-
-class Extrapolated:
-    """A function from three grids, each with twice the step of the last, and its error."""
-
-    def __init__(self, functions: list[Callable[[np.ndarray], np.ndarray]], rounding: np.ndarray, span: float) -> None:
-        self.functions = functions
-        self.rounding = rounding
-        self.span = span
-
-    def both(self, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the extrapolations from the two finer grids, and from the two coarser ones."""
-        fine, middle, coarse = (function(offsets) for function in self.functions)
-        return (4 * fine - middle) / 3, (4 * middle - coarse) / 3
-
-    def __call__(self, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        best, crude = self.both(offsets)
-        cell = np.minimum((offsets / self.span * len(self._changes)).astype(np.intp), len(self._changes) - 1)
-        # The ruin level is a node of every grid, and what happens just above it does not reach its value.
-        nearby = np.where(offsets > 0, self._changes[cell], 0)
-        return best, _SAFETY * np.maximum(np.abs(best - crude), nearby) + self.rounding[2 * cell]
-
-    @cached_property
-    def _changes(self) -> np.ndarray:
-        """The largest change near each cell of the middle grid: at one point two grids may agree by chance."""
-        from scipy.ndimage import maximum_filter1d
-
-        count = (len(self.rounding) - 1) // 2
-        best, crude = self.both((np.arange(count) + 0.3) * self.span / count)
-        return maximum_filter1d(np.abs(best - crude), 4 * _NEARBY + 1, mode="nearest")
 
 
 class Lattice:

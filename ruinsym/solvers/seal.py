@@ -11,13 +11,14 @@ is positive, so a tiny probability keeps its relative accuracy. The density of t
 
 import threading
 from collections.abc import Iterator
-from functools import cached_property, lru_cache
+from functools import cached_property
 from math import lgamma, log, sqrt
 
 import numpy as np
 
 from ..equations.cost_equation import CostEquation
 from ..equations.renewal import has_renewal_form
+from ..laws.law import Law
 from ..numerics.claim_totals import Atoms, ClaimTotals, TooManyTotals
 from ..numerics.floats import as_double
 
@@ -36,12 +37,17 @@ _BLOCK = 500_000
 _MOST_WORK_PER_VALUE = 12_000_000
 
 
-def has_finite_sum(equation: CostEquation) -> bool:
-    """Whether the surplus is a constant premium less Poisson claims that have atoms only."""
+def is_classical(equation: CostEquation) -> bool:
+    """Whether the surplus is a constant premium less Poisson claims."""
     sources = equation.arrivals.sources
     if not sources or not has_renewal_form(equation) or equation.arrivals.stable or equation.layers[0].is_noisy:
         return False
-    return all(source.measure.density == 0 for source in sources)
+    return all(isinstance(source.measure, Law) for source in sources)
+
+
+def has_finite_sum(equation: CostEquation) -> bool:
+    """Whether the surplus is a constant premium less Poisson claims that have atoms only."""
+    return is_classical(equation) and all(source.measure.density == 0 for source in equation.arrivals.sources)
 
 
 class Seal:
@@ -116,55 +122,6 @@ class Seal:
         growth = self.intensity * self.time * np.expm1(np.outer(rates, self.claims.positions)) @ self.claims.masses
         depth = -log(UNDERFLOW) + max(log(self.intensity), 0)
         return float(((growth + depth) / rates).min() + largest)
-
-
-class RoundedSeal:
-    """The same for claims whose totals are too many, by moving them to three lattices and comparing the results.
-
-    The error is of second order in the span, except within a few spans of a kink.
-    """
-
-    #: The numbers of steps up to the farthest total that are tried in turn.
-    _STEPS = (1 << 13, 1 << 15, 1 << 17)
-    #: The lattices share no points, since an atom next to a shared one would be moved alike on all.
-    _COARSENINGS = (1.0, sqrt(3), np.e)
-
-    def __init__(self, seal: Seal, tolerance: float) -> None:
-        self.seal = seal
-        self.tolerance = tolerance
-        self._on_lattice = lru_cache(maxsize=9)(seal.on_lattice)
-
-    def __call__(self, heights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        values = np.zeros(len(heights))
-        errors = np.full(len(heights), np.inf)
-        ends = heights + self.seal.premium * self.seal.time
-        reaches = 2.0 ** np.ceil(np.log2(ends))
-        for reach in np.unique(reaches).tolist():
-            unsettled = np.flatnonzero(reaches == reach)
-            for steps in self._STEPS:
-                found, blur = self._compared(reach / steps, heights[unsettled])
-                values[unsettled] = found
-                errors[unsettled] = blur
-                # Each finer lattice gains a factor of 16 at best.
-                hopeful = blur <= self.tolerance * found * 2 * (self._STEPS[-1] / steps) ** 2
-                unsettled = unsettled[hopeful & (blur > self.tolerance * found + UNDERFLOW)]
-                if not unsettled.size:
-                    break
-        return values, errors
-
-    def _compared(self, span: float, heights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        fine, rounding = self._on_lattice(span)(heights)
-        if np.isinf(rounding).all():
-            return fine, rounding
-        middle, coarse = (self._on_lattice(span * factor)(heights)[0] for factor in self._COARSENINGS[1:])
-        change = np.maximum(1.5 * np.abs(fine - middle), np.abs(fine - coarse) / 2)
-        # At a kink the error is of first order, and the lattices may agree by chance. A second difference shows it.
-        around = np.maximum(heights, span) + span * np.array([[-1], [1]])
-        before, after = self._on_lattice(span)(around.ravel())[0].reshape(around.shape)
-        centre = fine.copy()
-        centre[heights < span] = self._on_lattice(span)(np.full((heights < span).sum(), span))[0]
-        bend = np.abs(before - 2 * centre + after)
-        return fine, np.maximum(1.5 * change + bend, self.tolerance / 2 * fine) + rounding
 
 
 class _Sum:

@@ -187,3 +187,8 @@ def test_the_deficit_from_zero_is_half_the_second_moment():
 def test_a_narrow_peak_in_the_penalty():
     solution = rs.solve(rs.cramer_lundberg(1.5, 1, rs.Lomax(3, 2)), rs.GerberShiu(sp.exp(-(10**6) * (y - 5) ** 2), 0))
     close(solution(0), np.sqrt(np.pi) * 1e-3 / 3.5**3 / 1.5, 1e-6)
+
+
+def test_a_horizon_with_a_narrow_peak_against_seals_integral():
+    solution = rs.solve(rs.cramer_lundberg(1.25, 1, rs.Gamma(10000.5, 10000.5)), rs.RuinProbability(horizon=2))
+    is_honest(solution, [0, 1.5], [gamma_ruin_by(10000.5, 1.25, height, 2) for height in (0, 1.5)], 1e-6)
