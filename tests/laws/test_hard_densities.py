@@ -43,7 +43,7 @@ def test_a_step_next_to_the_edge_of_a_panel_is_found():
     close(table.masses.sum(), 1.002, 1e-12)
 
 
-@pytest.mark.parametrize("law", [rs.Pareto(3, 2), rs.Uniform(2, 3), rs.LogNormal(1, 0.001), stats.expon(2)], ids=repr)
+@pytest.mark.parametrize("law", [rs.Pareto(3, 2), rs.Uniform(2, 3), rs.LogNormal(1, 0.001), stats.expon(2)])
 def test_a_limit_below_the_whole_density_leaves_a_fixed_claim(law):
     limited = rs.Claims(1, law).sizes.limited(1)
     close(*(rs.solve(rs.cramer_lundberg(1.25, 1, claims), RUIN)(2) for claims in (limited, rs.Degenerate(1))), 1e-8)
