@@ -120,6 +120,12 @@ def test_a_report_names_the_order_of_levels_and_leaves_the_solution_alone():
     assert solution.conditions == before
 
 
+def test_a_region_is_reached_even_if_other_parameters_must_move_for_the_conditions_to_hold():
+    model = symbolic.with_threshold(b, alpha)
+    spoilt = rs.solve(model, RUIN).expr * sp.Min(1, 90 / alpha)
+    assert not any(rs.verify(model, RUIN, spoilt, seed=seed) for seed in range(4))
+
+
 def test_a_formula_without_a_breakpoint_is_checked_up_to_the_barrier_and_the_report_says_so():
     report = rs.verify(BARRIER, DIVIDENDS, V)
     assert report.is_exact

@@ -97,23 +97,28 @@ class Region:
         draws = random.Random(seed)
         values = start
         failing = self._failing(values)
+        last = None
         for _ in range(_ROUNDS * len(movable)):
             culprits = [symbol for symbol in movable if any(condition.has(symbol) for condition in failing)]
             if not culprits:
                 break
-            symbol = draws.choice(culprits)
-            fewest = len(failing) + 1
-            for value in self._moves(symbol, values, draws):
-                trial = {**values, symbol: value}
-                left = self._failing(trial)
-                # A move that mends one condition and breaks another is taken too: a second symbol may mend that.
-                if len(left) < fewest and left != failing:
-                    best, fewest = (trial, left), len(left)
-                if not left:
-                    break
-            if fewest <= len(failing):
-                values, failing = best
+            last = draws.choice([symbol for symbol in culprits if symbol != last] or culprits)
+            values, failing = self._best_move(last, values, failing, draws)
         return None if failing else values
+
+    def _best_move(
+        self, symbol: sp.Symbol, values: Values, failing: list[sp.Basic], draws: random.Random
+    ) -> tuple[Values, list[sp.Basic]]:
+        """Mend some condition by one symbol, and break as few as possible; another symbol may mend those."""
+        mending = []
+        for value in self._moves(symbol, values, draws):
+            trial = {**values, symbol: value}
+            left = self._failing(trial)
+            if not left:
+                return trial, left
+            if not set(failing) <= set(left):
+                mending.append((trial, left))
+        return min(mending, key=lambda move: len(move[1]), default=(values, failing))
 
     def _moves(self, symbol: sp.Symbol, values: Values, draws: random.Random) -> list[sp.Expr]:
         """Return one value in each interval between the zeros of the conditions along a symbol, nearest first."""
