@@ -109,6 +109,11 @@ def test_a_density_that_is_infinite_away_from_zero_loses_no_mass():
     assert rs.solve(rs.cramer_lundberg(1.95, 1, scipy.stats.gamma(0.5, loc=1)), RUIN).verify()
 
 
+@pytest.mark.parametrize("strategy", [lambda m: m.with_barrier(2), lambda m: m.with_threshold(2, 2)])
+def test_a_claim_may_land_exactly_on_the_ruin_level_from_where_the_surplus_rests(strategy):
+    assert rs.solve(strategy(rs.cramer_lundberg(1.5, 1, rs.Degenerate(2))), rs.Dividends(0.05)).verify()
+
+
 def test_a_string_is_not_a_formula():
     with pytest.raises(rs.ModelError, match="formula"):
         rs.verify(classical, rs.GerberShiu(y), "exp(-x)")

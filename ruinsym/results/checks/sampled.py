@@ -238,6 +238,23 @@ class Sampled:
             terms.append(float(share * evaluated(source.exits[0], {t: when}) * np.exp(-discount * when) @ values))
         return float(abs(sum(terms)) / (np.abs(terms).sum() + 1e-300))
 
+    def _landing_slope(self, below: Layer, point: float) -> np.ndarray:
+        """Return by how much the slope just below a point exceeds that at the point, where the surplus rests.
+
+        A claim from the point itself may land exactly on the ruin level, and is survived; from just below it is not.
+        """
+        gain = np.zeros(self.equation.arrivals.size)
+        if below.is_noisy:
+            return gain
+        for source in self.equation.arrivals.claims:
+            sizes, masses = source.measure._atom_values
+            if mass := masses[np.isclose(sizes, point - self.level, rtol=1e-12, atol=0)].sum():
+                restart = np.array([as_double(weight) for weight in source.restart])
+                survived = restart @ self.function(np.array([self.level]))[:, 0]
+                ruined = evaluated(self.equation.costs.penalty, {x: point, y: 0.0})
+                gain += np.array([as_double(rate) for rate in source.exits]) * mass * (survived - ruined)
+        return gain / evaluated(below.drift, {x: point}) if gain.any() else gain
+
     def condition_residual(self, condition: Condition) -> float:
         point, terms = float(as_double(condition.point)), [-np.array([as_double(value) for value in condition.values])]
         for index, side in ((condition.above, 1), (condition.below, -1)):
@@ -248,6 +265,8 @@ class Sampled:
                     if condition.order
                     else self.function(np.array([point + nudge]))[:, 0]
                 )
+                if condition.order and side < 0:
+                    value = value - self._landing_slope(self.equation.layers[index], point)
                 terms.append(value * (side if condition.above is not None else 1))
         nearby = np.abs(self.function(np.array([point + self.unit / 10]))).max() / self.unit**condition.order
         return float(np.abs(np.sum(terms, axis=0)).max() / (np.abs(terms).sum(axis=0).max() + nearby + 1e-300))
