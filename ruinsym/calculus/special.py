@@ -16,8 +16,9 @@ from .named import Certified
 class Special(Typeset, Certified):
     """A real function whose last argument is its variable."""
 
-    #: The letter that stands for the function in LaTeX, and what a reader needs to be told that it is.
+    #: The letter that stands for the function. The LaTeX template and the legend for the reader begin with it.
     letter: ClassVar[str] = ""
+    tex: ClassVar[str]
     legend: ClassVar[str] = ""
 
     @classmethod
@@ -40,11 +41,9 @@ class Special(Typeset, Certified):
         orders = [int(i == argindex) for i in range(1, len(self.args) + 1)]
         return Partial(sp.Symbol(type(self).__name__), sp.Tuple(*orders), *self.args)
 
-    def _letter_in(self, printer: LatexPrinter) -> str:
-        return name_latex(name_in(printer, type(self), self.letter))
-
     def _as_latex(self, printer: LatexPrinter) -> str:
-        return rf"{self._letter_in(printer)}\left({', '.join(map(printer._print, self.args))}\right)"
+        letter = name_latex(name_in(printer, type(self), self.letter))
+        return letter + self.tex.removeprefix(self.letter) % tuple(map(printer._print, self.args))
 
 
 class GammaQ(Special):
@@ -58,7 +57,8 @@ class GammaQ(Special):
 
     nargs = 2
     letter = "Q"
-    legend = "the regularised upper incomplete gamma function"
+    tex = r"Q\left(%s, %s\right)"
+    legend = "Q is the regularised upper incomplete gamma function"
 
     @classmethod
     def eval(cls, a: sp.Expr, z: sp.Expr) -> sp.Expr | None:
@@ -77,7 +77,8 @@ class GammaP(Special):
 
     nargs = 2
     letter = "P"
-    legend = "the regularised lower incomplete gamma function"
+    tex = r"P\left(%s, %s\right)"
+    legend = "P is the regularised lower incomplete gamma function"
 
     @classmethod
     def eval(cls, a: sp.Expr, z: sp.Expr) -> sp.Expr | None:
@@ -156,7 +157,8 @@ class KummerM(Special):
 
     nargs = 3
     letter = "M"
-    legend = "the Kummer function of the first kind"
+    tex = r"M\left(%s, %s, %s\right)"
+    legend = "M is the Kummer function of the first kind"
 
     @classmethod
     def eval(cls, a: sp.Expr, b: sp.Expr, z: sp.Expr) -> sp.Expr | None:
@@ -182,7 +184,8 @@ class KummerU(Special):
 
     nargs = 3
     letter = "U"
-    legend = "the Kummer function of the second kind"
+    tex = r"U\left(%s, %s, %s\right)"
+    legend = "U is the Kummer function of the second kind"
 
     @classmethod
     def eval(cls, a: sp.Expr, b: sp.Expr, z: sp.Expr) -> sp.Expr | None:
@@ -207,7 +210,8 @@ class ParabolicD(Special):
 
     nargs = 2
     letter = "D"
-    legend = "the parabolic cylinder function"
+    tex = r"D_{%s}\left(%s\right)"
+    legend = "D is the parabolic cylinder function"
 
     @classmethod
     def _value(cls, nu: Any, z: Any) -> Any:
@@ -221,10 +225,6 @@ class ParabolicD(Special):
     def _slope(self) -> sp.Expr:
         nu, z = self.args
         return nu * ParabolicD(nu - 1, z) - z * self / 2
-
-    def _as_latex(self, printer: LatexPrinter) -> str:
-        nu, z = map(printer._print, self.args)
-        return rf"{self._letter_in(printer)}_{{{nu}}}\left({z}\right)"
 
 
 _BY_NAME = {kind.__name__: kind for kind in (GammaQ, GammaP, GammaDensity, KummerM, KummerU, ParabolicD)}
