@@ -26,6 +26,9 @@ if TYPE_CHECKING:
 #: A crossing this near an edge between layers, relative to its size, is at that edge.
 _AT_EDGE = 1e-13
 
+#: A numerical method that promises fewer digits than this is asked what it has reached.
+_MOST_DIGITS = 9
+
 
 def inverse_of(solution: "Solution", value: Any) -> sp.Expr:
     """Return the capital from which on a ruin probability is at most `value`, or where another quantity first is it."""
@@ -40,7 +43,17 @@ def inverse_of(solution: "Solution", value: Any) -> sp.Expr:
     form = solution._form
     if isinstance(form, ClosedForm) and search.is_closed:
         return _exact(form, target, bracket, root)
-    return sp.Float(root, round(-np.log10(search.tolerance)))
+    return sp.Float(root, _digits(solution, root, search.tolerance))
+
+
+def _digits(solution: "Solution", root: float, tolerance: float) -> int:
+    """Return the digits that the method promises, or the more that it has reached here."""
+    promised = round(-np.log10(tolerance))
+    value = abs(solution(root))
+    if promised >= _MOST_DIGITS or not value:
+        return promised
+    reached = np.ceil(-np.log10(max(solution.error(root) / value, 10.0**-_MOST_DIGITS)))
+    return max(promised, int(reached))
 
 
 def _is_ruin_probability(solution: "Solution") -> bool:

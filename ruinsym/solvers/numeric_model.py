@@ -24,6 +24,10 @@ _MOST_STAGES = 12  # a rational law of higher order is cheaper as an integral te
 MOST_KINKS = 100
 #: Kinks of the solution in a derivative up to this order, left inside panels, spoil the ninth digit.
 _SHARP_ORDER = 4
+#: Refinement finds the kinks of this many atoms in a few seconds, however far out. Of twice as many, it may not at all.
+_MOST_THOROUGH_ATOMS = 7
+#: That work is done once, for this many typical claims.
+_THOROUGH_SPAN = 64
 _PANELS_PER_THIN_LAYER = 5
 #: A panel this many times as wide as a feature at its end still has a node on it.
 _PEAK_GRADING = 20.0
@@ -67,9 +71,11 @@ class NumericModel:
     """Coefficients in the distance from the ruin level, where doubles are densest.
 
     With `is_initial_value`, the conditions are those of the scale function at the ruin level, and none above it.
+    With `is_thorough`, kinks do not count as crowded, however many they are.
     """
 
-    def __init__(self, equation: CostEquation, is_initial_value: bool = False) -> None:
+    def __init__(self, equation: CostEquation, is_initial_value: bool = False, is_thorough: bool = False) -> None:
+        self.is_thorough = is_thorough
         self.equation, self.is_initial_value = equation, is_initial_value
         self.level = float(as_double(equation.level))
         self.lowers = np.array([self.offset(layer.lower) for layer in equation.layers])
@@ -171,7 +177,7 @@ class NumericModel:
         """The range that is solved for however near the points. The mesh has to resolve a few limit claims anyway."""
         atoms = [source.measure._atom_values for source in self.equation.arrivals.claims if source.measure.density != 0]
         largest = max((sizes[masses > 1e-12].max(initial=0) for sizes, masses in atoms), default=0)
-        return max(4 * self.unit, 8 * float(largest))
+        return max((_THOROUGH_SPAN if self.is_thorough else 4) * self.unit, 8 * float(largest))
 
     def peak_edges(self, starts: np.ndarray, end: float) -> np.ndarray:
         """Return edges that close in on what a narrow peak, of a law or of a cost, leaves in the solution.
@@ -198,15 +204,29 @@ class NumericModel:
     @cached_property
     def has_crowded_kinks(self) -> bool:
         """Whether the sums of a few atoms are too many to put an edge on each."""
-        if self.is_rough:
-            return True
+        return self.is_rough or (not self.is_thorough and self._sums_with_edges < _SHARP_ORDER)
+
+    @cached_property
+    def can_be_thorough(self) -> bool:
+        """Whether the kinks are crowded, but so few that refinement can find those that get no edge."""
+        if self.is_rough or not self.has_crowded_kinks or self._has_faint_noise:
+            return False
+        return len(np.unique(self._atoms)) <= _MOST_THOROUGH_ATOMS and self._sums_with_edges >= 2
+
+    @cached_property
+    def _atoms(self) -> np.ndarray:
+        """The jumps of the surplus that have a mass of their own."""
         sources = self.equation.arrivals.sources
-        atoms = np.concatenate([[], *(-source.direction * source.measure._atom_values[0] for source in sources)])
+        return np.concatenate([[], *(-source.direction * source.measure._atom_values[0] for source in sources)])
+
+    @cached_property
+    def _sums_with_edges(self) -> int:
+        """How many atoms a sum can have, with every such sum still getting an edge."""
         starts = self.lowers if self.top == np.inf else np.append(self.lowers, self.top)
         starts = np.append(starts, self.penalty_kinks)
-        end = min(self.top, starts.max() + 16 * np.abs(atoms).max(initial=1))
+        end = min(self.top, starts.max() + 16 * np.abs(self._atoms).max(initial=1))
         most = MOST_KINKS // _PANELS_PER_THIN_LAYER if self._has_faint_noise else MOST_KINKS
-        return sums_of(starts, atoms, end, most)[1] < _SHARP_ORDER
+        return sums_of(starts, self._atoms, end, most)[1]
 
     @property
     def _has_faint_noise(self) -> bool:

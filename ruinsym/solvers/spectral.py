@@ -1,6 +1,7 @@
 """The adaptive spectral method: refine a mesh until the solution is resolved, then check it against a better one."""
 
 import threading
+from contextlib import suppress
 from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
@@ -53,9 +54,16 @@ class Spectral:
     """
 
     def __init__(
-        self, equation: CostEquation, phase: int | None = None, work: Work = own_solution, initial_value: bool = False
+        self,
+        equation: CostEquation,
+        phase: int | None = None,
+        work: Work = own_solution,
+        initial_value: bool = False,
+        thorough: bool = False,
     ) -> None:
-        self.model, self.phase, self.work = NumericModel(equation, initial_value), phase, work
+        self.model, self.phase, self.work = NumericModel(equation, initial_value, thorough), phase, work
+        #: With a handful of atoms the promise is weak, but nine digits are usually in reach, and are tried for first.
+        self._thorough = Spectral(equation, phase, work, initial_value, True) if self.model.can_be_thorough else None
         self.tolerance = _tolerance(self.model)
         self._shared = _shared_error(self.model)
         self._escapes = self.model.is_truncated and equation.is_undiscounted and trend(equation) == ESCAPES
@@ -65,6 +73,9 @@ class Spectral:
         self._lock = threading.Lock()
 
     def __call__(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        if self._thorough is not None:
+            with suppress(AccuracyError):
+                return self._thorough(points)
         offsets = np.maximum(points - self.model.level, 0)
         values = np.empty(len(points))
         errors = np.empty(len(points))
@@ -288,7 +299,7 @@ def _tolerance(model: NumericModel) -> float:
 
 def _shared_error(model: NumericModel) -> float:
     """Return the relative error that the two solutions may have in common, so that their difference hides it."""
-    if model.has_crowded_kinks:
+    if model.has_crowded_kinks or model.is_thorough:
         return _CROWDED_FLOOR * _tolerance(model)
     if model.is_nudged:
         return 20 * NUDGE

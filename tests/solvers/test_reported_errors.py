@@ -87,7 +87,7 @@ def atoms(draws):
         mean = sum(Fraction(str(claim)) for claim in claims) / len(claims)
         return atoms_ruin(claims, Fraction(str(premium)) / mean - 1, height)
 
-    return rs.Empirical(claims), claims.mean(), exact, 1e-5
+    return rs.Empirical(claims), claims.mean(), exact, 1e-9
 
 
 @pytest.mark.parametrize("seed", range(2))
