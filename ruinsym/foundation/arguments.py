@@ -16,7 +16,7 @@ from .errors import ModelError
 from .limits import within
 from .variables import MEANINGS, VARIABLES
 
-#: A fraction with a larger numerator or denominator is shown as a decimal, to this many digits.
+#: A fraction with more digits than this is shown as a decimal; one that a decimal would round may have twice as many.
 _SIMPLE = 99
 _SHOWN_DIGITS = 15
 
@@ -35,9 +35,15 @@ def shown(value: object) -> str:
 
 def readable(expr: sp.Basic) -> str:
     """Return an expression as text, with decimals for all but simple fractions."""
-    long = [number for number in expr.atoms(sp.Rational) if number.q > 1 and max(abs(number.p), number.q) > _SIMPLE]
+    long = filter(_reads_better_as_decimal, expr.atoms(sp.Rational))
     rounded = expr.xreplace({number: sp.Float(number, _SHOWN_DIGITS) for number in long})
     return str(sp.sstr(rounded, full_prec=False))
+
+
+def _reads_better_as_decimal(number: sp.Rational) -> bool:
+    size = max(abs(number.p), number.q)
+    is_short_decimal = 10**_SHOWN_DIGITS % number.q == 0
+    return number.q > 1 and size > (_SIMPLE if is_short_decimal else _SIMPLE**2)
 
 
 def decimal(value: Any) -> sp.Rational:
