@@ -15,6 +15,7 @@ from ..foundation.arguments import shown
 from ..foundation.errors import AccuracyError, ModelError
 from .arithmetic import Arithmetic, Row
 from .ball_algebra import polynomial_roots, solve_rows
+from .rationals import to_flint
 
 MOST_BITS = 1 << 15
 #: A ball around zero is taken for zero once it is narrower than every double.
@@ -124,7 +125,7 @@ def from_sympy(number: sp.Expr) -> acb:
     parts = sp.N(number, bits * 3 // 10 + 10).as_real_imag()
     if not all(part.is_Number and part.is_finite for part in parts):
         return acb("nan")
-    exact = [arb(flint.fmpq(ratio.p, ratio.q)) for ratio in map(sp.Rational, parts)]
+    exact = [arb(to_flint(ratio)) for ratio in map(sp.Rational, parts)]
     return acb(*exact) * arb(1, arb(2) ** (4 - bits))
 
 

@@ -12,6 +12,7 @@ from ..foundation.variables import s
 from .arithmetic import Arithmetic
 from .balls import Balls, is_tight, refined
 from .named import Definition
+from .rationals import to_flint, to_rational
 
 
 def rational_polynomial(expr: sp.Expr) -> flint.fmpq_poly | None:
@@ -19,7 +20,7 @@ def rational_polynomial(expr: sp.Expr) -> flint.fmpq_poly | None:
     if expr == s:
         return flint.fmpq_poly([0, 1])
     if expr.is_Rational:
-        return flint.fmpq_poly([flint.fmpq(expr.p, expr.q)])
+        return flint.fmpq_poly([to_flint(expr)])
     if expr.is_Pow and expr.exp.is_Integer and expr.exp > 0:
         base = rational_polynomial(expr.base)
         return None if base is None else base ** int(expr.exp)
@@ -36,7 +37,7 @@ def coefficients(polynomial: sp.Expr) -> list[sp.Expr]:
     [0, 4, 4, 1]
     """
     if (fast := rational_polynomial(polynomial)) is not None:
-        return [sp.Rational(int(c.p), int(c.q)) for c in fast.coeffs()]
+        return [to_rational(c) for c in fast.coeffs()]
     ring, (element,) = in_ring([polynomial], first=s)
     by_power: dict[int, dict[tuple[int, ...], Any]] = {}
     for (power, *rest), coefficient in element.items():
@@ -126,11 +127,11 @@ class Roots(Definition):
             return [_quotient(-self.terms[0], self.terms[1])]
         shown = list(self.names)
         if all(c.is_Rational for c in self.terms):
-            exact = [root for root, _ in flint.fmpq_poly([flint.fmpq(c.p, c.q) for c in self.terms]).roots()]
+            exact = [root for root, _ in flint.fmpq_poly([to_flint(c) for c in self.terms]).roots()]
             balls = refined(lambda: self.compute(Balls()), lambda found: all(is_tight(r, 100) for r in found))
             for root in exact:
                 nearest = min(range(len(balls)), key=lambda i, root=root: abs(balls[i] - flint.acb(root)).mid())  # type: ignore[misc]
-                shown[nearest] = sp.Rational(int(root.p), int(root.q))
+                shown[nearest] = to_rational(root)
         return shown
 
     def statement(self, index: int) -> sp.Basic:

@@ -8,19 +8,12 @@ from collections.abc import Sequence
 import flint
 import sympy as sp
 
+from ..calculus.rationals import to_flint, to_rational
 from ..foundation.variables import s
 
 
-def to_flint(number: sp.Rational) -> flint.fmpq:
-    return flint.fmpq(number.p, number.q)
-
-
-def to_number(number: flint.fmpq) -> sp.Rational:
-    return sp.Rational(int(number.p), int(number.q))
-
-
 def to_expr(polynomial: flint.fmpq_poly) -> sp.Expr:
-    return sp.Add(*(to_number(coefficient) * s**k for k, coefficient in enumerate(polynomial.coeffs())))
+    return sp.Add(*(to_rational(coefficient) * s**k for k, coefficient in enumerate(polynomial.coeffs())))
 
 
 def phase_type_transform(
@@ -61,6 +54,6 @@ def principal_part(top: flint.fmpq_poly, bottom: flint.fmpq_poly, rate: sp.Ratio
     found = []
     for _ in range(order):
         coefficient = top(point) / rest(point)
-        found.append(to_number(coefficient))
+        found.append(to_rational(coefficient))
         top = (top - rest * coefficient) // pole
     return found

@@ -12,8 +12,9 @@ from ..calculus.balls import vanishes
 from ..calculus.exponential_polynomial import ExpPoly
 from ..calculus.laurent import laurent
 from ..calculus.polynomials import Roots, coefficients, rational_polynomial
+from ..calculus.rationals import to_rational
 from ..foundation.variables import s
-from .exact_polynomials import principal_part, to_expr, to_number
+from .exact_polynomials import principal_part, to_expr
 
 #: A numerator is factored for the reader, so only if it is short enough to read.
 _MOST_FACTORED = 12
@@ -66,7 +67,7 @@ class RationalTransform:
         top = top // common / bottom.leading_coefficient()
         factors = {to_expr(factor / factor.leading_coefficient()): power for factor, power in bottom.factor()[1]}
         constant, parts = top.factor() if top.degree() <= _MOST_FACTORED else (flint.fmpq(1), [(top, 1)])
-        numerator = sp.Mul(to_number(constant), *(to_expr(factor) ** power for factor, power in parts))
+        numerator = sp.Mul(to_rational(constant), *(to_expr(factor) ** power for factor, power in parts))
         return cls(numerator / product(factors), factors, numerator)
 
     @classmethod

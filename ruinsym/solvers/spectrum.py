@@ -11,6 +11,7 @@ from ..calculus.arithmetic import Arithmetic, Exact
 from ..calculus.assumptions import example_point
 from ..calculus.balls import certified, generic_point, vanishes
 from ..calculus.polynomials import Roots, coefficients, rational_polynomial
+from ..calculus.rationals import to_flint
 from ..equations.characteristic import Characteristic
 from ..equations.first_order import Component, FirstOrder, dot
 from ..equations.layers import Layer
@@ -83,7 +84,7 @@ class Spectrum:
 
     def _probe(self, terms: list[sp.Expr]) -> flint.fmpq_poly:
         exact = (term if term.is_Rational else self._numeric(term) for term in terms)
-        return flint.fmpq_poly([flint.fmpq(term.p, term.q) for term in exact])
+        return flint.fmpq_poly([to_flint(term) for term in exact])
 
     @cached_property
     def normal(self) -> tuple[sp.Expr, ...]:

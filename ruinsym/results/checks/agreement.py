@@ -20,6 +20,7 @@ from ...calculus.assumptions import Assumptions, is_met
 from ...calculus.balls import precision
 from ...calculus.named import Tabulated, plain
 from ...calculus.pieces import switches
+from ...calculus.rationals import to_rational
 from ...equations.cost_equation import CostEquation
 from ...equations.layers import Layer
 from ...foundation.errors import AccuracyError, Divergent, ModelError, RuinError, Unsupported
@@ -30,7 +31,6 @@ from ..form import ClosedForm, Form, Problem
 from .coverage import Coverage
 from .features import STEPS, features, zeros_along
 from .gauge import Gauge, is_nothing, precisions
-from .parameters import rational
 from .places import Places
 from .report import Check
 from .trials import Trials
@@ -111,7 +111,7 @@ def speaks_above_barrier(trials: Trials, gauge: Gauge) -> bool:
         breaks += centres[:1]
     if all(zero < inside for zero in breaks):
         return False
-    above = {**gauge.values, x: rational(barrier + abs(barrier) + 1)}
+    above = {**gauge.values, x: to_rational(barrier + abs(barrier) + 1)}
     return not any(part.xreplace(above) is sp.nan for part in trials.formulas.atoms(sp.Piecewise))
 
 
@@ -119,7 +119,7 @@ def typed_value(formula: sp.Expr, gauge: Gauge, place: fmpq) -> acb:
     """Return the value of a formula at the current precision; it may hold sums and numerical results."""
     if formula.has(sp.Sum, Computed):
         formula = formula.replace(Stated, lambda _, value: value)
-        formula = formula.xreplace({**gauge.values, x: rational(place)})
+        formula = formula.xreplace({**gauge.values, x: to_rational(place)})
         formula = formula.replace(lambda part: isinstance(part, sp.Sum), lambda total: total.doit())
         formula = formula.xreplace({part: sp.Rational(part.evalf(15)) for part in formula.atoms(Computed)})
     return gauge.at(place)(formula)

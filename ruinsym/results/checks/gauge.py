@@ -10,6 +10,7 @@ import sympy as sp
 from flint import acb, arb, ctx, fmpq
 
 from ...calculus.balls import Balls, precision
+from ...calculus.rationals import to_flint
 from ...foundation.errors import AccuracyError, Divergent
 from ...foundation.variables import x
 
@@ -74,7 +75,7 @@ class Gauge:
         """Return the exact value of a sum, product or low power of fractions, so that a double root stays one."""
         expr = self.values.get(expr, expr)
         if expr.is_Rational:
-            return fmpq(expr.p, expr.q)
+            return to_flint(expr)
         is_low_power = expr.is_Pow and expr.exp.is_Integer and abs(expr.exp) <= _EXACT_POWER
         if not (expr.is_Add or expr.is_Mul or is_low_power):
             return None

@@ -14,6 +14,7 @@ from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
 
 from ...calculus.named import Named, unfolded
 from ...calculus.polynomials import Roots
+from ...calculus.rationals import to_flint
 
 #: Past these sizes a proof takes longer than sampling does: the named roots, the operations of the formulas, the
 #: terms of a polynomial on the way, and the power of an exponential or a radical.
@@ -135,7 +136,7 @@ class _Field:
     def _built(self, expr: sp.Expr) -> Fraction:
         one = self._constant(1)
         if expr.is_Rational:
-            return self._constant(fmpq(expr.p, expr.q)), one
+            return self._constant(to_flint(expr)), one
         if (meaning := _meaning(expr)) is not None:
             return self.fraction(meaning)
         if (powers := _powers(expr)) is not None:

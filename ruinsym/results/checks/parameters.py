@@ -11,6 +11,7 @@ from flint import fmpq
 from ...calculus.assumptions import Assumptions, example_point, is_met
 from ...calculus.balls import generic_point
 from ...calculus.named import Named
+from ...calculus.rationals import to_rational
 from ...foundation.errors import ModelError, Unsupported
 from ...foundation.variables import t, y
 from ..form import Problem
@@ -83,7 +84,7 @@ class Region:
         for feature, symbol in sorted(found, key=lambda pair: pair[0].width / abs(pair[0].centre)):
             others = [other for other in self.symbols if other != symbol]
             for point in beside([feature]):
-                value = _fitted(symbol, rational(point))
+                value = _fitted(symbol, to_rational(point))
                 if not _is_meant(symbol, value):
                     continue
                 if (values := self._repaired({**start, symbol: value}, others, 0)) is not None:
@@ -142,15 +143,11 @@ def _holds(condition: sp.Basic, values: Values) -> bool:
         return False
 
 
-def rational(point: fmpq) -> sp.Rational:
-    return sp.Rational(int(point.p), int(point.q))
-
-
 def _shortened(point: fmpq, zeros: Sequence[fmpq]) -> sp.Rational:
     """Return a point rounded to five digits, unless it is too close to one of the zeros for that."""
     if any(abs(point - zero) < abs(point) / 1000 for zero in zeros):
-        return rational(point)
-    return sp.Rational(str(sp.Float(rational(point), 5)))
+        return to_rational(point)
+    return sp.Rational(str(sp.Float(to_rational(point), 5)))
 
 
 def _fitted(symbol: sp.Symbol, value: sp.Expr) -> sp.Expr:

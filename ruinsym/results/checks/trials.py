@@ -8,12 +8,13 @@ from itertools import islice
 import sympy as sp
 
 from ...calculus.named import Named
+from ...calculus.rationals import to_rational
 from ...calculus.special import Special
 from ...equations.cost_equation import CostEquation
 from ...foundation.errors import RuinError
 from ...foundation.variables import x
 from .gauge import Gauge, Values
-from .parameters import Region, rational
+from .parameters import Region
 from .places import Places
 
 #: The relative residual that is accepted, and that for formulas with integrals, whose digits cost more.
@@ -83,7 +84,7 @@ class Trials:
             return []
         start = self.first[0]
         places = Places(self.equation, self.equation.layers[0], start)
-        with_place = Gauge({**start.values, x: rational(places.lower + places.unit / 3)})
+        with_place = Gauge({**start.values, x: to_rational(places.lower + places.unit / 3)})
         found = self.region.around_features(self.formulas, start.values, with_place)
         most = _MOST_FEATURES_SPECIAL if self.formulas.has(Special) else _MOST_FEATURES
         return self._usable(islice(found, _MOST_FEATURES_COSTLY if self.is_costly else most))
