@@ -17,8 +17,8 @@ if TYPE_CHECKING:
 Row = tuple[dict[int, Any], Any]
 
 
-@lru_cache(maxsize=1024)
-def _symbols_of(expr: sp.Expr) -> frozenset[sp.Symbol]:
+@lru_cache(maxsize=1 << 14)
+def symbols_of(expr: sp.Expr) -> frozenset[sp.Symbol]:
     """SymPy walks the whole expression for these each time, and a quadrature asks at every node."""
     return frozenset(expr.free_symbols)
 
@@ -101,7 +101,7 @@ class Arithmetic(ABC):
             return reduce(mul, map(self, expr.args))
         if expr.is_Pow and expr.exp.is_Integer:
             return self.integer_power(self(expr.base), int(expr.exp))
-        if self._parent and isinstance(expr, sp.Function | sp.Integral) and _symbols_of(expr).isdisjoint(self._own):
+        if self._parent and isinstance(expr, sp.Function | sp.Integral) and symbols_of(expr).isdisjoint(self._own):
             return self._parent(expr)
         if isinstance(expr, sp.exp):
             return self.exp(self(expr.args[0]))

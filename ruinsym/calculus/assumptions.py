@@ -87,6 +87,10 @@ class Assumptions:
         """Return an expression as it is if it is short, and else a name for it."""
         if size_of(expr) <= longest or size_of(expr := tidy(expr)) <= longest:
             return expr
+        return self.name_for(expr)
+
+    def name_for(self, expr: sp.Expr) -> sp.Expr:
+        """Return the name that abbreviates an expression throughout the derivation."""
         if expr not in self.names:
             self.names[expr] = abbreviated(f"K_{len(self.names) + 1}", expr)
         return self.names[expr]

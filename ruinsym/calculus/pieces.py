@@ -10,7 +10,7 @@ from ..foundation.arguments import shown
 from ..foundation.errors import ModelError, Unsupported
 from .assumptions import Assumptions
 
-_KINKED = (sp.Piecewise, sp.Min, sp.Max, sp.Abs, sp.sign, sp.Heaviside)
+KINKED = (sp.Piecewise, sp.Min, sp.Max, sp.Abs, sp.sign, sp.Heaviside)
 
 
 def switches(expr: sp.Expr, *variables: sp.Symbol) -> list[sp.Expr]:
@@ -30,7 +30,7 @@ def switches(expr: sp.Expr, *variables: sp.Symbol) -> list[sp.Expr]:
 
 def _branches(expr: sp.Expr) -> list[sp.Expr]:
     """Return every formula that an expression with kinks takes somewhere."""
-    kink = next((part for part in sp.preorder_traversal(expr) if isinstance(part, _KINKED)), None)
+    kink = next((part for part in sp.preorder_traversal(expr) if isinstance(part, KINKED)), None)
     if kink is None:
         return [expr]
     if isinstance(kink, sp.Piecewise):
@@ -60,7 +60,7 @@ def zeros(switch: sp.Expr, variable: sp.Symbol) -> list[sp.Expr]:
 
 def resolved(expr: sp.Expr, sign: Callable[[sp.Expr], int]) -> sp.Expr:
     """Return the smooth formula that `expr` follows where each switch has the given `sign`."""
-    if not expr.has(*_KINKED) or isinstance(expr, sp.Integral):
+    if not expr.has(*KINKED) or isinstance(expr, sp.Integral):
         return expr
     if isinstance(expr, sp.Piecewise):
         for value, condition in expr.args:

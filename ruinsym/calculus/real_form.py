@@ -7,7 +7,7 @@ import sympy as sp
 
 from .assumptions import Assumptions
 from .balls import vanishes
-from .named import Named, Real, abbreviated
+from .named import Named, Real
 from .polynomials import in_ring
 from .tidying import size_of, tidy
 
@@ -139,9 +139,7 @@ def _named(top: sp.Expr, bottom: sp.Expr, assumed: Assumptions) -> sp.Expr:
     if size_of(part) <= (_LONGEST_PART if part.free_symbols else _LONGEST_NUMBER):
         return sign * part
     # Not by `shortened`, which would try to factor it first.
-    if part not in assumed.names:
-        assumed.names[part] = abbreviated(f"K_{len(assumed.names) + 1}", part)
-    return sign * assumed.names[part]
+    return sign * assumed.name_for(part)
 
 
 @sp.cacheit

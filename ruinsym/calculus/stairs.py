@@ -8,13 +8,14 @@ from ..foundation.variables import x, y
 from .assumptions import Assumptions
 from .exponential_polynomial import ExpPoly, real_part
 
-_STAIRS = (sp.floor, sp.ceiling, sp.frac, sp.Mod)
+#: Functions that step where their argument is a whole number.
+STAIRS = (sp.floor, sp.ceiling, sp.frac, sp.Mod)
 _MOST_STEPS = 100  # each becomes a layer
 
 
 def has_stairs(function: sp.Expr) -> bool:
     """Whether a function of y has a floor, a ceiling or a remainder in it."""
-    return any(part.has(y) for part in function.atoms(*_STAIRS))
+    return any(part.has(y) for part in function.atoms(*STAIRS))
 
 
 def in_floors(function: sp.Expr) -> sp.Expr:
@@ -30,7 +31,7 @@ def linear_stairs(function: sp.Expr) -> list[sp.Expr]:
 
 def with_steps_listed(function: sp.Expr, lower: sp.Expr, upper: sp.Expr) -> sp.Expr:
     """Return a function of x on a bounded range, with each floor or ceiling of few enough steps as a Piecewise."""
-    if not function.has(*_STAIRS) or not (upper - lower).is_number or upper is sp.oo:
+    if not function.has(*STAIRS) or not (upper - lower).is_number or upper is sp.oo:
         return function
     function = in_floors(function)
     for stair in linear_stairs(function):

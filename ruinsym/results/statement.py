@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import sympy as sp
 
+from ..equations.statements import equal
 from ..foundation.variables import x
 from .computed import ComputedForm
 from .derivation import Line, Step
@@ -30,18 +31,14 @@ def statement_lines(problem: Problem, form: Form) -> list[Line]:
         shown = shown[:1]
     uppers = [*(lower for lower, _ in shown[1:]), sp.oo]
     pieces = zip(shown, uppers, strict=True)
-    lines = [Line(_equal(name, formula), lower, upper) for (lower, formula), upper in pieces if lower != upper]
+    lines = [Line(equal(name, formula), lower, upper) for (lower, formula), upper in pieces if lower != upper]
     return abridged(lines, lambda line: [line], most=_MOST_PIECES)
 
 
 def ruined_line(problem: Problem, form: Form) -> Line:
     """Return the value for a start below the ruin level."""
     level = form.shown[0][0] if form.shown else problem.model.level
-    return Line(_equal(function_of(problem), problem.when_ruined), -sp.oo, level)
-
-
-def _equal(left: sp.Expr, right: sp.Expr) -> sp.Eq:
-    return sp.Eq(left, right, evaluate=False)
+    return Line(equal(function_of(problem), problem.when_ruined), -sp.oo, level)
 
 
 def unstated(steps: Iterable[Step]) -> list[Step]:

@@ -21,6 +21,7 @@ from ...calculus.balls import precision
 from ...calculus.named import Tabulated, plain
 from ...calculus.pieces import switches
 from ...calculus.rationals import to_rational
+from ...calculus.stairs import STAIRS
 from ...equations.cost_equation import CostEquation
 from ...equations.layers import Layer
 from ...foundation.errors import AccuracyError, Divergent, ModelError, RuinError, Unsupported
@@ -29,7 +30,7 @@ from ...numerics.floats import evaluated
 from ..computed import Computed, ComputedForm, Numbers, Stated
 from ..form import ClosedForm, Form, Problem
 from .coverage import Coverage
-from .features import STEPS, features, zeros_along
+from .features import features, zeros_along
 from .gauge import Gauge, is_nothing, precisions
 from .places import Places
 from .report import Check
@@ -106,7 +107,7 @@ def speaks_above_barrier(trials: Trials, gauge: Gauge) -> bool:
     assert barrier is not None
     inside = barrier - abs(barrier) * _SAME_LEVEL
     breaks = [zero for gap in switches(trials.formulas, x) for zero in zeros_along(gap, x, gauge)]
-    for step in trials.formulas.atoms(*STEPS):
+    for step in trials.formulas.atoms(*STAIRS):
         centres = [f.centre for f in features(step, x, gauge) if f.centre > lowest.lower]
         breaks += centres[:1]
     if all(zero < inside for zero in breaks):

@@ -17,6 +17,7 @@ from flint import arb, fmpq, fmpq_poly
 
 from ...calculus.balls import precision
 from ...calculus.named import Named
+from ...calculus.stairs import STAIRS
 from ...foundation.errors import RuinError
 from ...numerics.floats import evaluated
 from .gauge import Gauge, fraction
@@ -31,8 +32,6 @@ _SIZES = np.geomspace(1e-15, 1e18, 33 * 16 + 1)
 _GRID = np.concatenate([-_SIZES[::-1], _SIZES])
 #: An oscillating expression has endless zeros; this many are followed.
 _MOST_ZEROS = 8
-#: Functions that step where their argument is a whole number.
-STEPS = (sp.floor, sp.ceiling, sp.frac, sp.Mod)
 #: A step has no width, so it is given this share of the distance to the next.
 _SHARP = 1000
 _WAVES = (sp.sin, sp.cos, sp.tan)
@@ -245,7 +244,7 @@ def _inner_expressions(part: sp.Basic) -> Iterator[sp.Expr]:
         yield part.lhs - part.rhs
     elif isinstance(part, sp.Pow):
         yield from (each for each in part.args if not (part.exp.is_Integer and part.exp > 0))
-    elif isinstance(part, STEPS):
+    elif isinstance(part, STAIRS):
         count = part.args[0] / part.args[1] if isinstance(part, sp.Mod) else part.args[0]
         yield from (_SHARP * (count - whole) for whole in (-1, 0, 1, 2))
     elif isinstance(part, _WAVES):

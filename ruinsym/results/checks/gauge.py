@@ -9,6 +9,7 @@ from typing import TypeAlias
 import sympy as sp
 from flint import acb, arb, ctx, fmpq
 
+from ...calculus.arithmetic import symbols_of
 from ...calculus.balls import Balls, precision
 from ...calculus.rationals import to_flint
 from ...foundation.errors import AccuracyError, Divergent
@@ -27,16 +28,11 @@ _PLACE_BITS = 256
 _EXACT_POWER = 16
 
 
-@lru_cache(maxsize=1 << 14)
-def _symbols(expr: sp.Basic) -> frozenset[sp.Basic]:
-    return frozenset(expr.free_symbols)
-
-
 class _Sharing(Balls):
     """Balls that work out only once whatever does not depend on the place."""
 
     def _evaluate(self, expr: sp.Expr) -> acb:
-        if self._parent is not None and _symbols(expr).isdisjoint(self._own):
+        if self._parent is not None and symbols_of(expr).isdisjoint(self._own):
             return self._parent(expr)
         if isinstance(expr, sp.exp):
             return self(expr.args[0]).exp()

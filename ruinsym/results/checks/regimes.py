@@ -12,7 +12,7 @@ from typing import Generic, TypeVar
 import sympy as sp
 
 from ...calculus.assumptions import Assumptions
-from ...calculus.pieces import resolved, switches
+from ...calculus.pieces import KINKED, resolved, switches
 from ...foundation.errors import ModelError
 from ...foundation.variables import x
 from ..form import Problem
@@ -23,7 +23,6 @@ T = TypeVar("T")
 
 #: Past this many regimes, the comparisons that are left are named as conditions.
 _MOST_REGIMES = 48
-_KINKS = (sp.Piecewise, sp.Min, sp.Max, sp.Abs, sp.sign, sp.Heaviside)
 
 
 @dataclass(frozen=True)
@@ -114,9 +113,9 @@ def with_kinks_shown(formula: sp.Expr) -> sp.Expr:
 
 def with_branches_chosen(formula: sp.Expr, assumed: Assumptions) -> sp.Expr:
     """Return a formula with each choice made that depends on the parameters alone."""
-    if not formula.has(*_KINKS) or isinstance(formula, sp.Integral | sp.Sum):
+    if not formula.has(*KINKED) or isinstance(formula, sp.Integral | sp.Sum):
         return formula
-    if isinstance(formula, _KINKS) and not formula.has(x):
+    if isinstance(formula, KINKED) and not formula.has(x):
         return resolved(formula, assumed.compare)
     if not isinstance(formula, sp.Piecewise) or any(test.has(x) for _, test in formula.args):
         return formula.func(*(with_branches_chosen(part, assumed) for part in formula.args))

@@ -9,6 +9,7 @@ from sympy.core.function import AppliedUndef
 
 from ...calculus.assumptions import Assumptions
 from ...calculus.named import Tabulated, plain
+from ...calculus.stairs import STAIRS
 from ...equations.boundary import Condition, Kind
 from ...equations.cost_equation import CostEquation
 from ...foundation.errors import ModelError
@@ -19,7 +20,6 @@ from ...quantities.costs import Costs
 from ..computed import Computed
 from ..form import ClosedForm, Form, Problem
 from .candidate import is_chain
-from .features import STEPS
 from .growth import Growth
 
 
@@ -108,7 +108,7 @@ def equation_for(problem: Problem, formulas: Sequence[sp.Expr], assumed: Assumpt
         return None
     if any(each.has(AppliedUndef) for each in (*formulas, equation.costs.penalty)):
         raise ModelError("the problem holds an undefined function; give it a formula with subs before verifying")
-    if any(part.has(x) for formula in formulas for part in formula.atoms(*STEPS, sp.Sum, Computed)):
+    if any(part.has(x) for formula in formulas for part in formula.atoms(*STAIRS, sp.Sum, Computed)):
         return None
     # These two make the comparisons that are left: where the surplus goes, and whether a penalty has a finite mean.
     Growth(equation, has_horizon(problem))
