@@ -16,7 +16,6 @@ from ..foundation.arguments import decimal
 from ..foundation.variables import y
 from ..laws.law import DOWN, UP, Law
 from ..laws.measure import Measure
-from ..laws.subgenerator import reachable
 from ..models.streams import Claims, Gains, MarkovClaims, RenewalClaims, Stream
 from ..models.treaties import Covered, frequency
 from ..numerics.floats import as_double, evaluated
@@ -139,7 +138,7 @@ def _poisson_rate(part: Part) -> float:
 
 def _markov_rate(stream: MarkovClaims, excess: float) -> float:
     chain = sp.Matrix(stream.D0) + sp.Matrix(stream.D1)
-    live = sorted(reachable(chain, {i for i, weight in enumerate(stream.initial) if weight != 0}))
+    live = stream._live_phases
     tilted = np.array(chain, dtype=float) + excess * np.array(stream.D1, dtype=float)
     return float(np.linalg.eigvals(tilted[np.ix_(live, live)]).real.max())
 

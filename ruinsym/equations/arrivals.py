@@ -14,7 +14,6 @@ from ..laws.law import DOWN, UP, Law
 from ..laws.measure import Measure
 from ..laws.rational_transform import RationalTransform
 from ..laws.representation import basis_with_unit, representation
-from ..laws.subgenerator import reachable
 from ..models.model import Model
 from ..models.streams import Gains, LevyClaims, MarkovClaims, PoissonStream, RenewalClaims, StableNoise
 
@@ -187,7 +186,7 @@ def _clock(weights: list[ExpPoly]) -> tuple[sp.Matrix, sp.Matrix, list[sp.Matrix
 
 def _markov(stream: MarkovClaims) -> Arrivals:
     quiet, marked = sp.Matrix(stream.D0), sp.Matrix(stream.D1)
-    live = sorted(reachable(quiet + marked, {i for i, weight in enumerate(stream.initial) if weight != 0}))
+    live = stream._live_phases
     # Each independent row of D1 is one way to restart, and so one set of poles in the equation.
     exits, restarts = marked.extract(live, live).rank_decomposition(simplify=True)
     sources = []

@@ -155,10 +155,16 @@ class MarkovClaims(Stream):
         self._store(D0=quiet, D1=marked, sizes=_independent("claims", self.sizes), initial=initial)
 
     @cached_property
+    def _live_phases(self) -> list[int]:
+        """The phases that the chain can reach from its start."""
+        starts = {phase for phase, weight in enumerate(self.initial) if weight != 0}
+        return sorted(reachable(sp.Matrix(self.D0) + sp.Matrix(self.D1), starts))
+
+    @cached_property
     def outflow(self) -> sp.Expr:
         marked = sp.Matrix(self.D1)
         chain = sp.Matrix(self.D0) + marked
-        live = sorted(reachable(chain, {i for i, p in enumerate(self.initial) if p != 0}))
+        live = self._live_phases
         stationary = chain.extract(live, live).T.nullspace()
         if len(stationary) != 1:
             raise Unsupported(
