@@ -20,8 +20,6 @@ from ..numerics.panels import Interpolant, gauss, rule
 
 #: With more atoms than this, the solution's kinks are too many to put an edge on each.
 FEW_ATOMS = 24
-#: Tails that take microseconds a value: the incomplete gamma function, and those that have no formula.
-_SLOW = (GammaQ, sp.core.function.AppliedUndef)
 #: The tail of many atoms gets an edge where it passes each of these, more sparsely where less of the law is left.
 _TAIL_LEVELS = np.concatenate(
     [[0], np.geomspace(1e-280, 1e-20, 60), np.geomspace(1e-19, 1e-5, 28), np.geomspace(2e-5, 1, 56)]
@@ -38,6 +36,13 @@ _PEAK_REACH = 8
 
 def is_rough(measure: Measure) -> bool:
     return len(measure._atom_values[0]) > FEW_ATOMS
+
+
+@lru_cache(maxsize=32)
+def _sorted_atoms(measure: Measure) -> Atoms:
+    values, masses = measure._atom_values
+    order = np.argsort(values)
+    return Atoms(values[order], masses[order])
 
 
 def kinks_of(measure: Measure) -> np.ndarray:
@@ -57,8 +62,9 @@ def kernel_of(measure: Measure) -> Kernel:
             raise Unsupported(
                 "a mixture of a large sample and a density is not solved; pool draws into one Empirical law"
             )
-        values, masses = measure._atom_values
-        values, masses = values[np.argsort(values)], masses[np.argsort(values)]
+        atoms = _sorted_atoms(measure)
+        values = atoms.positions
+        masses = atoms.masses
         tails = np.cumsum(masses[::-1])
         sparse = values[::-1][np.searchsorted(tails, _TAIL_LEVELS[tails[-1] > _TAIL_LEVELS])]
         edges = np.unique(np.concatenate([[1e-40 * measure._scale], values[:1], sparse, kinks]))
@@ -83,7 +89,8 @@ def _tail_table(measure: Measure) -> Interpolant:
 def _tail_from_table(measure: Measure, points: np.ndarray) -> np.ndarray:
     """Return the tail from its table wherever that has every digit: a matrix takes millions of values."""
     table = _tail_table(measure)
-    if points.size < _BLOCK or not measure.tail.has(*_SLOW):
+    # The incomplete gamma function takes microseconds a value; other tails are quick as they are.
+    if points.size < _BLOCK or not measure.tail.has(GammaQ):
         return measure._tail_values(points)
     lowest = np.abs(table.coefficients.sum(axis=1))
     is_exact = (table.errors <= 1e-13 * lowest) & (table.sizes <= 1e3 * lowest)
@@ -118,9 +125,7 @@ def peaks_of(measure: Measure) -> tuple[np.ndarray, np.ndarray]:
 @lru_cache(maxsize=32)
 def density_tail(measure: Measure) -> Interpolant:
     """Return the mass of the density above y, atoms left out."""
-    values, masses = measure._atom_values
-    order = np.argsort(values)
-    atoms = Atoms(values[order], masses[order])
+    atoms = _sorted_atoms(measure)
 
     def tail(points: np.ndarray) -> np.ndarray:
         return measure._tail_values(points) - atoms.above(points)
@@ -188,10 +193,8 @@ def _missed_masses(measure: Measure, bounds: np.ndarray, found: np.ndarray) -> n
     ends = bounds[:, tiny]
     for kink in kinks_of(measure):
         ends[np.abs(ends - kink) < 1e-15 * kink] = kink
-    values, masses = measure._atom_values
-    order = np.argsort(values)
     with np.errstate(all="ignore"):
-        tails = measure._tail_values(ends) - Atoms(values[order], masses[order]).above(ends)
+        tails = measure._tail_values(ends) - _sorted_atoms(measure).above(ends)
         gaps = tails[0] - tails[1] - found[tiny]
     missed[tiny] = np.where(np.isfinite(gaps) & (np.abs(gaps) > 1e-14 * np.abs(tails[0])), gaps, 0)
     return missed
