@@ -56,9 +56,10 @@ def admissible(problem: Problem, symbols: Sequence[sp.Symbol], with_zero: bool =
         for margin, strict in margins
         if (not margin.is_positive or (strict and with_zero)) and (strict or (margin, True) not in margins)
     ]
-    relations = [sp.Gt(signed, 0, evaluate=False) for signed in signs]
     if with_zero:
         relations = [sp.Ge(signed, 0, evaluate=False) for signed in signs if (signed, True) not in margins]
+    else:
+        relations = [sp.Gt(signed, 0, evaluate=False) for signed in signs]
     relations += [(sp.Gt if strict else sp.Ge)(margin, 0, evaluate=False) for margin, strict in needed]
     return Admissible(relations, shapes)
 

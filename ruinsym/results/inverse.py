@@ -49,8 +49,10 @@ def inverse_of(solution: "Solution", value: Any) -> sp.Expr:
 def _digits(solution: "Solution", root: float, tolerance: float) -> int:
     """Return the digits that the method promises, or the more that it has reached here."""
     promised = round(-np.log10(tolerance))
+    if promised >= _MOST_DIGITS:
+        return promised
     value = abs(solution(root))
-    if promised >= _MOST_DIGITS or not value:
+    if not value:
         return promised
     reached = np.ceil(-np.log10(max(solution.error(root) / value, 10.0**-_MOST_DIGITS)))
     return max(promised, int(reached))

@@ -189,8 +189,8 @@ class Solution:
         """Return Python source that defines an elementary formula with NumPy alone, as name(x, *parameters).
 
         The parameters come in alphabetical order. The code is the plain formula: it has no guard against
-        cancellation. It raises ValueError for values that the model's or the quantity's builder would refuse, that
-        break `conditions`, or that are zero for a positive symbol.
+        cancellation. It raises ValueError for values that the model's or the quantity's builder would refuse, or that
+        break `conditions`.
         """
         from .source import source_of
 
