@@ -17,7 +17,7 @@ class Special(Typeset, Certified):
     """A real function whose last argument is its variable."""
 
     #: The letter that stands for the function. The LaTeX template and the legend for the reader begin with it.
-    letter: ClassVar[str] = ""
+    _letter: ClassVar[str] = ""
     tex: ClassVar[str]
     legend: ClassVar[str] = ""
 
@@ -42,8 +42,8 @@ class Special(Typeset, Certified):
         return Partial(sp.Symbol(type(self).__name__), sp.Tuple(*orders), *self.args)
 
     def _as_latex(self, printer: LatexPrinter) -> str:
-        letter = name_latex(name_in(printer, type(self), self.letter))
-        return letter + self.tex.removeprefix(self.letter) % tuple(map(printer._print, self.args))
+        letter = name_latex(name_in(printer, type(self), self._letter))
+        return letter + self.tex.removeprefix(self._letter) % tuple(map(printer._print, self.args))
 
 
 class GammaQ(Special):
@@ -56,7 +56,7 @@ class GammaQ(Special):
     """
 
     nargs = 2
-    letter = "Q"
+    _letter = "Q"
     tex = r"Q\left(%s, %s\right)"
     legend = "Q is the regularised upper incomplete gamma function"
 
@@ -76,7 +76,7 @@ class GammaP(Special):
     """The regularised lower incomplete gamma function P(a, z) = 1 - Q(a, z)."""
 
     nargs = 2
-    letter = "P"
+    _letter = "P"
     tex = r"P\left(%s, %s\right)"
     legend = "P is the regularised lower incomplete gamma function"
 
@@ -156,7 +156,7 @@ class KummerM(Special):
     """Kummer's function M(a, b, z) = ₁F₁(a; b; z), the solution of z w″ + (b - z) w′ = a w that is 1 at zero."""
 
     nargs = 3
-    letter = "M"
+    _letter = "M"
     tex = r"M\left(%s, %s, %s\right)"
     legend = "M is the Kummer function of the first kind"
 
@@ -183,7 +183,7 @@ class KummerU(Special):
     """
 
     nargs = 3
-    letter = "U"
+    _letter = "U"
     tex = r"U\left(%s, %s, %s\right)"
     legend = "U is the Kummer function of the second kind"
 
@@ -209,7 +209,7 @@ class ParabolicD(Special):
     """Whittaker's parabolic cylinder function D_ν(z), the solution of w″ = (z²/4 - ν - 1/2) w that decays."""
 
     nargs = 2
-    letter = "D"
+    _letter = "D"
     tex = r"D_{%s}\left(%s\right)"
     legend = "D is the parabolic cylinder function"
 

@@ -253,7 +253,7 @@ def where_lines(expressions: Iterable[sp.Basic], known: set[Any]) -> list[Line]:
 def legend_lines(expressions: Iterable[sp.Basic], naming: Naming) -> list[Line]:
     """Return what the letters of the special functions in the expressions stand for."""
     kinds = {type(function) for expr in expressions for function in expr.atoms(Special) if function.legend}
-    legends = (naming.renamed.get(kind, kind.letter) + kind.legend.removeprefix(kind.letter) for kind in kinds)
+    legends = (naming.renamed.get(kind, kind._letter) + kind.legend.removeprefix(kind._letter) for kind in kinds)
     return [Line(words=[legend]) for legend in sorted(legends)]
 
 

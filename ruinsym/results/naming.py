@@ -47,7 +47,7 @@ def _name_of(thing: object) -> str:
     if isinstance(thing, sp.Symbol):
         return str(thing.name)
     assert isinstance(thing, type)
-    return thing.letter if issubclass(thing, Special) else thing.__name__
+    return thing._letter if issubclass(thing, Special) else thing.__name__
 
 
 def _stem(name: str) -> str:
@@ -91,7 +91,7 @@ def _printed_by_name(expr: sp.Basic) -> Iterator[object]:
         if isinstance(part, Named):
             walk.skip()
             yield part
-        elif isinstance(part, AppliedUndef) or (isinstance(part, Special) and part.letter):
+        elif isinstance(part, AppliedUndef) or (isinstance(part, Special) and part._letter):
             yield part.func
 
 
