@@ -16,6 +16,8 @@ _FUNCTIONS = {
     "Integral": sp.Integral,
     "Abs": sp.Abs,
     "re": sp.re,
+    "gamma": sp.gamma,
+    "GammaQ": lambda shape, point: sp.uppergamma(shape, point) / sp.gamma(shape),
 }
 
 

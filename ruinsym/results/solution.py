@@ -40,6 +40,7 @@ from .evaluation import CompiledPiece, Evaluator, Precise
 from .form import ClosedForm, Form, Piece, Problem, joined
 from .layout import Layout, aligned
 from .naming import naming_for
+from .range_ends import with_named_ends
 from .statement import ruined_line, statement_lines
 from .sweep import Compiled, parameter_order
 
@@ -272,7 +273,11 @@ class Solution:
         ruined = ruined_line(problem, cases[0].form)
         if len(lines) == 1 and lines[0].relation == ruined.relation:
             return [Line(ruined.relation)]
-        return [*lines, Line(words=["In every case:"]), ruined] if len(cases) > 1 else [*lines, ruined]
+        if len(cases) > 1:
+            return [*lines, Line(words=["In every case:"]), ruined]
+        if not self._form.shown:
+            return [*lines, ruined]
+        return with_named_ends([*lines, ruined])
 
     @cached_property
     def _lines(self) -> list[Line]:

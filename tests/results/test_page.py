@@ -47,6 +47,36 @@ def test_the_page_read_literally_gives_the_values(solution):
     agrees_with_its_page(solution(), [-0.5, 0.5, 2.5, 6], NUMBERS)
 
 
+@pytest.mark.parametrize("model", [symbolic, rs.brownian(c, sigma)])
+def test_a_long_end_of_a_range_is_written_once(model):
+    page = str(rs.perpetual_put(model, strike, delta).price)
+    assert page.startswith("m(x) = (K - exp(a))*exp(rho_1*(x - a)),   x >= a")
+    assert page.count("log(") == 1
+
+
+def test_a_named_end_gives_way_to_the_users_symbol():
+    a = rs.symbols("a")
+    price = rs.perpetual_put(rs.cramer_lundberg(c, lam, E(beta), sigma), a, delta).price
+    agrees_with_its_page(price, [-0.5, 2.5, 6], NUMBERS | {a: 10})
+    assert "x >= a" not in str(price)
+
+
+@pytest.mark.parametrize("quantity", [RUIN, rs.Annuity(delta)])
+def test_a_page_with_several_named_ends_gives_the_values(quantity):
+    model = symbolic.with_threshold(sp.log(1 + b**2) / 2, alpha).with_barrier(sp.sqrt(1 + b**2 + u**2))
+    agrees_with_its_page(rs.solve(model, quantity), [-0.5, 0.1, 2.5, 6], NUMBERS)
+
+
+def test_a_named_level_of_absolute_ruin_gives_the_values():
+    model = symbolic.with_debit_interest(r).with_quota_share(0.8, alpha)
+    psi = rs.solve(model, RUIN)
+    numbers = {symbol: NUMBERS[symbol] for symbol in psi.free_symbols}
+    points = [-500, -2, 0.5, 3]
+    assert "a <= x < 0" in str(psi)
+    read = values_on_page(str(psi), {symbol.name: value for symbol, value in numbers.items()}, points)
+    close(read, psi.subs(numbers)(points), 1e-9, 1e-13)
+
+
 @pytest.mark.parametrize("name", ["s", "rho_1", "C_1", "V"])
 def test_no_name_of_ours_is_one_of_the_users(name):
     own = sp.Symbol(name, positive=True)

@@ -1,0 +1,55 @@
+"""Give a name to a long end of a range of x, which a statement would otherwise write out on line after line."""
+
+from collections.abc import Sequence
+
+import sympy as sp
+
+from ..calculus.named import Named, abbreviated
+from ..calculus.tidying import size_of, tidy
+from ..equations.statements import equal
+from ..foundation.variables import x
+from .derivation import Line
+
+#: An end with more operations than this is named.
+_LONGEST_END = 3
+
+
+def with_named_ends(lines: Sequence[Line]) -> list[Line]:
+    """Return the formulas of one function on adjoining ranges, with their long symbolic ends named."""
+    names = _names(lines)
+    if not names:
+        return list(lines)
+    # A formula holds an end mostly as x - end, where SymPy has merged the sign into it.
+    replacements = {-end: -name for end, name in names.items()} | names
+    ending_at = {line.upper: line.relation.rhs for line in lines if line.relation is not None}
+    named = []
+    for line in lines:
+        if line.relation is None:
+            named.append(line)
+            continue
+        formula = line.relation.rhs.xreplace(replacements)
+        if line.lower in names and line.lower in ending_at:
+            below = ending_at[line.lower].xreplace(replacements)
+            formula = _continued(formula, below, names[line.lower])
+        lower = names.get(line.lower, line.lower)
+        upper = names.get(line.upper, line.upper)
+        named.append(Line(equal(line.relation.lhs, formula), lower, upper))
+    return named
+
+
+def _names(lines: Sequence[Line]) -> dict[sp.Expr, Named]:
+    ends = dict.fromkeys(line.lower for line in lines if line.lower is not None)
+    long = [end for end in ends if end.free_symbols and size_of(end) > _LONGEST_END]
+    if len(long) == 1:
+        return {long[0]: abbreviated("a", long[0])}
+    return {end: abbreviated(f"a_{number}", end) for number, end in enumerate(long, 1)}
+
+
+def _continued(formula: sp.Expr, below: sp.Expr, end: Named) -> sp.Expr:
+    """Write a formula's constant factor as the value of the formula `below` at `end`, if that is equal and shorter."""
+    factor, shape = formula.as_independent(x, as_Add=False)
+    value = below.xreplace({x: end})
+    if size_of(value) >= size_of(factor):
+        return formula
+    gap = (factor - value).xreplace({end: end.statement})
+    return value * shape if tidy(gap) == 0 else formula
