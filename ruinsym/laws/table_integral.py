@@ -27,6 +27,8 @@ _TAYLOR_TERMS = 3
 _HARMLESS = 1e-12
 #: More precision than this is asked for only when a value's radius is in the way.
 _LAST_TRY_BITS = 256
+#: The last stretch before the far tail is one part in so many of the way there.
+_STRETCHES = 50
 
 
 @dataclass(frozen=True)
@@ -56,22 +58,39 @@ def _summed(table: LawTable, power: int, rate: complex, upper: float) -> _Sum:
         return _Sum(0, 0j, 0.0, 0.0)
     points = nodes.points[kept]
     weights = nodes.weights[kept]
-    logarithms = nodes.logarithms[kept] + (power * np.log(points) if power else 0)
+    logarithms = nodes.logarithms[kept]
+    if power:
+        logarithms = logarithms + power * np.log(points)
     exponents = logarithms - (rate if rate.imag else rate.real) * points
+
+    # The largest term is scaled to one, so that the sum cannot overflow.
     shift = float((exponents.real + np.log(np.abs(weights))).max())
     terms = weights * np.exp(exponents - shift)
-    error = 0.0
-    if table.far is not None and upper > table.far.start:
+    error = _far_error(table, points, terms, upper)
+    is_transform = power == 0 and math.isinf(upper)
+    if not (is_transform and abs(rate) * table.scale < 1 and shift < 0):
+        return _Sum(0, complex(terms.sum()), shift, error)
+
+    # A transform near 1 is wanted for its distance from 1.
+    unit = math.exp(shift)
+    masses = weights * np.exp(logarithms)
+    is_near = abs(rate) * points < 1
+    near_changes = masses * np.expm1(-rate * points * is_near)
+    changes = np.where(is_near, near_changes, terms * unit - masses)
+    largest_change = min(1, abs(rate) * points.max())
+    return _Sum(1, complex(changes.sum()), 0.0, error * unit * largest_change)
+
+
+def _far_error(table: LawTable, points: np.ndarray, terms: np.ndarray, upper: float) -> float:
+    """Return the error that the doubt about the far tail gives to the sum of the `terms` at the `points`."""
+    far = table.far
+    if far is None or upper <= far.start:
+        return 0.0
+    start = far.start
+    if math.isinf(table.decay):
         # Where nothing is kept of the far tail, the last stretch before it shows whether it would have counted.
-        stretch = (table.far.start - table.scale) / 50 if math.isinf(table.decay) else 0
-        error = table.far.doubt * float(np.abs(terms[points > table.far.start - stretch]).sum())
-    if power == 0 and math.isinf(upper) and abs(rate) * table.scale < 1 and shift < 0:
-        # A transform near 1 is wanted for its distance from 1.
-        is_near = abs(rate) * points < 1
-        masses = weights * np.exp(logarithms)
-        changes = np.where(is_near, masses * np.expm1(-rate * points * is_near), terms * math.exp(shift) - masses)
-        return _Sum(1, complex(changes.sum()), 0.0, error * math.exp(shift) * min(1, abs(rate) * points.max()))
-    return _Sum(0, complex(terms.sum()), shift, error)
+        start -= (far.start - table.scale) / _STRETCHES
+    return far.doubt * float(np.abs(terms[points > start]).sum())
 
 
 def _rounded(value: float) -> float:

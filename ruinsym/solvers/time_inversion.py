@@ -23,6 +23,8 @@ _SAFETY = 2.0
 _SAFETY_WITH_ATOMS = 3.0
 #: The real parts of the discounts that are tried in turn, times the horizon.
 _DAMPINGS = 12.5 * 2.0 ** np.arange(6)
+#: The bound on aliasing is the least of those at these shares of the line's discount.
+_TRIAL_SHARES = np.array([0.03, 0.3, 0.6])
 
 
 class TimeInversion:
@@ -112,31 +114,40 @@ class TimeInversion:
 
     def _on_line(self, source: Any, damping: float) -> tuple[np.ndarray, np.ndarray]:
         """`source` returns, by discount and point, the transform, a cruder version of it, and its rounding error."""
-        time, periods = self.time, source.periods
+        time = self.time
+        periods = source.periods
         damping = getattr(source, "damping", damping / periods)
-        # P(τ ≤ u) ≤ e^(δu) m(δ) for every δ, which bounds what aliasing adds.
-        trials = damping / time * np.array([0.03, 0.3, 0.6])
-        chernoff = (
-            np.abs(source(trials + 0j)[0]) * np.exp(trials * time * (1 + 2 * periods) - 2 * periods * damping)[:, None]
-        )
-        aliasing = chernoff.min(axis=0) / (time if self.density else 1)
+        aliasing = self._aliasing(source, damping)
+        floor = self.floor if source.rungs < 2 else 0.0
         parts = [np.empty((0, len(aliasing)), complex)] * 3
         for count in source.counts:
             nodes = line_nodes(time, damping, count, periods)[len(parts[0]) :]
-            new = source(nodes)
-            parts = [
-                np.concatenate([old, part / (1 if self.density else nodes[:, None])])
-                for old, part in zip(parts, new, strict=True)
-            ]
-            (values, spread), (crude, _) = (on_line(part, time, damping, periods) for part in parts[:2])
-            rounding = np.sqrt((np.abs(parts[2]) ** 2).sum(axis=0)) * np.exp(damping) / (periods * time)
-            # A small value rises steeply with the horizon, and its ripples are larger in proportion.
+            divisors = 1 if self.density else nodes[:, None]
+            parts = [np.concatenate([old, new / divisors]) for old, new in zip(parts, source(nodes), strict=True)]
+            transform, cruder, roundings = parts
+            values, spread = on_line(transform, time, damping, periods)
+            crude, _ = on_line(cruder, time, damping, periods)
+
+            # More terms shrink this part of the error. A small value rises steeply with the horizon, and its ripples
+            # are larger in proportion.
             ripples = np.abs(values) * (1 + np.abs(np.log(np.abs(values) + FLOOR)))
             spread = self._safety * spread + self._resonance.missed(count) * ripples
-            # The difference is the error of the cruder transform, which is margin enough where that is smooth.
+
+            # They leave this part. The difference is the error of the cruder transform, which is margin enough where
+            # that is smooth.
+            rounding = np.sqrt((np.abs(roundings) ** 2).sum(axis=0)) * np.exp(damping) / (periods * time)
             settled = self._safety / _SAFETY * np.abs(values - crude) + rounding + aliasing
             settled += (source.shared_error + self._faint_ripples) * np.abs(values)
-            floor = self.floor if source.rungs < 2 else 0.0
-            if (spread <= np.maximum((self.tolerance * np.abs(values) + floor) / 2, settled / 4)).all():
+
+            allowed = self.tolerance * np.abs(values) + floor
+            if (spread <= np.maximum(allowed / 2, settled / 4)).all():
                 break
         return values, np.nan_to_num(spread + settled, nan=np.inf)
+
+    def _aliasing(self, source: Any, damping: float) -> np.ndarray:
+        """Return a bound on what later times add at each point. It follows from P(τ ≤ u) ≤ e^(δu) m(δ), for any δ."""
+        discounts = damping / self.time * _TRIAL_SHARES
+        transform = np.abs(source(discounts + 0j)[0])
+        growth = np.exp(discounts * self.time * (1 + 2 * source.periods) - 2 * source.periods * damping)
+        bound = (transform * growth[:, None]).min(axis=0)
+        return bound / self.time if self.density else bound
