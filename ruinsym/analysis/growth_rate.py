@@ -6,6 +6,7 @@ Poisson claims is λ (T - 1), that of Markov claims the greatest eigenvalue of D
 """
 
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -137,10 +138,16 @@ def _poisson_rate(part: Part) -> float:
 
 
 def _markov_rate(stream: MarkovClaims, excess: float) -> float:
+    chain, marked = _live_rates(stream)
+    return float(np.linalg.eigvals(chain + excess * marked).real.max())
+
+
+@lru_cache(maxsize=32)
+def _live_rates(stream: MarkovClaims) -> tuple[np.ndarray, np.ndarray]:
+    """Return D0 + D1 and D1 in doubles, among the phases that are reached. A search asks at every step."""
+    live = np.ix_(stream._live_phases, stream._live_phases)
     chain = sp.Matrix(stream.D0) + sp.Matrix(stream.D1)
-    live = stream._live_phases
-    tilted = np.array(chain, dtype=float) + excess * np.array(stream.D1, dtype=float)
-    return float(np.linalg.eigvals(tilted[np.ix_(live, live)]).real.max())
+    return np.array(chain, dtype=float)[live], np.array(stream.D1, dtype=float)[live]
 
 
 def _wait_transform(stream: RenewalClaims, weight: sp.Expr) -> Callable[[float], float]:
