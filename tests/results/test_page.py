@@ -18,11 +18,11 @@ E = rs.Exponential
 interest = classical.with_interest(0.1)
 
 
-def agrees_with_its_page(solution, points, numbers):
+def agrees_with_its_page(solution, points, numbers, pages=None):
     numbers = {symbol: numbers[symbol] for symbol in solution.free_symbols}
     by_name = {symbol.name: value for symbol, value in numbers.items()}
     want = solution.subs(numbers)(points)
-    for page in (str(solution), latex_as_text(solution.latex())):
+    for page in pages or (str(solution), latex_as_text(solution.latex())):
         close(values_on_page(page, by_name, points), want, 1e-9, 1e-13)
 
 
@@ -70,11 +70,8 @@ def test_a_page_with_several_named_ends_gives_the_values(quantity):
 def test_a_named_level_of_absolute_ruin_gives_the_values():
     model = symbolic.with_debit_interest(r).with_quota_share(0.8, alpha)
     psi = rs.solve(model, RUIN)
-    numbers = {symbol: NUMBERS[symbol] for symbol in psi.free_symbols}
-    points = [-500, -2, 0.5, 3]
     assert "a <= x < 0" in str(psi)
-    read = values_on_page(str(psi), {symbol.name: value for symbol, value in numbers.items()}, points)
-    close(read, psi.subs(numbers)(points), 1e-9, 1e-13)
+    agrees_with_its_page(psi, [-500, -2, 0.5, 3], NUMBERS, pages=[str(psi)])
 
 
 @pytest.mark.parametrize("name", ["s", "rho_1", "C_1", "V"])
