@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 import sympy as sp
 from common import agrees_with_simulation, close
-from hypothesis import assume, given, settings
-from hypothesis import strategies as st
+from hypothesis import assume, given, settings, strategies as st
 
 import ruinsym as rs
 from ruinsym import t, x, y, z

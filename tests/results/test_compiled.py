@@ -10,8 +10,7 @@ import pandas as pd
 import pytest
 import sympy as sp
 from common import POINTS, RUIN, VALUES, alpha, b, beta, c, classical, close, delta, lam, r, sigma, symbolic
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 import ruinsym as rs
 from ruinsym import x, y

@@ -1,5 +1,6 @@
 site_name: ruinsym
 site_description: Computer algebra for ruin theory
+docs_dir: ../docs
 theme:
   name: material
   font: false
