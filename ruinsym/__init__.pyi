@@ -79,6 +79,9 @@ from .models.builders import (
 )
 from .models.model import Model as Model
 from .models.streams import Claims as Claims, Gains as Gains
+from .presentation.derivation import Derivation as Derivation
+from .presentation.equation import Equation as Equation
+from .presentation.plots import plot_paths as plot_paths
 from .quantities.catalogue import (
     Annuity as Annuity,
     ClaimCosts as ClaimCosts,
@@ -93,12 +96,9 @@ from .quantities.catalogue import (
     Transition as Transition,
     Utility as Utility,
 )
-from .results.checks.report import Report as Report
-from .results.derivation import Derivation as Derivation
-from .results.equation import Equation as Equation
-from .results.plots import plot_paths as plot_paths
-from .results.solution import Solution as Solution
 from .simulation import Estimate as Estimate, sample_paths as sample_paths, simulate as simulate
-from .solvers.dispatch import solve as solve
+from .solution import Solution as Solution
+from .solving import solve as solve
+from .verification.report import Report as Report
 
 __version__: str

@@ -9,9 +9,9 @@ import sympy as sp
 from common import RUIN, c, close
 
 import ruinsym as rs
-from ruinsym.calculus.balls import vanishes
 from ruinsym.calculus.polynomials import Roots
 from ruinsym.foundation.identity import fingerprint
+from ruinsym.numerics.balls import vanishes
 
 ALIKE = [1, 2, 9], [1, 8, 9]  # the same size and range, so the same repr
 

@@ -5,21 +5,21 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from ..calculus.arithmetic import Exact
 from ..calculus.assumptions import Assumptions, example_point
-from ..calculus.balls import numeric_sign, vanishes
 from ..calculus.provided import provided
 from ..calculus.tidying import tidy
 from ..equations.arrivals import arrivals_of
+from ..evaluation.arrays import like, real_array
 from ..foundation.arguments import positive
 from ..foundation.errors import AccuracyError, ModelError, Unsupported
 from ..foundation.variables import s, t, x
 from ..models.model import Model, as_model
+from ..numerics.arithmetic import Exact
+from ..numerics.balls import numeric_sign, vanishes
 from ..numerics.floats import as_double, evaluated
 from ..quantities.catalogue import RuinProbability
-from ..results.arrays import like, real_array
-from ..results.form import ClosedForm
-from ..solvers.dispatch import solve
+from ..solvers.forms import ClosedForm
+from ..solving import solve
 from .lundberg import Lundberg, uniform
 from .overshoot import overshoots, require_numbers
 

@@ -11,6 +11,7 @@ from ..calculus.assumptions import Assumptions
 from ..calculus.crossing import Crossing
 from ..calculus.named import plain
 from ..equations.cost_equation import CostEquation
+from ..evaluation.landmarks import Landmarks, jump_measures, landmarks_of
 from ..foundation.arguments import decimal, positive
 from ..foundation.errors import AccuracyError, Divergent, ModelError
 from ..foundation.variables import s, x
@@ -18,10 +19,9 @@ from ..models.model import Model
 from ..numerics.floats import as_double, evaluated
 from ..quantities.catalogue import Dividends
 from ..quantities.costs import Costs
-from ..results.form import ClosedForm
-from ..results.landmarks import Landmarks, jump_measures, landmarks_of
-from ..results.solution import Solution
-from ..solvers.dispatch import solve
+from ..solution import Solution
+from ..solvers.forms import ClosedForm
+from ..solving import solve
 from .search import maximiser
 
 #: The digits of a level's distance from the lowest one; the value is flat about its maximum, which halves them.

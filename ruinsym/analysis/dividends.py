@@ -14,9 +14,9 @@ from ..foundation.errors import ModelError
 from ..foundation.variables import x as surplus
 from ..models.model import Model, as_model
 from ..numerics.floats import as_double
-from ..results.form import ClosedForm
-from ..solvers.dispatch import Direct
-from ..solvers.spectrum import Spectrum
+from ..solvers.closed.spectrum import Spectrum
+from ..solvers.forms import ClosedForm
+from ..solving import Direct
 from .dividend_search import Setting, best_barrier, best_threshold
 
 

@@ -11,13 +11,13 @@ from ..foundation.arguments import expression, positive, shown, whole
 from ..foundation.errors import ModelError, Unsupported
 from ..foundation.variables import VARIABLES, x
 from ..models.model import as_model
+from ..presentation.equation import Equation, ScaleEquation
 from ..quantities.catalogue import ScaleFunction
 from ..quantities.costs import Costs, as_quantity
-from ..results.checks.report import Report
-from ..results.equation import Equation, ScaleEquation
-from ..results.solution import Solution
-from ..results.verification import verify_typed
-from ..solvers.dispatch import Direct
+from ..solution import Solution
+from ..solving import Direct
+from ..verification.report import Report
+from ..verification.verify import verify_typed
 
 
 def equation(model: Any, quantity: Any) -> Equation:

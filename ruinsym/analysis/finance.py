@@ -8,7 +8,6 @@ import numpy as np
 import sympy as sp
 
 from ..calculus.assumptions import Assumptions
-from ..calculus.balls import vanishes
 from ..calculus.exponential_polynomial import ExpPoly
 from ..calculus.named import definitions_in
 from ..calculus.provided import Provided, conditional, provided
@@ -21,14 +20,15 @@ from ..foundation.errors import ModelError, Unsupported
 from ..foundation.value import substitute
 from ..foundation.variables import s, x, y
 from ..models.model import Model, as_model
+from ..numerics.balls import vanishes
 from ..numerics.panels import rule
+from ..presentation.derivation import Line, Step
+from ..presentation.statement import function_of
 from ..quantities.catalogue import Annuity, GerberShiu, OperatingCost, at_ruin
-from ..results.combination import Term, combination
-from ..results.derivation import Line, Step
-from ..results.form import ClosedForm, Form, Problem
-from ..results.solution import Solution
-from ..results.statement import function_of
-from ..solvers.dispatch import Direct, solve
+from ..reductions.combination import Term, combination
+from ..solution import Solution
+from ..solvers.forms import ClosedForm, Form, Problem
+from ..solving import Direct, solve
 from .lundberg import Lundberg
 
 

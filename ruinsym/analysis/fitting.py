@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..evaluation.arrays import real_array
 from ..foundation import limits
 from ..foundation.arguments import choice, decimal, whole
 from ..foundation.errors import ModelError
@@ -16,9 +17,8 @@ from ..models.builders import cramer_lundberg
 from ..numerics.floats import as_double
 from ..numerics.panels import rule
 from ..quantities.catalogue import RuinProbability
-from ..results.arrays import real_array
-from ..results.solution import Solution
-from ..solvers.dispatch import solve
+from ..solution import Solution
+from ..solving import solve
 
 _MOST_SHAPE = 20
 _MOST_COMPONENTS = 15

@@ -8,12 +8,10 @@ import numpy as np
 import sympy as sp
 
 from ..calculus.assumptions import Assumptions
-from ..calculus.balls import certified
 from ..calculus.crossing import Crossing
 from ..calculus.exponential_polynomial import ExpPoly
 from ..calculus.named import Named, Quadrature, Real
 from ..calculus.perron import PerronCrossing
-from ..calculus.pieces import switches
 from ..calculus.provided import provided
 from ..calculus.tidying import tidy
 from ..equations.arrivals import arrivals_of
@@ -29,10 +27,12 @@ from ..laws.measure import Measure
 from ..laws.representation import representation
 from ..models.model import Model, as_model
 from ..models.streams import Gains, MarkovClaims, PoissonStream, RenewalClaims
+from ..numerics.balls import certified
 from ..numerics.floats import as_double, evaluated
+from ..numerics.kinks import switches
+from ..presentation.plots import axes
 from ..quantities.costs import Costs
-from ..results.plots import axes
-from ..solvers.spectrum import Spectrum
+from ..solvers.closed.spectrum import Spectrum
 
 AGE = sp.Symbol("v", nonnegative=True)
 PHASE = sp.Symbol("j", integer=True, positive=True)

@@ -9,6 +9,7 @@ import sympy as sp
 
 from ..calculus.assumptions import Assumptions
 from ..equations.cost_equation import CostEquation
+from ..evaluation.landmarks import special_sizes
 from ..foundation.arguments import choice, decimal, expression, nonnegative, shown
 from ..foundation.errors import AccuracyError, ModelError
 from ..foundation.variables import x as surplus
@@ -19,8 +20,7 @@ from ..models.treaties import Covered, frequency
 from ..numerics.floats import as_double, evaluated
 from ..quantities.catalogue import RuinProbability
 from ..quantities.costs import Costs
-from ..results.landmarks import special_sizes
-from ..solvers.dispatch import solve
+from ..solving import solve
 from .growth_rate import GrowthRate, moment_excess
 from .lundberg import Lundberg
 from .search import maximiser

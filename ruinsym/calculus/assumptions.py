@@ -7,7 +7,7 @@ from typing import TypeVar
 import sympy as sp
 
 from ..foundation.errors import AccuracyError
-from .balls import generic_point, numeric_sign, vanishes
+from ..numerics.balls import generic_point, numeric_sign, vanishes
 from .named import Named, abbreviated
 from .tidying import size_of, tidy
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import sympy as sp
 
-from .arithmetic import Row
+from ..numerics.arithmetic import Row
 from .polynomials import in_ring
 
 _MOST_TERMS = 150

@@ -9,8 +9,8 @@ from flint import acb, arb
 
 from ..foundation.errors import AccuracyError, ModelError
 from ..foundation.variables import s
-from .arithmetic import Arithmetic, NeedsMoreDigits
-from .balls import Balls, precision
+from ..numerics.arithmetic import Arithmetic, NeedsMoreDigits
+from ..numerics.balls import Balls, precision
 from .named import Definition
 from .polynomials import coefficients
 

@@ -8,8 +8,8 @@ import sympy as sp
 from ..foundation import limits
 from ..foundation.arguments import shown
 from ..foundation.errors import Divergent
+from ..numerics.balls import vanishes
 from .assumptions import Assumptions
-from .balls import vanishes
 from .named import Named, Real
 from .real_form import assume_nonzero
 

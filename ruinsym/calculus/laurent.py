@@ -9,7 +9,7 @@ import sympy as sp
 from ..foundation.arguments import shown
 from ..foundation.errors import AccuracyError
 from ..foundation.variables import s
-from .balls import vanishes
+from ..numerics.balls import vanishes
 
 
 class _TooShort(Exception):

@@ -7,7 +7,7 @@ from typing import Any
 
 import sympy as sp
 
-from .arithmetic import Arithmetic, Exact, Row
+from ..numerics.arithmetic import Arithmetic, Exact, Row
 from .named import Definition
 
 

@@ -12,8 +12,8 @@ from ..foundation.arguments import decimal
 from ..foundation.identity import fingerprint
 from ..foundation.printing import Glyph, Scoped, Transparent, name_latex
 from ..foundation.variables import parameters_of, s
-from .arithmetic import Arithmetic
-from .balls import Balls, certified, to_sympy
+from ..numerics.arithmetic import Arithmetic
+from ..numerics.balls import Balls, certified, to_sympy
 
 
 class Definition(ABC):

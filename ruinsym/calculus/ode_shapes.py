@@ -8,8 +8,8 @@ from typing import NamedTuple
 import sympy as sp
 
 from ..foundation.variables import s, x
+from ..numerics.balls import vanishes
 from .assumptions import Assumptions
-from .balls import vanishes
 from .exponential_polynomial import ExpPoly, exponent
 from .named import Quadrature
 from .polynomials import Roots

@@ -4,7 +4,7 @@ import sympy as sp
 from flint import acb, arb
 
 from ..foundation.variables import s
-from .balls import Balls
+from ..numerics.balls import Balls
 from .crossing import Crossing
 
 

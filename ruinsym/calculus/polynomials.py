@@ -9,10 +9,10 @@ import flint
 import sympy as sp
 
 from ..foundation.variables import s
-from .arithmetic import Arithmetic
-from .balls import Balls, is_tight, refined
+from ..numerics.arithmetic import Arithmetic
+from ..numerics.balls import Balls, is_tight, refined
+from ..numerics.rationals import to_flint, to_rational
 from .named import Definition
-from .rationals import to_flint, to_rational
 
 
 def rational_polynomial(expr: sp.Expr) -> flint.fmpq_poly | None:

@@ -12,9 +12,9 @@ from ..foundation.arguments import expression
 from ..foundation.errors import AccuracyError, ModelError, RuinError, Unsupported
 from ..foundation.printing import Notation, text
 from ..foundation.value import Value, substitute
-from .arithmetic import Arithmetic, NeedsMoreDigits
+from ..numerics.arithmetic import Arithmetic, NeedsMoreDigits
+from ..numerics.balls import Balls
 from .assumptions import Assumptions, is_met
-from .balls import Balls
 from .named import Definition, Handle, Named
 
 Input: TypeAlias = Value | sp.Expr | None

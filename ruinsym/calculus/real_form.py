@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import sympy as sp
 
+from ..numerics.balls import vanishes
 from .assumptions import Assumptions
-from .balls import vanishes
 from .named import Named, Real
 from .polynomials import in_ring
 from .tidying import size_of, tidy

@@ -9,7 +9,7 @@ from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.str import StrPrinter
 
 from ..foundation.printing import Typeset, name_in, name_latex
-from .balls import Balls
+from ..numerics.balls import Balls
 from .named import Certified
 
 

@@ -5,13 +5,14 @@ import sympy as sp
 from ..calculus.assumptions import Assumptions
 from ..calculus.exponential_polynomial import ExpPoly
 from ..calculus.named import Quadrature
-from ..calculus.pieces import pieces, resolved, switches
+from ..calculus.pieces import pieces, resolved
 from ..calculus.real_form import real_form
 from ..calculus.stairs import has_stairs, stair_integral
 from ..foundation.arguments import shown
 from ..foundation.errors import Divergent, Unsupported
 from ..foundation.variables import x, y
 from ..laws.law import Law
+from ..numerics.kinks import switches
 from ..quantities.costs import Costs
 from .arrivals import Arrivals, Source, Vector
 from .letters import stand_in

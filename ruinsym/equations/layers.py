@@ -7,9 +7,9 @@ import sympy as sp
 
 from ..calculus.assumptions import Assumptions
 from ..calculus.exponential_polynomial import ExpPoly
-from ..calculus.pieces import zeros
 from ..foundation.errors import Unsupported
 from ..foundation.variables import x
+from ..numerics.kinks import zeros
 from .arrivals import Vector
 
 

@@ -7,10 +7,10 @@ import numpy as np
 import sympy as sp
 from flint import arb
 
-from ..calculus.balls import Balls, precision
-from ..calculus.peaks import peaks
 from ..foundation.variables import y
+from ..numerics.balls import Balls, precision
 from ..numerics.panels import TINY, Function, Interpolant
+from ..numerics.peaks import peaks
 
 #: Refinement leaves a panel this narrow, for its distance from zero, only at a step or a singular point.
 _UNRESOLVED = 1e-11

@@ -10,13 +10,13 @@ import numpy as np
 import sympy as sp
 from flint import acb
 
-from ..calculus.arithmetic import Arithmetic
 from ..calculus.named import Certified, Handle
 from ..foundation.arguments import decimal, expression, positive, shown
 from ..foundation.errors import ModelError
 from ..foundation.identity import fingerprint
 from ..foundation.printing import Typeset
 from ..foundation.variables import y
+from ..numerics.arithmetic import Arithmetic
 from .law import Law
 from .table import Table, TableTail
 

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 import flint
 import sympy as sp
 
-from ..calculus.rationals import to_flint, to_rational
 from ..foundation.variables import s
+from ..numerics.rationals import to_flint, to_rational
 
 
 def to_expr(polynomial: flint.fmpq_poly) -> sp.Expr:

@@ -8,12 +8,12 @@ import numpy as np
 import sympy as sp
 
 from ..calculus.assumptions import Assumptions
-from ..calculus.balls import Balls, precision
 from ..foundation import limits
 from ..foundation.arguments import expression, holds, probability, sequence
 from ..foundation.errors import Divergent, ModelError
 from ..foundation.variables import t, y
 from ..foundation.vectors import aligned, summing_to_one, vector
+from ..numerics.balls import Balls, precision
 from .law import DOWN, UP, Law, as_law
 from .rational_transform import RationalTransform
 

@@ -8,12 +8,12 @@ from math import factorial
 import flint
 import sympy as sp
 
-from ..calculus.balls import vanishes
 from ..calculus.exponential_polynomial import ExpPoly
 from ..calculus.laurent import laurent
 from ..calculus.polynomials import Roots, coefficients, rational_polynomial
-from ..calculus.rationals import to_rational
 from ..foundation.variables import s
+from ..numerics.balls import vanishes
+from ..numerics.rationals import to_rational
 from .exact_polynomials import principal_part, to_expr
 
 #: A numerator is factored for the reader, so only if it is short enough to read.

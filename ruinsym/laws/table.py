@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from ..calculus.arithmetic import Arithmetic
 from ..calculus.named import Definition, Handle, Tabulated
 from ..foundation.arguments import decimal
 from ..foundation.printing import Typeset, escaped
+from ..numerics.arithmetic import Arithmetic
 
 
 class Table(Definition):

@@ -10,11 +10,11 @@ import numpy as np
 import sympy as sp
 from flint import acb, arb
 
-from ..calculus.arithmetic import Arithmetic
-from ..calculus.balls import Balls
 from ..calculus.named import Certified, Handle
 from ..foundation.errors import AccuracyError, Divergent
 from ..foundation.printing import Typeset, escaped
+from ..numerics.arithmetic import Arithmetic
+from ..numerics.balls import Balls
 from ..numerics.panels import TINY
 from .law_table import LawTable
 from .table import TableDensity

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..calculus.peaks import climbed
 from ..foundation.errors import ModelError, Unsupported
 from ..numerics.panels import TINY, Function, Interpolant
+from ..numerics.peaks import climbed
 from .density_table import mass_below, with_singular_masses
 from .far_tail import LOWEST, FarTail
 from .foreign import Foreign

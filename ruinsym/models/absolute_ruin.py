@@ -5,10 +5,11 @@ from functools import partial
 import sympy as sp
 
 from ..calculus.assumptions import Assumptions, every_case
-from ..calculus.pieces import pieces, zeros
+from ..calculus.pieces import pieces
 from ..foundation.arguments import shown
 from ..foundation.errors import ModelError, Unsupported
 from ..foundation.variables import x
+from ..numerics.kinks import zeros
 
 
 def level_under(income: sp.Expr, assumed: Assumptions) -> sp.Expr:

@@ -7,7 +7,6 @@ from typing import Any
 
 import sympy as sp
 
-from ..calculus.balls import numeric_sign
 from ..calculus.exponential_polynomial import ExpPoly
 from ..calculus.named import Quadrature
 from ..foundation import limits
@@ -18,6 +17,7 @@ from ..foundation.variables import t, y
 from ..foundation.vectors import Rows, aligned, distribution, exact_rows, square_matrix
 from ..laws.law import Law, as_law
 from ..laws.subgenerator import balanced, check_subgenerator, reachable
+from ..numerics.balls import numeric_sign
 
 
 @dataclass(frozen=True, repr=False)

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from ..calculus.arithmetic import Arithmetic, NeedsMoreDigits, Row
 from ..foundation.variables import s
+from .arithmetic import Arithmetic, NeedsMoreDigits, Row
 from .floats import ELEMENTARY, RELATIONS, as_double
 from .roots import in_order, polished, polynomial_roots
 

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from ..calculus.arithmetic import Arithmetic
-from ..calculus.balls import certified
 from ..calculus.named import Tabulated
 from ..calculus.special import GammaDensity, GammaP, GammaQ, Power
 from ..foundation.errors import ModelError
+from .arithmetic import Arithmetic
+from .balls import certified
 
 ELEMENTARY: dict[Any, Callable[..., Any]] = {
     sp.log: np.log, sp.sin: np.sin, sp.cos: np.cos, sp.tan: np.tan, sp.sinh: np.sinh, sp.cosh: np.cosh,

@@ -1,1 +1,1 @@
-"""One solver for each shape of equation, and the dispatch."""
+"""The methods that solve one equation, and the dispatch among them. They return data."""

@@ -5,9 +5,7 @@ from functools import lru_cache, partial
 import numpy as np
 import sympy as sp
 
-from ..calculus.pieces import switches, zeros
 from ..calculus.special import GammaQ
-from ..calculus.waves import envelope, for_quadrature
 from ..foundation.errors import Divergent, Unsupported
 from ..foundation.variables import x, y
 from ..laws.density_table import narrow_peaks
@@ -16,7 +14,9 @@ from ..laws.measure import Measure
 from ..numerics.claim_totals import Atoms
 from ..numerics.convolution import Kernel, step_projection
 from ..numerics.floats import as_double, evaluated
+from ..numerics.kinks import switches, zeros
 from ..numerics.panels import Interpolant, gauss, rule
+from ..numerics.waves import envelope, for_quadrature
 
 #: With more atoms than this, the solution's kinks are too many to put an edge on each.
 FEW_ATOMS = 24

@@ -1,93 +1,108 @@
-"""`solve`: reduce a quantity to equations, and hand each to the solver for its shape."""
+"""Solve one equation by the best method that its shape allows."""
 
-from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
-from ..calculus.assumptions import Assumptions
-from ..equations.cost_checks import check_running_cost, check_steps
 from ..equations.cost_equation import CostEquation
-from ..foundation.arguments import choice
-from ..models.model import as_model
-from ..quantities import catalogue
-from ..quantities.costs import as_quantity
-from ..results.form import Form, Problem
-from ..results.solution import Solution
-from .single import solve_equation
+from ..equations.first_order import FirstOrder
+from ..equations.long_run import check_growth, constant_solution
+from ..equations.renewal import has_renewal_form
+from ..foundation.errors import Unsupported
+from ..foundation.variables import x, y
+from ..presentation import steps
+from ..presentation.derivation import Step
+from ..reductions.computed import ComputedForm, Numbers
+from .closed.layered import solve_layered
+from .forms import ClosedForm, Form, Piece, Problem
 
 
-@dataclass(frozen=True, repr=False)
-class Direct(Problem):
-    """The quantity itself."""
+def closed_form(equation: CostEquation, stage: int = 0) -> ClosedForm | None:
+    """Return an explicit formula, if the equation has one."""
+    if (constant := constant_solution(equation)) is not None:
+        value, reason = constant
+        pieces = [Piece(equation.level, value)]
+        story = lambda: [*steps.setting_up(equation), Step("Long run", reason)]  # noqa: E731
+        return ClosedForm(pieces, story, phases=lambda: [pieces] * equation.arrivals.size)
+    if equation.arrivals.renewal is not None:
+        from .closed.embedded import solve_embedded
 
-    numeric: bool = False
+        return solve_embedded(equation, stage)
+    return solve_layered(equation, stage)
 
-    def form(self, assumed: Assumptions) -> Form:
-        if (costs := self.quantity._costs) is not None:
-            return self._solved(CostEquation(self.model, costs, assumed, self.letter))
-        return self._reduced(self.quantity, assumed)
 
-    def _solved(self, equation: CostEquation) -> Form:
-        form = solve_equation(self, equation, self.numeric)
-        if form.kind in ("elementary", "special"):
-            return form
-        from .fading import with_fading
+def solve_equation(problem: Problem, equation: CostEquation, numeric: bool) -> Form:
+    """Return the best kind of answer; with `numeric`, that of the spectral method."""
+    if not numeric and (form := closed_form(equation)) is not None:
+        if (
+            form.kind == "integral"
+            and equation.arrivals.renewal is None
+            and not all(l.is_constant and l.forcing for l in equation.layers)
+        ):
+            form.numbers = partial(_spectral, equation, None)
+        return form
+    check_growth(equation)
+    costs = equation.costs
+    if has_renewal_form(equation, barrier=True) and not numeric and not equation.impulses:
+        from .inversion.transform import solve_by_transform
 
-        check_steps(equation)
-        if self.free_symbols:
-            return form
-        check_running_cost(equation)
-        return with_fading(self, equation, form)
+        running = [layer.running[0] for layer in equation.layers]
+        only_dividends = (
+            costs.penalty == costs.creeping == costs.per_claim == 0 and costs.density is None and not any(running)
+        )
+        constant = not costs.penalty.has(x, y) and costs.per_claim == 0 and costs.density is None and len(running) == 1
+        constant = (
+            constant and not running[0].has(x) and (costs.penalty == costs.creeping or not equation.layers[0].is_noisy)
+        )
+        if equation.barrier is None and (constant or not equation.arrivals.stable):
+            return solve_by_transform(problem, equation)
+        if (
+            equation.barrier is not None
+            and only_dividends
+            and equation.excess == (y,)
+            and equation.barrier != equation.level
+        ):
+            return solve_by_transform(problem, equation, "barrier")
+    return numeric_form(problem, equation)
 
-    def _reduced(self, quantity: Any, assumed: Assumptions) -> Form:
-        """Quantities that are no single expected cost are built from several, or from one by a transform."""
-        from . import horizon, moments, previous_claim, scale
 
-        match quantity:
-            case catalogue.RuinTimeMoment(order=order):
-                return moments.ruin_time_moment(self, order, assumed, self.numeric)
-            case catalogue.Dividends(discount=discount, moment=order):
-                return moments.dividend_moment(self, discount, order, assumed, self.numeric)
-            case catalogue.GerberShiu():
-                costs = catalogue.at_ruin(quantity.penalty, quantity.discount, quantity.cause)
-                return previous_claim.with_previous_claim(self, costs, assumed, self.numeric)
-            case catalogue.RuinDensity():
-                return previous_claim.joint_density(self, quantity, assumed, self.numeric)
-            case catalogue.ScaleFunction(discount=discount):
-                return scale.scale_function(self, discount, assumed, self.numeric)
-        (time,), ending = quantity._arguments, catalogue.RuinProbability(quantity.cause)._costs
-        assert ending is not None
-        return horizon.by_time(
-            self, ending, time, isinstance(quantity, catalogue.RuinTimeDensity), assumed, self.numeric
+def _spectral(equation: CostEquation, phase: int | None, **options: Any) -> Numbers:
+    from .spectral.adaptive import Spectral
+
+    return Spectral(equation, phase, **options)
+
+
+def require_spectral(equation: CostEquation) -> None:
+    """Refuse what the spectral method does not cover."""
+    if equation.arrivals.stable:
+        raise Unsupported(
+            "stable noise is solved with Poisson or Lévy claims and a constant premium, for the ruin probability, a "
+            "constant penalty or cost, the scale function and barrier dividends; for the rest use rs.simulate"
+        )
+    if equation.arrivals.renewal is not None:
+        raise Unsupported(
+            "this needs waits with a rational transform and no service payments; use rs.simulate, or replace the "
+            "waits by a mixture of Erlang laws with rs.fit"
         )
 
 
-def solve(model: Any, quantity: Any, method: str | None = None) -> Solution:
-    """Derive a quantity of a model from the equation 𝔄H - δH + l = 0.
+def numeric_form(
+    problem: Problem, equation: CostEquation, story: list[Step] | None = None, **options: Any
+) -> ComputedForm:
+    """Return the exact equation with the spectral method; `story` and `options` are for chains of equations."""
+    require_spectral(equation)
 
-    Parameters
-    ----------
-    model
-        A `Model`.
-    quantity
-        Such as ``rs.RuinProbability()`` or ``rs.Dividends(discount)``.
-    method
-        None gives the best kind of answer there is. ``"numeric"`` forces the spectral method, which checks the
-        algebra of a closed form; it shares the equation and the boundary conditions, so only `simulate` is
-        independent of those.
+    def derivation() -> list[Step]:
+        system = FirstOrder(equation) if equation.arrivals.is_rational else None
+        return [
+            *steps.setting_up(equation),
+            *(steps.annihilating(system) if system else []),
+            steps.bounding(equation, system),
+            *(story or []),
+            Step(
+                "Numerical solution",
+                "These are solved by polynomials on panels that are refined until the solution is resolved. A second "
+                "solution, of higher degree and on a wider range, gives the error estimate.",
+            ),
+        ]
 
-    Raises
-    ------
-    Divergent
-        If the quantity is infinite.
-    Unsupported
-        If no method covers the combination; `simulate` does.
-
-    Examples
-    --------
-    >>> model = rs.cramer_lundberg(1, 3, rs.Mixture([0.5, 0.5], [rs.Exponential(3), rs.Exponential(7)]))
-    >>> rs.solve(model, rs.RuinProbability())
-    psi(x) = 24*exp(-x)/35 + exp(-6*x)/35,   x >= 0
-      psi(x) = 1,   x < 0
-    """
-    numeric = choice("method", method, (None, "numeric", "spectral")) is not None
-    return Solution(Direct(as_model(model), as_quantity(quantity), numeric))
+    return ComputedForm(problem, partial(_spectral, equation, **options), derivation, size=equation.arrivals.size)

@@ -12,9 +12,9 @@ from sympy import cos, exp, floor, sin
 
 import ruinsym as rs
 from ruinsym import x, y, z
-from ruinsym.calculus.waves import for_quadrature
 from ruinsym.numerics.floats import evaluated
 from ruinsym.numerics.panels import rule
+from ruinsym.numerics.waves import for_quadrature
 
 OMEGA = rs.symbols("omega")
 noisy = rs.cramer_lundberg(1.5, 1, rs.Exponential(1), 0.5)

@@ -1,0 +1,1 @@
+"""From a solved problem to numbers: values, compiled functions, source and inverses."""

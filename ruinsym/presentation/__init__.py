@@ -1,0 +1,1 @@
+"""From a solved problem to the page: formulas, derivations, LaTeX and plots."""

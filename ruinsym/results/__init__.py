@@ -1,1 +1,0 @@
-"""Solutions, their derivations, LaTeX, verification and plots."""

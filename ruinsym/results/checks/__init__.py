@@ -1,1 +1,0 @@
-"""Putting a formula back into its equation."""

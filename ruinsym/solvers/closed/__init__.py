@@ -1,0 +1,1 @@
+"""The operator method: roots, a general solution on each layer, and the matching."""

@@ -1,0 +1,1 @@
+"""Methods that invert a transform, in the surplus or in time."""

@@ -1,0 +1,1 @@
+"""The spectral method: polynomials on panels, for any equation with phases."""

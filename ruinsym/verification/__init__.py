@@ -1,0 +1,1 @@
+"""Put a formula, or a numerical solution, back into its equation."""

@@ -1,0 +1,272 @@
+"""The residuals of a function known only by its values in doubles: local polynomial fits, and composite Gauss rules."""
+
+from collections.abc import Callable
+from copy import copy
+from math import factorial, gamma
+
+import numpy as np
+
+from ..equations.arrivals import Source
+from ..equations.boundary import Condition
+from ..equations.cost_equation import CostEquation
+from ..equations.cost_function import claim_size
+from ..equations.layers import Layer
+from ..foundation.variables import t, x, y
+from ..laws.law import DOWN, Law
+from ..laws.measure import Measure
+from ..numerics.floats import as_double, evaluated
+from ..numerics.kinks import switches, zeros
+from ..numerics.panels import rule
+
+#: Maps points to values, by phase and point.
+Phases = Callable[[np.ndarray], np.ndarray]
+
+
+#: Panels close in on a point where a density is infinite by these shares of a length. The last one is given its mass.
+_CLOSING = 3.0 ** np.arange(-16, -9)
+_ORDER = 10
+#: Further edges, in lengths, for a second look.
+_EVEN = np.arange(1, 200) / 25
+#: A density this high, times the size at which it is, has its mass within a few per cent of that size.
+_SPIKE = 10
+#: A difference of two tails below this is rounding.
+_LEAST_MASS = 1e-11
+
+
+def _edges(end: float, marks: list[float], unit: float, start: float = 0.0) -> np.ndarray:
+    """Return panels on (start, end), graded toward the start and toward both sides of every mark."""
+    steps = unit * 3.0 ** np.arange(-9, 40)
+    around = [mark + side * steps[steps < mark / 2][:12] for mark in marks if start < mark <= end for side in (-1, 1)]
+    edges = np.concatenate([[start, end], marks, start + unit * 2.0 ** np.arange(-50, 80), *around])
+    return np.unique(edges[(edges >= start) & (edges <= end)])
+
+
+def _nodes(end: float, marks: list[float], unit: float, start: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
+    edges = _edges(end, marks, unit, start)
+    points, weights = rule(edges[:-1], edges[1:], _ORDER)
+    return points.ravel(), weights.ravel()
+
+
+def _density_rule(
+    measure: Measure, end: float, marks: list[float], unit: float, is_fine: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return sizes up to `end` with the masses of the density, which may have narrow peaks and infinite points."""
+    poles = _poles(measure, unit)
+    closing = [pole + side * unit * _CLOSING for pole in poles for side in (-1, 1)]
+    even = unit * _EVEN if is_fine else np.empty(0)
+    edges = np.unique(np.concatenate([_edges(end, marks, unit), measure._landmarks, even, *closing]))
+    edges = edges[(edges >= 0) & (edges <= end)]
+    sizes, weights = (part.reshape(-1, _ORDER) for part in rule(edges[:-1], edges[1:], _ORDER))
+    masses = weights * measure._density_values(sizes.ravel()).reshape(sizes.shape)
+    is_at_pole = np.isin(edges, poles) | (isinstance(measure, Law) & (edges == 0))
+    for panel in np.flatnonzero(is_at_pole[:-1] | is_at_pole[1:]):
+        missing = measure._mass_between(edges[panel], edges[panel + 1]) - masses[panel].sum()
+        if masses[panel].sum() > 0 and abs(missing) > _LEAST_MASS:
+            masses[panel, 0 if is_at_pole[panel] else -1] += missing
+    return sizes.ravel(), masses.ravel()
+
+
+def _spikes(measure: Measure) -> list[float]:
+    """Return the top of a peak so narrow that it bends the solution as an atom does."""
+    landmarks = np.sort(measure._landmarks)
+    if landmarks.size == 0:
+        return []
+    heights = np.nan_to_num(measure._density_values(landmarks), posinf=0)
+    top = int(np.argmax(heights))
+    return [float(landmarks[top])] if heights[top] * landmarks[top] > _SPIKE else []
+
+
+def _poles(measure: Measure, unit: float) -> list[float]:
+    """Return the kinks beside which the density still rises."""
+    poles = []
+    for kink in (float(as_double(each)) for each in measure._kinks):
+        offsets = unit * np.array([_CLOSING[0], _CLOSING[-1]])
+        near, far = measure._density_values(np.abs(kink + np.outer(offsets, [-1, 1])).ravel()).reshape(2, 2)
+        if (near > 1.01 * far).any():
+            poles.append(kink)
+    return poles
+
+
+class Sampled:
+    """The equation for plain values. `extra` adds to the running cost; `noise` is the values' relative error."""
+
+    def __init__(
+        self, equation: CostEquation, function: Phases, extra: Phases | None, unit: float, noise: float
+    ) -> None:
+        self.noise = noise
+        self._is_fine = False
+        self.equation, self.function, self.extra, self.unit = equation, function, extra, unit
+        self.level = float(as_double(equation.level))
+        self.edges = [float(as_double(layer.lower)) for layer in equation.layers]
+        self.edges += [] if equation.barrier is None else [float(as_double(equation.barrier))]
+        steps = [0.0, *(-s.direction * k for s in equation.arrivals.sources for k in self._kinks(s))]
+        self.kinks = np.unique(
+            [edge + a + b + c for edge in self.edges for a in steps for b in steps for c in steps[:4]]
+        )
+
+    def finer(self) -> "Sampled":
+        """Return the same with narrower panels and fits, to tell a residual from the error of measuring it."""
+        twin = copy(self)
+        twin._is_fine = True
+        twin.noise = self.noise / 100
+        return twin
+
+    @staticmethod
+    def _kinks(source: Source) -> list[float]:
+        atoms = source.measure._atom_values[0]
+        stated = [float(as_double(kink)) for kink in source.measure._kinks]
+        return [*(atoms if len(atoms) < 8 else ()), *stated, *_spikes(source.measure)]
+
+    def derivatives(self, point: float, side: int = 0, reach: float = 0.2) -> np.ndarray:
+        """Return the value and two derivatives by phase, from a fit about the point or on one side of it."""
+        gaps = np.abs(self.kinks - point)
+        width = min(self.unit * reach, gaps[gaps > 1e-12 * self.unit].min(initial=np.inf) * 0.3)
+        nodes = np.cos(np.pi * (np.arange(12) + 0.5) / 12) + side
+        for narrower in width / 4.0 ** np.arange(4):
+            width, values = narrower, self.function(point + narrower * nodes)
+            series = np.polynomial.polynomial.polyfit(nodes, values.T, 7 if side else 9)
+            misfit = np.abs(np.polynomial.polynomial.polyval(nodes, series) - values).max()
+            if misfit <= self.noise * np.abs(values).max():
+                break
+        return np.array([series[k] * factorial(k) / width**k for k in range(3)])
+
+    def _after(self, points: np.ndarray) -> np.ndarray:
+        inside = points >= self.level
+        values = np.zeros((self.equation.arrivals.size, len(points)))
+        if inside.any():
+            values[:, inside] = self.function(points[inside])
+        return values
+
+    def _jump(self, source: Source, point: float, local: np.ndarray) -> float:
+        """Return the integral of the function after the jump, plus what is paid for it."""
+        measure, way, costs = source.measure, source.direction, self.equation.costs
+        restart = np.array([as_double(p) for p in source.restart])
+        marks = [*self._kinks(source), *(way * (self.kinks - point))]
+        for function, shift in ((costs.penalty, point - self.level), (costs.per_claim, 0.0)):
+            marks += [
+                shift + float(zero.subs(x, point)) for switch in switches(function, y) for zero in zeros(switch, y)
+            ]
+        far = measure._scale * 2.0 ** np.arange(0, 80 if way == DOWN else 30)
+        end = far[min(int(np.count_nonzero(measure._tail_values(far) > 1e-25)), len(far) - 1)]
+        sizes, masses = measure._atom_values
+        if measure.density != 0:
+            nodes, weights = _density_rule(measure, end, marks, min(self.unit, measure._scale), self._is_fine)
+            sizes = np.append(nodes, sizes)
+            masses = np.append(weights, masses)
+        moved = restart @ self._after(point + way * sizes)
+        if not isinstance(measure, Law):
+            here, slope, bend = local @ restart
+            moved = np.where(sizes < 1e-3 * self.unit, sizes * (bend * sizes / 2 - slope), moved - here)
+        if way == DOWN:
+            deficit = sizes - (point - self.level)
+            moved += np.where(deficit > 0, evaluated(costs.penalty, {x: point, y: np.abs(deficit)}), 0)
+            moved += evaluated(costs.per_claim, {x: point, y: sizes})
+        total = float(np.where(masses != 0, moved, 0) @ masses)
+        if way == DOWN and (size := claim_size(costs, self.equation.level, self.equation.assumed)) is not None:
+            total += (
+                float(measure._density_values(np.array([size]))[0]) if (size := float(size.subs(x, point))) > 0 else 0
+            )
+        return total
+
+    def _stable(self, alpha: float, scale: float, point: float, local: np.ndarray) -> float:
+        (here,), (slope,), (bend,) = local
+        room, small = point - self.level, 2e-3 * min(self.unit, point - self.level)
+        sizes, weights = _nodes(room, [room], room, small)
+        inner = (self._after(point - sizes)[0] - here + sizes * slope) * sizes ** (-1 - alpha) @ weights
+        outer = (float(self.equation.costs.penalty) - here) * room**-alpha / alpha + slope * room ** (1 - alpha) / (
+            alpha - 1
+        )
+        return float(scale**alpha / gamma(-alpha) * (inner + outer + bend * small ** (2 - alpha) / (4 - 2 * alpha)))
+
+    def equation_residual(self, layer: Layer, point: float) -> float:
+        if self.equation.arrivals.renewal is not None:
+            return self._one_wait(layer, point)
+        arrivals, local = self.equation.arrivals, self.derivatives(point)
+        drift, variance, *running = (
+            float(evaluated(e, {x: point})) for e in (layer.drift, layer.variance, *layer.running)
+        )
+        quiet = np.array([[as_double(rate) for rate in row] for row in arrivals.quiet])
+        terms = [
+            variance / 2 * local[2],
+            drift * local[1],
+            -float(self.equation.discount) * local[0],
+            np.array(running),
+        ]
+        terms += list((quiet * local[0]).T)
+        terms += [
+            np.array([as_double(rate) for rate in s.exits]) * self._jump(s, point, local) for s in arrivals.sources
+        ]
+        terms += [np.array([self._stable(float(n.alpha), float(n.scale), point, local)]) for n in arrivals.stable]
+        terms += [self.extra(np.array([point]))[:, 0]] if self.extra else []
+        floor = abs(drift) * np.abs(local[0]).max() / self.unit * 1e-3
+        return float(np.abs(np.sum(terms, axis=0)).max() / (np.abs(terms).sum(axis=0).max() + floor + 1e-300))
+
+    def _one_wait(self, layer: Layer, point: float) -> float:
+        """For waits without phases the equation is H(x) = E[cost of one wait + discounted H after its claim]."""
+        arrivals, discount, drift = self.equation.arrivals, float(self.equation.discount), float(layer.drift)
+        stream = arrivals.renewal
+        assert stream is not None
+        waits, after = stream.waits, np.inf if stream.after is None else float(stream.after)
+        far = waits._scale * 2.0 ** np.arange(60)
+        end = min(after, far[min(np.count_nonzero(waits._tail_values(far) > 1e-14), 59)])
+        edges = np.unique(
+            np.clip(
+                [
+                    0,
+                    *(waits._scale * 2.0 ** np.arange(-36, 60, 1.5)),
+                    *map(float, waits._kinks),
+                    *waits._atom_values[0],
+                ],
+                0,
+                end,
+            )
+        )
+        times, weights = (part.ravel() for part in rule(edges[:-1], edges[1:], 10))
+        paid = (
+            evaluated(layer.running[0], {x: point + drift * times})
+            * waits._tail_values(times)
+            * np.exp(-discount * times)
+            @ weights
+        )
+        ends = [(times, weights * waits._density_values(times)), waits._atom_values]
+        times, masses = (np.concatenate(each) for each in zip(*ends, strict=True))
+        times, masses = times[(masses > 0) & (times <= after)], masses[(masses > 0) & (times <= after)]
+        terms, count = [paid, -self.function(np.array([point]))[0, 0]], len(stream.sizes._parts)
+        for k, source in enumerate(arrivals.sources):
+            when, share = (times, masses) if k < count else (np.array([after]), waits._tail_values(np.array([after])))
+            values = [self._jump(source, point + drift * time, np.zeros(1)) for time in when]
+            terms.append(float(share * evaluated(source.exits[0], {t: when}) * np.exp(-discount * when) @ values))
+        return float(abs(sum(terms)) / (np.abs(terms).sum() + 1e-300))
+
+    def _landing_slope(self, below: Layer, point: float) -> np.ndarray:
+        """Return by how much the slope just below a point exceeds that at the point, where the surplus rests.
+
+        A claim from the point itself may land exactly on the ruin level, and is survived; from just below it is not.
+        """
+        gain = np.zeros(self.equation.arrivals.size)
+        if below.is_noisy:
+            return gain
+        for source in self.equation.arrivals.claims:
+            sizes, masses = source.measure._atom_values
+            if mass := masses[np.isclose(sizes, point - self.level, rtol=1e-12, atol=0)].sum():
+                restart = np.array([as_double(weight) for weight in source.restart])
+                survived = restart @ self.function(np.array([self.level]))[:, 0]
+                ruined = evaluated(self.equation.costs.penalty, {x: point, y: 0.0})
+                gain += np.array([as_double(rate) for rate in source.exits]) * mass * (survived - ruined)
+        return gain / evaluated(below.drift, {x: point}) if gain.any() else gain
+
+    def condition_residual(self, condition: Condition) -> float:
+        point, terms = float(as_double(condition.point)), [-np.array([as_double(value) for value in condition.values])]
+        for index, side in ((condition.above, 1), (condition.below, -1)):
+            if index is not None:
+                nudge = side * 2e-12 * max(self.unit, abs(point)) * (condition.below is not None)
+                value = (
+                    self.derivatives(point, side, 2e-3)[1]
+                    if condition.order
+                    else self.function(np.array([point + nudge]))[:, 0]
+                )
+                if condition.order and side < 0:
+                    value = value - self._landing_slope(self.equation.layers[index], point)
+                terms.append(value * (side if condition.above is not None else 1))
+        nearby = np.abs(self.function(np.array([point + self.unit / 10]))).max() / self.unit**condition.order
+        return float(np.abs(np.sum(terms, axis=0)).max() / (np.abs(terms).sum(axis=0).max() + nearby + 1e-300))
