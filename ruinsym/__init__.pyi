@@ -1,6 +1,9 @@
 # The public names, each with its home. Type checkers read this file, and so does lazy_loader.
 
-from .analysis.approximations import de_vylder as de_vylder, diffusion_approximation as diffusion_approximation
+from .analysis.approximations import (
+    de_vylder as de_vylder,
+    diffusion_approximation as diffusion_approximation,
+)
 from .analysis.bounds import (
     cramer_lundberg_approximation as cramer_lundberg_approximation,
     finite_time_bound as finite_time_bound,
@@ -8,7 +11,10 @@ from .analysis.bounds import (
     ruin_bounds as ruin_bounds,
     ruin_time_slope as ruin_time_slope,
 )
-from .analysis.dividends import optimal_barrier as optimal_barrier, optimal_threshold as optimal_threshold
+from .analysis.dividends import (
+    optimal_barrier as optimal_barrier,
+    optimal_threshold as optimal_threshold,
+)
 from .analysis.equations import equation as equation, verify as verify, where as where
 from .analysis.finance import (
     perpetual_put as perpetual_put,
@@ -31,7 +37,12 @@ from .calculus.operators import (
     Operator as Operator,
     annihilator as annihilator,
 )
-from .calculus.special import GammaQ as GammaQ, KummerM as KummerM, KummerU as KummerU, ParabolicD as ParabolicD
+from .calculus.special import (
+    GammaQ as GammaQ,
+    KummerM as KummerM,
+    KummerU as KummerU,
+    ParabolicD as ParabolicD,
+)
 from .foundation.errors import (
     AccuracyError as AccuracyError,
     Divergent as Divergent,

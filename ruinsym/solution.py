@@ -98,7 +98,9 @@ class Solution:
         that is exercised at once, and a density has one for each range of its arguments.
         """
         cases = self._cases
-        return self._naming_of_given.apart(cases.joined([self._formula(case.form) for case in cases.each]))
+        return self._naming_of_given.apart(
+            cases.joined([self._formula(case.form) for case in cases.each])
+        )
 
     def _formula(self, form: Form) -> sp.Expr:
         problem = self._problem
@@ -119,7 +121,9 @@ class Solution:
         cases = [case.form.phases for case in self._cases.each]
         size = max(map(len, cases))
         by_phase = zip(*(phases * (size // len(phases)) for phases in cases), strict=True)
-        return tuple(self._naming_of_given.apart(self._cases.joined(formulas)) for formulas in by_phase)
+        return tuple(
+            self._naming_of_given.apart(self._cases.joined(formulas)) for formulas in by_phase
+        )
 
     @cached_property
     def where(self) -> dict[sp.Expr, sp.Basic]:
@@ -134,14 +138,22 @@ class Solution:
     def subs(self, mapping: Mapping[Any, Any], value: Any = None) -> "Solution":
         """Return the solution with values put in for symbols, derived again for those values."""
         pairs = mapping if value is None else {mapping: value}
-        values = substitutions(dict(pairs) if isinstance(pairs, list | tuple | zip) else pairs, self.free_symbols)
+        values = substitutions(
+            dict(pairs) if isinstance(pairs, list | tuple | zip) else pairs, self.free_symbols
+        )
         if surplus in values:
-            raise ModelError("mapping must not include x; call the solution at x, or substitute into .expr")
+            raise ModelError(
+                "mapping must not include x; call the solution at x, or substitute into .expr"
+            )
         return Solution(self._problem.at(values))
 
     def __call__(self, x: Any) -> Any:
         """Return the value at a number, or at each entry of an array or a pandas object."""
-        if type(x) in (float, int) and math.isfinite(x) and (value := self._evaluator.scalar(x)) is not None:
+        if (
+            type(x) in (float, int)
+            and math.isfinite(x)
+            and (value := self._evaluator.scalar(x)) is not None
+        ):
             return value
         evaluator, points = self._evaluator, real_array("x", x, check=False)
         if not points.size:
@@ -165,19 +177,29 @@ class Solution:
         if not point.is_number:
             raise ModelError(f"x must be a number, got {x}; for a formula, substitute into .expr")
         if digits is not None:
-            limits.within("digits", digits := whole("digits", digits), limits.DIGITS, "ask for fewer")
+            limits.within(
+                "digits", digits := whole("digits", digits), limits.DIGITS, "ask for fewer"
+            )
         pieces = [piece for piece in self._pieces if Assumptions().compare(point, piece.lower) >= 0]
         numbers = self._numbers
-        if isinstance(self._form, ClosedForm) or numbers is None or Assumptions().compare(point, self.model.level) < 0:
+        if (
+            isinstance(self._form, ClosedForm)
+            or numbers is None
+            or Assumptions().compare(point, self.model.level) < 0
+        ):
             bits = math.ceil((digits or 15) * math.log2(10)) + 4
-            return sp.Float(to_sympy(self._precise.value(pieces[-1], point, bits), bits), digits or 15)
+            return sp.Float(
+                to_sympy(self._precise.value(pieces[-1], point, bits), bits), digits or 15
+            )
         wanted = digits or round(-math.log10(numbers.tolerance))
         (value,), (error,) = numbers(np.array([max(float(point), evaluator.edges[0])]))
         if digits is None or max(error, 2e-16 * abs(value)) <= 10.0**-wanted * abs(value):
             return sp.Float(value, wanted)
         if hasattr(numbers, "digits"):
             return sp.Float(numbers.digits(point, wanted), wanted)
-        raise AccuracyError(f"digits is {digits}, but the numerical method gives {value} with an error of {error:.1g}")
+        raise AccuracyError(
+            f"digits is {digits}, but the numerical method gives {value} with an error of {error:.1g}"
+        )
 
     def lambdify(self, *symbols: Any) -> Compiled:
         """Return the function f(x, *symbols), in which every argument broadcasts as in NumPy.
@@ -232,7 +254,11 @@ class Solution:
     def derivation(self) -> Derivation:
         """Every step from the generator to the result."""
         cases = self._cases.each
-        first = next((case for case in cases if case.form.expr != 0), cases[0]) if len(cases) > 1 else cases[0]
+        first = (
+            next((case for case in cases if case.form.expr != 0), cases[0])
+            if len(cases) > 1
+            else cases[0]
+        )
         steps = first.form.steps()
         if len(cases) > 1:
             reason = "The ranges of the arguments decide the layers. One case is derived here, and the others go alike."
@@ -252,9 +278,13 @@ class Solution:
         return self.latex()
 
     def _arithmetic(self, other: Any) -> NoReturn:
-        raise TypeError("a Solution has no arithmetic; use its formula, as in 1 - psi.expr, or its values, 1 - psi(2)")
+        raise TypeError(
+            "a Solution has no arithmetic; use its formula, as in 1 - psi.expr, or its values, 1 - psi(2)"
+        )
 
-    __add__ = __radd__ = __sub__ = __rsub__ = __mul__ = __rmul__ = __truediv__ = __rtruediv__ = _arithmetic
+    __add__ = __radd__ = __sub__ = __rsub__ = __mul__ = __rmul__ = __truediv__ = __rtruediv__ = (
+        _arithmetic
+    )
 
     def _repr_latex_(self) -> str:
         return f"$\\displaystyle {self.latex()}$"
@@ -269,7 +299,9 @@ class Solution:
     @cached_property
     def _statement(self) -> list[Line]:
         problem, cases = self._problem, self._cases.each
-        lines = [line for case in cases for line in (*case.heading, *statement_lines(problem, case.form))]
+        lines = [
+            line for case in cases for line in (*case.heading, *statement_lines(problem, case.form))
+        ]
         ruined = ruined_line(problem, cases[0].form)
         if len(lines) == 1 and lines[0].relation == ruined.relation:
             return [Line(ruined.relation)]
@@ -307,13 +339,19 @@ class Solution:
     def _numbers(self) -> Numbers | None:
         if isinstance(self._form, ComputedForm):
             return self._form.numbers(None)
-        return self._form.numbers() if isinstance(self._form, ClosedForm) and self._form.numbers else None
+        return (
+            self._form.numbers()
+            if isinstance(self._form, ClosedForm) and self._form.numbers
+            else None
+        )
 
     @cached_property
     def _evaluator(self) -> Evaluator:
         if self.free_symbols:
             names = ", ".join(sorted(map(str, self.free_symbols)))
-            raise ModelError(f"no value for {names}; put values in with subs, or make a function with lambdify")
+            raise ModelError(
+                f"no value for {names}; put values in with subs, or make a function with lambdify"
+            )
         if (numbers := self._numbers) is None:
             return Evaluator.of_pieces(self._pieces, self._precise)
 

@@ -9,7 +9,7 @@ from .equations.cost_equation import CostEquation
 from .foundation.arguments import choice
 from .models.model import as_model
 from .quantities import catalogue
-from .quantities.costs import as_quantity
+from .quantities.costs import arguments_of, as_quantity, costs_of
 from .solution import Solution
 from .solvers.dispatch import solve_equation
 from .solvers.forms import Form, Problem
@@ -22,7 +22,7 @@ class Direct(Problem):
     numeric: bool = False
 
     def form(self, assumed: Assumptions) -> Form:
-        if (costs := self.quantity._costs) is not None:
+        if (costs := costs_of(self.quantity)) is not None:
             return self._solved(CostEquation(self.model, costs, assumed, self.letter))
         return self._reduced(self.quantity, assumed)
 
@@ -54,10 +54,18 @@ class Direct(Problem):
                 return previous_claim.joint_density(self, quantity, assumed, self.numeric)
             case catalogue.ScaleFunction(discount=discount):
                 return scale.scale_function(self, discount, assumed, self.numeric)
-        (time,), ending = quantity._arguments, catalogue.RuinProbability(quantity.cause)._costs
+        (time,), ending = (
+            arguments_of(quantity),
+            costs_of(catalogue.RuinProbability(quantity.cause)),
+        )
         assert ending is not None
         return horizon.by_time(
-            self, ending, time, isinstance(quantity, catalogue.RuinTimeDensity), assumed, self.numeric
+            self,
+            ending,
+            time,
+            isinstance(quantity, catalogue.RuinTimeDensity),
+            assumed,
+            self.numeric,
         )
 
 

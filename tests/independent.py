@@ -35,7 +35,11 @@ def lattice_ruin(masses, intensity, premium, height, horizon, digits=60):
             mean = rate * _precise(step)
             added = [mpmath.exp(-mean * (1 - masses.get(0, 0)))]
             for total in range(1, top + 1):
-                terms = (size * mass * added[total - size] for size, mass in masses.items() if 0 < size <= total)
+                terms = (
+                    size * mass * added[total - size]
+                    for size, mass in masses.items()
+                    if 0 < size <= total
+                )
                 added.append(mean / total * sum(terms))
             later = defaultdict(int)
             for total, chance in alive.items():
@@ -43,7 +47,12 @@ def lattice_ruin(masses, intensity, premium, height, horizon, digits=60):
                     later[total + more] += chance * added[more]
             alive = later
             room += step
-        exposed = sum(p * mass for total, p in alive.items() for size, mass in masses.items() if total + size > end)
+        exposed = sum(
+            p * mass
+            for total, p in alive.items()
+            for size, mass in masses.items()
+            if total + size > end
+        )
         return float(1 - sum(alive.values())), float(exposed * _precise(_exact(intensity)))
 
 
@@ -70,7 +79,9 @@ def atoms_ruin(sizes, loading, height):
         total = 0
         for n, law in enumerate(_sums(masses, height)):
             means = ((_precise(rate * (height - amount)), chance) for amount, chance in law.items())
-            total += sum(chance * (-mean) ** n * mpmath.exp(mean) for mean, chance in means) / mpmath.factorial(n)
+            total += sum(
+                chance * (-mean) ** n * mpmath.exp(mean) for mean, chance in means
+            ) / mpmath.factorial(n)
         return float(1 - total * _precise(_exact(loading) / (1 + _exact(loading))))
 
 
@@ -80,14 +91,26 @@ def uniform_ruin(low, high, premium, height):
     The transform of survival is (c - mean) / (cs - 1 + q(s)); it is expanded in powers of q(s), the claims' transform.
     """
     with mpmath.workdps(120):
-        low, high, premium, height = (_precise(_exact(each)) for each in (low, high, premium, height))
+        low, high, premium, height = (
+            _precise(_exact(each)) for each in (low, high, premium, height)
+        )
         total = 0
         for n in range(int(height / low) + 1 if low else 60):
             for k in range(n + 1):
                 rest = height - (n - k) * low - k * high
                 if rest >= 0:
-                    inverse = rest ** (2 * n) * mpmath.hyp1f1(n + 1, 2 * n + 1, rest / premium) / mpmath.fac(2 * n)
-                    total += (-1) ** (n + k) * mpmath.binomial(n, k) * inverse / (high - low) ** n / premium ** (n + 1)
+                    inverse = (
+                        rest ** (2 * n)
+                        * mpmath.hyp1f1(n + 1, 2 * n + 1, rest / premium)
+                        / mpmath.fac(2 * n)
+                    )
+                    total += (
+                        (-1) ** (n + k)
+                        * mpmath.binomial(n, k)
+                        * inverse
+                        / (high - low) ** n
+                        / premium ** (n + 1)
+                    )
         return float(1 - (premium - (low + high) / 2) * total)
 
 
@@ -111,11 +134,21 @@ def gamma_ruin_by(shape, premium, height, horizon):
 
     def survival(time):
         income = premium * time
-        paid = stats.gamma.cdf(income, counts * shape + 1, scale=1 / shape) @ (counts * stats.poisson.pmf(counts, time))
+        paid = stats.gamma.cdf(income, counts * shape + 1, scale=1 / shape) @ (
+            counts * stats.poisson.pmf(counts, time)
+        )
         return np.exp(-time) + total(stats.gamma.cdf, income, time) - paid / income
 
     def integrand(time):
         return total(stats.gamma.pdf, height + premium * time, time) * survival(horizon - time)
 
-    climbs = quad(integrand, 0, horizon, points=np.linspace(0, horizon, 20), epsabs=1e-14, epsrel=1e-12, limit=400)[0]
+    climbs = quad(
+        integrand,
+        0,
+        horizon,
+        points=np.linspace(0, horizon, 20),
+        epsabs=1e-14,
+        epsrel=1e-12,
+        limit=400,
+    )[0]
     return total(stats.gamma.sf, height + premium * horizon, horizon) + premium * climbs

@@ -41,7 +41,9 @@ class Subject:
     def place(self, draws, far=False):
         """Return a level at which the formula is stated."""
         if self.model.barrier is not None:
-            return self.model.level + (self.model.barrier - self.model.level) * R(draws.randint(5, 95), 100)
+            return self.model.level + (self.model.barrier - self.model.level) * R(
+                draws.randint(5, 95), 100
+            )
         return self.model.level + self.unit * (size(draws, 1, 6) if far else size(draws, -1, 1))
 
 
@@ -64,9 +66,14 @@ _UP = (_ROOT - mu) / sigma**2
 _DOWN = -(_ROOT + mu) / sigma**2
 _SCALE = sp.exp(_UP * x) - sp.exp(_DOWN * x)
 _SEGERDAHL = rs.GammaQ(10, 20 + x) / (rs.GammaQ(10, 20) + 20**10 * sp.exp(-20) / sp.factorial(10))
-_BY_TIME = (sp.erfc((x + mu * t) / sp.sqrt(2 * t)) + sp.exp(-2 * mu * x) * sp.erfc((x - mu * t) / sp.sqrt(2 * t))) / 2
+_BY_TIME = (
+    sp.erfc((x + mu * t) / sp.sqrt(2 * t))
+    + sp.exp(-2 * mu * x) * sp.erfc((x - mu * t) / sp.sqrt(2 * t))
+) / 2
 _CLASSICAL = rs.cramer_lundberg(2, 1, rs.Exponential(1))
-_MARKOV = rs.markov_arrivals(2, [[-1.5, 1], [0.5, -2]], [[0.5, 0], [0.5, 1]], rs.Exponential(1), [0.3, 0.7])
+_MARKOV = rs.markov_arrivals(
+    2, [[-1.5, 1], [0.5, -2]], [[0.5, 0], [0.5, 1]], rs.Exponential(1), [0.3, 0.7]
+)
 
 
 def _scaled(unit):
@@ -79,7 +86,13 @@ SUBJECTS = [
     Subject("compound Poisson in symbols", symbolic, RUIN, PSI, 1 - PSI),
     _scaled(R(10**7)),
     _scaled(R(1, 10**6)),
-    Subject("mean time of ruin", rs.cramer_lundberg(1, 2, rs.Exponential(1)), rs.Annuity(0), x + 1, 2 * sp.exp(x) - 1),
+    Subject(
+        "mean time of ruin",
+        rs.cramer_lundberg(1, 2, rs.Exponential(1)),
+        rs.Annuity(0),
+        x + 1,
+        2 * sp.exp(x) - 1,
+    ),
     Subject("Brownian", rs.brownian(mu, sigma), rs.GerberShiu(1, delta), sp.exp(_DOWN * x), _SCALE),
     Subject("driftless Brownian", rs.brownian(0, 10**5), RUIN, sp.S.One, x, R(10**5)),
     Subject(
@@ -113,12 +126,18 @@ SUBJECTS = [
     ),
     Subject("interest", _CLASSICAL.with_interest(0.1), RUIN, _SEGERDAHL, 1 - _SEGERDAHL),
     Subject("finite horizon", rs.brownian(mu, 1), rs.RuinProbability(horizon=t), _BY_TIME),
-    Subject("renewal", rs.sparre_andersen(2, rs.Erlang(2, 2), rs.Exponential(1)), rs.GerberShiu(y, 0.1)),
+    Subject(
+        "renewal", rs.sparre_andersen(2, rs.Erlang(2, 2), rs.Exponential(1)), rs.GerberShiu(y, 0.1)
+    ),
     Subject("threshold", _CLASSICAL.with_threshold(3, 0.5), rs.Dividends(0.1)),
     Subject("threshold in symbols", symbolic.with_threshold(b, mu), RUIN),
-    Subject("barrier", rs.cramer_lundberg(3, 1, rs.Erlang(2, 1)).with_barrier(5), rs.Dividends(0.1)),
+    Subject(
+        "barrier", rs.cramer_lundberg(3, 1, rs.Erlang(2, 1)).with_barrier(5), rs.Dividends(0.1)
+    ),
     Subject("two-sided jumps", rs.kou(0.35, 0.4, 1, 0.4, 3, 2), rs.GerberShiu(1, 0.1, "claim")),
-    Subject("moment of the time", _CLASSICAL, rs.RuinTimeMoment(2), homogeneous=1 - sp.exp(-x / 2) / 2),
+    Subject(
+        "moment of the time", _CLASSICAL, rs.RuinTimeMoment(2), homogeneous=1 - sp.exp(-x / 2) / 2
+    ),
     Subject("moment of dividends", _CLASSICAL.with_barrier(3), rs.Dividends(0.1, moment=2)),
     Subject("quadratic cost", _CLASSICAL, rs.OperatingCost(x**2, 0.1)),
     Subject("Markov arrivals", _MARKOV, RUIN),
@@ -139,7 +158,9 @@ def scaled_rates(subject, draws):
 
 
 def scaled_term(subject, draws):
-    sums = [part for part in subject.formula.atoms(sp.Add) if any(f.has(x) for f in part.atoms(sp.exp))]
+    sums = [
+        part for part in subject.formula.atoms(sp.Add) if any(f.has(x) for f in part.atoms(sp.exp))
+    ]
     if not sums:
         return None
     total = draws.choice(sorted(sums, key=sp.default_sort_key))
@@ -190,7 +211,9 @@ def wrong_tail(subject, draws):
         return None
     start = subject.place(draws, far=True) - subject.model.level
     share = (x - subject.model.level) / start
-    onset = draws.choice([share**40 / (1 + share**40), sp.erfc(30 * (1 - share)), sp.Min(sp.floor(share), 1)])
+    onset = draws.choice(
+        [share**40 / (1 + share**40), sp.erfc(30 * (1 - share)), sp.Min(sp.floor(share), 1)]
+    )
     return subject.formula * (1 + error(draws) * onset)
 
 
@@ -212,7 +235,8 @@ def wrong_above_barrier(subject, draws):
             subject.formula.xreplace({x: barrier}),
             subject.formula + error(draws) * (x - barrier),
             subject.formula + error(draws) * sp.Max(x - barrier - size(draws, 0, 6), 0),
-            subject.formula * (1 + error(draws) * sp.exp(-((x - barrier - size(draws, 1, 4)) ** 2))),
+            subject.formula
+            * (1 + error(draws) * sp.exp(-((x - barrier - size(draws, 1, 4)) ** 2))),
         ]
     )
     return sp.Piecewise((subject.formula, x <= barrier), (above, True))

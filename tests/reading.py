@@ -36,7 +36,9 @@ def parsed(source):
 def holds(chain, known):
     parts = re.split(r" (<=|>=|!=|<|>) ", chain.strip())
     sides = [complex(parsed(side).xreplace(known).evalf(30)).real for side in parts[::2]]
-    return all(sp.Rel(a, b, sign) for a, b, sign in zip(sides, sides[1:], parts[1::2], strict=False))
+    return all(
+        sp.Rel(a, b, sign) for a, b, sign in zip(sides, sides[1:], parts[1::2], strict=False)
+    )
 
 
 def _definitions(lines):
@@ -48,8 +50,12 @@ def _definitions(lines):
             names = words[1].split(", ")
             if "…" in names:
                 stem, first = re.fullmatch(r"(\D+)(\d+)", names[0]).groups()
-                names = [f"{stem}{k}" for k in range(int(first), int(names[-1].removeprefix(stem)) + 1)]
-            kind = "system" if words[2] == "solve" else "nonzero" if "nonzero" in words[2] else "roots"
+                names = [
+                    f"{stem}{k}" for k in range(int(first), int(names[-1].removeprefix(stem)) + 1)
+                ]
+            kind = (
+                "system" if words[2] == "solve" else "nonzero" if "nonzero" in words[2] else "roots"
+            )
             found.append((list(map(parsed, names)), [], kind))
         elif line.startswith("in order of rising real part: "):
             found[-1][0][:] = list(map(parsed, line.partition(": ")[2].split(", ")))[::-1]
@@ -67,7 +73,9 @@ def _solved(unknowns, equations, kind):
     if kind == "explicit":
         return [equations[0].evalf(30)]
     if kind == "system":
-        matrix, right = sp.linear_eq_to_matrix([equation.evalf(30) for equation in equations], unknowns)
+        matrix, right = sp.linear_eq_to_matrix(
+            [equation.evalf(30) for equation in equations], unknowns
+        )
         return np.linalg.solve(np.array(matrix, complex), np.array(right, complex))[:, 0]
     roots = sorted(sp.Poly(equations[0]).nroots(30), key=lambda root: (sp.re(root), sp.im(root)))
     if kind == "nonzero":
@@ -79,7 +87,11 @@ def values_on_page(page, numbers, points):
     """Return what the text of a solution says at these points, for values that are given by name."""
     known = {parsed(name): sp.Rational(str(value)) for name, value in numbers.items()}
     lines = [line.strip() for line in page.splitlines()]
-    conditions = lines.pop().removeprefix("provided that ").split(", ") if lines[-1].startswith("provided") else []
+    conditions = (
+        lines.pop().removeprefix("provided that ").split(", ")
+        if lines[-1].startswith("provided")
+        else []
+    )
     end = next((k for k, line in enumerate(lines) if line.startswith("where")), len(lines))
     pending = _definitions(lines[end:])
     defined = [name for unknowns, _, _ in pending for name in unknowns]
@@ -88,17 +100,27 @@ def values_on_page(page, numbers, points):
         for unknowns, equations, kind in pending:
             equations = [equation.xreplace(known) for equation in equations]
             open_ = set().union(*(equation.free_symbols for equation in equations)) - set(unknowns)
-            if unknowns[0] not in known and len(open_) == (kind in ("roots", "nonzero")) and not open_ & set(defined):
-                known |= dict(zip(unknowns, map(sp.sympify, _solved(unknowns, equations, kind)), strict=True))
+            if (
+                unknowns[0] not in known
+                and len(open_) == (kind in ("roots", "nonzero"))
+                and not open_ & set(defined)
+            ):
+                known |= dict(
+                    zip(unknowns, map(sp.sympify, _solved(unknowns, equations, kind)), strict=True)
+                )
     assert all(holds(condition, known) for condition in conditions)
-    return [_value(lines[:end], known | {sp.Symbol("x"): sp.Rational(str(point))}) for point in points]
+    return [
+        _value(lines[:end], known | {sp.Symbol("x"): sp.Rational(str(point))}) for point in points
+    ]
 
 
 def _value(lines, known):
     applies, values = True, []
     for line in lines:
         if line.endswith(":"):
-            applies = line.startswith("In every") or all(holds(part, known) for part in line[4:-1].split(", "))
+            applies = line.startswith("In every") or all(
+                holds(part, known) for part in line[4:-1].split(", ")
+            )
             continue
         formula, _, span = line.partition(",   ")
         if applies and (not span or holds(span, known)):
@@ -108,8 +130,24 @@ def _value(lines, known):
 
 
 _TOKEN = re.compile(r"\\text\{[^}]*\}|\\[A-Za-z]+|\\.|\d+|\S")
-_SIGNS = {"+": " + ", "-": " - ", "=": " = ", "<": " < ", ">": " > ", r"\leq": " <= ", r"\geq": " >= "}
-_SIGNS |= {r"\neq": " != ", ",": ", ", ":": ":", r"\quad": "  ", r"\cdot": "*", r"\ ": "", r"\dots": "…"}
+_SIGNS = {
+    "+": " + ",
+    "-": " - ",
+    "=": " = ",
+    "<": " < ",
+    ">": " > ",
+    r"\leq": " <= ",
+    r"\geq": " >= ",
+}
+_SIGNS |= {
+    r"\neq": " != ",
+    ",": ", ",
+    ":": ":",
+    r"\quad": "  ",
+    r"\cdot": "*",
+    r"\ ": "",
+    r"\dots": "…",
+}
 
 
 def _factor(tokens):
@@ -128,7 +166,11 @@ def _factor(tokens):
         tokens.pop()
         tokens.pop()
         text += "_" + _row(tokens).replace(", ", "_")
-    if token.lstrip("\\").isalpha() and token not in (r"\frac", r"\left") and tokens[-2:] == [r"\left", "{"]:
+    if (
+        token.lstrip("\\").isalpha()
+        and token not in (r"\frac", r"\left")
+        and tokens[-2:] == [r"\left", "{"]
+    ):
         tokens.pop()
         text += _row(tokens)
     if tokens[-1:] == ["^"]:
@@ -154,13 +196,23 @@ def _row(tokens):
 
 def latex_as_text(source):
     """Return the LaTeX of an elementary solution in the form of its text, with the parts named for width put back."""
-    source = source.replace(", \\\\\n& \\qquad {}x", r",\quad x").replace(" \\\\\n& \\qquad {}", " ")
-    lines = [_row(_TOKEN.findall(line[2:].removesuffix("\\\\"))[::-1]) for line in source.splitlines()[1:-1]]
+    source = source.replace(", \\\\\n& \\qquad {}x", r",\quad x").replace(
+        " \\\\\n& \\qquad {}", " "
+    )
+    lines = [
+        _row(_TOKEN.findall(line[2:].removesuffix("\\\\"))[::-1])
+        for line in source.splitlines()[1:-1]
+    ]
     lines = [re.sub(r"(?<!,) +", " ", line).replace(" :", ":").strip() for line in lines]
-    lines = [re.sub(r", +(?=[^=]*[<>])", ",   ", line, count=1) if " = " in line else line for line in lines]
+    lines = [
+        re.sub(r", +(?=[^=]*[<>])", ",   ", line, count=1) if " = " in line else line
+        for line in lines
+    ]
     page = "\n".join(line for line in lines if not line.startswith("G_"))
     parts = dict(line.split(" = ") for line in lines if line.startswith("G_"))
-    assert all("x" in name for name, part in parts.items() if re.search(r"\bx\b", part)), "a part hides its variable"
+    assert all("x" in name for name, part in parts.items() if re.search(r"\bx\b", part)), (
+        "a part hides its variable"
+    )
     while "G_" in page:
         page = re.sub(r"G_\d+(\([xyz, ]+\))?", lambda found: f"({parts[found[0]]})", page)
     return page

@@ -24,7 +24,11 @@ general = st.sampled_from(
 
 @st.composite
 def models(draw, laws=rational, interest=False):
-    premium, noise, claims = draw(st.sampled_from([0.8, 1.7, 2.5])), draw(st.sampled_from([0, 0, 0.7])), draw(laws)
+    premium, noise, claims = (
+        draw(st.sampled_from([0.8, 1.7, 2.5])),
+        draw(st.sampled_from([0, 0, 0.7])),
+        draw(laws),
+    )
     two_sided, dependent = (
         rs.TwoSided(0.3, draw(rational), claims),
         rs.Mixture([sp.exp(-t), 1 - sp.exp(-t)], [claims, rs.Exponential(3)]),
@@ -36,15 +40,23 @@ def models(draw, laws=rational, interest=False):
                 rs.cramer_lundberg(premium, 1, two_sided, noise),
                 rs.sparre_andersen(premium, draw(rational), claims, noise),
                 rs.sparre_andersen(premium, rs.Exponential(1), dependent, noise),
-                rs.markov_arrivals(premium, [[-1.5, 1], [0.5, -2]], [[0.5, 0], [0.5, 1]], claims, [0.3, 0.7], noise),
-                rs.Model(-0.5, noise, [rs.Gains(1, draw(rational)), rs.Claims(0.3, claims)], level=-1),
+                rs.markov_arrivals(
+                    premium, [[-1.5, 1], [0.5, -2]], [[0.5, 0], [0.5, 1]], claims, [0.3, 0.7], noise
+                ),
+                rs.Model(
+                    -0.5, noise, [rs.Gains(1, draw(rational)), rs.Claims(0.3, claims)], level=-1
+                ),
             ]
         )
     )
     if interest:
         model = draw(
             st.sampled_from(
-                [model.with_interest(0.05), model.with_interest(0.1, 1, 3), model.with_investment(0.05, 0.2)]
+                [
+                    model.with_interest(0.05),
+                    model.with_interest(0.1, 1, 3),
+                    model.with_investment(0.05, 0.2),
+                ]
             )
         )
     for level in (1.5, 3)[: draw(st.integers(0, 2))]:
@@ -53,12 +65,24 @@ def models(draw, laws=rational, interest=False):
 
 
 penalties = st.sampled_from(
-    [1, y, x * y, sp.exp(-x - y), sp.Min(y, 1), sp.Max(x - y, 0), sp.Piecewise((1, x + y > 2), (0, True))]
+    [
+        1,
+        y,
+        x * y,
+        sp.exp(-x - y),
+        sp.Min(y, 1),
+        sp.Max(x - y, 0),
+        sp.Piecewise((1, x + y > 2), (0, True)),
+    ]
 )
 quantities = st.one_of(
     st.builds(rs.GerberShiu, penalties, st.just(0.2), st.sampled_from([None, "claim"])),
-    st.sampled_from([rs.Dividends(0.2), rs.Annuity(0.2), rs.Utility(1, 0.2), rs.ClaimCosts(sp.Min(x, y), 0.2)]),
-    st.sampled_from([rs.OperatingCost(sp.Abs(x - 2), 0.3), rs.OperatingCost(sp.exp(-x) * sp.sin(x), 0.2)]),
+    st.sampled_from(
+        [rs.Dividends(0.2), rs.Annuity(0.2), rs.Utility(1, 0.2), rs.ClaimCosts(sp.Min(x, y), 0.2)]
+    ),
+    st.sampled_from(
+        [rs.OperatingCost(sp.Abs(x - 2), 0.3), rs.OperatingCost(sp.exp(-x) * sp.sin(x), 0.2)]
+    ),
 )
 chained = st.sampled_from(
     [
@@ -72,7 +96,11 @@ chained = st.sampled_from(
 
 def seeded(count):
     return settings(
-        max_examples=count, derandomize=True, deadline=None, database=None, suppress_health_check=["too_slow"]
+        max_examples=count,
+        derandomize=True,
+        deadline=None,
+        database=None,
+        suppress_health_check=["too_slow"],
     )
 
 

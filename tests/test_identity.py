@@ -17,7 +17,9 @@ ALIKE = [1, 2, 9], [1, 8, 9]  # the same size and range, so the same repr
 
 
 def test_samples_that_print_alike_have_their_own_capital():
-    capitals = [rs.solve(rs.cramer_lundberg(c, 1, rs.Empirical(data)), RUIN).inverse(0.01) for data in ALIKE]
+    capitals = [
+        rs.solve(rs.cramer_lundberg(c, 1, rs.Empirical(data)), RUIN).inverse(0.01) for data in ALIKE
+    ]
     assert capitals[0] != capitals[1]
     assert capitals[0].subs(c, 8) < 30
     close(capitals[1].subs(c, 8), 65.6220330204, 1e-5)  # the Cramér-Lundberg asymptote
@@ -25,7 +27,9 @@ def test_samples_that_print_alike_have_their_own_capital():
 
 def test_samples_that_print_alike_have_their_own_values():
     for data in ALIKE:
-        solution = rs.solve(rs.cramer_lundberg(c, 1, rs.Empirical(data)).with_barrier(100), rs.Annuity(1), "numeric")
+        solution = rs.solve(
+            rs.cramer_lundberg(c, 1, rs.Empirical(data)).with_barrier(100), rs.Annuity(1), "numeric"
+        )
         direct = solution.subs({c: 8})(1.0)
         close(solution.expr.subs({c: 8, rs.x: 1}).evalf(), direct, 1e-6)
 
@@ -63,7 +67,9 @@ def test_symbols_with_one_name_are_two_parameters():
 @pytest.mark.parametrize("leading", [1, -1])
 def test_roots_are_stated_for_the_sign_that_was_assumed(leading):
     a = sp.Symbol("a", real=True)
-    Roots([sp.S.NegativeOne, sp.Integer(3), a], ["r_1", "r_2"], sign=-leading).names[0].subs(a, leading)
+    Roots([sp.S.NegativeOne, sp.Integer(3), a], ["r_1", "r_2"], sign=-leading).names[0].subs(
+        a, leading
+    )
     least = Roots([sp.S.NegativeOne, sp.Integer(3), a], ["r_1", "r_2"], sign=leading).names[0]
     close(least.statement.subs(a, leading), np.roots([leading, 3, -1]).min())
 

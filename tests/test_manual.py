@@ -12,9 +12,17 @@ from ruinsym.__main__ import main
 
 matplotlib.use("Agg")
 ROOT = Path(__file__).parents[1]
-TEXTS = {path.name: path.read_text(encoding="utf-8") for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
-CODE = {name: "\n".join(re.findall(r"^```python\n(.*?)^```", text, re.M | re.S)) for name, text in TEXTS.items()}
-ROWS = re.findall(r"^\| (?!Section)(.*) \| (.*) \| (.*) \|$", TEXTS["papers.md"].split("## Misprints")[0], re.M)
+TEXTS = {
+    path.name: path.read_text(encoding="utf-8")
+    for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+}
+CODE = {
+    name: "\n".join(re.findall(r"^```python\n(.*?)^```", text, re.M | re.S))
+    for name, text in TEXTS.items()
+}
+ROWS = re.findall(
+    r"^\| (?!Section)(.*) \| (.*) \| (.*) \|$", TEXTS["papers.md"].split("## Misprints")[0], re.M
+)
 
 
 def run(code, folder):
@@ -30,7 +38,9 @@ def test_the_examples_of_a_page_hold(name, tmp_path):
     assert "rs" in run(CODE[name], tmp_path)
 
 
-@pytest.mark.parametrize(("section", "result", "call"), ROWS, ids=[f"{row[0]} {row[1]}" for row in ROWS])
+@pytest.mark.parametrize(
+    ("section", "result", "call"), ROWS, ids=[f"{row[0]} {row[1]}" for row in ROWS]
+)
 def test_each_result_of_the_papers_is_derived(section, result, call, tmp_path):
     shown = run(f"{CODE['papers.md']}\nshown = str(({call.strip('`')}))", tmp_path)["shown"]
     assert shown

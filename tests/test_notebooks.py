@@ -22,11 +22,17 @@ def test_the_stored_copy_was_run_in_order_without_errors_or_warnings(path):
     outputs = [output for cell in cells for output in cell.outputs]
     assert [cell.execution_count for cell in cells] == list(range(1, len(cells) + 1))
     assert outputs
-    assert not [output for output in outputs if output.output_type == "error" or output.get("name") == "stderr"]
+    assert not [
+        output
+        for output in outputs
+        if output.output_type == "error" or output.get("name") == "stderr"
+    ]
 
 
 @each_notebook
 def test_the_notebook_runs(path, tmp_path, monkeypatch):
-    monkeypatch.delenv("MPLBACKEND", raising=False)  # so that the kernel draws the figures, as it does for a reader
+    monkeypatch.delenv(
+        "MPLBACKEND", raising=False
+    )  # so that the kernel draws the figures, as it does for a reader
     notebook = nbformat.read(path, as_version=4)
     NotebookClient(notebook, timeout=120, kernel_name="python3").execute(cwd=str(tmp_path))

@@ -29,7 +29,9 @@ def test_numbers_give_the_reference_values(case):
     assert KINDS.index(result.kind) <= KINDS.index(case.kind)
     if result.kind in KINDS[:2]:
         assert not result.expr.has(sp.Float, sp.Integral)
-        matches(case, result.expr.subs(rs.x, sp.Rational(str(case.at[-1]))).evalf(20), case.values[-1])
+        matches(
+            case, result.expr.subs(rs.x, sp.Rational(str(case.at[-1]))).evalf(20), case.values[-1]
+        )
     return None
 
 
@@ -41,7 +43,11 @@ def test_symbols_give_the_reference_values(case):
     points = np.array(case.at, dtype=float)
     matches(case, result.lambdify(*exact)(points, *case.parameters.values()))
     matches(case, result.subs(exact)(points))
-    return matches(case, result.expr.subs(exact).subs(rs.x, sp.Rational(str(case.at[-1]))).evalf(20), case.values[-1])
+    return matches(
+        case,
+        result.expr.subs(exact).subs(rs.x, sp.Rational(str(case.at[-1]))).evalf(20),
+        case.values[-1],
+    )
 
 
 @pytest.mark.parametrize("case", [case for case in CORE + VARIABLE if case.at], ids=name)
@@ -49,7 +55,9 @@ def test_the_spectral_method_gives_the_reference_values(case):
     matches(case, case.numerically("numeric")(np.array(case.at, dtype=float)))
 
 
-@pytest.mark.parametrize("case", [case for case in CURVES if case.name != "finite-time-fixed-claims"], ids=name)
+@pytest.mark.parametrize(
+    "case", [case for case in CURVES if case.name != "finite-time-fixed-claims"], ids=name
+)
 def test_the_solution_verifies(case):
     report = (case.symbolically()[0] if case.symbolic else case.numerically()).verify()
     assert report, report

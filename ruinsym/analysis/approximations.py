@@ -10,7 +10,15 @@ from ..foundation.errors import ModelError, Unsupported
 from ..foundation.variables import s, t
 from ..laws.rational import Exponential
 from ..models.model import Model, as_model
-from ..models.streams import Claims, Gains, LevyClaims, MarkovClaims, PoissonStream, RenewalClaims, Stream
+from ..models.streams import (
+    Claims,
+    Gains,
+    LevyClaims,
+    MarkovClaims,
+    PoissonStream,
+    RenewalClaims,
+    Stream,
+)
 
 _GROWTH = sp.Dummy("theta")
 
@@ -19,7 +27,9 @@ def _moments(measure: Any, count: int) -> list[sp.Expr]:
     if hasattr(measure, "_moment"):
         found = [measure._moment(k) for k in range(1, count + 1)]
     else:
-        found = [-((-1) ** k) * measure.exponent(s).diff(s, k).subs(s, 0) for k in range(1, count + 1)]
+        found = [
+            -((-1) ** k) * measure.exponent(s).diff(s, k).subs(s, 0) for k in range(1, count + 1)
+        ]
     if any(moment.is_infinite or moment is sp.nan for moment in found):
         raise ModelError(
             f"model needs {count} finite moments, which {measure} lacks; limit the claims, or use rs.solve"
@@ -37,15 +47,32 @@ def _cumulants(stream: Stream, count: int) -> list[sp.Expr]:
         return _moments(stream.process, count)
     if isinstance(stream, PoissonStream):
         sign = -1 if isinstance(stream, Gains) else 1
-        return [stream.mean_intensity * sign**k * moment for k, moment in enumerate(_moments(stream.sizes, count), 1)]
+        return [
+            stream.mean_intensity * sign**k * moment
+            for k, moment in enumerate(_moments(stream.sizes, count), 1)
+        ]
     if isinstance(stream, RenewalClaims) and stream.after is None and not stream.sizes.mean.has(t):
-        relation = _series(_moments(stream.sizes, count), s) * _series(_moments(stream.waits, count), -_GROWTH) - 1
+        relation = (
+            _series(_moments(stream.sizes, count), s)
+            * _series(_moments(stream.waits, count), -_GROWTH)
+            - 1
+        )
     elif isinstance(stream, MarkovClaims):
-        arrivals, jump = arrivals_of(Model(0, jumps=[stream])), _series(_moments(stream.sizes, count), s)
-        marked = sum((sp.Matrix(j.exits) * sp.Matrix([j.restart]) for j in arrivals.sources), sp.zeros(arrivals.size))
-        relation = (sp.Matrix(arrivals.quiet) + marked * jump - _GROWTH * sp.eye(arrivals.size)).det(method="berkowitz")
+        arrivals, jump = (
+            arrivals_of(Model(0, jumps=[stream])),
+            _series(_moments(stream.sizes, count), s),
+        )
+        marked = sum(
+            (sp.Matrix(j.exits) * sp.Matrix([j.restart]) for j in arrivals.sources),
+            sp.zeros(arrivals.size),
+        )
+        relation = (
+            sp.Matrix(arrivals.quiet) + marked * jump - _GROWTH * sp.eye(arrivals.size)
+        ).det(method="berkowitz")
     else:
-        raise Unsupported("the approximation takes Poisson, Lévy, Markov and independent renewal claims; use rs.solve")
+        raise Unsupported(
+            "the approximation takes Poisson, Lévy, Markov and independent renewal claims; use rs.solve"
+        )
     slope = current = -relation.diff(s) / relation.diff(_GROWTH)
     found = []
     for _ in range(count):
@@ -82,8 +109,12 @@ def de_vylder(model: Any) -> Model:
     """
     mean, variance, skew = _totals(model := as_model(model), 3)
     if skew.is_nonpositive:
-        raise ModelError("model must have losses that are skewed to the right; use rs.diffusion_approximation")
+        raise ModelError(
+            "model must have losses that are skewed to the right; use rs.diffusion_approximation"
+        )
     rate = sp.factor(3 * variance / skew)
     intensity = sp.factor(variance * rate**2 / 2)
     claims = Claims(intensity, Exponential(rate))
-    return model._changed(drift=model.drift - mean + intensity / rate, jumps=(claims,), _cessions=())
+    return model._changed(
+        drift=model.drift - mean + intensity / rate, jumps=(claims,), _cessions=()
+    )

@@ -42,7 +42,9 @@ def _state_range(lundberg: Lundberg) -> tuple[sp.Expr, sp.Expr]:
         )
     weights = lundberg.phase_weights
     if not all(weight.free_symbols or numeric_sign(weight) > 0 for weight in weights):
-        raise Unsupported("the bounds need a chain that can return to its most dangerous phases; use rs.solve")
+        raise Unsupported(
+            "the bounds need a chain that can return to its most dangerous phases; use rs.solve"
+        )
     return sp.Min(*weights), sp.Max(*weights)
 
 
@@ -51,14 +53,25 @@ def _seasonal_range(lundberg: Lundberg) -> tuple[sp.Expr, sp.Expr]:
         raise Unsupported("the bounds take a periodic intensity or phases, not both; use rs.solve")
     exponent = sp.expand(lundberg.seasonal)
     waves = [wave for wave in exponent.atoms(sp.sin, sp.cos) if wave.has(t)]
-    middle, heights = exponent.xreplace(dict.fromkeys(waves, sp.S.Zero)), [exponent.coeff(wave) for wave in waves]
+    middle, heights = (
+        exponent.xreplace(dict.fromkeys(waves, sp.S.Zero)),
+        [exponent.coeff(wave) for wave in waves],
+    )
     linear = sp.expand(exponent - middle - sp.Add(*map(sp.Mul, heights, waves))) == 0
-    if len({wave.args[0] for wave in waves}) == 1 and linear and not sp.Tuple(middle, *heights).has(t):
+    if (
+        len({wave.args[0] for wave in waves}) == 1
+        and linear
+        and not sp.Tuple(middle, *heights).has(t)
+    ):
         swing = sp.sqrt(sp.Add(*(tidy(height) ** 2 for height in heights)))
         return sp.exp(tidy(middle) - swing), sp.exp(tidy(middle) + swing)
     require_numbers(exponent, "the seasonal factor")
     period = float(as_double(arrivals_of(lundberg.model).period))
-    speeds = [abs(float(as_double(speed))) for wave in waves if not (speed := wave.args[0].diff(t)).free_symbols]
+    speeds = [
+        abs(float(as_double(speed)))
+        for wave in waves
+        if not (speed := wave.args[0].diff(t)).free_symbols
+    ]
     count = _SAMPLES_PER_WAVE * max(1, round(max(speeds, default=0) * period / (2 * np.pi)))
     values = evaluated(exponent, {t: np.linspace(0, period, count + 1)})
     margin = np.abs(np.diff(values, 2)).max()
@@ -68,7 +81,11 @@ def _seasonal_range(lundberg: Lundberg) -> tuple[sp.Expr, sp.Expr]:
 def _overshoot_range(lundberg: Lundberg) -> tuple[sp.Expr, sp.Expr]:
     """Return the least and greatest value that E[e^(R · deficit)] can have, given how ruin comes."""
     rate = lundberg.coefficient
-    values = [value for stream in lundberg.model.jumps for value in overshoots(stream, rate, lundberg.assumed)]
+    values = [
+        value
+        for stream in lundberg.model.jumps
+        for value in overshoots(stream, rate, lundberg.assumed)
+    ]
     if lundberg.layer.reaches(-1):
         values.append(sp.S.One)
     return sp.Min(*values), sp.Max(*values)
@@ -135,7 +152,11 @@ def finite_time_bound(model: Any, x: Any, horizon: Any) -> Any:
     """
     from scipy.optimize import minimize_scalar
 
-    base, time, points = uniform(model, "the finite-time bound"), positive("horizon", horizon), real_array("x", x)
+    base, time, points = (
+        uniform(model, "the finite-time bound"),
+        positive("horizon", horizon),
+        real_array("x", x),
+    )
     require_numbers(sp.Tuple(time, *base.model.free_symbols), "the finite-time bound")
     if not (base.arrivals.claims or base.arrivals.stable or base.layer.reaches(-1)):
         return like(np.where(points < as_double(base.model.level), 1.0, 0.0), x)
@@ -149,7 +170,9 @@ def finite_time_bound(model: Any, x: Any, horizon: Any) -> Any:
             except ModelError:
                 if not known:
                     raise
-                return _NO_BOUND + exponent  # this discount leaves no root, so lead the search to a lower one
+                return (
+                    _NO_BOUND + exponent
+                )  # this discount leaves no root, so lead the search to a lower one
             known[exponent] = (
                 float(lundberg.discount * time) - np.log(as_double(least)),
                 float(as_double(lundberg.coefficient)),
@@ -159,11 +182,20 @@ def finite_time_bound(model: Any, x: Any, horizon: Any) -> Any:
     def best(distance: float) -> float:
         edge = logarithm(-25.0, distance)
         return min(
-            edge, minimize_scalar(logarithm, bounds=(-6, 6.5), args=(distance,), options={"xatol": 1e-2}).fun, 0.0
+            edge,
+            minimize_scalar(
+                logarithm, bounds=(-6, 6.5), args=(distance,), options={"xatol": 1e-2}
+            ).fun,
+            0.0,
         )
 
     distances = (points - as_double(base.model.level)).ravel().tolist()
-    return like(np.exp([best(distance) if distance >= 0 else 0.0 for distance in distances]).reshape(points.shape), x)
+    return like(
+        np.exp([best(distance) if distance >= 0 else 0.0 for distance in distances]).reshape(
+            points.shape
+        ),
+        x,
+    )
 
 
 def ruin_time_slope(model: Any) -> sp.Expr:
@@ -180,10 +212,16 @@ def ruin_time_slope(model: Any) -> sp.Expr:
 def _ruin_time_slope(assumed: Assumptions, model: Model) -> sp.Expr:
     rate = Lundberg(model, assumed=assumed).coefficient
     if rate is sp.oo:
-        raise ModelError("model has a surplus that never falls far, so there is no time of ruin from a large start")
+        raise ModelError(
+            "model has a surplus that never falls far, so there is no time of ruin from a large start"
+        )
     discount = sp.Dummy("delta", positive=True)
     function = Lundberg(model, discount, assumed).function
-    return tidy((function.diff(discount) / function.diff(s)).xreplace({discount: sp.S.Zero}).xreplace({s: -rate}))
+    return tidy(
+        (function.diff(discount) / function.diff(s))
+        .xreplace({discount: sp.S.Zero})
+        .xreplace({s: -rate})
+    )
 
 
 def cramer_lundberg_approximation(model: Any) -> sp.Expr:
@@ -202,16 +240,26 @@ def _asymptote(assumed: Assumptions, model: Model) -> sp.Expr:
     rate = lundberg.coefficient
     if rate is sp.oo:
         return sp.S.Zero
-    plain = lundberg.arrivals.is_levy and not lundberg.arrivals.has_gains and len(lundberg.equation.layers) == 1
+    plain = (
+        lundberg.arrivals.is_levy
+        and not lundberg.arrivals.has_gains
+        and len(lundberg.equation.layers) == 1
+    )
     if plain and lundberg.seasonal == 0:
         slope = lundberg.characteristic.function.diff(s).xreplace({s: -rate})
         return tidy((model.outflow - lundberg.layer.drift) / slope) * _decay(lundberg)
     solution = solve(model, RuinProbability())
-    assumed.conditions.extend(condition for condition in solution.conditions if condition not in assumed.conditions)
-    if isinstance(solution._form, ClosedForm) and (terms := solution._form.pieces[-1].terms(Exact())):
+    assumed.conditions.extend(
+        condition for condition in solution.conditions if condition not in assumed.conditions
+    )
+    if isinstance(solution._form, ClosedForm) and (
+        terms := solution._form.pieces[-1].terms(Exact())
+    ):
         # Which root is the slowest is the same for all values that meet the conditions.
         example = example_point(model.free_symbols, assumed.conditions) or {}
-        slowest = [term for term in terms if vanishes((term.rate + rate).xreplace(example))] or terms[:1]
+        slowest = [
+            term for term in terms if vanishes((term.rate + rate).xreplace(example))
+        ] or terms[:1]
         if any(term.power for term in slowest):
             raise Unsupported(
                 "R is a repeated root, so the ruin probability is not asymptotic to C exp(-Rx); use rs.solve"
@@ -224,4 +272,6 @@ def _asymptote(assumed: Assumptions, model: Model) -> sp.Expr:
         near, far = solution(start + distances) * np.exp(r * distances)
         if abs(near - far) <= 1e-6 * far:
             return sp.Float(far, 7) * sp.exp(-rate * (x - lundberg.layer.lower))
-    raise AccuracyError("the ruin probability times exp(Rx) does not settle within the range of a double")
+    raise AccuracyError(
+        "the ruin probability times exp(Rx) does not settle within the range of a double"
+    )

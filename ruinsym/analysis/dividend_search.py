@@ -96,7 +96,9 @@ class Setting:
                 gains += float(as_double(source.measure.mean * sp.Max(*source.exits)))
         steps = self.first_step * 2.0 ** np.arange(0, 120, 0.25)
         edges = self.landmarks.edges - self.start
-        distances = np.unique(np.concatenate([steps, edges, np.maximum(edges - self.first_step, 0)]))
+        distances = np.unique(
+            np.concatenate([steps, edges, np.maximum(edges - self.first_step, 0)])
+        )
         income = evaluated(self.model.income, {x: self.start + distances}) + gains
         losing = income < float(as_double(self.discount)) * distances
         if not losing[-1]:
@@ -119,7 +121,10 @@ class Setting:
     @cached_property
     def _exact_edges(self) -> list[sp.Expr]:
         sizes = [size for measure in jump_measures(self.model) for size, _ in measure.atoms]
-        return [*(layer.lower for layer in self.equation.layers), *(self.model.level + size for size in sizes)]
+        return [
+            *(layer.lower for layer in self.equation.layers),
+            *(self.model.level + size for size in sizes),
+        ]
 
     def exact(self, level: float) -> sp.Expr:
         """Return a trial level as an exact number."""
@@ -135,7 +140,9 @@ def _best_of(levels: list[sp.Expr], value: Callable[[sp.Expr], float]) -> sp.Exp
     return next(level for level, found in zip(levels, values, strict=True) if found >= enough)
 
 
-def _searched(setting: Setting, value: Callable[[sp.Expr], float], stop: float, point: float | None) -> sp.Expr:
+def _searched(
+    setting: Setting, value: Callable[[sp.Expr], float], stop: float, point: float | None
+) -> sp.Expr:
     """Return the level up to `stop` that is worth most, solving the model anew for each that is tried."""
     marks = setting.landmarks
     start = setting.start
@@ -166,7 +173,9 @@ def _searched(setting: Setting, value: Callable[[sp.Expr], float], stop: float, 
 def _highest_barrier(setting: Setting) -> float:
     stop = setting.highest()
     if stop is None:
-        raise Divergent("the surplus earns at least the discount, so paying later is never worse and no level is best")
+        raise Divergent(
+            "the surplus earns at least the discount, so paying later is never worse and no level is best"
+        )
     return stop
 
 
@@ -179,7 +188,9 @@ def best_barrier(setting: Setting, point: float | None) -> sp.Expr:
         dividends = solve(setting.model.with_barrier(level), setting.quantity)
         place = float(level)
         # What is paid out at once for a start above every barrier is the same for all, but for the level itself.
-        return float(dividends(place) - (place - setting.start) if point is None else dividends(point))
+        return float(
+            dividends(place) - (place - setting.start) if point is None else dividends(point)
+        )
 
     return _searched(setting, value, _highest_barrier(setting), point)
 
@@ -192,12 +203,18 @@ def best_threshold(setting: Setting, rate: sp.Expr, point: float | None) -> sp.E
     def value(level: sp.Expr) -> float:
         # A threshold on top of the last one replaces it.
         kept = tuple(threshold for threshold in model.thresholds if threshold.level != level)
-        return float(solve(model._changed(thresholds=kept).with_threshold(level, rate), setting.quantity)(place))
+        return float(
+            solve(model._changed(thresholds=kept).with_threshold(level, rate), setting.quantity)(
+                place
+            )
+        )
 
     # Below the best threshold a unit of surplus is worth more than one, and all dividends at most rate / discount.
     stop = setting.highest() or setting.start + 1.1 * float(as_double(rate / setting.discount))
     best = _searched(setting, value, stop, place)
-    is_cut = bool(model.thresholds) and as_double(model.thresholds[-1].rate, {x: decimal(stop)}) >= as_double(rate)
+    is_cut = bool(model.thresholds) and as_double(
+        model.thresholds[-1].rate, {x: decimal(stop)}
+    ) >= as_double(rate)
     if is_cut and solve(model, setting.quantity)(place) >= value(best) * (1 - _TIE):
         return sp.oo
     return best
@@ -213,13 +230,18 @@ def _least_slope(setting: Setting, point: float | None) -> sp.Expr:
     cells = np.flatnonzero((slopes <= padded[:-2]) & (slopes <= padded[2:]) & (slopes > 0))
     merits = 1 / slopes[cells]
     if point is not None:
-        merits = merits * solution(np.minimum(grid[cells], point)) + np.maximum(point - grid[cells], 0)
+        merits = merits * solution(np.minimum(grid[cells], point)) + np.maximum(
+            point - grid[cells], 0
+        )
     order = np.argsort(-merits, kind="stable")[:3]
     rivals = np.sort(cells[order[merits[order] >= merits.max() * (1 - _RIVALS)]]).tolist()
     levels = [level for cell in rivals for level in _local_minimum(setting, solution, grid, cell)]
     if point is None:
         point = max(grid[max(rivals[0] - 1, 0)], setting.default_start)
-    return _best_of(levels, lambda level: solve(setting.model.with_barrier(_decimal(level)), setting.quantity)(point))
+    return _best_of(
+        levels,
+        lambda level: solve(setting.model.with_barrier(_decimal(level)), setting.quantity)(point),
+    )
 
 
 def _decimal(level: sp.Expr) -> sp.Expr:
@@ -237,7 +259,9 @@ def _widest_solution(setting: Setting) -> tuple[Solution, float]:
         stop = (start + stop) / 2
 
 
-def _local_minimum(setting: Setting, solution: Solution, grid: np.ndarray, cell: int) -> list[sp.Expr]:
+def _local_minimum(
+    setting: Setting, solution: Solution, grid: np.ndarray, cell: int
+) -> list[sp.Expr]:
     """Return the point near a cell at which the slope is least; at an edge, each side of it."""
     lower = grid[max(cell - 1, 0)]
     upper = grid[min(cell + 2, len(grid) - 1)]
@@ -263,7 +287,9 @@ def _named_minimum(solution: Solution, lower: float, near: float, upper: float) 
         return None
     meaning = f"the root between {float(below):.12g} and {float(above):.12g}"
     absent = "the slope has no least value"
-    return Crossing("b", bend.xreplace({x: s}), (below, above), above - below, meaning, absent).names[0]
+    return Crossing(
+        "b", bend.xreplace({x: s}), (below, above), above - below, meaning, absent
+    ).names[0]
 
 
 def _least_numeric_slope(solution: Solution, start: float, lower: float, upper: float) -> float:

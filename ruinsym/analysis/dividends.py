@@ -43,7 +43,9 @@ def optimal_barrier(model: Any, discount: Any, x: Any = None) -> sp.Expr:
     return provided(_barrier, as_model(model), positive("discount", discount), start)
 
 
-def _barrier(assumed: Assumptions, model: Model, discount: sp.Expr, start: sp.Expr | None) -> sp.Expr:
+def _barrier(
+    assumed: Assumptions, model: Model, discount: sp.Expr, start: sp.Expr | None
+) -> sp.Expr:
     setting = Setting(model, discount, assumed)
     if _has_two_roots(setting) and (level := _closed_barrier(setting)) is not None:
         return level
@@ -55,7 +57,9 @@ def _start_in(model: Model, start: sp.Expr | None) -> float | None:
     if start is None:
         return None
     if as_double(start) < as_double(model.level):
-        raise ModelError(f"x must be at least the ruin level, {shown(model.level)}; got {shown(start)}")
+        raise ModelError(
+            f"x must be at least the ruin level, {shown(model.level)}; got {shown(start)}"
+        )
     return float(as_double(start))
 
 
@@ -64,12 +68,17 @@ def _has_two_roots(setting: Setting) -> bool:
     equation = setting.equation
     top = equation.layers[-1]
     is_plain = setting.is_one_sided and equation.arrivals.is_rational and top.is_constant
-    return is_plain and top.lower == setting.lowest and len(FirstOrder(equation).components(top)) == 2
+    return (
+        is_plain and top.lower == setting.lowest and len(FirstOrder(equation).components(top)) == 2
+    )
 
 
 def _roots(equation: CostEquation, label: str) -> list[sp.Expr]:
     """Return the negative and the positive root of the top layer."""
-    return [root.expr for root in Spectrum(FirstOrder(equation), equation.layers[-1], label, returns=False).roots]
+    return [
+        root.expr
+        for root in Spectrum(FirstOrder(equation), equation.layers[-1], label, returns=False).roots
+    ]
 
 
 def _closed_barrier(setting: Setting) -> sp.Expr | None:
@@ -78,7 +87,9 @@ def _closed_barrier(setting: Setting) -> sp.Expr | None:
     falling, rising = _roots(equation, "rho_%d")
     # On the top layer h is fixed by h / h′ at its lower end, which is the value under a barrier there.
     if len(equation.layers) > 1:
-        form = Direct(setting.model.with_barrier(top.lower), setting.quantity).form(equation.assumed)
+        form = Direct(setting.model.with_barrier(top.lower), setting.quantity).form(
+            equation.assumed
+        )
         if not isinstance(form, ClosedForm):
             return None
         value = form.pieces[-1].formula.xreplace({surplus: top.lower})
@@ -104,10 +115,14 @@ def optimal_threshold(model: Any, rate: Any, discount: Any, x: Any = None) -> sp
     1.5339
     """
     start = None if x is None else expression("x", x)
-    return provided(_threshold, as_model(model), positive("rate", rate), positive("discount", discount), start)
+    return provided(
+        _threshold, as_model(model), positive("rate", rate), positive("discount", discount), start
+    )
 
 
-def _threshold(assumed: Assumptions, model: Model, rate: sp.Expr, discount: sp.Expr, start: sp.Expr | None) -> sp.Expr:
+def _threshold(
+    assumed: Assumptions, model: Model, rate: sp.Expr, discount: sp.Expr, start: sp.Expr | None
+) -> sp.Expr:
     setting = Setting(model, discount, assumed)
     rate = positive("rate", rate)  # a value put in later has not been checked
     if _has_two_roots(setting) and len(setting.equation.layers) == 1:

@@ -13,7 +13,7 @@ from ..foundation.variables import VARIABLES, x
 from ..models.model import as_model
 from ..presentation.equation import Equation, ScaleEquation
 from ..quantities.catalogue import ScaleFunction
-from ..quantities.costs import Costs, as_quantity
+from ..quantities.costs import Costs, as_quantity, costs_of
 from ..solution import Solution
 from ..solving import Direct
 from ..verification.report import Report
@@ -29,9 +29,11 @@ def equation(model: Any, quantity: Any) -> Equation:
     (Eq(Derivative(psi(x), x) + 2*Derivative(psi(x), (x, 2)), 0),)
     """
     model, quantity = as_model(model), as_quantity(quantity)
-    costs = Costs(quantity.discount) if isinstance(quantity, ScaleFunction) else quantity._costs
+    costs = Costs(quantity.discount) if isinstance(quantity, ScaleFunction) else costs_of(quantity)
     if costs is None:
-        raise Unsupported(f"{quantity} takes more than one equation; rs.solve(model, quantity).derivation shows them")
+        raise Unsupported(
+            f"{quantity} takes more than one equation; rs.solve(model, quantity).derivation shows them"
+        )
     kind = ScaleEquation if isinstance(quantity, ScaleFunction) else Equation
     return kind(CostEquation(model, costs, Assumptions(), quantity.letter))
 
@@ -46,11 +48,15 @@ def where(expr: Any) -> dict[sp.Expr, sp.Basic]:
     {rho_1: -mu - sqrt(2*delta + mu**2), rho_2: -mu + sqrt(2*delta + mu**2)}
     """
     if not isinstance(expr, sp.Basic):
-        raise ModelError(f"expr must be a SymPy expression, got {shown(expr)}; a Solution has its own .where")
+        raise ModelError(
+            f"expr must be a SymPy expression, got {shown(expr)}; a Solution has its own .where"
+        )
     return definitions_in([expr])
 
 
-def verify(model: Any, quantity: Any, formula: Any, *, seed: int = 0, tolerance: Any = None) -> Report:
+def verify(
+    model: Any, quantity: Any, formula: Any, *, seed: int = 0, tolerance: Any = None
+) -> Report:
     """Check a formula against the integro-differential equation and every boundary and growth condition.
 
     The report names the range of x and the conditions, such as net profit, that its verdict is for. A check that is
@@ -80,10 +86,15 @@ def verify(model: Any, quantity: Any, formula: Any, *, seed: int = 0, tolerance:
     problem = Direct(as_model(model), as_quantity(quantity))
     formula = formula.expr if isinstance(formula, Solution) else formula
     given = list(formula) if isinstance(formula, list | tuple) else [formula]
-    rounded = any(isinstance(each, float) or (isinstance(each, sp.Basic) and each.has(sp.Float)) for each in given)
+    rounded = any(
+        isinstance(each, float) or (isinstance(each, sp.Basic) and each.has(sp.Float))
+        for each in given
+    )
     formulas = [expression("formula", each, VARIABLES.values()) for each in given]
     ours = {symbol.name: symbol for symbol in problem.free_symbols}
-    strange = {symbol for each in formulas for symbol in each.free_symbols} - problem.free_symbols - {x}
+    strange = (
+        {symbol for each in formulas for symbol in each.free_symbols} - problem.free_symbols - {x}
+    )
     if unknown := sorted(symbol.name for symbol in strange if symbol.name not in ours):
         raise ModelError(
             f"formula holds {', '.join(unknown)}, which the model and the quantity do not; write the surplus as rs.x, "
@@ -91,10 +102,21 @@ def verify(model: Any, quantity: Any, formula: Any, *, seed: int = 0, tolerance:
         )
     size = CostEquation(problem.model, Costs(), Assumptions()).arrivals.size
     if len(formulas) not in (1, size):
-        raise ModelError(f"formula must be one expression, or a list of {size} for the phases; got {len(formulas)}")
-    renamed = [each.xreplace({symbol: ours[symbol.name] for symbol in strange}) for each in formulas]
+        raise ModelError(
+            f"formula must be one expression, or a list of {size} for the phases; got {len(formulas)}"
+        )
     renamed = [
-        each.replace(lambda part: type(part) is sp.Integral, lambda part: Quadrature(*part.args)) for each in renamed
+        each.xreplace({symbol: ours[symbol.name] for symbol in strange}) for each in formulas
     ]
-    limit = float(positive("tolerance", tolerance)) if tolerance is not None else 1e-8 if rounded else None
+    renamed = [
+        each.replace(lambda part: type(part) is sp.Integral, lambda part: Quadrature(*part.args))
+        for each in renamed
+    ]
+    limit = (
+        float(positive("tolerance", tolerance))
+        if tolerance is not None
+        else 1e-8
+        if rounded
+        else None
+    )
     return verify_typed(problem, renamed, whole("seed", seed, least=0), limit)

@@ -17,8 +17,9 @@ from ..equations.cost_equation import CostEquation
 from ..equations.renewal import Renewal, has_renewal_form
 from ..foundation.arguments import expression, nonnegative, positive
 from ..foundation.errors import ModelError, Unsupported
-from ..foundation.value import substitute
+from ..foundation.value import margins_of, substitute, substituted
 from ..foundation.variables import s, x, y
+from ..laws import traits
 from ..models.model import Model, as_model
 from ..numerics.balls import vanishes
 from ..numerics.panels import rule
@@ -45,7 +46,10 @@ def risk_neutral_drift(rate: Any, volatility: Any = 0, jumps: Any = ()) -> sp.Ex
         raise Unsupported("jumps must be a list of rs.Claims and rs.Gains")
     assumed = Assumptions()
     for source in lundberg.arrivals.sources:
-        if source.direction > 0 and assumed.compare(source.measure._decay, sp.S.One) <= 0:
+        if (
+            source.direction > 0
+            and assumed.compare(traits.decay_rate(source.measure), sp.S.One) <= 0
+        ):
             raise ModelError(
                 f"jumps: gains of {source.measure} give the price an infinite mean; their rate must exceed 1"
             )
@@ -105,7 +109,11 @@ class PutPrice(Direct):
         return True
 
     def form(self, assumed: Assumptions) -> Form:
-        case = PutPrice.of(self.log_price, self.strike, self.discount, assumed) if self.free_symbols else self
+        case = (
+            PutPrice.of(self.log_price, self.strike, self.discount, assumed)
+            if self.free_symbols
+            else self
+        )
         form = Direct.form(case, assumed)
         story = Step(
             "Exercise",
@@ -119,18 +127,24 @@ class PutPrice(Direct):
 
     def _substituted(self, mapping: Mapping[Any, Any]) -> "PutPrice":
         strike, discount = (substitute(each, mapping) for each in (self.strike, self.discount))
-        return PutPrice.of(self.log_price._substituted(mapping), strike, discount, Assumptions())
+        return PutPrice.of(substituted(self.log_price, mapping), strike, discount, Assumptions())
 
     def _margins(self) -> list[tuple[sp.Expr, bool]]:
         own = [(self.strike, True), (self.discount, False)]
-        return [*self.log_price._margins(), *(pair for pair in own if pair[0].free_symbols)]
+        return [*margins_of(self.log_price), *(pair for pair in own if pair[0].free_symbols)]
 
 
-def _exercise_price(assumed: Assumptions, log_price: Model, strike: sp.Expr, discount: sp.Expr) -> sp.Expr:
-    return positive("strike", strike) * _exercise_share(assumed, log_price, nonnegative("discount", discount))
+def _exercise_price(
+    assumed: Assumptions, log_price: Model, strike: sp.Expr, discount: sp.Expr
+) -> sp.Expr:
+    return positive("strike", strike) * _exercise_share(
+        assumed, log_price, nonnegative("discount", discount)
+    )
 
 
-def _exercise_level(assumed: Assumptions, log_price: Model, strike: sp.Expr, discount: sp.Expr) -> sp.Expr:
+def _exercise_level(
+    assumed: Assumptions, log_price: Model, strike: sp.Expr, discount: sp.Expr
+) -> sp.Expr:
     return sp.log(_exercise_price(assumed, log_price, strike, discount))
 
 
@@ -139,14 +153,27 @@ def _exercise_share(assumed: Assumptions, log_price: Model, discount: sp.Expr) -
     passage = Direct(log_price, GerberShiu(1, discount))
     form = passage.form(assumed)
     if form.expr == 1:
-        raise ModelError("discount must be positive for a price that drifts to zero: waiting would always be better")
+        raise ModelError(
+            "discount must be positive for a price that drifts to zero: waiting would always be better"
+        )
     terms = ExpPoly.parse(form.expr, x) if isinstance(form, ClosedForm) else None
     if terms is not None:
         fallen = sp.Add(*(a * sp.factorial(k) / (1 - r) ** (k + 1) for r, k, a in terms))
     else:
-        fallen = _transform_at_one(passage, CostEquation(log_price, at_ruin(sp.S.One, discount, None), assumed))
-    plain = {name: value for name, value in definitions_in([form.expr]).items() if isinstance(value, sp.Expr)}
-    return tidy(1 - fallen.xreplace({name: value for name, value in plain.items() if value.is_rational_function()}))
+        fallen = _transform_at_one(
+            passage, CostEquation(log_price, at_ruin(sp.S.One, discount, None), assumed)
+        )
+    plain = {
+        name: value
+        for name, value in definitions_in([form.expr]).items()
+        if isinstance(value, sp.Expr)
+    }
+    return tidy(
+        1
+        - fallen.xreplace(
+            {name: value for name, value in plain.items() if value.is_rational_function()}
+        )
+    )
 
 
 def _transform_at_one(passage: Direct, equation: CostEquation) -> sp.Expr:
@@ -161,10 +188,14 @@ def _transform_at_one(passage: Direct, equation: CostEquation) -> sp.Expr:
             top = renewal.layer.variance / 2 * renewal.creeping - renewal.cost_transform(s).diff(s)
             return (top / renewal.lundberg.diff(s)).xreplace({s: sp.S.One})
     if passage.free_symbols:
-        raise Unsupported("with these jumps the exercise level has no formula; give every parameter a number")
+        raise Unsupported(
+            "with these jumps the exercise level has no formula; give every parameter a number"
+        )
     edges = np.append(0, np.geomspace(1e-8, 40, 40))
     points, weights = rule(edges[:-1], edges[1:])
-    return expression("the level", float((Solution(passage)(points) * np.exp(-points) * weights).sum()))
+    return expression(
+        "the level", float((Solution(passage)(points) * np.exp(-points) * weights).sum())
+    )
 
 
 def perpetual_put(model: Any, strike: Any, discount: Any) -> Put:
@@ -179,7 +210,11 @@ def perpetual_put(model: Any, strike: Any, discount: Any) -> Put:
     >>> put.exercise_price
     75
     """
-    model, strike, discount = as_model(model), positive("strike", strike), nonnegative("discount", discount)
+    model, strike, discount = (
+        as_model(model),
+        positive("strike", strike),
+        nonnegative("discount", discount),
+    )
     varies = model.thresholds or model.interest or model.income.has(x) or model.volatility.has(x)
     if varies or model.barrier is not None or not arrivals_of(model).is_levy:
         raise Unsupported(
@@ -203,12 +238,18 @@ class Floating(Problem):
 
     @property
     def parts(self) -> tuple[Problem, ...]:
-        return (Direct(self.model, OperatingCost(sp.exp(-x))), *[Direct(self.model, self.quantity)] * self.swap)
+        return (
+            Direct(self.model, OperatingCost(sp.exp(-x))),
+            *[Direct(self.model, self.quantity)] * self.swap,
+        )
 
     def form(self, assumed: Assumptions) -> Form:
         reason = "A unit paid at the log index {0} is worth {1} units at the start."
         factors = (sp.exp(x), -sp.S.One)
-        terms = [Term(factor, part, part.form(assumed)) for factor, part in zip(factors, self.parts, strict=False)]
+        terms = [
+            Term(factor, part, part.form(assumed))
+            for factor, part in zip(factors, self.parts, strict=False)
+        ]
         total = sp.Add(*(term.factor * function_of(term.problem) for term in terms))
         story = Step(
             "Floating annuity",

@@ -9,6 +9,7 @@ from ..evaluation.arrays import real_array
 from ..foundation import limits
 from ..foundation.arguments import choice, decimal, whole
 from ..foundation.errors import ModelError
+from ..laws import traits
 from ..laws.empirical import Empirical, observations
 from ..laws.law import Law, as_law
 from ..laws.mixture import Mixture
@@ -34,7 +35,11 @@ class _Mixture(NamedTuple):
         from scipy.special import gammaln
 
         constant = np.log(self.weights) + self.shapes * np.log(self.rates) - gammaln(self.shapes)
-        return constant[:, None] + np.outer(self.shapes - 1, np.log(points)) - np.outer(self.rates, points)
+        return (
+            constant[:, None]
+            + np.outer(self.shapes - 1, np.log(points))
+            - np.outer(self.rates, points)
+        )
 
 
 @dataclass(frozen=True, repr=False)
@@ -68,7 +73,7 @@ class Fit:
         aic = "" if self.aic is None else f", AIC {self.aic:.1f}"
         rows = [
             f"  weight {float(w):<10.4g} shape {getattr(c, 'shape', 1):<3} mean {float(c.mean):.5g}"
-            for w, c in self.law._pairs  # type: ignore[attr-defined]
+            for w, c in traits.weighted_components(self.law)  # type: ignore[attr-defined]
         ]
         quality = f"log-likelihood {self.log_likelihood:.6g}{aic}, distance {self.distance:.2g}"
         quality += f", stop-loss error {self.stop_loss_error:.2g}"
@@ -76,29 +81,42 @@ class Fit:
 
     def ruin_curves(self, loading: Any) -> tuple[Solution, Solution]:
         """Return the ruin probability under the target and under the fit, for Poisson arrivals with this loading."""
-        exact, fitted = (cramer_lundberg(intensity=1, claims=law, loading=loading) for law in (self.target, self.law))
+        exact, fitted = (
+            cramer_lundberg(intensity=1, claims=law, loading=loading)
+            for law in (self.target, self.law)
+        )
         return solve(exact, RuinProbability()), solve(fitted, RuinProbability())
 
     def plot(self, loading: Any, x: Any = None, ax: Any = None, *, log: bool = True) -> Any:
         """Draw both `ruin_curves`, by default down to a probability of 0.001, and return the Axes."""
         exact, fitted = self.ruin_curves(loading)
-        points = np.linspace(0, float(fitted.inverse(1e-3)), 200) if x is None else real_array("x", x)
+        points = (
+            np.linspace(0, float(fitted.inverse(1e-3)), 200) if x is None else real_array("x", x)
+        )
         ax = exact.plot(points, ax, label="data or target law")
         return fitted.plot(points, ax, log=log, label="fitted mixture", linestyle="--")
 
 
 def _weighted_points(target: Law) -> tuple[np.ndarray, np.ndarray]:
     """Return points and masses that stand for the law, with many atoms pooled into narrow bins at their means."""
-    points, masses = target._atom_values
+    points, masses = traits.atom_values(target)
     if target.density != 0:
-        edges = np.union1d(target._octaves(), target._scale * np.geomspace(1 / 8, 8, 25))
-        edges = edges[(edges > 1e-12 * target._scale) & (edges < 1e14 * target._scale)]
+        edges = np.union1d(
+            traits.octaves(target), traits.typical_size(target) * np.geomspace(1 / 8, 8, 25)
+        )
+        edges = edges[
+            (edges > 1e-12 * traits.typical_size(target))
+            & (edges < 1e14 * traits.typical_size(target))
+        ]
         nodes, weights = (part.ravel() for part in rule(edges[:-1], edges[1:], 6))
-        points, masses = np.append(points, nodes), np.append(masses, weights * target._density_values(nodes))
-    points, masses = np.maximum(points, 1e-12 * target._scale), masses / masses.sum()
+        points, masses = (
+            np.append(points, nodes),
+            np.append(masses, weights * traits.density_values(target, nodes)),
+        )
+    points, masses = np.maximum(points, 1e-12 * traits.typical_size(target)), masses / masses.sum()
     points, masses = (
-        points[masses * np.maximum(points / target._scale, 1) > 1e-14],
-        masses[masses * np.maximum(points / target._scale, 1) > 1e-14],
+        points[masses * np.maximum(points / traits.typical_size(target), 1) > 1e-14],
+        masses[masses * np.maximum(points / traits.typical_size(target), 1) > 1e-14],
     )
     bins = np.unique(np.floor(np.log(points) * 100), return_inverse=True)[1]
     return np.bincount(bins, masses * points) / np.bincount(bins, masses), np.bincount(bins, masses)
@@ -162,9 +180,17 @@ def fit(claims: Any, components: int = 3, family: str = "erlang") -> Fit:
     True
     """
     is_law = isinstance(claims, Law) or type(claims).__module__.split(".")[0] in ("scipy", "sympy")
-    target = as_law("claims", claims, plain=True) if is_law else Empirical(observations("claims", claims))
-    limits.within("components", count := whole("components", components), _MOST_COMPONENTS, "use fewer")
-    most_shape = _MOST_SHAPE if choice("family", family, ("erlang", "exponential")) == "erlang" else 1
+    target = (
+        as_law("claims", claims, plain=True)
+        if is_law
+        else Empirical(observations("claims", claims))
+    )
+    limits.within(
+        "components", count := whole("components", components), _MOST_COMPONENTS, "use fewer"
+    )
+    most_shape = (
+        _MOST_SHAPE if choice("family", family, ("erlang", "exponential")) == "erlang" else 1
+    )
     if target.free_symbols or target.mean.is_infinite:
         raise ModelError(f"claims must have a finite mean and no symbols, got {target}")
     points, masses = _weighted_points(target)
@@ -172,7 +198,9 @@ def fit(claims: Any, components: int = 3, family: str = "erlang") -> Fit:
         _expectation_maximisation(start, points, masses, most_shape, 150)
         for start in _starts(points, masses, count, most_shape)
     ]
-    _, mixture = _expectation_maximisation(max(trials, key=lambda trial: trial[0])[1], points, masses, most_shape, 4000)
+    _, mixture = _expectation_maximisation(
+        max(trials, key=lambda trial: trial[0])[1], points, masses, most_shape, 4000
+    )
     return _assessed(_rounded(mixture, float(as_double(target.mean))), target)
 
 
@@ -180,31 +208,61 @@ def _rounded(mixture: _Mixture, mean: float) -> Mixture:
     """Return the law with components that coincide merged, and seven digits in each parameter."""
     rows: list[list[float]] = []
     for weight, shape, rate in sorted(zip(*mixture, strict=True), key=lambda row: row[1] / row[2]):
-        twin = next((row for row in rows if row[1] == shape and abs(row[2] / rate - 1) < 1e-2), None)
+        twin = next(
+            (row for row in rows if row[1] == shape and abs(row[2] / rate - 1) < 1e-2), None
+        )
         if twin is None:
             rows.append([weight, shape, rate])
         else:
-            twin[:] = twin[0] + weight, shape, (twin[0] + weight) / (twin[0] / twin[2] + weight / rate)
+            twin[:] = (
+                twin[0] + weight,
+                shape,
+                (twin[0] + weight) / (twin[0] / twin[2] + weight / rate),
+            )
     stretch = sum(weight * shape / rate for weight, shape, rate in rows) / mean
     weights = [decimal(float(f"{weight:.7g}")) for weight, _, _ in rows]
     weights[int(np.argmax(weights))] += 1 - sum(weights)
     rates = [float(f"{rate * stretch:.7g}") for _, _, rate in rows]
     return Mixture(
         weights,
-        [Erlang(int(row[1]), rate) if row[1] > 1 else Exponential(rate) for row, rate in zip(rows, rates, strict=True)],
+        [
+            Erlang(int(row[1]), rate) if row[1] > 1 else Exponential(rate)
+            for row, rate in zip(rows, rates, strict=True)
+        ],
     )
 
 
 def _assessed(law: Mixture, target: Law) -> Fit:
-    atoms = target._atom_values[0]
-    edges = np.unique(np.concatenate([[0], atoms, target._scale * np.geomspace(1e-9, 1e12, 3000)]))
+    atoms = traits.atom_values(target)[0]
+    edges = np.unique(
+        np.concatenate([[0], atoms, traits.typical_size(target) * np.geomspace(1e-9, 1e12, 3000)])
+    )
     points, weights = rule(edges[:-1], edges[1:], 3)
-    gaps = law._tail_values(points) - target._tail_values(points)
-    ends = np.concatenate([law._tail_values(e) - target._tail_values(e) for e in (edges[1:], edges[1:] * (1 - 1e-12))])
-    stop_loss = np.abs(np.cumsum((gaps * weights).sum(axis=1))).max() / float(as_double(target.mean))
-    sizes, masses = (target.data.values, 1.0) if isinstance(target, Empirical) else _weighted_points(target)
+    gaps = traits.tail_values(law, points) - traits.tail_values(target, points)
+    ends = np.concatenate(
+        [
+            traits.tail_values(law, e) - traits.tail_values(target, e)
+            for e in (edges[1:], edges[1:] * (1 - 1e-12))
+        ]
+    )
+    stop_loss = np.abs(np.cumsum((gaps * weights).sum(axis=1))).max() / float(
+        as_double(target.mean)
+    )
+    sizes, masses = (
+        (target.data.values, 1.0) if isinstance(target, Empirical) else _weighted_points(target)
+    )
     likelihood = float(
-        (masses * np.log(np.maximum(law._density_values(np.maximum(sizes, 1e-12 * target._scale)), 1e-300))).sum()
+        (
+            masses
+            * np.log(
+                np.maximum(
+                    traits.density_values(
+                        law, np.maximum(sizes, 1e-12 * traits.typical_size(target))
+                    ),
+                    1e-300,
+                )
+            )
+        ).sum()
     )
     count = sum(2 + isinstance(component, Erlang) for component in law.components) - 1
     return Fit(

@@ -15,6 +15,7 @@ import sympy as sp
 from ..equations.waits import weighted_transform
 from ..foundation.arguments import decimal
 from ..foundation.variables import y
+from ..laws import traits
 from ..laws.law import DOWN, UP, Law
 from ..laws.measure import Measure
 from ..models.streams import Claims, Gains, MarkovClaims, RenewalClaims, Stream
@@ -31,14 +32,14 @@ def moment_excess(measure: Measure, r: float) -> float:
     """Return E[e^(rY)] - 1, or for a Lévy measure the integral of e^(ry) - 1."""
     if r == 0:
         return 0.0
-    decay = as_double(measure._decay)
+    decay = as_double(traits.decay_rate(measure))
     if r > 0 and r >= decay:
         return np.inf
     with np.errstate(all="ignore"):
-        excess = -float(measure._exponent_values(np.array([-r]))[0].real)
+        excess = -float(traits.exponent_values(measure, np.array([-r]))[0].real)
     if not np.isfinite(excess) and decay < np.inf:
         # Near the tail's own rate, a quadrature in doubles overflows though the moment does not.
-        return -float(as_double(measure._exponent(decimal(-r))).real)
+        return -float(as_double(traits.laplace_exponent(measure, decimal(-r))).real)
     return np.inf if np.isnan(excess) else excess
 
 
@@ -67,19 +68,27 @@ class GrowthRate:
             Part(stream, weight, UP if isinstance(stream, Gains) else direction, law)
             for stream in lundberg.steady.jumps
             if isinstance(stream, Covered | Gains) and getattr(stream, "intensity", None) != 0
-            for weight, direction, law in stream.sizes._parts
+            for weight, direction, law in traits.signed_parts(stream.sizes)
         ]
         self._gains = [part for part in parts if part.direction == UP]
         covered = [part for part in parts if part.direction == DOWN]
         self.losses = [part.law for part in covered]
-        self.frequencies = np.array([as_double(frequency(part.stream, part.weight)) for part in covered])  # type: ignore[arg-type]
+        self.frequencies = np.array(
+            [as_double(frequency(part.stream, part.weight)) for part in covered]
+        )  # type: ignore[arg-type]
 
         parts = [*covered, *self._gains]
         self._poisson = np.array([_poisson_rate(part) for part in parts])
-        self._is_phased = np.array([isinstance(part.stream, MarkovClaims | RenewalClaims) for part in parts])
-        self._phased = [part for part, is_phased in zip(parts, self._is_phased, strict=True) if is_phased]
+        self._is_phased = np.array(
+            [isinstance(part.stream, MarkovClaims | RenewalClaims) for part in parts]
+        )
+        self._phased = [
+            part for part, is_phased in zip(parts, self._is_phased, strict=True) if is_phased
+        ]
         self._wait_transforms = [
-            _wait_transform(part.stream, part.weight) for part in self._phased if isinstance(part.stream, RenewalClaims)
+            _wait_transform(part.stream, part.weight)
+            for part in self._phased
+            if isinstance(part.stream, RenewalClaims)
         ]
 
     def balance(self, r: float, cost: float, excesses: Sequence[float] | np.ndarray) -> float:
@@ -101,17 +110,29 @@ class GrowthRate:
         assert isinstance(stream, RenewalClaims)
         return self._renewal_balance(stream, r, allowance, own)
 
-    def _renewal_balance(self, stream: RenewalClaims, r: float, theta: float, excesses: np.ndarray) -> float:
-        if stream.after is None and theta < 0 and -theta >= as_double(stream.waits._decay):
+    def _renewal_balance(
+        self, stream: RenewalClaims, r: float, theta: float, excesses: np.ndarray
+    ) -> float:
+        if (
+            stream.after is None
+            and theta < 0
+            and -theta >= as_double(traits.decay_rate(stream.waits))
+        ):
             return _BEYOND
         total = np.array([transform(theta) for transform in self._wait_transforms]) @ (1 + excesses)
         if stream.after is not None:
             quiet = as_double(stream.waits.tail.subs(y, stream.after))
             with np.errstate(over="ignore"):
-                total += quiet * np.exp(-theta * as_double(stream.after)) * (1 + moment_excess(stream.payments, r))
+                total += (
+                    quiet
+                    * np.exp(-theta * as_double(stream.after))
+                    * (1 + moment_excess(stream.payments, r))
+                )
         return float(total - 1) if total < _BEYOND else _BEYOND
 
-    def coefficient(self, cost: float, excesses: Callable[[float], Sequence[float]], guess: float) -> float:
+    def coefficient(
+        self, cost: float, excesses: Callable[[float], Sequence[float]], guess: float
+    ) -> float:
         """Return the r at which the balance turns positive: zero without net profit, infinite if it never does."""
         from scipy.optimize import brentq
 
@@ -145,7 +166,7 @@ def _markov_rate(stream: MarkovClaims, excess: float) -> float:
 @lru_cache(maxsize=32)
 def _live_rates(stream: MarkovClaims) -> tuple[np.ndarray, np.ndarray]:
     """Return D0 + D1 and D1 in doubles, among the phases that are reached. A search asks at every step."""
-    live = np.ix_(stream._live_phases, stream._live_phases)
+    live = np.ix_(stream.live_phases, stream.live_phases)
     chain = sp.Matrix(stream.D0) + sp.Matrix(stream.D1)
     return np.array(chain, dtype=float)[live], np.array(stream.D1, dtype=float)[live]
 

@@ -23,6 +23,7 @@ from ..equations.waits import Embedding
 from ..foundation.arguments import decimal, expression, nonnegative, shown
 from ..foundation.errors import ModelError, Unsupported
 from ..foundation.variables import s, t, x, y
+from ..laws import traits
 from ..laws.measure import Measure
 from ..laws.representation import representation
 from ..models.model import Model, as_model
@@ -52,10 +53,15 @@ class Lundberg:
         self.model = as_model(model)
         self.assumed = assumed or Assumptions()
         jumps = [
-            replace(j, intensity=j.mean_intensity) if isinstance(j, PoissonStream) else j for j in self.model.jumps
+            replace(j, intensity=j.mean_intensity) if isinstance(j, PoissonStream) else j
+            for j in self.model.jumps
         ]
-        self.steady: Model = replace(self.model, jumps=jumps) if jumps != list(self.model.jumps) else self.model
-        self.equation = CostEquation(self.steady, Costs(nonnegative("discount", discount)), self.assumed)
+        self.steady: Model = (
+            replace(self.model, jumps=jumps) if jumps != list(self.model.jumps) else self.model
+        )
+        self.equation = CostEquation(
+            self.steady, Costs(nonnegative("discount", discount)), self.assumed
+        )
         self.layer = self.equation.layers[-1]
         self.arrivals = self.equation.arrivals
         self.discount = self.equation.discount
@@ -79,13 +85,18 @@ class Lundberg:
         if self.renewal is None:
             return self.characteristic.function
         return Embedding(
-            arrivals_of(self.steady, phases=False), self.layer.drift, self.discount, self.layer.variance
+            arrivals_of(self.steady, phases=False),
+            self.layer.drift,
+            self.discount,
+            self.layer.variance,
         ).function
 
     @cached_property
     def decay(self) -> sp.Expr:
         """Where the claims' moment generating function ends."""
-        rates = [source.measure._decay for source in self.arrivals.claims] + [sp.S.Zero] * len(self.arrivals.stable)
+        rates = [traits.decay_rate(source.measure) for source in self.arrivals.claims] + [
+            sp.S.Zero
+        ] * len(self.arrivals.stable)
         return sp.Min(sp.oo, *rates)
 
     @cached_property
@@ -93,7 +104,9 @@ class Lundberg:
         """The least R > 0 at which the function of -R vanishes."""
         equation = self.equation
         if equation.barrier is not None:
-            raise ModelError("model has a barrier, which makes ruin certain, so there is no adjustment coefficient")
+            raise ModelError(
+                "model has a barrier, which makes ruin certain, so there is no adjustment coefficient"
+            )
         if self.decay == 0:
             raise ModelError(
                 "model has no adjustment coefficient: its downward jumps are heavy-tailed, so E[exp(rY)] is infinite "
@@ -110,7 +123,11 @@ class Lundberg:
         if self.arrivals.is_rational:
             spectrum = Spectrum(FirstOrder(equation), self.layer, "rho_%d", returns=False)
             root = spectrum.roots[spectrum.left - 1].expr
-            return -(root.statement if isinstance(root, Named) and not isinstance(root.statement, sp.Eq) else root)
+            return -(
+                root.statement
+                if isinstance(root, Named) and not isinstance(root.statement, sp.Eq)
+                else root
+            )
         found = self._crossing().names[0]
         if not found.free_symbols and not self.function.has(sp.core.function.AppliedUndef):
             certified(found, 20)  # raises now if there is no root
@@ -134,9 +151,17 @@ class Lundberg:
     def _unit(self) -> sp.Expr:
         """The reciprocal of a typical claim."""
         measures = [source.measure for source in self.arrivals.claims]
-        if measures and not self.model.free_symbols and not self.function.has(sp.core.function.AppliedUndef):
-            return decimal(float(f"{1 / max(measure._scale for measure in measures):.2g}"))
-        mean = next((measure.mean for measure in measures if measure.mean.is_finite is not False), sp.S.One)
+        if (
+            measures
+            and not self.model.free_symbols
+            and not self.function.has(sp.core.function.AppliedUndef)
+        ):
+            return decimal(
+                float(f"{1 / max(traits.typical_size(measure) for measure in measures):.2g}")
+            )
+        mean = next(
+            (measure.mean for measure in measures if measure.mean.is_finite is not False), sp.S.One
+        )
         return sp.S.One if mean.has(sp.Integral) else 1 / mean
 
     @property
@@ -144,7 +169,7 @@ class Lundberg:
         """The r at which E[e^(-δV - r (change of the surplus in a wait V))] stops being finite."""
         if self.renewal is None or self.renewal.after is not None or not self.layer.reaches(-1):
             return sp.oo
-        room = self.discount + self.renewal.waits._decay
+        room = self.discount + traits.decay_rate(self.renewal.waits)
         drift = self.layer.drift
         variance = self.layer.variance
         if room is sp.oo:
@@ -166,7 +191,9 @@ class Lundberg:
     @property
     def _matrix(self) -> sp.Matrix:
         """M(s), whose determinant is the Lundberg function."""
-        matrix = self.characteristic.motion * sp.eye(self.arrivals.size) + sp.Matrix(self.arrivals.quiet)
+        matrix = self.characteristic.motion * sp.eye(self.arrivals.size) + sp.Matrix(
+            self.arrivals.quiet
+        )
         for kind, rates in self._jump_rates.items():
             matrix += rates * Characteristic.transform(*kind)
         return matrix
@@ -177,7 +204,9 @@ class Lundberg:
         if any(isinstance(stream, MarkovClaims) for stream in self.model.jumps):
             return True
         waiting = [stream for stream in self.model.jumps if isinstance(stream, RenewalClaims)]
-        if self.arrivals.renewal is not None or any(w.has(t) for stream in waiting for w, _, _ in stream.sizes._parts):
+        if self.arrivals.renewal is not None or any(
+            w.has(t) for stream in waiting for w, _, _ in traits.signed_parts(stream.sizes)
+        ):
             return False
         for stream in waiting:
             initial, rates = representation(stream.waits)
@@ -190,9 +219,14 @@ class Lundberg:
     @cached_property
     def phase_weights(self) -> list[sp.Expr]:
         """The eigenvector at -R, scaled to one in the initial phases."""
-        columns = (self.characteristic.adjugate_column(j) for j in reversed(range(self.arrivals.size)))
+        columns = (
+            self.characteristic.adjugate_column(j) for j in reversed(range(self.arrivals.size))
+        )
         column = next(c for c in columns if dot(self.arrivals.initial, c) != 0)
-        return [(entry / dot(self.arrivals.initial, column)).xreplace({s: -self.coefficient}) for entry in column]
+        return [
+            (entry / dot(self.arrivals.initial, column)).xreplace({s: -self.coefficient})
+            for entry in column
+        ]
 
     @cached_property
     def seasonal(self) -> sp.Expr:
@@ -213,7 +247,11 @@ def integral_from_zero(function: sp.Expr, end: sp.Expr, assumed: Assumptions) ->
         time = sp.Dummy("t", positive=True)
         return Quadrature(function.subs(t, time), (time, 0, end))
     total = terms.integral(sp.S.Zero, end, assumed)
-    return sp.expand(total.rewrite(sp.cos)) if total.has(sp.I) and not total.has(Named) else Real(total)
+    return (
+        sp.expand(total.rewrite(sp.cos))
+        if total.has(sp.I) and not total.has(Named)
+        else Real(total)
+    )
 
 
 def lundberg_equation(model: Any, discount: Any = 0) -> sp.Eq:
@@ -230,7 +268,9 @@ def lundberg_equation(model: Any, discount: Any = 0) -> sp.Eq:
 
 
 def _function(model: Model, discount: sp.Expr) -> sp.Expr:
-    coefficients = sp.Tuple(model.income, model.volatility, *(threshold.rate for threshold in model.thresholds))
+    coefficients = sp.Tuple(
+        model.income, model.volatility, *(threshold.rate for threshold in model.thresholds)
+    )
     is_uniform = not model.thresholds or model.barrier is None
     if is_uniform and not switches(coefficients, x, *model.free_symbols):
         return Lundberg(model, discount).function  # no comparison decides what the top layer is
@@ -260,11 +300,15 @@ def _coefficient(assumed: Assumptions, model: Model, discount: sp.Expr) -> sp.Ex
     return Lundberg(model, discount, assumed).coefficient
 
 
-def uniform(model: Any, what: str, discount: Any = 0, assumed: Assumptions | None = None) -> Lundberg:
+def uniform(
+    model: Any, what: str, discount: Any = 0, assumed: Assumptions | None = None
+) -> Lundberg:
     """Return the Lundberg function of a model that has one layer."""
     lundberg = Lundberg(model, discount, assumed)
     if len(lundberg.equation.layers) > 1:
-        raise Unsupported(f"{what} needs the same drift and volatility at every surplus; use rs.solve")
+        raise Unsupported(
+            f"{what} needs the same drift and volatility at every surplus; use rs.solve"
+        )
     return lundberg
 
 
@@ -287,13 +331,16 @@ def _martingale(assumed: Assumptions, model: Model, discount: sp.Expr) -> sp.Exp
     lundberg = uniform(model, "the martingale", discount, assumed)
     rate = lundberg.coefficient
     if rate is sp.oo:
-        raise ModelError("model has a surplus that never falls, so there is no exponential martingale")
+        raise ModelError(
+            "model has a surplus that never falls, so there is no exponential martingale"
+        )
     factor = sp.S.One
     if lundberg.renewal is not None:
         factor = _age_factor(lundberg, lundberg.renewal)
     elif lundberg.arrivals.size > 1:
         if not any(
-            isinstance(j, MarkovClaims) and len(j.initial) == lundberg.arrivals.size for j in lundberg.model.jumps
+            isinstance(j, MarkovClaims) and len(j.initial) == lundberg.arrivals.size
+            for j in lundberg.model.jumps
         ):
             raise Unsupported(
                 "the martingale needs one stream of renewal claims, or a Markov chain with every phase in reach"
@@ -320,7 +367,9 @@ def plot_lundberg(model: Any, discount: Any = 0, ax: Any = None) -> Any:
 
     lundberg = Lundberg(model, discount)
     if missing := lundberg.function.free_symbols - {s}:
-        raise ModelError(f"no value for {', '.join(sorted(map(str, missing)))}; put values into the model with subs")
+        raise ModelError(
+            f"no value for {', '.join(sorted(map(str, missing)))}; put values into the model with subs"
+        )
     function = lundberg.function
 
     def value(points: Any) -> Any:
@@ -328,7 +377,10 @@ def plot_lundberg(model: Any, discount: Any = 0, ax: Any = None) -> Any:
 
     def reach(side: int, limit: float) -> tuple[float, list[float]]:
         """Walk outward until the function has changed sign, or is about to stop being finite."""
-        unit = 1 / min((source.measure._scale for source in lundberg.arrivals.sources), default=1.0)
+        unit = 1 / min(
+            (traits.typical_size(source.measure) for source in lundberg.arrivals.sources),
+            default=1.0,
+        )
         before = None
         for distance in [d for d in unit * 2.0 ** np.arange(-20, 12) if d < limit / 2] + [
             limit * (1 - 0.5**k) for k in range(1, 12) if 0 < limit < np.inf
@@ -340,8 +392,15 @@ def plot_lundberg(model: Any, discount: Any = 0, ax: Any = None) -> Any:
             before = now
         return min(0.9 * limit, unit / 4), []
 
-    gains = [float(as_double(j.measure._decay)) for j in lundberg.arrivals.sources if j not in lundberg.arrivals.claims]
-    (left, below), (right, above) = reach(-1, float(as_double(lundberg.decay))), reach(1, min(gains, default=np.inf))
+    gains = [
+        float(as_double(traits.decay_rate(j.measure)))
+        for j in lundberg.arrivals.sources
+        if j not in lundberg.arrivals.claims
+    ]
+    (left, below), (right, above) = (
+        reach(-1, float(as_double(lundberg.decay))),
+        reach(1, min(gains, default=np.inf)),
+    )
     points = np.linspace(-left, min(max(right, left / 3), 0.95 * min(gains, default=np.inf)), 200)
     points = points[points != 0]
     ax = axes(ax)
@@ -349,8 +408,12 @@ def plot_lundberg(model: Any, discount: Any = 0, ax: Any = None) -> Any:
     (line,) = ax.plot(points, value(points))
     for root in [*below, *above, *[0.0] * (lundberg.discount == 0)]:
         ax.plot(root, 0, "o", color=line.get_color())
-        side = -1 if value(root + 1e-6 * left) > 0 else 1  # the curve is below the axis on this side
+        side = (
+            -1 if value(root + 1e-6 * left) > 0 else 1
+        )  # the curve is below the axis on this side
         align = "right" if side < 0 else "left"
-        ax.annotate(f"{root:.4g}", (root, 0), xytext=(4 * side, 6), textcoords="offset points", ha=align)
+        ax.annotate(
+            f"{root:.4g}", (root, 0), xytext=(4 * side, 6), textcoords="offset points", ha=align
+        )
     ax.set(xlabel="$s$", ylabel="Lundberg function")
     return ax

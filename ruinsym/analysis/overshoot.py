@@ -8,6 +8,7 @@ import sympy as sp
 from ..calculus.assumptions import Assumptions
 from ..foundation.errors import ModelError
 from ..foundation.variables import t
+from ..laws import traits
 from ..laws.families import Gamma
 from ..laws.law import DOWN, Law
 from ..laws.measure import Measure
@@ -45,8 +46,10 @@ def overshoots(stream: Stream, rate: sp.Expr, assumed: Assumptions) -> list[sp.E
         return []
     if isinstance(stream, Claims) and stream.intensity == 0:
         return []
-    weights = [weight for weight, direction, _ in stream.sizes._parts if direction == DOWN]
-    laws = [law for _, direction, law in stream.sizes._parts if direction == DOWN]
+    weights = [
+        weight for weight, direction, _ in traits.signed_parts(stream.sizes) if direction == DOWN
+    ]
+    laws = [law for _, direction, law in traits.signed_parts(stream.sizes) if direction == DOWN]
     if all(_is_never_negative(weight, assumed) for weight in weights):
         # The overshoot of a true mixture is an average of those of its parts.
         values = [value for law in laws for value in _of_measure(law, rate)]
@@ -70,7 +73,10 @@ def _is_never_negative(weight: sp.Expr, assumed: Assumptions) -> bool:
     if not (slope.is_nonnegative or slope.is_nonpositive):
         return False
     # A monotone weight is least at one end.
-    return assumed.compare(weight.subs(t, 0)) >= 0 and assumed.compare(sp.limit(later, wait, sp.oo)) >= 0
+    return (
+        assumed.compare(weight.subs(t, 0)) >= 0
+        and assumed.compare(sp.limit(later, wait, sp.oo)) >= 0
+    )
 
 
 def _of_measure(measure: Measure, rate: sp.Expr) -> list[sp.Expr]:
@@ -80,11 +86,15 @@ def _of_measure(measure: Measure, rate: sp.Expr) -> list[sp.Expr]:
     return _numerically([measure], [sp.S.One], rate)
 
 
-def _numerically(measures: Sequence[Measure], weights: Sequence[sp.Expr], rate: sp.Expr) -> list[sp.Expr]:
+def _numerically(
+    measures: Sequence[Measure], weights: Sequence[sp.Expr], rate: sp.Expr
+) -> list[sp.Expr]:
     symbols = [symbol for measure in measures for symbol in measure.free_symbols]
     require_numbers(sp.Tuple(rate, *weights, *symbols), "the overshoot of this law")
     r = float(as_double(rate))
-    mixtures = np.unique(np.column_stack([evaluated(weight, {t: _WAITS}) for weight in weights]), axis=0)
+    mixtures = np.unique(
+        np.column_stack([evaluated(weight, {t: _WAITS}) for weight in weights]), axis=0
+    )
     mixtures = mixtures[np.isfinite(mixtures).all(axis=1)]
     edges = _resolving_edges(measures, r)
     least, greatest = _by_level(measures, mixtures, r, edges)
@@ -93,7 +103,7 @@ def _numerically(measures: Sequence[Measure], weights: Sequence[sp.Expr], rate: 
         edges = np.append(edges, np.linspace(edges[max(place - 1, 0)], edges[place + 1], 101))
     least, greatest = _by_level(measures, mixtures, r, np.unique(edges))
 
-    decay = min(float(as_double(measure._decay)) for measure in measures)
+    decay = min(float(as_double(traits.decay_rate(measure))) for measure in measures)
     limits = [decay / (decay - r) if decay < np.inf else 1.0]
     if not all(isinstance(measure, Law) for measure in measures):
         limits.append(1.0)  # infinitely many small jumps come as near to creeping as one likes
@@ -103,9 +113,9 @@ def _numerically(measures: Sequence[Measure], weights: Sequence[sp.Expr], rate: 
 
 
 def _end(measure: Measure, r: float) -> float:
-    far = measure._scale * 2.0 ** np.arange(0, 60, 0.25)
+    far = traits.typical_size(measure) * 2.0 ** np.arange(0, 60, 0.25)
     with np.errstate(divide="ignore", invalid="ignore"):
-        logarithms = np.log(measure._tail_values(far))
+        logarithms = np.log(traits.tail_values(measure, far))
     matters = (logarithms + r * far > -_NEGLIGIBLE) & (logarithms > -_LARGEST_EXPONENT)
     end = far[min(np.flatnonzero(matters).max(initial=-1) + 1, len(far) - 1)]
     return float(min(end, _LARGEST_EXPONENT / r))
@@ -114,18 +124,25 @@ def _end(measure: Measure, r: float) -> float:
 def _resolving_edges(measures: Sequence[Measure], r: float) -> np.ndarray:
     """Return cells from zero up on each of which every tail is smooth and changes little."""
     end = max(_end(measure, r) for measure in measures)
-    start = 1e-12 * min(measure._scale for measure in measures)
+    start = 1e-12 * min(traits.typical_size(measure) for measure in measures)
     kinks = np.concatenate(
-        [np.append(each._atom_values[0], [as_double(kink) for kink in each._kinks]) for each in measures]
+        [
+            np.append(traits.atom_values(each)[0], [as_double(kink) for kink in traits.kinks(each)])
+            for each in measures
+        ]
     )
     kinks = kinks[kinks <= end]
     # The overshoot is least just short of an atom.
-    edges = np.concatenate([np.geomspace(start, end, 1000), np.linspace(0, end, 1000), kinks, kinks * (1 - 1e-12)])
+    edges = np.concatenate(
+        [np.geomspace(start, end, 1000), np.linspace(0, end, 1000), kinks, kinks * (1 - 1e-12)]
+    )
     edges = np.unique(edges)
     for _ in range(_REFINEMENTS):
         with np.errstate(divide="ignore", invalid="ignore"):
-            logarithms = np.log([measure._tail_values(edges[1:]) for measure in measures])
-            is_steep = (-np.diff(logarithms) > _STEEPEST) & (logarithms[:, :-1] + r * edges[1:-1] > -_NEGLIGIBLE / 3)
+            logarithms = np.log([traits.tail_values(measure, edges[1:]) for measure in measures])
+            is_steep = (-np.diff(logarithms) > _STEEPEST) & (
+                logarithms[:, :-1] + r * edges[1:-1] > -_NEGLIGIBLE / 3
+            )
         cells = 1 + np.flatnonzero(is_steep.any(axis=0) & (np.diff(edges[1:]) > 1e-10 * edges[2:]))
         if not cells.size:
             break
@@ -145,7 +162,7 @@ def _by_level(
     beyond = mixtures @ np.array([integrals for integrals, _ in pairs])
     errors = np.abs(mixtures) @ np.array([error for _, error in pairs])
     with np.errstate(all="ignore"):
-        tails = mixtures @ np.array([measure._tail_values(starts) for measure in measures])
+        tails = mixtures @ np.array([traits.tail_values(measure, starts) for measure in measures])
         values = 1 + r * beyond * np.exp(-r * starts) / tails
     values[~((tails > 0) & (errors[:, None] < beyond * _MARGIN / 10))] = np.nan
     return np.fmin.reduce(values), np.fmax.reduce(values)
@@ -154,10 +171,10 @@ def _by_level(
 def _integrals_beyond(measure: Measure, r: float, edges: np.ndarray) -> tuple[np.ndarray, float]:
     """Return the integral of e^(ry) tail(y) from the start of each cell on, and a bound on what the last edge cuts."""
     points, weights = rule(edges[:-1], edges[1:], 6)
-    parts = (measure._tail_values(points) * np.exp(r * points) * weights).sum(axis=1)
+    parts = (traits.tail_values(measure, points) * np.exp(r * points) * weights).sum(axis=1)
     beyond = np.cumsum(parts[::-1])[::-1]
-    last = float(measure._tail_values(edges[-1:])[0] * np.exp(r * edges[-1]))
-    slack = float(as_double(measure._decay)) - r
+    last = float(traits.tail_values(measure, edges[-1:])[0] * np.exp(r * edges[-1]))
+    slack = float(as_double(traits.decay_rate(measure))) - r
     rest = last * max(1 / max(slack, 1e-16 * r), edges[-1])
     if rest < 1e-12 * beyond[0]:
         return beyond, rest

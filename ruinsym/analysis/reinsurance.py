@@ -13,6 +13,7 @@ from ..evaluation.landmarks import special_sizes
 from ..foundation.arguments import choice, decimal, expression, nonnegative, shown
 from ..foundation.errors import AccuracyError, ModelError
 from ..foundation.variables import x as surplus
+from ..laws import traits
 from ..laws.law import DOWN, Law
 from ..models.model import Model, as_model
 from ..models.streams import RenewalClaims
@@ -87,7 +88,9 @@ class _Market:
 
     def __init__(self, model: Model, loading: sp.Expr, is_share: bool) -> None:
         if model.barrier is not None:
-            raise ModelError("model has a barrier, which makes ruin certain under any treaty; pass it without one")
+            raise ModelError(
+                "model has a barrier, which makes ruin certain under any treaty; pass it without one"
+            )
         model.with_quota_share(1, loading)  # refuses claims that cannot be priced
         self.model = model
         self.loading = loading
@@ -97,7 +100,7 @@ class _Market:
             (float(as_double(frequency(stream, weight))), law)
             for stream in model.jumps
             if isinstance(stream, Covered)
-            for weight, direction, law in stream.sizes._parts
+            for weight, direction, law in traits.signed_parts(stream.sizes)
             if direction == DOWN
         ]
         self.claims = [(rate, law) for rate, law in parts if rate != 0]
@@ -105,7 +108,9 @@ class _Market:
         #: The mean gain per unit time at a large surplus, if that does not depend on the surplus.
         self.profit = float(as_double(top.drift - model.outflow)) if top.is_constant else None
         if not self.claims or (self.profit is not None and self.profit <= 0):
-            raise ModelError("model must have claims and a net profit; no reinsurance helps otherwise")
+            raise ModelError(
+                "model must have claims and a net profit; no reinsurance helps otherwise"
+            )
         self.mean_loss = sum(rate * float(as_double(law.mean)) for rate, law in self.claims)
         self.claim_size = self.mean_loss / sum(rate for rate, _ in self.claims)
         self.unit = 1.0 if is_share else self.claim_size
@@ -118,7 +123,9 @@ class _Market:
         """Return the mean of what is ceded per unit time."""
         if self.is_share or retention == 0:
             return (1 - retention) * self.mean_loss
-        return self.mean_loss - sum(rate * _mean(self.limited(law, retention), retention) for rate, law in self.claims)
+        return self.mean_loss - sum(
+            rate * _mean(self.limited(law, retention), retention) for rate, law in self.claims
+        )
 
     def cost(self, retention: float) -> float:
         """Return the reinsurer's premium."""
@@ -139,15 +146,25 @@ class _Market:
             low = high
             high *= _STRIDE
             if high > 1e30 * self.unit:
-                raise AccuracyError("loading is so high that no retention within the range of a double pays for itself")
+                raise AccuracyError(
+                    "loading is so high that no retention within the range of a double pays for itself"
+                )
         # Each trial takes a quadrature, and the searches need no more than a lower end.
-        found = brentq(lambda retention: self.ceded(retention) - affordable, low, high, xtol=1e-300, rtol=_ROUGH)
+        found = brentq(
+            lambda retention: self.ceded(retention) - affordable,
+            low,
+            high,
+            xtol=1e-300,
+            rtol=_ROUGH,
+        )
         return float(found) * (1 - _ROUGH)
 
     def is_safe_without_claims(self, capital: float | None) -> bool:
         """Whether ceding everything rules out ruin from a capital, or else from every capital that is large enough."""
         model = self.model
-        has_payments = any(isinstance(stream, RenewalClaims) and stream.after is not None for stream in model.jumps)
+        has_payments = any(
+            isinstance(stream, RenewalClaims) and stream.after is not None for stream in model.jumps
+        )
         if has_payments or self.equation.arrivals.stable:
             return False
         if capital is None:
@@ -156,7 +173,9 @@ class _Market:
         # The surplus cannot pass a point without noise at which it drifts upward.
         floor = min(capital, 0.0) if model._has_absolute_ruin else float(as_double(model.level))
         points = {surplus: np.linspace(floor, capital, 101)}
-        rises = evaluated(model.income - model.dividend_rate, points) >= self.cost(0) * (1 - _ROUNDING)
+        rises = evaluated(model.income - model.dividend_rate, points) >= self.cost(0) * (
+            1 - _ROUNDING
+        )
         return bool((rises & (evaluated(model.volatility, points) == 0)).any())
 
     def reinsured(self, retention: float) -> Model:
@@ -175,10 +194,14 @@ def _mean(law: Law, limit: float) -> float:
 
 def _growth_rate(market: _Market) -> GrowthRate:
     lundberg = Lundberg(market.model)
-    kept = [stream.payments for stream in market.model.jumps if getattr(stream, "payments", None) is not None]
+    kept = [
+        stream.payments
+        for stream in market.model.jumps
+        if getattr(stream, "payments", None) is not None
+    ]
     if market.is_share:
         kept += [law for _, law in market.claims]
-    if lundberg.arrivals.stable or any(law._decay == 0 for law in kept):
+    if lundberg.arrivals.stable or any(traits.decay_rate(law) == 0 for law in kept):
         raise ModelError(
             "model has no adjustment coefficient under this treaty, since what it keeps is heavy-tailed; "
             "give x to minimise the ruin probability there, or limit the claims by an excess of loss"
@@ -229,14 +252,18 @@ def _best_limit(market: _Market) -> float:
         low = high
         high *= 2
     best = float(brentq(slope, low, high, xtol=1e-300, rtol=1e-8))
-    if lowest == 0 and _is_matched_by_ceding_all(market, growth, _under_limit(market, growth, best)[0]):
+    if lowest == 0 and _is_matched_by_ceding_all(
+        market, growth, _under_limit(market, growth, best)[0]
+    ):
         return 0.0
     return np.inf if _is_beyond_all_claims(market, best) else best
 
 
 def _is_matched_by_ceding_all(market: _Market, growth: GrowthRate, coefficient: float) -> bool:
     nothing = [0.0] * len(growth.losses)
-    return growth.coefficient(market.cost(0), lambda _: nothing, guess=coefficient) >= coefficient * (1 - _ROUNDING)
+    return growth.coefficient(
+        market.cost(0), lambda _: nothing, guess=coefficient
+    ) >= coefficient * (1 - _ROUNDING)
 
 
 def _under_limit(market: _Market, growth: GrowthRate, limit: float) -> tuple[float, np.ndarray]:
@@ -256,35 +283,46 @@ def _slope_in_limit(market: _Market, growth: GrowthRate, limit: float) -> float:
     if r == 0:
         return 1.0
     # Raising the limit saves premium and raises each moment, both in proportion to the tails at the limit.
-    tails = np.array([law._tail_values(np.array([limit]))[0] for law in growth.losses])
+    tails = np.array([traits.tail_values(law, np.array([limit]))[0] for law in growth.losses])
     if not tails.any():
-        decays = np.array([as_double(law._decay) for law in growth.losses])
+        decays = np.array([as_double(traits.decay_rate(law)) for law in growth.losses])
         tails = 1.0 * (decays == decays.min())
     steps = _NUDGE * min(market.claim_size, limit) * tails / np.abs(tails).max()
     saving = (1 + float(market.loading)) * growth.frequencies @ steps
     # Long before the exponent gets to its cap, the sign is settled.
     rises = r * np.exp(min(r * limit, 2 * np.log1p(float(market.loading)) + 10)) * steps
     cost = market.cost(limit)
-    return growth.balance(r, cost + saving, there - rises) - growth.balance(r, cost - saving, there + rises)
+    return growth.balance(r, cost + saving, there - rises) - growth.balance(
+        r, cost - saving, there + rises
+    )
 
 
 def _is_beyond_all_claims(market: _Market, limit: float) -> bool:
-    return all(law._decay is sp.oo and law._tail_values(np.array([limit]))[0] == 0 for _, law in market.claims)
+    return all(
+        traits.decay_rate(law) is sp.oo and traits.tail_values(law, np.array([limit]))[0] == 0
+        for _, law in market.claims
+    )
 
 
 def _safest(market: _Market, capital: float) -> float:
     """Return the retention with the least ruin probability at a capital."""
     if capital < as_double(market.model.level):
-        raise ModelError(f"x must be at least the ruin level, {shown(market.model.level)}; got {capital:g}")
+        raise ModelError(
+            f"x must be at least the ruin level, {shown(market.model.level)}; got {capital:g}"
+        )
     if market.is_safe_without_claims(capital):
         return 0.0
     lowest = market.break_even()
-    safety = cache(lambda retention: _safety(market, retention, capital) if retention > lowest else 0.0)
+    safety = cache(
+        lambda retention: _safety(market, retention, capital) if retention > lowest else 0.0
+    )
     grid = _first_grid(market, lowest, capital)
     best = _climbed(market, safety, grid, lowest)
     uninsured = safety(market.everything)
     if max(uninsured, safety(best or grid[0])) <= _TIE:
-        raise ModelError(f"ruin from x = {capital:g} is certain under every treaty; raise x or the premium")
+        raise ModelError(
+            f"ruin from x = {capital:g} is certain under every treaty; raise x or the premium"
+        )
     return market.everything if best and uninsured >= safety(best) - _TIE else best
 
 
@@ -318,15 +356,23 @@ def _first_grid(market: _Market, lowest: float, capital: float) -> list[float]:
     scale = max(market.unit, lowest)
     spread = lowest + scale * np.geomspace(1 / 4, 16, 7)
     farthest = max(kinks, default=0)
-    bridge = spread[-1] * _STRIDE ** np.arange(1, np.log(max(farthest / spread[-1], 1)) / np.log(_STRIDE))
+    bridge = spread[-1] * _STRIDE ** np.arange(
+        1, np.log(max(farthest / spread[-1], 1)) / np.log(_STRIDE)
+    )
     return sorted({*spread.tolist(), *bridge.tolist(), *kinks})
 
 
-def _climbed(market: _Market, safety: Callable[[float], float], grid: list[float], lowest: float) -> float:
+def _climbed(
+    market: _Market, safety: Callable[[float], float], grid: list[float], lowest: float
+) -> float:
     """Extend a grid for as long as the safety rises toward one of its ends, and return the best retention on it."""
     grid = list(grid)
     uninsured = safety(market.everything)
-    while not market.is_share and abs(safety(grid[-1]) - uninsured) > _TIE and safety(grid[-1]) >= safety(grid[-2]):
+    while (
+        not market.is_share
+        and abs(safety(grid[-1]) - uninsured) > _TIE
+        and safety(grid[-1]) >= safety(grid[-2])
+    ):
         grid.append(grid[-1] * _STRIDE)
     while safety(grid[0]) > _TIE and safety(grid[0]) >= max(map(safety, grid[1:])):
         is_flat = safety(grid[0]) - safety(grid[1]) <= _TIE * (1 + safety(grid[0]))

@@ -13,7 +13,9 @@ _FIRST_STEP = 1e-4
 _ACCURACY = 1e-7
 
 
-def maximiser(function: Callable[[float], float], grid: np.ndarray, accuracy: float = _ACCURACY) -> float:
+def maximiser(
+    function: Callable[[float], float], grid: np.ndarray, accuracy: float = _ACCURACY
+) -> float:
     """Return where a function is greatest between the ends of a grid, which take part too.
 
     The caller must see to it that the maximum is not beyond the ends, and that the grid shows each peak.
@@ -34,7 +36,9 @@ def maximiser(function: Callable[[float], float], grid: np.ndarray, accuracy: fl
     return best
 
 
-def _summit(function: Callable[[float], float], lower: float, peak: float, upper: float, accuracy: float) -> float:
+def _summit(
+    function: Callable[[float], float], lower: float, peak: float, upper: float, accuracy: float
+) -> float:
     from scipy.optimize import minimize_scalar
 
     width = upper - lower
@@ -46,4 +50,6 @@ def _summit(function: Callable[[float], float], lower: float, peak: float, upper
     def depth(share: float) -> float:
         return -max(function(float(lower + share * width)), -1e100)
 
-    return float(lower + minimize_scalar(depth, bounds=(0, 1), options={"xatol": accuracy}).x * width)
+    return float(
+        lower + minimize_scalar(depth, bounds=(0, 1), options={"xatol": accuracy}).x * width
+    )

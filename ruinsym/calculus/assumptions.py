@@ -60,9 +60,18 @@ class Assumptions:
         if a is sp.oo or b is -sp.oo or a is -sp.oo or b is sp.oo:
             return 1 if a is sp.oo or b is -sp.oo else -1
         gap = a - b
-        if gap.is_Mul and gap.free_symbols and None not in (signs := [self.known(factor) for factor in gap.args]):
+        if (
+            gap.is_Mul
+            and gap.free_symbols
+            and None not in (signs := [self.known(factor) for factor in gap.args])
+        ):
             return int(sp.Mul(*signs))
-        if gap.is_Pow and gap.exp.is_Integer and gap.free_symbols and (sign := self.known(gap.base)):
+        if (
+            gap.is_Pow
+            and gap.exp.is_Integer
+            and gap.free_symbols
+            and (sign := self.known(gap.base))
+        ):
             return sign ** abs(int(gap.exp))
         if not gap.free_symbols:
             return numeric_sign(gap)
@@ -76,7 +85,11 @@ class Assumptions:
         if factored.is_positive or margin in self._positive:
             return True
         related = [fact for fact in self._positive[-12:] if fact.free_symbols]
-        sums = [*related, *(a + b for a, b in combinations(related, 2)), sp.Add(*related)] if related else []
+        sums = (
+            [*related, *(a + b for a, b in combinations(related, 2)), sp.Add(*related)]
+            if related
+            else []
+        )
         return any((margin - total).is_nonnegative for total in sums) or any(
             sp.signsimp(factored / _factored(fact)).is_positive
             for fact in related
@@ -159,7 +172,11 @@ def every_case(work: Callable[[Assumptions], _Result]) -> list[tuple[sp.Basic, _
 
 @sp.cacheit
 def _factored(expr: sp.Expr) -> sp.Expr:
-    return sp.factor(expr) if not expr.has(sp.Function, sp.Integral) and sp.count_ops(expr) < 40 else expr
+    return (
+        sp.factor(expr)
+        if not expr.has(sp.Function, sp.Integral) and sp.count_ops(expr) < 40
+        else expr
+    )
 
 
 def example_point(
@@ -180,7 +197,9 @@ def example_point(
         value = generic_point({symbol}, 1000 * seed + attempt)[symbol] * sp.Integer(3) ** (
             attempt // len(order) % 5 - 2
         )
-        trial = point | {symbol: -value if not symbol.is_nonnegative and attempt % 7 == 6 else value}
+        trial = point | {
+            symbol: -value if not symbol.is_nonnegative and attempt % 7 == 6 else value
+        }
         if (count := failing(trial)) <= fewest:
             point, fewest = trial, count
     return None if fewest else point

@@ -22,7 +22,9 @@ def explicit_solution(rows: Sequence[Row], size: int) -> list[sp.Expr] | None:
     if len(rows) != size or not size:
         return None if size else []
     table = sp.Matrix([[*(row.get(j, 0) for j in range(size)), right] for row, right in rows])
-    opaque = table.atoms(sp.Function, sp.Integral, sp.I) | {p for p in table.atoms(sp.Pow) if not p.exp.is_Integer}
+    opaque = table.atoms(sp.Function, sp.Integral, sp.I) | {
+        p for p in table.atoms(sp.Pow) if not p.exp.is_Integer
+    }
     if table.has(sp.sin, sp.cos) and len(opaque) > _MOST_BESIDE_WAVES:
         return None
     hidden = {part: sp.Dummy() for part in sorted(opaque, key=sp.default_sort_key)}
@@ -32,13 +34,22 @@ def explicit_solution(rows: Sequence[Row], size: int) -> list[sp.Expr] | None:
     # Columns are cleared of fractions, not rows: a column's denominators come from one root, and are few.
     fractions = table.applyfunc(lambda entry: sp.factor(entry) if not entry.is_Atom else entry)
     scales = [_common_denominator(fractions[:, j]) for j in range(size + 1)]
-    _, entries = in_ring([fractions[i, j] * scales[j] for j in range(size + 1) for i in range(size)])
+    _, entries = in_ring(
+        [fractions[i, j] * scales[j] for j in range(size + 1) for i in range(size)]
+    )
     columns = [entries[j * size : (j + 1) * size] for j in range(size + 1)]
-    minors = [_determinant([*columns[:j], columns[size], *columns[j + 1 : size]][:size]) for j in range(size)]
+    minors = [
+        _determinant([*columns[:j], columns[size], *columns[j + 1 : size]][:size])
+        for j in range(size)
+    ]
     main = _determinant(columns[:size])
     if not main or max(map(len, [main, *minors])) > _MOST_TERMS:
         return None
-    functions = [hidden[part] for part in hidden if not hasattr(part, "definition") and table.has(hidden[part])]
+    functions = [
+        hidden[part]
+        for part in hidden
+        if not hasattr(part, "definition") and table.has(hidden[part])
+    ]
     bottom = _factored(main.as_expr(), functions) * scales[size]
     shown = {dummy: part for part, dummy in hidden.items()}
     return [
@@ -60,9 +71,12 @@ def _common_denominator(entries: Sequence[sp.Expr]) -> sp.Expr:
 def _determinant(columns: Sequence[Sequence[object]]) -> sp.polys.rings.PolyElement:
     if len(columns) == 1:
         return columns[0][0]
-    rests = ([[*column[:i], *column[i + 1 :]] for column in columns[1:]] for i in range(len(columns)))
+    rests = (
+        [[*column[:i], *column[i + 1 :]] for column in columns[1:]] for i in range(len(columns))
+    )
     return sum(
-        entry * _determinant(rest) * (-1) ** i for i, (entry, rest) in enumerate(zip(columns[0], rests, strict=True))
+        entry * _determinant(rest) * (-1) ** i
+        for i, (entry, rest) in enumerate(zip(columns[0], rests, strict=True))
     )
 
 
@@ -74,7 +88,10 @@ def _factored(polynomial: sp.Expr, functions: list[sp.Dummy]) -> sp.Expr:
         if factor.is_Add and (used := [f for f in functions if factor.has(f)]):
             terms = sp.Poly(factor, *used).terms()
             factor = sp.Add(
-                *(sp.Mul(*sp.Mul.make_args(sp.factor(c)), *map(sp.Pow, used, powers)) for powers, c in terms)
+                *(
+                    sp.Mul(*sp.Mul.make_args(sp.factor(c)), *map(sp.Pow, used, powers))
+                    for powers, c in terms
+                )
             )
         parts.append(factor**power)
     return sp.Mul(constant, *parts)

@@ -24,7 +24,9 @@ class ImplicitRoots(Definition):
         return sp.Eq(self.function.xreplace({s: self.names[index]}), 0, evaluate=False)
 
     def derivative(self, index: int, parameter: sp.Symbol) -> sp.Expr:
-        return (-self.function.diff(parameter) / self.function.diff(s)).xreplace({s: self.names[index]})
+        return (-self.function.diff(parameter) / self.function.diff(s)).xreplace(
+            {s: self.names[index]}
+        )
 
     def compute(self, arithmetic: Arithmetic) -> Sequence[Any]:
         if not isinstance(arithmetic, Balls):
@@ -63,7 +65,13 @@ class Crossing(ImplicitRoots):
     """
 
     def __init__(
-        self, label: str, function: sp.Expr, span: tuple[sp.Expr, sp.Expr], unit: sp.Expr, meaning: str, absent: str
+        self,
+        label: str,
+        function: sp.Expr,
+        span: tuple[sp.Expr, sp.Expr],
+        unit: sp.Expr,
+        meaning: str,
+        absent: str,
     ) -> None:
         self.labels, self.function, self.content = (label,), function, (function, *span, unit)
         self.meaning, self.absent = meaning, absent
@@ -84,7 +92,9 @@ class Crossing(ImplicitRoots):
         start, step = balls(lower).real, balls(unit).real.mid()
         room = arb("inf") if upper is sp.oo else balls(upper).real - start
         bracket = self._bracket(
-            lambda distance: self._gauge(balls, start + distance), step.min(room / 2).mid() / 16, room
+            lambda distance: self._gauge(balls, start + distance),
+            step.min(room / 2).mid() / 16,
+            room,
         )
         if bracket is None:
             return [acb("nan")]
@@ -159,7 +169,9 @@ def left_roots(
             found = settle(roots, (1 - gap) * np.exp(0.5j * gap), 1e-3 if gap else accuracy)
             roots = roots if found is None else found
     if found is None:
-        raise AccuracyError("the roots of the Lundberg equation could not be followed; use simulate")
+        raise AccuracyError(
+            "the roots of the Lundberg equation could not be followed; use simulate"
+        )
     return [complex(root) for root in roots]
 
 
@@ -169,10 +181,20 @@ class LeftRoots(ImplicitRoots):
     With `deflated`, one of the roots that `left_roots` follows ends at zero, and is left out.
     """
 
-    def __init__(self, label: str, function: sp.Expr, mixed: sp.Expr, denominator: sp.Expr, deflated: bool) -> None:
-        self.function, self.mixed, self.terms, self.deflated = function, mixed, coefficients(denominator), deflated
+    def __init__(
+        self, label: str, function: sp.Expr, mixed: sp.Expr, denominator: sp.Expr, deflated: bool
+    ) -> None:
+        self.function, self.mixed, self.terms, self.deflated = (
+            function,
+            mixed,
+            coefficients(denominator),
+            deflated,
+        )
         count = len(self.terms) - 1 - deflated
-        self.labels, self.content = [label % (count - i) for i in range(count)], (mixed, denominator, deflated)
+        self.labels, self.content = (
+            [label % (count - i) for i in range(count)],
+            (mixed, denominator, deflated),
+        )
         self._seeds: dict[Any, list[complex]] = {}
 
     def summary(self, indices: Sequence[int]) -> tuple[Sequence[Any], Sequence[sp.Basic]]:
@@ -198,11 +220,18 @@ class LeftRoots(ImplicitRoots):
         bottom, found = flint.acb_poly(terms), []
         for seed in self._seeds[key]:
             if is_real := abs(seed.imag) < 1e-6 * abs(seed):
-                found.append(acb(polished(lambda p: acb((bottom(p) - mixed(p)).real), acb(seed.real)).real))
+                found.append(
+                    acb(polished(lambda p: acb((bottom(p) - mixed(p)).real), acb(seed.real)).real)
+                )
             if not is_real and seed.imag > 0:
-                found += [root := polished(lambda p: bottom(p) - mixed(p), acb(seed)), root.conjugate()]
+                found += [
+                    root := polished(lambda p: bottom(p) - mixed(p), acb(seed)),
+                    root.conjugate(),
+                ]
         if len(found) != len(self.labels) or any(
             a.overlaps(b) for i, a in enumerate(found) for b in found[:i] if a.is_finite()
         ):
-            raise AccuracyError("two roots of the Lundberg equation meet; change a parameter slightly, or use simulate")
+            raise AccuracyError(
+                "two roots of the Lundberg equation meet; change a parameter slightly, or use simulate"
+            )
         return sorted(found, key=lambda root: (float(root.real), float(root.imag)))

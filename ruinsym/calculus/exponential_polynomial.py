@@ -33,7 +33,9 @@ class ExpPoly:
         collected: dict[tuple[sp.Expr, int], list[sp.Expr]] = {}
         for rate, power, coefficient in terms:
             collected.setdefault((rate, power), []).append(coefficient)
-        self._terms = {key: total for key, parts in collected.items() if (total := sp.Add(*parts)) != 0}
+        self._terms = {
+            key: total for key, parts in collected.items() if (total := sp.Add(*parts)) != 0
+        }
 
     @classmethod
     def constant(cls, value: sp.Expr) -> "ExpPoly":
@@ -53,9 +55,13 @@ class ExpPoly:
         if isinstance(expr, sp.exp) or (expr.is_Pow and not expr.base.has(variable)):
             exponent = expr.args[0] if isinstance(expr, sp.exp) else expr.exp * sp.log(expr.base)
             rate = sp.expand(exponent.diff(variable))
-            return None if rate.has(variable) else cls([(rate, 0, sp.exp(exponent.subs(variable, 0)))])
+            return (
+                None if rate.has(variable) else cls([(rate, 0, sp.exp(exponent.subs(variable, 0)))])
+            )
         if expr.is_Pow and expr.exp.is_Integer and expr.exp > 0:
-            limits.within(f"the power in {expr}", int(expr.exp), limits.LAW_ORDER, "use a lower one")
+            limits.within(
+                f"the power in {expr}", int(expr.exp), limits.LAW_ORDER, "use a lower one"
+            )
             factors = [expr.base] * int(expr.exp)
         elif expr.is_Add or expr.is_Mul:
             factors = list(expr.args)
@@ -98,11 +104,15 @@ class ExpPoly:
     def shifted(self, offset: sp.Expr) -> "ExpPoly":
         """Return x ↦ f(x + offset)."""
         return ExpPoly(
-            (r, j, a * comb(k, j) * offset ** (k - j) * sp.exp(r * offset)) for r, k, a in self for j in range(k + 1)
+            (r, j, a * comb(k, j) * offset ** (k - j) * sp.exp(r * offset))
+            for r, k, a in self
+            for j in range(k + 1)
         )
 
     def derivative(self) -> "ExpPoly":
-        return ExpPoly([*((r, k, a * r) for r, k, a in self), *((r, k - 1, a * k) for r, k, a in self if k)])
+        return ExpPoly(
+            [*((r, k, a * r) for r, k, a in self), *((r, k - 1, a * k) for r, k, a in self if k)]
+        )
 
     def antiderivative(self, assumed: Assumptions) -> "ExpPoly":
         terms: list[Term] = []
@@ -111,7 +121,10 @@ class ExpPoly:
                 terms.append((sp.S.Zero, k + 1, a / (k + 1)))
             else:
                 assume_nonzero(r, assumed)
-                terms += [(r, j, -a * (factorial(k) // factorial(j)) / (-r) ** (k - j + 1)) for j in range(k + 1)]
+                terms += [
+                    (r, j, -a * (factorial(k) // factorial(j)) / (-r) ** (k - j + 1))
+                    for j in range(k + 1)
+                ]
         return ExpPoly(terms)
 
     def integral(self, lower: sp.Expr, upper: sp.Expr, assumed: Assumptions) -> sp.Expr:
@@ -119,7 +132,9 @@ class ExpPoly:
         if upper is sp.oo:
             for rate in self.orders():
                 if assumed.compare(real_part(rate), usual=-1) >= 0:
-                    raise Divergent(f"the integrand does not decay: it has a term with exponential rate {shown(rate)}")
+                    raise Divergent(
+                        f"the integrand does not decay: it has a term with exponential rate {shown(rate)}"
+                    )
         primitive = self.antiderivative(assumed)
         return (0 if upper is sp.oo else primitive.at(upper)) - primitive.at(lower)
 
@@ -139,4 +154,8 @@ def exponent(rate: sp.Expr, distance: sp.Expr) -> sp.Expr:
 
 
 def _leads_with_minus(total: sp.Expr) -> bool:
-    return bool(min(total.args, key=lambda term: sp.count_ops(term.as_coeff_Mul()[1])).could_extract_minus_sign())
+    return bool(
+        min(
+            total.args, key=lambda term: sp.count_ops(term.as_coeff_Mul()[1])
+        ).could_extract_minus_sign()
+    )

@@ -41,11 +41,15 @@ class _Series:
 
     def __add__(self, other: "_Series") -> "_Series":
         start = min(self.start, other.start)
-        return _Series(start, tuple(self[k] + other[k] for k in range(start, min(self.end, other.end))))
+        return _Series(
+            start, tuple(self[k] + other[k] for k in range(start, min(self.end, other.end)))
+        )
 
     def __mul__(self, other: "_Series") -> "_Series":
         a, b = self.terms, other.terms
-        terms = (sp.Add(*(a[i] * b[k - i] for i in range(k + 1))) for k in range(min(len(a), len(b))))
+        terms = (
+            sp.Add(*(a[i] * b[k - i] for i in range(k + 1))) for k in range(min(len(a), len(b)))
+        )
         return _Series(self.start + other.start, tuple(terms))
 
     def __pow__(self, n: int) -> "_Series":
@@ -56,8 +60,14 @@ class _Series:
         a = self.terms[skip:]
         b = [a[0] ** n]
         for k in range(1, len(a)):
-            total = sp.Add(*((i * (n + 1) - k) * a[i] * b[k - i] for i in range(1, k + 1) if a[i] != 0))
-            b.append(total / (k * a[0]) if total.is_Number or k < 2 else sp.factor_terms(total / (k * a[0])))
+            total = sp.Add(
+                *((i * (n + 1) - k) * a[i] * b[k - i] for i in range(1, k + 1) if a[i] != 0)
+            )
+            b.append(
+                total / (k * a[0])
+                if total.is_Number or k < 2
+                else sp.factor_terms(total / (k * a[0]))
+            )
         return _Series((self.start + skip) * n, tuple(b))
 
 
@@ -77,7 +87,9 @@ def laurent(functions: list[sp.Expr], point: sp.Expr, last: int) -> list[dict[in
             continue
         missing = max(last + 1 - one.end for one in series)
         if missing <= 0:
-            return [{k: one[k] for k in range(one.start, last + 1) if one[k] != 0} for one in series]
+            return [
+                {k: one[k] for k in range(one.start, last + 1) if one[k] != 0} for one in series
+            ]
         length += missing
     raise AccuracyError(f"a denominator vanishes identically near s = {shown(point)}")
 

@@ -30,7 +30,10 @@ class LinearSystem(Definition):
     @cached_property
     def solved(self) -> sp.Tuple:
         """The equations, written in the members' names."""
-        sides = [(sp.Add(*(self.names[j] * a for j, a in row.items())), value) for row, value in self.exact_rows]
+        sides = [
+            (sp.Add(*(self.names[j] * a for j, a in row.items())), value)
+            for row, value in self.exact_rows
+        ]
         return sp.Tuple(*(sp.Eq(left, right, evaluate=False) for left, right in sides))
 
     def statement(self, index: int) -> sp.Tuple:
@@ -44,14 +47,20 @@ class LinearSystem(Definition):
         known = self.__dict__.setdefault("_derivatives", {})
         if parameter not in known:
             rows = [
-                (row, value.diff(parameter) - sp.Add(*(a.diff(parameter) * self.names[j] for j, a in row.items())))
+                (
+                    row,
+                    value.diff(parameter)
+                    - sp.Add(*(a.diff(parameter) * self.names[j] for j, a in row.items())),
+                )
                 for row, value in self.exact_rows
             ]
             known[parameter] = ExplicitSystem([f"d{label}" for label in self.labels], rows)
         return known[parameter].names[index]
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in super().__getstate__().items() if key != "_derivatives"}
+        return {
+            key: value for key, value in super().__getstate__().items() if key != "_derivatives"
+        }
 
 
 class ExplicitSystem(LinearSystem):
@@ -62,4 +71,6 @@ class ExplicitSystem(LinearSystem):
         self.content = tuple((tuple(row.items()), value) for row, value in rows)
 
     def rows(self, arithmetic: Arithmetic) -> Sequence[Row]:
-        return [({j: arithmetic(a) for j, a in row}, arithmetic(value)) for row, value in self.content]
+        return [
+            ({j: arithmetic(a) for j, a in row}, arithmetic(value)) for row, value in self.content
+        ]

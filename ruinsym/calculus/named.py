@@ -45,14 +45,21 @@ class Definition(ABC):
         for expr in sp.flatten(self.content):
             if isinstance(expr, sp.Basic) and not expr.is_Number:
                 found |= expr.free_symbols - {s}
-                found |= {i for i in expr.atoms(sp.Integral) if i.has(sp.core.function.AppliedUndef) and not i.has(s)}
+                found |= {
+                    i
+                    for i in expr.atoms(sp.Integral)
+                    if i.has(sp.core.function.AppliedUndef) and not i.has(s)
+                }
         return tuple(sorted(found, key=sp.default_sort_key))
 
     @cached_property
     def is_costly(self) -> bool:
         """Whether a value takes quadrature, and so is not to be computed in passing."""
         parts = (expr for expr in sp.flatten(self.content) if isinstance(expr, sp.Basic))
-        return any(e.has(sp.Integral) or any(name.definition.is_costly for name in e.atoms(Named)) for e in parts)
+        return any(
+            e.has(sp.Integral) or any(name.definition.is_costly for name in e.atoms(Named))
+            for e in parts
+        )
 
     @cached_property
     def fingerprint(self) -> str:
@@ -62,7 +69,9 @@ class Definition(ABC):
     @cached_property
     def names(self) -> tuple["Named", ...]:
         """The members as named objects."""
-        return tuple(Named(Handle(self, index), *self.parameters) for index in range(len(self.labels)))
+        return tuple(
+            Named(Handle(self, index), *self.parameters) for index in range(len(self.labels))
+        )
 
     @property
     def expressions(self) -> Sequence[sp.Expr]:
@@ -71,7 +80,11 @@ class Definition(ABC):
 
     def __getstate__(self) -> dict[str, Any]:
         # The names refer back to this object, and could not be hashed while it is being rebuilt.
-        return {key: value for key, value in self.__dict__.items() if key not in ("names", "expressions", "solved")}
+        return {
+            key: value
+            for key, value in self.__dict__.items()
+            if key not in ("names", "expressions", "solved")
+        }
 
     @abstractmethod
     def compute(self, arithmetic: Arithmetic) -> Sequence[Any]:
@@ -119,7 +132,12 @@ class Handle(sp.AtomicExpr):
         return self.definition.labels[self.index]
 
     def sort_key(self, order: Any = None) -> Any:
-        return self.class_key(), (1, (f"{self.label[0]}{len(self.label):03}{self.label}",)), sp.S.One.sort_key(), 1
+        return (
+            self.class_key(),
+            (1, (f"{self.label[0]}{len(self.label):03}{self.label}",)),
+            sp.S.One.sort_key(),
+            1,
+        )
 
     def _sympystr(self, printer: Any) -> str:
         return self.label
@@ -134,7 +152,9 @@ class Certified(sp.Function):
     def _eval_evalf(self, prec: int) -> sp.Expr | None:
         if self.free_symbols or self.has(sp.core.function.AppliedUndef):
             return None
-        return to_sympy(certified(self.xreplace({f: decimal(f) for f in self.atoms(sp.Float)}), prec), prec)
+        return to_sympy(
+            certified(self.xreplace({f: decimal(f) for f in self.atoms(sp.Float)}), prec), prec
+        )
 
     @classmethod
     def _should_evalf(cls, argument: sp.Expr) -> int:
@@ -182,7 +202,9 @@ class Named(Certified):
 
     @property
     def is_number(self) -> bool:
-        return all(argument.is_number for argument in self.args[1:]) and not self.definition.is_costly
+        return (
+            all(argument.is_number for argument in self.args[1:]) and not self.definition.is_costly
+        )
 
     @property
     def label(self) -> str:
@@ -200,7 +222,11 @@ class Named(Certified):
         return expr.xreplace(dict(zip(self.definition.parameters, self.args[1:], strict=True)))
 
     def evaluate_in(self, arithmetic: Arithmetic) -> Any:
-        if isinstance(arithmetic, Balls) and not self.free_symbols and not arithmetic.given.keys() & self.args:
+        if (
+            isinstance(arithmetic, Balls)
+            and not self.free_symbols
+            and not arithmetic.given.keys() & self.args
+        ):
             return _members(self.definition, self.args[1:], flint.ctx.prec)[self.args[0].index]
         return arithmetic.members(self.definition, self.args[1:])[self.args[0].index]
 
@@ -208,7 +234,9 @@ class Named(Certified):
         total = sp.S.Zero
         for parameter, argument in zip(self.definition.parameters, self.args[1:], strict=True):
             if parameter.is_Symbol and (inner := argument.diff(symbol)) != 0:
-                total += self.applied(self.definition.derivative(self.args[0].index, parameter)) * inner
+                total += (
+                    self.applied(self.definition.derivative(self.args[0].index, parameter)) * inner
+                )
         return total
 
     def _eval_is_finite(self) -> bool:
@@ -309,7 +337,10 @@ def definitions_in(expressions: Iterable[sp.Basic]) -> dict[Named, sp.Basic]:
 
 def unused_letters(candidates: Sequence[str], taken: Iterable[sp.Basic]) -> list[str]:
     """Return the candidates that no parameter of `taken` is named after."""
-    names = {symbol.name.lstrip("\\").split("_")[0].rstrip("0123456789") for symbol in parameters_of(*taken)}
+    names = {
+        symbol.name.lstrip("\\").split("_")[0].rstrip("0123456789")
+        for symbol in parameters_of(*taken)
+    }
     return [letter for letter in candidates if letter not in names]
 
 

@@ -47,8 +47,12 @@ def _powers(function: sp.Expr, degree: int) -> list[sp.Expr] | None:
     return [sp.factor(polynomial.nth(k)) for k in range(degree, -1, -1)]
 
 
-def _pole(coefficients: list[sp.Expr], lower: sp.Expr, upper: sp.Expr, assumed: Assumptions) -> _Pole | None:
-    factors = {f for c in coefficients for f, _ in sp.factor_list(sp.denom(sp.cancel(c)))[1] if f.has(x)}
+def _pole(
+    coefficients: list[sp.Expr], lower: sp.Expr, upper: sp.Expr, assumed: Assumptions
+) -> _Pole | None:
+    factors = {
+        f for c in coefficients for f, _ in sp.factor_list(sp.denom(sp.cancel(c)))[1] if f.has(x)
+    }
     if len(factors) != 1 or (factor := factors.pop()).diff(x).has(x):
         return None
     point = sp.factor(-factor.subs(x, 0) / factor.diff(x))
@@ -67,7 +71,11 @@ def real_roots(b: sp.Expr, c: sp.Expr, label: str, assumed: Assumptions) -> list
     if assumed.compare(b**2, 4 * c) < 0:
         return None
     return list(
-        Roots(sp.Poly(top, s).all_coeffs()[::-1], [label % 1, label % 2], sign=assumed.compare(sp.LC(top, s))).names
+        Roots(
+            sp.Poly(top, s).all_coeffs()[::-1],
+            [label % 1, label % 2],
+            sign=assumed.compare(sp.LC(top, s)),
+        ).names
     )
 
 
@@ -79,7 +87,9 @@ def second_order(
         return None
     if (pole := _pole([p, q], lower, upper, assumed)) is None:
         first, second = _powers(p.subs(x, s), 1), _powers(q.subs(x, s), 1)
-        return _weber(*first, *second, assumed=assumed) if first and second and first[0] != 0 else None
+        return (
+            _weber(*first, *second, assumed=assumed) if first and second and first[0] != 0 else None
+        )
     first, second = pole.powers(pole.side * p, 1), pole.powers(q, 2)
     if first is None or second is None:
         return None
@@ -89,7 +99,11 @@ def second_order(
     if a == c == d == 0:
         unit = pole.distance / (pole.distance.subs(x, lower) or 1)
         return Basis(
-            [unit ** powers[0], unit ** powers[1] * (sp.log(unit) if powers[0] == powers[1] else 1)], "Euler's"
+            [
+                unit ** powers[0],
+                unit ** powers[1] * (sp.log(unit) if powers[0] == powers[1] else 1),
+            ],
+            "Euler's",
         )
     rates = real_roots(a, c, label.replace("%d", "1%d"), assumed)
     if rates is None or rates[0] == rates[1]:
@@ -106,7 +120,10 @@ def second_order(
         return None
     low = sp.S.Zero if 0 in powers and pole.point not in (lower, upper) else powers[0]
     return Basis(
-        [Power(nu, z) * damping * kummer(*parameters(nu), z) for kummer, nu in ((KummerU, low), (KummerM, powers[1]))],
+        [
+            Power(nu, z) * damping * kummer(*parameters(nu), z)
+            for kummer, nu in ((KummerU, low), (KummerM, powers[1]))
+        ],
         "Kummer's",
     )
 
@@ -148,16 +165,25 @@ def primitive_of_first_order(
         and parts[0] != 0
         and assumed.compare(parts[0]) > 0
     ):
-        return Basis([sp.erfc(sp.sqrt(parts[0] / 2) * (x + shortest(parts[1] / parts[0])))], "an error function")
-    return Basis([integral_of(_exponential_of_integral(-p, lower, upper, assumed), anchor)], "a quadrature")
+        return Basis(
+            [sp.erfc(sp.sqrt(parts[0] / 2) * (x + shortest(parts[1] / parts[0])))],
+            "an error function",
+        )
+    return Basis(
+        [integral_of(_exponential_of_integral(-p, lower, upper, assumed), anchor)], "a quadrature"
+    )
 
 
-def _exponential_of_integral(rate: sp.Expr, lower: sp.Expr, upper: sp.Expr, assumed: Assumptions) -> sp.Expr:
+def _exponential_of_integral(
+    rate: sp.Expr, lower: sp.Expr, upper: sp.Expr, assumed: Assumptions
+) -> sp.Expr:
     """Return exp(∫ rate dx), as powers of linear factors where partial fractions allow."""
     inside = lower + 1 if upper is sp.oo else (lower + upper) / 2
     product, rest = sp.S.One, []
     for term in (
-        sp.Add.make_args(sp.apart(rate, x)) if rate.is_rational_function(x) else sp.Add.make_args(sp.expand_mul(rate))
+        sp.Add.make_args(sp.apart(rate, x))
+        if rate.is_rational_function(x)
+        else sp.Add.make_args(sp.expand_mul(rate))
     ):
         top, bottom = sp.fraction(sp.together(term))
         if (terms := ExpPoly.parse(term, x)) is not None:
@@ -191,17 +217,26 @@ def undetermined(terms: tuple[sp.Expr, ...], right: sp.Expr) -> sp.Expr | None:
         trial = polynomial = sp.Add(*(a * x**k for k, a in enumerate(unknowns)))
         residual = -sp.Add(*(a * x**k for r, k, a in forcing if r == rate))
         for term in terms:
-            residual, polynomial = residual + term * polynomial, polynomial.diff(x) + rate * polynomial
+            residual, polynomial = (
+                residual + term * polynomial,
+                polynomial.diff(x) + rate * polynomial,
+            )
         solutions = sp.linsolve(sp.Poly(residual, x).coeffs(), unknowns)
         if not solutions:
             return None
-        values = (sp.factor(value.xreplace(dict.fromkeys(unknowns, 0))) for value in solutions.args[0])
+        values = (
+            sp.factor(value.xreplace(dict.fromkeys(unknowns, 0))) for value in solutions.args[0]
+        )
         total += trial.xreplace(dict(zip(unknowns, values, strict=True))) * sp.exp(rate * x)
     return real_form(total)
 
 
-def by_variation(first: sp.Expr, second: sp.Expr, right: sp.Expr, lower: sp.Expr, upper: sp.Expr) -> sp.Expr:
+def by_variation(
+    first: sp.Expr, second: sp.Expr, right: sp.Expr, lower: sp.Expr, upper: sp.Expr
+) -> sp.Expr:
     """Return the solution of the monic second-order equation that has none of the growing `second` at `upper`."""
     weight = right / (first * second.diff(x) - first.diff(x) * second)
     grown = integral_of(first * weight, upper)
-    return -first * integral_of(second * weight, lower) + second * (-grown if upper is sp.oo else grown)
+    return -first * integral_of(second * weight, lower) + second * (
+        -grown if upper is sp.oo else grown
+    )

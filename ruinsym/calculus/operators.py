@@ -42,7 +42,9 @@ class Operator:
 
     __array_ufunc__ = None  # so that a NumPy scalar on the left defers to this class
 
-    def __init__(self, terms: Iterable[tuple[sp.Expr, Word]], factors: tuple["Operator", ...] = ()) -> None:
+    def __init__(
+        self, terms: Iterable[tuple[sp.Expr, Word]], factors: tuple["Operator", ...] = ()
+    ) -> None:
         collected: dict[Word, sp.Expr] = {}
         for coefficient, word in terms:
             for factor, reduced in _reduced(word):
@@ -52,7 +54,9 @@ class Operator:
         self._factors = factors
 
     def __add__(self, other: Any) -> "Operator":
-        return Operator((a, word) for part in (self, _operator(other)) for word, a in part._terms.items())
+        return Operator(
+            (a, word) for part in (self, _operator(other)) for word, a in part._terms.items()
+        )
 
     __radd__ = __add__
 
@@ -67,9 +71,15 @@ class Operator:
 
     def __mul__(self, other: Any) -> "Operator":
         right = _operator(other)
-        terms = [(a, (*left, ("f", b), *word)) for left, a in self._terms.items() for word, b in right._terms.items()]
+        terms = [
+            (a, (*left, ("f", b), *word))
+            for left, a in self._terms.items()
+            for word, b in right._terms.items()
+        ]
         factors = (self._factors or (self,)) + (right._factors or (right,))
-        differential = all(len(f._terms) > 1 and all(set(word) <= {_D} for word in f._terms) for f in factors)
+        differential = all(
+            len(f._terms) > 1 and all(set(word) <= {_D} for word in f._terms) for f in factors
+        )
         return Operator(terms, factors if differential else ())
 
     def __rmul__(self, other: Any) -> "Operator":
@@ -89,7 +99,9 @@ class Operator:
     def __eq__(self, other: object) -> bool:
         if isinstance(other, int | float | sp.Expr) and not isinstance(other, bool):
             other = _operator(other)
-        return isinstance(other, Operator) and all(sp.simplify(a) == 0 for a in (self - other)._terms.values())
+        return isinstance(other, Operator) and all(
+            sp.simplify(a) == 0 for a in (self - other)._terms.values()
+        )
 
     def __hash__(self) -> int:
         # Equality simplifies the coefficients, so equal operators need not be written alike.
@@ -121,7 +133,10 @@ class Operator:
         if terms is not None:
             total = ExpPoly((r, k, sp.factor(a)) for r, k, a in terms).at(x)
         # Where two rates meet, the formula shows it by dividing by zero.
-        return conditional(total, [condition for condition in assumed.conditions if not isinstance(condition, sp.Ne)])
+        return conditional(
+            total,
+            [condition for condition in assumed.conditions if not isinstance(condition, sp.Ne)],
+        )
 
     def expand(self) -> "Operator":
         """Return the same operator, shown as a sum and not as a product."""
@@ -143,7 +158,9 @@ class Operator:
 
         def product(parts: list[str]) -> str:
             runs = [(part, len(list(group))) for part, group in groupby(parts)]
-            return times.join(part if count == 1 else raised % (part, count) for part, count in runs)
+            return times.join(
+                part if count == 1 else raised % (part, count) for part, count in runs
+            )
 
         def factor(value: sp.Expr) -> str:
             return bracket % show(value) if value.is_Add else show(value)
@@ -152,8 +169,14 @@ class Operator:
             if kind == "f":
                 return factor(argument)
             if tex:
-                return rf"\mathcal{{{kind}}}" + ("" if argument is None else f"_{{{show(argument)}}}")
-            return kind if argument is None else f"{'DicksonHipp' if kind == 'T' else 'ExpConvolution'}({argument})"
+                return rf"\mathcal{{{kind}}}" + (
+                    "" if argument is None else f"_{{{show(argument)}}}"
+                )
+            return (
+                kind
+                if argument is None
+                else f"{'DicksonHipp' if kind == 'T' else 'ExpConvolution'}({argument})"
+            )
 
         if self._factors:
             return product([bracket % part._shown(tex) for part in self._factors])
@@ -190,7 +213,9 @@ def _reduced(word: Word) -> list[tuple[sp.Expr, Word]]:
     for i in range(len(word)):
         for length in (1, 2):
             if len(word) >= i + length and (rewritten := _rule(*word[i : i + length])) is not None:
-                parts = [(a, word[:i] + middle + word[i + length :]) for a, middle in rewritten if a != 0]
+                parts = [
+                    (a, word[:i] + middle + word[i + length :]) for a, middle in rewritten if a != 0
+                ]
                 return [(a * b, rest) for a, part in parts for b, rest in _reduced(part)]
     return [(sp.S.One, word)]
 
@@ -224,26 +249,35 @@ def _rule(first: Letter, second: Letter | None = None) -> list[tuple[Any, Word]]
 def _integrated(kind: str, rate: sp.Expr, function: sp.Expr, assumed: Assumptions) -> sp.Expr:
     """Apply T or E. Both integrate e^(r(x - v)) f(v): T over v > x with r = rate, E over 0 < v < x with r = -rate."""
     r = rate if kind == "T" else -rate
-    parts = [(a, b, ExpPoly.parse(f * sp.exp(-r * x), x)) for a, b, f in pieces(function, x, sp.S.Zero, sp.oo, assumed)]
+    parts = [
+        (a, b, ExpPoly.parse(f * sp.exp(-r * x), x))
+        for a, b, f in pieces(function, x, sp.S.Zero, sp.oo, assumed)
+    ]
     closed = [(a, b, terms) for a, b, terms in parts if terms is not None]
     if len(closed) < len(parts):
         v = sp.Dummy("v", real=True)
-        return sp.Integral(sp.exp(r * (x - v)) * function.subs(x, v), (v, x, sp.oo) if kind == "T" else (v, 0, x))
+        return sp.Integral(
+            sp.exp(r * (x - v)) * function.subs(x, v), (v, x, sp.oo) if kind == "T" else (v, 0, x)
+        )
     branches = []
     for i, (a, b, terms) in enumerate(closed):
         primitive = terms.antiderivative(assumed)
         if kind == "E":
-            constant = sp.Add(*(f.integral(p, q, assumed) for p, q, f in closed[:i])) - primitive.at(a)
+            constant = sp.Add(
+                *(f.integral(p, q, assumed) for p, q, f in closed[:i])
+            ) - primitive.at(a)
         else:
             try:
-                constant = sp.Add(*(f.integral(p, q, assumed) for p, q, f in closed[i:])) + primitive.at(a)
+                constant = sp.Add(
+                    *(f.integral(p, q, assumed) for p, q, f in closed[i:])
+                ) + primitive.at(a)
             except Divergent:
                 raise Divergent(
                     f"DicksonHipp({shown(rate)}) of {shown(function)} is infinite: it grows too fast"
                 ) from None
-        value = (primitive * sp.Integer(1 if kind == "E" else -1) + ExpPoly.constant(constant)) * ExpPoly(
-            [(r, 0, sp.S.One)]
-        )
+        value = (
+            primitive * sp.Integer(1 if kind == "E" else -1) + ExpPoly.constant(constant)
+        ) * ExpPoly([(r, 0, sp.S.One)])
         branches.append((value.at(x), True if b is sp.oo else x < b))
     return sp.Piecewise(*branches)
 

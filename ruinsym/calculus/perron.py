@@ -36,7 +36,8 @@ class PerronCrossing(Crossing):
         while len(rows) > 1 and rows[0][0] > 0:
             (pivot, *top), *rest = rows
             rows = [
-                [entry - first * above / pivot for entry, above in zip(row, top, strict=True)] for first, *row in rest
+                [entry - first * above / pivot for entry, above in zip(row, top, strict=True)]
+                for first, *row in rest
             ]
         if len(rows) > 1 and rows[0][0].contains(0):
             return arb("nan")

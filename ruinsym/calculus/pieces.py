@@ -45,15 +45,30 @@ def _truth(condition: sp.Basic, sign: Callable[[sp.Expr], int]) -> bool:
 
 
 def cuts(
-    expressions: Iterable[sp.Expr], variable: sp.Symbol, lower: sp.Expr, upper: sp.Expr, assumed: Assumptions
+    expressions: Iterable[sp.Expr],
+    variable: sp.Symbol,
+    lower: sp.Expr,
+    upper: sp.Expr,
+    assumed: Assumptions,
 ) -> list[sp.Expr]:
     """Return `lower`, the points in between at which an expression may change its formula, and `upper`."""
-    points = [zero for expr in expressions for switch in switches(expr, variable) for zero in zeros(switch, variable)]
-    inside = [p for p in dict.fromkeys(points) if assumed.compare(p, lower) > 0 and assumed.compare(upper, p) > 0]
+    points = [
+        zero
+        for expr in expressions
+        for switch in switches(expr, variable)
+        for zero in zeros(switch, variable)
+    ]
+    inside = [
+        p
+        for p in dict.fromkeys(points)
+        if assumed.compare(p, lower) > 0 and assumed.compare(upper, p) > 0
+    ]
     return [lower, *assumed.ordered(inside), upper]
 
 
-def sign_between(variable: sp.Symbol, lower: sp.Expr, upper: sp.Expr, assumed: Assumptions) -> Callable[[sp.Expr], int]:
+def sign_between(
+    variable: sp.Symbol, lower: sp.Expr, upper: sp.Expr, assumed: Assumptions
+) -> Callable[[sp.Expr], int]:
     """Return a function that gives the sign of a switch on an interval with none of its zeros."""
 
     def sign(switch: sp.Expr) -> int:
@@ -61,7 +76,9 @@ def sign_between(variable: sp.Symbol, lower: sp.Expr, upper: sp.Expr, assumed: A
             return assumed.compare(switch)
         slope = switch.diff(variable)
         if slope.has(variable):
-            return assumed.compare(switch.subs(variable, lower + 1 if upper is sp.oo else (lower + upper) / 2))
+            return assumed.compare(
+                switch.subs(variable, lower + 1 if upper is sp.oo else (lower + upper) / 2)
+            )
         zero = zeros(switch, variable)[0]
         above = assumed.known(zero, upper) in (0, 1) or assumed.compare(zero, lower) > 0
         return assumed.compare(slope) * (-1 if above else 1)
@@ -72,7 +89,9 @@ def sign_between(variable: sp.Symbol, lower: sp.Expr, upper: sp.Expr, assumed: A
 class _Sweep(Assumptions):
     """Assumptions for a variable just above `lower`, which narrow `upper` to where their answers stop holding."""
 
-    def __init__(self, variable: sp.Symbol, lower: sp.Expr, upper: sp.Expr, assumed: Assumptions) -> None:
+    def __init__(
+        self, variable: sp.Symbol, lower: sp.Expr, upper: sp.Expr, assumed: Assumptions
+    ) -> None:
         super().__init__(assumed.witness)
         self.variable, self.lower, self.upper, self.assumed = variable, lower, upper, assumed
         self.conditions, self.names = assumed.conditions, assumed.names
@@ -88,13 +107,20 @@ class _Sweep(Assumptions):
         if not gap.has(self.variable):
             return self.assumed.known(gap)
         for zero in zeros(gap, self.variable):
-            if self.assumed.compare(zero, self.lower) > 0 and self.assumed.compare(self.upper, zero) > 0:
+            if (
+                self.assumed.compare(zero, self.lower) > 0
+                and self.assumed.compare(self.upper, zero) > 0
+            ):
                 self.upper = zero
         return sign_between(self.variable, self.lower, self.upper, self.assumed)(gap)
 
 
 def regimes(
-    variable: sp.Symbol, lower: sp.Expr, upper: sp.Expr, assumed: Assumptions, work: Callable[[Assumptions], Any]
+    variable: sp.Symbol,
+    lower: sp.Expr,
+    upper: sp.Expr,
+    assumed: Assumptions,
+    work: Callable[[Assumptions], Any],
 ) -> list[tuple[sp.Expr, sp.Expr, Any]]:
     """Run `work`, whose comparisons may involve a variable, once for each interval on which they come out the same.
 
@@ -120,4 +146,6 @@ def pieces(
     [(0, 2, y), (2, oo, 2)]
     """
     points = cuts([expr], variable, lower, upper, assumed)
-    return [(a, b, resolved(expr, sign_between(variable, a, b, assumed))) for a, b in pairwise(points)]
+    return [
+        (a, b, resolved(expr, sign_between(variable, a, b, assumed))) for a, b in pairwise(points)
+    ]

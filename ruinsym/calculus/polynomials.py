@@ -26,7 +26,11 @@ def rational_polynomial(expr: sp.Expr) -> flint.fmpq_poly | None:
         return None if base is None else base ** int(expr.exp)
     if expr.is_Add or expr.is_Mul:
         parts = [rational_polynomial(part) for part in expr.args]
-        return None if any(part is None for part in parts) else reduce(add if expr.is_Add else mul, parts)
+        return (
+            None
+            if any(part is None for part in parts)
+            else reduce(add if expr.is_Add else mul, parts)
+        )
     return None
 
 
@@ -42,7 +46,9 @@ def coefficients(polynomial: sp.Expr) -> list[sp.Expr]:
     by_power: dict[int, dict[tuple[int, ...], Any]] = {}
     for (power, *rest), coefficient in element.items():
         by_power.setdefault(power, {})[(0, *rest)] = coefficient
-    return [ring(by_power.get(power, {})).as_expr() for power in range(max(by_power, default=-1) + 1)]
+    return [
+        ring(by_power.get(power, {})).as_expr() for power in range(max(by_power, default=-1) + 1)
+    ]
 
 
 def in_ring(expressions: Sequence[sp.Expr], first: sp.Symbol = s) -> tuple[Any, list[Any]]:
@@ -50,7 +56,9 @@ def in_ring(expressions: Sequence[sp.Expr], first: sp.Symbol = s) -> tuple[Any, 
     leaves: dict[sp.Expr, None] = {first: None}
 
     def is_composite(expr: sp.Expr) -> bool:
-        return bool(expr.is_Add or expr.is_Mul or (expr.is_Pow and expr.exp.is_Integer and expr.exp > 0))
+        return bool(
+            expr.is_Add or expr.is_Mul or (expr.is_Pow and expr.exp.is_Integer and expr.exp > 0)
+        )
 
     def collect(expr: sp.Expr) -> None:
         if is_composite(expr):
@@ -102,7 +110,11 @@ class Roots(Definition):
     """
 
     def __init__(
-        self, terms: Sequence[sp.Expr], labels: Sequence[str], multiple: sp.Expr | None = None, sign: int = 0
+        self,
+        terms: Sequence[sp.Expr],
+        labels: Sequence[str],
+        multiple: sp.Expr | None = None,
+        sign: int = 0,
     ) -> None:
         self.terms, self.labels, self.content = tuple(terms), tuple(labels), tuple(terms)
         self._multiple, self._sign = multiple, sign
@@ -118,7 +130,11 @@ class Roots(Definition):
 
     def compute(self, arithmetic: Arithmetic) -> Sequence[Any]:
         values = [arithmetic(c) for c in self.terms]
-        return [-values[0] / values[1]] if len(values) == 2 else arithmetic.roots(values, self.multiple)
+        return (
+            [-values[0] / values[1]]
+            if len(values) == 2
+            else arithmetic.roots(values, self.multiple)
+        )
 
     @cached_property
     def expressions(self) -> Sequence[sp.Expr]:
@@ -128,16 +144,28 @@ class Roots(Definition):
         shown = list(self.names)
         if all(c.is_Rational for c in self.terms):
             exact = [root for root, _ in flint.fmpq_poly([to_flint(c) for c in self.terms]).roots()]
-            balls = refined(lambda: self.compute(Balls()), lambda found: all(is_tight(r, 100) for r in found))
+            balls = refined(
+                lambda: self.compute(Balls()), lambda found: all(is_tight(r, 100) for r in found)
+            )
             for root in exact:
-                nearest = min(range(len(balls)), key=lambda i, root=root: abs(balls[i] - flint.acb(root)).mid())  # type: ignore[misc]
+                nearest = min(
+                    range(len(balls)),
+                    key=lambda i, root=root: abs(balls[i] - flint.acb(root)).mid(),
+                )  # type: ignore[misc]
                 shown[nearest] = to_rational(root)
         return shown
 
     def statement(self, index: int) -> sp.Basic:
         if len(self.terms) == 3 and (sign := self._leading_sign()):
-            content = sp.gcd_list(self.terms) if all(term.is_polynomial() for term in self.terms) else sp.S.One
-            c, b, a = (sp.expand(sign * term / (content if content.is_positive else 1)) for term in self.terms)
+            content = (
+                sp.gcd_list(self.terms)
+                if all(term.is_polynomial() for term in self.terms)
+                else sp.S.One
+            )
+            c, b, a = (
+                sp.expand(sign * term / (content if content.is_positive else 1))
+                for term in self.terms
+            )
             square = sp.factor_terms(b) ** 2 - sp.factor_terms(4 * a * c)
             root = sp.sqrt(min(square, sp.factor(square), key=sp.count_ops))
             return (-b + (root if index else -root)) / sp.factor_terms(2 * a)
@@ -149,13 +177,19 @@ class Roots(Definition):
         return 1 if leading.is_positive else -1 if leading.is_negative else self._sign
 
     def derivative(self, index: int, parameter: sp.Symbol) -> sp.Expr:
-        return (-self.polynomial.diff(parameter) / self.polynomial.diff(s)).xreplace({s: self.names[index]})
+        return (-self.polynomial.diff(parameter) / self.polynomial.diff(s)).xreplace(
+            {s: self.names[index]}
+        )
 
     def summary(self, indices: Sequence[int]) -> tuple[Sequence[Any], Sequence[sp.Basic]]:
         if not isinstance(self.statement(0), sp.Eq):
             return super().summary(sorted(indices, key=self.labels.__getitem__))
         shortest = min(self.polynomial, self.multiple, key=sp.count_ops)
-        nonzero = "nonzero " if shortest != self.polynomial and len(coefficients(shortest)) > len(self.terms) else ""
+        nonzero = (
+            "nonzero "
+            if shortest != self.polynomial and len(coefficients(shortest)) > len(self.terms)
+            else ""
+        )
         count, order = len(indices), sorted(indices)
         if count == len(self.labels):
             which = f"are the {nonzero}roots of"

@@ -11,7 +11,7 @@ from sympy.core.function import AppliedUndef
 from ..foundation.arguments import expression
 from ..foundation.errors import AccuracyError, ModelError, RuinError, Unsupported
 from ..foundation.printing import Notation, text
-from ..foundation.value import Value, substitute
+from ..foundation.value import Value, substitute, substituted
 from ..numerics.arithmetic import Arithmetic, NeedsMoreDigits
 from ..numerics.balls import Balls
 from .assumptions import Assumptions, is_met
@@ -34,7 +34,9 @@ class Conditional(Definition):
     #: Whether the formula only names the result.
     is_implicit = False
 
-    def __init__(self, formula: sp.Expr, conditions: Sequence[sp.Basic], needed: frozenset[sp.Symbol]) -> None:
+    def __init__(
+        self, formula: sp.Expr, conditions: Sequence[sp.Basic], needed: frozenset[sp.Symbol]
+    ) -> None:
         self.formula = formula
         self.conditions = tuple(conditions)
         self.needed = needed
@@ -64,7 +66,11 @@ class Conditional(Definition):
             gap = (condition.lhs - condition.rhs).xreplace(values)
             if not gap.free_symbols and not is_met(condition, values):
                 return condition
-            if gap.free_symbols and not gap.has(sp.nan, sp.zoo) and condition.func(gap, 0) is sp.false:
+            if (
+                gap.free_symbols
+                and not gap.has(sp.nan, sp.zoo)
+                and condition.func(gap, 0) is sp.false
+            ):
                 return condition
         return None
 
@@ -82,7 +88,11 @@ class _Rederived(Conditional):
     """A formula that is derived again for other values, and so has a value outside its conditions too."""
 
     def __init__(
-        self, formula: sp.Expr, conditions: Sequence[sp.Basic], derive: Callable[..., sp.Expr], inputs: Sequence[Input]
+        self,
+        formula: sp.Expr,
+        conditions: Sequence[sp.Basic],
+        derive: Callable[..., sp.Expr],
+        inputs: Sequence[Input],
     ) -> None:
         super().__init__(formula, conditions, _symbols_in(inputs))
         self.derive = derive
@@ -100,7 +110,7 @@ def _symbols_in(inputs: Sequence[Input]) -> frozenset[sp.Symbol]:
 
 def _substituted(given: Input, values: Values) -> Input:
     if isinstance(given, Value):
-        return given._substituted(values)
+        return substituted(given, values)
     return None if given is None else substitute(given, values)
 
 
@@ -116,7 +126,9 @@ def provided(derive: Callable[..., sp.Expr], *inputs: Input) -> sp.Expr:
     """
     assumed = Assumptions()
     formula = derive(assumed, *inputs)
-    if formula.has(AppliedUndef) or any(condition.has(AppliedUndef) for condition in assumed.conditions):
+    if formula.has(AppliedUndef) or any(
+        condition.has(AppliedUndef) for condition in assumed.conditions
+    ):
         # A function can be put in behind the back of a derivation, but not behind that of a Piecewise.
         return sp.Piecewise((formula, sp.And(*assumed.conditions)))
     # Which root a name stands for may change where a symbol is zero, though no condition says so.
@@ -148,7 +160,8 @@ class Provided(Notation):
     def _conditions(self) -> list[sp.Basic]:
         """The conditions that are still open."""
         sides = [
-            (c.func, c.lhs.xreplace(self._values), c.rhs.xreplace(self._values)) for c in self.definition.conditions
+            (c.func, c.lhs.xreplace(self._values), c.rhs.xreplace(self._values))
+            for c in self.definition.conditions
         ]
         return [relation(a, b, evaluate=False) for relation, a, b in sides if (a - b).free_symbols]
 
@@ -159,7 +172,9 @@ class Provided(Notation):
             return None
         given = dict(zip(definition.parameters, arguments, strict=True))
         values = {symbol: value for symbol, value in given.items() if symbol in definition.needed}
-        variables = {symbol: value for symbol, value in given.items() if symbol not in definition.needed}
+        variables = {
+            symbol: value for symbol, value in given.items() if symbol not in definition.needed
+        }
         if not any(value.free_symbols for value in values.values()):
             return definition.at(values).xreplace(variables)
         if self.args[0] is sp.nan or definition.broken_by(values) is None:
@@ -184,7 +199,9 @@ class Provided(Notation):
         if self in rule:
             return rule[self], True
         try:
-            settled = self._settled([sp.sympify(argument.xreplace(rule), strict=True) for argument in self.args[2:]])
+            settled = self._settled(
+                [sp.sympify(argument.xreplace(rule), strict=True) for argument in self.args[2:]]
+            )
         except ModelError:
             return sp.nan, True
         return super()._xreplace(rule) if settled is None else (settled, True)
@@ -230,8 +247,17 @@ class Provided(Notation):
 
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
         if self.definition.is_implicit:
-            slopes = [(p, argument.diff(symbol)) for p, argument in self._values.items() if argument.has(symbol)]
-            return sp.Add(*(self.definition.derivative(0, p).xreplace(self._values) * inner for p, inner in slopes))
+            slopes = [
+                (p, argument.diff(symbol))
+                for p, argument in self._values.items()
+                if argument.has(symbol)
+            ]
+            return sp.Add(
+                *(
+                    self.definition.derivative(0, p).xreplace(self._values) * inner
+                    for p, inner in slopes
+                )
+            )
         slope = self.args[0].diff(symbol)
         return conditional(slope, self._conditions)
 
@@ -241,7 +267,9 @@ class Provided(Notation):
         if not self.definition.is_implicit and self.args[0] is not sp.nan:
             with suppress(ModelError):
                 return arithmetic(sp.Piecewise((self.args[0], sp.And(*self._conditions))))
-        raise AccuracyError(f"{self} has to be derived again for these values; put them in with subs")
+        raise AccuracyError(
+            f"{self} has to be derived again for these values; put them in with subs"
+        )
 
     def _latex(self, printer: Any, exp: str | None = None) -> str:
         if not self._conditions:
@@ -253,7 +281,9 @@ class Provided(Notation):
         return rf"\left[{formula}\right]_{{{conditions}}}" + (f"^{{{exp}}}" if exp else "")
 
     def _pretty(self, printer: Any) -> Any:
-        return printer._print(self.args[0] if self.definition.is_implicit else self._guarded(self.args[0]))
+        return printer._print(
+            self.args[0] if self.definition.is_implicit else self._guarded(self.args[0])
+        )
 
     def _code(self, printer: Any) -> str:
         return f"({printer._print(self._guarded(self.args[0]))})"

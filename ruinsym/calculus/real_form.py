@@ -52,7 +52,9 @@ def holds_unit(expr: sp.Basic) -> bool:
 
 def _abbreviates_unit(name: Named) -> bool:
     parts = [part for part in sp.flatten(name.definition.content) if isinstance(part, sp.Basic)]
-    return name.definition.is_explicit and any(map(holds_unit, parts)) and holds_unit(name.statement)
+    return (
+        name.definition.is_explicit and any(map(holds_unit, parts)) and holds_unit(name.statement)
+    )
 
 
 def real_form(expr: sp.Expr) -> sp.Expr:
@@ -106,14 +108,18 @@ def rectangular(value: sp.Expr, assumed: Assumptions) -> sp.Expr:
         return value
     if size_of(value) > _MOST_AT_ONCE and (value.is_Add or value.is_Mul or value.is_Pow):
         value = value.func(*(rectangular(part, assumed) for part in value.args))
-    top, bottom = sp.fraction(sp.together(value)) if size_of(value) <= _MOST_AT_ONCE else (value, sp.S.One)
+    top, bottom = (
+        sp.fraction(sp.together(value)) if size_of(value) <= _MOST_AT_ONCE else (value, sp.S.One)
+    )
     try:
         numerator, norm = _split(top), sp.S.One
         for factor in sp.Mul.make_args(bottom):
             if isinstance(factor, sp.exp):
                 numerator = numerator.times(_split(1 / factor))
                 continue
-            base, power = factor.as_base_exp() if factor.is_Pow and factor.exp.is_Integer else (factor, 1)
+            base, power = (
+                factor.as_base_exp() if factor.is_Pow and factor.exp.is_Integer else (factor, 1)
+            )
             real, imaginary = map(_expanded, _split(base))
             if imaginary == 0:
                 norm *= factor

@@ -66,7 +66,11 @@ class GammaQ(Special):
 
     @classmethod
     def _value(cls, a: Any, z: Any) -> Any:
-        return 1 - z.gamma_lower(a, regularized=1) if z.real < a.real else z.gamma_upper(a, regularized=1)
+        return (
+            1 - z.gamma_lower(a, regularized=1)
+            if z.real < a.real
+            else z.gamma_upper(a, regularized=1)
+        )
 
     def _slope(self) -> sp.Expr:
         return -GammaDensity(*self.args)
@@ -86,7 +90,11 @@ class GammaP(Special):
 
     @classmethod
     def _value(cls, a: Any, z: Any) -> Any:
-        return 1 - z.gamma_upper(a, regularized=1) if z.real > a.real else z.gamma_lower(a, regularized=1)
+        return (
+            1 - z.gamma_upper(a, regularized=1)
+            if z.real > a.real
+            else z.gamma_lower(a, regularized=1)
+        )
 
     def _slope(self) -> sp.Expr:
         return GammaDensity(*self.args)
@@ -227,7 +235,9 @@ class ParabolicD(Special):
         return nu * ParabolicD(nu - 1, z) - z * self / 2
 
 
-_BY_NAME = {kind.__name__: kind for kind in (GammaQ, GammaP, GammaDensity, KummerM, KummerU, ParabolicD)}
+_BY_NAME = {
+    kind.__name__: kind for kind in (GammaQ, GammaP, GammaDensity, KummerM, KummerU, ParabolicD)
+}
 
 
 class Partial(Typeset, Certified):
@@ -242,8 +252,15 @@ class Partial(Typeset, Certified):
 
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
         name, orders, *arguments = self.args
-        raised = (sp.Tuple(*(n + int(i == k) for k, n in enumerate(orders))) for i in range(len(orders)))
-        return sp.Add(*(Partial(name, n, *arguments) * a.diff(symbol) for n, a in zip(raised, arguments, strict=True)))
+        raised = (
+            sp.Tuple(*(n + int(i == k) for k, n in enumerate(orders))) for i in range(len(orders))
+        )
+        return sp.Add(
+            *(
+                Partial(name, n, *arguments) * a.diff(symbol)
+                for n, a in zip(raised, arguments, strict=True)
+            )
+        )
 
     def evaluate_in(self, arithmetic: Any) -> Any:
         """Take central differences with a step that shrinks as the precision rises."""
@@ -257,10 +274,14 @@ class Partial(Typeset, Certified):
             if not pending:
                 return _BY_NAME[self.args[0].name].ball(*point)
             i, rest = pending[0], pending[1:]
-            above, below = ([*point[:i], point[i] + move, *point[i + 1 :]] for move in (step, -step))
+            above, below = (
+                [*point[:i], point[i] + move, *point[i + 1 :]] for move in (step, -step)
+            )
             return (slope(above, rest) - slope(below, rest)) / (2 * step)
 
-        return slope(arguments, [i for i, n in enumerate(orders) for _ in range(n)]) * arb(1, step**1.5)
+        return slope(arguments, [i for i, n in enumerate(orders) for _ in range(n)]) * arb(
+            1, step**1.5
+        )
 
     def _as_latex(self, printer: LatexPrinter) -> str:
         """Write the derivative as a function of one letter for each argument, applied to the arguments."""

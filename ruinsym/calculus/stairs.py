@@ -20,7 +20,9 @@ def has_stairs(function: sp.Expr) -> bool:
 
 def in_floors(function: sp.Expr) -> sp.Expr:
     """Return a function with its remainders written by floors."""
-    return function.replace(sp.Mod, lambda a, b: a - b * sp.floor(a / b)).rewrite([sp.frac], sp.floor)
+    return function.replace(sp.Mod, lambda a, b: a - b * sp.floor(a / b)).rewrite(
+        [sp.frac], sp.floor
+    )
 
 
 def linear_stairs(function: sp.Expr) -> list[sp.Expr]:
@@ -40,7 +42,9 @@ def with_steps_listed(function: sp.Expr, lower: sp.Expr, upper: sp.Expr) -> sp.E
         if last - first <= _MOST_STEPS:
             shift = int(isinstance(stair, sp.ceiling))
             steps = [(n + shift, argument < n + 1) for n in range(first, last)]
-            function = function.xreplace({stair: sp.Piecewise(*steps, (last + shift, True), evaluate=False)})
+            function = function.xreplace(
+                {stair: sp.Piecewise(*steps, (last + shift, True), evaluate=False)}
+            )
     return function
 
 
@@ -56,7 +60,9 @@ def stair_integral(function: sp.Expr, density: ExpPoly, assumed: Assumptions) ->
     if len(widths) != 1 or (width := widths.pop()).has(y) or not width.is_positive:
         return None
     n = sp.Dummy("n", real=True)
-    on_step = ExpPoly.parse(function.xreplace({part: n + int(isinstance(part, sp.ceiling)) for part in stairs}), y)
+    on_step = ExpPoly.parse(
+        function.xreplace({part: n + int(isinstance(part, sp.ceiling)) for part in stairs}), y
+    )
     if on_step is None or any(rate.has(n) for rate in on_step.orders()):
         return None
     terms = ExpPoly.parse((on_step * density).integral(n * width, (n + 1) * width, assumed), n)
@@ -65,7 +71,9 @@ def stair_integral(function: sp.Expr, density: ExpPoly, assumed: Assumptions) ->
     ratio, total = sp.Dummy(), sp.S.Zero
     for rate, power, amplitude in terms:
         if assumed.compare(real_part(rate), usual=-1) >= 0:
-            raise Divergent(f"the integrand does not decay: each step is exp({shown(rate)}) times the one before")
+            raise Divergent(
+                f"the integrand does not decay: each step is exp({shown(rate)}) times the one before"
+            )
         series = 1 / (1 - ratio)
         for _ in range(power):
             series = ratio * series.diff(ratio)

@@ -18,7 +18,9 @@ def tidy(expr: sp.Expr) -> sp.Expr:
         return expr
     # The imaginary unit is hidden too: factoring over the Gaussian numbers can take minutes.
     parts = expr.atoms(sp.Function, sp.Integral, sp.I)
-    parts |= {p for p in expr.atoms(sp.Pow) if not p.exp.is_Integer or (p.base.is_Add and abs(p.exp) > 4)}
+    parts |= {
+        p for p in expr.atoms(sp.Pow) if not p.exp.is_Integer or (p.base.is_Add and abs(p.exp) > 4)
+    }
     hidden = {part: sp.Dummy() for part in sorted(parts, key=sp.default_sort_key)}
     if len((bare := expr.xreplace(hidden)).free_symbols) > 10:
         return expr
@@ -31,7 +33,13 @@ def shortest(expr: sp.Expr) -> sp.Expr:
     """Return a small rational expression factored, expanded or about a small integer, whichever is shortest."""
     if expr.is_Atom or size_of(expr) > 40:
         return expr
-    return min(sp.factor(expr), *(sp.factor(expr - n) + n for n in (1, 2, -1)), sp.expand(expr), expr, key=size_of)
+    return min(
+        sp.factor(expr),
+        *(sp.factor(expr - n) + n for n in (1, 2, -1)),
+        sp.expand(expr),
+        expr,
+        key=size_of,
+    )
 
 
 def merged_exponentials(expr: sp.Expr) -> sp.Expr:
@@ -40,9 +48,13 @@ def merged_exponentials(expr: sp.Expr) -> sp.Expr:
     def merge(product: sp.Mul) -> sp.Expr:
         powers = [factor.args[0] for factor in product.args if isinstance(factor, sp.exp)]
         rest = [factor for factor in product.args if not isinstance(factor, sp.exp)]
-        return sp.Mul(*rest, sp.exp(min(sp.Add(*powers), sp.factor_terms(sp.Add(*powers)), key=size_of)))
+        return sp.Mul(
+            *rest, sp.exp(min(sp.Add(*powers), sp.factor_terms(sp.Add(*powers)), key=size_of))
+        )
 
-    return expr.replace(lambda part: part.is_Mul and sum(isinstance(f, sp.exp) for f in part.args) > 1, merge)
+    return expr.replace(
+        lambda part: part.is_Mul and sum(isinstance(f, sp.exp) for f in part.args) > 1, merge
+    )
 
 
 def _signed_factors(product: sp.Expr) -> list[sp.Expr]:
@@ -63,7 +75,9 @@ def factored_sum(amplitudes: Mapping[sp.Expr, sp.Expr]) -> sp.Expr:
     >>> factored_sum({sp.exp(x): a / (a - b), sp.exp(-x): b / (b - a)})
     (a*exp(x) - b*exp(-x))/(a - b)
     """
-    return merged_exponentials(_gathered({shape: _signed_factors(a) for shape, a in amplitudes.items() if a != 0}))
+    return merged_exponentials(
+        _gathered({shape: _signed_factors(a) for shape, a in amplitudes.items() if a != 0})
+    )
 
 
 def _is_denominator(factor: sp.Expr) -> bool:
@@ -75,12 +89,19 @@ def _gathered(terms: dict[sp.Expr, list[sp.Expr]]) -> sp.Expr:
     shared = {factor for factor in shared if not factor.is_Number}
     # A shared denominator is drawn out only if that leaves no fraction standing on another.
     stacked = any(
-        _is_denominator(f) and f.base.is_Add for factors in terms.values() for f in factors if f not in shared
+        _is_denominator(f) and f.base.is_Add
+        for factors in terms.values()
+        for f in factors
+        if f not in shared
     )
     shared = {factor for factor in shared if not (stacked and _is_denominator(factor))}
-    if (size_of(sp.Mul(*shared)) >= 2 and not (stacked and sp.S.One in terms)) or any(map(_is_denominator, shared)):
+    if (size_of(sp.Mul(*shared)) >= 2 and not (stacked and sp.S.One in terms)) or any(
+        map(_is_denominator, shared)
+    ):
         rest = {shape: [f for f in factors if f not in shared] for shape, factors in terms.items()}
         return sp.Mul(*shared, _gathered(rest))
     if sp.S.One in terms and len(terms) > 2:
-        return sp.Mul(*terms[sp.S.One]) + _gathered({shape: f for shape, f in terms.items() if shape != 1})
+        return sp.Mul(*terms[sp.S.One]) + _gathered(
+            {shape: f for shape, f in terms.items() if shape != 1}
+        )
     return sp.Add(*(sp.Mul(*factors, shape) for shape, factors in terms.items()))

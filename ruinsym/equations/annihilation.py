@@ -47,11 +47,15 @@ def ode_of(system: FirstOrder, layer: Layer) -> ScalarOde | None:
     if layer.is_constant:
         terms, right = coefficients(characteristic.polynomial), sp.S.Zero
         for cost in set(costs) - {0}:
-            column = characteristic.adjugate_column(*(i for i, own in enumerate(costs) if own == cost))
+            column = characteristic.adjugate_column(
+                *(i for i, own in enumerate(costs) if own == cost)
+            )
             right -= applied(sp.cancel(annihilator * dot(arrivals.initial, column)), cost)
     elif arrivals.size == 1:
         # The annihilator does not commute with the coefficients, so it acts on them by the product rule.
-        terms = coefficients(Characteristic(arrivals, sp.S.Zero, sp.S.Zero, equation.discount).polynomial)
+        terms = coefficients(
+            Characteristic(arrivals, sp.S.Zero, sp.S.Zero, equation.discount).polynomial
+        )
         powers = coefficients(annihilator)
         terms += [sp.S.Zero] * (len(powers) + 1 + layer.is_noisy - len(terms))
         for order, factor in ((1, layer.drift), (2, layer.variance / 2))[: 1 + layer.is_noisy]:
@@ -60,7 +64,11 @@ def ode_of(system: FirstOrder, layer: Layer) -> ScalarOde | None:
                     terms[order + n - j] += power * sp.binomial(n, j) * factor.diff(x, j)
         right = -applied(annihilator, costs[0])
     else:
-        return Elimination(system, layer).ode if len(system.components(layer)) <= MOST_ELIMINATED else None
+        return (
+            Elimination(system, layer).ode
+            if len(system.components(layer)) <= MOST_ELIMINATED
+            else None
+        )
     return ScalarOde(tuple(_short(term) for term in terms), _short(right))
 
 
@@ -79,18 +87,26 @@ def _factored(expr: sp.Expr) -> sp.Expr:
         if any(abs(number.p) > _STEEP for number in sp.expand(power.exp).atoms(sp.Rational))
     ]
     hidden = {power: sp.Dummy() for power in steep}
-    return sp.factor(expr.xreplace(hidden)).xreplace({dummy: power for power, dummy in hidden.items()})
+    return sp.factor(expr.xreplace(hidden)).xreplace(
+        {dummy: power for power, dummy in hidden.items()}
+    )
 
 
 def system_of(system: FirstOrder, layer: Layer) -> list[sp.Eq]:
     """Return the annihilated equation as a system in the phases and the jump averages."""
     functions, costs = unknowns(system.equation), layer.closed or system.equation.whole_cost(layer)
     values = {component: name(x) for component, name in average_names(system).items()}
-    values |= {(name, i): f(x).diff(x, order) for order, name in enumerate("HP") for i, f in enumerate(functions)}
+    values |= {
+        (name, i): f(x).diff(x, order)
+        for order, name in enumerate("HP")
+        for i, f in enumerate(functions)
+    }
     found = []
     for name, (mass, row, phase) in system.rows(layer).items():
         if not (layer.is_noisy and name[0] == "H"):
-            right = sp.Add(*(a * values[j] for j, a in row.items())) - (0 if phase is None else costs[phase])
+            right = sp.Add(*(a * values[j] for j, a in row.items())) - (
+                0 if phase is None else costs[phase]
+            )
             found.append(equal(mass * values[name].diff(x), right))
     return found
 
@@ -110,7 +126,12 @@ class Elimination:
         names, rows = system.components(layer), system.rows(layer)
         costs = layer.closed or system.equation.whole_cost(layer)
         matrix = sp.Matrix([[rows[i][1].get(j, 0) / rows[i][0] for j in names] for i in names])
-        force = sp.Matrix([0 if phase is None else -costs[phase] / mass for mass, _, phase in map(rows.get, names)])  # type: ignore[misc]
+        force = sp.Matrix(
+            [
+                0 if phase is None else -costs[phase] / mass
+                for mass, _, phase in map(rows.get, names)
+            ]
+        )  # type: ignore[misc]
         initial = system.equation.arrivals.initial
         views = [sp.Matrix([[initial[i] if name == "H" else 0 for name, i in names]])]
         extras = [sp.S.Zero]
@@ -125,7 +146,10 @@ class Elimination:
             return
         inverse = (square.adjugate(method="laplace") / determinant).applyfunc(sp.factor)
         known = sp.Matrix(extras[:-1])
-        self.recovery = {name: [*inverse[i, :], _factored(-(inverse[i, :] * known)[0])] for i, name in enumerate(names)}
+        self.recovery = {
+            name: [*inverse[i, :], _factored(-(inverse[i, :] * known)[0])]
+            for i, name in enumerate(names)
+        }
         last = (views[-1] * inverse).applyfunc(sp.factor)
         scale = sp.factor(sp.lcm_list([sp.denom(entry) for entry in last]))
         right = _factored(scale * (extras[-1] - (last * known)[0]))

@@ -22,7 +22,9 @@ class Kind(Enum):
     VALUE = "the surplus can reach the ruin level without a jump, and is then ruined at once"
     SLOPE = "at the barrier each further unit of surplus is paid out"
     CONTINUITY = "the surplus passes this level without a jump, so the function is continuous"
-    SMOOTHNESS = "the surplus comes back to this level from both sides, so the slope is continuous too"
+    SMOOTHNESS = (
+        "the surplus comes back to this level from both sides, so the slope is continuous too"
+    )
     IMPULSE = "the cost has a point mass here"
     REGULARITY = "the surplus never reaches this point from this side, so the bounded solution is the one meant"
 
@@ -49,7 +51,11 @@ class Condition:
 
 
 def conditions_of(
-    layers: list[Layer], creeping: sp.Expr, excess: Vector, impulses: dict[sp.Expr, Vector], assumed: Assumptions
+    layers: list[Layer],
+    creeping: sp.Expr,
+    excess: Vector,
+    impulses: dict[sp.Expr, Vector],
+    assumed: Assumptions,
 ) -> list[Condition]:
     """Return the conditions from the ruin level upward."""
     found = []
@@ -67,9 +73,17 @@ def conditions_of(
             else:
                 needed += 1
         if needed and below is None:
-            found.append(Condition(Kind.VALUE, point, None, above, 0, (creeping.subs(x, point),) * len(excess)))
+            found.append(
+                Condition(
+                    Kind.VALUE, point, None, above, 0, (creeping.subs(x, point),) * len(excess)
+                )
+            )
         elif needed and above is None:
-            found.append(Condition(Kind.SLOPE, point, below, None, 1, tuple(g.diff(y).subs(y, 0) for g in excess)))
+            found.append(
+                Condition(
+                    Kind.SLOPE, point, below, None, 1, tuple(g.diff(y).subs(y, 0) for g in excess)
+                )
+            )
         else:
             made = [
                 Condition(kind, point, below, above, n, zero)
@@ -77,7 +91,9 @@ def conditions_of(
             ]
             found += made[:needed]
         if point in impulses and below is not None and above is not None:
-            found[-1] = _with_impulse(found[-1] if needed else None, layers[below], layers[above], impulses[point])
+            found[-1] = _with_impulse(
+                found[-1] if needed else None, layers[below], layers[above], impulses[point]
+            )
     return found
 
 
@@ -93,7 +109,20 @@ def _is_out_of_reach(layer: Layer, point: sp.Expr, end: int, assumed: Assumption
 
 def _with_impulse(last: Condition | None, below: Layer, above: Layer, weights: Vector) -> Condition:
     """Integrating the equation across the point, its highest derivative takes up the point mass."""
-    if last is None or (below.is_noisy != above.is_noisy) or (not above.is_noisy and below.flow != above.flow):
-        raise Unsupported("the density is not defined where the surplus can rest or turn; use rs.GerberShiu")
+    if (
+        last is None
+        or (below.is_noisy != above.is_noisy)
+        or (not above.is_noisy and below.flow != above.flow)
+    ):
+        raise Unsupported(
+            "the density is not defined where the surplus can rest or turn; use rs.GerberShiu"
+        )
     leading = (above.variance / 2 if above.is_noisy else above.drift).subs(x, last.point)
-    return Condition(Kind.IMPULSE, last.point, last.below, last.above, last.order, tuple(-w / leading for w in weights))
+    return Condition(
+        Kind.IMPULSE,
+        last.point,
+        last.below,
+        last.above,
+        last.order,
+        tuple(-w / leading for w in weights),
+    )

@@ -36,7 +36,11 @@ def check_running_cost(equation: CostEquation) -> None:
     if not cost.has(x) or cost.has(sp.core.function.AppliedUndef):
         return
     level = as_double(equation.level)
-    top = as_double(equation.layers[-1].lower) + _REACH if equation.barrier is None else as_double(equation.barrier)
+    top = (
+        as_double(equation.layers[-1].lower) + _REACH
+        if equation.barrier is None
+        else as_double(equation.barrier)
+    )
     points = level + (top - level) * _SHARES
     powers = [power for power in cost.atoms(sp.Pow) if power.base.has(x)]
     radicands = [power.base for power in powers if not power.exp.is_integer]
@@ -61,8 +65,14 @@ def _check_zeros_of(denominator: sp.Expr, cost: sp.Expr, points: np.ndarray) -> 
     from scipy.optimize import brentq
 
     lower, upper = points[changes[0] : changes[0] + 2]
-    zero = brentq(lambda point: float(evaluated(denominator, {x: point})), lower, upper, xtol=1e-300)
+    zero = brentq(
+        lambda point: float(evaluated(denominator, {x: point})), lower, upper, xtol=1e-300
+    )
     sides = np.array([-1, 1]) * (upper - points[0])
-    near, nearer = (np.abs(evaluated(cost, {x: zero + share * sides})) * share for share in (_NEAR, _NEARER))
+    near, nearer = (
+        np.abs(evaluated(cost, {x: zero + share * sides})) * share for share in (_NEAR, _NEARER)
+    )
     if (nearer > 0.99 * near).any():
-        raise Divergent(f"the cost {shown(cost)} has a pole at x = {zero:.6g}, so its integral is infinite; cap it")
+        raise Divergent(
+            f"the cost {shown(cost)} has a pole at x = {zero:.6g}, so its integral is infinite; cap it"
+        )

@@ -12,6 +12,7 @@ from ..calculus.provided import Provided
 from ..calculus.stairs import with_steps_listed
 from ..foundation.arguments import shown
 from ..foundation.errors import ModelError, Unsupported
+from ..foundation.value import expressions_in
 from ..foundation.variables import x
 from ..models.model import Model
 from ..quantities.costs import Costs
@@ -29,7 +30,12 @@ class CostEquation:
     """
 
     def __init__(
-        self, model: Model, costs: Costs, assumed: Assumptions, letter: str = "H", arrivals: Arrivals | None = None
+        self,
+        model: Model,
+        costs: Costs,
+        assumed: Assumptions,
+        letter: str = "H",
+        arrivals: Arrivals | None = None,
     ) -> None:
         self.model, self.costs, self.assumed = model, costs, assumed
         self._letter = letter
@@ -50,19 +56,25 @@ class CostEquation:
     @property
     def _payments(self) -> list[sp.Expr]:
         costs = self.costs
-        points = [point for point in vars(costs.density).values() if point is not None] if costs.density else []
+        points = (
+            [point for point in vars(costs.density).values() if point is not None]
+            if costs.density
+            else []
+        )
         running = self._by_phase(costs.running)
         return [costs.discount, *running, costs.per_claim, costs.penalty, costs.creeping, *points]
 
     @cached_property
     def parameters(self) -> frozenset[sp.Symbol]:
         """The symbols of the model and the costs."""
-        return self.model.free_symbols.union(*(payment.free_symbols for payment in self._payments)) - {x}
+        return self.model.free_symbols.union(
+            *(payment.free_symbols for payment in self._payments)
+        ) - {x}
 
     @cached_property
     def functions(self) -> frozenset[Any]:
         """The undefined functions of the model and the costs."""
-        return functions_in([*self.model._expressions(), *self._payments])
+        return functions_in([*expressions_in(self.model), *self._payments])
 
     @property
     def letter(self) -> str:
@@ -84,7 +96,9 @@ class CostEquation:
     @cached_property
     def penalty_enters_at_level(self) -> bool:
         """Whether the penalty depends on the deficit alone, and so is annihilated together with the claims."""
-        return not self.costs.penalty.has(x) and all(s.rational and s.returns for s in self.arrivals.claims)
+        return not self.costs.penalty.has(x) and all(
+            s.rational and s.returns for s in self.arrivals.claims
+        )
 
     @property
     def has_running_cost(self) -> bool:
@@ -97,7 +111,9 @@ class CostEquation:
             return layer.closed
         if layer.closed is not None and self.costs.penalty == 0:
             return layer.closed
-        return self._with_claims(layer.running, [self.claim_cost(source, layer) for source in self.arrivals.claims])
+        return self._with_claims(
+            layer.running, [self.claim_cost(source, layer) for source in self.arrivals.claims]
+        )
 
     def claim_cost(self, source: Source, layer: Layer) -> sp.Expr:
         """Return the expected cost of one claim from a surplus in this layer, the penalty included."""
@@ -108,14 +124,21 @@ class CostEquation:
 
     def _with_claims(self, running: Vector, each: list[sp.Expr]) -> Vector:
         pairs = list(zip(self.arrivals.claims, each, strict=True))
-        return tuple(sp.Add(own, *(source.exits[i] * cost for source, cost in pairs)) for i, own in enumerate(running))
+        return tuple(
+            sp.Add(own, *(source.exits[i] * cost for source, cost in pairs))
+            for i, own in enumerate(running)
+        )
 
     def _cut(self) -> list[Layer]:
         model, assumed = self.model, self.assumed
         top = sp.oo if self.barrier is None else self.barrier
         edges = [self.level, *(threshold.level for threshold in model.thresholds), top]
         rates = [sp.S.Zero, *(threshold.rate for threshold in model.thresholds)]
-        spans = [(a, b, rate) for (a, b), rate in zip(pairwise(edges), rates, strict=True) if assumed.compare(b, a) > 0]
+        spans = [
+            (a, b, rate)
+            for (a, b), rate in zip(pairwise(edges), rates, strict=True)
+            if assumed.compare(b, a) > 0
+        ]
         income, variance = _under_conditions(model.income, assumed), model.volatility**2
         layers = []
         for start, end, rate in spans or [(self.level, top, rates[0])]:
@@ -125,27 +148,45 @@ class CostEquation:
                 drift, noise, *rest = parts
                 turns = turning_points(drift if noise == 0 else noise, lower, upper, assumed)
                 for a, b in pairwise([lower, *turns, upper]):
-                    layers.append(Layer(a, b, drift, noise, flow_of(drift, a, b, assumed) if noise == 0 else 0, *rest))
+                    layers.append(
+                        Layer(
+                            a,
+                            b,
+                            drift,
+                            noise,
+                            flow_of(drift, a, b, assumed) if noise == 0 else 0,
+                            *rest,
+                        )
+                    )
         return layers
 
     @cached_property
     def _running(self) -> Vector:
         top = sp.oo if self.barrier is None else self.barrier
-        return tuple(with_steps_listed(cost, self.level, top) for cost in self._by_phase(self.costs.running))
+        return tuple(
+            with_steps_listed(cost, self.level, top) for cost in self._by_phase(self.costs.running)
+        )
 
-    def _coefficients(self, income: sp.Expr, variance: sp.Expr, rate: sp.Expr, sweep: Assumptions) -> tuple[Any, ...]:
+    def _coefficients(
+        self, income: sp.Expr, variance: sp.Expr, rate: sp.Expr, sweep: Assumptions
+    ) -> tuple[Any, ...]:
         payout = smooth(rate, sweep)
         drift, noise = smooth(income, sweep) - payout, smooth(variance, sweep)
         if noise.free_symbols and not noise.has(x):
             sweep.compare(noise)
         try:
-            running = tuple(smooth(cost, sweep) + self.costs.dividends * payout for cost in self._running)
+            running = tuple(
+                smooth(cost, sweep) + self.costs.dividends * payout for cost in self._running
+            )
         except Unsupported as error:
             raise Unsupported(f"cost: {error}") from None
         for point in self.impulses:
             sweep.compare(x, point)
         forced = not self.penalty_enters_at_level
-        each = [closed_claim_cost(source, self.costs, self.level, sweep, forced) for source in self.arrivals.claims]
+        each = [
+            closed_claim_cost(source, self.costs, self.level, sweep, forced)
+            for source in self.arrivals.claims
+        ]
         closed = None if None in each else self._with_claims(running, each)
         return sp.expand_mul(drift) if drift.has(x) else drift, noise, payout, running, closed
 

@@ -11,6 +11,7 @@ from ..calculus.stairs import has_stairs, stair_integral
 from ..foundation.arguments import shown
 from ..foundation.errors import Divergent, Unsupported
 from ..foundation.variables import x, y
+from ..laws import traits
 from ..laws.law import Law
 from ..numerics.kinks import switches
 from ..quantities.costs import Costs
@@ -25,16 +26,24 @@ def smooth(expr: sp.Expr, sweep: Assumptions) -> sp.Expr:
     return resolved(expr, sweep.compare)
 
 
-def expectation(function: sp.Expr, density: ExpPoly, assumed: Assumptions, what: str) -> sp.Expr | None:
+def expectation(
+    function: sp.Expr, density: ExpPoly, assumed: Assumptions, what: str
+) -> sp.Expr | None:
     """Return ∫₀^∞ function(y) density(y) dy, or None unless the function is a piecewise exponential polynomial."""
     try:
-        total = (stair_integral if has_stairs(function) else _piecewise_integral)(function, density, assumed)
+        total = (stair_integral if has_stairs(function) else _piecewise_integral)(
+            function, density, assumed
+        )
     except Divergent:
-        raise Divergent(f"the {what} {shown(function)} grows faster in y than the claim density decays") from None
+        raise Divergent(
+            f"the {what} {shown(function)} grows faster in y than the claim density decays"
+        ) from None
     return None if total is None else real_form(total)
 
 
-def _piecewise_integral(function: sp.Expr, density: ExpPoly, assumed: Assumptions) -> sp.Expr | None:
+def _piecewise_integral(
+    function: sp.Expr, density: ExpPoly, assumed: Assumptions
+) -> sp.Expr | None:
     total = sp.S.Zero
     try:
         parts = pieces(function, y, sp.S.Zero, sp.oo, assumed)
@@ -60,8 +69,12 @@ def closed_claim_cost(
         _cut_at_kinks(source, costs, level, sweep)
         return None
     parts = [
-        expectation(costs.per_claim, rational.density, sweep, "cost") if costs.per_claim != 0 else sp.S.Zero,
-        expectation(penalty, rational.density.shifted(x - level), sweep, "penalty") if penalty != 0 else sp.S.Zero,
+        expectation(costs.per_claim, rational.density, sweep, "cost")
+        if costs.per_claim != 0
+        else sp.S.Zero,
+        expectation(penalty, rational.density.shifted(x - level), sweep, "penalty")
+        if penalty != 0
+        else sp.S.Zero,
     ]
     if (size := claim_size(costs, level, sweep)) is not None and sweep.compare(size) > 0:
         parts.append(rational.density.at(size))
@@ -76,7 +89,7 @@ def _cut_at_kinks(source: Source, costs: Costs, level: sp.Expr, sweep: Assumptio
         if not switch.has(y) or (edge.is_polynomial(x) and sp.degree(edge, x) == 1):
             sweep.compare(edge)
     if (size := claim_size(costs, level, sweep)) is not None:
-        for kink in (sp.S.Zero, *source.measure._kinks):
+        for kink in (sp.S.Zero, *traits.kinks(source.measure)):
             sweep.compare(size, kink)
 
 
@@ -95,14 +108,19 @@ def claim_cost(source: Source, costs: Costs, level: sp.Expr) -> sp.Expr:
     costs = costs.after(source.restart)
     measure, size = source.measure, sp.Dummy("y", positive=True)
     density = measure.density.subs(y, size)
-    few = len(measure._atom_values[0] if not measure.free_symbols else measure.atoms) <= 4
+    few = len(traits.atom_values(measure)[0] if not measure.free_symbols else measure.atoms) <= 4
     atoms = measure.atoms if few else ()
     density = density if few else stand_in(measure)(size)
 
     def integral(function: sp.Expr, lower: sp.Expr) -> sp.Expr:
-        lumps = [sp.Piecewise((mass * function.subs(y, value), value > lower), (0, True)) for value, mass in atoms]
+        lumps = [
+            sp.Piecewise((mass * function.subs(y, value), value > lower), (0, True))
+            for value, mass in atoms
+        ]
         integrand = function.subs(y, size) * density
-        return sp.Add(*lumps) + (Quadrature(integrand, (size, lower, sp.oo)) if integrand != 0 else 0)
+        return sp.Add(*lumps) + (
+            Quadrature(integrand, (size, lower, sp.oo)) if integrand != 0 else 0
+        )
 
     penalty = costs.penalty
     total = (
@@ -117,7 +135,9 @@ def claim_cost(source: Source, costs: Costs, level: sp.Expr) -> sp.Expr:
     return total
 
 
-def impulses(arrivals: Arrivals, costs: Costs, level: sp.Expr, assumed: Assumptions) -> dict[sp.Expr, Vector]:
+def impulses(
+    arrivals: Arrivals, costs: Costs, level: sp.Expr, assumed: Assumptions
+) -> dict[sp.Expr, Vector]:
     """Return the point masses in l: the weight in each phase, by point."""
     found: dict[sp.Expr, Vector] = {}
     mass = costs.density
@@ -125,21 +145,29 @@ def impulses(arrivals: Arrivals, costs: Costs, level: sp.Expr, assumed: Assumpti
         measure, size = source.measure, claim_size(costs, level, assumed)
         if mass is not None and mass.surplus is not None:
             if mass.deficit is not None and measure.atoms:
-                raise Unsupported("claims with atoms have no joint density of surplus and deficit; use rs.GerberShiu")
+                raise Unsupported(
+                    "claims with atoms have no joint density of surplus and deficit; use rs.GerberShiu"
+                )
             at = mass.surplus - level
             points = [
                 (
                     mass.surplus,
-                    measure.tail.subs(y, at) if mass.deficit is None else measure.density.subs(y, at + mass.deficit),
+                    measure.tail.subs(y, at)
+                    if mass.deficit is None
+                    else measure.density.subs(y, at + mass.deficit),
                 )
             ]
         elif size is not None:
             if len(measure.atoms) > _MOST_ATOMS:
-                raise Unsupported(f"a density needs claims with at most {_MOST_ATOMS} atoms; fit a mixture with rs.fit")
+                raise Unsupported(
+                    f"a density needs claims with at most {_MOST_ATOMS} atoms; fit a mixture with rs.fit"
+                )
             points = [(x - size + value, weight) for value, weight in measure.atoms]
         else:
             points = []
         for point, weight in points:
             before = found.get(point, (sp.S.Zero,) * arrivals.size)
-            found[point] = tuple(total + rate * weight for total, rate in zip(before, source.exits, strict=True))
+            found[point] = tuple(
+                total + rate * weight for total, rate in zip(before, source.exits, strict=True)
+            )
     return found

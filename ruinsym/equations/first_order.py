@@ -56,24 +56,39 @@ class FirstOrder:
         size = self.equation.arrivals.size
         table: dict[tuple[int, sp.Expr, Vector], dict[int, list[sp.Expr]]] = {}
         for source in self.equation.arrivals.sources:
-            for (rate, shape), weight in source.rational.erlangs.items() if source.rational and source.returns else ():
-                row = table.setdefault((source.direction, rate, source.restart), {}).setdefault(shape, [0] * size)
-                row[:] = [total + weight * exit for total, exit in zip(row, source.exits, strict=True)]
+            for (rate, shape), weight in (
+                source.rational.erlangs.items() if source.rational and source.returns else ()
+            ):
+                row = table.setdefault((source.direction, rate, source.restart), {}).setdefault(
+                    shape, [0] * size
+                )
+                row[:] = [
+                    total + weight * exit for total, exit in zip(row, source.exits, strict=True)
+                ]
         zero = [sp.S.Zero] * size
         return [
-            Channel(*key, tuple(tuple(rows.get(k + 1, zero)) for k in range(max(rows)))) for key, rows in table.items()
+            Channel(*key, tuple(tuple(rows.get(k + 1, zero)) for k in range(max(rows))))
+            for key, rows in table.items()
         ]
 
     @cached_property
     def averages(self) -> list[Component]:
-        return [(c, k + 1) for c, channel in enumerate(self.channels) for k in range(len(channel.weights))]
+        return [
+            (c, k + 1)
+            for c, channel in enumerate(self.channels)
+            for k in range(len(channel.weights))
+        ]
 
     def components(self, layer: Layer) -> list[Component]:
         """Return the unknowns of the system on a layer."""
         phases = range(self.equation.arrivals.size)
-        return [(name, i) for name in ("HP" if layer.is_noisy else "H") for i in phases] + self.averages
+        return [
+            (name, i) for name in ("HP" if layer.is_noisy else "H") for i in phases
+        ] + self.averages
 
-    def rows(self, layer: Layer) -> dict[Component, tuple[sp.Expr, dict[Component, sp.Expr], int | None]]:
+    def rows(
+        self, layer: Layer
+    ) -> dict[Component, tuple[sp.Expr, dict[Component, sp.Expr], int | None]]:
         """Return, for each unknown, its mass, its row of the matrix, and the phase whose cost forces it."""
         rows: dict[Component, tuple[sp.Expr, dict[Component, sp.Expr], int | None]] = {}
         for i, quiet in enumerate(self.equation.arrivals.quiet):
@@ -89,15 +104,24 @@ class FirstOrder:
         for c, k in self.averages:
             channel = self.channels[c]
             rate = -channel.direction * channel.rate
-            before = {(c, k - 1): rate} if k > 1 else {("H", j): rate * p for j, p in enumerate(channel.restart)}
+            before = (
+                {(c, k - 1): rate}
+                if k > 1
+                else {("H", j): rate * p for j, p in enumerate(channel.restart)}
+            )
             rows[c, k] = sp.S.One, before | {(c, k): -rate}, None
-        return {name: (mass, {j: a for j, a in row.items() if a != 0}, i) for name, (mass, row, i) in rows.items()}
+        return {
+            name: (mass, {j: a for j, a in row.items() if a != 0}, i)
+            for name, (mass, row, i) in rows.items()
+        }
 
     def state(self, phases: list[sp.Expr], normal: Vector = ()) -> dict[Component, sp.Expr]:
         """Return each component of H = phases · e^(sx), less the factor e^(sx); normal · phases is one."""
         state: dict[Component, sp.Expr] = {("H", i): h for i, h in enumerate(phases)}
         state |= {("P", i): s * h for i, h in enumerate(phases)}
-        entering = [sp.S.One if c.restart == normal else dot(c.restart, phases) for c in self.channels]
+        entering = [
+            sp.S.One if c.restart == normal else dot(c.restart, phases) for c in self.channels
+        ]
         return state | {(c, k): self.channels[c].ratio ** k * entering[c] for c, k in self.averages}
 
     @cached_property
@@ -110,7 +134,9 @@ class FirstOrder:
             if channel.direction != DOWN:
                 found[c, k] = self._average(dot(channel.restart, equation.excess), density)
             elif equation.penalty_enters_at_level:
-                found[c, k] = self._average(equation.costs.penalty, density) * sp.Add(*channel.restart)
+                found[c, k] = self._average(equation.costs.penalty, density) * sp.Add(
+                    *channel.restart
+                )
             else:
                 found[c, k] = sp.S.Zero
         return found
@@ -120,4 +146,8 @@ class FirstOrder:
             return payoff
         closed = expectation(payoff, density, self.equation.assumed, "penalty")
         size = sp.Dummy("y", positive=True, dummy_index=2)
-        return Quadrature(payoff.subs(y, size) * density.at(size), (size, 0, sp.oo)) if closed is None else closed
+        return (
+            Quadrature(payoff.subs(y, size) * density.at(size), (size, 0, sp.oo))
+            if closed is None
+            else closed
+        )

@@ -49,7 +49,9 @@ class Layer:
     @property
     def forcing(self) -> list[ExpPoly] | None:
         """`closed` as exponential polynomials, if it is made of them."""
-        parsed = [terms for cost in self.closed or () if (terms := ExpPoly.parse(cost, x)) is not None]
+        parsed = [
+            terms for cost in self.closed or () if (terms := ExpPoly.parse(cost, x)) is not None
+        ]
         return parsed if len(parsed) == len(self.running) else None
 
     def reaches(self, end: int) -> bool:
@@ -57,14 +59,24 @@ class Layer:
         return self.is_noisy or self.flow == end
 
 
-def turning_points(function: sp.Expr, lower: sp.Expr, upper: sp.Expr, assumed: Assumptions) -> list[sp.Expr]:
+def turning_points(
+    function: sp.Expr, lower: sp.Expr, upper: sp.Expr, assumed: Assumptions
+) -> list[sp.Expr]:
     """Return the zeros of a coefficient strictly inside an interval; where it is open, they are taken to lie below."""
     if not function.has(x) or function.subs(x, lower + sp.Dummy(positive=True)).is_positive:
         return []
     found = []
     with suppress(Unsupported):  # the numerical solver checks the sign at every node
-        found = [zero for zero in zeros(sp.fraction(sp.together(function))[0], x) if zero.is_real is not False]
-    inside = [p for p in found if assumed.known(p, upper) not in (0, 1) and assumed.compare(p, lower, usual=-1) > 0]
+        found = [
+            zero
+            for zero in zeros(sp.fraction(sp.together(function))[0], x)
+            if zero.is_real is not False
+        ]
+    inside = [
+        p
+        for p in found
+        if assumed.known(p, upper) not in (0, 1) and assumed.compare(p, lower, usual=-1) > 0
+    ]
     return assumed.ordered(p for p in inside if assumed.compare(upper, p) > 0)
 
 
@@ -73,6 +85,10 @@ def flow_of(drift: sp.Expr, lower: sp.Expr, upper: sp.Expr, assumed: Assumptions
     if not drift.has(x):
         return assumed.compare(drift)
     for end in (lower, upper):
-        if end.is_finite and not (value := sp.expand(drift.subs(x, end))).is_infinite and assumed.known(value) != 0:
+        if (
+            end.is_finite
+            and not (value := sp.expand(drift.subs(x, end))).is_infinite
+            and assumed.known(value) != 0
+        ):
             return assumed.compare(value)
     return assumed.compare(drift.subs(x, lower + 1 if upper is sp.oo else (lower + upper) / 2))

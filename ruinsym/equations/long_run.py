@@ -8,6 +8,7 @@ from ..calculus.pieces import resolved
 from ..foundation.arguments import shown
 from ..foundation.errors import Divergent, Unsupported
 from ..foundation.variables import t, x, y
+from ..laws import traits
 from .boundary import Kind
 from .cost_equation import CostEquation
 
@@ -32,7 +33,11 @@ def leading(expr: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
         raise Unsupported(
             f"cannot tell how {shown(expr.subs(far, x))} behaves for large x; use a positive discount, or simulate"
         )
-    return (coefficient if coefficient.is_finite and coefficient != 0 else sp.limit(sp.sign(expr), far, sp.oo)), power
+    return (
+        coefficient
+        if coefficient.is_finite and coefficient != 0
+        else sp.limit(sp.sign(expr), far, sp.oo)
+    ), power
 
 
 def trend(equation: CostEquation) -> int:
@@ -64,7 +69,11 @@ def trend(equation: CostEquation) -> int:
 def mean_outflow(equation: CostEquation) -> sp.Expr:
     """Return the mean loss per unit time; a mean that is finite only for some parameters is assumed to be."""
     outflow = equation.model.outflow
-    return resolved(outflow, equation.assumed.compare) if outflow.has(sp.oo) and outflow.has(sp.Piecewise) else outflow
+    return (
+        resolved(outflow, equation.assumed.compare)
+        if outflow.has(sp.oo) and outflow.has(sp.Piecewise)
+        else outflow
+    )
 
 
 def _jump_variance(equation: CostEquation) -> sp.Expr:
@@ -72,7 +81,12 @@ def _jump_variance(equation: CostEquation) -> sp.Expr:
         raise Unsupported(
             "the mean drift tends to zero, and the long run is decided for Poisson arrivals only; use simulate"
         )
-    return sp.Add(*(source.exits[0] * source.measure._moment(2) for source in equation.arrivals.sources))  # type: ignore[attr-defined]
+    return sp.Add(
+        *(
+            source.exits[0] * traits.moment(source.measure, 2)
+            for source in equation.arrivals.sources
+        )
+    )
 
 
 def can_be_ruined(equation: CostEquation) -> bool:
@@ -91,8 +105,15 @@ def constant_solution(equation: CostEquation) -> tuple[sp.Expr, str] | None:
     paid |= any(cost != 0 for layer in equation.layers for cost in layer.running)
     paid |= equation.barrier is not None and any(payoff != 0 for payoff in equation.excess)
     if paid or (costs.density is not None and arrivals.claims):
-        if paid and equation.is_undiscounted and equation.barrier is not None and not can_be_ruined(equation):
-            raise Divergent("ruin is impossible and the cost goes on for ever; use a positive discount")
+        if (
+            paid
+            and equation.is_undiscounted
+            and equation.barrier is not None
+            and not can_be_ruined(equation)
+        ):
+            raise Divergent(
+                "ruin is impossible and the cost goes on for ever; use a positive discount"
+            )
         return None
     endings = {costs.penalty} if arrivals.claims or arrivals.stable else set()
     endings |= {costs.creeping.subs(x, equation.level)} if _creeps(equation) else set()
@@ -105,7 +126,8 @@ def constant_solution(equation: CostEquation) -> tuple[sp.Expr, str] | None:
     )
     # Waits bounded away from zero, or a chain that stops making claims, can keep a capped surplus safe.
     jumps_down = bool(arrivals.claims or arrivals.stable) and (
-        equation.barrier is None or (arrivals.renewal is None and (arrivals.size == 1 or equation.model.outflow != 0))
+        equation.barrier is None
+        or (arrivals.renewal is None and (arrivals.size == 1 or equation.model.outflow != 0))
     )
     if (falls or jumps_down) and trend(equation) != ESCAPES:
         return (
@@ -117,8 +139,14 @@ def constant_solution(equation: CostEquation) -> tuple[sp.Expr, str] | None:
 
 def endless_cost(direction: int) -> Divergent:
     """Return the error for an undiscounted cost that never dies away."""
-    why = "the surplus escapes ruin with positive probability" if direction > 0 else "the mean time of ruin is infinite"
-    return Divergent(f"{why} and the cost does not die away as the surplus grows; use a positive discount")
+    why = (
+        "the surplus escapes ruin with positive probability"
+        if direction > 0
+        else "the mean time of ruin is infinite"
+    )
+    return Divergent(
+        f"{why} and the cost does not die away as the surplus grows; use a positive discount"
+    )
 
 
 def check_growth(equation: CostEquation) -> bool:
@@ -130,15 +158,28 @@ def check_growth(equation: CostEquation) -> bool:
     if top.upper is not sp.oo or not costs:
         return True
     try:
-        power = sp.Max(*(_power(cost.subs(t, 0) if equation.arrivals.period else cost, assumed) for cost in costs))
+        power = sp.Max(
+            *(
+                _power(cost.subs(t, 0) if equation.arrivals.period else cost, assumed)
+                for cost in costs
+            )
+        )
         (rate, speed), (risk, spread) = (
-            leading(top.drift - (mean_outflow(equation) if top.is_constant and equation.is_undiscounted else 0)),
+            leading(
+                top.drift
+                - (mean_outflow(equation) if top.is_constant and equation.is_undiscounted else 0)
+            ),
             leading(top.variance),
         )
     except Unsupported:
         return False
     if equation.is_undiscounted and (direction := trend(equation)) != RETURNS:
-        if assumed.compare(power, sp.Max(speed, 0) - 1 if direction == ESCAPES else sp.S.NegativeOne, usual=-1) >= 0:
+        if (
+            assumed.compare(
+                power, sp.Max(speed, 0) - 1 if direction == ESCAPES else sp.S.NegativeOne, usual=-1
+            )
+            >= 0
+        ):
             raise endless_cost(direction)
         return direction == ESCAPES or power is -sp.oo
     if assumed.compare(power) <= 0 or (speed < 1 and spread < 2):
@@ -162,7 +203,9 @@ def _envelope(cost: sp.Expr) -> sp.Expr:
     cost = cost.replace(sp.sinc, lambda angle: sp.sin(angle) / angle)
     endless = [wave for wave in cost.atoms(*waves) if _is_unbounded(wave.args[0])]
     # Unrelated constants stand in for them, so that none cancels another.
-    cost = cost.xreplace({wave: sp.Rational(1, sp.prime(k + 5)) for k, wave in enumerate(sorted(endless, key=str))})
+    cost = cost.xreplace(
+        {wave: sp.Rational(1, sp.prime(k + 5)) for k, wave in enumerate(sorted(endless, key=str))}
+    )
     for step in cost.atoms(sp.floor, sp.ceiling):
         if _is_unbounded(step.args[0]):
             cost = cost.xreplace({step: step.args[0] + sp.Rational(1, 7)})

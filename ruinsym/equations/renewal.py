@@ -22,6 +22,7 @@ from ..calculus.real_form import real_form
 from ..calculus.special import GammaDensity
 from ..foundation.printing import Glyph, Notation
 from ..foundation.variables import s, x, y
+from ..laws import traits
 from ..laws.measure import Measure
 from .characteristic import Characteristic
 from .cost_equation import CostEquation
@@ -52,14 +53,22 @@ class Inverse(Notation):
 class Convolved(Notation):
     """A convolution power of one function, convolved with another, at a point."""
 
-    tex, text = r"\left({0}^{{\star {1}}} \star {2}\right)({3})", "convolve(convolution_power({0}, {1}), {2})({3})"
+    tex, text = (
+        r"\left({0}^{{\star {1}}} \star {2}\right)({3})",
+        "convolve(convolution_power({0}, {1}), {2})({3})",
+    )
 
 
 def positive_root(function: sp.Expr) -> sp.Expr:
     """Return the named positive root of a convex Lundberg function."""
     label = unused_letter(("rho", "eta", "xi", "zeta"), [function])
     return Crossing(
-        label, function, (sp.S.Zero, sp.oo), sp.S.One, "the positive root", "Ψ(s) = δ has no positive root"
+        label,
+        function,
+        (sp.S.Zero, sp.oo),
+        sp.S.One,
+        "the positive root",
+        "Ψ(s) = δ has no positive root",
     ).names[0]
 
 
@@ -69,7 +78,13 @@ def has_renewal_form(equation: CostEquation, barrier: bool = False) -> bool:
     alike = len({(layer.drift, layer.variance) for layer in layers}) == 1 and layers[0].is_constant
     rises = layers[0].reaches(1) or bool(arrivals.stable)
     rises &= all(source.returns for source in arrivals.sources)
-    return alike and rises and arrivals.is_levy and not arrivals.has_gains and (barrier or equation.barrier is None)
+    return (
+        alike
+        and rises
+        and arrivals.is_levy
+        and not arrivals.has_gains
+        and (barrier or equation.barrier is None)
+    )
 
 
 def tilted_tail(measure: Measure, rate: sp.Expr, power: int = 0) -> sp.Expr:
@@ -77,17 +92,23 @@ def tilted_tail(measure: Measure, rate: sp.Expr, power: int = 0) -> sp.Expr:
     if rate == 0 and not power:
         return measure.tail
     density, atoms = shown_density(measure)
-    total = sp.Add(*(sp.Piecewise((m * v**power * sp.exp(-rate * v), y < v), (0, True)) for v, m in atoms))
-    size = sp.Dummy("v", positive=True, dummy_index=5)
-    written = density.replace(GammaDensity, lambda a, z: z ** (a - 1) * sp.exp(-z) / sp.gamma(a)).replace(
-        Real, lambda e: e
+    total = sp.Add(
+        *(sp.Piecewise((m * v**power * sp.exp(-rate * v), y < v), (0, True)) for v, m in atoms)
     )
+    size = sp.Dummy("v", positive=True, dummy_index=5)
+    written = density.replace(
+        GammaDensity, lambda a, z: z ** (a - 1) * sp.exp(-z) / sp.gamma(a)
+    ).replace(Real, lambda e: e)
     for term in (
-        sp.Add.make_args(sp.expand(written.subs(y, size) * size**power, power_exp=False)) if density != 0 else ()
+        sp.Add.make_args(sp.expand(written.subs(y, size) * size**power, power_exp=False))
+        if density != 0
+        else ()
     ):
         slope = sp.cancel(term.diff(size) / term * size).as_poly(size)
         if slope is None or slope.degree() != 1:
-            return total + Quadrature(size**power * sp.exp(-rate * size) * density.subs(y, size), (size, y, sp.oo))
+            return total + Quadrature(
+                size**power * sp.exp(-rate * size) * density.subs(y, size), (size, y, sp.oo)
+            )
         k, b = slope.nth(0), rate - slope.nth(1)
         factor = sp.powsimp(term * sp.exp(-slope.nth(1) * size) / size**k).subs(size, 1)
         if k.is_Integer and k >= 0:
@@ -117,7 +138,10 @@ class Renewal:
     def root(self) -> sp.Expr:
         """The largest real root ρ of the Lundberg equation."""
         equation = self.equation
-        if equation.discount == 0 and equation.assumed.compare(self.layer.drift, mean_outflow(equation)) >= 0:
+        if (
+            equation.discount == 0
+            and equation.assumed.compare(self.layer.drift, mean_outflow(equation)) >= 0
+        ):
             return sp.S.Zero
         if equation.arrivals.is_rational:
             terms = coefficients(self.characteristic.polynomial)[equation.discount == 0 :]
@@ -142,10 +166,15 @@ class Renewal:
         rest = [self._running]
         for source, (rate, measure) in zip(equation.arrivals.sources, self.sources, strict=True):
             rest.append(
-                rate * claim_cost(source, replace(costs, penalty=sp.S.Zero) if simple else costs, equation.level)
+                rate
+                * claim_cost(
+                    source, replace(costs, penalty=sp.S.Zero) if simple else costs, equation.level
+                )
             )
             for r, _, a in penalty if simple and penalty else ():
-                gain = measure._exponent(point) - (measure._exponent(-r) if r != 0 else 0)
+                gain = traits.laplace_exponent(measure, point) - (
+                    traits.laplace_exponent(measure, -r) if r != 0 else 0
+                )
                 total += (
                     a
                     * rate
@@ -154,21 +183,24 @@ class Renewal:
                         if point + r != 0
                         else measure.mean
                         if r == 0
-                        else measure._exponent(s).diff(s).subs(s, point)
+                        else traits.laplace_exponent(measure, s).diff(s).subs(s, point)
                     )
                 )
         for noise in equation.arrivals.stable if point != 0 else ():
             total -= costs.penalty * noise.scale**noise.alpha * point ** (noise.alpha - 1)
         cost = sp.Add(*rest).subs(x, x + equation.level)
         if (terms := ExpPoly.parse(cost, x)) is not None:
-            return total + real_form(sp.Add(*(a * sp.factorial(k) / (point - r) ** (k + 1) for r, k, a in terms)))
+            return total + real_form(
+                sp.Add(*(a * sp.factorial(k) / (point - r) ** (k + 1) for r, k, a in terms))
+            )
         return total + Quadrature(sp.exp(-point * size) * cost.subs(x, size), (size, 0, sp.oo))
 
     @property
     def _running(self) -> sp.Expr:
         layers = self.equation.layers
         return sp.Piecewise(
-            *((layer.running[0], x < layer.upper) for layer in layers[:-1]), (layers[-1].running[0], True)
+            *((layer.running[0], x < layer.upper) for layer in layers[:-1]),
+            (layers[-1].running[0], True),
         )
 
     @cached_property
@@ -195,22 +227,33 @@ class Renewal:
         return (
             2
             / self.layer.variance
-            * Quadrature(sp.exp(-self._creeping_rate * (y - size)) * function.subs(y, size), (size, 0, y))
+            * Quadrature(
+                sp.exp(-self._creeping_rate * (y - size)) * function.subs(y, size), (size, 0, y)
+            )
         )
 
     def _dickson_hipp(self, measure: Measure) -> sp.Expr:
-        return sp.powsimp(sp.expand_mul(sp.exp(self.root * y) * tilted_tail(measure, self.root), deep=False))
+        return sp.powsimp(
+            sp.expand_mul(sp.exp(self.root * y) * tilted_tail(measure, self.root), deep=False)
+        )
 
     @cached_property
     def kernel(self) -> sp.Expr:
         """g(y): the discounted, defective density of the first drop below the start."""
-        return self._smoothed(sp.Add(*(rate * self._dickson_hipp(measure) for rate, measure in self.sources)))
+        return self._smoothed(
+            sp.Add(*(rate * self._dickson_hipp(measure) for rate, measure in self.sources))
+        )
 
     @cached_property
     def mass(self) -> sp.Expr:
         """The integral of the kernel."""
         rho = self.root
-        lost = sp.Add(*(rate * (m.mean if rho == 0 else m._exponent(rho) / rho) for rate, m in self.sources))
+        lost = sp.Add(
+            *(
+                rate * (m.mean if rho == 0 else traits.laplace_exponent(m, rho) / rho)
+                for rate, m in self.sources
+            )
+        )
         return lost / (self.layer.drift + self.layer.variance * rho / 2)
 
     def scale_forcing(self, distance: sp.Expr) -> sp.Expr:
@@ -230,20 +273,31 @@ class Renewal:
         """h as a function of the distance y; a density in the deficit y has another symbol for that meanwhile."""
         equation, costs, rho = self.equation, self.equation.costs, self.root
         if costs.density is not None and costs.density.deficit is not None:
-            costs = replace(costs, density=replace(costs.density, deficit=costs.density.deficit.subs(y, _DEFICIT)))
+            costs = replace(
+                costs,
+                density=replace(costs.density, deficit=costs.density.deficit.subs(y, _DEFICIT)),
+            )
         size = sp.Dummy("v", positive=True, dummy_index=8)
         total, cost = sp.S.Zero, self._running
         for source, (rate, measure) in zip(equation.arrivals.sources, self.sources, strict=True):
             constant = not costs.penalty.has(x, y)
-            cost += rate * claim_cost(source, replace(costs, penalty=sp.S.Zero) if constant else costs, equation.level)
+            cost += rate * claim_cost(
+                source, replace(costs, penalty=sp.S.Zero) if constant else costs, equation.level
+            )
             if constant and costs.penalty != 0:
                 tail = measure.tail
                 integrated = (
-                    (tail - self._dickson_hipp(measure)) / rho if rho != 0 else tilted_tail(measure, rho, 1) - y * tail
+                    (tail - self._dickson_hipp(measure)) / rho
+                    if rho != 0
+                    else tilted_tail(measure, rho, 1) - y * tail
                 )
                 total += rate * costs.penalty * integrated
         if cost.has(x):
-            total += Quadrature(sp.exp(-rho * size) * cost.subs(x, equation.level + y + size), (size, 0, sp.oo))
+            total += Quadrature(
+                sp.exp(-rho * size) * cost.subs(x, equation.level + y + size), (size, 0, sp.oo)
+            )
         elif cost != 0:
             total += cost / rho
-        return self._smoothed(total) + (self.creeping * sp.exp(-self._creeping_rate * y) if self.layer.is_noisy else 0)
+        return self._smoothed(total) + (
+            self.creeping * sp.exp(-self._creeping_rate * y) if self.layer.is_noisy else 0
+        )

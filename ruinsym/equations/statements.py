@@ -11,6 +11,7 @@ from sympy.printing.str import StrPrinter
 
 from ..foundation.printing import Glyph, Notation
 from ..foundation.variables import t, x, y
+from ..laws import traits
 from ..laws.law import DOWN, Law
 from ..laws.measure import Measure
 from ..laws.rational_transform import erlang_density
@@ -45,7 +46,11 @@ class Applied(Notation):
 
     def _as_latex(self, printer: LatexPrinter) -> str:
         operator, function = map(printer._print, self.args)
-        return rf"\left[{operator}\right] {function}" if self.args[0].is_Add else f"{operator} {function}"
+        return (
+            rf"\left[{operator}\right] {function}"
+            if self.args[0].is_Add
+            else f"{operator} {function}"
+        )
 
 
 def equal(left: Any, right: Any) -> sp.Eq:
@@ -54,14 +59,20 @@ def equal(left: Any, right: Any) -> sp.Eq:
 
 def unknowns(equation: CostEquation, letter: str | None = None) -> list[Function]:
     """Return the unknown function of each phase; with a periodic intensity or a general wait it depends on t too."""
-    arrivals, letter = equation.arrivals, equation.free_letter(letter) if letter else equation.letter
+    arrivals, letter = (
+        equation.arrivals,
+        equation.free_letter(letter) if letter else equation.letter,
+    )
     if arrivals.period is not None or arrivals.renewal is not None:
         return [lambda point: sp.Function(letter)(point, t)]
     if arrivals.size == 1:
         return [sp.Function(letter)]
     stem, _, index = letter.partition("_")
     phases = range(1, arrivals.size + 1)
-    return [sp.Function(f"{stem}_{{{index},{phase}}}" if index else f"{stem}_{phase}") for phase in phases]
+    return [
+        sp.Function(f"{stem}_{{{index},{phase}}}" if index else f"{stem}_{phase}")
+        for phase in phases
+    ]
 
 
 def hazard_of(equation: CostEquation) -> sp.Expr:
@@ -71,7 +82,9 @@ def hazard_of(equation: CostEquation) -> sp.Expr:
 
 def shown_density(measure: Measure) -> tuple[sp.Expr, tuple[tuple[sp.Expr, sp.Expr], ...]]:
     """Return the density and atoms to write in an equation; q stands for a law that is too long to write."""
-    if (not measure.free_symbols and len(measure._atom_values[0]) > 4) or sp.count_ops(measure.density) > 30:
+    if (not measure.free_symbols and len(traits.atom_values(measure)[0]) > 4) or sp.count_ops(
+        measure.density
+    ) > 30:
         return stand_in(measure)(y), ()
     return measure.density, measure.atoms
 
@@ -84,7 +97,10 @@ def jump_term(source: Source, after: Function, floor: sp.Expr) -> sp.Expr:
     if not isinstance(source.measure, Law):
         lost = after(x) * source.measure.tail.subs(y, reach) if reach is not sp.oo else 0
         return sp.Integral((moved - after(x)) * density, (y, 0, reach)) - lost
-    lumps = [mass * moved.subs(y, v) * (1 if reach is sp.oo else sp.Heaviside(reach - v, 1)) for v, mass in atoms]
+    lumps = [
+        mass * moved.subs(y, v) * (1 if reach is sp.oo else sp.Heaviside(reach - v, 1))
+        for v, mass in atoms
+    ]
     return sp.Add(*lumps) + (sp.Integral(moved * density, (y, 0, reach)) if density != 0 else 0)
 
 
@@ -92,7 +108,9 @@ def local_part(layer: Layer, value: sp.Expr) -> sp.Expr:
     return layer.variance / 2 * value.diff(x, 2) + layer.drift * value.diff(x)
 
 
-def generator(equation: CostEquation, layer: Layer, functions: list[Function], floor: sp.Expr) -> list[sp.Expr]:
+def generator(
+    equation: CostEquation, layer: Layer, functions: list[Function], floor: sp.Expr
+) -> list[sp.Expr]:
     """Return 𝔄f in each phase."""
     arrivals, rows = equation.arrivals, []
     for i, f in enumerate(functions):
@@ -103,13 +121,18 @@ def generator(equation: CostEquation, layer: Layer, functions: list[Function], f
             density = noise.scale**noise.alpha / sp.gamma(-noise.alpha) * y ** (-1 - noise.alpha)
             total += sp.Integral((f(x - y) - f(x) + y * f(x).diff(x)) * density, (y, 0, sp.oo))
         if arrivals.renewal is not None:
-            hazard, count = hazard_of(equation), len(arrivals.renewal.sizes._parts)
-            jumps = [s.exits[0] * jump_term(s, lambda p, f=f: f(p).subs(t, 0), floor) for s in arrivals.sources[:count]]  # type: ignore[misc]
+            hazard, count = hazard_of(equation), len(traits.signed_parts(arrivals.renewal.sizes))
+            jumps = [
+                s.exits[0] * jump_term(s, lambda p, f=f: f(p).subs(t, 0), floor)
+                for s in arrivals.sources[:count]
+            ]  # type: ignore[misc]
             rows.append(total + hazard * sp.Add(*jumps) - hazard * f(x))
             continue
         for source in arrivals.sources:
             if source.exits[i] != 0 and source.returns:
-                total += source.exits[i] * jump_term(source, partial(_restarted, source.restart, functions), floor)
+                total += source.exits[i] * jump_term(
+                    source, partial(_restarted, source.restart, functions), floor
+                )
         rows.append(total)
     return rows
 
@@ -125,7 +148,11 @@ def _costs_per_time(equation: CostEquation, layer: Layer) -> tuple[sp.Expr, ...]
     renewal = equation.arrivals.renewal
     if renewal is None:
         return equation.whole_cost(layer)
-    sources = [source for source in equation.arrivals.sources[: len(renewal.sizes._parts)] if source.direction == DOWN]
+    sources = [
+        source
+        for source in equation.arrivals.sources[: len(traits.signed_parts(renewal.sizes))]
+        if source.direction == DOWN
+    ]
     each = (source.exits[0] * equation.claim_cost(source, layer) for source in sources)
     return (layer.running[0] + hazard_of(equation) * sp.Add(*each),)
 
@@ -135,7 +162,10 @@ def service_equation(equation: CostEquation, layer: Layer) -> sp.Eq:
     (f,), source = unknowns(equation), equation.arrivals.sources[-1]
     assert equation.arrivals.renewal is not None
     restarted = jump_term(source, lambda point: f(point).subs(t, 0), equation.level)
-    return equal(f(x).subs(t, equation.arrivals.renewal.after), restarted + equation.claim_cost(source, layer))
+    return equal(
+        f(x).subs(t, equation.arrivals.renewal.after),
+        restarted + equation.claim_cost(source, layer),
+    )
 
 
 def overflow_equations(equation: CostEquation) -> list[sp.Eq]:
@@ -153,16 +183,25 @@ def integro_differential(equation: CostEquation, layer: Layer) -> list[sp.Eq]:
     """Return 𝔄H - δH + l = 0 in each phase."""
     functions = unknowns(equation)
     parts = zip(
-        functions, generator(equation, layer, functions, equation.level), _costs_per_time(equation, layer), strict=True
+        functions,
+        generator(equation, layer, functions, equation.level),
+        _costs_per_time(equation, layer),
+        strict=True,
     )
-    return [equal(_gathered(row - equation.discount * f(x), f(x)) + cost, 0) for f, row, cost in parts]
+    return [
+        equal(_gathered(row - equation.discount * f(x), f(x)) + cost, 0) for f, row, cost in parts
+    ]
 
 
 def _gathered(total: sp.Expr, value: sp.Expr) -> sp.Expr:
     """Write -λH - δH as -(λ + δ)H."""
     own = [term for term in sp.Add.make_args(total) if not (term / value).has(value.func)]
     rate = sp.Add(*(term / value for term in own))
-    return total - sp.Add(*own) + (-(-rate * value) if rate.could_extract_minus_sign() else rate * value)
+    return (
+        total
+        - sp.Add(*own)
+        + (-(-rate * value) if rate.could_extract_minus_sign() else rate * value)
+    )
 
 
 def condition_equations(equation: CostEquation, condition: Condition) -> list[sp.Eq]:
@@ -172,12 +211,19 @@ def condition_equations(equation: CostEquation, condition: Condition) -> list[sp
         derivative = f(x).diff(x, condition.order)
 
         def at(point: sp.Expr, derivative: sp.Expr = derivative) -> sp.Expr:
-            return sp.Subs(derivative, x, point) if condition.order else derivative.xreplace({x: point})
+            return (
+                sp.Subs(derivative, x, point)
+                if condition.order
+                else derivative.xreplace({x: point})
+            )
 
         if condition.kind is Kind.REGULARITY:
             found.append(
                 sp.Lt(
-                    sp.Abs(at((Below if condition.above is None else Above)(condition.point)), evaluate=False),
+                    sp.Abs(
+                        at((Below if condition.above is None else Above)(condition.point)),
+                        evaluate=False,
+                    ),
                     sp.oo,
                     evaluate=False,
                 )
@@ -194,7 +240,9 @@ def average_names(system: FirstOrder) -> dict[Any, Any]:
     down, up = map(system.equation.free_letter, "uv")
     letters = [down if system.channels[c].direction == DOWN else up for c, _ in system.averages]
     return {
-        component: sp.Function(letter if letters.count(letter) == 1 else f"{letter}_{letters[: i + 1].count(letter)}")
+        component: sp.Function(
+            letter if letters.count(letter) == 1 else f"{letter}_{letters[: i + 1].count(letter)}"
+        )
         for i, (component, letter) in enumerate(zip(system.averages, letters, strict=True))
     }
 
@@ -205,7 +253,11 @@ def average_equations(system: FirstOrder) -> list[sp.Eq]:
     for (c, k), name in average_names(system).items():
         channel = system.channels[c]
         moved = dot(channel.restart, [f(x + channel.direction * y) for f in functions])
-        found.append(equal(name(x), sp.Integral(moved * erlang_density(channel.rate, k).at(y), (y, 0, sp.oo))))
+        found.append(
+            equal(
+                name(x), sp.Integral(moved * erlang_density(channel.rate, k).at(y), (y, 0, sp.oo))
+            )
+        )
     return found
 
 
@@ -222,6 +274,8 @@ def end_equations(system: FirstOrder) -> list[sp.Eq]:
     return found
 
 
-def _restarted(restart: Any, functions: list[Callable[[sp.Expr], sp.Expr]], point: sp.Expr) -> sp.Expr:
+def _restarted(
+    restart: Any, functions: list[Callable[[sp.Expr], sp.Expr]], point: sp.Expr
+) -> sp.Expr:
     """Return the mean of the functions at a point, over the phase in which the next wait starts."""
     return dot(restart, [function(point) for function in functions])

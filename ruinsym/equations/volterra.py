@@ -10,6 +10,7 @@ from ..calculus.pieces import regimes
 from ..calculus.polynomials import Roots, coefficients
 from ..foundation.errors import Unsupported
 from ..foundation.variables import s, x, y
+from ..laws import traits
 from ..laws.law import Law
 from .characteristic import Characteristic
 from .cost_equation import CostEquation
@@ -31,7 +32,9 @@ def _chain(equation: CostEquation) -> list[sp.Expr]:
         for j, rate in enumerate(row)
     )
     first = (1,) + (0,) * (size - 1)
-    renews = arrivals.initial == first and all(source.restart == first for source in arrivals.sources)
+    renews = arrivals.initial == first and all(
+        source.restart == first for source in arrivals.sources
+    )
     if (
         not (chained and renews)
         or arrivals.has_gains
@@ -39,7 +42,9 @@ def _chain(equation: CostEquation) -> list[sp.Expr]:
         or arrivals.renewal
         or arrivals.period is not None
     ):
-        raise Unsupported("the Volterra form needs Poisson or generalised Erlang arrivals and no upward jumps")
+        raise Unsupported(
+            "the Volterra form needs Poisson or generalised Erlang arrivals and no upward jumps"
+        )
     return rates
 
 
@@ -55,12 +60,19 @@ def volterra_form(equation: CostEquation) -> sp.Eq:
     current, scale = value(x), sp.S.One
     for rate, cost in zip(rates, costs, strict=True):
         motion = layer.variance / 2 * current.diff(x, 2) + layer.drift * current.diff(x)
-        left = sp.expand(motion - (equation.discount + rate) * current + scale * cost, power_exp=False, deep=False)
+        left = sp.expand(
+            motion - (equation.discount + rate) * current + scale * cost,
+            power_exp=False,
+            deep=False,
+        )
         current, previous, scale = -left, scale, scale * rate
     order = len(rates) * (1 + layer.is_noisy)
     marks = [sp.Dummy() for _ in range(order + 1)]
     linear = left.xreplace({value(x).diff(x, k): mark for k, mark in enumerate(marks)})
-    terms, right = [sp.factor(linear.diff(mark)) for mark in marks], linear.xreplace(dict.fromkeys(marks, 0))
+    terms, right = (
+        [sp.factor(linear.diff(mark)) for mark in marks],
+        linear.xreplace(dict.fromkeys(marks, 0)),
+    )
 
     # n integrations are one against (x - v)^(n-1) / (n-1)!; then every derivative is moved onto that weight.
     weight = (x - _V) ** (order - 1) / sp.factorial(order - 1)
@@ -79,7 +91,9 @@ def volterra_form(equation: CostEquation) -> sp.Eq:
             kernel += rate * (int(finite) - tail.subs(y, x - _V))
         else:
             repeated = (x - _V - _U) ** (order - 2) / sp.factorial(order - 2)
-            kernel += rate * Quadrature(repeated * (int(finite) - tail.subs(y, _U)), (_U, 0, x - _V))
+            kernel += rate * Quadrature(
+                repeated * (int(finite) - tail.subs(y, _U)), (_U, 0, x - _V)
+            )
     forcing = known - (Quadrature(weight * right.subs(x, _V), (_V, level, x)) if right != 0 else 0)
     return equal(value(x), (forcing - Quadrature(kernel * value(_V), (_V, level, x))) / terms[-1])
 
@@ -92,7 +106,12 @@ def slope_at_level(equation: CostEquation) -> sp.Expr:
     """
     layer, arrivals = equation.layers[0], equation.arrivals
     rate = layer.drift.diff(x)
-    plain = len(equation.layers) == 1 and equation.barrier is None and arrivals.is_levy and not arrivals.has_gains
+    plain = (
+        len(equation.layers) == 1
+        and equation.barrier is None
+        and arrivals.is_levy
+        and not arrivals.has_gains
+    )
     if (
         not plain
         or arrivals.stable
@@ -106,17 +125,30 @@ def slope_at_level(equation: CostEquation) -> sp.Expr:
             "interest; for other models use Solution.sensitivity(rs.x)"
         )
     renewal, premium = Renewal(equation), layer.drift.subs(x, equation.level)
-    lost = sp.Add(*(r * sp.factor(measure._exponent(_U) / _U) for r, measure in renewal.sources))
+    lost = sp.Add(
+        *(
+            r * sp.factor(traits.laplace_exponent(measure, _U) / _U)
+            for r, measure in renewal.sources
+        )
+    )
     drift = premium * _V + layer.variance * _V**2 / 4 - _primitive(lost)
     weight = _V ** (equation.discount / rate) * sp.exp(-drift / rate)
     known = (layer.variance * s / 2 + premium) * renewal.creeping - renewal.cost_transform(s)
     ends = (_V, 0, sp.oo)
-    return -2 * Quadrature(weight * known.subs(s, _V), ends) / (layer.variance * Quadrature(weight, ends))
+    return (
+        -2
+        * Quadrature(weight * known.subs(s, _V), ends)
+        / (layer.variance * Quadrature(weight, ends))
+    )
 
 
 def _primitive(function: sp.Expr) -> sp.Expr:
     """Return the integral from zero, closed if the function is rational with explicit real poles."""
-    poles = sp.factor_list(sp.denom(sp.together(function)), _U)[1] if function.is_rational_function(_U) else None
+    poles = (
+        sp.factor_list(sp.denom(sp.together(function)), _U)[1]
+        if function.is_rational_function(_U)
+        else None
+    )
     if poles is None or any(sp.degree(factor, _U) > 1 for factor, _ in poles):
         return Quadrature(function, (_U, 0, _V))
     primitive = sp.integrate(sp.apart(function, _U), _U)
@@ -144,7 +176,9 @@ def top_renewal_form(equation: CostEquation) -> sp.Eq:
             "and a constant positive premium on the top layer"
         )
     if len(rates) > 1 and not arrivals.is_rational:
-        raise Unsupported("with several phases the renewal form needs claims with a rational transform; see volterra")
+        raise Unsupported(
+            "with several phases the renewal form needs claims with a rational transform; see volterra"
+        )
     characteristic = Characteristic(arrivals, top.drift, top.variance, equation.discount)
     escapes = equation.is_undiscounted and trend(equation) >= 0
     if arrivals.is_rational:
@@ -157,7 +191,10 @@ def top_renewal_form(equation: CostEquation) -> sp.Eq:
         ]
     else:
         roots = [sp.S.Zero if escapes else positive_root(characteristic.function)]
-    kernel, cost = source.measure.density.subs(y, x), claim_cost(source, equation.costs, equation.level)
+    kernel, cost = (
+        source.measure.density.subs(y, x),
+        claim_cost(source, equation.costs, equation.level),
+    )
     if source.rational:
         work = partial(closed_claim_cost, source, equation.costs, equation.level, with_penalty=True)
         cost = regimes(x, top.lower, top.upper, equation.assumed, work)[0][2] or cost
@@ -168,7 +205,12 @@ def top_renewal_form(equation: CostEquation) -> sp.Eq:
             else sp.exp(root * x) * tilted_tail(source.measure, root).subs(y, x)
         )
         cost = DicksonHipp(root)(cost)
-    value, scale = sp.Function(equation.letter), sp.Mul(*rates[:-1]) * source.exits[-1] / top.drift ** len(rates)
+    value, scale = (
+        sp.Function(equation.letter),
+        sp.Mul(*rates[:-1]) * source.exits[-1] / top.drift ** len(rates),
+    )
     return equal(
-        value(x), Quadrature(value(x - y) * scale * kernel.subs(x, y), (y, 0, x - equation.level)) + scale * cost
+        value(x),
+        Quadrature(value(x - y) * scale * kernel.subs(x, y), (y, 0, x - equation.level))
+        + scale * cost,
     )

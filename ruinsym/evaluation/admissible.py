@@ -7,8 +7,9 @@ from typing import NamedTuple
 import sympy as sp
 
 from ..calculus.exponential_polynomial import ExpPoly
-from ..foundation.value import Value
+from ..foundation.value import Value, fields_of, margins_of, substituted
 from ..foundation.variables import t, y, z
+from ..laws import traits
 from ..laws.density import Density
 from ..laws.mixture import Mixture
 from ..laws.rational import PhaseType
@@ -33,15 +34,19 @@ class Admissible(NamedTuple):
     shapes: list[Shape]
 
 
-def admissible(problem: Problem, symbols: Sequence[sp.Symbol], with_zero: bool = False) -> Admissible:
+def admissible(
+    problem: Problem, symbols: Sequence[sp.Symbol], with_zero: bool = False
+) -> Admissible:
     """Return what values of these symbols must satisfy; `with_zero` lets a signed one be zero if the builders do."""
-    margins = Counter(problem._margins())
+    margins = Counter(margins_of(problem))
     margins.update(_argument_margins(problem))
     shapes = []
     for law in _values_in(problem.model):
         if isinstance(law, Mixture):
             # A negative weight is no fault in itself.
-            margins -= Counter(law._margins()) - Counter(m for part in law.components for m in part._margins())
+            margins -= Counter(margins_of(law)) - Counter(
+                m for part in law.components for m in margins_of(part)
+            )
             if not all(weight.is_Number and weight >= 0 for weight in law.weights):
                 shapes.append(_mixture_shape(law))
         elif isinstance(law, Density):
@@ -54,13 +59,18 @@ def admissible(problem: Problem, symbols: Sequence[sp.Symbol], with_zero: bool =
     needed = [
         (margin, strict)
         for margin, strict in margins
-        if (not margin.is_positive or (strict and with_zero)) and (strict or (margin, True) not in margins)
+        if (not margin.is_positive or (strict and with_zero))
+        and (strict or (margin, True) not in margins)
     ]
     if with_zero:
-        relations = [sp.Ge(signed, 0, evaluate=False) for signed in signs if (signed, True) not in margins]
+        relations = [
+            sp.Ge(signed, 0, evaluate=False) for signed in signs if (signed, True) not in margins
+        ]
     else:
         relations = [sp.Gt(signed, 0, evaluate=False) for signed in signs]
-    relations += [(sp.Gt if strict else sp.Ge)(margin, 0, evaluate=False) for margin, strict in needed]
+    relations += [
+        (sp.Gt if strict else sp.Ge)(margin, 0, evaluate=False) for margin, strict in needed
+    ]
     return Admissible(relations, shapes)
 
 
@@ -70,15 +80,24 @@ def _argument_margins(problem: Problem) -> list[tuple[sp.Expr, bool]]:
     if not names:
         return []
     back = {dummy: variable for variable, dummy in names.items()}
-    return [(margin.xreplace(back), strict) for margin, strict in problem.quantity._substituted(names)._margins()]
+    return [
+        (margin.xreplace(back), strict)
+        for margin, strict in margins_of(substituted(problem.quantity, names))
+    ]
 
 
 def _mixture_shape(law: Mixture) -> Shape:
     weights = [ExpPoly.parse(weight, t) for weight in law.weights]
     parsed = [weight for weight in weights if weight is not None]
-    has_terms = law._rational is not None and not any(weight.has(t) for weight in law.weights)
+    has_terms = traits.rational_transform(law) is not None and not any(
+        weight.has(t) for weight in law.weights
+    )
     density = ExpPoly.parse(law.density, y) if has_terms else None
-    return Shape(law, [weight for weight in parsed if weight] if len(parsed) == len(weights) else None, density)
+    return Shape(
+        law,
+        [weight for weight in parsed if weight] if len(parsed) == len(weights) else None,
+        density,
+    )
 
 
 def _values_in(entry: object) -> Iterator[Value]:
@@ -88,4 +107,4 @@ def _values_in(entry: object) -> Iterator[Value]:
             yield from _values_in(part)
     elif isinstance(entry, Value) and entry.free_symbols:
         yield entry
-        yield from _values_in(tuple(entry._fields().values()))
+        yield from _values_in(tuple(fields_of(entry).values()))

@@ -22,7 +22,9 @@ def real_array(name: str, value: Any, check: bool = True) -> np.ndarray:
         array = np.array("")
     if array.dtype.kind not in "iuf":
         fix = "; for a formula, substitute into .expr" if isinstance(value, sp.Basic) else ""
-        raise ModelError(f"{name} must be a real number or an array of them, got {shown(value)}{fix}")
+        raise ModelError(
+            f"{name} must be a real number or an array of them, got {shown(value)}{fix}"
+        )
     array = array.astype(float, copy=False)
     if check and not np.isfinite(array).all():
         bad = np.argwhere(~np.isfinite(np.atleast_1d(array)))
@@ -45,7 +47,9 @@ def like(values: np.ndarray, *arguments: Any) -> Any:
     if not labelled:
         return values
     first = labelled[0]
-    return type(first)(values, index=first.index, **({"columns": first.columns} if values.ndim == 2 else {}))
+    return type(first)(
+        values, index=first.index, **({"columns": first.columns} if values.ndim == 2 else {})
+    )
 
 
 def aligned(names: Sequence[str], arguments: Sequence[Any]) -> list[Any]:
@@ -53,7 +57,11 @@ def aligned(names: Sequence[str], arguments: Sequence[Any]) -> list[Any]:
 
     Beside a DataFrame, a Series runs along the columns if it has their labels, and else along the index.
     """
-    labelled = [(name, argument) for name, argument in zip(names, arguments, strict=True) if hasattr(argument, "iloc")]
+    labelled = [
+        (name, argument)
+        for name, argument in zip(names, arguments, strict=True)
+        if hasattr(argument, "iloc")
+    ]
     lead_name, lead = max(labelled, key=lambda pair: pair[1].ndim)
     found = []
     for name, argument in zip(names, arguments, strict=True):
@@ -69,7 +77,9 @@ def aligned(names: Sequence[str], arguments: Sequence[Any]) -> list[Any]:
 def _in_order_of(lead: Any, other: Any) -> Any:
     """Return `other` laid out as `lead` is, or None if its labels do not allow that."""
     if other.ndim == lead.ndim:
-        places = [_places(labels, wanted) for labels, wanted in zip(other.axes, lead.axes, strict=True)]
+        places = [
+            _places(labels, wanted) for labels, wanted in zip(other.axes, lead.axes, strict=True)
+        ]
         if any(each is None for each in places):
             return None
         return other.iloc[tuple(places) if other.ndim == 2 else places[0]]
@@ -83,7 +93,11 @@ def _places(labels: Any, wanted: Any) -> np.ndarray | slice | None:
     """Return where each wanted label stands among `labels`, if the two hold the same ones."""
     if labels.equals(wanted):
         return slice(None)
-    if len(labels) != len(wanted) or labels.nlevels != wanted.nlevels or not (labels.is_unique and wanted.is_unique):
+    if (
+        len(labels) != len(wanted)
+        or labels.nlevels != wanted.nlevels
+        or not (labels.is_unique and wanted.is_unique)
+    ):
         return None
     places = labels.get_indexer(wanted)
     return None if (places < 0).any() else places

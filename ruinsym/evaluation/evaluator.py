@@ -32,13 +32,17 @@ class Precise:
 
     def balls(self) -> Balls:
         if ctx.prec not in self._known:
-            self._known[ctx.prec] = Balls({symbol: Balls()(value) for symbol, value in self.values.items()})
+            self._known[ctx.prec] = Balls(
+                {symbol: Balls()(value) for symbol, value in self.values.items()}
+            )
         return self._known[ctx.prec]
 
     def value(self, piece: Piece, point: sp.Expr, bits: int) -> acb:
         def compute() -> acb:
             balls = self.balls()
-            if piece.start is not None and (point == piece.lower or point == piece.lower.xreplace(self.values)):
+            if piece.start is not None and (
+                point == piece.lower or point == piece.lower.xreplace(self.values)
+            ):
                 return balls(piece.start)
             if (ctx.prec, piece) not in self._known:
                 self._known[ctx.prec, piece] = piece.function(balls)
@@ -60,7 +64,8 @@ class CompiledPiece:
                 return True
             sizes = [abs(acb(term.amplitude)) for term in terms]
             if not all(
-                size.is_finite() and is_tight(acb(term.rate), 60) for size, term in zip(sizes, terms, strict=True)
+                size.is_finite() and is_tight(acb(term.rate), 60)
+                for size, term in zip(sizes, terms, strict=True)
             ):
                 return False
             # An amplitude still unknown at 500 bits keeps its error, which marks the points where it matters.
@@ -87,7 +92,9 @@ class CompiledPiece:
             out[redo] = certified_curve(self._one, points[redo])
 
     def _bounded(self, points: np.ndarray, out: np.ndarray) -> np.ndarray:
-        doubles = Doubles({symbol: Bounded.of(as_double(value)) for symbol, value in self.precise.values.items()})
+        doubles = Doubles(
+            {symbol: Bounded.of(as_double(value)) for symbol, value in self.precise.values.items()}
+        )
         try:
             result = self.piece.function(doubles)(Bounded.of(points))
         except NeedsMoreDigits:
@@ -98,23 +105,37 @@ class CompiledPiece:
     def _one(self, point: float) -> float:
         value = float(self.precise.value(self.piece, decimal(point), 52).real)
         if value in (np.inf, -np.inf):
-            raise AccuracyError(f"the value at x = {shown(point)} is too large for a double; use evalf")
+            raise AccuracyError(
+                f"the value at x = {shown(point)} is too large for a double; use evalf"
+            )
         return value
 
 
 class Evaluator:
     """Sends each point to its piece; the first piece is for points below the ruin level."""
 
-    def __init__(self, edges: Sequence[float], parts: Sequence[Callable[[np.ndarray, np.ndarray], None]]) -> None:
+    def __init__(
+        self, edges: Sequence[float], parts: Sequence[Callable[[np.ndarray, np.ndarray], None]]
+    ) -> None:
         self.edges, self.parts = list(edges), parts
 
     @classmethod
     def of_pieces(cls, pieces: Sequence[Piece], precise: Precise) -> "Evaluator":
         edges = [
-            float(as_double(piece.lower, precise.values) if piece.lower.free_symbols else as_double(piece.lower))
+            float(
+                as_double(piece.lower, precise.values)
+                if piece.lower.free_symbols
+                else as_double(piece.lower)
+            )
             for piece in pieces
         ]
-        return cls(edges[1:], [CompiledPiece(piece, edge, precise) for piece, edge in zip(pieces, edges, strict=True)])
+        return cls(
+            edges[1:],
+            [
+                CompiledPiece(piece, edge, precise)
+                for piece, edge in zip(pieces, edges, strict=True)
+            ],
+        )
 
     def __call__(self, points: np.ndarray, least: float, most: float) -> np.ndarray:
         out = np.empty(len(points))
@@ -126,7 +147,9 @@ class Evaluator:
                 batch, target = points[start : start + _BATCH], out[start : start + _BATCH]
                 owner = np.searchsorted(self.edges, batch, side="right").astype(np.int16)
                 order = np.argsort(owner, kind="stable")
-                for part, places in zip(self.parts, np.split(order, np.cumsum(np.bincount(owner))), strict=False):
+                for part, places in zip(
+                    self.parts, np.split(order, np.cumsum(np.bincount(owner))), strict=False
+                ):
                     if places.size:
                         values = np.empty(places.size)
                         part(batch[places], values)

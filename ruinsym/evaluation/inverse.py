@@ -93,7 +93,9 @@ def _exact(form: ClosedForm, target: sp.Expr, bracket: Bracket, root: float) -> 
     piece = form.pieces[bisect_right(lowers, root) - 1]
     explicit = _explicit(piece, target)
     # An even power has a second branch, which the formula does not give.
-    if explicit is not None and (not piece.formula.is_Pow or np.isclose(as_double(explicit), root, rtol=1e-6, atol=0)):
+    if explicit is not None and (
+        not piece.formula.is_Pow or np.isclose(as_double(explicit), root, rtol=1e-6, atol=0)
+    ):
         return explicit
     return _named(piece, target, bracket, root)
 
@@ -116,13 +118,17 @@ def _explicit(piece: Piece, target: sp.Expr) -> sp.Expr | None:
 def _named(piece: Piece, target: sp.Expr, bracket: Bracket, root: float) -> sp.Expr:
     """Name the root, with a short range that tells it from any other."""
     gap = piece.formula.xreplace({x: s}) - target
-    unit = decimal(10.0 ** np.floor(np.log10(max((bracket.upper - bracket.lower) / 50, 1e-12 * abs(root)))))
+    unit = decimal(
+        10.0 ** np.floor(np.log10(max((bracket.upper - bracket.lower) / 50, 1e-12 * abs(root))))
+    )
     below = sp.floor(sp.Rational(root) / unit - sp.S.Half) * unit
     above = below + 2 * unit
     start = below if below > as_double(piece.lower) else piece.lower
     meaning = f"the root between {float(as_double(start)):.14g} and {float(above):.14g}"
     function = gap if bracket.rises else -gap
-    return Crossing("x_0", function, (start, above), unit, meaning, "the value is never reached").names[0]
+    return Crossing(
+        "x_0", function, (start, above), unit, meaning, "the value is never reached"
+    ).names[0]
 
 
 class _Inverse(Conditional):
@@ -139,7 +145,9 @@ class _Inverse(Conditional):
 
     def at(self, values: Values) -> sp.Expr:
         exact = {symbol: expression(symbol.name, value) for symbol, value in values.items()}
-        own = {symbol: value for symbol, value in exact.items() if symbol in self.solution.free_symbols}
+        own = {
+            symbol: value for symbol, value in exact.items() if symbol in self.solution.free_symbols
+        }
         return inverse_of(self.solution.subs(own), self.target.xreplace(exact))
 
     def derivative(self, index: int, parameter: sp.Symbol) -> sp.Expr:
@@ -162,7 +170,9 @@ def _formula(solution: "Solution", target: sp.Expr) -> tuple[sp.Expr | None, lis
     # The solution is monotone, so it gets to the target if that lies on the side to which it moves.
     assumed = Assumptions()
     direction = (
-        -1 if _is_ruin_probability(solution) else assumed.compare(tidy(piece.formula.diff(x).subs(x, piece.lower)))
+        -1
+        if _is_ruin_probability(solution)
+        else assumed.compare(tidy(piece.formula.diff(x).subs(x, piece.lower)))
     )
     start = piece.formula.subs(x, piece.lower)
     if assumed.compare(target, start, usual=direction) != direction:

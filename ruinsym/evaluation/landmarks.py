@@ -9,6 +9,7 @@ import sympy as sp
 
 from ..equations.cost_equation import CostEquation
 from ..foundation.variables import t, x
+from ..laws import traits
 from ..laws.measure import Measure
 from ..laws.mixture import Mixture
 from ..models.model import Model
@@ -60,7 +61,7 @@ def landmarks_of(equation: CostEquation, time: float | None = None) -> Landmarks
         edges.append(float(as_double(equation.barrier)))
     lengths = [*np.diff(edges), *_motion_lengths(equation, time)]
     for measure in jump_measures(equation.model):
-        lengths += [component._scale for component in _components(measure)]
+        lengths += [traits.typical_size(component) for component in _components(measure)]
         edges += [level + size for size in special_sizes(measure)]
     lengths += [float(as_double(noise.scale)) for noise in equation.arrivals.stable]
     return Landmarks.of(edges, lengths)
@@ -74,21 +75,25 @@ def jump_measures(model: Model) -> list[Measure]:
             found.append(stream.process)
         for law in (getattr(stream, "sizes", None), getattr(stream, "payments", None)):
             if law is not None:
-                found += [part for _, _, part in law._parts]
+                found += [part for _, _, part in traits.signed_parts(law)]
     return found
 
 
 def _components(measure: Measure) -> list[Measure]:
     if not isinstance(measure, Mixture):
         return [measure]
-    return [component for _, law in measure._pairs for component in _components(law)]
+    return [
+        component
+        for _, law in traits.weighted_components(measure)
+        for component in _components(law)
+    ]
 
 
 def special_sizes(measure: Measure) -> list[float]:
     """Return the sizes at which a measure has a kink or one of its heaviest atoms."""
-    values, masses = measure._atom_values
+    values, masses = traits.atom_values(measure)
     heaviest = values[np.lexsort((values, masses))[-_MOST_ATOMS:]]
-    kinks = [float(as_double(kink)) for kink in measure._kinks[-_MOST_ATOMS:]]
+    kinks = [float(as_double(kink)) for kink in traits.kinks(measure)[-_MOST_ATOMS:]]
     return [*heaviest.tolist(), *kinks]
 
 

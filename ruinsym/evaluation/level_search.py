@@ -15,9 +15,10 @@ from ..calculus.assumptions import Assumptions
 from ..equations.cost_equation import CostEquation
 from ..foundation.errors import AccuracyError, ModelError
 from ..foundation.variables import x
+from ..laws import traits
 from ..numerics.floats import as_double
 from ..quantities.catalogue import RuinProbability, RuinTimeDensity
-from ..quantities.costs import Costs
+from ..quantities.costs import Costs, arguments_of, costs_of
 from ..solvers.forms import ClosedForm
 from .landmarks import Landmarks, jump_measures, landmarks_of
 
@@ -64,7 +65,10 @@ class _Wave(NamedTuple):
             return 0.0
         distances = np.array([max(lower, self.lower), min(upper, self.upper)]) - self.anchor
         with np.errstate(over="ignore"):
-            return float(np.exp(self.log_size + self.decay * distances).max() * np.abs(distances).max() ** self.power)
+            return float(
+                np.exp(self.log_size + self.decay * distances).max()
+                * np.abs(distances).max() ** self.power
+            )
 
 
 class LevelSearch:
@@ -102,11 +106,20 @@ class LevelSearch:
             outer = gaps[points >= (points[0] + points[-1]) / 2]
             rise = (outer - np.minimum.accumulate(outer)).max()
             # What still rises must be dying out, and be far too little to get back to the level.
-            has_settled = rise <= self.tolerance * self.wanted or rise <= min(rise_before / 2, -1e-3 * outer.max())
+            has_settled = rise <= self.tolerance * self.wanted or rise <= min(
+                rise_before / 2, -1e-3 * outer.max()
+            )
             # A probability that has become a small part of the level needs less room to prove itself.
             marks = self._landmarks
-            is_faint = outer.max() <= -0.99 * self.wanted and points[-1] >= marks.edges[-1] + marks.lengths[-1]
-            if outer.max() <= 0 and has_settled and (is_faint or points[-1] >= marks.settling_point):
+            is_faint = (
+                outer.max() <= -0.99 * self.wanted
+                and points[-1] >= marks.edges[-1] + marks.lengths[-1]
+            )
+            if (
+                outer.max() <= 0
+                and has_settled
+                and (is_faint or points[-1] >= marks.settling_point)
+            ):
                 break
             rise_before = rise
         if not is_below:
@@ -131,7 +144,9 @@ class LevelSearch:
             return lower
         if excess(upper) < 0:
             return upper
-        return float(brentq(excess, lower, upper, xtol=1e-30 * (upper - lower), rtol=1e-15, maxiter=500))
+        return float(
+            brentq(excess, lower, upper, xtol=1e-30 * (upper - lower), rtol=1e-15, maxiter=500)
+        )
 
     def _interpolated(self, bracket: Bracket) -> float:
         """A numerical method charges by the call more than by the point, so read the root off a polynomial."""
@@ -149,8 +164,13 @@ class LevelSearch:
             cell = int(np.argmax(excesses >= 0))
             fit = np.polynomial.Chebyshev.fit(_NODES, excesses, len(_NODES) - 1)
             blur = self.tolerance / 100 * np.abs(gaps + self.wanted).max()
-            if np.abs(fit.coef[-3:]).max() <= blur and fit(_NODES[cell - 1]) < 0 < fit(_NODES[cell]):
-                return float(lower + (upper - lower) * brentq(fit, _NODES[cell - 1], _NODES[cell], xtol=1e-16))
+            if np.abs(fit.coef[-3:]).max() <= blur and fit(_NODES[cell - 1]) < 0 < fit(
+                _NODES[cell]
+            ):
+                return float(
+                    lower
+                    + (upper - lower) * brentq(fit, _NODES[cell - 1], _NODES[cell], xtol=1e-16)
+                )
             lower = points[cell - 1]
             upper = points[cell]
             if upper - lower <= self.tolerance / 10 * abs(upper):
@@ -169,7 +189,11 @@ class LevelSearch:
         spread_before = np.inf
         for _ in range(_RANGES):
             upper = self.start + reach
-            for batch in [np.linspace(lower, upper, _EVEN_POINTS)] if is_monotone else self._batches(lower, upper):
+            for batch in (
+                [np.linspace(lower, upper, _EVEN_POINTS)]
+                if is_monotone
+                else self._batches(lower, upper)
+            ):
                 for points, gaps in self._evaluated(batch):
                     if not points.size:
                         return
@@ -180,7 +204,11 @@ class LevelSearch:
                 return
             lower = upper
             spread_before = spread
-            reach = self._next_reach(points, gaps) if is_monotone and self._is_spared_ranges else _GROWTH * reach
+            reach = (
+                self._next_reach(points, gaps)
+                if is_monotone and self._is_spared_ranges
+                else _GROWTH * reach
+            )
 
     @cached_property
     def _is_spared_ranges(self) -> bool:
@@ -196,15 +224,22 @@ class LevelSearch:
         before, last = np.log(gaps[[middle, -1]] + self.wanted)
         if not before > last:
             return _GROWTH * reach
-        needed = reach + (last - np.log(self.wanted)) * (points[-1] - points[middle]) / (before - last)
+        needed = reach + (last - np.log(self.wanted)) * (points[-1] - points[middle]) / (
+            before - last
+        )
         return float(np.clip(1.5 * needed, _GROWTH * reach, _GREATEST_GROWTH * reach))
 
-    def _evaluated(self, points: np.ndarray, retreats: int = 2) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    def _evaluated(
+        self, points: np.ndarray, retreats: int = 2
+    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Yield the gaps at the points. Far ones may be out of reach and not needed, so a failure halves them."""
         try:
             found = self._gaps(points)
         except AccuracyError:
-            if points[-1] - self.start > 1e9 * self._unit and points[0] >= self._landmarks.settling_point:
+            if (
+                points[-1] - self.start > 1e9 * self._unit
+                and points[0] >= self._landmarks.settling_point
+            ):
                 raise self._never("reached") from None
             if not retreats:
                 raise
@@ -251,7 +286,11 @@ class LevelSearch:
                 ]
             )
         )
-        swings = [(wave.frequency, wave.greatest(lower, upper)) for wave in self._waves or () if wave.frequency]
+        swings = [
+            (wave.frequency, wave.greatest(lower, upper))
+            for wave in self._waves or ()
+            if wave.frequency
+        ]
         swing = sum(size for _, size in swings)
         if swing:
             gaps = self.solution(points) - self.wanted
@@ -271,13 +310,19 @@ class LevelSearch:
             points = np.union1d(points, np.linspace(lower, upper, count))
         yield points
 
-    def _refined(self, points: np.ndarray, gaps: np.ndarray, first_only: bool) -> tuple[np.ndarray, np.ndarray]:
+    def _refined(
+        self, points: np.ndarray, gaps: np.ndarray, first_only: bool
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Add points to each cell in which the solution bends enough to hide a crossing."""
         for _ in range(_ROUNDS if len(points) > 2 else 0):
             bend = self._bends(points, gaps)
             crosses = (gaps[:-1] > 0) != (gaps[1:] > 0)
-            room = np.where(crosses, np.abs(np.diff(gaps)) / 4, np.minimum(np.abs(gaps[:-1]), np.abs(gaps[1:])))
-            is_unclear = (bend > room) & (bend > 10 * self.tolerance * np.abs(gaps[1:] + self.wanted))
+            room = np.where(
+                crosses, np.abs(np.diff(gaps)) / 4, np.minimum(np.abs(gaps[:-1]), np.abs(gaps[1:]))
+            )
+            is_unclear = (bend > room) & (
+                bend > 10 * self.tolerance * np.abs(gaps[1:] + self.wanted)
+            )
             is_unclear &= np.diff(points) > 1e-12 * np.abs(points[1:])
             if crosses.any() and first_only:
                 is_unclear[np.flatnonzero(crosses)[0] + 1 :] = False
@@ -306,7 +351,7 @@ class LevelSearch:
     @cached_property
     def _unit(self) -> float:
         """A quarter of the first range."""
-        scales = [measure._scale for measure in jump_measures(self.solution.model)]
+        scales = [traits.typical_size(measure) for measure in jump_measures(self.solution.model)]
         if not scales and not self.is_closed:
             scales = self._landmarks.lengths.tolist()
         return float(max(min(scales, default=1.0), 1e-9 * abs(self.start)))
@@ -315,7 +360,11 @@ class LevelSearch:
     def _is_cheap(self) -> bool:
         """Whether more points cost little, as they do once one equation is solved."""
         problem = self.solution._problem
-        return not self.is_closed and problem.quantity._costs is not None and problem.letter == problem.quantity.letter
+        return (
+            not self.is_closed
+            and costs_of(problem.quantity) is not None
+            and problem.letter == problem.quantity.letter
+        )
 
     @cached_property
     def _waves(self) -> list[_Wave] | None:
@@ -329,21 +378,31 @@ class LevelSearch:
         ):
             if (kernel := getattr(part, "kernel", None)) is None:
                 return None
-            found += [_Wave(lower, upper, w.anchor, w.size, w.power, w.decay, w.frequency) for w in kernel.waves]
+            found += [
+                _Wave(lower, upper, w.anchor, w.size, w.power, w.decay, w.frequency)
+                for w in kernel.waves
+            ]
         return found
 
     @cached_property
     def _landmarks(self) -> Landmarks:
         edges = self.solution._evaluator.edges
         if self._waves is not None:
-            rates = [rate for wave in self._waves for rate in (abs(wave.decay), wave.frequency) if rate]
+            rates = [
+                rate for wave in self._waves for rate in (abs(wave.decay), wave.frequency) if rate
+            ]
             return Landmarks.of(edges, [*np.diff(edges), *(1 / rate for rate in rates)])
         quantity = self.solution.quantity
-        arguments = [float(as_double(argument)) for argument in quantity._arguments if argument is not None]
+        arguments = [
+            float(as_double(argument))
+            for argument in arguments_of(quantity)
+            if argument is not None
+        ]
         has_time = isinstance(quantity, RuinProbability | RuinTimeDensity) and bool(arguments)
-        costs = quantity._costs or Costs(getattr(quantity, "discount", sp.S.Zero))
+        costs = costs_of(quantity) or Costs(getattr(quantity, "discount", sp.S.Zero))
         marks = landmarks_of(
-            CostEquation(self.solution.model, costs, Assumptions()), arguments[0] if has_time else None
+            CostEquation(self.solution.model, costs, Assumptions()),
+            arguments[0] if has_time else None,
         )
         places = [] if has_time else [place for place in arguments if place > self.start]
         return Landmarks.of([*edges, *marks.edges, *places], marks.lengths)

@@ -109,7 +109,9 @@ class Sensitivity(Problem):
             or not all(is_met(c, self._fixed) for c in inner.conditions if inner is not assumed)
         ):
             return ComputedForm(self, lambda _: _Differences(self), steps)
-        pieces = [Piece(p.lower.xreplace(self._fixed), partial(self._derivative, p)) for p in form.pieces]
+        pieces = [
+            Piece(p.lower.xreplace(self._fixed), partial(self._derivative, p)) for p in form.pieces
+        ]
         derived = ClosedForm(pieces, steps, form.kind)
         if self.symbol != x and len(form.expr.atoms(Named)) > _MOST_NAMES:
             derived.numbers = partial(_Quotient, self)
@@ -117,7 +119,11 @@ class Sensitivity(Problem):
 
     @property
     def _story(self) -> Step:
-        lines = [Line(sp.Eq(function_of(self), Slope(function_of(self.base), self.symbol), evaluate=False))]
+        lines = [
+            Line(
+                sp.Eq(function_of(self), Slope(function_of(self.base), self.symbol), evaluate=False)
+            )
+        ]
         if self.value != self.symbol:
             lines.append(Line(words=["at", sp.Eq(self.symbol, self.value, evaluate=False)]))
         reason = "The result is differentiated in {0}; a named root, through the equation that defines it."
@@ -134,7 +140,10 @@ class _Quotient:
 
     def __init__(self, problem: Sensitivity) -> None:
         self.step = (abs(problem.value) or sp.S.One) / 10**25
-        self.ends = [Solution(problem.base.at({problem.symbol: problem.value + k * self.step})) for k in (0, 1)]
+        self.ends = [
+            Solution(problem.base.at({problem.symbol: problem.value + k * self.step}))
+            for k in (0, 1)
+        ]
 
     def __call__(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         before, after = ([end.evalf(point, 60) for point in points.tolist()] for end in self.ends)
@@ -151,6 +160,9 @@ class _Differences:
     def __call__(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         problem = self.problem
         found = np.array(
-            [self.recipe.value({x: decimal(point), **problem._fixed}, (problem.symbol,)) for point in points.tolist()]
+            [
+                self.recipe.value({x: decimal(point), **problem._fixed}, (problem.symbol,))
+                for point in points.tolist()
+            ]
         )
         return found[:, 0], found[:, 1]

@@ -89,10 +89,14 @@ class _Writer(Arithmetic):
             return _Name(f"({value if value.imag else value.real!r})", self._any.lines)
         if isinstance(expr, sp.Piecewise):
             tests = (self.test(condition) for _, condition in expr.args)
-            return self._any.made(f"np.select([{', '.join(tests)}], {[self(value) for value, _ in expr.args]})")
+            return self._any.made(
+                f"np.select([{', '.join(tests)}], {[self(value) for value, _ in expr.args]})"
+            )
         if expr.func not in _FUNCTIONS or len(expr.args) > 2:
             raise Unsupported(f"{expr.func} has no NumPy counterpart here; use lambdify")
-        return self._any.made(f"np.{_FUNCTIONS[expr.func]}({', '.join(str(self(a)) for a in expr.args)})")
+        return self._any.made(
+            f"np.{_FUNCTIONS[expr.func]}({', '.join(str(self(a)) for a in expr.args)})"
+        )
 
     def test(self, condition: sp.Basic) -> str:
         if isinstance(condition, sp.Ne):
@@ -104,7 +108,11 @@ class _Writer(Arithmetic):
         return (
             "True"
             if condition == sp.true
-            else "(" + (" & " if isinstance(condition, sp.And) else " | ").join(map(self.test, condition.args)) + ")"
+            else "("
+            + (" & " if isinstance(condition, sp.And) else " | ").join(
+                map(self.test, condition.args)
+            )
+            + ")"
         )
 
     def require(self, test: str, message: str) -> None:
@@ -116,11 +124,17 @@ class _Writer(Arithmetic):
 
         tests = []
         if shape.weights is not None:
-            tests.append(" & ".join(f"_is_nonnegative({terms(weight)})" for weight in shape.weights))
+            tests.append(
+                " & ".join(f"_is_nonnegative({terms(weight)})" for weight in shape.weights)
+            )
         if shape.density is not None:
-            tests.append(f"_is_nonnegative({terms(shape.density)}) & _has_unit_mass({terms(shape.density)})")
+            tests.append(
+                f"_is_nonnegative({terms(shape.density)}) & _has_unit_mass({terms(shape.density)})"
+            )
         if not tests:
-            raise Unsupported(f"NumPy alone cannot check the parameters of {shape.law}; use lambdify")
+            raise Unsupported(
+                f"NumPy alone cannot check the parameters of {shape.law}; use lambdify"
+            )
         return " | ".join(f"({test})" for test in tests)
 
     def roots(self, coefficients: Sequence[Any], polynomial: sp.Expr) -> Sequence[Any]:
@@ -138,7 +152,9 @@ class _Writer(Arithmetic):
             )
         found = self._any.made(
             f"_solve({size}, "
-            + ", ".join(str(e) for row, b in rows for e in (*(row.get(j, 0.0) for j in range(size)), b))
+            + ", ".join(
+                str(e) for row, b in rows for e in (*(row.get(j, 0.0) for j in range(size)), b)
+            )
             + ")"
         )
         return [_Name(f"{found}[{j}]", found.lines) for j in range(size)]
@@ -150,7 +166,8 @@ def _is_free(name: str) -> bool:
         and name.isidentifier()
         and not keyword.iskeyword(name)
         and not name.startswith("_")
-        and name not in ("np", "x", "ValueError", "float", "hasattr", "all", "zip", "min", "enumerate")
+        and name
+        not in ("np", "x", "ValueError", "float", "hasattr", "all", "zip", "min", "enumerate")
     )
 
 
@@ -159,15 +176,27 @@ def source_of(solution: "Solution", name: str) -> str:
     if not isinstance(name, str) or not _is_free(name):
         raise ModelError(f"name must be a Python identifier, got {name!r}")
     if solution.kind != "elementary" or not isinstance(solution._form, ClosedForm):
-        raise Unsupported(f"only an elementary formula has NumPy source, and this one is {solution.kind}; use lambdify")
+        raise Unsupported(
+            f"only an elementary formula has NumPy source, and this one is {solution.kind}; use lambdify"
+        )
     names = {x: "x"}
     for symbol in sorted(solution.free_symbols, key=str):
-        plain = symbol.name if _is_free(symbol.name) else symbol.name + "_" if keyword.iskeyword(symbol.name) else "p"
+        plain = (
+            symbol.name
+            if _is_free(symbol.name)
+            else symbol.name + "_"
+            if keyword.iskeyword(symbol.name)
+            else "p"
+        )
         while plain in names.values():
             plain += "_"
         names[symbol] = plain
-    functions = _formula_source(solution, names, name) + "\n\n" + _checked_source(solution, names, name)
-    helpers = [inspect.getsource(helper) for helper in _HELPERS if f"{helper.__name__}(" in functions]
+    functions = (
+        _formula_source(solution, names, name) + "\n\n" + _checked_source(solution, names, name)
+    )
+    helpers = [
+        inspect.getsource(helper) for helper in _HELPERS if f"{helper.__name__}(" in functions
+    ]
     return "\n\n".join(["import numpy as np\n", *helpers, functions])
 
 
@@ -183,7 +212,15 @@ def _formula_source(solution: "Solution", names: dict[sp.Symbol, str], name: str
         tests = [writer.test(sp.And(*case.tests)) for case in cases]
         values = [f"np.select([{', '.join(tests)}], [{', '.join(values)}])"]
     lines.append(f"return np.real({values[0]})")
-    return "\n".join([f"def _{name}_formula({', '.join(names.values())}):", *(f"    {line}" for line in lines)]) + "\n"
+    return (
+        "\n".join(
+            [
+                f"def _{name}_formula({', '.join(names.values())}):",
+                *(f"    {line}" for line in lines),
+            ]
+        )
+        + "\n"
+    )
 
 
 def _checked_source(solution: "Solution", names: dict[sp.Symbol, str], name: str) -> str:
@@ -196,16 +233,29 @@ def _checked_source(solution: "Solution", names: dict[sp.Symbol, str], name: str
     for relation in needs.relations:
         writer.require(writer.test(relation), f"the parameters must satisfy {text(relation)}")
     for shape in needs.shapes:
-        writer.require(writer.has_shape(shape), f"the parameters must make {shape.law} a law, with no negative density")
+        writer.require(
+            writer.has_shape(shape),
+            f"the parameters must make {shape.law} a law, with no negative density",
+        )
     for condition in solution.conditions:
         writer.require(writer.test(condition), f"the formula assumes {text(condition)}")
     lines.append(f"_value = _{name}_formula({arguments})")
     singular = "the formula is singular, or overflows, at these values"
     writer.require("np.isfinite(_value)", singular)
     ends = [relation.lhs for relation in needs.relations if isinstance(relation, sp.Ge)]
-    ends += [weight for shape in needs.shapes for weight in getattr(shape.law, "weights", ()) if not weight.has(t)]
-    if inside := " & ".join(f"({writer(end)} != 0)" for end in dict.fromkeys(ends) if end.free_symbols):
-        writer.require(f"np.all({inside}) or {inside} | _is_steady(_{name}_formula, _value, {arguments})", singular)
+    ends += [
+        weight
+        for shape in needs.shapes
+        for weight in getattr(shape.law, "weights", ())
+        if not weight.has(t)
+    ]
+    if inside := " & ".join(
+        f"({writer(end)} != 0)" for end in dict.fromkeys(ends) if end.free_symbols
+    ):
+        writer.require(
+            f"np.all({inside}) or {inside} | _is_steady(_{name}_formula, _value, {arguments})",
+            singular,
+        )
     # A parameter that has cancelled out of the formula still gives the result its shape.
     lines.append(f"return np.broadcast_arrays(_value, {arguments})[0].copy()[()]")
     head = [
@@ -220,7 +270,9 @@ def _checked_source(solution: "Solution", names: dict[sp.Symbol, str], name: str
 def _layered(solution: "Solution", form: Form, writer: _Writer) -> str:
     """Return the code that picks each point's formula."""
     if not isinstance(form, ClosedForm) or form.kind != "elementary":
-        raise Unsupported(f"only an elementary formula has NumPy source, and one case is {form.kind}; use lambdify")
+        raise Unsupported(
+            f"only an elementary formula has NumPy source, and one case is {form.kind}; use lambdify"
+        )
     pieces = [Piece(-sp.oo, solution._problem.when_ruined), *form.pieces]
     values = []
     for k, piece in enumerate(pieces):

@@ -24,9 +24,13 @@ def _solve(size, *entries):
 def _is_nonnegative(*terms):
     """Whether the sum of a * y**k * exp(r * y) over the terms (r, k, a) stays at or above zero for y >= 0."""
     powers = [power for _, power, _ in terms]
-    columns = np.broadcast_arrays(*(rate for rate, _, _ in terms), *(amplitude for _, _, amplitude in terms))
+    columns = np.broadcast_arrays(
+        *(rate for rate, _, _ in terms), *(amplitude for _, _, amplitude in terms)
+    )
     rates, amplitudes = np.split(np.array(columns)[..., None], 2)
-    found = np.all((amplitudes.real >= 0) & (amplitudes.imag == 0) & (rates.imag == 0), axis=(0, -1))
+    found = np.all(
+        (amplitudes.real >= 0) & (amplitudes.imag == 0) & (rates.imag == 0), axis=(0, -1)
+    )
     if found.all():
         return found
     # The slowest exponential is divided out, so that the far tail does not underflow.
@@ -36,7 +40,9 @@ def _is_nonnegative(*terms):
     found = np.ones(found.shape, dtype=bool)
     for block in np.array_split(grid, min(1 + found.size // 100, grid.size)):
         points = block / np.where(fastest > 0, fastest, 1)
-        parts = np.array([a * points**k * np.exp(r * points) for r, k, a in zip(rates, powers, amplitudes)])  # noqa: B905
+        parts = np.array(
+            [a * points**k * np.exp(r * points) for r, k, a in zip(rates, powers, amplitudes)]
+        )  # noqa: B905
         found &= np.all(parts.sum(axis=0).real >= -1e-12 * np.abs(parts).sum(axis=0), axis=-1)
     return found
 
@@ -46,7 +52,9 @@ def _has_unit_mass(*terms):
     decays, mass = True, 0.0
     for rate, power, amplitude in terms:
         decays = decays & (np.real(rate) < 0)
-        mass = mass + amplitude * np.prod(np.arange(1.0, power + 1)) / np.negative(rate) ** (power + 1)
+        mass = mass + amplitude * np.prod(np.arange(1.0, power + 1)) / np.negative(rate) ** (
+            power + 1
+        )
     return decays & (np.abs(mass - 1) < 1e-9)
 
 
@@ -54,10 +62,14 @@ def _check_labels(*arguments):
     labelled = [argument for argument in arguments if hasattr(argument, "iloc")]
     for other in labelled[1:]:
         if not all(a.equals(b) for a, b in zip(labelled[0].axes[::-1], other.axes[::-1])):  # noqa: B905
-            raise ValueError("the pandas arguments have different labels; align them first, or pass arrays")
+            raise ValueError(
+                "the pandas arguments have different labels; align them first, or pass arrays"
+            )
 
 
 def _is_steady(formula, value, x, *parameters):
     """Whether a value survives a nudge of the parameters. At the end of a parameter's range it may be 0 / 0."""
-    nudged = [np.where(each == 0, 1e-9, each * (1 + 1e-9 * k)) for k, each in enumerate(parameters, 1)]
+    nudged = [
+        np.where(each == 0, 1e-9, each * (1 + 1e-9 * k)) for k, each in enumerate(parameters, 1)
+    ]
     return np.abs(formula(x, *nudged) - value) <= 1e-5 * np.abs(value) + 1e-7

@@ -52,19 +52,31 @@ class Compiled:
             return self.solution(x)
         arguments = self._bound(values, named)
         if sum(hasattr(argument, "iloc") for argument in (x, *arguments)) > 1:
-            x, *arguments = aligned(["x", *(symbol.name for symbol in self.symbols)], [x, *arguments])
+            x, *arguments = aligned(
+                ["x", *(symbol.name for symbol in self.symbols)], [x, *arguments]
+            )
         points = real_array("x", x)
-        columns = [real_array(symbol.name, value) for symbol, value in zip(self.symbols, arguments, strict=True)]
+        columns = [
+            real_array(symbol.name, value)
+            for symbol, value in zip(self.symbols, arguments, strict=True)
+        ]
         try:
             sets = np.broadcast_shapes(*(column.shape for column in columns))
             shape = np.broadcast_shapes(sets, points.shape)
         except ValueError:
-            shapes = ", ".join(f"{n}: {a.shape}" for n, a in zip(("x", *self.symbols), (points, *columns), strict=True))
-            raise ModelError(f"the arguments do not broadcast together; their shapes are {shapes}") from None
+            shapes = ", ".join(
+                f"{n}: {a.shape}"
+                for n, a in zip(("x", *self.symbols), (points, *columns), strict=True)
+            )
+            raise ModelError(
+                f"the arguments do not broadcast together; their shapes are {shapes}"
+            ) from None
         # Rows are parameter sets and columns their points, so that roots are found once for each set.
         sets = (1,) * (len(shape) - len(sets)) + sets
         axes = sorted(range(len(shape)), key=lambda axis: sets[axis] == 1)
-        table = np.array([np.broadcast_to(column, sets).transpose(axes).ravel() for column in columns])
+        table = np.array(
+            [np.broadcast_to(column, sets).transpose(axes).ravel() for column in columns]
+        )
         out = np.empty([shape[axis] for axis in axes])
         if out.size:
             grid = np.broadcast_to(points, shape).transpose(axes).reshape(table.shape[1], -1)
@@ -75,14 +87,23 @@ class Compiled:
         names = [symbol.name for symbol in self.symbols]
         missing = [name for name in names[len(values) :] if name not in named]
         if missing or len(values) + len(named) != len(names):
-            problem = f"{', '.join(missing)} is missing" if missing else f"got {len(values) + len(named)} parameters"
+            problem = (
+                f"{', '.join(missing)} is missing"
+                if missing
+                else f"got {len(values) + len(named)} parameters"
+            )
             raise ModelError(f"the arguments are ({', '.join(['x', *names])}), but {problem}")
         return [*values, *(named[name] for name in names[len(values) :])]
 
     def _fill(self, table: np.ndarray, grid: np.ndarray, out: np.ndarray) -> None:
         out[:] = np.nan
         form = self._regimes[0][0]
-        if form.kind == "elementary" and isinstance(form, ClosedForm) and not form.numbers and grid.shape[1] <= 20_000:
+        if (
+            form.kind == "elementary"
+            and isinstance(form, ClosedForm)
+            and not form.numbers
+            and grid.shape[1] <= 20_000
+        ):
             with np.errstate(all="ignore"), suppress(NeedsMoreDigits):
                 self._in_doubles(table, grid, out)
         for row in np.flatnonzero(np.isnan(out).any(axis=1)):
@@ -105,11 +126,15 @@ class Compiled:
             and (self._relations_suffice or self._is_accepted(exact))
         ):
             with suppress(AccuracyError):
-                return Evaluator.of_pieces(self._pieces(form), Precise(exact))(points, points.min(), points.max())
+                return Evaluator.of_pieces(self._pieces(form), Precise(exact))(
+                    points, points.min(), points.max()
+                )
         try:
             return self._solved(values)(points)
         except RuinError as error:
-            where = ", ".join(f"{symbol} = {value:g}" for symbol, value in zip(self.symbols, values, strict=True))
+            where = ", ".join(
+                f"{symbol} = {value:g}" for symbol, value in zip(self.symbols, values, strict=True)
+            )
             raise type(error)(f"{error} (at {where})") from None
 
     @cached_property
@@ -161,7 +186,12 @@ class Compiled:
                 return
 
     def _doubles(self, table: np.ndarray) -> Doubles:
-        return Doubles({symbol: Bounded.of(row[:, None]) for symbol, row in zip(self.symbols, table, strict=True)})
+        return Doubles(
+            {
+                symbol: Bounded.of(row[:, None])
+                for symbol, row in zip(self.symbols, table, strict=True)
+            }
+        )
 
     def _add_regime(self, values: np.ndarray) -> bool:
         witness = self._exact(values.tolist())
@@ -183,7 +213,9 @@ def _holding(conditions: Sequence[sp.Basic], doubles: Doubles, count: int) -> np
         # Where two things that should differ meet, the formula divides by zero and the error bound says so.
         if not isinstance(condition, sp.Ne):
             gap = doubles(condition.lhs) - doubles(condition.rhs)
-            met &= gap.is_positive | ((gap.value == 0) & (gap.error == 0) & isinstance(condition, sp.Ge))
+            met &= gap.is_positive | (
+                (gap.value == 0) & (gap.error == 0) & isinstance(condition, sp.Ge)
+            )
     return met[:, 0]
 
 
@@ -232,14 +264,20 @@ def parameter_order(solution: "Solution", symbols: Sequence[Any]) -> list[sp.Sym
     found = []
     for symbol in symbols:
         if not isinstance(symbol, sp.Symbol) and not (isinstance(symbol, str) and symbol in known):
-            raise ModelError(f"symbols must be SymPy symbols, got {shown(symbol)}; to fix a value use subs first")
+            raise ModelError(
+                f"symbols must be SymPy symbols, got {shown(symbol)}; to fix a value use subs first"
+            )
         name = getattr(symbol, "name", symbol)
         if name == x.name:
-            raise ModelError("symbols must not include x, which is always the first argument of the function")
+            raise ModelError(
+                "symbols must not include x, which is always the first argument of the function"
+            )
         found.append(symbol if symbol in solution.free_symbols else known.get(name, symbol))
     if len(set(found)) < len(found):
         raise ModelError(f"symbols lists a symbol twice: {found}")
     if missing := solution.free_symbols - set(found):
         names = ", ".join(sorted(map(str, missing)))
-        raise ModelError(f"symbols must include {names}; list every parameter, or give it a value with subs first")
+        raise ModelError(
+            f"symbols must include {names}; list every parameter, or give it a value with subs first"
+        )
     return found

@@ -65,7 +65,9 @@ def expression(name: str, value: Any, variables: Iterable[sp.Symbol] = ()) -> sp
         fix = "; make symbols with rs.symbols" if isinstance(value, str) else ""
         if isinstance(value, Sized) and not isinstance(value, str):
             fix = "; to sweep over values, pass a symbol and use Solution.lambdify"
-        raise ModelError(f"{name} must be a real number or a SymPy expression, got {shown(value)}{fix}")
+        raise ModelError(
+            f"{name} must be a real number or a SymPy expression, got {shown(value)}{fix}"
+        )
     if isinstance(value, numbers.Rational):
         return sp.Rational(int(value.numerator), int(value.denominator))
     if value == 0:
@@ -80,15 +82,23 @@ def _symbolic(name: str, value: sp.Basic, variables: tuple[sp.Symbol, ...]) -> s
         value = sp.Piecewise((1, value), (0, True))
     if not isinstance(value, sp.Expr) or value.is_Matrix or isinstance(value, sp.Lambda):
         raise ModelError(f"{name} must be a real number or a SymPy expression, got {shown(value)}")
-    ours = {v: VARIABLES[v.name] for v in value.free_symbols if getattr(v, "name", None) in VARIABLES}
+    ours = {
+        v: VARIABLES[v.name] for v in value.free_symbols if getattr(v, "name", None) in VARIABLES
+    }
     for variable in set(ours.values()) - set(variables):
-        allowed = f"it may depend on {', '.join(map(str, variables))} only" if variables else "it must be constant"
+        allowed = (
+            f"it may depend on {', '.join(map(str, variables))} only"
+            if variables
+            else "it must be constant"
+        )
         raise ModelError(
             f"{name} depends on {variable}, which stands for {MEANINGS[variable]}; {allowed}. "
             "If you meant a parameter, give it another name"
         )
     value = value.xreplace(ours | {number: decimal(number) for number in value.atoms(sp.Float)})
-    if value.has(sp.nan, sp.zoo) or (value.has(sp.oo, -sp.oo) and not value.has(sp.Integral, sp.Piecewise)):
+    if value.has(sp.nan, sp.zoo) or (
+        value.has(sp.oo, -sp.oo) and not value.has(sp.Integral, sp.Piecewise)
+    ):
         raise ModelError(f"{name} must be finite, got {shown(value)}")
     if value.is_number and value.is_extended_real is False:
         raise ModelError(f"{name} must be real, got {shown(value)}")
@@ -151,7 +161,9 @@ def whole(name: str, value: Any, least: int = 1) -> int:
 def choice(name: str, value: Any, options: tuple[str | None, ...]) -> Any:
     """Return one of the options."""
     if not (value is None or isinstance(value, str)) or value not in options:
-        raise ModelError(f"{name} must be one of {', '.join(map(repr, options))}, got {shown(value)}")
+        raise ModelError(
+            f"{name} must be one of {', '.join(map(repr, options))}, got {shown(value)}"
+        )
     return value
 
 
@@ -159,7 +171,11 @@ def sequence(name: str, value: Any, limit: int, empty: bool = False) -> tuple[An
     """Return the entries of a list, tuple, array or vector with at most `limit` of them."""
     if isinstance(value, sp.MatrixBase):
         value = list(value)
-    if isinstance(value, str | bytes | Mapping | set) or not isinstance(value, Iterable) or _is_scalar(value):
+    if (
+        isinstance(value, str | bytes | Mapping | set)
+        or not isinstance(value, Iterable)
+        or _is_scalar(value)
+    ):
         raise ModelError(f"{name} must be a list, got {shown(value)}")
     entries = tuple(islice(value, limit + 1))
     size = len(value) if isinstance(value, Sized) else len(entries)

@@ -62,11 +62,15 @@ class _Printer(ReprPrinter):
         if isinstance(item, Mapping):
             return self._print(list(item.items()))
         if isinstance(item, np.ndarray | np.generic) and item.dtype != object:
-            return f"array({item.dtype}, {item.shape}, {hashlib.sha256(item.tobytes()).hexdigest()})"
+            return (
+                f"array({item.dtype}, {item.shape}, {hashlib.sha256(item.tobytes()).hexdigest()})"
+            )
         if isinstance(getattr(item, "fingerprint", None), str):
             return item.fingerprint
         if is_dataclass(item):
-            return _class_name(type(item)) + self._print([getattr(item, field.name) for field in fields(item)])
+            return _class_name(type(item)) + self._print(
+                [getattr(item, field.name) for field in fields(item)]
+            )
         return _object_tokens.setdefault(id(item), (item, uuid.uuid4().hex))[1]
 
     def _expression(self, expr: sp.Basic, **options: Any) -> str:

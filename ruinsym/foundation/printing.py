@@ -16,14 +16,26 @@ from .scopes import with_distinct_variables
 
 _SMALL = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi chi psi"
 _OTHER = "omega varepsilon varphi vartheta ell Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
-_GREEK = {name: "\\" + name for name in f"{_SMALL} {_OTHER}".split()} | {"lamda": r"\lambda", "Lamda": r"\Lambda"}
-_ESCAPES = {"\\": r"{\backslash}", "^": r"{\wedge}", "~": r"{\sim}", " ": r"\ ", "'": r"{\prime}", "`": r"{\prime}"}
+_GREEK = {name: "\\" + name for name in f"{_SMALL} {_OTHER}".split()} | {
+    "lamda": r"\lambda",
+    "Lamda": r"\Lambda",
+}
+_ESCAPES = {
+    "\\": r"{\backslash}",
+    "^": r"{\wedge}",
+    "~": r"{\sim}",
+    " ": r"\ ",
+    "'": r"{\prime}",
+    "`": r"{\prime}",
+}
 _ESCAPES |= {c: "\\" + c for c in "#$%&_{}"} | {c: "{" + c + "}" for c in "<>|+-*/=,.:;!?()[]@"}
 _NAME = re.compile(r"\\?([^\W\d_]+)(?:_?(\d+(?:,\d+)*)|_([^\W_]+)|_\{([A-Za-z0-9,+-]+)\})?")
 
 
 def _greek(word: str) -> str | None:
-    if len(word) == 1 and (found := re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(word, ""))):
+    if len(word) == 1 and (
+        found := re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(word, ""))
+    ):
         word = found[2].lower() if found[1] == "SMALL" else found[2].capitalize()
     return _GREEK.get(word)
 
@@ -184,11 +196,17 @@ def _apart_for(printer: LatexPrinter | StrPrinter, integral: sp.Basic) -> sp.Bas
 def _derivative(expr: sp.Expr) -> tuple[sp.Expr, int] | None:
     """Return (f(point), order) for a derivative of an undefined function of one variable."""
     inner = expr.expr if isinstance(expr, sp.Subs) else expr
-    if not isinstance(inner, sp.Derivative) or not isinstance(inner.expr, AppliedUndef) or len(inner.expr.args) != 1:
+    if (
+        not isinstance(inner, sp.Derivative)
+        or not isinstance(inner.expr, AppliedUndef)
+        or len(inner.expr.args) != 1
+    ):
         return None
     if set(inner.variables) != set(inner.expr.args):
         return None
-    return inner.expr.func(*expr.point) if isinstance(expr, sp.Subs) else inner.expr, int(inner.derivative_count)
+    return inner.expr.func(*expr.point) if isinstance(expr, sp.Subs) else inner.expr, int(
+        inner.derivative_count
+    )
 
 
 def in_reading_order(total: sp.Expr) -> list[sp.Expr]:
@@ -236,7 +254,9 @@ class Naming:
 
     def latex(self, expr: Any) -> str:
         """Return the LaTeX of an expression."""
-        return str(expr.latex() if hasattr(expr, "latex") else Printer(self).doprint(self.apart(expr)))
+        return str(
+            expr.latex() if hasattr(expr, "latex") else Printer(self).doprint(self.apart(expr))
+        )
 
     def text(self, expr: Any) -> str:
         """Return an expression as one line of text."""
@@ -245,7 +265,11 @@ class Naming:
 
 def name_in(printer: LatexPrinter | StrPrinter, thing: object, own: str) -> str:
     """Return the name that a printer has for a symbol, a named object or a class of function; by default its `own`."""
-    return printer.naming.renamed.get(thing, own) if isinstance(printer, Printer | TextPrinter) else own
+    return (
+        printer.naming.renamed.get(thing, own)
+        if isinstance(printer, Printer | TextPrinter)
+        else own
+    )
 
 
 def _is_renamed(expr: object, naming: Naming) -> bool:
@@ -279,11 +303,16 @@ class Printer(LatexPrinter):
 
     def _helper_print_standard_power(self, expr: sp.Pow, template: str) -> str:
         if expr.base.is_Integer and expr.base > 0:  # it may itself print as a power
-            return template % (self.parenthesize_super(self._print(expr.base)), self._print(expr.exp))
+            return template % (
+                self.parenthesize_super(self._print(expr.base)),
+                self._print(expr.exp),
+            )
         return str(super()._helper_print_standard_power(expr, template))
 
     def _print_ExpBase(self, expr: sp.Expr, exp: str | None = None) -> str:
-        return str(self._do_exponent(f"{self._print_Exp1(sp.E)}^{{{self._print(expr.args[0])}}}", exp))
+        return str(
+            self._do_exponent(f"{self._print_Exp1(sp.E)}^{{{self._print(expr.args[0])}}}", exp)
+        )
 
     def _print_Exp1(self, expr: sp.Expr, exp: str | None = None) -> str:
         return r"\mathrm{e}" if "e" in self.naming.taken else "e"
@@ -300,7 +329,9 @@ class Printer(LatexPrinter):
         if isinstance(expr, AppliedUndef):
             return self._applied(expr, **options)
         if isinstance(expr, sp.Derivative | sp.Subs) and (found := _derivative(expr)):
-            return self._applied(found[0], mark="'" * found[1] if found[1] <= 3 else f"^{{({found[1]})}}")
+            return self._applied(
+                found[0], mark="'" * found[1] if found[1] <= 3 else f"^{{({found[1]})}}"
+            )
         return super()._print(expr, **options)
 
     def _print_Integral(self, expr: sp.Integral) -> str:
@@ -331,7 +362,9 @@ class TextPrinter(StrPrinter):
         if isinstance(expr, AppliedUndef):
             return self._applied(expr)
         if isinstance(expr, sp.Derivative | sp.Subs) and (found := _derivative(expr)):
-            return self._applied(found[0], mark="'" * found[1] if found[1] <= 3 else f"^({found[1]})")
+            return self._applied(
+                found[0], mark="'" * found[1] if found[1] <= 3 else f"^({found[1]})"
+            )
         if isinstance(expr, sp.Eq | sp.Ne):
             return f"{self._print(expr.lhs)} {'=' if isinstance(expr, sp.Eq) else '!='} {self._print(expr.rhs)}"
         return super()._print(expr, **options)

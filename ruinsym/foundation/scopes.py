@@ -12,7 +12,10 @@ _INDICES = ("n", "k", "j", "m")
 
 
 def with_distinct_variables(
-    expr: sp.Basic, printed: Callable[[sp.Symbol], str], taken: frozenset[str], shared: frozenset[sp.Symbol]
+    expr: sp.Basic,
+    printed: Callable[[sp.Symbol], str],
+    taken: frozenset[str],
+    shared: frozenset[sp.Symbol],
 ) -> sp.Basic:
     """Return an equal expression in which no bound variable prints as a free symbol, or as one bound around it.
 
@@ -27,7 +30,9 @@ def with_distinct_variables(
     """
     if not expr.has(*_BINDERS):
         return expr
-    free = {printed(symbol) for symbol in expr.free_symbols - shared if isinstance(symbol, sp.Symbol)}
+    free = {
+        printed(symbol) for symbol in expr.free_symbols - shared if isinstance(symbol, sp.Symbol)
+    }
     return _Scope(printed, taken | free, shared, frozenset(), {}).visit(expr)
 
 
@@ -42,7 +47,9 @@ class _Scope:
     replacements: Mapping[sp.Symbol, sp.Symbol]
 
     def visit(self, expr: sp.Basic) -> sp.Basic:
-        is_name = hasattr(expr, "definition")  # its arguments are not printed, and tell it from other names
+        is_name = hasattr(
+            expr, "definition"
+        )  # its arguments are not printed, and tell it from other names
         if is_name or not expr.has(*_BINDERS):
             return expr.xreplace({old: new for old, new in self.replacements.items() if old != new})
         if isinstance(expr, sp.Lambda):
@@ -77,13 +84,19 @@ class _Scope:
     def _binding(self, variable: sp.Symbol, binder: sp.Basic) -> "_Scope":
         """Return the scope inside a binder of `variable`."""
         free = (self.replacements.get(symbol, symbol) for symbol in binder.free_symbols)
-        near = self.outer | {self.printed(symbol) for symbol in free if isinstance(symbol, sp.Symbol)}
+        near = self.outer | {
+            self.printed(symbol) for symbol in free if isinstance(symbol, sp.Symbol)
+        }
         avoided = near | self.taken
         new = variable
         if self.printed(variable) in (near if variable in self.shared else avoided):
             candidates = _candidates(variable, _INDICES if isinstance(binder, sp.Sum) else _LETTERS)
             new = next(symbol for symbol in candidates if self.printed(symbol) not in avoided)
-        return replace(self, outer=self.outer | {self.printed(new)}, replacements={**self.replacements, variable: new})
+        return replace(
+            self,
+            outer=self.outer | {self.printed(new)},
+            replacements={**self.replacements, variable: new},
+        )
 
 
 def _candidates(variable: sp.Symbol, letters: tuple[str, ...]) -> Iterator[sp.Dummy]:

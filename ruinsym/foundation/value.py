@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import MISSING, dataclass, fields
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import sympy as sp
 
@@ -11,6 +11,8 @@ from .arguments import expression, readable, recorded_margins, shown
 from .errors import ModelError
 from .printing import latex
 from .variables import VARIABLES, parameters_of
+
+SomeValue = TypeVar("SomeValue", bound="Value")
 
 
 @dataclass(frozen=True, repr=False)
@@ -64,7 +66,11 @@ class Value:
 
     def _given(self) -> dict[str, Any]:
         defaults = {field.name: field.default for field in fields(self)}
-        return {k: v for k, v in self._fields().items() if defaults[k] is MISSING or not _same(v, defaults[k])}
+        return {
+            k: v
+            for k, v in self._fields().items()
+            if defaults[k] is MISSING or not _same(v, defaults[k])
+        }
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({', '.join(f'{k}={_plain(v)}' for k, v in self._given().items())})"
@@ -72,10 +78,35 @@ class Value:
     def latex(self) -> str:
         """Return LaTeX for math mode."""
         inside = r",\ ".join(_typeset(entry) for entry in self._given().values())
-        return rf"\operatorname{{{type(self).__name__}}}" + (rf"\left({inside}\right)" if inside else "")
+        return rf"\operatorname{{{type(self).__name__}}}" + (
+            rf"\left({inside}\right)" if inside else ""
+        )
 
     def _repr_latex_(self) -> str:
         return rf"$\displaystyle {self.latex()}$"
+
+
+# The methods behind these are private only because users hold values, and see all that is public.
+
+
+def fields_of(value: Value) -> dict[str, object]:
+    """Return the fields by name."""
+    return value._fields()
+
+
+def expressions_in(value: Value) -> Iterator[sp.Basic]:
+    """Yield every expression that a value holds, at any depth."""
+    return value._expressions()
+
+
+def substituted(value: SomeValue, mapping: Mapping[sp.Basic, sp.Basic]) -> SomeValue:
+    """Return a copy with exact values put in, checked as a new one would be."""
+    return value._substituted(mapping)
+
+
+def margins_of(value: Value) -> list[tuple[sp.Expr, bool]]:
+    """Return (expression, strict) pairs; values that make them all positive are valid."""
+    return value._margins()
 
 
 def substitutions(mapping: Mapping[Any, Any], known: frozenset[sp.Symbol]) -> dict[Any, Any]:
@@ -90,11 +121,15 @@ def substitutions(mapping: Mapping[Any, Any], known: frozenset[sp.Symbol]) -> di
             continue
         if not isinstance(key, sp.Symbol) and not (isinstance(key, str) and key in by_name):
             names = ", ".join(sorted(symbol.name for symbol in known)) or "none"
-            raise ModelError(f"mapping has the key {shown(key)}, which is not a symbol; the parameters are: {names}")
+            raise ModelError(
+                f"mapping has the key {shown(key)}, which is not a symbol; the parameters are: {names}"
+            )
         symbol = key if key in known else by_name.get(getattr(key, "name", key), key)
         result[symbol] = expression(f"the value of {symbol}", value, VARIABLES.values())
         if symbol.is_nonnegative and result[symbol].is_negative:
-            raise ModelError(f"{symbol} is a positive symbol, got {shown(value)}; declare it with real=True instead")
+            raise ModelError(
+                f"{symbol} is a positive symbol, got {shown(value)}; declare it with real=True instead"
+            )
     return result
 
 

@@ -12,7 +12,12 @@ z = sp.Symbol("z", real=True)
 t = sp.Symbol("t", real=True)
 
 VARIABLES = {variable.name: variable for variable in (x, y, z, t)}
-MEANINGS = {x: "the surplus", y: "the deficit or claim size", z: "the surplus after the second-last claim", t: "time"}
+MEANINGS = {
+    x: "the surplus",
+    y: "the deficit or claim size",
+    z: "the surplus after the second-last claim",
+    t: "time",
+}
 
 
 class _Transform(sp.Symbol):

@@ -32,7 +32,9 @@ def aligned(*arguments: Any) -> list[Any]:
     for argument in arguments:
         for number, axis in enumerate(argument.axes if hasattr(argument, "reindex") else ()):
             if axis.is_unique:
-                argument = argument.reindex(orders.setdefault(frozenset(axis), list(axis)), axis=number)
+                argument = argument.reindex(
+                    orders.setdefault(frozenset(axis), list(axis)), axis=number
+                )
         result.append(argument)
     return result
 
@@ -67,21 +69,28 @@ def vector(name: str, value: Any, limit: int) -> tuple[Any, ...]:
 def square_matrix(name: str, value: Any, size: int) -> list[tuple[Any, ...]]:
     """Return the rows of a `size` by `size` matrix, with the entries as they were given."""
     value = value.tolist() if isinstance(value, sp.MatrixBase) else as_array(value)
-    rows = [sequence(f"{name}[{i}]", row, 10**4) for i, row in enumerate(sequence(name, value, 10**4))]
+    rows = [
+        sequence(f"{name}[{i}]", row, 10**4) for i, row in enumerate(sequence(name, value, 10**4))
+    ]
     if len(rows) != size or any(len(row) != size for row in rows):
         lengths = " or ".join(map(str, sorted({len(row) for row in rows})))
-        raise ModelError(f"{name} must be {size} by {size} to match initial, got {len(rows)} rows of {lengths}")
+        raise ModelError(
+            f"{name} must be {size} by {size} to match initial, got {len(rows)} rows of {lengths}"
+        )
     return rows
 
 
 def exact_rows(name: str, rows: Sequence[Sequence[Any]]) -> Rows:
     """Return a matrix's entries as expressions."""
     return tuple(
-        tuple(expression(f"{name}[{i}][{j}]", entry) for j, entry in enumerate(row)) for i, row in enumerate(rows)
+        tuple(expression(f"{name}[{i}][{j}]", entry) for j, entry in enumerate(row))
+        for i, row in enumerate(rows)
     )
 
 
-def summing_to_one(name: str, given: Sequence[Any], entries: tuple[sp.Expr, ...]) -> tuple[sp.Expr, ...]:
+def summing_to_one(
+    name: str, given: Sequence[Any], entries: tuple[sp.Expr, ...]
+) -> tuple[sp.Expr, ...]:
     """Return entries whose sum is exactly one; `given` holds them as the user wrote them."""
     total = sp.Add(*entries)
     if total == 1:
@@ -123,7 +132,10 @@ def printed_rounding(given: Sequence[Any]) -> sp.Rational:
     (3/20000, 0)
     """
     floats = [entry for entry in given if _is_float(entry)]
-    digits = [Decimal(str(float(entry) if isinstance(entry, sp.Float) else entry)).normalize() for entry in floats]
+    digits = [
+        Decimal(str(float(entry) if isinstance(entry, sp.Float) else entry)).normalize()
+        for entry in floats
+    ]
     digits = [number for number in digits if number]
     if not digits:
         return sp.S.Zero
@@ -135,7 +147,9 @@ def printed_rounding(given: Sequence[Any]) -> sp.Rational:
         total += Decimal(1).scaleb(own if _length(number) >= _TELLING_DIGITS else shared) / 2
     # Entries that print as zero, and those of a short float, have their roundings too.
     total += (len(floats) - len(digits)) * Decimal(1).scaleb(min(last_places)) / 2
-    total += sum(Decimal(float(np.spacing(abs(entry)))) for entry in floats if isinstance(entry, np.floating))
+    total += sum(
+        Decimal(float(np.spacing(abs(entry)))) for entry in floats if isinstance(entry, np.floating)
+    )
     return sp.Rational(*total.as_integer_ratio())
 
 
@@ -157,4 +171,6 @@ def report_mended(message: str, miss: sp.Expr) -> None:
     while frame is not None and frame.f_globals.get("__name__", "").split(".")[0] == "ruinsym":
         frame = frame.f_back
         level += 1
-    warnings.warn(f"{message}; the miss is within their printed rounding", UserWarning, stacklevel=level)
+    warnings.warn(
+        f"{message}; the miss is within their printed rounding", UserWarning, stacklevel=level
+    )

@@ -39,7 +39,9 @@ class GivenDensity(Measure):
     @cached_property
     def _scale(self) -> float:
         kinks = np.array([float(kink) for kink in self._kinks])
-        points = np.concatenate([np.geomspace(1e-30, 1e30, 4001), kinks * (1 - 1e-9), kinks * (1 + 1e-9)])
+        points = np.concatenate(
+            [np.geomspace(1e-30, 1e30, 4001), kinks * (1 - 1e-9), kinks * (1 + 1e-9)]
+        )
         points = np.append(points, self._landmarks)
         mass = np.nan_to_num(self._density_values(points) * points**self._weight, posinf=0)
         best = int(np.argmax(mass))
@@ -76,7 +78,11 @@ class GivenDensity(Measure):
 
     def _mass_between(self, lower: float, upper: float) -> float:
         size = sp.Dummy("y", positive=True)
-        return float(as_double(Quadrature(self.density.subs(y, size), (size, exactly(lower), exactly(upper)))))
+        return float(
+            as_double(
+                Quadrature(self.density.subs(y, size), (size, exactly(lower), exactly(upper)))
+            )
+        )
 
     def _moment(self, order: int) -> sp.Expr:
         return provided(_moment_of, self, sp.Integer(order))
@@ -84,7 +90,8 @@ class GivenDensity(Measure):
     def _moment_under(self, order: int, assumed: Assumptions) -> sp.Expr:
         """Return a moment, for the order of the density's kinks that `assumed` then holds."""
         parts = [
-            (a, b, ExpPoly.parse(y**order * f, y)) for a, b, f in pieces(self.density, y, sp.S.Zero, sp.oo, assumed)
+            (a, b, ExpPoly.parse(y**order * f, y))
+            for a, b, f in pieces(self.density, y, sp.S.Zero, sp.oo, assumed)
         ]
         if all(terms is not None for _, _, terms in parts):
             return sp.Add(*(terms.integral(a, b, Assumptions()) for a, b, terms in parts if terms))
@@ -123,7 +130,9 @@ class Density(GivenDensity, Law):
             with np.errstate(all="ignore"):
                 total = float(self._integrated_density(table.edges[:1])[0]) + mass_below(table)
             if not abs(total - 1) < 1e-9:
-                raise ModelError(f"expr must integrate to 1 over y > 0, got {total:.10g}; divide it by that")
+                raise ModelError(
+                    f"expr must integrate to 1 over y > 0, got {total:.10g}; divide it by that"
+                )
 
     @property
     def density(self) -> sp.Expr:
@@ -138,7 +147,11 @@ class Density(GivenDensity, Law):
         return RationalTransform.of_function(top / bottom)
 
     def _transform(self, point: sp.Expr) -> sp.Expr:
-        return self._rational.expr.xreplace({s: point}) if self._rational else super()._transform(point)
+        return (
+            self._rational.expr.xreplace({s: point})
+            if self._rational
+            else super()._transform(point)
+        )
 
     def _scaled(self, share: sp.Expr) -> Law:
         return Density(self.expr.subs(y, y / share) / share)

@@ -30,7 +30,9 @@ def narrow_peaks(density: sp.Expr) -> np.ndarray:
     return marks[marks > 0]
 
 
-def with_singular_masses(table: Interpolant, mass_between: Callable[[float, float], float]) -> Interpolant:
+def with_singular_masses(
+    table: Interpolant, mass_between: Callable[[float, float], float]
+) -> Interpolant:
     """Return the table with the mass that doubles cannot see put into the panel at each singular point.
 
     Of the density (1 - y)^(-0.9), one part in forty lies between 1 and the double below it.
@@ -64,7 +66,9 @@ class Quantiles:
     def __init__(self, density: Interpolant, tail: Function) -> None:
         self.tail = tail
         edges = density.edges
-        self.grid = np.append(np.linspace(edges[:-1], edges[1:], _CELLS, endpoint=False).T, edges[-1])
+        self.grid = np.append(
+            np.linspace(edges[:-1], edges[1:], _CELLS, endpoint=False).T, edges[-1]
+        )
         self.cumulative = np.maximum.accumulate(-tail(self.grid))
 
     def __call__(self, levels: np.ndarray) -> np.ndarray:
@@ -72,6 +76,8 @@ class Quantiles:
         right = np.clip(np.searchsorted(self.cumulative, -levels), 1, len(self.grid) - 1)
         lower = self.grid[right - 1]
         width = self.grid[right] - lower
-        slope = np.maximum(self.cumulative[right] - self.cumulative[right - 1], TINY) / np.maximum(width, TINY)
+        slope = np.maximum(self.cumulative[right] - self.cumulative[right - 1], TINY) / np.maximum(
+            width, TINY
+        )
         draws = lower + np.clip((-levels - self.cumulative[right - 1]) / slope, 0, width)
         return np.clip(draws + (self.tail(draws) - levels) / slope, lower, lower + width)

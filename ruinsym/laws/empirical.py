@@ -24,30 +24,52 @@ from .table import Table, TableTail
 def observations(name: str, data: Any) -> np.ndarray:
     """Return a list, array or Series of claims as doubles, or say how many entries are unusable and where."""
     if isinstance(data, str | bytes | dict | set) or not hasattr(data, "__iter__"):
-        raise ModelError(f"{name} must be a list, array or Series of claim sizes, got {shown(data)}")
+        raise ModelError(
+            f"{name} must be a list, array or Series of claim sizes, got {shown(data)}"
+        )
     shape: tuple[int, ...] = getattr(data, "shape", ())
     if len(shape) == 2 and 1 in shape:
         axis = 1 if shape[1] == 1 else 0
         data = data.squeeze(axis=axis) if hasattr(data, "to_numpy") else np.ravel(data)
     places = getattr(data, "index", None) if hasattr(data, "to_numpy") else None
     entries = np.ma.filled(data.astype(float), np.nan) if np.ma.isMaskedArray(data) else data
-    entries = np.asarray(entries) if hasattr(entries, "shape") else np.fromiter(entries, dtype=object)
+    entries = (
+        np.asarray(entries) if hasattr(entries, "shape") else np.fromiter(entries, dtype=object)
+    )
     if entries.ndim != 1 or not entries.size:
-        raise ModelError(f"{name} must be one non-empty column of claim sizes, got the shape {entries.shape}")
+        raise ModelError(
+            f"{name} must be one non-empty column of claim sizes, got the shape {entries.shape}"
+        )
     text = np.zeros(entries.size, dtype=bool)
     if entries.dtype.kind in "iuf":
-        values = entries.astype(str).astype(float) if entries.dtype == np.float32 else entries.astype(float)
+        values = (
+            entries.astype(str).astype(float)
+            if entries.dtype == np.float32
+            else entries.astype(float)
+        )
     else:
-        usable = np.array([isinstance(e, Real | Decimal | sp.Number) and not isinstance(e, bool) for e in entries])
-        text = ~usable & np.array([e is not None and str(e) not in ("<NA>", "NaT") for e in entries])
+        usable = np.array(
+            [isinstance(e, Real | Decimal | sp.Number) and not isinstance(e, bool) for e in entries]
+        )
+        text = ~usable & np.array(
+            [e is not None and str(e) not in ("<NA>", "NaT") for e in entries]
+        )
         values = np.full(entries.size, np.nan)
         values[usable] = entries[usable].astype(float)
-    faults = {"not numbers": text, "missing": np.isnan(values) & ~text, "infinite": values == np.inf}
+    faults = {
+        "not numbers": text,
+        "missing": np.isnan(values) & ~text,
+        "infinite": values == np.inf,
+    }
     complaints = []
     for fault, marked in (faults | {"negative": values < 0}).items():
         if (found := np.flatnonzero(marked)).size:
-            where = ", ".join(str(i if places is None else places[i]) for i in found[:5]) + ", …" * (found.size > 5)
-            complaints.append(f"{found.size} {fault} (at {'position' if places is None else 'index'} {where})")
+            where = ", ".join(
+                str(i if places is None else places[i]) for i in found[:5]
+            ) + ", …" * (found.size > 5)
+            complaints.append(
+                f"{found.size} {fault} (at {'position' if places is None else 'index'} {where})"
+            )
     if complaints:
         raise ModelError(
             f"{name} has unusable entries among its {values.size}: {'; '.join(complaints)}. Mend or drop them"
@@ -77,7 +99,8 @@ class Sample(Table):
     def fractions(self) -> list[tuple[int, int, int]]:
         """Each distinct value as the numerator and denominator of its decimal, with its count."""
         return [
-            (*Decimal(repr(v)).as_integer_ratio(), n) for v, n in zip(*(a.tolist() for a in self.counted), strict=True)
+            (*Decimal(repr(v)).as_integer_ratio(), n)
+            for v, n in zip(*(a.tolist() for a in self.counted), strict=True)
         ]
 
     @property
@@ -92,14 +115,21 @@ class SampleTransform(Typeset, Certified):
     """The mean of Y^k exp(-sY) over a sample; the arguments are the sample, k and s."""
 
     def fdiff(self, argindex: int = 1) -> sp.Expr:
-        return -SampleTransform(self.args[0], self.args[1] + 1, self.args[2]) if argindex == 3 else sp.S.Zero
+        return (
+            -SampleTransform(self.args[0], self.args[1] + 1, self.args[2])
+            if argindex == 3
+            else sp.S.Zero
+        )
 
     def evaluate_in(self, arithmetic: Arithmetic) -> Any:
         sample, power, point = self.args[0].definition, int(self.args[1]), arithmetic(self.args[2])
         if not isinstance(point, acb):
             return arithmetic.other(self)
         sizes = ((acb(p) / q, count) for p, q, count in sample.fractions)
-        return sum(count * size**power * (-point * size).exp() for size, count in sizes) / sample.values.size
+        return (
+            sum(count * size**power * (-point * size).exp() for size, count in sizes)
+            / sample.values.size
+        )
 
     def _as_latex(self, printer: Any) -> str:
         size, count = sp.Symbol("Y_i"), self.args[0].definition.values.size
@@ -138,7 +168,10 @@ class Empirical(Law):
 
     @cached_property
     def atoms(self) -> tuple[tuple[sp.Expr, sp.Expr], ...]:
-        return tuple((sp.Rational(p, q), sp.Rational(n, self.data.values.size)) for p, q, n in self.data.fractions)
+        return tuple(
+            (sp.Rational(p, q), sp.Rational(n, self.data.values.size))
+            for p, q, n in self.data.fractions
+        )
 
     @cached_property
     def _atom_values(self) -> tuple[np.ndarray, np.ndarray]:
@@ -160,7 +193,10 @@ class Empirical(Law):
         sums: dict[int, int] = {}
         for p, q, count in self.data.fractions:
             sums[q] = sums.get(q, 0) + count * p**order
-        return sp.Add(*(sp.Rational(total, q**order) for q, total in sums.items())) / self.data.values.size
+        return (
+            sp.Add(*(sp.Rational(total, q**order) for q, total in sums.items()))
+            / self.data.values.size
+        )
 
     def _transform(self, s: sp.Expr) -> sp.Expr:
         if len(self.data.counted[0]) <= 12:
@@ -185,5 +221,7 @@ class Empirical(Law):
 
 def _number(name: str, value: Any) -> float:
     if not expression(name, value).is_number:
-        raise ModelError(f"{name} must be a number for an Empirical law, got {value}; or fit a mixture with rs.fit")
+        raise ModelError(
+            f"{name} must be a number for an Empirical law, got {value}; or fit a mixture with rs.fit"
+        )
     return float(decimal(float(value)))

@@ -44,14 +44,24 @@ def finite_law(name: str, values: Sequence[sp.Expr], probabilities: Sequence[Any
     losses = [(value, mass) for value, mass in atoms if not value.is_negative]
     if not gains:
         return _one_sided(name, losses)
-    return TwoSided(sp.Add(*(mass for _, mass in gains)), _one_sided(name, gains), _one_sided(name, losses or gains))
+    return TwoSided(
+        sp.Add(*(mass for _, mass in gains)),
+        _one_sided(name, gains),
+        _one_sided(name, losses or gains),
+    )
 
 
 def _one_sided(name: str, atoms: list[tuple[sp.Expr, sp.Expr]]) -> Law:
     total = sp.Add(*(mass for _, mass in atoms))
     if len(atoms) <= limits.LAW_ORDER and all(value != 0 for value, _ in atoms):
-        return Mixture([mass / total for _, mass in atoms], [Degenerate(value) for value, _ in atoms])
+        return Mixture(
+            [mass / total for _, mass in atoms], [Degenerate(value) for value, _ in atoms]
+        )
     if any(part.free_symbols for atom in atoms for part in atom):
-        raise ModelError(f"{name} has symbols and can be zero; leave out zero and lower the intensity to match")
-    values, masses = np.array(sorted((float(value), float(mass / total)) for value, mass in atoms)).T
+        raise ModelError(
+            f"{name} has symbols and can be zero; leave out zero and lower the intensity to match"
+        )
+    values, masses = np.array(
+        sorted((float(value), float(mass / total)) for value, mass in atoms)
+    ).T
     return TabulatedAtoms(AtomTable("atoms {}", values, np.log(masses)))

@@ -13,7 +13,9 @@ from ..numerics.rationals import to_flint, to_rational
 
 
 def to_expr(polynomial: flint.fmpq_poly) -> sp.Expr:
-    return sp.Add(*(to_rational(coefficient) * s**k for k, coefficient in enumerate(polynomial.coeffs())))
+    return sp.Add(
+        *(to_rational(coefficient) * s**k for k, coefficient in enumerate(polynomial.coeffs()))
+    )
 
 
 def phase_type_transform(
@@ -37,7 +39,9 @@ def phase_type_transform(
     return (bottom * flint.fmpq_poly(series[::-1])).right_shift(size), bottom
 
 
-def _characteristic(rows: Sequence[Sequence[sp.Rational]], rates: flint.fmpq_mat) -> flint.fmpq_poly:
+def _characteristic(
+    rows: Sequence[Sequence[sp.Rational]], rates: flint.fmpq_mat
+) -> flint.fmpq_poly:
     if any(entry.p for i, row in enumerate(rows) for entry in row[:i]):
         return rates.charpoly()
     determinant = flint.fmpq_poly([1])
@@ -46,7 +50,9 @@ def _characteristic(rows: Sequence[Sequence[sp.Rational]], rates: flint.fmpq_mat
     return determinant
 
 
-def principal_part(top: flint.fmpq_poly, bottom: flint.fmpq_poly, rate: sp.Rational, order: int) -> list[sp.Rational]:
+def principal_part(
+    top: flint.fmpq_poly, bottom: flint.fmpq_poly, rate: sp.Rational, order: int
+) -> list[sp.Rational]:
     """Return the coefficients of 1 / (s + rate)^k in top / bottom, for k from `order`, that of the pole, down to 1."""
     pole = flint.fmpq_poly([to_flint(rate), 1])
     rest = bottom // pole**order

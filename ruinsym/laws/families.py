@@ -107,10 +107,17 @@ class Lomax(Law):
         return float(self.scale / self.shape)
 
     def _moment(self, order: int) -> sp.Expr:
-        return _finite_if(self.shape - order, sp.Mul(*(k * self.scale / (self.shape - k) for k in range(1, order + 1))))
+        return _finite_if(
+            self.shape - order,
+            sp.Mul(*(k * self.scale / (self.shape - k) for k in range(1, order + 1))),
+        )
 
     def _transform(self, s: sp.Expr) -> sp.Expr:
-        return self.shape * sp.exp(s * self.scale) * sp.expint(self.shape + 1, s * self.scale, evaluate=s == 0)
+        return (
+            self.shape
+            * sp.exp(s * self.scale)
+            * sp.expint(self.shape + 1, s * self.scale, evaluate=s == 0)
+        )
 
     def _scaled(self, share: sp.Expr) -> Law:
         return Lomax(self.shape, self.scale * share)
@@ -131,7 +138,9 @@ class Pareto(Law):
 
     @property
     def density(self) -> sp.Expr:
-        return sp.Piecewise((0, y < self.minimum), (self.shape / y * (self.minimum / y) ** self.shape, True))
+        return sp.Piecewise(
+            (0, y < self.minimum), (self.shape / y * (self.minimum / y) ** self.shape, True)
+        )
 
     @property
     def tail(self) -> sp.Expr:
@@ -150,7 +159,9 @@ class Pareto(Law):
         return float(self.minimum)
 
     def _moment(self, order: int) -> sp.Expr:
-        return _finite_if(self.shape - order, self.shape * self.minimum**order / (self.shape - order))
+        return _finite_if(
+            self.shape - order, self.shape * self.minimum**order / (self.shape - order)
+        )
 
     def _transform(self, s: sp.Expr) -> sp.Expr:
         return self.shape * sp.expint(self.shape + 1, s * self.minimum, evaluate=s == 0)
@@ -174,7 +185,9 @@ class LogNormal(Law):
 
     @property
     def density(self) -> sp.Expr:
-        return sp.exp(-((sp.log(y) - self.mu) ** 2) / (2 * self.sigma**2)) / (y * self.sigma * sp.sqrt(2 * sp.pi))
+        return sp.exp(-((sp.log(y) - self.mu) ** 2) / (2 * self.sigma**2)) / (
+            y * self.sigma * sp.sqrt(2 * sp.pi)
+        )
 
     @property
     def tail(self) -> sp.Expr:
@@ -252,11 +265,15 @@ class Uniform(Law):
 
     @property
     def density(self) -> sp.Expr:
-        return sp.Piecewise((0, y < self.low), (1 / (self.high - self.low), y < self.high), (0, True))
+        return sp.Piecewise(
+            (0, y < self.low), (1 / (self.high - self.low), y < self.high), (0, True)
+        )
 
     @property
     def tail(self) -> sp.Expr:
-        return sp.Piecewise((1, y < self.low), ((self.high - y) / (self.high - self.low), y < self.high), (0, True))
+        return sp.Piecewise(
+            (1, y < self.low), ((self.high - y) / (self.high - self.low), y < self.high), (0, True)
+        )
 
     @property
     def _kinks(self) -> tuple[sp.Expr, ...]:
@@ -267,10 +284,16 @@ class Uniform(Law):
         return sp.oo
 
     def _moment(self, order: int) -> sp.Expr:
-        return sp.Add(*(self.low**k * self.high ** (order - k) for k in range(order + 1))) / (order + 1)
+        return sp.Add(*(self.low**k * self.high ** (order - k) for k in range(order + 1))) / (
+            order + 1
+        )
 
     def _transform(self, s: sp.Expr) -> sp.Expr:
-        return (sp.exp(-s * self.low) - sp.exp(-s * self.high)) / (s * (self.high - self.low)) if s != 0 else sp.S.One
+        return (
+            (sp.exp(-s * self.low) - sp.exp(-s * self.high)) / (s * (self.high - self.low))
+            if s != 0
+            else sp.S.One
+        )
 
     def _scaled(self, share: sp.Expr) -> Law:
         return Uniform(self.low * share, self.high * share)

@@ -38,13 +38,17 @@ class FarTail:
     doubt: float
 
     @classmethod
-    def of(cls, log_density: Function, mode: float, start: float, origin: float | None = None) -> "FarTail":
+    def of(
+        cls, log_density: Function, mode: float, start: float, origin: float | None = None
+    ) -> "FarTail":
         """Read the form off the values up to `start`; with an `origin`, off those at whole steps from it."""
         decay = _decay(log_density, mode, start, origin)
         if math.isinf(decay):
             return cls(start, decay, np.array([-np.inf, 0.0]), 1.0)
         points = _last_points(mode, start, origin)
-        coefficients, miss = _shortest_fit(_basis(points / start), log_density(points) + decay * points)
+        coefficients, miss = _shortest_fit(
+            _basis(points / start), log_density(points) + decay * points
+        )
         # A power is most often a short decimal, and a moment's being finite can hang on its last digit.
         coefficients[1] = float(f"{coefficients[1]:.11g}") if miss < _FITS else coefficients[1]
         return cls(start, decay, coefficients, min(1.0, 1e4 * miss) if miss >= _FITS else 0.0)
@@ -109,7 +113,9 @@ def _decay(log_density: Function, mode: float, start: float, origin: float | Non
     values = log_density(points)
     # The misses are measured as if the logarithm went no further than that of a double.
     unit = abs(values[-1] / LOWEST)
-    coefficients, miss = _shortest_fit(np.column_stack([points / end, _basis(points / end)]), values / unit)
+    coefficients, miss = _shortest_fit(
+        np.column_stack([points / end, _basis(points / end)]), values / unit
+    )
     if miss < 1e4 * _FITS:
         limit = -coefficients[0] * unit / end
     return float(f"{limit:.12g}")

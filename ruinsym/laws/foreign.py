@@ -72,7 +72,9 @@ class Foreign:
 
     @classmethod
     def of_variable(cls, variable: Any) -> "Foreign":
-        is_discrete = any(kind.__name__ == "DiscreteDistribution" for kind in type(variable).__mro__)
+        is_discrete = any(
+            kind.__name__ == "DiscreteDistribution" for kind in type(variable).__mro__
+        )
         description = _plain(" ".join(str(variable).split()))
         return cls(
             (description if len(description) <= 40 else type(variable).__name__) + " {}",

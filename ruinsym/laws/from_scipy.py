@@ -37,7 +37,9 @@ _MASS_TOLERANCE = 2e-10
 #: A side with less mass than this is lost in the rounding of the other.
 _NO_MASS = 1e-17
 #: The quantiles that SciPy is asked for if the first search misses some mass.
-_LEVELS = np.concatenate([10.0 ** np.arange(-9, -1, 2), np.arange(1, 32) / 32, 1 - 10.0 ** np.arange(-3, -11, -2)])
+_LEVELS = np.concatenate(
+    [10.0 ** np.arange(-9, -1, 2), np.arange(1, 32) / 32, 1 - 10.0 ** np.arange(-3, -11, -2)]
+)
 
 #: The mass of the losses or of the gains, and their law.
 Side = tuple[float, Law]
@@ -49,14 +51,18 @@ def from_scipy(name: str, value: Any) -> Law | None:
 
     if isinstance(value, stats.rv_continuous | stats.rv_discrete):
         if value.numargs or is_standard(value):
-            raise ModelError(f"{name} must be a frozen law: call it with its parameters, as in scipy.stats.gamma(2)")
+            raise ModelError(
+                f"{name} must be a frozen law: call it with its parameters, as in scipy.stats.gamma(2)"
+            )
         value = value.freeze()
     if isinstance(getattr(value, "dist", None), stats.rv_continuous | stats.rv_discrete):
         return _from_frozen(name, value)
     if not all(hasattr(value, method) for method in ("icdf", "logpdf", "support")):
         return None
     if isinstance(value, type) or np.ndim(value.support()[0]):
-        raise ModelError(f"{name} must be one law, with a number for each parameter; got {shown(value)}")
+        raise ModelError(
+            f"{name} must be one law, with a number for each parameter; got {shown(value)}"
+        )
     if type(value) is getattr(stats, "Uniform", None):
         return uniform_law(*(expression(name, end) for end in value.support()))
     return _tabulated(name, Foreign.of_variable(value))
@@ -67,10 +73,14 @@ def _from_frozen(name: str, frozen: Any) -> Law:
     keys = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
     given = {"loc": 0, "scale": 1} | dict(zip(keys, frozen.args, strict=False)) | frozen.kwds
     if np.ndim(frozen.support()[0]):
-        raise ModelError(f"{name} must be one law, with a number for each parameter; got {shown(given)}")
+        raise ModelError(
+            f"{name} must be one law, with a number for each parameter; got {shown(given)}"
+        )
     if hasattr(family, "xk"):
         shift = expression(f"loc of {name}", given["loc"])
-        return finite_law(name, [expression(name, value) + shift for value in family.xk], list(family.pk))
+        return finite_law(
+            name, [expression(name, value) + shift for value in family.xk], list(family.pk)
+        )
     numbers = {key: float(given[key]) for key in keys if np.ndim(given[key]) == 0}
     law = Foreign.of_frozen(frozen, numbers)
     if len(numbers) < len(keys):
@@ -95,7 +105,9 @@ def _recognised(family: str, shapes: list[sp.Expr], shift: sp.Expr, scale: sp.Ex
 def _tabulated(name: str, law: Foreign) -> Law:
     label = law.label.format("")
     if not law.low <= law.high:
-        raise ModelError(f"{name} has parameters that SciPy does not allow, so that {label} has no support")
+        raise ModelError(
+            f"{name} has parameters that SciPy does not allow, so that {label} has no support"
+        )
     if law.is_discrete and law.high - law.low < limits.LAW_ORDER:
         values = np.arange(law.low, law.high + 1)
         masses = np.exp(law.log_density(values))
@@ -129,7 +141,9 @@ def _sides(law: Foreign, is_two_sided: bool, hints: np.ndarray) -> tuple[Side | 
     """Return the losses, which include a claim of zero, and the gains."""
     gains = None
     if is_two_sided:
-        gains = _side(replace(law.mirrored(), label=f"gains of {law.label}"), -hints, with_zero=False)
+        gains = _side(
+            replace(law.mirrored(), label=f"gains of {law.label}"), -hints, with_zero=False
+        )
     if _mass(gains) >= _NO_MASS:
         law = replace(law, label=f"losses of {law.label}")
     return _side(law, hints, with_zero=True), gains

@@ -34,10 +34,14 @@ def from_sympy(name: str, variable: Any) -> Law | None:
     if distribution is None:
         return None
     # Floats become decimals first, or the density would be worked out from them with rounding.
-    distribution = distribution.xreplace({number: decimal(number) for number in distribution.atoms(sp.Float)})
+    distribution = distribution.xreplace(
+        {number: decimal(number) for number in distribution.atoms(sp.Float)}
+    )
     kind = type(distribution)
     if is_from_library(kind) and kind.__name__ in _FAMILIES:
-        return _FAMILIES[kind.__name__](*(expression(name, argument) for argument in distribution.args))
+        return _FAMILIES[kind.__name__](
+            *(expression(name, argument) for argument in distribution.args)
+        )
     if hasattr(distribution, "dict"):
         atoms = dict(distribution.dict)
         return finite_law(name, [expression(name, value) for value in atoms], list(atoms.values()))
@@ -50,12 +54,16 @@ def from_sympy(name: str, variable: Any) -> Law | None:
     size = sp.Dummy(positive=True)
 
     def side(sign: int, mass: sp.Expr) -> Law:
-        density = sp.Piecewise((distribution.pdf(sign * size) / mass, support.contains(sign * size)), (0, True))
+        density = sp.Piecewise(
+            (distribution.pdf(sign * size) / mass, support.contains(sign * size)), (0, True)
+        )
         return Density(density.subs(size, y))
 
     if support.inf.is_nonnegative:
         return side(1, sp.S.One)
     if not (support.inf.is_extended_negative and support.sup.is_extended_positive):
-        raise ModelError(f"{name} has the support {shown(support)}; state its gains and losses with rs.TwoSided")
+        raise ModelError(
+            f"{name} has the support {shown(support)}; state its gains and losses with rs.TwoSided"
+        )
     gain_probability = expression(name, distribution.cdf(0))
     return TwoSided(gain_probability, side(-1, gain_probability), side(1, 1 - gain_probability))

@@ -36,14 +36,18 @@ class Law(Measure):
 
     def transform(self, s: Any) -> sp.Expr:
         """Return the Laplace transform E[exp(-sY)]."""
-        return self._transform(s if isinstance(s, sp.Expr) else expression("s", s, VARIABLES.values()))
+        return self._transform(
+            s if isinstance(s, sp.Expr) else expression("s", s, VARIABLES.values())
+        )
 
     def annihilator(self) -> "Operator":
         """Return the lowest-order differential operator that turns convolution with this law into derivatives."""
         from ..calculus.operators import of_polynomials
 
         if self._rational is None:
-            raise Unsupported(f"{self} has no rational transform, so no differential operator annihilates it")
+            raise Unsupported(
+                f"{self} has no rational transform, so no differential operator annihilates it"
+            )
         return of_polynomials(self._rational.factors)
 
     def scaled(self, share: Any) -> "Law":
@@ -67,7 +71,9 @@ class Law(Measure):
         size = sp.Dummy("y", positive=True)
         return self._integral_of(sp.exp(-size * y)).xreplace({size: s})
 
-    def _density_integral(self, function: sp.Expr, upper: sp.Expr, variable: sp.Symbol = y) -> sp.Expr:
+    def _density_integral(
+        self, function: sp.Expr, upper: sp.Expr, variable: sp.Symbol = y
+    ) -> sp.Expr:
         if self._rational is None or (terms := ExpPoly.parse(function, variable)) is None:
             return super()._density_integral(function, upper, variable)
         return (terms * self._rational.density).integral(sp.S.Zero, upper, Assumptions())
@@ -114,8 +120,16 @@ def as_law(name: str, value: Any, plain: bool = False) -> Law:
     """Return the law that an argument stands for; if `plain`, a one-sided one that does not depend on the wait."""
     law = value if isinstance(value, Law) else _converted(name, value)
     if law is None:
-        hint = "; for data, use rs.Empirical(data)" if hasattr(value, "__len__") and not isinstance(value, str) else ""
-        raise ModelError(f"{name} must be a law such as rs.Exponential(rate), got {shown(value)}{hint}")
+        hint = (
+            "; for data, use rs.Empirical(data)"
+            if hasattr(value, "__len__") and not isinstance(value, str)
+            else ""
+        )
+        raise ModelError(
+            f"{name} must be a law such as rs.Exponential(rate), got {shown(value)}{hint}"
+        )
     if plain and not law._is_plain:
-        raise ModelError(f"{name} must be a one-sided law that does not depend on the wait t, got {shown(law)}")
+        raise ModelError(
+            f"{name} must be a one-sided law that does not depend on the wait t, got {shown(law)}"
+        )
     return law

@@ -103,7 +103,9 @@ def _resolved(edges: np.ndarray, logarithms: np.ndarray, rate: complex, power: i
     heights = logarithms + power * np.log(points) - rate.real * points
     masses = (heights + np.log(weights)).max(axis=1)
     widths = np.diff(edges)
-    change = np.minimum(np.ptp(np.maximum(heights, heights.max() + LOWEST), axis=1), abs(rate.real) * widths + _SPAN)
+    change = np.minimum(
+        np.ptp(np.maximum(heights, heights.max() + LOWEST), axis=1), abs(rate.real) * widths + _SPAN
+    )
     parts = np.ceil((change + abs(rate.imag) * widths) / _SPAN).clip(1, _MOST_PARTS).astype(int)
     parts[masses < masses.max() - _NEGLIGIBLE] = 1
     panel = np.repeat(np.arange(len(parts)), parts)
@@ -158,7 +160,9 @@ class DensityTable(LawTable):
 
     def density(self, points: np.ndarray) -> np.ndarray:
         first, last = self.panels.edges[[0, -1]]
-        inside = np.where((first <= points) & (points <= last), np.maximum(self.panels(points), 0), 0.0)
+        inside = np.where(
+            (first <= points) & (points <= last), np.maximum(self.panels(points), 0), 0.0
+        )
         if self.far is None or not self.beyond:
             return inside
         return np.where(points > last, self.far.density(np.maximum(points, last)), inside)
@@ -167,7 +171,9 @@ class DensityTable(LawTable):
         last = self.panels.edges[-1]
         values = np.where(points > 0, np.clip(self._remainder(points), 0, 1), 1.0)
         power = self.far.power if self.far is not None and self.beyond else 1
-        return np.where(points < last, values, self.beyond * (np.maximum(points, last) / last) ** (1 - power))
+        return np.where(
+            points < last, values, self.beyond * (np.maximum(points, last) / last) ** (1 - power)
+        )
 
     @cached_property
     def _quantiles(self) -> Quantiles:
@@ -192,7 +198,9 @@ class DensityTable(LawTable):
 class AtomTable(LawTable):
     """A law with atoms only, at rising `values`. If there is a `far` tail, they go on in steps of one."""
 
-    def __init__(self, label: str, values: np.ndarray, logarithms: np.ndarray, far: FarTail | None = None) -> None:
+    def __init__(
+        self, label: str, values: np.ndarray, logarithms: np.ndarray, far: FarTail | None = None
+    ) -> None:
         self.values = values
         self.logarithms = logarithms
         self.far = far
@@ -215,7 +223,9 @@ class AtomTable(LawTable):
     def _require_atoms_to(self, size: float) -> None:
         if self.far is None or size <= self.values[-1] or self.logarithms[-1] <= LOWEST:
             return
-        reason = "a heavy tail" if self.decay == 0 else f"more than {limits.ATOMS:,} atoms that count"
+        reason = (
+            "a heavy tail" if self.decay == 0 else f"more than {limits.ATOMS:,} atoms that count"
+        )
         raise Unsupported(
             f"{self} is discrete with {reason}, so its atoms cannot be listed, and leaving some out would change the "
             f"answer. Cap the claims at {self.values[-1]:,.0f} or less with with_excess_of_loss, or use a law with a "
@@ -248,7 +258,11 @@ class AtomTable(LawTable):
         if not rest > TINY:
             return self
         values = np.append(self.values[kept], retention)
-        return AtomTable(f"min({self}, {retention:.15g})", values, np.append(self.logarithms[kept], math.log(rest)))
+        return AtomTable(
+            f"min({self}, {retention:.15g})",
+            values,
+            np.append(self.logarithms[kept], math.log(rest)),
+        )
 
     def nodes(self, rate: complex, power: int, upper: float) -> Nodes:
         self._require_atoms_to(upper if math.isfinite(upper) else 0)
@@ -262,5 +276,7 @@ class AtomTable(LawTable):
         if self.far is None or math.isinf(self.far.decay) or upper <= last:
             return Nodes(*np.empty((3, 0)))
         ends = np.array([last, last + 1])
-        correction = Nodes(ends, np.array([-1, 1]) / 24, self.far.log_factor(ends) - self.far.decay * ends)
+        correction = Nodes(
+            ends, np.array([-1, 1]) / 24, self.far.log_factor(ends) - self.far.decay * ends
+        )
         return correction + self._far_nodes(last + 0.5, rate, power, upper)

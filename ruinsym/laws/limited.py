@@ -26,7 +26,9 @@ class Limited(Law):
     retention: Any
 
     def __post_init__(self) -> None:
-        self._store(law=as_law("law", self.law, plain=True), retention=positive("retention", self.retention))
+        self._store(
+            law=as_law("law", self.law, plain=True), retention=positive("retention", self.retention)
+        )
 
     def _substituted(self, mapping: Any) -> Any:
         made = super()._substituted(mapping)
@@ -62,12 +64,18 @@ class Limited(Law):
         """The mass of the density beyond the retention."""
         if self.law.density == 0:
             return sp.S.Zero
-        atoms = (sp.Piecewise((mass, value > self.retention), (0, True)) for value, mass in self.law.atoms)
+        atoms = (
+            sp.Piecewise((mass, value > self.retention), (0, True))
+            for value, mass in self.law.atoms
+        )
         return self.law.tail.subs(y, self.retention) - sp.Add(*atoms)
 
     @property
     def _kinks(self) -> tuple[sp.Expr, ...]:
-        return (*(kink for kink in self.law._kinks if Assumptions().compare(self.retention, kink) > 0), self.retention)
+        return (
+            *(kink for kink in self.law._kinks if Assumptions().compare(self.retention, kink) > 0),
+            self.retention,
+        )
 
     @property
     def _decay(self) -> sp.Expr:
@@ -95,11 +103,17 @@ class Limited(Law):
         own = self.law._capped_integral(function, self.retention)
         return super()._integral_of(function) if own is None else own
 
-    def _density_integral(self, function: sp.Expr, upper: sp.Expr, variable: sp.Symbol = y) -> sp.Expr:
+    def _density_integral(
+        self, function: sp.Expr, upper: sp.Expr, variable: sp.Symbol = y
+    ) -> sp.Expr:
         return self.law._density_integral(function, sp.Min(upper, self.retention), variable)
 
     def _moment(self, order: int) -> sp.Expr:
-        return sp.expand(self._integral_of(y**order)) if self.law._rational else self._integral_of(y**order)
+        return (
+            sp.expand(self._integral_of(y**order))
+            if self.law._rational
+            else self._integral_of(y**order)
+        )
 
     def _transform(self, s: sp.Expr) -> sp.Expr:
         return self._integral_of(sp.exp(-s * y)) if not s.has(y) else super()._transform(s)

@@ -91,14 +91,18 @@ class Measure(Value, ABC):
     def _octaves(self) -> np.ndarray:
         """Return panel edges that double from far below the scale to far above it, with the kinks and landmarks."""
         kinks = [float(as_double(kink)) for kink in self._kinks]
-        edges = np.concatenate([self._scale * 2.0 ** np.arange(-OCTAVES, OCTAVES + 1), kinks, self._landmarks])
+        edges = np.concatenate(
+            [self._scale * 2.0 ** np.arange(-OCTAVES, OCTAVES + 1), kinks, self._landmarks]
+        )
         return np.unique(edges[edges > 0])
 
     @cached_property
     def _density_table(self) -> Interpolant:
         """The density on panels, each with its true mass, also beside a point where the density is infinite."""
         edges = np.union1d(self._octaves(), self._seams)
-        table = Interpolant.fit(lambda points: np.nan_to_num(self._density_values(points), posinf=0), edges)
+        table = Interpolant.fit(
+            lambda points: np.nan_to_num(self._density_values(points), posinf=0), edges
+        )
         return with_singular_masses(table, self._mass_between)
 
     def _mass_between(self, lower: float, upper: float) -> float:
@@ -120,12 +124,16 @@ class Measure(Value, ABC):
         atoms = sp.Add(*(mass * function.subs(y, value) for value, mass in self.atoms))
         return atoms + self._density_integral(function, sp.oo)
 
-    def _density_integral(self, function: sp.Expr, upper: sp.Expr, variable: sp.Symbol = y) -> sp.Expr:
+    def _density_integral(
+        self, function: sp.Expr, upper: sp.Expr, variable: sp.Symbol = y
+    ) -> sp.Expr:
         """Return the integral, up to `upper`, of the density times a function of `variable`."""
         if self.density == 0:
             return sp.S.Zero
         size = sp.Dummy(variable.name, positive=True)
-        return Quadrature(function.subs(variable, size) * self.density.subs(y, size), (size, 0, upper))
+        return Quadrature(
+            function.subs(variable, size) * self.density.subs(y, size), (size, 0, upper)
+        )
 
     def _exponent_values(self, s: np.ndarray) -> np.ndarray:
         """Return the exponent at complex points right of minus the decay rate, by quadrature."""
@@ -142,11 +150,15 @@ class Measure(Value, ABC):
             held = np.abs(weights) > TINY
             points, weights = points[held], weights[held]
             with np.errstate(all="ignore"):
-                result = result + np.array([-np.expm1(-point * points) @ weights for point in s.ravel()])
+                result = result + np.array(
+                    [-np.expm1(-point * points) @ weights for point in s.ravel()]
+                )
                 result = self._with_far_tail(s.ravel(), result, points[-1], weights[-1])
         return result.reshape(s.shape)
 
-    def _with_far_tail(self, s: np.ndarray, sums: np.ndarray, last: float, mass: float) -> np.ndarray:
+    def _with_far_tail(
+        self, s: np.ndarray, sums: np.ndarray, last: float, mass: float
+    ) -> np.ndarray:
         """Return the sums, with the exact exponent where s is so far left that sizes past the table count."""
         if s.real.min() >= 0 or any(last < as_double(kink) for kink in self._kinks):
             return sums

@@ -46,8 +46,12 @@ class Mixture(Law):
         weights = given = vector("weights", given, limits.LAW_ORDER)
         components = sequence("components", components, limits.LAW_ORDER)
         if len(weights) != len(components):
-            raise ModelError(f"weights has {len(weights)} entries and components has {len(components)}; match them")
-        weights = tuple(expression(f"weights[{i}]", weight, [t]) for i, weight in enumerate(weights))
+            raise ModelError(
+                f"weights has {len(weights)} entries and components has {len(components)}; match them"
+            )
+        weights = tuple(
+            expression(f"weights[{i}]", weight, [t]) for i, weight in enumerate(weights)
+        )
         components = tuple(as_law(f"components[{i}]", law) for i, law in enumerate(components))
         self._store(weights=summing_to_one("weights", given, weights), components=components)
         signs = [holds(weight, strict=False) and not weight.has(t) for weight in self.weights]
@@ -66,7 +70,10 @@ class Mixture(Law):
             for wait in waits:
                 balls = Balls({t: Balls().rational(*float(wait).as_integer_ratio())})
                 weights = [balls(weight).real for weight in self.weights]
-                if any(weight < 0 for weight in weights) and (where := self._negative_at(weights)) is not None:
+                if (
+                    any(weight < 0 for weight in weights)
+                    and (where := self._negative_at(weights)) is not None
+                ):
                     after = f" after a wait of {wait:.3g}" if len(waits) > 1 else ""
                     raise ModelError(
                         f"weights make the density negative near y = {where:.3g}{after}; "
@@ -102,12 +109,21 @@ class Mixture(Law):
         for law in self.components:
             if law._is_plain and law.density != 0:
                 kinks = np.array([float(kink) for kink in law._kinks])
-                points += [law._scale * np.array([0.5, 1, 2]), law._landmarks, kinks * (1 - 1e-9), kinks * (1 + 1e-9)]
+                points += [
+                    law._scale * np.array([0.5, 1, 2]),
+                    law._landmarks,
+                    kinks * (1 - 1e-9),
+                    kinks * (1 + 1e-9),
+                ]
         return np.concatenate(points)
 
     @property
     def _pairs(self) -> list[tuple[sp.Expr, Law]]:
-        return [(weight, law) for weight, law in zip(self.weights, self.components, strict=True) if weight != 0]
+        return [
+            (weight, law)
+            for weight, law in zip(self.weights, self.components, strict=True)
+            if weight != 0
+        ]
 
     @property
     def density(self) -> sp.Expr:
@@ -119,7 +135,9 @@ class Mixture(Law):
 
     @property
     def atoms(self) -> tuple[tuple[sp.Expr, sp.Expr], ...]:
-        return tuple((value, weight * mass) for weight, law in self._pairs for value, mass in law.atoms)
+        return tuple(
+            (value, weight * mass) for weight, law in self._pairs for value, mass in law.atoms
+        )
 
     @property
     def _kinks(self) -> tuple[sp.Expr, ...]:
@@ -131,7 +149,9 @@ class Mixture(Law):
 
     @property
     def _is_completely_monotone(self) -> bool:
-        return all(weight.is_positive and law._is_completely_monotone for weight, law in self._pairs)
+        return all(
+            weight.is_positive and law._is_completely_monotone for weight, law in self._pairs
+        )
 
     @cached_property
     def _scale(self) -> float:
@@ -145,25 +165,48 @@ class Mixture(Law):
     def _seams(self) -> np.ndarray:
         return np.concatenate([law._seams for _, law in self._pairs])
 
-    def _density_integral(self, function: sp.Expr, upper: sp.Expr, variable: sp.Symbol = y) -> sp.Expr:
-        return sp.Add(*(weight * law._density_integral(function, upper, variable) for weight, law in self._pairs))
+    def _density_integral(
+        self, function: sp.Expr, upper: sp.Expr, variable: sp.Symbol = y
+    ) -> sp.Expr:
+        return sp.Add(
+            *(
+                weight * law._density_integral(function, upper, variable)
+                for weight, law in self._pairs
+            )
+        )
 
     def _tail_values(self, points: np.ndarray) -> np.ndarray:
-        return np.sum([float(weight) * law._tail_values(points) for weight, law in self._pairs], axis=0)
+        return np.sum(
+            [float(weight) * law._tail_values(points) for weight, law in self._pairs], axis=0
+        )
 
     def _density_values(self, points: np.ndarray) -> np.ndarray:
-        return np.sum([float(weight) * law._density_values(points) for weight, law in self._pairs], axis=0)
+        return np.sum(
+            [float(weight) * law._density_values(points) for weight, law in self._pairs], axis=0
+        )
 
     def _exponent_values(self, s: np.ndarray) -> np.ndarray:
-        return np.sum([float(weight) * law._exponent_values(s) for weight, law in self._pairs], axis=0)
+        return np.sum(
+            [float(weight) * law._exponent_values(s) for weight, law in self._pairs], axis=0
+        )
 
     @cached_property
     def _atom_values(self) -> tuple[np.ndarray, np.ndarray]:
-        atoms = [(law._atom_values[0], float(weight) * law._atom_values[1]) for weight, law in self._pairs]
-        return np.concatenate([values for values, _ in atoms]), np.concatenate([masses for _, masses in atoms])
+        atoms = [
+            (law._atom_values[0], float(weight) * law._atom_values[1])
+            for weight, law in self._pairs
+        ]
+        return np.concatenate([values for values, _ in atoms]), np.concatenate(
+            [masses for _, masses in atoms]
+        )
 
     def _moment(self, order: int) -> sp.Expr:
-        return sp.Add(*(weight * (law.mean if order == 1 else law.moment(order)) for weight, law in self._pairs))
+        return sp.Add(
+            *(
+                weight * (law.mean if order == 1 else law.moment(order))
+                for weight, law in self._pairs
+            )
+        )
 
     def _transform(self, s: sp.Expr) -> sp.Expr:
         return sp.Add(*(weight * law.transform(s) for weight, law in self._pairs))
@@ -174,13 +217,21 @@ class Mixture(Law):
     @cached_property
     def _rational(self) -> RationalTransform | None:
         parts = [(weight, rational) for weight, law in self._pairs if (rational := law._rational)]
-        return RationalTransform.of_mixture(parts) if self._is_plain and len(parts) == len(self._pairs) else None
+        return (
+            RationalTransform.of_mixture(parts)
+            if self._is_plain and len(parts) == len(self._pairs)
+            else None
+        )
 
     @cached_property
     def _parts(self) -> tuple[tuple[sp.Expr, int, Law], ...]:
         if all(law._is_plain and not weight.has(t) for weight, law in self._pairs):
             return ((sp.S.One, DOWN, self),)
-        return tuple((weight * inner, way, part) for weight, law in self._pairs for inner, way, part in law._parts)
+        return tuple(
+            (weight * inner, way, part)
+            for weight, law in self._pairs
+            for inner, way, part in law._parts
+        )
 
     def sample(self, generator: np.random.Generator, size: int) -> np.ndarray:
         """Draw `size` independent values; under negative weights, by rejection from the positive part."""
@@ -195,7 +246,9 @@ class Mixture(Law):
             draws[places] = law.sample(generator, places.size) if places.size else 0
         if (weights < 0).any():
             densities = np.array([law._density_values(draws) for law in self.components])
-            rejected = np.flatnonzero(generator.random(size) * (kept @ densities) > weights @ densities)
+            rejected = np.flatnonzero(
+                generator.random(size) * (kept @ densities) > weights @ densities
+            )
             if rejected.size:
                 draws[rejected] = self.sample(generator, rejected.size)
         return draws
@@ -226,7 +279,10 @@ class TwoSided(Law):
 
     @property
     def _parts(self) -> tuple[tuple[sp.Expr, int, Law], ...]:
-        sides = (1 - self.gain_probability, DOWN, self.losses), (self.gain_probability, UP, self.gains)
+        sides = (
+            (1 - self.gain_probability, DOWN, self.losses),
+            (self.gain_probability, UP, self.gains),
+        )
         return tuple(side for side in sides if side[0] != 0)
 
     @property
@@ -236,7 +292,9 @@ class TwoSided(Law):
     @property
     def density(self) -> sp.Expr:
         p = self.gain_probability
-        return sp.Piecewise((p * self.gains.density.subs(y, -y), y < 0), ((1 - p) * self.losses.density, True))
+        return sp.Piecewise(
+            (p * self.gains.density.subs(y, -y), y < 0), ((1 - p) * self.losses.density, True)
+        )
 
     @property
     def tail(self) -> sp.Expr:
@@ -244,14 +302,20 @@ class TwoSided(Law):
 
     @property
     def atoms(self) -> tuple[tuple[sp.Expr, sp.Expr], ...]:
-        return tuple((-way * value, weight * mass) for weight, way, law in self._parts for value, mass in law.atoms)
+        return tuple(
+            (-way * value, weight * mass)
+            for weight, way, law in self._parts
+            for value, mass in law.atoms
+        )
 
     @property
     def _decay(self) -> sp.Expr:
         return self.losses._decay
 
     def _moment(self, order: int) -> sp.Expr:
-        total = sp.Add(*(weight * (-way) ** order * law.moment(order) for weight, way, law in self._parts))
+        total = sp.Add(
+            *(weight * (-way) ** order * law.moment(order) for weight, way, law in self._parts)
+        )
         if total is sp.nan:
             raise Divergent(
                 f"the moment of order {order} is undefined, as it is infinite for the gains and for the losses; "

@@ -67,17 +67,26 @@ class RationalLaw(Law):
         """The density from ball arithmetic, if its terms cancel too much for doubles, as with nearly equal rates."""
         if sum(abs(as_double(weight)) for weight in self._rational.erlangs.values()) < 300:
             return None
-        density, edges = self.density, np.append(0, np.geomspace(self._scale / 4, 800 / float(self._decay), 40))
-        exact = np.vectorize(lambda point: as_double(density, {y: sp.Rational(point)}).real, otypes=[float])
+        density, edges = (
+            self.density,
+            np.append(0, np.geomspace(self._scale / 4, 800 / float(self._decay), 40)),
+        )
+        exact = np.vectorize(
+            lambda point: as_double(density, {y: sp.Rational(point)}).real, otypes=[float]
+        )
         return Interpolant.fit(
-            exact, edges, floor=lambda edges: np.where(edges[1:] < self._scale, 1e-16 / self._scale, 1e-290)
+            exact,
+            edges,
+            floor=lambda edges: np.where(edges[1:] < self._scale, 1e-16 / self._scale, 1e-290),
         )
 
     def _density_values(self, points: np.ndarray) -> np.ndarray:
         return super()._density_values(points) if self._table is None else self._table(points)
 
     def _tail_values(self, points: np.ndarray) -> np.ndarray:
-        return super()._tail_values(points) if self._table is None else self._table.remainder()(points)
+        return (
+            super()._tail_values(points) if self._table is None else self._table.remainder()(points)
+        )
 
     def _exponent_values(self, points: np.ndarray) -> np.ndarray:
         if self._rational.degree > 4:
@@ -105,7 +114,9 @@ class SumOfExponentials(RationalLaw):
     def _phase_type(self) -> tuple[sp.Matrix, sp.Matrix]:
         rates = self._stages
         n = len(rates)
-        return sp.eye(n)[0, :], sp.Matrix(n, n, lambda i, j: rates[i] * (int(j == i + 1) - int(j == i)))
+        return sp.eye(n)[0, :], sp.Matrix(
+            n, n, lambda i, j: rates[i] * (int(j == i + 1) - int(j == i))
+        )
 
     @property
     def mean(self) -> sp.Expr:
@@ -119,12 +130,18 @@ class SumOfExponentials(RationalLaw):
     def _density_values(self, points: np.ndarray) -> np.ndarray:
         if len(set(self._stages)) > 1:
             return super()._density_values(points)
-        return evaluated(self._stages[0] * GammaDensity(len(self._stages), self._stages[0] * y), {y: points})
+        return evaluated(
+            self._stages[0] * GammaDensity(len(self._stages), self._stages[0] * y), {y: points}
+        )
 
     def sample(self, generator: np.random.Generator, size: int) -> np.ndarray:
         total = None
         for rate, count in Counter(self._stages).items():
-            draws = generator.standard_exponential(size) if count == 1 else generator.standard_gamma(count, size)
+            draws = (
+                generator.standard_exponential(size)
+                if count == 1
+                else generator.standard_gamma(count, size)
+            )
             draws *= 1 / float(rate)
             total = draws if total is None else total + draws
         return np.asarray(total)
@@ -172,7 +189,12 @@ class Erlang(SumOfExponentials):
 
     def __post_init__(self) -> None:
         shape = whole("shape", self.shape)
-        limits.within("shape", shape, limits.LAW_ORDER, "a law this narrow is close to rs.Degenerate(shape / rate)")
+        limits.within(
+            "shape",
+            shape,
+            limits.LAW_ORDER,
+            "a law this narrow is close to rs.Degenerate(shape / rate)",
+        )
         self._store(shape=shape, rate=positive("rate", self.rate))
 
     @property
@@ -243,7 +265,9 @@ class PhaseType(RationalLaw):
     @cached_property
     def _rational(self) -> RationalTransform:
         if all(entry.is_Rational for row in (self.initial, *self.subgenerator) for entry in row):
-            return RationalTransform.of_polynomials(*phase_type_transform(self.initial, self.subgenerator))
+            return RationalTransform.of_polynomials(
+                *phase_type_transform(self.initial, self.subgenerator)
+            )
         # By the determinant lemma, 1 - α (sI - T)⁻¹ t = det(sI - T - tα) / det(sI - T).
         initial, rates = self._phase_type
         restarted = rates - rates * sp.ones(rates.rows, 1) * initial
@@ -251,7 +275,9 @@ class PhaseType(RationalLaw):
         return RationalTransform.of_function((bottom - top) / bottom)
 
     def _scaled(self, share: sp.Expr) -> Law:
-        return PhaseType(self.initial, [[rate / share for rate in row] for row in self.subgenerator])
+        return PhaseType(
+            self.initial, [[rate / share for rate in row] for row in self.subgenerator]
+        )
 
     def sample(self, generator: np.random.Generator, size: int) -> np.ndarray:
         rates = np.array(self.subgenerator, dtype=float)

@@ -65,26 +65,43 @@ class RationalTransform:
         common = top.gcd(bottom)
         bottom = bottom // common
         top = top // common / bottom.leading_coefficient()
-        factors = {to_expr(factor / factor.leading_coefficient()): power for factor, power in bottom.factor()[1]}
-        constant, parts = top.factor() if top.degree() <= _MOST_FACTORED else (flint.fmpq(1), [(top, 1)])
-        numerator = sp.Mul(to_rational(constant), *(to_expr(factor) ** power for factor, power in parts))
+        factors = {
+            to_expr(factor / factor.leading_coefficient()): power
+            for factor, power in bottom.factor()[1]
+        }
+        constant, parts = (
+            top.factor() if top.degree() <= _MOST_FACTORED else (flint.fmpq(1), [(top, 1)])
+        )
+        numerator = sp.Mul(
+            to_rational(constant), *(to_expr(factor) ** power for factor, power in parts)
+        )
         return cls(numerator / product(factors), factors, numerator)
 
     @classmethod
-    def of_mixture(cls, parts: Iterable[tuple[sp.Expr, "RationalTransform"]]) -> "RationalTransform":
+    def of_mixture(
+        cls, parts: Iterable[tuple[sp.Expr, "RationalTransform"]]
+    ) -> "RationalTransform":
         """Return a weighted sum of transforms."""
         parts = [(weight, part) for weight, part in parts if weight != 0]
         factors = common_factors(part.factors for _, part in parts)
         numerator = sp.Add(*(weight * part.over(factors) for weight, part in parts))
         total = cls(sp.Add(*(weight * part.expr for weight, part in parts)), factors, numerator)
-        shared = [factor for factor in factors if sum(factor in part.factors for _, part in parts) > 1]
-        if any(vanishes(numerator.xreplace({s: -rate})) for factor in shared for rate in rates_of(factor)):
+        shared = [
+            factor for factor in factors if sum(factor in part.factors for _, part in parts) > 1
+        ]
+        if any(
+            vanishes(numerator.xreplace({s: -rate}))
+            for factor in shared
+            for rate in rates_of(factor)
+        ):
             return cls.of_function(total.expr)
         return total
 
     def over(self, factors: Mapping[sp.Expr, int]) -> sp.Expr:
         """Return the numerator that goes with a larger denominator."""
-        return self.numerator * product({f: power - self.factors.get(f, 0) for f, power in factors.items()})
+        return self.numerator * product(
+            {f: power - self.factors.get(f, 0) for f, power in factors.items()}
+        )
 
     @property
     def degree(self) -> int:
@@ -115,7 +132,9 @@ class RationalTransform:
 
     @cached_property
     def density(self) -> ExpPoly:
-        return sum((erlang_density(*key) * weight for key, weight in self.erlangs.items()), ExpPoly())
+        return sum(
+            (erlang_density(*key) * weight for key, weight in self.erlangs.items()), ExpPoly()
+        )
 
 
 def erlang_density(rate: sp.Expr, shape: int) -> ExpPoly:

@@ -30,14 +30,22 @@ def _own(law: Law) -> tuple[sp.Matrix, sp.Matrix] | None:
     if not isinstance(law, Mixture):
         return None
     parts = [(weight, *representation(part)) for weight, part in law._pairs]
-    return sp.Matrix.hstack(*(weight * initial for weight, initial, _ in parts)), sp.diag(*(p[2] for p in parts))
+    return sp.Matrix.hstack(*(weight * initial for weight, initial, _ in parts)), sp.diag(
+        *(p[2] for p in parts)
+    )
 
 
 def _chains(rational: RationalTransform) -> tuple[sp.Matrix, sp.Matrix]:
     """One Erlang chain for each pole, entered at the stage that leaves the wanted shape."""
     chains = {factor - s: order for factor, order in rational.factors.items()}
-    initial = [rational.erlangs.get((rate, k), 0) for rate, order in chains.items() for k in range(order, 0, -1)]
-    return sp.Matrix([initial]), sp.diag(*(Erlang(order, rate)._phase_type[1] for rate, order in chains.items()))
+    initial = [
+        rational.erlangs.get((rate, k), 0)
+        for rate, order in chains.items()
+        for k in range(order, 0, -1)
+    ]
+    return sp.Matrix([initial]), sp.diag(
+        *(Erlang(order, rate)._phase_type[1] for rate, order in chains.items())
+    )
 
 
 def _companion(rational: RationalTransform) -> tuple[sp.Matrix, sp.Matrix]:

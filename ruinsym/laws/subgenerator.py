@@ -10,7 +10,9 @@ from ..foundation.errors import ModelError
 from ..foundation.vectors import ROUNDING, Rows, is_rounding, report_mended
 
 
-def balanced(name: str, rows: Rows, misses: Sequence[sp.Expr], given: Sequence[Sequence[Any]]) -> Rows:
+def balanced(
+    name: str, rows: Rows, misses: Sequence[sp.Expr], given: Sequence[Sequence[Any]]
+) -> Rows:
     """Return the rows with each miss that comes from rounding taken off the diagonal.
 
     `given` holds, for each row, the entries of its sum as the user wrote them.
@@ -47,7 +49,9 @@ def check_subgenerator(name: str, rows: Rows, absorbing: bool = True) -> None:
     for i, (row, total) in enumerate(zip(rows, totals, strict=True)):
         for j, rate in enumerate(row):
             if i != j and not holds(rate, strict=False):
-                raise ModelError(f"{name}[{i}][{j}] is a rate between phases and cannot be negative, got {shown(rate)}")
+                raise ModelError(
+                    f"{name}[{i}][{j}] is a rate between phases and cannot be negative, got {shown(rate)}"
+                )
         if not holds(-total, strict=False):
             raise ModelError(
                 f"{name}[{i}] must sum to zero or less, got {shown(total)}; make its diagonal more negative"
@@ -55,7 +59,9 @@ def check_subgenerator(name: str, rows: Rows, absorbing: bool = True) -> None:
     exits = {i for i, total in enumerate(totals) if total != 0}
     trapped = set(range(len(rows))) - reachable(sp.Matrix(rows).T, exits)
     if trapped and absorbing:
-        raise ModelError(f"{name} never leaves phases {sorted(trapped)}; give one of their rows a negative sum")
+        raise ModelError(
+            f"{name} never leaves phases {sorted(trapped)}; give one of their rows a negative sum"
+        )
 
 
 def reachable(rates: sp.Matrix, start: set[int]) -> set[int]:

@@ -25,7 +25,9 @@ class LevyMeasure(Measure):
 
     def exponent(self, s: Any) -> sp.Expr:
         """Return the Laplace exponent -log E[exp(-s S(1))]."""
-        return self._exponent(s if isinstance(s, sp.Expr) else expression("s", s, VARIABLES.values()))
+        return self._exponent(
+            s if isinstance(s, sp.Expr) else expression("s", s, VARIABLES.values())
+        )
 
     @abstractmethod
     def _exponent(self, s: sp.Expr) -> sp.Expr: ...
@@ -105,7 +107,9 @@ class InverseGaussianProcess(NamedProcess):
     @property
     def tail(self) -> sp.Expr:
         root = sp.sqrt(self._decay * y)
-        return self.kappa * (sp.sqrt(2 / sp.pi) * sp.exp(-self._decay * y) / sp.sqrt(y) - self.gamma * sp.erfc(root))
+        return self.kappa * (
+            sp.sqrt(2 / sp.pi) * sp.exp(-self._decay * y) / sp.sqrt(y) - self.gamma * sp.erfc(root)
+        )
 
     @property
     def mean(self) -> sp.Expr:
@@ -141,9 +145,13 @@ class GIGProcess(NamedProcess):
     def _mixed(self, function: sp.Expr, rate: sp.Symbol) -> sp.Expr:
         """Integrate a function of the rate against the Thorin measure: the process is a sum of gamma processes."""
         order, root = abs(self.beta), sp.Dummy("v", positive=True)
-        weight = 2 / (sp.pi**2 * root * (sp.besselj(order, root) ** 2 + sp.bessely(order, root) ** 2))
+        weight = 2 / (
+            sp.pi**2 * root * (sp.besselj(order, root) ** 2 + sp.bessely(order, root) ** 2)
+        )
         spread = weight * function.subs(rate, self._decay + root**2 / (2 * self.kappa**2))
-        return sp.Max(self.beta, 0) * function.subs(rate, self._decay) + Quadrature(spread, (root, 0, sp.oo))
+        return sp.Max(self.beta, 0) * function.subs(rate, self._decay) + Quadrature(
+            spread, (root, 0, sp.oo)
+        )
 
     def _mixed_values(self, function: Any, points: np.ndarray) -> np.ndarray:
         """Do the same in doubles, by the trapezoid rule in the logarithm."""
@@ -158,10 +166,14 @@ class GIGProcess(NamedProcess):
             weights = np.nan_to_num(2 * step / (np.pi**2 * modulus))
         # Below the grid the rate is the decay rate. The mass there is the phase of J + iY, with Euler's correction.
         edge = root[0] * np.exp(-step / 2)
-        below = np.arctan2(jv(order, edge), -yv(order, edge)) / np.pi - weights[:3] @ [-2, 3, -1] / 24
+        below = (
+            np.arctan2(jv(order, edge), -yv(order, edge)) / np.pi - weights[:3] @ [-2, 3, -1] / 24
+        )
         rates = np.append(decay + root**2 / (2 * kappa**2), decay)
         weights = np.append(weights, max(float(self.beta), 0) + below)
-        return np.array([function(rates * point) @ weights for point in points.ravel()]).reshape(points.shape)
+        return np.array([function(rates * point) @ weights for point in points.ravel()]).reshape(
+            points.shape
+        )
 
     @property
     def density(self) -> sp.Expr:
@@ -186,7 +198,9 @@ class GIGProcess(NamedProcess):
     @property
     def mean(self) -> sp.Expr:
         size = self.kappa * self.gamma
-        return self.kappa / self.gamma * sp.besselk(self.beta + 1, size) / sp.besselk(self.beta, size)
+        return (
+            self.kappa / self.gamma * sp.besselk(self.beta + 1, size) / sp.besselk(self.beta, size)
+        )
 
     @property
     def _decay(self) -> sp.Expr:
@@ -195,7 +209,11 @@ class GIGProcess(NamedProcess):
     def _exponent(self, s: sp.Expr) -> sp.Expr:
         # The Bessel function is scaled by e^z, which keeps its logarithm from winding.
         size, ratio = self.kappa * self.gamma, sp.sqrt(1 + 2 * s / self.gamma**2)
-        scaled = sp.besselk(self.beta, size * ratio) * sp.exp(size * (ratio - 1)) / sp.besselk(self.beta, size)
+        scaled = (
+            sp.besselk(self.beta, size * ratio)
+            * sp.exp(size * (ratio - 1))
+            / sp.besselk(self.beta, size)
+        )
         return size * (ratio - 1) + self.beta * sp.log(ratio) - sp.log(scaled)
 
     def _exponent_values(self, s: np.ndarray) -> np.ndarray:
@@ -225,7 +243,9 @@ class StableProcess(NamedProcess):
     def __post_init__(self) -> None:
         self._store(alpha=positive("alpha", self.alpha))
         if not holds(1 - self.alpha):
-            raise ModelError(f"alpha must be below 1, got {shown(self.alpha)}; for stable noise use with_stable_noise")
+            raise ModelError(
+                f"alpha must be below 1, got {shown(self.alpha)}; for stable noise use with_stable_noise"
+            )
 
     @property
     def density(self) -> sp.Expr:
@@ -260,7 +280,9 @@ class Subordinator(GivenDensity, LevyMeasure):
             points = np.array([1e-30, 1e-20, 1e30, 1e20])
             values = np.nan_to_num(self._density_values(points) * points ** np.array([2, 2, 1, 1]))
             if values[0] > 0.999 * values[1] > 0 or values[2] > 0.999 * values[3] > 0:
-                raise ModelError(f"levy_density times min(y, 1) must be integrable, got {shown(self.levy_density)}")
+                raise ModelError(
+                    f"levy_density times min(y, 1) must be integrable, got {shown(self.levy_density)}"
+                )
 
     @property
     def density(self) -> sp.Expr:

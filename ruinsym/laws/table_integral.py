@@ -129,7 +129,9 @@ class TableIntegral(Typeset, Certified):
     nargs = (3, 4)
 
     @classmethod
-    def eval(cls, table: Handle, power: sp.Expr, point: sp.Expr, upper: sp.Expr | None = None) -> sp.Expr | None:
+    def eval(
+        cls, table: Handle, power: sp.Expr, point: sp.Expr, upper: sp.Expr | None = None
+    ) -> sp.Expr | None:
         if upper is sp.oo:
             return cls(table, power, point)
         return sp.S.One if power == 0 and point == 0 and upper is None else None
@@ -158,7 +160,9 @@ class TableIntegral(Typeset, Certified):
             return acb("nan")
         centre = _centre(point, table.decay if math.isinf(upper) else math.inf)
         if not table.converges(centre.real, power, upper):
-            raise Divergent(f"{self} is infinite at s = {centre.real:g}: the tail of {table} does not fall so fast")
+            raise Divergent(
+                f"{self} is infinite at s = {centre.real:g}: the tail of {table} does not fall so fast"
+            )
         total = acb(0)
         for order in range(_TAYLOR_TERMS):
             if not table.converges(centre.real, power + order, upper):
@@ -178,7 +182,9 @@ class TableIntegral(Typeset, Certified):
 
     def _as_text(self, printer: Any) -> str:
         term, upper = self._parts(printer)
-        return f"E[{self.args[0].definition}]({term}" + (")" if upper is None else f"; Y <= {upper})")
+        return f"E[{self.args[0].definition}]({term}" + (
+            ")" if upper is None else f"; Y <= {upper})"
+        )
 
     def _as_latex(self, printer: Any) -> str:
         term, upper = self._parts(printer)

@@ -58,7 +58,11 @@ class TableLaw(Law):
 
     def _moment(self, order: int) -> sp.Expr:
         value = moment_of(self.table, order)
-        return sp.oo if math.isinf(value) else decimal(float(f"{value:.{_MOMENT_DIGITS}g}")) * self.share**order
+        return (
+            sp.oo
+            if math.isinf(value)
+            else decimal(float(f"{value:.{_MOMENT_DIGITS}g}")) * self.share**order
+        )
 
     def _transform(self, s: sp.Expr) -> sp.Expr:
         return TableIntegral(self._handle, 0, s * self.share)
@@ -68,7 +72,9 @@ class TableLaw(Law):
         end = upper if upper is sp.oo else upper / self.share
         return sp.Add(
             *(
-                coefficient * self.share**power * TableIntegral(self._handle, power, -rate * self.share, end)
+                coefficient
+                * self.share**power
+                * TableIntegral(self._handle, power, -rate * self.share, end)
                 for rate, power, coefficient in terms
             )
         )
@@ -118,7 +124,9 @@ class TabulatedDensity(TableLaw):
     def _density_values(self, points: np.ndarray) -> np.ndarray:
         return self.table.density(points / self._factor) / self._factor
 
-    def _density_integral(self, function: sp.Expr, upper: sp.Expr, variable: sp.Symbol = y) -> sp.Expr:
+    def _density_integral(
+        self, function: sp.Expr, upper: sp.Expr, variable: sp.Symbol = y
+    ) -> sp.Expr:
         terms = ExpPoly.parse(function, variable)
         if terms is None:
             return super()._density_integral(function, upper, variable)
@@ -139,7 +147,10 @@ class TabulatedAtoms(TableLaw):
     def atoms(self) -> tuple[tuple[sp.Expr, sp.Expr], ...]:
         """The (value, mass) of each atom whose mass a double holds. Transforms and moments count the others too."""
         values, masses = self.table.atoms
-        return tuple((decimal(value) * self.share, decimal(mass)) for value, mass in zip(values, masses, strict=True))
+        return tuple(
+            (decimal(value) * self.share, decimal(mass))
+            for value, mass in zip(values, masses, strict=True)
+        )
 
     @cached_property
     def _atom_values(self) -> tuple[np.ndarray, np.ndarray]:

@@ -34,7 +34,12 @@ def tabulated_atoms(law: Foreign, with_zero: bool) -> tuple[float, AtomTable] | 
     if far is not None and far.decay == 0:
         last = min(last, centre + _HEAVY_ATOMS)
     if far is None or last - centre < centre - first:
-        limits.within(f"the number of atoms of {law.label.format('')}", int(last - first), limits.ATOMS, _FEWER)
+        limits.within(
+            f"the number of atoms of {law.label.format('')}",
+            int(last - first),
+            limits.ATOMS,
+            _FEWER,
+        )
     values = np.arange(first, min(last, first + limits.ATOMS) + 1)
     logarithms = law.log_density(values)
     if far is not None and 0 < far.decay < math.inf and len(values) < _LEAST_ATOMS:
@@ -49,7 +54,9 @@ def tabulated_atoms(law: Foreign, with_zero: bool) -> tuple[float, AtomTable] | 
     if not mass > 0:
         return None
     if far is not None:
-        far = replace(far, coefficients=np.append(far.coefficients[0] - math.log(mass), far.coefficients[1:]))
+        far = replace(
+            far, coefficients=np.append(far.coefficients[0] - math.log(mass), far.coefficients[1:])
+        )
     return mass, AtomTable(law.label, values, logarithms - math.log(mass), far)
 
 
@@ -59,7 +66,9 @@ def _reach(law: Foreign, centre: float, direction: int, room: float) -> float:
     distances = distances[distances < room]
     held = np.flatnonzero(law.log_density(centre + direction * distances) > LOWEST)
     following = held[-1] + 1 if held.size else 0
-    return float(distances[following]) if following < len(distances) else min(room, 2.0 * limits.ATOMS)
+    return (
+        float(distances[following]) if following < len(distances) else min(room, 2.0 * limits.ATOMS)
+    )
 
 
 def _far_tail(law: Foreign, centre: float, last: float) -> FarTail | None:
@@ -76,4 +85,8 @@ def _far_tail(law: Foreign, centre: float, last: float) -> FarTail | None:
     if end < centre + 32:
         return FarTail(end + 1, math.inf, np.array([-np.inf, 0.0]), 1.0)
     far = FarTail.of(log_mass, centre, end, origin=shift)
-    return FarTail.of(log_mass, centre, min(end, centre + _HEAVY_ATOMS), origin=shift) if far.decay == 0 else far
+    return (
+        FarTail.of(log_mass, centre, min(end, centre + _HEAVY_ATOMS), origin=shift)
+        if far.decay == 0
+        else far
+    )

@@ -56,7 +56,11 @@ def tabulated_density(law: Foreign, hints: np.ndarray) -> tuple[float, DensityTa
     low = max(law.low, 0.0)
     if law.high <= 0 or (bulk := _bulk(law, low, hints)) is None:
         return None
-    noise = float(np.median(_noise(law.log_density, bulk.mode - bulk.width * np.array([0.01, 0.1, 0.2]), bulk.width)))
+    noise = float(
+        np.median(
+            _noise(law.log_density, bulk.mode - bulk.width * np.array([0.01, 0.1, 0.2]), bulk.width)
+        )
+    )
     if not noise < _MOST_NOISE:
         raise _too_rough(law, noise)
     tail = _Tail(law.high, None, np.array([bulk.mode]), np.zeros(1))
@@ -64,7 +68,9 @@ def tabulated_density(law: Foreign, hints: np.ndarray) -> tuple[float, DensityTa
         tail = _unbounded_tail(law, bulk)
     far = tail.far
     panels, corners = _panels(law, low, bulk, tail, max(_LEAST_TOLERANCE, _NOISE_MARGIN * noise))
-    panels = with_singular_masses(panels, lambda lower, upper: np.diff(law.cdf(np.array([lower, upper])))[0])
+    panels = with_singular_masses(
+        panels, lambda lower, upper: np.diff(law.cdf(np.array([lower, upper])))[0]
+    )
     below = mass_below(panels) if low == 0 else 0.0
     beyond = 0.0
     if far is not None and far.decay == 0 and far.power > 1:
@@ -73,7 +79,9 @@ def tabulated_density(law: Foreign, hints: np.ndarray) -> tuple[float, DensityTa
     if not mass > 0:
         return None
     if far is not None:
-        far = replace(far, coefficients=np.append(far.coefficients[0] - math.log(mass), far.coefficients[1:]))
+        far = replace(
+            far, coefficients=np.append(far.coefficients[0] - math.log(mass), far.coefficients[1:])
+        )
     table = DensityTable(
         law.label,
         Interpolant(panels.edges, panels.coefficients / mass),
@@ -100,7 +108,9 @@ def _bulk(law: Foreign, low: float, hints: np.ndarray) -> _Bulk | None:
     inside = np.append(hints, law.corners) - low
     inside = np.sort(inside[(inside > 0) & (inside < length)])
     even = length * np.arange(1, 32) / 32 if math.isfinite(length) else np.empty(0)
-    offsets = np.concatenate([_SEARCHED[(length > _SEARCHED) & (1e-12 * low < _SEARCHED)], even, inside])
+    offsets = np.concatenate(
+        [_SEARCHED[(length > _SEARCHED) & (1e-12 * low < _SEARCHED)], even, inside]
+    )
     offsets = np.unique(offsets)
 
     def heights(offsets: np.ndarray) -> np.ndarray:
@@ -110,7 +120,9 @@ def _bulk(law: Foreign, low: float, hints: np.ndarray) -> _Bulk | None:
     scanned = heights(offsets)
     best = int(np.argmax(scanned))
     if offsets[best] > _SEARCHED[-8]:
-        raise ModelError(f"{law.label.format('')} is no law on the line, as its density does not fall; cut it off")
+        raise ModelError(
+            f"{law.label.format('')} is no law on the line, as its density does not fall; cut it off"
+        )
     around = offsets[max(best - 1, 0) : best + 2].tolist()
     peak = next(climbed(lambda offset: float(heights(np.array([offset]))[0]), around), None)
     top = offsets[best] if peak is None else peak.offset
@@ -168,7 +180,9 @@ def _unbounded_tail(law: Foreign, bulk: _Bulk) -> _Tail:
     return _Tail(max(start, min(bulk.mode * 2.0**OCTAVES, underflow)), far, *walked)
 
 
-def _panels(law: Foreign, low: float, bulk: _Bulk, tail: _Tail, tolerance: float) -> tuple[Interpolant, np.ndarray]:
+def _panels(
+    law: Foreign, low: float, bulk: _Bulk, tail: _Tail, tolerance: float
+) -> tuple[Interpolant, np.ndarray]:
     """Return the density on panels, and the points at which it is not smooth."""
     end = tail.end
     far = tail.far
@@ -192,7 +206,9 @@ def _panels(law: Foreign, low: float, bulk: _Bulk, tail: _Tail, tolerance: float
     def floor(edges: np.ndarray) -> np.ndarray:
         is_tail = (edges[:-1] >= bulk.mode) & (far is not None)
         noise = np.interp(2 * edges[1:], tail.points, tail.noises) * density_at(edges[:-1])
-        return np.where(is_tail, np.maximum(_NOISE_MARGIN * noise, TINY), _NO_MASS_ERROR / np.diff(edges))
+        return np.where(
+            is_tail, np.maximum(_NOISE_MARGIN * noise, TINY), _NO_MASS_ERROR / np.diff(edges)
+        )
 
     def fitted(corners: np.ndarray) -> Interpolant:
         # The edges avoid the mode and round numbers, since a kink on an edge would not be noticed.
@@ -223,5 +239,11 @@ def _corners(panels: Interpolant, known: np.ndarray) -> np.ndarray:
         middle = (edges[panel] + edges[panel + 1]) / 2
         if np.abs(np.append(known, found) - middle).min() > 100 * _AT_CORNER * middle:
             decimals = (float(f"{middle:.{digits}g}") for digits in range(1, 18))
-            found.append(next(point for point in decimals if abs(point - middle) <= 4 * narrowness[panel] * middle))
+            found.append(
+                next(
+                    point
+                    for point in decimals
+                    if abs(point - middle) <= 4 * narrowness[panel] * middle
+                )
+            )
     return np.array(found)

@@ -60,7 +60,9 @@ def _highest_stop(income: sp.Expr, assumed: Assumptions) -> sp.Expr | None:
 def _drops_past_zero(above: sp.Expr, below: sp.Expr, point: sp.Expr, assumed: Assumptions) -> bool:
     before = sp.expand(above.subs(x, point))
     after = sp.expand(below.subs(x, point))
-    return before != after and assumed.compare(-after, usual=-1) >= 0 and assumed.compare(before) >= 0
+    return (
+        before != after and assumed.compare(-after, usual=-1) >= 0 and assumed.compare(before) >= 0
+    )
 
 
 def _no_level(income: sp.Expr) -> ModelError:

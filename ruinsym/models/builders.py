@@ -7,6 +7,7 @@ import sympy as sp
 from ..foundation.arguments import expression, holds, nonnegative, positive, shown
 from ..foundation.errors import ModelError
 from ..foundation.variables import x
+from ..laws import traits
 from ..laws.law import UP, as_law
 from ..laws.mixture import TwoSided
 from ..laws.rational import Exponential
@@ -30,14 +31,25 @@ def _insurer(premium: Any, loading: Any, stream: Stream, volatility: Any) -> Mod
             required.append(above_zero("the mean loss, to which loading applies,", stream.outflow))
         premium = (1 + loading) * stream.outflow
     premium = expression("premium", premium, [x])
-    has_gains = hasattr(stream, "sizes") and any(way == UP for _, way, _ in stream.sizes._parts)
+    has_gains = hasattr(stream, "sizes") and any(
+        way == UP for _, way, _ in traits.signed_parts(stream.sizes)
+    )
     if loading is None and not has_gains:
-        required.append(Requirement("premium", premium, "be zero or positive (for a negative drift use rs.Model)"))
+        required.append(
+            Requirement(
+                "premium", premium, "be zero or positive (for a negative drift use rs.Model)"
+            )
+        )
     return Model(premium, volatility, (stream,), _requirements=tuple(required))
 
 
 def cramer_lundberg(
-    premium: Any = None, intensity: Any = None, claims: Any = None, volatility: Any = 0, *, loading: Any = None
+    premium: Any = None,
+    intensity: Any = None,
+    claims: Any = None,
+    volatility: Any = 0,
+    *,
+    loading: Any = None,
 ) -> Model:
     """Return the compound Poisson model.
 
@@ -63,7 +75,12 @@ def cramer_lundberg(
 
 
 def sparre_andersen(
-    premium: Any = None, waits: Any = None, claims: Any = None, volatility: Any = 0, *, loading: Any = None
+    premium: Any = None,
+    waits: Any = None,
+    claims: Any = None,
+    volatility: Any = 0,
+    *,
+    loading: Any = None,
 ) -> Model:
     """Return the renewal model, started just after a claim.
 
@@ -91,7 +108,9 @@ def markov_arrivals(
     return _insurer(premium, loading, MarkovClaims(D0, D1, claims, initial), volatility)
 
 
-def levy(premium: Any = None, claims: Any = None, volatility: Any = 0, *, loading: Any = None) -> Model:
+def levy(
+    premium: Any = None, claims: Any = None, volatility: Any = 0, *, loading: Any = None
+) -> Model:
     """Return the model whose aggregate `claims` are a subordinator; the rest is as in `cramer_lundberg`."""
     from ..laws.subordinators import LevyMeasure
 
@@ -122,14 +141,27 @@ def ornstein_uhlenbeck(drift: Any, rate: Any, volatility: Any, level: Any = 0) -
 
 
 def kou(
-    drift: Any, volatility: Any, intensity: Any, gain_probability: Any, gain_rate: Any, loss_rate: Any, level: Any = 0
+    drift: Any,
+    volatility: Any,
+    intensity: Any,
+    gain_probability: Any,
+    gain_rate: Any,
+    loss_rate: Any,
+    level: Any = 0,
 ) -> Model:
     """Return Kou's jump diffusion: Brownian motion with exponential jumps, upward with `gain_probability`."""
-    gains, losses = Exponential(positive("gain_rate", gain_rate)), Exponential(positive("loss_rate", loss_rate))
-    return Model(drift, volatility, [Claims(intensity, TwoSided(gain_probability, gains, losses))], level)
+    gains, losses = (
+        Exponential(positive("gain_rate", gain_rate)),
+        Exponential(positive("loss_rate", loss_rate)),
+    )
+    return Model(
+        drift, volatility, [Claims(intensity, TwoSided(gain_probability, gains, losses))], level
+    )
 
 
-def jang(drift: Any, rate: Any, volatility: Any, intensity: Any, claims: Any, level: Any = 0) -> Model:
+def jang(
+    drift: Any, rate: Any, volatility: Any, intensity: Any, claims: Any, level: Any = 0
+) -> Model:
     """Return Jang's jump diffusion dX = (drift + rate · X) dt + volatility √X dW - claims."""
     volatility = nonnegative("volatility", volatility)
     level = nonnegative("level", level)

@@ -20,7 +20,9 @@ def _drift(model: "Model", level: sp.Expr, assumed: Assumptions) -> sp.Expr:
     if len(model.thresholds) > 8:
         return model.income - sp.Function("d")(x)
     parts = pieces(drift, x, level, sp.oo, assumed)
-    return sp.Piecewise(*((formula, x < upper) for _, upper, formula in parts[:-1]), (parts[-1][2], True))
+    return sp.Piecewise(
+        *((formula, x < upper) for _, upper, formula in parts[:-1]), (parts[-1][2], True)
+    )
 
 
 def model_latex(model: "Model") -> str:
@@ -40,7 +42,9 @@ def model_latex(model: "Model") -> str:
     for mark, stream in zip(marks, model.jumps, strict=True):
         motion += f" {'+' if isinstance(stream, Gains) else '-'} d{mark}_t"
     lines = [f"dX_t &= {motion}"]
-    lines += [rf"{mark} &\sim {stream.latex()}" for mark, stream in zip(marks, model.jumps, strict=True)]
+    lines += [
+        rf"{mark} &\sim {stream.latex()}" for mark, stream in zip(marks, model.jumps, strict=True)
+    ]
     lines.append(rf"\tau &= \inf\left\{{t : X_t < {latex(level)}\right\}}")
     if model.barrier is not None:
         lines.append(rf"X_t &\le {latex(model.barrier)} \quad \text{{(the excess is paid out)}}")

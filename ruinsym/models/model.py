@@ -10,7 +10,15 @@ import sympy as sp
 
 from ..calculus.assumptions import Assumptions
 from ..foundation import limits
-from ..foundation.arguments import expression, holds, nonnegative, positive, probability, sequence, shown
+from ..foundation.arguments import (
+    expression,
+    holds,
+    nonnegative,
+    positive,
+    probability,
+    sequence,
+    shown,
+)
 from ..foundation.errors import ModelError, Unsupported
 from ..foundation.value import Value
 from ..foundation.variables import parameters_of, x
@@ -50,7 +58,9 @@ class Interest(Value):
         if self.cap is not None:
             self._store(cap=expression("cap", self.cap))
             if not holds(self.cap - self.above, strict=False):
-                raise ModelError(f"cap must be at least above = {shown(self.above)}, got {shown(self.cap)}")
+                raise ModelError(
+                    f"cap must be at least above = {shown(self.above)}, got {shown(self.cap)}"
+                )
 
     @property
     def income(self) -> sp.Expr:
@@ -93,7 +103,11 @@ class Model(Value):
     _cessions: tuple[Cession, ...] = field(default=(), compare=False)
 
     def __post_init__(self) -> None:
-        jumps = (self.jumps,) if isinstance(self.jumps, Stream) else sequence("jumps", self.jumps, 100, empty=True)
+        jumps = (
+            (self.jumps,)
+            if isinstance(self.jumps, Stream)
+            else sequence("jumps", self.jumps, 100, empty=True)
+        )
         for i, stream in enumerate(jumps):
             if not isinstance(stream, Stream):
                 raise ModelError(
@@ -114,12 +128,16 @@ class Model(Value):
             self._store(level=expression("level", self.level))
         self._check_strategies()
         if self._requirements:
-            self._store(_requirements=still_open(self._requirements, parameters_of(*self._expressions())))
+            self._store(
+                _requirements=still_open(self._requirements, parameters_of(*self._expressions()))
+            )
 
     def _sort_stable_noise(self) -> None:
         """Put stable noise last among the jumps, in a fixed order, and into the volatility if it is Brownian."""
         jumps = [stream for stream in self.jumps if not isinstance(stream, StableNoise)]
-        for noise in sorted((stream for stream in self.jumps if isinstance(stream, StableNoise)), key=_by_fields):
+        for noise in sorted(
+            (stream for stream in self.jumps if isinstance(stream, StableNoise)), key=_by_fields
+        ):
             if noise.alpha == 2 or noise.scale == 0:
                 self._store(volatility=sp.sqrt(self.volatility**2 + 2 * noise.scale**2))
             else:
@@ -127,7 +145,9 @@ class Model(Value):
         self._store(jumps=tuple(jumps))
 
     def _check_strategies(self) -> None:
-        limits.within("the number of thresholds", len(self.thresholds), limits.THRESHOLDS, _SMOOTH_RATE)
+        limits.within(
+            "the number of thresholds", len(self.thresholds), limits.THRESHOLDS, _SMOOTH_RATE
+        )
         for below, above in pairwise((None, *self.thresholds)):
             self._check_threshold(below, above)
         if self.barrier is not None:
@@ -198,7 +218,9 @@ class Model(Value):
     @property
     def income(self) -> sp.Expr:
         """The drift with interest, before dividends."""
-        debit = 0 if self.debit_rate is None else sp.Piecewise((self.debit_rate * x, x < 0), (0, True))
+        debit = (
+            0 if self.debit_rate is None else sp.Piecewise((self.debit_rate * x, x < 0), (0, True))
+        )
         return sp.Add(self.drift, debit, *(interest.income for interest in self.interest))
 
     @property
@@ -207,7 +229,10 @@ class Model(Value):
         if not self.thresholds:
             return sp.S.Zero
         rates = [sp.S.Zero, *(threshold.rate for threshold in self.thresholds)]
-        below = [(rate, x < threshold.level) for rate, threshold in zip(rates, self.thresholds, strict=False)]
+        below = [
+            (rate, x < threshold.level)
+            for rate, threshold in zip(rates, self.thresholds, strict=False)
+        ]
         return sp.Piecewise(*below, (rates[-1], True), evaluate=False)
 
     @cached_property
@@ -217,7 +242,9 @@ class Model(Value):
 
     def with_threshold(self, level: Any, rate: Any) -> "Model":
         """Pay dividends at total `rate` while the surplus is at or above `level`. Repeat in rising order."""
-        limits.within("the number of thresholds", len(self.thresholds) + 1, limits.THRESHOLDS, _SMOOTH_RATE)
+        limits.within(
+            "the number of thresholds", len(self.thresholds) + 1, limits.THRESHOLDS, _SMOOTH_RATE
+        )
         new = Threshold(level, rate)
         self._check_threshold(self.thresholds[-1] if self.thresholds else None, new)
         if self.barrier is not None and not holds(self.barrier - new.level, strict=False):
@@ -230,7 +257,9 @@ class Model(Value):
     def with_barrier(self, level: Any) -> "Model":
         """Pay out at once everything above `level`, an initial excess or a gain's overshoot too."""
         if self.barrier is not None:
-            raise ModelError(f"level: the model already has a barrier at {shown(self.barrier)}; start from one without")
+            raise ModelError(
+                f"level: the model already has a barrier at {shown(self.barrier)}; start from one without"
+            )
         return self._changed(barrier=expression("level", level))
 
     def with_interest(self, rate: Any, above: Any = 0, cap: Any = None) -> "Model":
@@ -275,21 +304,29 @@ class Model(Value):
             )
         serviced = replace(stream, after=positive("after", after), payments=sizes)
         # Restarted waits change how often claims come, and with that the price of each treaty.
-        saving = sp.Add(*(cession.premium(stream) - cession.premium(serviced) for cession in self._cessions))
+        saving = sp.Add(
+            *(cession.premium(stream) - cession.premium(serviced) for cession in self._cessions)
+        )
         return self._changed(drift=self.drift + saving, jumps=(serviced, *noises), _cessions=())
 
     def with_quota_share(self, share: Any, loading: Any) -> "Model":
         """Keep `share` of every claim, and pay a reinsurer (1 + loading) times the mean of the rest."""
         share = probability("share", positive("share", share))
         at_most_all = Requirement("share", share, "lie between 0 and 1", bound=1, side=-1)
-        return self._reinsured(lambda law: law.scaled(share), loading, above_zero("share", share), at_most_all)
+        return self._reinsured(
+            lambda law: law.scaled(share), loading, above_zero("share", share), at_most_all
+        )
 
     def with_excess_of_loss(self, retention: Any, loading: Any) -> "Model":
         """Keep every claim up to `retention`, and pay a reinsurer (1 + loading) times the mean of the rest."""
         retention = positive("retention", retention)
-        return self._reinsured(lambda law: law.limited(retention), loading, above_zero("retention", retention))
+        return self._reinsured(
+            lambda law: law.limited(retention), loading, above_zero("retention", retention)
+        )
 
-    def _reinsured(self, kept: Callable[[Law], Law], loading: Any, *required: Requirement) -> "Model":
+    def _reinsured(
+        self, kept: Callable[[Law], Law], loading: Any, *required: Requirement
+    ) -> "Model":
         loading = nonnegative("loading", loading)
         if any(isinstance(stream, LevyClaims) for stream in self.jumps):
             raise Unsupported(
@@ -305,7 +342,13 @@ class Model(Value):
                 jumps[i] = replace(stream, sizes=cession.net)
                 if isinstance(stream, RenewalClaims) and stream.after is None:
                     cessions = (*cessions, cession)
-        return self._changed(*required, at_least_zero("loading", loading), drift=drift, jumps=jumps, _cessions=cessions)
+        return self._changed(
+            *required,
+            at_least_zero("loading", loading),
+            drift=drift,
+            jumps=jumps,
+            _cessions=cessions,
+        )
 
     def latex(self) -> str:
         """Return the dynamics as LaTeX for math mode."""
@@ -317,11 +360,15 @@ _SMOOTH_RATE = "state a smooth dividend rate as one threshold whose rate is an e
 
 def _by_fields(value: Value) -> list[Any]:
     """Return a key that puts terms of a sum in one order, whichever came first."""
-    return [sp.default_sort_key(sp.oo if entry is None else entry) for entry in value._fields().values()]
+    return [
+        sp.default_sort_key(sp.oo if entry is None else entry) for entry in value._fields().values()
+    ]
 
 
 def as_model(value: Any) -> Model:
     """Return the argument if it is a model."""
     if not isinstance(value, Model):
-        raise ModelError(f"model must be built by rs.Model, rs.cramer_lundberg or the like, got {shown(value)}")
+        raise ModelError(
+            f"model must be built by rs.Model, rs.cramer_lundberg or the like, got {shown(value)}"
+        )
     return value

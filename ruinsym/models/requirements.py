@@ -42,6 +42,10 @@ def at_least_zero(name: str, value: sp.Expr) -> Requirement:
     return Requirement(name, value, "be zero or positive")
 
 
-def still_open(requirements: Iterable[Requirement], parameters: frozenset[sp.Symbol]) -> tuple[Requirement, ...]:
+def still_open(
+    requirements: Iterable[Requirement], parameters: frozenset[sp.Symbol]
+) -> tuple[Requirement, ...]:
     """Return the requirements that values for these parameters can still break."""
-    return tuple(each for each in requirements if each.free_symbols and each.free_symbols <= parameters)
+    return tuple(
+        each for each in requirements if each.free_symbols and each.free_symbols <= parameters
+    )

@@ -15,6 +15,7 @@ from ..foundation.errors import ModelError, Unsupported
 from ..foundation.value import Value
 from ..foundation.variables import t, y
 from ..foundation.vectors import Rows, aligned, distribution, exact_rows, square_matrix
+from ..laws import traits
 from ..laws.law import Law, as_law
 from ..laws.subgenerator import balanced, check_subgenerator, reachable
 from ..numerics.balls import numeric_sign
@@ -38,13 +39,22 @@ class PoissonStream(Stream):
     sizes: Any
 
     def __post_init__(self) -> None:
-        self._store(intensity=nonnegative("intensity", self.intensity, [t]), sizes=_independent("sizes", self.sizes))
+        self._store(
+            intensity=nonnegative("intensity", self.intensity, [t]),
+            sizes=_independent("sizes", self.sizes),
+        )
         if self.intensity.has(t):
             if self.period is None:
-                raise ModelError(f"intensity must be constant or periodic in t, got {shown(self.intensity)}")
+                raise ModelError(
+                    f"intensity must be constant or periodic in t, got {shown(self.intensity)}"
+                )
             samples = [self.intensity.subs(t, self.period * k / 96) for k in range(96)]
-            if not all(numeric_sign(v) >= 0 if v.is_number else holds(v, strict=False) for v in samples):
-                raise ModelError(f"intensity must be zero or positive at all times, got {shown(self.intensity)}")
+            if not all(
+                numeric_sign(v) >= 0 if v.is_number else holds(v, strict=False) for v in samples
+            ):
+                raise ModelError(
+                    f"intensity must be zero or positive at all times, got {shown(self.intensity)}"
+                )
 
     @cached_property
     def period(self) -> sp.Expr | None:
@@ -106,17 +116,25 @@ class RenewalClaims(Stream):
     payments: Any = None
 
     def __post_init__(self) -> None:
-        self._store(waits=as_law("waits", self.waits, plain=True), sizes=as_law("claims", self.sizes))
+        self._store(
+            waits=as_law("waits", self.waits, plain=True), sizes=as_law("claims", self.sizes)
+        )
         if self.after is not None:
-            self._store(after=positive("after", self.after), payments=as_law("sizes", self.payments, plain=True))
+            self._store(
+                after=positive("after", self.after),
+                payments=as_law("sizes", self.payments, plain=True),
+            )
 
     def expectation(self, function: sp.Expr) -> sp.Expr:
         """Return E[function(V); V ≤ after] for a wait V and a function of t."""
         end = sp.oo if self.after is None else self.after
         if end is sp.oo and not function.has(t):
             return function
-        atoms = [sp.Piecewise((p * function.subs(t, v), v <= end), (0, True)) for v, p in self.waits.atoms]
-        return sp.Add(*atoms) + self.waits._density_integral(function, end, t)
+        atoms = [
+            sp.Piecewise((p * function.subs(t, v), v <= end), (0, True))
+            for v, p in self.waits.atoms
+        ]
+        return sp.Add(*atoms) + traits.density_integral(self.waits, function, end, t)
 
     @cached_property
     def outflow(self) -> sp.Expr:
@@ -150,12 +168,14 @@ class MarkovClaims(Stream):
         quiet = balanced("D0 + D1", quiet, _row_sums(quiet, marked), given)
         for i, total in enumerate(_row_sums(quiet, marked)):
             if total != 0 and sp.cancel(total) != 0:
-                raise ModelError(f"row {i} of D0 + D1 must sum to zero, got {shown(total)}; adjust D0[{i}][{i}]")
+                raise ModelError(
+                    f"row {i} of D0 + D1 must sum to zero, got {shown(total)}; adjust D0[{i}][{i}]"
+                )
         check_subgenerator("D0", quiet, absorbing=False)
         self._store(D0=quiet, D1=marked, sizes=_independent("claims", self.sizes), initial=initial)
 
     @cached_property
-    def _live_phases(self) -> list[int]:
+    def live_phases(self) -> list[int]:
         """The phases that the chain can reach from its start."""
         starts = {phase for phase, weight in enumerate(self.initial) if weight != 0}
         return sorted(reachable(sp.Matrix(self.D0) + sp.Matrix(self.D1), starts))
@@ -164,14 +184,17 @@ class MarkovClaims(Stream):
     def outflow(self) -> sp.Expr:
         marked = sp.Matrix(self.D1)
         chain = sp.Matrix(self.D0) + marked
-        live = self._live_phases
+        live = self.live_phases
         stationary = chain.extract(live, live).T.nullspace()
         if len(stationary) != 1:
             raise Unsupported(
                 "the chain D0 + D1 can end in several closed classes, so it has no single long-run claim rate; "
                 "solve for each class on its own, or use a positive discount"
             )
-        return sp.factor(sum(stationary[0].T * marked.extract(live, live)) / sum(stationary[0])) * self.sizes.mean
+        return (
+            sp.factor(sum(stationary[0].T * marked.extract(live, live)) / sum(stationary[0]))
+            * self.sizes.mean
+        )
 
 
 @dataclass(frozen=True, repr=False)
@@ -208,6 +231,8 @@ def _row_sums(quiet: Rows, marked: Rows) -> list[sp.Expr]:
 
 def _independent(name: str, value: Any) -> Law:
     law = as_law(name, value)
-    if any(weight.has(t) for weight, _, _ in law._parts):
-        raise ModelError(f"{name} depends on the wait t, which needs renewal arrivals; use rs.sparre_andersen")
+    if any(weight.has(t) for weight, _, _ in traits.signed_parts(law)):
+        raise ModelError(
+            f"{name} depends on the wait t, which needs renewal arrivals; use rs.sparre_andersen"
+        )
     return law

@@ -8,6 +8,7 @@ import sympy as sp
 from ..foundation.errors import ModelError
 from ..foundation.value import Value
 from ..foundation.variables import t, y
+from ..laws import traits
 from ..laws.families import Degenerate
 from ..laws.law import DOWN, Law
 from ..laws.mixture import Mixture, TwoSided
@@ -22,7 +23,7 @@ def retained(law: Law, kept: Callable[[Law], Law]) -> Law:
     """Return the law with `kept` applied to each of its losses."""
     if isinstance(law, TwoSided):
         return replace(law, losses=kept(law.losses))
-    if isinstance(law, Mixture) and not law._is_plain:
+    if isinstance(law, Mixture) and not traits.is_plain(law):
         return replace(law, components=[retained(component, kept) for component in law.components])
     return kept(law)
 
@@ -71,5 +72,9 @@ def _with_fixed_variables(expr: sp.Expr) -> sp.Expr:
 
 
 def _losses(stream: Covered, law: Law) -> sp.Expr:
-    rates = [(frequency(stream, weight), part) for weight, direction, part in law._parts if direction == DOWN]
+    rates = [
+        (frequency(stream, weight), part)
+        for weight, direction, part in traits.signed_parts(law)
+        if direction == DOWN
+    ]
     return sp.Add(*(rate * part.mean for rate, part in rates if rate != 0))

@@ -76,7 +76,9 @@ class Arithmetic(ABC):
             value = self._known[expr] = self._evaluate(expr)
         return value
 
-    def members(self, definition: "Definition", arguments: Sequence[sp.Expr] | None = None) -> Sequence[Any]:
+    def members(
+        self, definition: "Definition", arguments: Sequence[sp.Expr] | None = None
+    ) -> Sequence[Any]:
         """Return the values of all that a definition names, with `arguments` for its parameters if they are given."""
         if arguments is not None and tuple(arguments) == definition.parameters:
             arguments = None
@@ -88,7 +90,9 @@ class Arithmetic(ABC):
             elif arguments is None:
                 self._known[key] = definition.compute(self)
             else:
-                inner = self.afresh({p: self(a) for p, a in zip(definition.parameters, arguments, strict=True)})
+                inner = self.afresh(
+                    {p: self(a) for p, a in zip(definition.parameters, arguments, strict=True)}
+                )
                 self._known[key] = definition.compute(inner)
         return self._known[key]
 
@@ -101,7 +105,11 @@ class Arithmetic(ABC):
             return reduce(mul, map(self, expr.args))
         if expr.is_Pow and expr.exp.is_Integer:
             return self.integer_power(self(expr.base), int(expr.exp))
-        if self._parent and isinstance(expr, sp.Function | sp.Integral) and symbols_of(expr).isdisjoint(self._own):
+        if (
+            self._parent
+            and isinstance(expr, sp.Function | sp.Integral)
+            and symbols_of(expr).isdisjoint(self._own)
+        ):
             return self._parent(expr)
         if isinstance(expr, sp.exp):
             return self.exp(self(expr.args[0]))
@@ -145,7 +153,9 @@ class Exact(Arithmetic):
     def __call__(self, expr: sp.Expr) -> sp.Expr:
         return expr.xreplace(self.given) if self.given else expr
 
-    def members(self, definition: "Definition", arguments: Sequence[sp.Expr] | None = None) -> Sequence[sp.Expr]:
+    def members(
+        self, definition: "Definition", arguments: Sequence[sp.Expr] | None = None
+    ) -> Sequence[sp.Expr]:
         return definition.expressions
 
     def rational(self, p: int, q: int = 1) -> sp.Expr:

@@ -25,7 +25,9 @@ def polynomial_roots(coefficients: Sequence[acb]) -> list[acb]:
     real = [acb(root.real) for root in found if root.imag.contains(0)]
     upper = [root for root in found if root.imag > 0]
     # A disc that meets the real axis holds a real root only if its mirror image meets no other disc.
-    if len(real) + 2 * len(upper) != degree or any(a.overlaps(b) for i, a in enumerate(real) for b in real[:i]):
+    if len(real) + 2 * len(upper) != degree or any(
+        a.overlaps(b) for i, a in enumerate(real) for b in real[:i]
+    ):
         return unknown
     roots = real + upper + [root.conjugate() for root in upper]
     return sorted(roots, key=lambda root: (float(root.real), float(root.imag), root.real.mid()))
@@ -90,10 +92,15 @@ def _perturbed(rows: Sequence[Row], size: int) -> list[acb]:
         return (entry.mid() + (entry.rad() + abs(entry) * least) * draws.uniform(-1, 1)).mid()
 
     first, second = (
-        _eliminated([({j: place(a) for j, a in row.items()}, place(b)) for row, b in rows], size, acb.mid)
+        _eliminated(
+            [({j: place(a) for j, a in row.items()}, place(b)) for row, b in rows], size, acb.mid
+        )
         for place in (acb.mid, moved)
     )
-    radii = (arb(0, (abs(a - b) * 2**20 + abs(a) * least).upper()) for a, b in zip(first, second, strict=True))
+    radii = (
+        arb(0, (abs(a - b) * 2**20 + abs(a) * least).upper())
+        for a, b in zip(first, second, strict=True)
+    )
     return [value + acb(radius, radius) for value, radius in zip(first, radii, strict=True)]
 
 
@@ -119,5 +126,7 @@ def _eliminated(rows: Sequence[Row], size: int, keep: Callable[[acb], acb] = acb
                 starting[min(row)].append((row, keep(value - factor * pivot_value)))
     solution = [acb(0)] * size
     for column, (pivot, row, value) in reversed(list(enumerate(pivots))):
-        solution[column] = keep((value - sum(entry * solution[j] for j, entry in row.items())) / pivot)
+        solution[column] = keep(
+            (value - sum(entry * solution[j] for j, entry in row.items())) / pivot
+        )
     return solution

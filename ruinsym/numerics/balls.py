@@ -77,7 +77,9 @@ class Balls(Arithmetic):
         if not expr.args:
             return from_sympy(expr)
         if not all(isinstance(a, sp.Expr) for a in expr.args):
-            return from_sympy(expr.xreplace({k: to_sympy(v, flint.ctx.prec) for k, v in self.given.items()}))
+            return from_sympy(
+                expr.xreplace({k: to_sympy(v, flint.ctx.prec) for k, v in self.given.items()})
+            )
         values = [self(argument) for argument in expr.args]
         if hasattr(expr, "ball"):
             return expr.ball(*values)
@@ -88,7 +90,9 @@ class Balls(Arithmetic):
         if expr.func in _SECOND_ARGUMENT:
             return getattr(values[1], _SECOND_ARGUMENT[expr.func])(values[0])
         if expr.func in (sp.re, sp.im, sp.Abs):
-            return acb({sp.re: values[0].real, sp.im: values[0].imag, sp.Abs: abs(values[0])}[expr.func])
+            return acb(
+                {sp.re: values[0].real, sp.im: values[0].imag, sp.Abs: abs(values[0])}[expr.func]
+            )
         if expr.func in (sp.Min, sp.Max):
             best = values[0].real
             for value in values[1:]:
@@ -105,7 +109,9 @@ class Balls(Arithmetic):
                 return acb("nan")
             if verdict:
                 return self(value)
-        raise ModelError(f"{shown(expr)} has no value here; end the Piecewise with a (value, True) pair")
+        raise ModelError(
+            f"{shown(expr)} has no value here; end the Piecewise with a (value, True) pair"
+        )
 
     def _truth(self, condition: sp.Basic) -> bool | None:
         if isinstance(condition, sp.logic.boolalg.BooleanAtom):
@@ -136,7 +142,9 @@ def to_sympy(value: acb, bits: int) -> sp.Expr:
         if ball.contains(0):
             return sp.S.Zero
         mantissa, exponent = (int(n) for n in ball.mid().man_exp())
-        return sp.Float((int(mantissa < 0), abs(mantissa), exponent, mantissa.bit_length()), precision=bits)
+        return sp.Float(
+            (int(mantissa < 0), abs(mantissa), exponent, mantissa.bit_length()), precision=bits
+        )
 
     return part(value.real) + sp.I * part(value.imag)
 
@@ -147,7 +155,9 @@ def is_tight(value: acb, bits: int) -> bool:
         return False
     if value.rel_accuracy_bits() >= bits:
         return True
-    return bool(flint.ctx.prec > ZERO_BITS and value.contains(0) and abs(value) < arb(2) ** -ZERO_BITS)
+    return bool(
+        flint.ctx.prec > ZERO_BITS and value.contains(0) and abs(value) < arb(2) ** -ZERO_BITS
+    )
 
 
 def refined(compute: Callable[[], Any], enough: Callable[[Any], bool], bits: int = 64) -> Any:
@@ -166,7 +176,9 @@ def refined(compute: Callable[[], Any], enough: Callable[[Any], bool], bits: int
         working *= 2
 
 
-def certified(expr: sp.Expr, bits: int = 53, values: Mapping[sp.Symbol, sp.Expr] | None = None) -> acb:
+def certified(
+    expr: sp.Expr, bits: int = 53, values: Mapping[sp.Symbol, sp.Expr] | None = None
+) -> acb:
     """Return a ball that gives `bits` bits of an expression."""
     return refined(lambda: _at(values)(expr), lambda value: is_tight(value, bits), bits)
 
@@ -185,7 +197,9 @@ def numeric_sign(expr: sp.Expr, values: Mapping[sp.Symbol, sp.Expr] | None = Non
     return 1 if real > 0 else -1 if real < 0 else 0
 
 
-def generic_point(symbols: frozenset[sp.Symbol] | set[sp.Symbol], attempt: int = 0) -> dict[sp.Symbol, sp.Rational]:
+def generic_point(
+    symbols: frozenset[sp.Symbol] | set[sp.Symbol], attempt: int = 0
+) -> dict[sp.Symbol, sp.Rational]:
     """Return reproducible rational values that satisfy no accidental identity."""
     point = {}
     namesakes: Counter[str] = Counter()
@@ -213,5 +227,7 @@ def vanishes(expr: sp.Expr) -> bool:
             return bool(Balls()(exact).contains(0))
     try:
         return bool(certified(exact, 4).contains(0))
-    except ModelError:  # a named root does not exist at this point, so only its definition could make this zero
+    except (
+        ModelError
+    ):  # a named root does not exist at this point, so only its definition could make this zero
         return False

@@ -30,7 +30,9 @@ def certified_curve(function: Callable[[float], float], points: np.ndarray) -> n
 
     if len(distinct) > _FEW:
         try:
-            curve = Interpolant.fit(rationed, distinct[[0, len(distinct) // 2, -1]], tolerance=2e-14)
+            curve = Interpolant.fit(
+                rationed, distinct[[0, len(distinct) // 2, -1]], tolerance=2e-14
+            )
         except _TooCostly:
             pass
         else:

@@ -41,7 +41,9 @@ def common_span(sizes: np.ndarray) -> float | None:
         off = np.flatnonzero(np.abs(multiples - np.rint(multiples)) > _ON_LATTICE * multiples)
         if not off.size:
             return largest / steps
-        finer = lcm(steps, Fraction(float(shares[off[0]])).limit_denominator(_MOST_STEPS).denominator)
+        finer = lcm(
+            steps, Fraction(float(shares[off[0]])).limit_denominator(_MOST_STEPS).denominator
+        )
         if finer == steps:
             return None
         steps = finer
@@ -130,7 +132,9 @@ class ClaimTotals:
     def after_next_claim(self, count: int, masses: np.ndarray) -> Atoms:
         """Return where one more claim takes masses that sit at the totals of `count` claims."""
         places, moved = self._with_one_more(self._places[count], masses)
-        return Atoms(np.append(places * self._unit, np.inf), np.append(moved, self._beyond * masses.sum()))
+        return Atoms(
+            np.append(places * self._unit, np.inf), np.append(moved, self._beyond * masses.sum())
+        )
 
     def _costs(self, places: np.ndarray) -> tuple[float, float]:
         """Return the work of adding a claim on a dense array, and on a sparse one."""
@@ -140,7 +144,9 @@ class ClaimTotals:
         sparse = _SPARSE_COST * len(self._steps) * len(places) + 10 * _CALL_COST
         return dense, sparse
 
-    def _with_one_more(self, places: np.ndarray, masses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _with_one_more(
+        self, places: np.ndarray, masses: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
         dense_cost, sparse_cost = self._costs(places)
         if sparse_cost < dense_cost:
             sums, which = np.unique(np.add.outer(self._steps, places).ravel(), return_inverse=True)

@@ -16,7 +16,9 @@ def derivative_matrix(size: int) -> np.ndarray:
     return np.vstack([legendre.legder(np.eye(size)), np.zeros(size)])
 
 
-def step_projection(values: np.ndarray, masses: np.ndarray, edges: np.ndarray, size: int = NODES) -> Interpolant:
+def step_projection(
+    values: np.ndarray, masses: np.ndarray, edges: np.ndarray, size: int = NODES
+) -> Interpolant:
     """Return the best piecewise polynomial, in the mean square, for y ↦ the mass of the atoms above y."""
     panel = np.searchsorted(edges, values, side="left") - 1
     inside = (panel >= 0) & (panel < len(edges) - 1)
@@ -37,7 +39,9 @@ class Kernel:
     `scale` is a distance over which it falls.
     """
 
-    def __init__(self, function: Function, edges: np.ndarray, kinks: np.ndarray, scale: float = np.inf) -> None:
+    def __init__(
+        self, function: Function, edges: np.ndarray, kinks: np.ndarray, scale: float = np.inf
+    ) -> None:
         self.scale = scale
         self.function, self.edges = function, edges
         self._is_kink = np.isin(edges, kinks)
@@ -75,11 +79,18 @@ class Kernel:
         high = ((edges[target] - edges[source])[:, None] + offsets).ravel()
         low = np.maximum((edges[target] - edges[source + 1])[:, None] + offsets, 0).ravel()
         width = np.repeat(widths[source], size)
-        first, last = np.searchsorted(self.edges, low, side="right"), np.searchsorted(self.edges, high, side="left")
+        first, last = (
+            np.searchsorted(self.edges, low, side="right"),
+            np.searchsorted(self.edges, high, side="left"),
+        )
         # One Gauss rule is enough if the kernel has no edge inside, or just one that is no kink, between wider panels.
         crossed = np.minimum(first, len(self.edges) - 1)
         room = np.append(np.diff(self.edges, prepend=0), np.inf)
-        smooth = (last - first == 1) & ~self._is_kink[crossed] & (width <= np.minimum(room[crossed], room[crossed + 1]))
+        smooth = (
+            (last - first == 1)
+            & ~self._is_kink[crossed]
+            & (width <= np.minimum(room[crossed], room[crossed + 1]))
+        )
         alive = low < self.edges[-1]
         far = np.flatnonzero(alive & (low > 0) & ((last <= first) | smooth))
         near = np.setdiff1d(np.flatnonzero(alive), far, assume_unique=True)
@@ -87,7 +98,9 @@ class Kernel:
         values = self.function(low[far, None] + width[far, None] * (1 - nodes) / 2)
         moments[far] = (values * weights) @ legendre.legvander(nodes, size - 1)
         for part in np.array_split(near, 1 + int((last - first)[near].sum()) // 200_000):
-            moments[part] = self._split(low[part], high[part], width[part], first[part], last[part], size)
+            moments[part] = self._split(
+                low[part], high[part], width[part], first[part], last[part], size
+            )
         result = np.zeros((count, size, count, size))
         result[target, :, source, :] = (moments @ derivative_matrix(size)).reshape(-1, size, size)
         self._add_unseen(result, widths)
@@ -119,7 +132,9 @@ class Kernel:
         if blind <= self.scale / 8:
             return np.zeros(size)
         orders = np.arange(size)
-        point_mass = legendre.legvander(nodes, size - 1) @ ((-1.0) ** orders * (2 * orders + 1)) / width
+        point_mass = (
+            legendre.legvander(nodes, size - 1) @ ((-1.0) ** orders * (2 * orders + 1)) / width
+        )
         return np.interp(blind, self.edges, self._moments[power]) * point_mass
 
     @cached_property
@@ -130,7 +145,13 @@ class Kernel:
         return [np.append(0, np.cumsum((masses * points**power).sum(axis=1))) for power in (0, 1)]
 
     def _split(
-        self, low: np.ndarray, high: np.ndarray, width: np.ndarray, first: np.ndarray, last: np.ndarray, size: int
+        self,
+        low: np.ndarray,
+        high: np.ndarray,
+        width: np.ndarray,
+        first: np.ndarray,
+        last: np.ndarray,
+        size: int,
     ) -> np.ndarray:
         """Return (2 / width) ∫ P_j kernel dy over low < y < high, cut at the kernel's own edges."""
         moments = np.zeros((len(low), size))
@@ -139,7 +160,9 @@ class Kernel:
             reach = self.edges[last[own] - 1]
             points = reach[:, None] * (gauss(_HEAD)[0] + 1) / 2
             weights = self.head_weights(int(last[own].max()) - 1)[last[own] - 1]
-            moments[own] = _legendre_sums(2 * (high[own, None] - points) / width[own, None] - 1, weights, size)
+            moments[own] = _legendre_sums(
+                2 * (high[own, None] - points) / width[own, None] - 1, weights, size
+            )
             low, first = low.copy(), first.copy()
             low[own], first[own] = reach, last[own]
         counts = np.maximum(last - first, 0) + 1
@@ -151,7 +174,9 @@ class Kernel:
         points, weights = rule(a, np.where(index < len(self.edges), b, a), size)
         local = 2 * (high[pair, None] - points) / width[pair, None] - 1
         if len(pair):
-            moments += np.add.reduceat(_legendre_sums(local, weights * self.function(points), size), starts)
+            moments += np.add.reduceat(
+                _legendre_sums(local, weights * self.function(points), size), starts
+            )
         return moments * (2 / width)[:, None]
 
 

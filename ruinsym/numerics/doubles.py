@@ -29,7 +29,11 @@ class Bounded:
     @classmethod
     def of(cls, value: Any) -> "Bounded":
         """Return a number or array that was rounded once."""
-        return value if isinstance(value, Bounded) else cls(value, EPS * abs(value) * (not isinstance(value, int)))
+        return (
+            value
+            if isinstance(value, Bounded)
+            else cls(value, EPS * abs(value) * (not isinstance(value, int)))
+        )
 
     def __add__(self, other: Any) -> "Bounded":
         other = Bounded.of(other)
@@ -67,11 +71,19 @@ class Bounded:
     def __pow__(self, n: int) -> "Bounded":
         if n in (0, 1):
             return self if n else Bounded(1.0, 0.0)
-        value, size = np.reciprocal(self.value * 1.0) if n == -1 else (self.value * np.float64(1)) ** n, abs(self.value)
+        value, size = (
+            np.reciprocal(self.value * 1.0) if n == -1 else (self.value * np.float64(1)) ** n,
+            abs(self.value),
+        )
         if n == 2:
-            return Bounded(value, (2 * size + self.error) * self.error + 2 * EPS * size * size + _UNDERFLOW)
+            return Bounded(
+                value, (2 * size + self.error) * self.error + 2 * EPS * size * size + _UNDERFLOW
+            )
         relative = abs(n) * (self.error / np.maximum(size, _UNDERFLOW) + 3 * EPS)
-        return Bounded(value, np.where(relative < 0.01, abs(value) * relative + _UNDERFLOW * (size != 0), np.inf))
+        return Bounded(
+            value,
+            np.where(relative < 0.01, abs(value) * relative + _UNDERFLOW * (size != 0), np.inf),
+        )
 
     @property
     def is_accurate(self) -> Any:
@@ -92,7 +104,11 @@ class Doubles(Arithmetic):
 
     def exp(self, value: Bounded) -> Bounded:
         result = np.exp(value.value)
-        spread = np.where(value.error < 0.01, abs(result) * value.error, np.exp(np.real(value.value) + value.error))
+        spread = np.where(
+            value.error < 0.01,
+            abs(result) * value.error,
+            np.exp(np.real(value.value) + value.error),
+        )
         return Bounded(result, spread + 3 * EPS * abs(result) + _UNDERFLOW)
 
     def real(self, value: Bounded) -> Bounded:
@@ -106,14 +122,21 @@ class Doubles(Arithmetic):
         if expr.is_Pow:
             base, power = self(expr.base), self(expr.exp)
             return (
-                self.exp(power * self._applied(np.log, base)) if expr.exp != sp.S.Half else self._applied(np.sqrt, base)
+                self.exp(power * self._applied(np.log, base))
+                if expr.exp != sp.S.Half
+                else self._applied(np.sqrt, base)
             )
         if expr.func in (sp.re, sp.Abs, sp.Min, sp.Max):
             values = [self(argument) for argument in expr.args]
-            return Bounded(ELEMENTARY[expr.func](*(v.value for v in values)), sum(v.error for v in values))
+            return Bounded(
+                ELEMENTARY[expr.func](*(v.value for v in values)), sum(v.error for v in values)
+            )
         if expr.func in (sp.sin, sp.cos):
             angle = self(expr.args[0])
-            return Bounded(ELEMENTARY[expr.func](angle.value), (angle.error + 2 * EPS) * np.cosh(np.imag(angle.value)))
+            return Bounded(
+                ELEMENTARY[expr.func](angle.value),
+                (angle.error + 2 * EPS) * np.cosh(np.imag(angle.value)),
+            )
         if expr.func in (sp.log, sp.erf, sp.erfc):
             from scipy import special
 
@@ -126,7 +149,8 @@ class Doubles(Arithmetic):
         """Apply a monotone function; its values at the ends of the error interval bound the result."""
         value, reach = function(argument.value), argument.error + 2 * EPS * abs(argument.value)
         spread = np.maximum(
-            abs(function(argument.value + reach) - value), abs(function(argument.value - reach) - value)
+            abs(function(argument.value + reach) - value),
+            abs(function(argument.value - reach) - value),
         )
         return Bounded(value, spread + ulps * EPS * abs(value) + 1e-307 * (value == 0))
 
@@ -141,7 +165,9 @@ class Doubles(Arithmetic):
                 raise NeedsMoreDigits
             gap = self(condition.lhs) - self(condition.rhs)
             taken = RELATIONS[condition.rel_op](np.real(gap.value), 0)
-            error = np.where(abs(gap.value) > gap.error, np.where(taken, branch.error, result.error), np.inf)
+            error = np.where(
+                abs(gap.value) > gap.error, np.where(taken, branch.error, result.error), np.inf
+            )
             result = Bounded(np.where(taken, branch.value, result.value), error)
         return result
 
@@ -151,10 +177,14 @@ class Doubles(Arithmetic):
         roots, errors = polynomial_roots(np.array(arrays[::2]), np.array(arrays[1::2]))
         if len(coefficients) > 6 and not (errors <= 1e-13 * np.abs(roots)).all():
             slope = polynomial.diff(s)
-            roots, errors = polished(roots, errors, lambda points: self._value_and_slope(polynomial, slope, points))
+            roots, errors = polished(
+                roots, errors, lambda points: self._value_and_slope(polynomial, slope, points)
+            )
         return [Bounded(*pair) for pair in zip(*in_order(roots, errors), strict=True)]
 
-    def _value_and_slope(self, function: sp.Expr, slope: sp.Expr, points: np.ndarray) -> tuple[Any, Any, Any]:
+    def _value_and_slope(
+        self, function: sp.Expr, slope: sp.Expr, points: np.ndarray
+    ) -> tuple[Any, Any, Any]:
         inner = self.at({s: Bounded(points, 0.0)})
         return inner(function).value, inner(function).error, inner(slope).value
 
@@ -162,10 +192,15 @@ class Doubles(Arithmetic):
         """Solve, and bound the error entry by entry through the inverse (Skeel, 1979)."""
         if len(rows) != size:
             raise NeedsMoreDigits
-        entries = [(i, j, Bounded.of(a)) for i, (row, b) in enumerate(rows) for j, a in (*row.items(), (size, b))]
+        entries = [
+            (i, j, Bounded.of(a))
+            for i, (row, b) in enumerate(rows)
+            for j, a in (*row.items(), (size, b))
+        ]
         shape = np.broadcast_shapes(*(np.shape(entry.value) for _, _, entry in entries))
         values = np.zeros(
-            (*shape, size, size + 1), np.result_type(float, *{np.asarray(e.value).dtype for _, _, e in entries})
+            (*shape, size, size + 1),
+            np.result_type(float, *{np.asarray(e.value).dtype for _, _, e in entries}),
         )
         errors = np.zeros(values.shape)
         for i, j, entry in entries:
@@ -179,7 +214,11 @@ class Doubles(Arithmetic):
         inverse = np.linalg.inv(np.where(usable[..., None, None], matrix, np.eye(size)))
         solution = inverse @ right
         solution = solution + inverse @ (right - matrix @ solution)
-        slack = np.abs(right - matrix @ solution) + errors[..., size:] + errors[..., :size] @ np.abs(solution)
+        slack = (
+            np.abs(right - matrix @ solution)
+            + errors[..., size:]
+            + errors[..., :size] @ np.abs(solution)
+        )
         usable &= np.einsum("...ij,...ji->...", np.abs(inverse), errors[..., :size]) < 1e-3
         bound = np.where(usable[..., None, None], np.abs(inverse) @ slack, np.inf)
         return [Bounded(solution[..., j, 0], bound[..., j, 0]) for j in range(size)]

@@ -46,28 +46,41 @@ class ExponentialSum:
         waves.sort(key=lambda wave: (wave.blur > 1e-10, -wave.decay, wave.frequency != 0))
         head = waves[0] if waves else None
         if head is not None and head.frequency == 0 and head.power == 0:
-            waves = sorted((wave._replace(reach=_reach(wave, head, lower)) for wave in waves), key=lambda w: -w.reach)
+            waves = sorted(
+                (wave._replace(reach=_reach(wave, head, lower)) for wave in waves),
+                key=lambda w: -w.reach,
+            )
         self.waves = waves
         # No term that a double can hold has an exponent beyond 750, so this is the most that rounding costs.
         worst = max(
-            (w.blur + EPS * 750 * (2 + min(abs(w.frequency / (w.decay or 1e-300)), 1e17)) for w in waves), default=0
+            (
+                w.blur + EPS * 750 * (2 + min(abs(w.frequency / (w.decay or 1e-300)), 1e17))
+                for w in waves
+            ),
+            default=0,
         )
         self._safe_ratio = worst / TOLERANCE
-        self._is_one_signed = len({w.sign for w in waves}) <= 1 and not any(w.frequency or w.power for w in waves)
+        self._is_one_signed = len({w.sign for w in waves}) <= 1 and not any(
+            w.frequency or w.power for w in waves
+        )
 
     def __call__(self, points: np.ndarray, out: np.ndarray) -> np.ndarray:
         """Write the values to `out`, and return the positions at which they cannot be trusted."""
         if self._is_one_signed and self._safe_ratio < 1:
             self._sum(points, out, None)
             return (
-                np.empty(0, dtype=np.intp) if self.waves and self.waves[0].decay <= 0 else np.flatnonzero(np.isinf(out))
+                np.empty(0, dtype=np.intp)
+                if self.waves and self.waves[0].decay <= 0
+                else np.flatnonzero(np.isinf(out))
             )
         magnitude = np.zeros(len(points))
         self._sum(points, out, magnitude)
         magnitude *= self._safe_ratio
         suspect = np.flatnonzero(~(magnitude <= np.abs(out)))
         if suspect.size:
-            suspect = suspect[~(self._bound(points[suspect]) <= TOLERANCE * np.abs(out[suspect]) + 1e-312)]
+            suspect = suspect[
+                ~(self._bound(points[suspect]) <= TOLERANCE * np.abs(out[suspect]) + 1e-312)
+            ]
         return suspect
 
     def _sum(self, points: np.ndarray, out: np.ndarray, magnitude: np.ndarray | None) -> None:
@@ -85,7 +98,10 @@ class ExponentialSum:
                     if not kept.size:
                         return
                     places, points = kept if places is None else places[kept], points[kept]
-                    total, sizes = np.zeros(kept.size), None if magnitude is None else np.zeros(kept.size)
+                    total, sizes = (
+                        np.zeros(kept.size),
+                        None if magnitude is None else np.zeros(kept.size),
+                    )
                     term, angle, farthest = term[: kept.size], angle[: kept.size], wave.reach
             distance = points - wave.anchor if wave.anchor else points
             np.multiply(distance, wave.decay, out=term)
@@ -113,7 +129,11 @@ class ExponentialSum:
         for w in self.waves:
             distance = np.abs(points - w.anchor)
             size = np.exp(w.size + w.decay * (points - w.anchor))
-            bound += size * distance**w.power * (w.blur + 3 * EPS * math.hypot(w.decay, w.frequency) * distance)
+            bound += (
+                size
+                * distance**w.power
+                * (w.blur + 3 * EPS * math.hypot(w.decay, w.frequency) * distance)
+            )
             if w.power:
                 bound += size * w.power * distance ** (w.power - 1) * 2 * EPS * abs(w.anchor)
         return bound
@@ -128,7 +148,11 @@ class ExponentialSum:
             if power:
                 term *= (point - anchor) ** power
             magnitude += abs(term)
-            total += sign * term * math.cos(phase + frequency * (point - anchor)) if frequency else sign * term
+            total += (
+                sign * term * math.cos(phase + frequency * (point - anchor))
+                if frequency
+                else sign * term
+            )
         return total if magnitude * self._safe_ratio <= abs(total) and magnitude < 1e300 else None
 
     def source(self) -> str:
@@ -136,7 +160,9 @@ class ExponentialSum:
         lines = []
         for w in self.waves:
             d = f"(x - {w.anchor!r})" if w.anchor else "x"
-            parts = [f"np.exp({w.size!r} + {w.decay!r} * {d})"] + [f"{d} ** {w.power}"] * bool(w.power)
+            parts = [f"np.exp({w.size!r} + {w.decay!r} * {d})"] + [f"{d} ** {w.power}"] * bool(
+                w.power
+            )
             parts += [f"np.cos({w.phase!r} + {w.frequency!r} * {d})"] * bool(w.frequency)
             lines.append(("+ " if w.sign > 0 else "- ") + " * ".join(parts))
         return " ".join(lines).removeprefix("+ ") or "0.0 * x"
@@ -161,15 +187,24 @@ def _wave(term: Term) -> _Wave | None:
     anchor, speed = float(acb(term.anchor).real), float(abs(rate))
     modulus = abs(amplitude.mid()) + amplitude.rad()
     size = float(modulus.log())
-    blur = float(2 * amplitude.rad() / modulus) + EPS * (6 + 2 * abs(size) + 2 * speed * abs(anchor))
+    blur = float(2 * amplitude.rad() / modulus) + EPS * (
+        6 + 2 * abs(size) + 2 * speed * abs(anchor)
+    )
     blur += 750 * float(rate.rad()) / speed if speed else 0
     sign = -1.0 if not oscillates and amplitude.real.mid() < 0 else 1.0
     phase = float(amplitude.mid().arg()) if oscillates else 0.0
-    return _Wave(anchor, float(rate.real), size, float(rate.imag) * oscillates, phase, sign, term.power, blur)
+    return _Wave(
+        anchor, float(rate.real), size, float(rate.imag) * oscillates, phase, sign, term.power, blur
+    )
 
 
 def _reach(wave: _Wave, head: _Wave, lower: float) -> float:
     if wave.power or wave.decay >= head.decay:
         return math.inf
-    lead = wave.size + wave.decay * (lower - wave.anchor) - head.size - head.decay * (lower - head.anchor)
+    lead = (
+        wave.size
+        + wave.decay * (lower - wave.anchor)
+        - head.size
+        - head.decay * (lower - head.anchor)
+    )
     return lower + (lead + _NEGLIGIBLE) / (head.decay - wave.decay)

@@ -21,7 +21,13 @@ ELEMENTARY: dict[Any, Callable[..., Any]] = {
     sp.sinc: lambda angle: np.sinc(angle / np.pi), sp.frac: lambda value: np.mod(value, 1),
     sp.Min: lambda *values: reduce(np.minimum, values), sp.Max: lambda *values: reduce(np.maximum, values),
 }  # fmt: skip
-RELATIONS = {"<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal, "==": np.equal}
+RELATIONS = {
+    "<": np.less,
+    "<=": np.less_equal,
+    ">": np.greater,
+    ">=": np.greater_equal,
+    "==": np.equal,
+}
 RELATIONS["!="] = np.not_equal
 
 
@@ -62,7 +68,9 @@ class Floats(Arithmetic):
     def other(self, expr: sp.Expr) -> Any:
         if isinstance(expr, sp.Piecewise):
             values, conditions = zip(*expr.args, strict=True)
-            return np.select([self._truth(c) for c in conditions], [self(v) for v in values], np.nan)
+            return np.select(
+                [self._truth(c) for c in conditions], [self(v) for v in values], np.nan
+            )
         if isinstance(expr, Tabulated):
             return expr.on_arrays(self(expr.args[1]))
         function = ELEMENTARY.get(expr.func) or _special().get(expr.func)
@@ -76,17 +84,23 @@ class Floats(Arithmetic):
             return RELATIONS[condition.rel_op](self(condition.lhs), self(condition.rhs))
         if isinstance(condition, sp.And | sp.Or):
             return reduce(
-                np.logical_and if isinstance(condition, sp.And) else np.logical_or, map(self._truth, condition.args)
+                np.logical_and if isinstance(condition, sp.And) else np.logical_or,
+                map(self._truth, condition.args),
             )
         return self._truth(condition.to_nnf())
 
     def _pointwise(self, expr: sp.Expr) -> np.ndarray:
         if missing := expr.free_symbols - self.given.keys():
-            raise ModelError(f"{', '.join(sorted(map(str, missing)))} has no value; give it one with subs")
+            raise ModelError(
+                f"{', '.join(sorted(map(str, missing)))} has no value; give it one with subs"
+            )
         symbols = list(expr.free_symbols)
         arrays = np.broadcast_arrays(*(self.given[symbol] for symbol in symbols))
         points = zip(*(array.ravel().tolist() for array in arrays), strict=True)
-        values = [as_double(expr, dict(zip(symbols, map(exactly, point), strict=True))) for point in points]
+        values = [
+            as_double(expr, dict(zip(symbols, map(exactly, point), strict=True)))
+            for point in points
+        ]
         return np.array(values).reshape(arrays[0].shape)
 
 

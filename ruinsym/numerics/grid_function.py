@@ -22,7 +22,12 @@ class GridFunction:
     """
 
     def __init__(
-        self, values: np.ndarray, rounding: np.ndarray, step: float, kinks: Atoms, factors: np.ndarray
+        self,
+        values: np.ndarray,
+        rounding: np.ndarray,
+        step: float,
+        kinks: Atoms,
+        factors: np.ndarray,
     ) -> None:
         self.rounding = rounding
         self.step = step
@@ -42,13 +47,17 @@ class GridFunction:
         return interpolated(self._smooth, offsets / self.step) + ramps
 
     def slope(self, offsets: np.ndarray) -> np.ndarray:
-        return interpolated(self._smooth, offsets / self.step, slope=True) / self.step - self._jumps.above(offsets)
+        return interpolated(
+            self._smooth, offsets / self.step, slope=True
+        ) / self.step - self._jumps.above(offsets)
 
 
 class Extrapolated:
     """A function from three grids, each with twice the step of the last, and its error."""
 
-    def __init__(self, functions: list[Callable[[np.ndarray], np.ndarray]], rounding: np.ndarray, span: float) -> None:
+    def __init__(
+        self, functions: list[Callable[[np.ndarray], np.ndarray]], rounding: np.ndarray, span: float
+    ) -> None:
         self.functions = functions
         self.rounding = rounding
         self.span = span
@@ -60,7 +69,9 @@ class Extrapolated:
 
     def __call__(self, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         best, crude = self.both(offsets)
-        cell = np.minimum((offsets / self.span * len(self._changes)).astype(np.intp), len(self._changes) - 1)
+        cell = np.minimum(
+            (offsets / self.span * len(self._changes)).astype(np.intp), len(self._changes) - 1
+        )
         # The ruin level is a node of every grid, and what happens just above it does not reach its value.
         nearby = np.where(offsets > 0, self._changes[cell], 0)
         return best, _SAFETY * np.maximum(np.abs(best - crude), nearby) + self.rounding[2 * cell]

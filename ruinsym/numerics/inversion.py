@@ -22,7 +22,9 @@ def _contour(nodes: int) -> tuple[np.ndarray, np.ndarray]:
     return points, 2 * np.exp(points) * slopes
 
 
-def on_contour(transform: Callable[[np.ndarray], np.ndarray], times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def on_contour(
+    transform: Callable[[np.ndarray], np.ndarray], times: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """Return the inverse and an error estimate, for a transform whose singularities all lie on the negative axis.
 
     >>> values, _ = on_contour(lambda s: 1 / (s + 1), np.array([1.0]))
@@ -34,7 +36,9 @@ def on_contour(transform: Callable[[np.ndarray], np.ndarray], times: np.ndarray)
         points, weights = _contour(nodes)
         terms = transform(points / times[:, None]) * weights
         estimates.append(terms.imag.sum(axis=1) / times)
-    return estimates[1], 2 * np.abs(estimates[1] - estimates[0]) + 4e-16 * np.abs(terms).sum(axis=1) / times
+    return estimates[1], 2 * np.abs(estimates[1] - estimates[0]) + 4e-16 * np.abs(terms).sum(
+        axis=1
+    ) / times
 
 
 def on_contour_precisely(transform: Callable[[acb], acb], time: arb) -> acb:
@@ -75,7 +79,11 @@ def on_line(values: np.ndarray, time: float, damping: float, periods: int = 1) -
         """Average the last partial sums: by Euler's weights, or by a wider bell, which copes with nearby kinks."""
         order = last // 2 if not sharpness else last * 7 // 8
         bell = np.exp(-sharpness * np.linspace(-1, 1, order + 1) ** 2) - np.exp(-sharpness)
-        weights = bell / bell.sum() if sharpness else np.array([comb(order, k) / 2**order for k in range(order + 1)])
+        weights = (
+            bell / bell.sum()
+            if sharpness
+            else np.array([comb(order, k) / 2**order for k in range(order + 1)])
+        )
         return np.tensordot(weights, partial[last - order : last + 1], 1)
 
     sums = np.array(
@@ -87,7 +95,10 @@ def on_line(values: np.ndarray, time: float, damping: float, periods: int = 1) -
     if count > WIDE_AVERAGES_FROM:
         # Exactly at a kink the error is a series in 1 / count, which Richardson's extrapolation removes.
         lasts = [count * k // 96 * 4 for k in (24, 20, 16)]
-        at_kink = [(8 * averaged(n, 12) - 6 * averaged(n // 2, 12) + averaged(n // 4, 12)) / 3 for n in lasts]
+        at_kink = [
+            (8 * averaged(n, 12) - 6 * averaged(n // 2, 12) + averaged(n // 4, 12)) / 3
+            for n in lasts
+        ]
         sums = np.concatenate([sums, [at_kink]])
     spreads = np.abs(sums[:, 1:] - sums[:, :1]).max(axis=1)
     best = np.take_along_axis(sums[:, 0], spreads.argmin(axis=0)[None], axis=0)[0]

@@ -21,7 +21,9 @@ def switches(expr: sp.Expr, *variables: sp.Symbol) -> list[sp.Expr]:
         else:
             gaps = [part.lhs - part.rhs] if getattr(part, "is_Relational", False) else []
         for gap in gaps:
-            found.update(dict.fromkeys(branch for branch in _branches(gap) if branch.has(*variables)))
+            found.update(
+                dict.fromkeys(branch for branch in _branches(gap) if branch.has(*variables))
+            )
     return list(found)
 
 
@@ -35,7 +37,11 @@ def _branches(expr: sp.Expr) -> list[sp.Expr]:
     elif isinstance(kink, sp.Min | sp.Max):
         options = list(kink.args)
     else:
-        options = [kink.args[0], -kink.args[0]] if isinstance(kink, sp.Abs) else [sp.S.One, sp.S.Zero, sp.S.NegativeOne]
+        options = (
+            [kink.args[0], -kink.args[0]]
+            if isinstance(kink, sp.Abs)
+            else [sp.S.One, sp.S.Zero, sp.S.NegativeOne]
+        )
     return [branch for option in options for branch in _branches(expr.xreplace({kink: option}))]
 
 

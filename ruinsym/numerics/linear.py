@@ -27,7 +27,11 @@ class ScaledSystem:
         data[np.abs(data) < 1e-60] = 0
         self.scaled.eliminate_zeros()
         try:
-            self._solve = _banded(self.scaled) if self.scaled.nnz > 30 * len(sizes) else splu(self.scaled.tocsc()).solve
+            self._solve = (
+                _banded(self.scaled)
+                if self.scaled.nnz > 30 * len(sizes)
+                else splu(self.scaled.tocsc()).solve
+            )
         except RuntimeError:
             raise AccuracyError(_SINGULAR) from None
 
@@ -48,7 +52,9 @@ def _banded(matrix: Any) -> Callable[[np.ndarray], np.ndarray]:
     if transposed := below > above:
         rows, columns, below, above = columns, rows, above, below
     if (height := 2 * below + above + 1) * size > _MOST_STORED:
-        raise AccuracyError("the solution needs more unknowns than fit in memory; ask for smaller x, or use simulate")
+        raise AccuracyError(
+            "the solution needs more unknowns than fit in memory; ask for smaller x, or use simulate"
+        )
     band = np.zeros((size, height), matrix.dtype)
     band.ravel()[columns * (height - 1) + rows + (below + above)] = entries.data
     factor, solve = get_lapack_funcs(("gbtrf", "gbtrs"), (band,))

@@ -38,7 +38,11 @@ class SmoothInterpolant(Interpolant):
 
 def graded(start: float, stop: float, unit: float, ratio: float = 2.0) -> np.ndarray:
     """Return edges from `start` to `stop` whose distance from `start` grows geometrically from `unit`."""
-    count = max(int(np.ceil(np.log((stop - start) / unit) / np.log(ratio) - 0.3)), 0) if stop > start else 0
+    count = (
+        max(int(np.ceil(np.log((stop - start) / unit) / np.log(ratio) - 0.3)), 0)
+        if stop > start
+        else 0
+    )
     return np.concatenate([[start], start + unit * ratio ** np.arange(count), [stop]])
 
 
@@ -88,16 +92,22 @@ def continuation(function: Interpolant, span: float, least_share: Function) -> I
     stop = min(span + 35 / rate, edges[k] + (np.log(sizes[k]) + 590) / rate, edges[-1])
     trial = np.linspace(edges[k], stop, 200)
     stop = trial[
-        np.flatnonzero(sizes[k] * np.exp(-rate * (trial - edges[k])) > sizes[0] * least_share(trial)).max(initial=0)
+        np.flatnonzero(
+            sizes[k] * np.exp(-rate * (trial - edges[k])) > sizes[0] * least_share(trial)
+        ).max(initial=0)
     ]
     if edges[k + 1] + 5 / rate > stop:
         return None
     new = merged(edges, np.arange(edges[k], stop, max(4.5 / rate, (stop - edges[k]) / 400)))
-    expected = np.append(sizes[:k], sizes[k] * np.exp(-rate * (np.minimum(new[k:-1], stop) - edges[k])))
+    expected = np.append(
+        sizes[:k], sizes[k] * np.exp(-rate * (np.minimum(new[k:-1], stop) - edges[k]))
+    )
     return Interpolant(new, expected[:, None])
 
 
-def refinement(function: Interpolant, allowed: np.ndarray, special: np.ndarray, finest: float) -> np.ndarray:
+def refinement(
+    function: Interpolant, allowed: np.ndarray, special: np.ndarray, finest: float
+) -> np.ndarray:
     """Return new edges for the panels whose error is more than `allowed`.
 
     A panel whose coefficients fall slowly and that touches a `special` point is graded toward it, as for a
@@ -107,7 +117,9 @@ def refinement(function: Interpolant, allowed: np.ndarray, special: np.ndarray, 
     excess = function.errors / allowed
     slow = function.errors > 3e-3 * np.abs(series[:, 6:8]).max(axis=1)
     new = []
-    for k in np.flatnonzero((excess > 1) & (np.diff(edges) > np.maximum(3e-14 * edges[1:], finest))):
+    for k in np.flatnonzero(
+        (excess > 1) & (np.diff(edges) > np.maximum(3e-14 * edges[1:], finest))
+    ):
         a, b = edges[k], edges[k + 1]
         leftward = (series[k, -1] * np.conj(series[k, -2])).real < 0
         if slow[k] and (a if leftward else b) in special:

@@ -71,7 +71,11 @@ class Interpolant:
 
     @classmethod
     def fit(
-        cls, function: Function, edges: np.ndarray, tolerance: float = 1e-14, floor: Function | None = None
+        cls,
+        function: Function,
+        edges: np.ndarray,
+        tolerance: float = 1e-14,
+        floor: Function | None = None,
     ) -> "Interpolant":
         """Split panels until each resolves `function` relative to its own size there, or to within `floor`.
 
@@ -86,10 +90,18 @@ class Interpolant:
         for _ in range(60):
             panels = list(zip(edges[:-1].tolist(), edges[1:].tolist(), strict=True))
             new = np.array([panel for panel in panels if panel not in known])
-            known.update(zip(map(tuple, new.tolist()), _series_and_misses(function, new[:, 0], new[:, 1]), strict=True))
+            known.update(
+                zip(
+                    map(tuple, new.tolist()),
+                    _series_and_misses(function, new[:, 0], new[:, 1]),
+                    strict=True,
+                )
+            )
             found = np.array([known[panel] for panel in panels])
             fitted = cls(edges, found[:, :-1])
-            enough = np.maximum(tolerance * fitted.sizes + fitted.rounding, TINY if floor is None else floor(edges))
+            enough = np.maximum(
+                tolerance * fitted.sizes + fitted.rounding, TINY if floor is None else floor(edges)
+            )
             errors = np.fmax(fitted.errors, np.abs(found[:, -1]) / _END_ALLOWANCE)
             rough = (errors > enough) & (np.diff(edges) > _NARROWEST * np.abs(edges[1:]))
             if not rough.any() or len(edges) > most:
@@ -110,7 +122,9 @@ class Interpolant:
     @property
     def rounding(self) -> np.ndarray:
         """The noise on each panel that comes from the rounding of its nodes: a few times eps · x · slope."""
-        return 16e-16 * np.abs(self.coefficients[:, 1]) * np.abs(self.edges[1:]) / np.diff(self.edges)
+        return (
+            16e-16 * np.abs(self.coefficients[:, 1]) * np.abs(self.edges[1:]) / np.diff(self.edges)
+        )
 
     @property
     def masses(self) -> np.ndarray:
@@ -118,7 +132,9 @@ class Interpolant:
         return self.coefficients[:, 0] * np.diff(self.edges)
 
     def panel_of(self, points: np.ndarray) -> np.ndarray:
-        return np.clip(np.searchsorted(self.edges, points, side="right") - 1, 0, len(self.edges) - 2)
+        return np.clip(
+            np.searchsorted(self.edges, points, side="right") - 1, 0, len(self.edges) - 2
+        )
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
         panel = self.panel_of(points)
@@ -128,7 +144,9 @@ class Interpolant:
         current, later = columns[-1][panel], np.zeros(np.shape(points))
         for k in range(len(columns) - 2, -1, -1):
             current, later = (
-                columns[k][panel] + (2 * k + 1) / (k + 1) * local * current - (k + 1) / (k + 2) * later,
+                columns[k][panel]
+                + (2 * k + 1) / (k + 1) * local * current
+                - (k + 1) / (k + 2) * later,
                 current,
             )
         return current
@@ -147,7 +165,10 @@ class Interpolant:
         return points.ravel(), (weights * values).ravel()
 
     def derivative(self) -> "Interpolant":
-        return Interpolant(self.edges, legendre.legder(self.coefficients, axis=1) * 2 / np.diff(self.edges)[:, None])
+        return Interpolant(
+            self.edges,
+            legendre.legder(self.coefficients, axis=1) * 2 / np.diff(self.edges)[:, None],
+        )
 
     def remainder(self, beyond: float = 0.0) -> "Interpolant":
         """Return x ↦ the integral from x to the last edge, plus `beyond`."""

@@ -40,14 +40,18 @@ class Peak:
         return [self.offset + steps * self.width for steps in (-4, 0, 4)]
 
 
-def peaks(expr: sp.Expr, variable: sp.Symbol, balls: Balls, start: arb, length: float) -> list[Peak]:
+def peaks(
+    expr: sp.Expr, variable: sp.Symbol, balls: Balls, start: arb, length: float
+) -> list[Peak]:
     """Return the peaks of the steep terms of `expr` from `start` on, over a `length` that may be infinite."""
     found: list[Peak] = []
     for term in _steep_terms(expr, variable):
 
         def height(offset: float, term: sp.Expr = term) -> float:
             there = balls.at({variable: acb(start + offset)})
-            logarithm = math.log(offset) + sum(_log_modulus(factor, there) for factor in sp.Mul.make_args(term))
+            logarithm = math.log(offset) + sum(
+                _log_modulus(factor, there) for factor in sp.Mul.make_args(term)
+            )
             return logarithm if math.isfinite(logarithm) else -math.inf
 
         offsets = _offsets(length)
@@ -102,7 +106,9 @@ def _steep_terms(expr: sp.Expr, variable: sp.Symbol) -> tuple[sp.Expr, ...]:
             found[sp.Mul(*plain)] = None
         for factor in factors:
             pending += [argument for argument in factor.args if isinstance(argument, sp.Expr)]
-            pending += [pair.expr for pair in factor.args] if isinstance(factor, sp.Piecewise) else []
+            pending += (
+                [pair.expr for pair in factor.args] if isinstance(factor, sp.Piecewise) else []
+            )
     return tuple(term for term in found if _is_cheap(term, variable))
 
 

@@ -31,7 +31,9 @@ def integral_ball(integral: sp.Integral, balls: Balls) -> acb:
     *inner, (variable, lower, upper) = integral.limits
     function = sp.Integral(integral.function, *inner) if inner else integral.function
     if flint.ctx.prec > _MOST_BITS:
-        raise AccuracyError(f"{shown(integral)} did not converge to the digits asked for; check that it is finite")
+        raise AccuracyError(
+            f"{shown(integral)} did not converge to the digits asked for; check that it is finite"
+        )
     try:
         return _oriented(function, variable, lower, upper, balls)
     except Undefined:
@@ -40,7 +42,9 @@ def integral_ball(integral: sp.Integral, balls: Balls) -> acb:
         raise Divergent(f"{shown(integral)} is infinite: its integrand does not decay") from error
 
 
-def _oriented(function: sp.Expr, variable: sp.Symbol, lower: sp.Expr, upper: sp.Expr, balls: Balls) -> acb:
+def _oriented(
+    function: sp.Expr, variable: sp.Symbol, lower: sp.Expr, upper: sp.Expr, balls: Balls
+) -> acb:
     """Reduce to ranges that run upward from a finite point."""
     if lower is sp.oo or upper is -sp.oo:
         return acb(0) if lower == upper else -_oriented(function, variable, upper, lower, balls)
@@ -67,10 +71,14 @@ def _upward(function: sp.Expr, variable: sp.Symbol, start: arb, stop: arb, balls
         return evaluate(acb(point))
 
     is_tabulated = function.has(Tabulated)
-    tolerance = arb(2) ** -(_TABULATED_BITS if is_tabulated else int(_SHARE_OF_BITS * flint.ctx.prec))
+    tolerance = arb(2) ** -(
+        _TABULATED_BITS if is_tabulated else int(_SHARE_OF_BITS * flint.ctx.prec)
+    )
     kinks = [balls(kink).real.mid() for kink in _kinks(function, variable)]
     tops = peaks(function, variable, balls, start, float(stop - start))
-    marks = _between(start, stop, kinks + [(start + mark).mid() for top in tops for mark in top.marks], tolerance)
+    marks = _between(
+        start, stop, kinks + [(start + mark).mid() for top in tops for mark in top.marks], tolerance
+    )
     unit = arb(1)
     if not stop.is_finite():
         farthest = max([0.0, *(float(start + top.offset - marks[-2]) for top in tops)])
@@ -86,11 +94,21 @@ def _upward(function: sp.Expr, variable: sp.Symbol, start: arb, stop: arb, balls
 def _between(start: arb, stop: arb, points: list[arb], tolerance: arb) -> list[arb]:
     """Return the ends with the points in between. A point that equals another but for rounding is left out."""
     inside = sorted(point for point in points if start < point < stop)
-    distinct = [point for before, point in pairwise([start, *inside]) if point - before > tolerance * abs(point)]
-    return [start, *(point for point in distinct if not stop - point < tolerance * abs(point)), stop]
+    distinct = [
+        point
+        for before, point in pairwise([start, *inside])
+        if point - before > tolerance * abs(point)
+    ]
+    return [
+        start,
+        *(point for point in distinct if not stop - point < tolerance * abs(point)),
+        stop,
+    ]
 
 
-def _tail_marks(integrand: Integrand, start: arb, farthest: float, tolerance: arb) -> tuple[list[arb], arb]:
+def _tail_marks(
+    integrand: Integrand, start: arb, farthest: float, tolerance: arb
+) -> tuple[list[arb], arb]:
     """Return points around where the mass of a half-line lies, and a typical length there.
 
     The last point is where the mass ends, or infinity. The search goes at least to the distance `farthest`.
@@ -107,7 +125,11 @@ def _tail_marks(integrand: Integrand, start: arb, farthest: float, tolerance: ar
         masses.append(mass.mid())
         if masses[-1] > masses[top]:
             top = len(masses) - 1
-        if len(masses) > 2 and offsets[-2] > farthest and _has_ended(masses[top], masses[-2], masses[-1], tolerance):
+        if (
+            len(masses) > 2
+            and offsets[-2] > farthest
+            and _has_ended(masses[top], masses[-2], masses[-1], tolerance)
+        ):
             return _placed(start, offsets[top:-1]), offsets[top]
     falls_slowly = all(later < _SLOWEST_FALL * earlier for earlier, later in pairwise(masses[-8:]))
     if masses[-1] > masses[top] / 2 and not falls_slowly:
@@ -129,6 +151,12 @@ def _placed(start: arb, offsets: list[arb]) -> list[arb]:
 @lru_cache(maxsize=256)
 def _kinks(function: sp.Expr, variable: sp.Symbol) -> tuple[sp.Expr, ...]:
     gaps = switches(function, variable)
-    gaps += [gap for table in function.atoms(Tabulated) for gap in table.switches if gap.has(variable)]
-    bound = {symbol for inner in function.atoms(sp.Integral) for symbol in inner.variables} - function.free_symbols
-    return tuple(zero for gap in gaps if not gap.has(*bound - {variable}) for zero in zeros(gap, variable))
+    gaps += [
+        gap for table in function.atoms(Tabulated) for gap in table.switches if gap.has(variable)
+    ]
+    bound = {
+        symbol for inner in function.atoms(sp.Integral) for symbol in inner.variables
+    } - function.free_symbols
+    return tuple(
+        zero for gap in gaps if not gap.has(*bound - {variable}) for zero in zeros(gap, variable)
+    )

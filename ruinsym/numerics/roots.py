@@ -68,7 +68,12 @@ def _quartic(d: Any, c: Any, b: Any, a: Any) -> np.ndarray:
     resolvent = _cubic(-q * q, p * p - 4 * r, 2 * p)
     square = np.take_along_axis(resolvent, np.abs(resolvent).argmax(axis=0)[None], axis=0)[0]
     w = np.sqrt(square)
-    return np.concatenate([_quadratic((p + square - q / w) / 2, w), _quadratic((p + square + q / w) / 2, -w)]) - h
+    return (
+        np.concatenate(
+            [_quadratic((p + square - q / w) / 2, w), _quadratic((p + square + q / w) / 2, -w)]
+        )
+        - h
+    )
 
 
 def polished(
@@ -76,7 +81,9 @@ def polished(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Improve roots by Aberth's iteration on a `function` that returns a multiple's value, error and slope."""
     better = roots * (1 + 1e-9j)
-    others = ~np.eye(len(roots), dtype=bool).reshape(len(roots), len(roots), *[1] * (roots.ndim - 1))
+    others = ~np.eye(len(roots), dtype=bool).reshape(
+        len(roots), len(roots), *[1] * (roots.ndim - 1)
+    )
     for _ in range(60):
         value, noise, slope = function(better)
         step = value / slope
@@ -87,7 +94,9 @@ def polished(
     bounds = _bounds(better, np.abs(step), noise / np.abs(slope))
     # The multiple has a further root at zero, which is none of these.
     bounds = np.where((np.abs(better) > 1e3 * bounds).all(axis=0), bounds, np.inf)
-    wins = (bounds / np.abs(better)).max(axis=0) < np.nan_to_num(errors / np.abs(roots), nan=np.inf).max(axis=0)
+    wins = (bounds / np.abs(better)).max(axis=0) < np.nan_to_num(
+        errors / np.abs(roots), nan=np.inf
+    ).max(axis=0)
     return np.where(wins, better, roots), np.where(wins, bounds, errors)
 
 

@@ -49,7 +49,9 @@ class _Piece:
         The mass nearer to the ends than the nodes can come at this precision.
     """
 
-    def __init__(self, integrand: Integrand, lower: arb, upper: arb, unit: arb, tolerance: arb) -> None:
+    def __init__(
+        self, integrand: Integrand, lower: arb, upper: arb, unit: arb, tolerance: arb
+    ) -> None:
         self.integrand = integrand
         self.lower = lower
         self.upper = upper
@@ -76,7 +78,10 @@ class _Piece:
     @property
     def is_limited_by_precision(self) -> bool:
         """Whether the error is that of rounding or of stopping short of an end, which no finer step reduces."""
-        return bool(self.error.mid() <= 4 * (self.value.rad() + self._edge_terms / (1 << self.level)).upper())
+        return bool(
+            self.error.mid()
+            <= 4 * (self.value.rad() + self._edge_terms / (1 << self.level)).upper()
+        )
 
     def _term(self, step: int, level: int, at_upper: bool) -> acb:
         distance, weight = _node(step, level, flint.ctx.prec)
@@ -139,13 +144,17 @@ class _Piece:
             middle = self.lower + 4 * self.unit
         elif self.lower > 0 and self.upper > 16 * self.lower:
             middle = (self.lower * self.upper).sqrt()
-        elif tolerance.sqrt() < distance < _CROWDED or (self.lower == 0 and not at_upper and distance < _CROWDED):
+        elif tolerance.sqrt() < distance < _CROWDED or (
+            self.lower == 0 and not at_upper and distance < _CROWDED
+        ):
             offset = distance * (self.upper - self.lower)
             middle = self.upper - offset if at_upper else self.lower + offset
         else:
             middle = (self.lower + self.upper) / 2
         ends = pairwise([self.lower, middle.mid(), self.upper])
-        return [_Piece(self.integrand, lower, upper, 4 * self.unit, tolerance) for lower, upper in ends]
+        return [
+            _Piece(self.integrand, lower, upper, 4 * self.unit, tolerance) for lower, upper in ends
+        ]
 
 
 def _geometric_rest(before: arb, last: arb) -> arb:
@@ -157,7 +166,9 @@ def _geometric_rest(before: arb, last: arb) -> arb:
     return 2 * last.upper() / (1 - last.upper() / before.upper())
 
 
-def integrate(integrand: Integrand, marks: list[arb], unit: arb, tolerance: arb) -> tuple[acb, arb, arb]:
+def integrate(
+    integrand: Integrand, marks: list[arb], unit: arb, tolerance: arb
+) -> tuple[acb, arb, arb]:
     """Integrate between rising marks, of which the last may be infinite; `unit` is then a typical length beyond.
 
     Return the value, its error, and the integral of the modulus, to which `tolerance` is relative.
@@ -167,7 +178,11 @@ def integrate(integrand: Integrand, marks: list[arb], unit: arb, tolerance: arb)
     splits = 0
     while True:
         size = sum((piece.size for piece in pieces), arb(0))
-        rough = [piece for piece in pieces if piece.error > tolerance * size and not piece.is_limited_by_precision]
+        rough = [
+            piece
+            for piece in pieces
+            if piece.error > tolerance * size and not piece.is_limited_by_precision
+        ]
         if not rough or splits == _MOST_SPLITS:
             break
         worst = max(rough, key=lambda piece: piece.error.mid())

@@ -55,10 +55,15 @@ def shared(places: np.ndarray, masses: np.ndarray, count: int, slope: bool = Fal
     """
     first, local = _stencil(places, count)
     weights = _slopes(local) if slope else _weights(local)
-    return np.sum([np.bincount(first + k, masses * weight, count + 1) for k, weight in enumerate(weights)], axis=0)
+    return np.sum(
+        [np.bincount(first + k, masses * weight, count + 1) for k, weight in enumerate(weights)],
+        axis=0,
+    )
 
 
-def deconvolved(right: np.ndarray, weights: np.ndarray, growth: float) -> tuple[np.ndarray, np.ndarray]:
+def deconvolved(
+    right: np.ndarray, weights: np.ndarray, growth: float
+) -> tuple[np.ndarray, np.ndarray]:
     """Solve H = weights ⋆ H + right by the fast Fourier transform; return H and the size of its rounding errors.
 
     H should grow like exp(growth · node). That is divided out first, so small values keep their relative accuracy.
@@ -73,6 +78,8 @@ def deconvolved(right: np.ndarray, weights: np.ndarray, growth: float) -> tuple[
     forward = fft.fft if is_complex else fft.rfft
     back = fft.ifft if is_complex else fft.irfft
     length = _PADDING * count
-    damped = back(forward(right * tilt, length) / (1 - forward(weights * tilt, length)))[: count + 1]
+    damped = back(forward(right * tilt, length) / (1 - forward(weights * tilt, length)))[
+        : count + 1
+    ]
     level = np.abs(damped * np.exp(_DAMPING / count * places)).max()
     return damped * np.exp(exponents), _NOISE * level * np.exp(growth * places)

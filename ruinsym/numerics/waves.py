@@ -30,16 +30,23 @@ def terms_by_rate(function: sp.Expr, variable: sp.Symbol) -> dict[sp.Expr, compl
     if not any(_rate(part, variable) for part in function.atoms(*_EXPONENTIAL)):
         return {function: 0j}
     if isinstance(function, sp.Piecewise):
-        function = sp.Add(*(value * _indicator(function, k) for k, (value, _) in enumerate(function.args)))
+        function = sp.Add(
+            *(value * _indicator(function, k) for k, (value, _) in enumerate(function.args))
+        )
     expanded = sp.expand_mul(sp.expand_multinomial(function.rewrite([sp.sinh, sp.cosh], sp.exp)))
     while (linear := sp.expand_mul(TR8(expanded))) != expanded:
         expanded = linear
     terms = sorted(sp.Add.make_args(expanded), key=sp.default_sort_key)
-    return {term: sum((_rate(factor, variable) for factor in sp.Mul.make_args(term)), 0j) for term in terms}
+    return {
+        term: sum((_rate(factor, variable) for factor in sp.Mul.make_args(term)), 0j)
+        for term in terms
+    }
 
 
 def _indicator(function: sp.Piecewise, branch: int) -> sp.Expr:
-    return sp.Piecewise(*((int(k == branch), condition) for k, (_, condition) in enumerate(function.args)))
+    return sp.Piecewise(
+        *((int(k == branch), condition) for k, (_, condition) in enumerate(function.args))
+    )
 
 
 def _rate(factor: sp.Expr, variable: sp.Symbol) -> complex:
@@ -61,7 +68,9 @@ def window_end(start: float, width: float) -> sp.Expr:
 def faded(function: sp.Expr, variable: sp.Symbol, start: float, width: float) -> sp.Expr:
     """Return a function that is unchanged up to `start`, and falls smoothly to zero from there."""
     window = sp.erfc((variable - _rounded(start + WIDTHS * width)) / _rounded(width)) / 2
-    return sp.Piecewise((function * window, variable < window_end(start, width)), (0, True), evaluate=False)
+    return sp.Piecewise(
+        (function * window, variable < window_end(start, width)), (0, True), evaluate=False
+    )
 
 
 def _rounded(value: float) -> sp.Expr:
@@ -70,12 +79,19 @@ def _rounded(value: float) -> sp.Expr:
 
 def envelope(function: sp.Expr, variable: sp.Symbol) -> sp.Expr:
     """Return a function of the same size without its waves, which shows if its integral converges."""
-    waves = sorted((wave for wave in function.atoms(sp.sin, sp.cos) if wave.has(variable)), key=sp.default_sort_key)
+    waves = sorted(
+        (wave for wave in function.atoms(sp.sin, sp.cos) if wave.has(variable)),
+        key=sp.default_sort_key,
+    )
     # Unrelated constants stand in for them, so that none cancels another.
-    return function.xreplace({wave: sp.Rational(1, sp.prime(k + 5)) for k, wave in enumerate(waves)})
+    return function.xreplace(
+        {wave: sp.Rational(1, sp.prime(k + 5)) for k, wave in enumerate(waves)}
+    )
 
 
-def for_quadrature(function: sp.Expr, variable: sp.Symbol, edges: list[float]) -> tuple[sp.Expr, list[float]]:
+def for_quadrature(
+    function: sp.Expr, variable: sp.Symbol, edges: list[float]
+) -> tuple[sp.Expr, list[float]]:
     """Return a function with its waves faded out, and a cut after each period until they have.
 
     The integral from zero against a weight stays the same. `edges` are those of panels that resolve the weight, and
@@ -86,10 +102,16 @@ def for_quadrature(function: sp.Expr, variable: sp.Symbol, edges: list[float]) -
     if not waves:
         return function, []
     width = RADIANS / min(waves.values())
-    start = max((upper for lower, upper in pairwise(edges) if upper - lower < WIDTHS * width), default=0.0)
+    start = max(
+        (upper for lower, upper in pairwise(edges) if upper - lower < WIDTHS * width), default=0.0
+    )
     period = 2 * math.pi / max(waves.values())
     count = math.ceil(min(float(window_end(start, width)), edges[-1]) / period)
     if count > _MOST_PERIODS:
-        raise AccuracyError(f"{shown(function)} has over {_MOST_PERIODS} periods in the claim sizes; use simulate")
+        raise AccuracyError(
+            f"{shown(function)} has over {_MOST_PERIODS} periods in the claim sizes; use simulate"
+        )
     staying = sp.Add(*(term for term in rates if term not in waves))
-    return staying + faded(sp.Add(*waves), variable, start, width), [k * period for k in range(1, count + 1)]
+    return staying + faded(sp.Add(*waves), variable, start, width), [
+        k * period for k in range(1, count + 1)
+    ]

@@ -44,12 +44,20 @@ class Line(NamedTuple):
         return [sp.Le(self.lower, x, evaluate=False), sp.Lt(x, self.upper, evaluate=False)]
 
     def typeset(self, layout: Layout) -> list[str]:
-        return layout.sentence(self.words) if self.relation is None else layout.lines(self.relation, self.span)
+        return (
+            layout.sentence(self.words)
+            if self.relation is None
+            else layout.lines(self.relation, self.span)
+        )
 
     @property
     def parts(self) -> list[sp.Basic]:
         """The expressions on the line."""
-        return [part for part in (self.relation, self.lower, self.upper, *self.words) if isinstance(part, sp.Basic)]
+        return [
+            part
+            for part in (self.relation, self.lower, self.upper, *self.words)
+            if isinstance(part, sp.Basic)
+        ]
 
     def written(self, naming: Naming) -> str:
         """Return the line as text."""
@@ -57,7 +65,11 @@ class Line(NamedTuple):
         if self.relation is None:
             return _sentence(part if isinstance(part, str) else text(part) for part in self.words)
         span = self.span
-        where = f",   {text(span[0].lhs)}" + "".join(f" {c.rel_op} {text(c.rhs)}" for c in span) if span else ""
+        where = (
+            f",   {text(span[0].lhs)}" + "".join(f" {c.rel_op} {text(c.rhs)}" for c in span)
+            if span
+            else ""
+        )
         return text(self.relation) + where
 
     def __str__(self) -> str:
@@ -79,15 +91,23 @@ def defining_lines(expressions: Iterable[sp.Basic], known: set[Any] | None = Non
     lines, pending = [], [expr for expr in expressions if isinstance(expr, sp.Basic)]
     while pending:
         groups: dict[Any, list[Named]] = {}
-        for name in sorted({n for expr in pending for n in expr.atoms(Named)} - known, key=Named.sort_key):
+        for name in sorted(
+            {n for expr in pending for n in expr.atoms(Named)} - known, key=Named.sort_key
+        ):
             groups.setdefault((name.definition.fingerprint, name.args[1:]), []).append(name)
         pending = []
         for names in groups.values():
             first = names[0]
             words, equations = first.definition.summary([name.args[0].index for name in names])
-            known.update(names, (first.applied(n) for n in first.definition.names if first.definition.is_joint))
+            known.update(
+                names,
+                (first.applied(n) for n in first.definition.names if first.definition.is_joint),
+            )
             words = [first.applied(part) if isinstance(part, sp.Basic) else part for part in words]
-            equations = [e.func(first.applied(e.lhs), first.applied(e.rhs), evaluate=False) for e in equations]
+            equations = [
+                e.func(first.applied(e.lhs), first.applied(e.rhs), evaluate=False)
+                for e in equations
+            ]
             lines += [Line(words=words)] * bool(words) + [Line(e) for e in equations]
             lines += _order_lines(names) if words else []
             pending += equations
@@ -158,10 +178,16 @@ class Step:
     def _blocks(self, layout: Layout) -> list[str | list[str]]:
         """Return paragraphs with inline mathematics, and between them the lines of each display."""
         naming = layout.naming = self._naming
-        blocks: list[Any] = [self.template.format(*(_inline(part, naming) for part in self.objects))]
+        blocks: list[Any] = [
+            self.template.format(*(_inline(part, naming) for part in self.objects))
+        ]
         for line in self.lines:
-            if line.relation is None and all(isinstance(part, str) or _fits(part, naming) for part in line.words):
-                prose = _sentence(part if isinstance(part, str) else _inline(part, naming) for part in line.words)
+            if line.relation is None and all(
+                isinstance(part, str) or _fits(part, naming) for part in line.words
+            ):
+                prose = _sentence(
+                    part if isinstance(part, str) else _inline(part, naming) for part in line.words
+                )
                 joined = blocks.pop() + " " if isinstance(blocks[-1], str) else ""
                 blocks.append(joined + prose)
             elif isinstance(blocks[-1], str):
@@ -182,11 +208,17 @@ class Step:
             for line in self.lines
         ]
         return "\n".join(
-            [self.title, textwrap.fill(self.text, 110, initial_indent="   ", subsequent_indent="   "), *body]
+            [
+                self.title,
+                textwrap.fill(self.text, 110, initial_indent="   ", subsequent_indent="   "),
+                *body,
+            ]
         )
 
     def _markdown(self, layout: Layout, number: str = "") -> str:
-        blocks = (b if isinstance(b, str) else f"$$\n{aligned(b)}\n$$" for b in self._blocks(layout))
+        blocks = (
+            b if isinstance(b, str) else f"$$\n{aligned(b)}\n$$" for b in self._blocks(layout)
+        )
         return f"**{number}{self.title}.** " + "\n\n".join(blocks) + "\n"
 
     def _repr_markdown_(self) -> str:
@@ -214,7 +246,9 @@ class Derivation(Sequence[Step]):
         for step in self.steps:
             if step.title.lower() == key.lower():
                 return step
-        raise ModelError(f"key {key!r} is no step's title; the titles are {[step.title for step in self.steps]}")
+        raise ModelError(
+            f"key {key!r} is no step's title; the titles are {[step.title for step in self.steps]}"
+        )
 
     def __len__(self) -> int:
         return len(self.steps)
@@ -236,9 +270,13 @@ class Derivation(Sequence[Step]):
         """Return a fragment that needs amsmath and amssymb, or with `document` a whole file for pdflatex."""
         layout, parts = self._layout(), []
         for i, step in enumerate(self.steps, 1):
-            blocks = (b if isinstance(b, str) else aligned(b, "align*") for b in step._blocks(layout))
+            blocks = (
+                b if isinstance(b, str) else aligned(b, "align*") for b in step._blocks(layout)
+            )
             parts.append(f"\\paragraph{{{i}. {step.title}.}}\n" + "\n".join(blocks) + "\n")
-        fragment = "\\begingroup\\sloppy\\allowdisplaybreaks\n" + "\n".join(parts) + "\\par\\endgroup\n"
+        fragment = (
+            "\\begingroup\\sloppy\\allowdisplaybreaks\n" + "\n".join(parts) + "\\par\\endgroup\n"
+        )
         return f"{_PREAMBLE}{fragment}\\end{{document}}\n" if document else fragment
 
 
@@ -252,24 +290,39 @@ def where_lines(expressions: Iterable[sp.Basic], known: set[Any]) -> list[Line]:
 
 def legend_lines(expressions: Iterable[sp.Basic], naming: Naming) -> list[Line]:
     """Return what the letters of the special functions in the expressions stand for."""
-    kinds = {type(function) for expr in expressions for function in expr.atoms(Special) if function.legend}
-    legends = (naming.renamed.get(kind, kind._letter) + kind.legend.removeprefix(kind._letter) for kind in kinds)
+    kinds = {
+        type(function)
+        for expr in expressions
+        for function in expr.atoms(Special)
+        if function.legend
+    }
+    legends = (
+        naming.renamed.get(kind, kind._letter) + kind.legend.removeprefix(kind._letter)
+        for kind in kinds
+    )
     return [Line(words=[legend]) for legend in sorted(legends)]
 
 
 def law_lines(expressions: Iterable[sp.Basic], known: set[Any]) -> list[Line]:
     """Return which law each function stands for that is written in place of a density, but for the `known` ones."""
-    functions = {function for function in functions_in(expressions) if hasattr(function, "law")} - known
+    functions = {
+        function for function in functions_in(expressions) if hasattr(function, "law")
+    } - known
     known |= functions
     ordered = sorted(functions, key=lambda function: repr(function.law))
-    return [Line(words=["where", q(y), "is the density, point masses included, of", q.law]) for q in ordered]
+    return [
+        Line(words=["where", q(y), "is the density, point masses included, of", q.law])
+        for q in ordered
+    ]
 
 
 def condition_lines(conditions: Sequence[sp.Basic]) -> list[Line]:
     return [Line(words=["provided that", *with_commas(conditions)])] if conditions else []
 
 
-def with_definitions(steps: Sequence[Step], conditions: Sequence[sp.Basic], given: Iterable[sp.Basic]) -> Derivation:
+def with_definitions(
+    steps: Sequence[Step], conditions: Sequence[sp.Basic], given: Iterable[sp.Basic]
+) -> Derivation:
     """Return the steps with each named object defined where it first appears, and the conditions at the end.
 
     `given` holds the user's symbols and functions, whose names nothing else may have.
@@ -284,7 +337,9 @@ def with_definitions(steps: Sequence[Step], conditions: Sequence[sp.Basic], give
         laws = law_lines([*used, *parts_of(defined)], known)
         found.append(replace(step, lines=[*step.lines, *defined, *laws, *closing]))
     # The result comes first, so that its names are the ones that stay.
-    naming = naming_for([part for step in (*found[-1:], *found) for part in _named_parts(step)], given)
+    naming = naming_for(
+        [part for step in (*found[-1:], *found) for part in _named_parts(step)], given
+    )
     return Derivation(replace(step, _naming=_with_stand_ins(naming, step)) for step in found)
 
 
@@ -299,5 +354,7 @@ def _named_parts(step: Step) -> Iterator[sp.Basic]:
 
 
 def _with_stand_ins(naming: Naming, step: Step) -> Naming:
-    renamed = {symbol: naming.renamed.get(name, name.label) for symbol, name in step._stands_for.items()}
+    renamed = {
+        symbol: naming.renamed.get(name, name.label) for symbol, name in step._stands_for.items()
+    }
     return replace(naming, renamed={**naming.renamed, **renamed}) if renamed else naming

@@ -47,7 +47,9 @@ class Equation:
     def cost(self) -> tuple[sp.Eq, ...]:
         """The definition of the cost function l(x), on each layer."""
         return tuple(
-            self._apart(e) for layer in self._equation.layers for e in statements.cost_equations(self._equation, layer)
+            self._apart(e)
+            for layer in self._equation.layers
+            for e in statements.cost_equations(self._equation, layer)
         )
 
     @property
@@ -72,16 +74,25 @@ class Equation:
         found = []
         for layer in self._equation.layers:
             ode = ode_of(self._system, layer)
-            found += [ode.statement(self._equation.letter)] if ode else system_of(self._system, layer)
+            found += (
+                [ode.statement(self._equation.letter)] if ode else system_of(self._system, layer)
+            )
         return tuple(map(self._apart, found))
 
     @property
     def boundary_conditions(self) -> tuple[sp.Basic, ...]:
         """The boundary and matching conditions; for an ODE, also those on the jump averages."""
         equation = self._equation
-        found = [e for condition in equation.conditions for e in statements.condition_equations(equation, condition)]
+        found = [
+            e
+            for condition in equation.conditions
+            for e in statements.condition_equations(equation, condition)
+        ]
         found += statements.end_equations(self._system) if equation.arrivals.is_rational else []
-        return (*map(self._apart, found), *(line.relation for line in self._growth if line.relation is not None))
+        return (
+            *map(self._apart, found),
+            *(line.relation for line in self._growth if line.relation is not None),
+        )
 
     @property
     def _growth(self) -> list[steps.Line]:
@@ -99,7 +110,9 @@ class Equation:
     @property
     def _ladder(self) -> Renewal:
         if self._equation.arrivals.stable:
-            raise Unsupported("with stable noise the kernel has no closed form; see laplace_transform")
+            raise Unsupported(
+                "with stable noise the kernel has no closed form; see laplace_transform"
+            )
         return self._renewal
 
     @property
@@ -155,14 +168,22 @@ class Equation:
     def _steps(self) -> Derivation:
         equation = self._equation
         system = self._system if equation.arrivals.is_rational else None
-        found: list[Step] = [*steps.setting_up(equation), *(steps.annihilating(system) if system else [])]
+        found: list[Step] = [
+            *steps.setting_up(equation),
+            *(steps.annihilating(system) if system else []),
+        ]
         found += self._closing_steps(system)
         return with_definitions(found, equation.assumed.conditions, self._given)
 
     def _closing_steps(self, system: FirstOrder | None) -> list[Step]:
         equation = self._equation
         found = [steps.bounding(equation, system, self._growth)]
-        if system is None and has_renewal_form(equation) and not equation.impulses and not equation.arrivals.stable:
+        if (
+            system is None
+            and has_renewal_form(equation)
+            and not equation.impulses
+            and not equation.arrivals.stable
+        ):
             found += [steps.lundberg_step(self._renewal), *steps.renewal_steps(self._renewal)]
         return found
 
@@ -182,7 +203,9 @@ class ScaleEquation(Equation):
 
     @property
     def boundary_conditions(self) -> tuple[sp.Basic, ...]:
-        averages = statements.end_equations(self._system) if self._equation.arrivals.is_rational else []
+        averages = (
+            statements.end_equations(self._system) if self._equation.arrivals.is_rational else []
+        )
         return (*steps.starting(self._equation).equations, *averages)
 
     @property

@@ -27,8 +27,24 @@ _WIDE = {
     r"\le": 1.34,
     r"\neq": 1.34,
 }
-_WIDE |= {r"\cdot": 0.75, r"\int": 1.2, r"\prod": 1.5, r"\sum": 1.6, r"\sqrt": 1.05, r"\infty": 1.0, r"\dots": 1.35}
-_WIDE |= {r"\quad": 1.0, r"\qquad": 2.0, r"\left": 0.42, r"\right": 0.42, r"\,": 0.17, r"\ ": 0.34, r"\:": 0.25}
+_WIDE |= {
+    r"\cdot": 0.75,
+    r"\int": 1.2,
+    r"\prod": 1.5,
+    r"\sum": 1.6,
+    r"\sqrt": 1.05,
+    r"\infty": 1.0,
+    r"\dots": 1.35,
+}
+_WIDE |= {
+    r"\quad": 1.0,
+    r"\qquad": 2.0,
+    r"\left": 0.42,
+    r"\right": 0.42,
+    r"\,": 0.17,
+    r"\ ": 0.34,
+    r"\:": 0.25,
+}
 _WIDE |= {
     r"\log": 1.5,
     r"\sin": 1.5,
@@ -39,8 +55,14 @@ _WIDE |= {
     r"\wedge": 1.15,
     r"\to": 1.6,
 }
-_WIDE |= dict.fromkeys("()[]|", 0.39) | dict.fromkeys("mwMW%", 0.95) | {",": 0.45, " ": 0.0, "'": 0.28, "&": 1.0}
-_WIDE |= dict.fromkeys((r"\mathrm", r"\mathcal", r"\mathfrak", r"\operatorname", r"\limits", r"\displaystyle"), 0.0)
+_WIDE |= (
+    dict.fromkeys("()[]|", 0.39)
+    | dict.fromkeys("mwMW%", 0.95)
+    | {",": 0.45, " ": 0.0, "'": 0.28, "&": 1.0}
+)
+_WIDE |= dict.fromkeys(
+    (r"\mathrm", r"\mathcal", r"\mathfrak", r"\operatorname", r"\limits", r"\displaystyle"), 0.0
+)
 
 
 def width(source: str) -> float:
@@ -72,7 +94,10 @@ def width(source: str) -> float:
             if tokens[-1] == r"\begin":
                 start = total
             if tokens[-1] in ("\\\\", r"\end"):
-                widest, total = max(widest, total), start if tokens[-1] == "\\\\" else max(widest, total)
+                widest, total = (
+                    max(widest, total),
+                    start if tokens[-1] == "\\\\" else max(widest, total),
+                )
             total += one(script)
         del tokens[-1:]
         return total
@@ -93,7 +118,8 @@ class Layout:
     def lines(self, relation: sp.Basic, condition: Sequence[sp.Basic] = ()) -> list[str]:
         """Return the lines of a relation or expression, with a chain of inequalities as its `condition`."""
         return self._with_names(
-            self._items(self.naming.apart(relation)) + (self._condition(condition) if condition else [])
+            self._items(self.naming.apart(relation))
+            + (self._condition(condition) if condition else [])
         )
 
     def sentence(self, parts: Iterable[Any]) -> list[str]:
@@ -182,10 +208,23 @@ class Layout:
             return self._name(expr)
         parts = [part for part in _parts(expr) if part.args or part.is_Rational]
         widths = {part: width(self._latex(part)) for part in parts}
-        sums = [part for part in parts if (part.is_Add or isinstance(part, sp.Piecewise)) and widths[part] > room / 4]
-        if not sums and expr.is_Mul and len(expr.args) > 3 and max(widths.values(), default=0) < room / 2:
+        sums = [
+            part
+            for part in parts
+            if (part.is_Add or isinstance(part, sp.Piecewise)) and widths[part] > room / 4
+        ]
+        if (
+            not sums
+            and expr.is_Mul
+            and len(expr.args) > 3
+            and max(widths.values(), default=0) < room / 2
+        ):
             factors = sorted(
-                expr.args, key=lambda f: (f.as_base_exp()[1].could_extract_minus_sign(), sp.default_sort_key(f))
+                expr.args,
+                key=lambda f: (
+                    f.as_base_exp()[1].could_extract_minus_sign(),
+                    sp.default_sort_key(f),
+                ),
             )
             half = len(factors) // 2
             return sp.Mul(*factors[:half]) * self._name(sp.Mul(*factors[half:]))
@@ -193,7 +232,11 @@ class Layout:
             return self._name(expr) if expr not in self._names else self._names[expr]
         widest = max(sums or parts, key=widths.__getitem__)
         return expr.xreplace(
-            {widest: self._digits(widest) if widest.is_Rational and widths[widest] > room else self._name(widest)}
+            {
+                widest: self._digits(widest)
+                if widest.is_Rational and widths[widest] > room
+                else self._name(widest)
+            }
         )
 
     def _digits(self, number: sp.Rational) -> sp.Expr:
@@ -203,7 +246,9 @@ class Layout:
         high, low = divmod(abs(number.p), 10**30)
         return sp.sign(number) * self._name(
             sp.Add(
-                sp.Mul(self._name(sp.Integer(high)), sp.Pow(10, 30, evaluate=False), evaluate=False),
+                sp.Mul(
+                    self._name(sp.Integer(high)), sp.Pow(10, 30, evaluate=False), evaluate=False
+                ),
                 low,
                 evaluate=False,
             )
@@ -213,7 +258,9 @@ class Layout:
         if part not in self._names:
             label = f"{self._letter}_{len(self._names) + 1}"
             free = part.free_symbols
-            variables = sorted((v for v in free if v in VARIABLES.values() or v.is_Dummy or v == s), key=str)
+            variables = sorted(
+                (v for v in free if v in VARIABLES.values() or v.is_Dummy or v == s), key=str
+            )
             self._names[part] = sp.Function(label)(*variables) if variables else sp.Symbol(label)
             self._pending.append(sp.Eq(self._names[part], part, evaluate=False))
         return self._names[part]
@@ -234,4 +281,8 @@ def _parts(expr: sp.Basic) -> list[sp.Expr]:
 
 def aligned(lines: Sequence[str], environment: str = "aligned") -> str:
     """Return lines flush left in an amsmath environment."""
-    return f"\\begin{{{environment}}}\n" + " \\\\\n".join("& " + line for line in lines) + f"\n\\end{{{environment}}}"
+    return (
+        f"\\begin{{{environment}}}\n"
+        + " \\\\\n".join("& " + line for line in lines)
+        + f"\n\\end{{{environment}}}"
+    )

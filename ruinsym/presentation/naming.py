@@ -29,7 +29,9 @@ def naming_for(expressions: Iterable[object], given: Iterable[sp.Basic]) -> Nami
         if thing not in VARIABLES.values() and name_latex(name) in taken:
             name = renamed[thing] = _numbered(name, taken)
         taken.add(name_latex(name))
-    stems = {name_latex(_stem(_name_of(thing))) for things in (given, *families) for thing in things}
+    stems = {
+        name_latex(_stem(_name_of(thing))) for things in (given, *families) for thing in things
+    }
     for family in families:
         names = {thing: _name_of(thing) for thing in family}
         if not taken.isdisjoint(map(name_latex, names.values())):
@@ -56,20 +58,28 @@ def _stem(name: str) -> str:
 
 def _numbered(name: str, taken: set[str]) -> str:
     """Return a name for the second of two symbols that the user has named alike."""
-    return next(new for number in range(2, len(taken) + 3) if name_latex(new := f"{name}_{number}") not in taken)
+    return next(
+        new
+        for number in range(2, len(taken) + 3)
+        if name_latex(new := f"{name}_{number}") not in taken
+    )
 
 
 def _families(expressions: list[sp.Basic], given: set[sp.Basic]) -> list[list[object]]:
     """Return our own things, grouped as they must be renamed: the roots of one equation, the phases of one function."""
     families: dict[Hashable, dict[object, None]] = {}
     for expr in expressions:
-        symbols = sorted((part for part in expr.free_symbols if isinstance(part, sp.Symbol)), key=str)
+        symbols = sorted(
+            (part for part in expr.free_symbols if isinstance(part, sp.Symbol)), key=str
+        )
         for thing in (*_printed_by_name(expr), *symbols):
             if thing not in given and thing not in VARIABLES.values():
                 families.setdefault(_family_of(thing), {})[thing] = None
     families.setdefault(s, {})[s] = None
     # A special function has its full name to fall back on, so it is the first to give way.
-    return sorted((list(things) for things in families.values()), key=lambda things: _is_special(things[0]))
+    return sorted(
+        (list(things) for things in families.values()), key=lambda things: _is_special(things[0])
+    )
 
 
 def _is_special(thing: object) -> bool:
@@ -100,7 +110,15 @@ def _with_new_stem(family: list[object], used: set[str]) -> dict[object, str]:
     if isinstance(first, type) and _is_special(first):
         return {first: first.__name__}
     old = _stem(_name_of(first))
-    letters = _GREEK if name_latex(old) == "\\" + old.lower() else _CAPITALS if old[0].isupper() else _SMALL
-    candidates = (letter * count for count in range(1, len(used) + 2) for letter in (*letters, *_CAPITALS))
+    letters = (
+        _GREEK
+        if name_latex(old) == "\\" + old.lower()
+        else _CAPITALS
+        if old[0].isupper()
+        else _SMALL
+    )
+    candidates = (
+        letter * count for count in range(1, len(used) + 2) for letter in (*letters, *_CAPITALS)
+    )
     new = next(stem for stem in candidates if name_latex(stem) not in used)
     return {thing: new + _name_of(thing).removeprefix(old) for thing in family}

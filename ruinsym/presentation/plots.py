@@ -10,6 +10,7 @@ from ..evaluation.arrays import real_array
 from ..foundation.arguments import shown
 from ..foundation.errors import ModelError, Unsupported
 from ..foundation.printing import name_latex
+from ..laws import traits
 from ..numerics.floats import as_double
 
 if TYPE_CHECKING:
@@ -23,7 +24,9 @@ def axes(ax: Any) -> Any:
     try:
         from matplotlib import pyplot
     except ImportError:
-        raise Unsupported("plots need matplotlib; install it, or ruinsym with the extra [plot]") from None
+        raise Unsupported(
+            "plots need matplotlib; install it, or ruinsym with the extra [plot]"
+        ) from None
     return pyplot.subplots(figsize=(6.4, 4), layout="constrained")[1]
 
 
@@ -47,12 +50,16 @@ def _default_points(solution: "Solution") -> np.ndarray:
         if mark is not None
     ]
     scales = [
-        law._scale for stream in model.jumps for _, _, law in getattr(getattr(stream, "sizes", None), "_parts", ())
+        traits.typical_size(law)
+        for stream in model.jumps
+        for _, _, law in getattr(getattr(stream, "sizes", None), "_parts", ())
     ]
     reach = max(1.3 * max(marks, default=0), 4 * min(scales, default=0.25), -1.5 * start)
     for _ in range(12 if model.barrier is None and solution._problem.letter != "W" else 0):
         first, middle, last = solution(start + reach * np.array([0, 0.5, 1]))
-        if abs(last - middle) <= 0.2 * abs(middle - first) or abs(last - middle) > 1.5 * abs(middle - first):
+        if abs(last - middle) <= 0.2 * abs(middle - first) or abs(last - middle) > 1.5 * abs(
+            middle - first
+        ):
             break
         reach *= 2
     return np.linspace(start, start + reach, 300)
@@ -84,7 +91,9 @@ def plot_solution(
         Passed to ``Axes.plot``.
     """
     if vary is not None and (not isinstance(vary, Mapping) or len(vary) != 1):
-        raise ModelError(f"vary must map one symbol to its values, as in {{c: [1.2, 1.5]}}; got {shown(vary)}")
+        raise ModelError(
+            f"vary must map one symbol to its values, as in {{c: [1.2, 1.5]}}; got {shown(vary)}"
+        )
     curves = [(solution, style.pop("label", None))]
     for symbol, values in (vary or {}).items():
         name = str(getattr(symbol, "name", symbol))
@@ -120,19 +129,32 @@ def plot_solution(
     return ax
 
 
-def _overlay(ax: Any, solution: "Solution", points: np.ndarray, simulation: Any, colour: Any, named: bool) -> None:
+def _overlay(
+    ax: Any, solution: "Solution", points: np.ndarray, simulation: Any, colour: Any, named: bool
+) -> None:
     from ..simulation import Estimate, simulate
 
     if not isinstance(simulation, Estimate):
         paths = 20_000 if simulation is True else simulation
         simulation = simulate(
-            solution.model, solution.quantity, np.linspace(points.min(), points.max(), 8), paths, seed=0
+            solution.model,
+            solution.quantity,
+            np.linspace(points.min(), points.max(), 8),
+            paths,
+            seed=0,
         )
     value, (low, high) = np.atleast_1d(simulation.value), simulation.interval
     spread = np.nan_to_num(np.abs([value - low, high - value]), posinf=0)
     name = "simulation, 95%" if named else None
     ax.errorbar(
-        np.atleast_1d(simulation.x), value, spread, fmt="o", color=colour, markersize=3.5, capsize=2, label=name
+        np.atleast_1d(simulation.x),
+        value,
+        spread,
+        fmt="o",
+        color=colour,
+        markersize=3.5,
+        capsize=2,
+        label=name,
     )
 
 

@@ -7,6 +7,7 @@ import sympy as sp
 
 from ..equations.statements import equal
 from ..foundation.variables import x
+from ..quantities.costs import arguments_of
 from ..reductions.computed import ComputedForm
 from ..solvers.forms import Form, Problem
 from .derivation import Line, Step
@@ -17,7 +18,9 @@ _MOST_PIECES = 12
 
 def function_of(problem: Problem) -> sp.Expr:
     """Return the name of the result, applied to x and to the further arguments that are symbols."""
-    arguments = [each for each in problem.quantity._arguments if each is not None and each.is_Symbol]
+    arguments = [
+        each for each in arguments_of(problem.quantity) if each is not None and each.is_Symbol
+    ]
     return sp.Function(problem.letter)(x, *arguments)
 
 
@@ -31,7 +34,11 @@ def statement_lines(problem: Problem, form: Form) -> list[Line]:
         shown = shown[:1]
     uppers = [*(lower for lower, _ in shown[1:]), sp.oo]
     pieces = zip(shown, uppers, strict=True)
-    lines = [Line(equal(name, formula), lower, upper) for (lower, formula), upper in pieces if lower != upper]
+    lines = [
+        Line(equal(name, formula), lower, upper)
+        for (lower, formula), upper in pieces
+        if lower != upper
+    ]
     return abridged(lines, lambda line: [line], most=_MOST_PIECES)
 
 
@@ -48,7 +55,9 @@ def unstated(steps: Iterable[Step]) -> list[Step]:
 
 def restated(form: ComputedForm, steps: Callable[[], list[Step]]) -> ComputedForm:
     """Return a numerical result with `steps` for its equations, where it solves others than it was set up with."""
-    return ComputedForm(form.problem, form.numbers, lambda: [*steps(), form.steps()[-1]], size=form._size)
+    return ComputedForm(
+        form.problem, form.numbers, lambda: [*steps(), form.steps()[-1]], size=form._size
+    )
 
 
 def built_from(parts: Sequence[tuple[Problem, Form]], story: Step) -> list[Step]:

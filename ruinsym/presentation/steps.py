@@ -26,7 +26,9 @@ Item = TypeVar("Item")
 _GAP = Line(words=["and so on, up to"])
 
 
-def abridged(items: Sequence[Item], lines: Callable[[Item], list[Line]], most: int = 6) -> list[Line]:
+def abridged(
+    items: Sequence[Item], lines: Callable[[Item], list[Line]], most: int = 6
+) -> list[Line]:
     """Return the lines of each item, leaving out the middle of a long list."""
     if len(items) <= most:
         return [line for item in items for line in lines(item)]
@@ -45,16 +47,22 @@ def by_layer(equation: CostEquation, write: Callable[[Layer], Sequence[sp.Basic]
 def setting_up(equation: CostEquation) -> list[Step]:
     """Return the generator, the cost and the integro-differential equation."""
     arrivals, letter = equation.arrivals, sp.Function(equation.letter)
-    state, objects = "The surplus is a Markov process, ruined on falling below {0}.", [equation.level, t]
+    state, objects = (
+        "The surplus is a Markov process, ruined on falling below {0}.",
+        [equation.level, t],
+    )
     extra = []
     if arrivals.size > 1:
         state = f"The surplus, with one of {arrivals.size} phases, is a Markov process, ruined on falling below {{0}}."
-        start = sp.Add(*(p * f(x) for p, f in zip(arrivals.initial, statements.unknowns(equation), strict=True)))
+        start = sp.Add(
+            *(
+                p * f(x)
+                for p, f in zip(arrivals.initial, statements.unknowns(equation), strict=True)
+            )
+        )
         extra = [Line(words=["Started in the initial phases:"]), Line(equal(letter(x), start))]
     elif arrivals.period is not None:
-        state = (
-            "The surplus, with the season {1}, is a Markov process, ruined on falling below {0}; it starts at season 0."
-        )
+        state = "The surplus, with the season {1}, is a Markov process, ruined on falling below {0}; it starts at season 0."
     elif arrivals.renewal is not None:
         state = (
             "The surplus, with the time {1} since the last claim, is a Markov process, ruined on falling below {0}; "
@@ -68,12 +76,25 @@ def setting_up(equation: CostEquation) -> list[Step]:
             extra.append(Line(equal(timed(x).subs(t, t + arrivals.period), timed(x))))
         elif arrivals.renewal is not None and arrivals.renewal.after is not None:
             extra.append(Line(words=["When a service payment falls due:"]))
-            extra += by_layer(equation, lambda layer: [statements.service_equation(equation, layer)])
+            extra += by_layer(
+                equation, lambda layer: [statements.service_equation(equation, layer)]
+            )
     if arrivals.stable:
-        extra.append(Line(equal(letter(x), equation.costs.penalty.subs(y, equation.level - x)), -sp.oo, equation.level))
+        extra.append(
+            Line(
+                equal(letter(x), equation.costs.penalty.subs(y, equation.level - x)),
+                -sp.oo,
+                equation.level,
+            )
+        )
     masses = [
         Line(
-            words=["plus a point mass at", point, "of weight", weights[0] if len(weights) == 1 else sp.Tuple(*weights)]
+            words=[
+                "plus a point mass at",
+                point,
+                "of weight",
+                weights[0] if len(weights) == 1 else sp.Tuple(*weights),
+            ]
         )
         for point, weights in equation.impulses.items()
     ]
@@ -95,7 +116,8 @@ def setting_up(equation: CostEquation) -> list[Step]:
         Step(
             "Integro-differential equation",
             "By the formula of Dynkin, the generator less the discount, applied to {0}, balances the cost.",
-            by_layer(equation, lambda layer: statements.integro_differential(equation, layer)) + extra,
+            by_layer(equation, lambda layer: statements.integro_differential(equation, layer))
+            + extra,
             [letter(x)],
         ),
     ]
@@ -106,7 +128,9 @@ def annihilating(system: FirstOrder) -> list[Step]:
     equation, steps = system.equation, []
     factors = Characteristic(equation.arrivals, sp.S.Zero, sp.S.Zero, equation.discount).annihilator
     if factors:
-        operator = sp.Mul(*(factor.xreplace({s: Glyph("D")}) ** power for factor, power in factors.items()))
+        operator = sp.Mul(
+            *(factor.xreplace({s: Glyph("D")}) ** power for factor, power in factors.items())
+        )
         term = y ** Glyph("k") * sp.exp(-Glyph("a") * y)
         steps.append(
             Step(
@@ -122,19 +146,33 @@ def annihilating(system: FirstOrder) -> list[Step]:
 
     def ode(layer: Layer) -> list[sp.Eq]:
         if len(system.components(layer)) > 6 and layer.is_constant:
-            polynomial = Characteristic(equation.arrivals, layer.drift, layer.variance, equation.discount).polynomial
-            found = ode_of(system, layer) if any(cost != 0 for cost in layer.closed or [1]) else None
+            polynomial = Characteristic(
+                equation.arrivals, layer.drift, layer.variance, equation.discount
+            ).polynomial
+            found = (
+                ode_of(system, layer) if any(cost != 0 for cost in layer.closed or [1]) else None
+            )
             left = Applied(polynomial.xreplace({s: Glyph("D")}), sp.Function(equation.letter)(x))
             return [equal(left, found.right if found else 0)]
         found = ode_of(system, layer) if len(system.components(layer)) <= 6 else None
         return [found.statement(equation.letter)] if found else system_of(system, layer)
 
-    reason = "Applying it, and eliminating the phases, gives" if equation.arrivals.size > 1 else "Applying it gives"
-    reason = f"{reason} an ordinary differential equation." if factors else "No integral is left to remove."
+    reason = (
+        "Applying it, and eliminating the phases, gives"
+        if equation.arrivals.size > 1
+        else "Applying it gives"
+    )
+    reason = (
+        f"{reason} an ordinary differential equation."
+        if factors
+        else "No integral is left to remove."
+    )
     return [*steps, Step("ODE", reason, by_layer(equation, ode), _summary=())]
 
 
-def bounding(equation: CostEquation, system: FirstOrder | None, growth: Sequence[Line] = ()) -> Step:
+def bounding(
+    equation: CostEquation, system: FirstOrder | None, growth: Sequence[Line] = ()
+) -> Step:
     """Return every boundary and matching condition with its reason."""
 
     def lines(condition: statements.Condition) -> list[Line]:
@@ -147,7 +185,11 @@ def bounding(equation: CostEquation, system: FirstOrder | None, growth: Sequence
     local, averages = abridged(equation.conditions, lines), []
     if system is not None and system.averages:
         continuous = " and are continuous between layers" if len(equation.layers) > 1 else ""
-        beyond = "the penalty" if equation.penalty_enters_at_level and equation.costs.penalty != 0 else "zero"
+        beyond = (
+            "the penalty"
+            if equation.penalty_enters_at_level and equation.costs.penalty != 0
+            else "zero"
+        )
         averages = [
             Line(words=[
                 "The operator adds solutions that the original equation does not have. They drop out if these averages "
@@ -160,9 +202,15 @@ def bounding(equation: CostEquation, system: FirstOrder | None, growth: Sequence
     if equation.barrier is None:
         far = list(growth) or _at_infinity(equation)
     else:
-        far = abridged(statements.overflow_equations(equation), lambda r: [Line(r, equation.barrier, sp.oo)])
+        far = abridged(
+            statements.overflow_equations(equation), lambda r: [Line(r, equation.barrier, sp.oo)]
+        )
         is_reached = any(condition.kind is Kind.SLOPE for condition in equation.conditions)
-        lead = "Above the barrier" if is_reached else "The surplus reaches the barrier only by a jump, and"
+        lead = (
+            "Above the barrier"
+            if is_reached
+            else "The surplus reaches the barrier only by a jump, and"
+        )
         far.insert(0, Line(words=[f"{lead} the excess is paid out:"]))
     reason = "These single out the expected cost among all solutions."
     return Step("Boundary conditions", reason, [*local, *averages, *far], _summary=[*local, *far])
@@ -188,7 +236,9 @@ def starting(equation: CostEquation) -> Step:
     """Return the conditions of the scale function, which are all at the ruin level."""
     layer, scale = equation.layers[0], sp.Function(equation.letter)
     is_rough = layer.is_noisy or bool(equation.arrivals.stable)
-    starts = [equal(scale(equation.level), 0 if is_rough else 1 / layer.drift.subs(x, equation.level))]
+    starts = [
+        equal(scale(equation.level), 0 if is_rough else 1 / layer.drift.subs(x, equation.level))
+    ]
     if layer.is_noisy:
         slope = 2 / layer.variance.subs(x, equation.level)
         starts.append(equal(sp.Subs(scale(x).diff(x), x, equation.level), slope))
@@ -199,7 +249,10 @@ def starting(equation: CostEquation) -> Step:
 def vanishing_at_infinity(letter: str) -> list[Line]:
     """Return the growth condition of an undiscounted quantity whose surplus escapes."""
     limit = sp.Limit(sp.Function(letter)(x), x, sp.oo, "-")
-    return [Line(words=["The surplus escapes to infinity, where nothing more is paid:"]), Line(equal(limit, 0))]
+    return [
+        Line(words=["The surplus escapes to infinity, where nothing more is paid:"]),
+        Line(equal(limit, 0)),
+    ]
 
 
 def renewal_steps(renewal: Renewal) -> list[Step]:

@@ -19,7 +19,9 @@ def _function(name: str, value: Any, variables: list[sp.Symbol]) -> sp.Expr:
     """Return a cost or a penalty, if it is a real function with no power too high to multiply out."""
     function = real_form(expression(name, value, variables))
     if function.has(sp.I):
-        raise ModelError(f"{name} must be real, got {shown(value)}; ask for its real and imaginary parts in turn")
+        raise ModelError(
+            f"{name} must be real, got {shown(value)}; ask for its real and imaginary parts in turn"
+        )
     if function.has(sp.DiracDelta):
         raise ModelError(
             f"{name} must be a function, got {shown(value)}; for a density use rs.RuinDensity or rs.Transition"
@@ -38,7 +40,9 @@ class OperatingCost(Quantity):
     discount: Any = 0
 
     def __post_init__(self) -> None:
-        self._store(cost=_function("cost", self.cost, [x]), discount=nonnegative("discount", self.discount))
+        self._store(
+            cost=_function("cost", self.cost, [x]), discount=nonnegative("discount", self.discount)
+        )
 
     @property
     def _costs(self) -> Costs:
@@ -78,7 +82,9 @@ class GerberShiu(Quantity):
         return None if self.penalty.has(z) else at_ruin(self.penalty, self.discount, self.cause)
 
     def _when_ruined(self, level: sp.Expr) -> sp.Expr:
-        return sp.S.Zero if self.cause == "diffusion" else self.penalty.xreplace({y: level - x, z: x})
+        return (
+            sp.S.Zero if self.cause == "diffusion" else self.penalty.xreplace({y: level - x, z: x})
+        )
 
 
 def at_ruin(penalty: sp.Expr, discount: sp.Expr, cause: str | None) -> Costs:
@@ -124,7 +130,9 @@ class Dividends(Quantity):
     letter = "V"
 
     def __post_init__(self) -> None:
-        self._store(discount=nonnegative("discount", self.discount), moment=whole("moment", self.moment))
+        self._store(
+            discount=nonnegative("discount", self.discount), moment=whole("moment", self.moment)
+        )
         limits.within("moment", self.moment, limits.MOMENT, "ask for a lower one")
 
     @property
@@ -144,7 +152,10 @@ class ClaimCosts(Quantity):
     letter = "K"
 
     def __post_init__(self) -> None:
-        self._store(cost=_function("cost", self.cost, [x, y]), discount=nonnegative("discount", self.discount))
+        self._store(
+            cost=_function("cost", self.cost, [x, y]),
+            discount=nonnegative("discount", self.discount),
+        )
 
     @property
     def _costs(self) -> Costs:
@@ -175,7 +186,10 @@ class Utility(Quantity):
     letter = "U"
 
     def __post_init__(self) -> None:
-        self._store(aversion=positive("aversion", self.aversion), discount=nonnegative("discount", self.discount))
+        self._store(
+            aversion=positive("aversion", self.aversion),
+            discount=nonnegative("discount", self.discount),
+        )
 
     @property
     def _costs(self) -> Costs:
@@ -207,7 +221,9 @@ class Transition(Quantity):
     letter = "tau"
 
     def __post_init__(self) -> None:
-        self._store(discount=nonnegative("discount", self.discount), at=expression("at", self.at, [z]))
+        self._store(
+            discount=nonnegative("discount", self.discount), at=expression("at", self.at, [z])
+        )
 
     @property
     def _arguments(self) -> tuple[Any, ...]:
@@ -246,7 +262,9 @@ class RuinDensity(Quantity):
 
     def __post_init__(self) -> None:
         if self.surplus is None and self.deficit is None and self.previous is None:
-            raise ModelError("give at least one of surplus, deficit and previous; with none it is rs.GerberShiu")
+            raise ModelError(
+                "give at least one of surplus, deficit and previous; with none it is rs.GerberShiu"
+            )
         self._store(
             discount=nonnegative("discount", self.discount),
             surplus=None if self.surplus is None else expression("surplus", self.surplus),
@@ -263,7 +281,11 @@ class RuinDensity(Quantity):
 
     @property
     def _costs(self) -> Costs | None:
-        return Costs(self.discount, density=PointMass(self.surplus, self.deficit)) if self.previous is None else None
+        return (
+            Costs(self.discount, density=PointMass(self.surplus, self.deficit))
+            if self.previous is None
+            else None
+        )
 
 
 @dataclass(frozen=True, repr=False)
@@ -275,7 +297,9 @@ class RuinTimeDensity(Quantity):
     letter = "f"
 
     def __post_init__(self) -> None:
-        self._store(time=positive("time", self.time, [t]), cause=choice("cause", self.cause, _CAUSES))
+        self._store(
+            time=positive("time", self.time, [t]), cause=choice("cause", self.cause, _CAUSES)
+        )
 
     @property
     def _arguments(self) -> tuple[Any, ...]:

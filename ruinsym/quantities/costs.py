@@ -27,7 +27,11 @@ class ByRestart(sp.Function):
 
     @classmethod
     def of(cls, costs: dict[tuple[sp.Expr, ...], sp.Expr]) -> sp.Expr:
-        return cls(*(sp.Tuple(*pair) for pair in costs.items())) if len(costs) > 1 else sum(costs.values(), sp.S.Zero)
+        return (
+            cls(*(sp.Tuple(*pair) for pair in costs.items()))
+            if len(costs) > 1
+            else sum(costs.values(), sp.S.Zero)
+        )
 
 
 @dataclass(frozen=True)
@@ -80,7 +84,9 @@ class Quantity(Value, ABC):
     @cached_property
     def free_symbols(self) -> frozenset[sp.Symbol]:
         """The parameters that are still symbols; a variable counts where it stands for a fixed value."""
-        return parameters_of(*self._expressions()).union(*(e.free_symbols for e in self._arguments if e is not None))
+        return parameters_of(*self._expressions()).union(
+            *(e.free_symbols for e in self._arguments if e is not None)
+        )
 
     @property
     def _arguments(self) -> tuple[Any, ...]:
@@ -105,7 +111,31 @@ class Quantity(Value, ABC):
 def as_quantity(value: Any) -> Quantity:
     """Return the argument if it is a quantity."""
     if isinstance(value, type) and issubclass(value, Quantity):
-        raise ModelError(f"quantity must be an instance: write rs.{value.__name__}(...), with the brackets")
+        raise ModelError(
+            f"quantity must be an instance: write rs.{value.__name__}(...), with the brackets"
+        )
     if not isinstance(value, Quantity):
-        raise ModelError(f"quantity must be one such as rs.RuinProbability() or rs.Dividends(δ), got {shown(value)}")
+        raise ModelError(
+            f"quantity must be one such as rs.RuinProbability() or rs.Dividends(δ), got {shown(value)}"
+        )
     return value
+
+
+def costs_of(quantity: Quantity) -> Costs | None:
+    """Return the costs, or None for a quantity that is no single expected cost."""
+    return quantity._costs
+
+
+def arguments_of(quantity: Quantity) -> list[sp.Expr]:
+    """Return the further arguments of the result, as the horizon t is in ψ(x, t)."""
+    return [argument for argument in quantity._arguments if argument is not None]
+
+
+def least_arguments(quantity: Quantity, level: sp.Expr) -> dict[sp.Expr, sp.Expr]:
+    """Return the least value of each argument of a density, for this ruin level."""
+    return quantity._least_arguments(level)
+
+
+def value_when_ruined(quantity: Quantity, level: sp.Expr) -> sp.Expr:
+    """Return the value at a start x below the ruin level, where ruin is immediate."""
+    return quantity._when_ruined(level)

@@ -15,6 +15,7 @@ from ..calculus.pieces import regimes
 from ..foundation.errors import RuinError
 from ..foundation.printing import Notation
 from ..presentation.derivation import Line, with_commas
+from ..quantities.costs import least_arguments
 from ..solvers.forms import Form, Problem
 
 
@@ -45,11 +46,19 @@ class Case(NamedTuple):
     @property
     def tests(self) -> list[sp.Basic]:
         """What singles this case out once those before it have failed."""
-        return [sp.Lt(each.symbol, each.upper, evaluate=False) for each in self.ranges if each.upper is not sp.oo]
+        return [
+            sp.Lt(each.symbol, each.upper, evaluate=False)
+            for each in self.ranges
+            if each.upper is not sp.oo
+        ]
 
     @property
     def heading(self) -> list[Line]:
-        return [Line(words=["For", *with_commas([each.shown for each in self.ranges]), ":"])] if self.ranges else []
+        return (
+            [Line(words=["For", *with_commas([each.shown for each in self.ranges]), ":"])]
+            if self.ranges
+            else []
+        )
 
 
 class Cases(NamedTuple):
@@ -62,7 +71,10 @@ class Cases(NamedTuple):
         """Return a formula for each case as one expression."""
         if len(set(formulas)) == 1:
             return formulas[0]
-        branches = [(formula, sp.And(*case.tests)) for formula, case in zip(formulas, self.each, strict=True)]
+        branches = [
+            (formula, sp.And(*case.tests))
+            for formula, case in zip(formulas, self.each, strict=True)
+        ]
         return sp.Piecewise(*branches, evaluate=False)
 
 
@@ -82,7 +94,9 @@ def cases_of(problem: Problem, form: Form, assumed: Assumptions) -> Cases:
     bounds = list(general.conditions)
     sides = {bound.args for bound in bounds}
     others = [condition for condition in assumed.conditions if condition.args not in sides]
-    ordered = {symbol: start for symbol, start in starts.items() if any(c.has(symbol) for c in others)}
+    ordered = {
+        symbol: start for symbol, start in starts.items() if any(c.has(symbol) for c in others)
+    }
     try:
         if ordered:
             each = _swept(problem, list(ordered.items()), general)
@@ -95,25 +109,35 @@ def cases_of(problem: Problem, form: Form, assumed: Assumptions) -> Cases:
 def _starts(problem: Problem) -> dict[sp.Symbol, sp.Expr]:
     """Return the arguments that are symbols and nothing else in the problem, each with its least value."""
     found = {}
-    for argument, start in problem.quantity._least_arguments(problem.model.level).items():
+    for argument, start in least_arguments(problem.quantity, problem.model.level).items():
         is_own = argument in problem.free_symbols and argument not in problem.model.free_symbols
         if is_own and not isinstance(start, sp.Piecewise):
-            found[argument] = sp.S.Zero if argument.is_nonnegative and start.is_nonpositive else start
+            found[argument] = (
+                sp.S.Zero if argument.is_nonnegative and start.is_nonpositive else start
+            )
     return found
 
 
-def _swept(problem: Problem, starts: list[tuple[sp.Symbol, sp.Expr]], assumed: Assumptions) -> list[Case]:
+def _swept(
+    problem: Problem, starts: list[tuple[sp.Symbol, sp.Expr]], assumed: Assumptions
+) -> list[Case]:
     if not starts:
         return [Case((), problem.form(assumed))]
     (symbol, start), *inner = starts
     found: list[tuple[sp.Expr, sp.Expr, list[Case]]] = []
-    for lower, upper, cases in regimes(symbol, start, sp.oo, assumed, partial(_swept, problem, inner)):
+    for lower, upper, cases in regimes(
+        symbol, start, sp.oo, assumed, partial(_swept, problem, inner)
+    ):
         if found and _are_alike(found[-1][2], cases):
             lower = found.pop()[0]
         found.append((lower, upper, cases))
     if len(found) == 1:
         return found[0][2]
-    return [Case((Range(symbol, a, b), *case.ranges), case.form) for a, b, cases in found for case in cases]
+    return [
+        Case((Range(symbol, a, b), *case.ranges), case.form)
+        for a, b, cases in found
+        for case in cases
+    ]
 
 
 def _are_alike(first: list[Case], second: list[Case]) -> bool:

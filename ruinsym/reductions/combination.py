@@ -21,7 +21,9 @@ _FACTOR_TOLERANCE = 1e-9
 
 
 def _with_values(factor: sp.Expr) -> sp.Expr:
-    return factor.xreplace({part: decimal(float(part.evalf(15))) for part in factor.atoms(Computed)})
+    return factor.xreplace(
+        {part: decimal(float(part.evalf(15))) for part in factor.atoms(Computed)}
+    )
 
 
 def _parts(form: Form, phase: int | None) -> tuple[sp.Expr, Numbers | None]:
@@ -36,15 +38,23 @@ def _parts(form: Form, phase: int | None) -> tuple[sp.Expr, Numbers | None]:
 class _Combined:
     def __init__(self, terms: Sequence["Term"], phase: int | None) -> None:
         self.terms = [(_with_values(term.factor), *_parts(term.form, phase)) for term in terms]
-        self.tolerance = max((numbers.tolerance for _, _, numbers in self.terms if numbers), default=_FACTOR_TOLERANCE)
-        self.rounding = _FACTOR_TOLERANCE if any(term.factor.has(Computed) for term in terms) else 1e-15
+        self.tolerance = max(
+            (numbers.tolerance for _, _, numbers in self.terms if numbers),
+            default=_FACTOR_TOLERANCE,
+        )
+        self.rounding = (
+            _FACTOR_TOLERANCE if any(term.factor.has(Computed) for term in terms) else 1e-15
+        )
 
     def __call__(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         values, errors = np.zeros((2, len(points)))
         for factor, formula, numbers in self.terms:
             weight = evaluated(factor, {x: points})
             part, blur = numbers(points) if numbers else (evaluated(formula, {x: points}), 0)
-            values, errors = values + weight * part, errors + np.abs(weight) * (blur + self.rounding * np.abs(part))
+            values, errors = (
+                values + weight * part,
+                errors + np.abs(weight) * (blur + self.rounding * np.abs(part)),
+            )
         return values, errors
 
 
@@ -57,7 +67,10 @@ class Term(NamedTuple):
 
 
 def combination(
-    problem: Problem, terms: Sequence[Term], story: Step, beside: Sequence[tuple[Problem, Form]] = ()
+    problem: Problem,
+    terms: Sequence[Term],
+    story: Step,
+    beside: Sequence[tuple[Problem, Form]] = (),
 ) -> Form:
     """Return the sum of terms of one model; `beside` has the results that their factors come from."""
     parts = [*((term.problem, term.form) for term in terms), *beside]
@@ -69,7 +82,10 @@ def combination(
     factors = [term.factor for term in terms]
 
     def phases() -> list[list[Piece]]:
-        return [_summed(factors, each) for each in zip(*(form.phase_pieces for form in closed), strict=True)]
+        return [
+            _summed(factors, each)
+            for each in zip(*(form.phase_pieces for form in closed), strict=True)
+        ]
 
     total = ClosedForm(_summed(factors, [form.pieces for form in closed]), steps, phases=phases)
     if any(form.numbers for form in closed):
@@ -83,6 +99,8 @@ def _summed(factors: Sequence[sp.Expr], results: Sequence[Sequence[Piece]]) -> l
     longest = max(results, key=len)
     for k, piece in enumerate(longest):
         formulas = (pieces[min(k, len(pieces) - 1)].formula for pieces in results)
-        products = (sp.expand_mul(a * f, deep=False) for a, f in zip(factors, formulas, strict=True))
+        products = (
+            sp.expand_mul(a * f, deep=False) for a, f in zip(factors, formulas, strict=True)
+        )
         found.append(Piece(piece.lower, merged_exponentials(sp.Add(*products))))
     return found

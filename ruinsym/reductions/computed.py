@@ -60,7 +60,9 @@ class ComputedForm(Form):
 
     @cached_property
     def expr(self) -> sp.Expr:
-        return Stated(self._formula(), self._computed(None)) if self._formula else self._computed(None)
+        return (
+            Stated(self._formula(), self._computed(None)) if self._formula else self._computed(None)
+        )
 
     @property
     def phases(self) -> tuple[sp.Expr, ...]:
@@ -77,7 +79,9 @@ class ComputedForm(Form):
 class Recipe(Definition):
     """A problem to be solved numerically, in one phase, and differentiated in the parameters `slopes`."""
 
-    def __init__(self, problem: Problem, phase: int | None, slopes: tuple[sp.Symbol, ...] = ()) -> None:
+    def __init__(
+        self, problem: Problem, phase: int | None, slopes: tuple[sp.Symbol, ...] = ()
+    ) -> None:
         self.problem, self.phase, self.slopes = problem, phase, slopes
         self.labels = (problem.letter + ("" if phase is None else f"_{phase + 1}"),)
         self.content = (problem, phase, slopes)
@@ -88,7 +92,9 @@ class Recipe(Definition):
         value, error = self.value(dict(zip(self.parameters, values, strict=True)), self.slopes)
         return [acb(arb(value, error))]
 
-    def value(self, values: dict[sp.Symbol, sp.Expr], slopes: tuple[sp.Symbol, ...]) -> tuple[float, float]:
+    def value(
+        self, values: dict[sp.Symbol, sp.Expr], slopes: tuple[sp.Symbol, ...]
+    ) -> tuple[float, float]:
         """Return the value and its error; a derivative by differences that stay on one side of every kink."""
         if not slopes:
             return _value(self.problem, self.phase, tuple(values.items()))
@@ -102,18 +108,24 @@ class Recipe(Definition):
         ):
             try:
                 samples = np.array(
-                    [self.value(values | {symbol: values[symbol] + k * step}, slopes[1:]) for k in offsets]
+                    [
+                        self.value(values | {symbol: values[symbol] + k * step}, slopes[1:])
+                        for k in offsets
+                    ]
                 )
             except ModelError:
                 continue
             fine, coarse = (
-                np.polynomial.polynomial.polyfit(offsets, samples[:, 0], n)[1] / float(step) for n in (6, 4)
+                np.polynomial.polynomial.polyfit(offsets, samples[:, 0], n)[1] / float(step)
+                for n in (6, 4)
             )
             error = abs(fine - coarse) + samples[:, 1].max() / abs(float(step))
             best = min(best, (fine, error), key=lambda pair: pair[1])
             if error <= 1e-6 * abs(fine):
                 break
-        if not best[1] <= 1e-4 * abs(best[0]) + 1e-9 * abs(self.value(values, slopes[1:])[0] / float(unit)):
+        if not best[1] <= 1e-4 * abs(best[0]) + 1e-9 * abs(
+            self.value(values, slopes[1:])[0] / float(unit)
+        ):
             raise AccuracyError(
                 f"the derivative in {symbol} does not settle at these values; the function may have a kink"
             )
@@ -123,7 +135,9 @@ class Recipe(Definition):
         return sp.Function(self.labels[0])(x)
 
     def derivative(self, index: int, parameter: sp.Symbol) -> sp.Expr:
-        return Computed(Handle(Recipe(self.problem, self.phase, (*self.slopes, parameter)), 0), *self.parameters)
+        return Computed(
+            Handle(Recipe(self.problem, self.phase, (*self.slopes, parameter)), 0), *self.parameters
+        )
 
 
 @lru_cache(maxsize=32)
@@ -132,7 +146,9 @@ def _form(problem: Problem, values: tuple[tuple[sp.Symbol, sp.Expr], ...]) -> tu
     return solved, solved.form(Assumptions())
 
 
-def _value(problem: Problem, phase: int | None, values: tuple[tuple[sp.Symbol, sp.Expr], ...]) -> tuple[float, float]:
+def _value(
+    problem: Problem, phase: int | None, values: tuple[tuple[sp.Symbol, sp.Expr], ...]
+) -> tuple[float, float]:
     (_, point), *rest = values
     solved, form = _form(problem, tuple(rest))
     if point < solved.model.level:
@@ -155,8 +171,13 @@ class Computed(Typeset, sp.Function):
         if self.free_symbols:
             return None
         if prec > 64:
-            raise AccuracyError("a numerical solution has about 10 digits; ask evalf for 15 or fewer")
-        values = {p: decimal(float(a)) for p, a in zip(self.definition.parameters, self.args[1:], strict=True)}
+            raise AccuracyError(
+                "a numerical solution has about 10 digits; ask evalf for 15 or fewer"
+            )
+        values = {
+            p: decimal(float(a))
+            for p, a in zip(self.definition.parameters, self.args[1:], strict=True)
+        }
         return sp.Float(self.definition.value(values, self.definition.slopes)[0])
 
     @classmethod

@@ -33,16 +33,24 @@ _MOST_WINDOWS = 12
 def with_fading(problem: Problem, equation: CostEquation, form: Form) -> Form:
     """Return the form; if its numbers need a mesh that the cost would defeat, they now come from `Faded`."""
     costs = equation.costs
-    is_numerical = isinstance(form, ComputedForm) or (isinstance(form, ClosedForm) and form.numbers is not None)
+    is_numerical = isinstance(form, ComputedForm) or (
+        isinstance(form, ClosedForm) and form.numbers is not None
+    )
     if not is_numerical or equation.barrier is not None:
         return form
-    rates = [rate for cost in (costs.running, costs.per_claim) for rate in _endless(cost)[1].values()]
+    rates = [
+        rate for cost in (costs.running, costs.per_claim) for rate in _endless(cost)[1].values()
+    ]
     if not rates:
         return form
     if any(is_rough(source.measure) for source in equation.arrivals.sources):
         return form  # their tolerance is met without
     numbers = lru_cache(lambda phase=None: Faded(problem, equation, phase))
-    if isinstance(form, ClosedForm) and not equation.layers[-1].is_constant and any(rate.imag for rate in rates):
+    if (
+        isinstance(form, ClosedForm)
+        and not equation.layers[-1].is_constant
+        and any(rate.imag for rate in rates)
+    ):
         # The formula integrates a wave that dies away too slowly for quadrature, so it only prints.
         return ComputedForm(problem, numbers, form.steps, lambda: form.expr, equation.arrivals.size)
     form.numbers = numbers  # type: ignore[attr-defined]
@@ -54,7 +62,11 @@ def _endless(cost: sp.Expr) -> tuple[sp.Expr, dict[sp.Expr, complex]]:
     rates = terms_by_rate(cost, x)
     if not any(rates.values()):
         return _without_sawtooth(cost)
-    fading = {term: rate for term, rate in rates.items() if rate.real > 0 or (rate.real == 0 and rate.imag)}
+    fading = {
+        term: rate
+        for term, rate in rates.items()
+        if rate.real > 0 or (rate.real == 0 and rate.imag)
+    }
     return sp.Add(*(term for term in rates if term not in fading)), fading
 
 
@@ -65,7 +77,9 @@ def _without_sawtooth(cost: sp.Expr) -> tuple[sp.Expr, dict[sp.Expr, complex]]:
     if len(stairs) != 1 or floored.xreplace({stairs[0]: height}).diff(height).has(height):
         return cost, {}
     argument = stairs[0].args[0]
-    trend = floored.xreplace({stairs[0]: argument + sp.S.Half * (1 if isinstance(stairs[0], sp.ceiling) else -1)})
+    trend = floored.xreplace(
+        {stairs[0]: argument + sp.S.Half * (1 if isinstance(stairs[0], sp.ceiling) else -1)}
+    )
     return trend, {floored - trend: 2j * math.pi * abs(float(argument.diff(x)))}
 
 
@@ -74,7 +88,9 @@ class Faded:
 
     def __init__(self, problem: Problem, equation: CostEquation, phase: int | None) -> None:
         self.problem, self.equation, self.phase = problem, equation, phase
-        self.parts = {name: _endless(getattr(equation.costs, name)) for name in ("running", "per_claim")}
+        self.parts = {
+            name: _endless(getattr(equation.costs, name)) for name in ("running", "per_claim")
+        }
         rates = [rate for _, fading in self.parts.values() for rate in fading.values()]
         self.growth = max(rate.real for rate in rates)
         self.width = max(RADIANS / rate.imag if rate.imag else 1 / rate.real for rate in rates)
@@ -90,7 +106,9 @@ class Faded:
         changed = {}
         for name, (staying, fading) in self.parts.items():
             if fading:
-                listed = with_steps_listed(sp.Add(*fading), self.equation.level, window_end(start, width))
+                listed = with_steps_listed(
+                    sp.Add(*fading), self.equation.level, window_end(start, width)
+                )
                 changed[name] = staying + faded(listed, x, start, width)
         costs = replace(self.equation.costs, **changed)
         equation = CostEquation(self.equation.model, costs, Assumptions(), self.equation.letter)
@@ -111,5 +129,9 @@ class Faded:
             gaps.append(float(change.max()))
             before = values
         if len(gaps) > 2 and gaps[-1] > gaps[-2] > gaps[-3]:
-            raise Divergent("the expected cost keeps growing with the range of the surplus; raise the discount")
-        raise AccuracyError("the cost far from the start still counts where it overflows a double; add a barrier")
+            raise Divergent(
+                "the expected cost keeps growing with the range of the surplus; raise the discount"
+            )
+        raise AccuracyError(
+            "the cost far from the start still counts where it overflows a double; add a barrier"
+        )

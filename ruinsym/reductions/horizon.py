@@ -13,6 +13,7 @@ from ..equations.statements import equal
 from ..foundation.errors import Unsupported
 from ..foundation.printing import Notation
 from ..foundation.variables import t, x
+from ..laws import traits
 from ..numerics.claim_totals import Atoms
 from ..numerics.floats import as_double
 from ..presentation import steps
@@ -34,12 +35,23 @@ _FOR_MANY_TOTALS = (
 _FOR_A_PEAK = "To make this a sum, the claims are moved to fine lattices. Failing that, the transform is inverted."
 
 
-def by_time(problem: Problem, ending: Costs, time: sp.Expr, density: bool, assumed: Assumptions, numeric: bool) -> Form:
+def by_time(
+    problem: Problem,
+    ending: Costs,
+    time: sp.Expr,
+    density: bool,
+    assumed: Assumptions,
+    numeric: bool,
+) -> Form:
     """Return P(τ ≤ time), or its derivative; `ending` says which ways of ruin count."""
     equation = CostEquation(problem.model, replace(ending, discount=_DISCOUNT), assumed, "m")
     if not numeric and (form := _diffusion(equation, time, density)) is not None:
         return form
-    transform = None if numeric or not all(layer.is_constant for layer in equation.layers) else closed_form(equation)
+    transform = (
+        None
+        if numeric or not all(layer.is_constant for layer in equation.layers)
+        else closed_form(equation)
+    )
     if (
         transform is not None
         and not any(piece.formula.has(_DISCOUNT) for piece in transform.pieces[:1])
@@ -50,7 +62,7 @@ def by_time(problem: Problem, ending: Costs, time: sp.Expr, density: bool, assum
         require_spectral(equation)
     elif equation.arrivals.renewal is not None and (
         equation.arrivals.renewal.after is not None
-        or not equation.arrivals.renewal.sizes._is_plain
+        or not traits.is_plain(equation.arrivals.renewal.sizes)
         or equation.arrivals.renewal.waits.atoms
     ):
         raise Unsupported(
@@ -79,13 +91,22 @@ def by_time(problem: Problem, ending: Costs, time: sp.Expr, density: bool, assum
     may_be_peak = transform is None and not numeric and not problem.model.free_symbols
     if may_be_peak and (claims := narrow_claims(equation)) is not None:
         derivation = partial(_seal_steps, problem, equation, time, density, is_peak=True)
-        return ComputedForm(problem, lambda _: NarrowPeak(equation, claims, time, density), derivation)
+        return ComputedForm(
+            problem, lambda _: NarrowPeak(equation, claims, time, density), derivation
+        )
     if transform is None:
         return ComputedForm(
-            problem, numbers, numeric_form(problem, equation, [story]).steps, size=equation.arrivals.size
+            problem,
+            numbers,
+            numeric_form(problem, equation, [story]).steps,
+            size=equation.arrivals.size,
         )
-    formula = lambda: Inverse(sp.Lambda(_DISCOUNT, transform.expr / (1 if density else _DISCOUNT)), time)  # noqa: E731
-    return ComputedForm(problem, numbers, lambda: [*transform.steps(), story], formula, equation.arrivals.size)
+    formula = lambda: Inverse(
+        sp.Lambda(_DISCOUNT, transform.expr / (1 if density else _DISCOUNT)), time
+    )  # noqa: E731
+    return ComputedForm(
+        problem, numbers, lambda: [*transform.steps(), story], formula, equation.arrivals.size
+    )
 
 
 def _diffusion(equation: CostEquation, time: sp.Expr, density: bool) -> ClosedForm | None:
@@ -107,16 +128,25 @@ def _diffusion(equation: CostEquation, time: sp.Expr, density: bool) -> ClosedFo
         origin, scale = -square.nth(1) / (2 * square.nth(2)), sp.sqrt(square.nth(2))
         if assumed.compare(level, origin) <= 0:
             return None
-        distance, drift = sp.log((x - origin) / (level - origin)), sp.cancel(layer.drift / (x - origin)) - scale**2 / 2
+        distance, drift = (
+            sp.log((x - origin) / (level - origin)),
+            sp.cancel(layer.drift / (x - origin)) - scale**2 / 2,
+        )
     else:
         distance, drift, scale = x - level, layer.drift, sp.sqrt(layer.variance)
     if drift.has(x):
         return None
     spread, weight = scale * sp.sqrt(2 * time), equation.costs.creeping
     if density:
-        formula = distance * sp.exp(-((distance + drift * time) ** 2) / spread**2) / (spread * sp.sqrt(sp.pi) * time)
+        formula = (
+            distance
+            * sp.exp(-((distance + drift * time) ** 2) / spread**2)
+            / (spread * sp.sqrt(sp.pi) * time)
+        )
     else:
-        mirrored = sp.exp(-2 * drift * distance / scale**2) * sp.erfc((distance - drift * time) / spread)
+        mirrored = sp.exp(-2 * drift * distance / scale**2) * sp.erfc(
+            (distance - drift * time) / spread
+        )
         formula = (sp.erfc((distance + drift * time) / spread) + mirrored) / 2
     root = -(drift + sp.sqrt(drift**2 + 2 * _DISCOUNT * scale**2)) / scale**2
     story = Step(
@@ -128,7 +158,8 @@ def _diffusion(equation: CostEquation, time: sp.Expr, density: bool) -> ClosedFo
         [distance, drift],
     )
     return ClosedForm(
-        [Piece(level, weight * formula)], lambda: [*steps.setting_up(equation), steps.bounding(equation, None), story]
+        [Piece(level, weight * formula)],
+        lambda: [*steps.setting_up(equation), steps.bounding(equation, None), story],
     )
 
 
@@ -144,7 +175,9 @@ def _seal_steps(
     climb = (total - height) / premium
     ends_below = Over(mass(total, time), sp.Gt(total, end, evaluate=False))
     climbs_back = Over(mass(total, climb) * survival(time - climb), Between(height, total, end))
-    ballot = Over((1 - total / (premium * t)) * mass(total, t), sp.Le(total, premium * t, evaluate=False))
+    ballot = Over(
+        (1 - total / (premium * t)) * mass(total, t), sp.Le(total, premium * t, evaluate=False)
+    )
     slope = sp.Subs(sp.Derivative(sp.Function("psi")(x, t), t), t, time)
     if time == t:
         slope = slope.expr
@@ -156,9 +189,20 @@ def _seal_steps(
         + ("The density is the derivative of this in the horizon. " if density else "")
         + (_FOR_A_PEAK if is_peak else _FOR_MANY_TOTALS),
         [
-            Line(equal(sp.Function("psi")(x, time), sp.Add(ends_below, climbs_back, evaluate=False))),
+            Line(
+                equal(sp.Function("psi")(x, time), sp.Add(ends_below, climbs_back, evaluate=False))
+            ),
             Line(equal(survival(t), ballot)),
-            Line(words=["where", mass(total, t), "is the chance that the claims up to time", t, "total", total]),
+            Line(
+                words=[
+                    "where",
+                    mass(total, t),
+                    "is the chance that the claims up to time",
+                    t,
+                    "total",
+                    total,
+                ]
+            ),
             *([Line(equal(sp.Function(problem.letter)(x, time), slope))] if density else []),
         ],
         [survival(t)],
@@ -231,7 +275,9 @@ class NarrowPeak:
         self.level = float(as_double(equation.level))
         self.weight = float(equation.costs.penalty)
         #: The atoms leave out the farthest flanks of the peak.
-        self.left_out = 1e-16 * seal.intensity * max(seal.time, 1) * (seal.intensity if density else 1)
+        self.left_out = (
+            1e-16 * seal.intensity * max(seal.time, 1) * (seal.intensity if density else 1)
+        )
 
     def __call__(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         if not self.weight:

@@ -41,10 +41,16 @@ def compact(pieces: Sequence[Piece], assumed: Assumptions) -> list[Piece]:
         for term in (terms := piece.terms(Exact())) or ():
             shape = shape_of(Exact(), term, x)
             amplitudes[shape] = amplitudes.get(shape, 0) + term.amplitude
-        formula = factored_sum({shape: assumed.shortened(tidy(a)) for shape, a in in_real_shapes(amplitudes).items()})
-        is_complex = formula.has(sp.I) or len({t.rate for t in terms or () if t.rate.has(Named)}) > 2
+        formula = factored_sum(
+            {shape: assumed.shortened(tidy(a)) for shape, a in in_real_shapes(amplitudes).items()}
+        )
+        is_complex = (
+            formula.has(sp.I) or len({t.rate for t in terms or () if t.rate.has(Named)}) > 2
+        )
         found.append(
-            piece if terms is None else Piece(piece.lower, Real(formula) if is_complex else formula, piece.start)
+            piece
+            if terms is None
+            else Piece(piece.lower, Real(formula) if is_complex else formula, piece.start)
         )
     return found
 
@@ -73,7 +79,9 @@ class Chain(NamedTuple):
     @property
     def opening(self) -> Step:
         """The recursion, and which of its links is asked for."""
-        asked = Line(equal(sp.Function(self.problem.letter)(x), sp.Function(self.letter(self.order))(x)))
+        asked = Line(
+            equal(sp.Function(self.problem.letter)(x), sp.Function(self.letter(self.order))(x))
+        )
         return replace(self.story, lines=[*self.story.lines, asked], _summary=[asked])
 
     def closed(self) -> ClosedForm | None:
@@ -84,18 +92,24 @@ class Chain(NamedTuple):
         for k in range(self.lowest, self.order + 1):
             stage = k - self.lowest
             equation = self.link(k, earlier) if stage or k == self.order else self.first
-            form = closed_form(equation, stage if equation.discount != self.first.discount else -stage)
+            form = closed_form(
+                equation, stage if equation.discount != self.first.discount else -stage
+            )
             if form is None or form.kind == "integral":
                 return None
             forms.append(form)
             if k < self.order:
-                earlier.append([plain(joined(compact(pieces, assumed))) for pieces in form.phase_pieces])
+                earlier.append(
+                    [plain(joined(compact(pieces, assumed))) for pieces in form.phase_pieces]
+                )
         last = forms[-1]
 
         def steps() -> list[Step]:
             return [self.opening, *last.steps()]
 
-        return ClosedForm(compact(last.pieces, assumed), steps, last.kind, lambda: last.phase_pieces)
+        return ClosedForm(
+            compact(last.pieces, assumed), steps, last.kind, lambda: last.phase_pieces
+        )
 
     def computed(self, work: Callable[["Stage"], list["Field"]]) -> Form:
         """Return the chain with the spectral method; on the page, each link has the one before in it by name."""
@@ -118,7 +132,9 @@ def _is_simple(equation: CostEquation) -> bool:
 
 def ruin_time_moment(problem: Problem, order: int, assumed: Assumptions, numeric: bool) -> Form:
     """E[τⁿ; τ < ∞] solves 𝔄Mₙ + n Mₙ₋₁ = 0, and M₀ is the ruin probability."""
-    first = CostEquation(problem.model, Costs(penalty=sp.S.One, creeping=sp.S.One), assumed, problem.letter)
+    first = CostEquation(
+        problem.model, Costs(penalty=sp.S.One, creeping=sp.S.One), assumed, problem.letter
+    )
     _check_moments(first, order)
     if first.arrivals.renewal is not None and not numeric:
         return _by_differentiation(problem, order, assumed)
@@ -130,7 +146,14 @@ def ruin_time_moment(problem: Problem, order: int, assumed: Assumptions, numeric
         [Line(equal(Applied(Glyph("𝔄"), moment) + n * lower, 0))],
         [order],
     )
-    chain = Chain(problem, first, 0, order, lambda k, earlier: Costs(running=tuple(k * m for m in earlier[-1])), story)
+    chain = Chain(
+        problem,
+        first,
+        0,
+        order,
+        lambda k, earlier: Costs(running=tuple(k * m for m in earlier[-1])),
+        story,
+    )
     if not numeric and _is_simple(first) and (form := chain.closed()):
         return form
     return chain.computed(partial(_time_work, order))
@@ -139,7 +162,11 @@ def ruin_time_moment(problem: Problem, order: int, assumed: Assumptions, numeric
 def _generic(problem: Problem) -> tuple[sp.Symbol, sp.Expr, sp.Expr]:
     """Return a letter n for the order, and the moments of order n and n - 1."""
     n = unused_letter("nkjl", problem.free_symbols)
-    return Glyph(n), sp.Function(f"{problem.letter}_{n}")(x), sp.Function(f"{problem.letter}_{{{n}-1}}")(x)
+    return (
+        Glyph(n),
+        sp.Function(f"{problem.letter}_{n}")(x),
+        sp.Function(f"{problem.letter}_{{{n}-1}}")(x),
+    )
 
 
 def _check_moments(equation: CostEquation, order: int) -> None:
@@ -151,7 +178,9 @@ def _check_moments(equation: CostEquation, order: int) -> None:
         and equation.barrier is None
         and (top.is_noisy or equation.arrivals.sources)
     ):
-        raise Divergent("the surplus has no drift in the long run, so ruin is certain but its mean time is infinite")
+        raise Divergent(
+            "the surplus has no drift in the long run, so ruin is certain but its mean time is infinite"
+        )
     for source in equation.arrivals.sources if top.is_constant and equation.barrier is None else ():
         # Ruin against the drift needs one jump of the size of the distance travelled (Delbaen, 1990).
         against = source.direction * direction < 0
@@ -162,15 +191,21 @@ def _check_moments(equation: CostEquation, order: int) -> None:
             and source.measure.moment(needed) is sp.oo
             and mean_outflow(equation).is_finite
         ):
-            raise Divergent(f"moment {order} of the time of ruin is infinite, because moment {needed} of the jumps is")
+            raise Divergent(
+                f"moment {order} of the time of ruin is infinite, because moment {needed} of the jumps is"
+            )
 
 
 def _by_differentiation(problem: Problem, order: int, assumed: Assumptions) -> Form:
     """Without phases there is no chain, so the closed form is differentiated in the discount instead."""
     if trend(CostEquation(problem.model, Costs(), assumed)) <= 0:
         if order > 1:
-            raise Unsupported("for such waits, higher moments of the time of ruin need net profit; use rs.simulate")
-        form = closed_form(CostEquation(problem.model, Costs(running=sp.S.One), assumed, problem.letter))
+            raise Unsupported(
+                "for such waits, higher moments of the time of ruin need net profit; use rs.simulate"
+            )
+        form = closed_form(
+            CostEquation(problem.model, Costs(running=sp.S.One), assumed, problem.letter)
+        )
         assert form is not None
         return form
     discount = sp.Dummy("delta", positive=True)
@@ -196,10 +231,14 @@ def _time_work(order: int, stage: "Stage") -> list["Field"]:
     return fields
 
 
-def dividend_moment(problem: Problem, discount: sp.Expr, order: int, assumed: Assumptions, numeric: bool) -> Form:
+def dividend_moment(
+    problem: Problem, discount: sp.Expr, order: int, assumed: Assumptions, numeric: bool
+) -> Form:
     """E[Dⁿ] solves 𝔄Vₙ - nδVₙ + n · rate · Vₙ₋₁ = 0; a lump y at the barrier turns Dⁿ into (y + D)ⁿ."""
     model = problem.model
-    first = CostEquation(model, Costs(discount, dividends=sp.S.One, excess=y), assumed, problem.letter)
+    first = CostEquation(
+        model, Costs(discount, dividends=sp.S.One, excess=y), assumed, problem.letter
+    )
     if not (model.thresholds or model.barrier is not None):
         return closed_form(first) or numeric_form(problem, first)
     n, moment, lower = _generic(problem)
@@ -216,9 +255,13 @@ def dividend_moment(problem: Problem, discount: sp.Expr, order: int, assumed: As
         running = tuple(k * model.dividend_rate * v for v in earlier[-1])
         if model.barrier is None:
             return Costs(k * discount, running=running)
-        tops = [[sp.S.One] * len(running), *([_at_barrier(v, model.barrier) for v in phases] for phases in earlier)]
+        tops = [
+            [sp.S.One] * len(running),
+            *([_at_barrier(v, model.barrier) for v in phases] for phases in earlier),
+        ]
         excess = tuple(
-            sp.Add(*(comb(k, j) * y**j * tops[k - j][i] for j in range(1, k + 1))) for i in range(len(running))
+            sp.Add(*(comb(k, j) * y**j * tops[k - j][i] for j in range(1, k + 1)))
+            for i in range(len(running))
         )
         return Costs(k * discount, running=running, excess=excess)
 
@@ -241,5 +284,9 @@ def _dividend_work(order: int, stage: "Stage") -> list["Field"]:
     for k in range(2, order + 1):
         tops.append(stage.at_top(fields[-1]))
         excess = np.array([0 * tops[0], *(comb(k, j) * tops[k - j] for j in range(1, k + 1))]).T
-        fields.append(stage.solve(k * float(model.equation.discount), k * payout * stage.at_nodes(fields[-1]), excess))
+        fields.append(
+            stage.solve(
+                k * float(model.equation.discount), k * payout * stage.at_nodes(fields[-1]), excess
+            )
+        )
     return fields

@@ -31,7 +31,7 @@ from ..presentation.derivation import Line, Step
 from ..presentation.statement import function_of, restated
 from ..presentation.steps import setting_up, stating
 from ..quantities.catalogue import GerberShiu, RuinDensity, Transition
-from ..quantities.costs import ByRestart, Costs
+from ..quantities.costs import ByRestart, Costs, costs_of
 from ..solvers.dispatch import closed_form, numeric_form, solve_equation
 from ..solvers.forms import ClosedForm, Form, Piece, Problem, joined
 from .combination import Term, combination
@@ -50,7 +50,9 @@ _REASON = (
 def stopped_arrivals(model: Model) -> Arrivals:
     arrivals = arrivals_of(model)
     if not all(isinstance(source.measure, Law) for source in arrivals.sources) or arrivals.stable:
-        raise Unsupported("with infinitely many small claims there is no second-last one; use a penalty in x and y")
+        raise Unsupported(
+            "with infinitely many small claims there is no second-last one; use a penalty in x and y"
+        )
     return arrivals.stopped_at_first_claim()
 
 
@@ -65,34 +67,51 @@ def _first_claim(model: Model, costs: Costs, assumed: Assumptions) -> list[list[
         phases = (_showing_z(phase).xreplace({x: z}) for phase in form.phases)
         return [resolved(phase, sweep.compare).xreplace({z: x}) for phase in phases]
 
-    found = regimes(z, model.level, sp.oo if model.barrier is None else model.barrier, assumed, on_diagonal)
+    found = regimes(
+        z, model.level, sp.oo if model.barrier is None else model.barrier, assumed, on_diagonal
+    )
     if any(formulas is None for _, _, formulas in found):
         return None
-    return [compact([Piece(lower, formulas[i]) for lower, _, formulas in found], assumed) for i in range(arrivals.size)]
+    return [
+        compact([Piece(lower, formulas[i]) for lower, _, formulas in found], assumed)
+        for i in range(arrivals.size)
+    ]
 
 
 def _showing_z(formula: sp.Expr) -> sp.Expr:
     """Write out the abbreviations that hold z, which is about to become the variable."""
-    while hiding := {n: n.statement for n in formula.atoms(Named) if n.definition.is_explicit and n.has(z)}:
+    while hiding := {
+        n: n.statement for n in formula.atoms(Named) if n.definition.is_explicit and n.has(z)
+    }:
         formula = formula.xreplace(hiding)
     return plain(formula)
 
 
-def _added(first: Sequence[Piece], second: Sequence[Piece], model: Model, assumed: Assumptions) -> list[Piece]:
+def _added(
+    first: Sequence[Piece], second: Sequence[Piece], model: Model, assumed: Assumptions
+) -> list[Piece]:
     """Return the sum; above a barrier `first` keeps its value there."""
     lowers = assumed.ordered(piece.lower for piece in (*second, *first))
     pieces = []
     for lower in lowers:
-        a, b = ([p for p in each if assumed.compare(lower, p.lower) >= 0][-1].formula for each in (first, second))
+        a, b = (
+            [p for p in each if assumed.compare(lower, p.lower) >= 0][-1].formula
+            for each in (first, second)
+        )
         pieces.append(Piece(lower, (a.xreplace({x: lower}) if lower == model.barrier else a) + b))
     return pieces
 
 
-def _later_claims(model: Model, discount: sp.Expr, first: Sequence[sp.Expr], assumed: Assumptions) -> CostEquation:
+def _later_claims(
+    model: Model, discount: sp.Expr, first: Sequence[sp.Expr], assumed: Assumptions
+) -> CostEquation:
     """Return the equation of Φ, given β in each phase."""
     landed = [beta.xreplace({x: x - y}) for beta in first]
     restarts = {source.restart for source in arrivals_of(model).claims}
-    paid = {restart: sp.Piecewise((dot(restart, landed), y < x - model.level), (0, True)) for restart in restarts}
+    paid = {
+        restart: sp.Piecewise((dot(restart, landed), y < x - model.level), (0, True))
+        for restart in restarts
+    }
     return CostEquation(model, Costs(discount, per_claim=ByRestart.of(paid)), assumed, "Phi")
 
 
@@ -112,14 +131,25 @@ def _closed(problem: Problem, costs: Costs, assumed: Assumptions) -> ClosedForm 
     if (rest := closed_form(later)) is None or rest.kind == "integral":
         return None
     start = [
-        Piece(each[0].lower, dot(arrivals.initial, [p.formula for p in each])) for each in zip(*first, strict=True)
+        Piece(each[0].lower, dot(arrivals.initial, [p.formula for p in each]))
+        for each in zip(*first, strict=True)
     ]
 
     def story() -> list[Step]:
         beta, phi = (sp.Function(later.free_letter(letter))(x) for letter in ("beta", "Phi"))
-        known = [Line(equal(beta, joined(start)), later.level, sp.oo if model.barrier is None else model.barrier)]
+        known = [
+            Line(
+                equal(beta, joined(start)),
+                later.level,
+                sp.oo if model.barrier is None else model.barrier,
+            )
+        ]
         total = [Line(equal(phi, rest.expr), later.level, sp.oo), *_sum_lines(problem, beta, phi)]
-        return [Step("First claim", _REASON, known, [beta]), *rest.steps(), Step("Sum", "The two parts add up.", total)]
+        return [
+            Step("First claim", _REASON, known, [beta]),
+            *rest.steps(),
+            Step("Sum", "The two parts add up.", total),
+        ]
 
     def phases() -> list[list[Piece]]:
         return [_added(a, b, model, assumed) for a, b in zip(first, rest.phase_pieces, strict=True)]
@@ -127,14 +157,22 @@ def _closed(problem: Problem, costs: Costs, assumed: Assumptions) -> ClosedForm 
     return ClosedForm(_added(start, rest.pieces, model, assumed), story, phases=phases)
 
 
-def with_previous_claim(problem: Problem, costs: Costs, assumed: Assumptions, numeric: bool) -> Form:
+def with_previous_claim(
+    problem: Problem, costs: Costs, assumed: Assumptions, numeric: bool
+) -> Form:
     """Return the Gerber-Shiu function for `costs` whose penalty holds z."""
     model = problem.model
     shape = CostEquation(model, Costs(costs.discount), assumed, problem.letter)
-    if not numeric and all(layer.is_constant for layer in shape.layers) and (form := _closed(problem, costs, assumed)):
+    if (
+        not numeric
+        and all(layer.is_constant for layer in shape.layers)
+        and (form := _closed(problem, costs, assumed))
+    ):
         return form
     stopped_arrivals(model)
-    check_steps(CostEquation(model, replace(costs, penalty=costs.penalty.xreplace({z: x})), assumed))
+    check_steps(
+        CostEquation(model, replace(costs, penalty=costs.penalty.xreplace({z: x})), assumed)
+    )
     marks = sp.Dummy(), sp.Dummy()
     both = sp.expand(costs.penalty * marks[0] + costs.creeping.subs(x, model.level) * marks[1])
     products: dict[sp.Expr, sp.Expr] = {}
@@ -165,16 +203,29 @@ def _computed_steps(
     model, stopped = problem.model, stopped_arrivals(problem.model)
     letter = free_letter("B", problem.functions)
     links = [
-        CostEquation(model, Costs(discount, penalty=penalty, creeping=creeping), assumed, f"{letter}_{k}", stopped)
+        CostEquation(
+            model,
+            Costs(discount, penalty=penalty, creeping=creeping),
+            assumed,
+            f"{letter}_{k}",
+            stopped,
+        )
         for k, (_, penalty, creeping) in enumerate(parts, 1)
     ]
     factors = [of_z.xreplace({z: x}) for of_z, _, _ in parts]
-    by_phase = [dot(factors, [f(x) for f in each]) for each in zip(*map(unknowns, links), strict=True)]
+    by_phase = [
+        dot(factors, [f(x) for f in each]) for each in zip(*map(unknowns, links), strict=True)
+    ]
     later = _later_claims(model, discount, by_phase, assumed)
     beta, phi = (sp.Function(later.free_letter(name))(x) for name in ("beta", "Phi"))
     first = equal(beta, dot(factors, [sp.Function(link.letter)(x) for link in links]))
     opening = Step("First claim", _REASON, [*_sum_lines(problem, beta, phi), Line(first)], [beta])
-    return [opening, *(step for link in links for step in stating(link)), *setting_up(later)[:1], *stating(later)]
+    return [
+        opening,
+        *(step for link in links for step in stating(link)),
+        *setting_up(later)[:1],
+        *stating(later),
+    ]
 
 
 def _work(parts: list[tuple[Any, ...]], stage: "Stage") -> list["Field"]:
@@ -208,8 +259,10 @@ class Part(Problem):
 
     def form(self, assumed: Assumptions) -> Form:
         arrivals = stopped_arrivals(self.model) if self.stopped else None
-        costs = cast(Costs, self.quantity._costs)
-        return solve_equation(self, CostEquation(self.model, costs, assumed, self.letter, arrivals), self.numeric)
+        costs = cast(Costs, costs_of(self.quantity))
+        return solve_equation(
+            self, CostEquation(self.model, costs, assumed, self.letter, arrivals), self.numeric
+        )
 
 
 def joint_density(problem: Problem, quantity: Any, assumed: Assumptions, numeric: bool) -> Form:

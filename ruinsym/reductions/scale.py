@@ -26,7 +26,9 @@ from ..solvers.forms import ClosedForm, Form, Piece, Problem
 from ..solvers.inversion.transform import solve_by_transform
 
 
-def scale_function(problem: Problem, discount: sp.Expr, assumed: Assumptions, numeric: bool) -> Form:
+def scale_function(
+    problem: Problem, discount: sp.Expr, assumed: Assumptions, numeric: bool
+) -> Form:
     """Return W; for rational claims, as the sum of the residues at the roots."""
     equation = CostEquation(problem.model, Costs(discount), assumed, problem.letter)
     if not has_renewal_form(equation):
@@ -35,7 +37,10 @@ def scale_function(problem: Problem, discount: sp.Expr, assumed: Assumptions, nu
             "strategy. For other models, rs.Dividends under a barrier is the increasing solution of the same equation"
         )
     if numeric:
-        return restated(numeric_form(problem, equation, initial_value=True), partial(_initial_value_steps, equation))
+        return restated(
+            numeric_form(problem, equation, initial_value=True),
+            partial(_initial_value_steps, equation),
+        )
     if not equation.arrivals.is_rational:
         return solve_by_transform(problem, equation, "scale")
     spectrum = Spectrum(FirstOrder(equation), equation.layers[0], "rho_%d", returns=False)

@@ -9,7 +9,15 @@ from ..foundation.arguments import shown
 from ..foundation.errors import AccuracyError, Unsupported
 from ..foundation.variables import t
 from ..laws.law import Law
-from ..models.streams import Gains, LevyClaims, MarkovClaims, PoissonStream, RenewalClaims, StableNoise, Stream
+from ..models.streams import (
+    Gains,
+    LevyClaims,
+    MarkovClaims,
+    PoissonStream,
+    RenewalClaims,
+    StableNoise,
+    Stream,
+)
 from .dice import Dice
 from .formulas import Formula, number
 from .sizes import Losses, SizeTable, StableSizes, table_of
@@ -75,7 +83,9 @@ class Homogeneous(Source):
 
     def wait(self, state: State, tail: np.ndarray | None, dice: Dice) -> np.ndarray:
         waits = dice.standard_exponential(state["u"].size)
-        waits /= self.share.rate if tail is None else self.share.rate * np.where(np.isnan(tail), 1, tail)
+        waits /= (
+            self.share.rate if tail is None else self.share.rate * np.where(np.isnan(tail), 1, tail)
+        )
         return waits
 
     def fire(self, state: State, chosen: Chosen, tail: np.ndarray | None, dice: Dice) -> np.ndarray:
@@ -100,12 +110,16 @@ class Thinned(Source):
         self.memory = 0.0 if stream.period is None else number(stream.period)
         samples = self.intensity((np.arange(2**16) + 0.5) * self.memory / 2**16)
         self.peak = 1.001 * samples.max()
-        self.shares = _shares(losses, [samples.mean() * (weight.constant or 0) for weight in losses.weights])
+        self.shares = _shares(
+            losses, [samples.mean() * (weight.constant or 0) for weight in losses.weights]
+        )
 
     def _kept(self, times: np.ndarray) -> np.ndarray:
         kept = self.intensity(times) / self.peak
         if not (kept <= 1).all():
-            raise AccuracyError(f"the intensity {shown(self.intensity.expr)} has a peak too narrow to find; smooth it")
+            raise AccuracyError(
+                f"the intensity {shown(self.intensity.expr)} has a peak too narrow to find; smooth it"
+            )
         return kept
 
     def wait(self, state: State, tail: np.ndarray | None, dice: Dice) -> np.ndarray:
@@ -113,7 +127,9 @@ class Thinned(Source):
 
     def fire(self, state: State, chosen: Chosen, tail: np.ndarray | None, dice: Dice) -> np.ndarray:
         times = state["t"][chosen]
-        return np.where(dice.random(times.size) < self._kept(times), self.losses.draw(times, dice), np.nan)
+        return np.where(
+            dice.random(times.size) < self._kept(times), self.losses.draw(times, dice), np.nan
+        )
 
     def density(self, state: State, chosen: Chosen, sizes: np.ndarray) -> np.ndarray:
         return self._kept(state["t"][chosen]) * self.losses.density(sizes, sizes)
@@ -129,12 +145,16 @@ class Renewal(Source):
         self.payments = None if stream.after is None else Losses(stream.payments)
         table = table_of(self.waits, () if self.payments is None else (self.after,))
         cycle = table.integral(lambda v: np.minimum(v, self.after))
-        claims = [table.integral(lambda v, w=w: w(v) * (v <= self.after)) for w in self.losses.weights]  # type: ignore[misc]
+        claims = [
+            table.integral(lambda v, w=w: w(v) * (v <= self.after)) for w in self.losses.weights
+        ]  # type: ignore[misc]
         self.shares = _shares(self.losses, [chance / cycle for chance in claims])
         if self.payments is not None:
             self.shares += _shares(self.payments, [max(1 - sum(claims), 0) / cycle])
         # The wait that a typical instant falls in, which is long if short waits come in bursts.
-        self.memory = min(table.integral(lambda v: np.minimum(v, self.after) ** 2) / cycle, 1000 * table.scale)
+        self.memory = min(
+            table.integral(lambda v: np.minimum(v, self.after) ** 2) / cycle, 1000 * table.scale
+        )
         if len(self.shares) == 1 and table.is_exact and self.waits.moment(4).is_finite is not False:
             variance, third = (table.integral(lambda v, k=k: (v / cycle - 1) ** k) for k in (2, 3))  # type: ignore[misc]
             self.dispersion = variance - 1, 3 * variance * (variance - 1) + 2 - third
@@ -178,20 +198,27 @@ class Markov(Source):
     idles = True
 
     def __init__(self, stream: MarkovClaims, name: str) -> None:
-        quiet, marked = (np.array([[number(rate) for rate in row] for row in d]) for d in (stream.D0, stream.D1))
+        quiet, marked = (
+            np.array([[number(rate) for rate in row] for row in d]) for d in (stream.D0, stream.D1)
+        )
         self.initial = np.array([number(chance) for chance in stream.initial])
         self.losses, self.phase = Losses(stream.sizes), f"phase {name}"
         chain, identity = quiet + marked, np.eye(len(quiet))
         # A phase that is never left gets idle events, so that every wait is finite.
         self.leaving = np.where(quiet.diagonal() < 0, -quiet.diagonal(), -quiet.min() or 1.0)
         moves = np.hstack([quiet + np.diag(self.leaving), marked]) / self.leaving[:, None]
-        self.bounds, self.claiming = np.cumsum(moves, axis=1)[:, :-1], marked.sum(axis=1) / self.leaving
+        self.bounds, self.claiming = (
+            np.cumsum(moves, axis=1)[:, :-1],
+            marked.sum(axis=1) / self.leaving,
+        )
         switches = chain[(identity == 0) & (chain > 0)]
         self.memory = 1 / switches.min() if switches.size else 0.0
         slow = 1e-8 * (switches.min() if switches.size else 1.0)
         occupied = np.linalg.solve((slow * identity - chain).T, self.initial)
         rate = occupied @ marked.sum(axis=1) / occupied.sum()
-        self.shares = _shares(self.losses, [rate * (weight.constant or 0) for weight in self.losses.weights])
+        self.shares = _shares(
+            self.losses, [rate * (weight.constant or 0) for weight in self.losses.weights]
+        )
 
     def start(self, state: State, dice: Dice) -> None:
         state[self.phase] = dice.choice(len(self.initial), state["u"].size, p=self.initial)
@@ -226,7 +253,9 @@ def sources_of(stream: Stream, name: str) -> list[Source]:
         return [Homogeneous(Share(1.0, 1, table_of(stream.process)))]
     if isinstance(stream, StableNoise):
         if stream.alpha == 2:
-            raise Unsupported("stable noise with alpha = 2 is Brownian; add it with with_stable_noise after subs")
+            raise Unsupported(
+                "stable noise with alpha = 2 is Brownian; add it with with_stable_noise after subs"
+            )
         sizes = StableSizes(number(stream.alpha), number(stream.scale))
         return [Homogeneous(Share(1.0, 1, sizes))] if sizes.scale else []
     if not isinstance(stream, PoissonStream):
@@ -238,4 +267,7 @@ def sources_of(stream: Stream, name: str) -> list[Source]:
     if stream.period is not None or min(weights) < 0:
         return [Thinned(stream, losses)]
     shares = _shares(losses, [number(stream.intensity) * weight for weight in weights])
-    return [Homogeneous(share, Losses(law, share.sign)) for share, law in zip(shares, losses.laws, strict=True)]
+    return [
+        Homogeneous(share, Losses(law, share.sign))
+        for share, law in zip(shares, losses.laws, strict=True)
+    ]

@@ -49,5 +49,7 @@ def progress_bar(total: int, progress: bool | None) -> Iterator[Callable[[int], 
     if progress is False:
         yield lambda paths: None
         return
-    with tqdm(total=total, unit=" paths", unit_scale=True, delay=0 if progress else PATIENCE, leave=False) as bar:
+    with tqdm(
+        total=total, unit=" paths", unit_scale=True, delay=0 if progress else PATIENCE, leave=False
+    ) as bar:
         yield bar.update

@@ -30,12 +30,19 @@ class Escape:
 
     def __init__(self, walk: Walk, paths: int) -> None:
         mesh, payoff, layers = walk.mesh, walk.payoff, walk.layers
-        self.payoff, self.ceiling, self.paths, self.points = payoff, mesh.ceiling, paths, mesh.points
+        self.payoff, self.ceiling, self.paths, self.points = (
+            payoff,
+            mesh.ceiling,
+            paths,
+            mesh.points,
+        )
         self.memory = 4 * max((source.memory for source in walk.sources), default=0.0)
         shares = [share for source in walk.sources for share in source.shares]
         u, widths = mesh.points, np.diff(mesh.grid, append=mesh.grid[-1])
         drift, variance, falls = mesh.drift.copy(), mesh.variance.copy(), np.zeros(u.size)
-        paying = np.zeros(u.size) if payoff.running is None else np.abs(payoff.running(u + layers.level))
+        paying = (
+            np.zeros(u.size) if payoff.running is None else np.abs(payoff.running(u + layers.level))
+        )
         if payoff.dividends:
             paying += layers.dividends(u, mesh.layer)
         for rate, sign, sizes in shares:
@@ -45,7 +52,9 @@ class Escape:
             falls += rate * tail * (sign > 0)
             if payoff.per_claim and sign > 0:
                 for size in sizes.scale * np.array([0.1, 1, 10]):
-                    paying += rate * np.abs(payoff.per_claim(u + layers.level, np.full(u.size, size)))
+                    paying += rate * np.abs(
+                        payoff.per_claim(u + layers.level, np.full(u.size, size))
+                    )
         # This is u times the drift of log u, whose sign tells escape from return.
         drift -= variance / (2 * u)
         self.can_ruin = bool(falls.any() or walk.diffusion.at_level > 0 or walk.flow.creeps)
@@ -55,8 +64,12 @@ class Escape:
         self.safe = np.inf
         self.stake = float(self.can_ruin)
         if layers.top == np.inf and rising[-1]:
-            self.safe = max(u[~rising | (returns > SAFE)].max(initial=mesh.length), *payoff.landmarks, 0)
-            self.stake *= returns[-40] + np.nan_to_num(2.0 ** (-200 * drift[-1] * u[-1] / variance[-1]))
+            self.safe = max(
+                u[~rising | (returns > SAFE)].max(initial=mesh.length), *payoff.landmarks, 0
+            )
+            self.stake *= returns[-40] + np.nan_to_num(
+                2.0 ** (-200 * drift[-1] * u[-1] / variance[-1])
+            )
             if not payoff.discount and paying.any():
                 costs = paying * times
                 if costs[-2] >= 0.999 * costs[-42] > 0:
@@ -68,7 +81,11 @@ class Escape:
         if paying[-1] > 1.01 * paying[max(u.size - 5, 0)] or paying[-1] == np.inf:
             self.stake = max(self.stake, paying[-1])
         far = min(np.searchsorted(u, 1e12 * mesh.length), u.size - 1)
-        formulas = [f for f in (payoff.jumped, payoff.crept, payoff.running, payoff.per_claim) if f is not None]
+        formulas = [
+            f
+            for f in (payoff.jumped, payoff.crept, payoff.running, payoff.per_claim)
+            if f is not None
+        ]
         #: Whether all moments are sure to be finite: light tails, a clear drift, and polynomial payments.
         self.tame = (
             all(f.expr.is_polynomial(*f.variables) for f in formulas)
@@ -80,9 +97,13 @@ class Escape:
         self.persistent = bool(payoff.discount and paying.any())
         #: A path that has risen this far above the safe level and its start is out of reach.
         self.reach = np.inf
-        poisson = all(isinstance(source, Homogeneous) and not source.endless for source in walk.sources)
+        poisson = all(
+            isinstance(source, Homogeneous) and not source.endless for source in walk.sources
+        )
         if self.tame and poisson and not paying.any() and (above := u >= self.safe).any():
-            self.reach = _reach(mesh.drift[above].min(), mesh.variance[above].max(), shares, mesh.length)
+            self.reach = _reach(
+                mesh.drift[above].min(), mesh.variance[above].max(), shares, mesh.length
+            )
         #: Whether nothing can ever be paid after the start.
         self.idle = not (payoff.accrues or self.can_ruin) or (
             payoff.dividends and layers.dividends.is_zero and layers.top == np.inf
@@ -93,11 +114,16 @@ class Escape:
         faded = self.payoff.discount * state["t"] > (3 if anything_paid else 40)
         if self.persistent or self.idle:
             return faded | self.idle
-        return faded | ((state["u"] > 2 * max(self.safe, min(start, self.ceiling / 4))) & (state["t"] > self.memory))
+        return faded | (
+            (state["u"] > 2 * max(self.safe, min(start, self.ceiling / 4)))
+            & (state["t"] > self.memory)
+        )
 
     def far_gone(self, state: State, start: float) -> np.ndarray:
         """Return which paths are so high that they may be thinned while the others are still paying."""
-        return (state["u"] > 2.0**40 * max(self.safe, start)) & (self.stake < NEGLIGIBLE and not self.persistent)
+        return (state["u"] > 2.0**40 * max(self.safe, start)) & (
+            self.stake < NEGLIGIBLE and not self.persistent
+        )
 
     def out_of_reach(self, state: State, start: float) -> np.ndarray:
         """Return which paths have next to no chance to come back, where only ruin pays."""
@@ -110,8 +136,12 @@ class Escape:
         a weight is held to the root of the fall in that chance, until the chance is a tenth of a standard error.
         """
         first = np.interp(max(self.safe, start), self.points, self.returns)
-        now = np.interp(state["u"], self.points, self.returns) * np.exp(-self.payoff.discount * state["t"])
-        matters = (self.safe < np.inf) & (now > 0.1 * np.sqrt(max(first, 1 / self.paths) / self.paths))
+        now = np.interp(state["u"], self.points, self.returns) * np.exp(
+            -self.payoff.discount * state["t"]
+        )
+        matters = (self.safe < np.inf) & (
+            now > 0.1 * np.sqrt(max(first, 1 / self.paths) / self.paths)
+        )
         return np.where(matters, np.sqrt(first / now), np.inf)
 
     def hold(self, state: State) -> None:
@@ -153,7 +183,10 @@ def _refuse_infinite_claims(walk: Walk, shares: list[Share]) -> None:
         tail = tail[[last - 4, last]]
         y = sizes.with_tail(tail)
         before = np.full(2, walk.layers.level + min(mesh.length, walk.layers.top / 2))
-        for cost, arguments in ((payoff.jumped, (before, y, before, np.ones(2))), (payoff.per_claim, (before, y))):
+        for cost, arguments in (
+            (payoff.jumped, (before, y, before, np.ones(2))),
+            (payoff.per_claim, (before, y)),
+        ):
             near, far = (0, 0) if cost is None else tail * np.abs(cost(*arguments))
             if far >= 0.999 * near > 0:
                 raise Divergent(

@@ -59,16 +59,29 @@ class Estimate:
         return float(self.value)
 
     def _rows(self) -> list[list[str]]:
-        columns = [np.ravel(column)[:_ROWS] for column in (self.x, self.value, self.stderr, *self.interval)]
+        columns = [
+            np.ravel(column)[:_ROWS] for column in (self.x, self.value, self.stderr, *self.interval)
+        ]
         rows = []
         for x, value, stderr, low, high in zip(*columns, strict=True):
-            digits = int(np.clip(np.log10(abs(value) / stderr) + 2.5, 2, 15)) if value and stderr else 6
-            rows.append([f"{x:g}", f"{value:.{digits}g}", f"{stderr:.2g}", f"{low:.{digits}g}", f"{high:.{digits}g}"])
+            digits = (
+                int(np.clip(np.log10(abs(value) / stderr) + 2.5, 2, 15)) if value and stderr else 6
+            )
+            rows.append(
+                [
+                    f"{x:g}",
+                    f"{value:.{digits}g}",
+                    f"{stderr:.2g}",
+                    f"{low:.{digits}g}",
+                    f"{high:.{digits}g}",
+                ]
+            )
         return rows
 
     def __repr__(self) -> str:
         rows = [
-            f"  x = {x}: {value} ± {stderr}, 95% in [{low}, {high}]" for x, value, stderr, low, high in self._rows()
+            f"  x = {x}: {value} ± {stderr}, 95% in [{low}, {high}]"
+            for x, value, stderr, low, high in self._rows()
         ]
         more = [f"  and {np.size(self.x) - _ROWS} more"] * (np.size(self.x) > _ROWS)
         notes = [f"  {note}" for note in (self.scheme, self.truncation, *self.remarks)]
@@ -99,5 +112,8 @@ def interval_of(tally: Tally, bound: float | None) -> tuple[float, float]:
     p, error = min(max(tally.mean / bound, 0.0), 1.0), tally.stderr / abs(bound)
     pull = (QUANTILE * error) ** 2 / (p * (1 - p)) if 0 < p < 1 else QUANTILE**2 / tally.paths
     half = np.sqrt(pull * p * (1 - p) + pull**2 / 4)
-    ends = min(max((p + pull / 2 - half) / (1 + pull), 0.0), p), max(min((p + pull / 2 + half) / (1 + pull), 1.0), p)
+    ends = (
+        min(max((p + pull / 2 - half) / (1 + pull), 0.0), p),
+        max(min((p + pull / 2 + half) / (1 + pull), 1.0), p),
+    )
     return min(bound * end for end in ends), max(bound * end for end in ends)

@@ -33,7 +33,10 @@ class Flow:
     def __init__(self, layers: Layers, discount: float, pays: bool) -> None:
         self.layers, self.discount, self.pays = layers, discount, pays
         count, edges = layers.count, layers.edges
-        (below, above), (paid_below, paid_above) = layers.at_edges(layers.drift), layers.at_edges(layers.dividends)
+        (below, above), (paid_below, paid_above) = (
+            layers.at_edges(layers.drift),
+            layers.at_edges(layers.dividends),
+        )
         if layers.threshold_at_level:
             below[0], paid_below[0] = below[0] + paid_below[0], 0
         barred = edges == layers.top
@@ -46,11 +49,20 @@ class Flow:
         index = np.arange(count + 1)
         self.exits = np.where(stuck, count + index, np.maximum(index - ((above < 0) | barred), 0))
         still = np.zeros(count + 1)
-        self.intercept, self.slope = np.append(layers.drift.intercept, still), np.append(layers.drift.slope, still)
+        self.intercept, self.slope = (
+            np.append(layers.drift.intercept, still),
+            np.append(layers.drift.slope, still),
+        )
         self.rate = np.append(layers.dividends.intercept, held)
         self.lower, self.upper = np.append(edges[:-1], edges), np.append(edges[1:], edges)
         self.curved = np.append(layers.curved(pays), still > 0)
-        self.free = count == 1 and layers.top == np.inf and not layers.drift.varies[0] and above[0] >= 0 and not pays
+        self.free = (
+            count == 1
+            and layers.top == np.inf
+            and not layers.drift.varies[0]
+            and above[0] >= 0
+            and not pays
+        )
 
     def move(self, u: np.ndarray, time: np.ndarray) -> Move:
         if self.free:
@@ -67,15 +79,28 @@ class Flow:
             arrival = np.where(slope == 0, arrival, np.log1p(slope * arrival) / slope)
         arrives = (arrival < time) & (speed != 0)
         elapsed = np.where(arrives, arrival, time)
-        span = np.where(slope == 0, elapsed, np.expm1(slope * elapsed) / slope) if sloped else elapsed
+        span = (
+            np.where(slope == 0, elapsed, np.expm1(slope * elapsed) / slope) if sloped else elapsed
+        )
         end = np.where(arrives, target, np.where(speed == 0, u, u + speed * span))
-        dividends = self.rate[layer] * annuity(elapsed, self.discount) if self.pays else np.empty(u.size)
+        dividends = (
+            self.rate[layer] * annuity(elapsed, self.discount) if self.pays else np.empty(u.size)
+        )
         if self.curved.any() and (bent := np.flatnonzero(self.curved[layer])).size:
-            end[bent], elapsed[bent], dividends[bent] = self._curve(u[bent], time[bent], layer[bent])
+            end[bent], elapsed[bent], dividends[bent] = self._curve(
+                u[bent], time[bent], layer[bent]
+            )
         end = np.minimum(np.maximum(end, self.lower[layer]), self.upper[layer])
-        return Move(end, elapsed, dividends if self.pays else None, CREPT * (end == 0) if self.creeps else None)
+        return Move(
+            end,
+            elapsed,
+            dividends if self.pays else None,
+            CREPT * (end == 0) if self.creeps else None,
+        )
 
-    def _curve(self, u: np.ndarray, time: np.ndarray, layer: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _curve(
+        self, u: np.ndarray, time: np.ndarray, layer: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Take one Runge-Kutta step, cut short if an edge is met. The mesh keeps it short enough."""
         drift, lower, upper = self.layers.drift, self.lower[layer], self.upper[layer]
         h, stages = time.copy(), [first := drift(u, layer)]

@@ -22,8 +22,14 @@ class Formula:
         self.variables = variables
         self.constant = None if expr.has(*variables) else number(expr)
         # Irrational constants would otherwise be certified afresh at every step.
-        parts = (part for part in sp.preorder_traversal(expr) if isinstance(part, sp.Expr) and part.is_number)
-        self.expr = expr.xreplace({p: sp.Rational(number(p)) for p in parts if p.is_real and not p.is_Rational})
+        parts = (
+            part
+            for part in sp.preorder_traversal(expr)
+            if isinstance(part, sp.Expr) and part.is_number
+        )
+        self.expr = expr.xreplace(
+            {p: sp.Rational(number(p)) for p in parts if p.is_real and not p.is_Rational}
+        )
 
     def __call__(self, *values: np.ndarray) -> np.ndarray:
         if self.constant is not None:
@@ -34,6 +40,8 @@ class Formula:
 def smooth_pieces(expr: sp.Expr, lower: sp.Expr, upper: sp.Expr) -> list[tuple[sp.Expr, sp.Expr]]:
     """Return (start, formula) for each piece of an expression in x; one piece if its kinks cannot be located."""
     try:
-        return [(start, formula) for start, _, formula in pieces(expr, x, lower, upper, Assumptions())]
+        return [
+            (start, formula) for start, _, formula in pieces(expr, x, lower, upper, Assumptions())
+        ]
     except Unsupported:
         return [(lower, expr)]

@@ -54,7 +54,11 @@ class Layers:
             if lower != upper
             for piece in smooth_pieces(rate, lower, upper)
         ]
-        parts = [smooth_pieces(model.income, level, end), paid, smooth_pieces(model.volatility**2, level, end)]
+        parts = [
+            smooth_pieces(model.income, level, end),
+            paid,
+            smooth_pieces(model.volatility**2, level, end),
+        ]
         begins = [[number(start - level) for start, _ in part] for part in parts]
         lowers = sorted({begin for part in begins for begin in part})
         income, dividends, variance = (
@@ -83,10 +87,15 @@ class Layers:
 
     def curved(self, pays: bool) -> np.ndarray:
         """Return the layers on which the flow, with its dividends if it `pays`, has no closed form."""
-        return np.isin(np.arange(self.count), list(self.drift.curved)) | (self.dividends.varies & pays)
+        return np.isin(np.arange(self.count), list(self.drift.curved)) | (
+            self.dividends.varies & pays
+        )
 
     def at_edges(self, coefficient: Coefficient) -> tuple[np.ndarray, np.ndarray]:
         """Return the limits from below and from above at each edge; at the two ends, the inner limit twice."""
-        points, layer = np.where(np.isfinite(self.edges), self.edges, self.edges[-2]), np.arange(self.count + 1)
+        points, layer = (
+            np.where(np.isfinite(self.edges), self.edges, self.edges[-2]),
+            np.arange(self.count + 1),
+        )
         below, above = np.maximum(layer - 1, 0), np.minimum(layer, self.count - 1)
         return coefficient(points, below), coefficient(points, above)

@@ -52,16 +52,28 @@ class Mesh:
         self.length = _length(layers, [share.sizes.scale for share in shares], marks, start)
         self.rough = any(isinstance(share.sizes, StableSizes) for share in shares)
         self.walls = layers.holding() & (layers.variance.is_zero and not self.rough)
-        drift, variance = (layers.at_edges(coefficient)[1][0] for coefficient in (layers.drift, layers.variance))
+        drift, variance = (
+            layers.at_edges(coefficient)[1][0] for coefficient in (layers.drift, layers.variance)
+        )
         low = np.array([self.length / 32])
         noise_matters = layers.variance(low, np.array([0]))[0] > 0.05 * drift * low[0]
-        self.low = float(low[0]) if variance == 0 < drift and layers.variance.varies[0] and noise_matters else 0.0
+        self.low = (
+            float(low[0])
+            if variance == 0 < drift and layers.variance.varies[0] and noise_matters
+            else 0.0
+        )
         self.ceiling = self.length * 2.0**HIGHEST
-        self.grid = _grid(marks, layers.top, self.length, fine=bool(layers.drift.curved or layers.variance.curved))
-        u = self.points = (self.grid + np.append(self.grid[1:], min(self.grid[-1] * 1.1, layers.top))) / 2
+        self.grid = _grid(
+            marks, layers.top, self.length, fine=bool(layers.drift.curved or layers.variance.curved)
+        )
+        u = self.points = (
+            self.grid + np.append(self.grid[1:], min(self.grid[-1] * 1.1, layers.top))
+        ) / 2
         self.layer = layers.index(u)
         self.drift, self.variance = layers.drift(u, self.layer), layers.variance(u, self.layer)
-        if (bad := np.isnan(self.drift + self.variance) | (self.variance < 0))[u < 2.0**10 * self.length].any():
+        if (bad := np.isnan(self.drift + self.variance) | (self.variance < 0))[
+            u < 2.0**10 * self.length
+        ].any():
             raise ModelError(
                 f"model has no real drift or volatility at x = {layers.level + u[bad][0]:.6g}; "
                 "define them for every x above the ruin level"
@@ -71,7 +83,9 @@ class Mesh:
             nearest = _nearest(marks[1:], u)
             self.room = np.minimum(u, np.maximum(np.abs(u - marks[1:][nearest]), self.length / 4))
         self.room = np.maximum(self.room, self.length * 2.0**FINEST)
-        self.cutoff = SMALL * (np.minimum(self.room, self.length) if payoff.per_claim else self.room)
+        self.cutoff = SMALL * (
+            np.minimum(self.room, self.length) if payoff.per_claim else self.room
+        )
         self._split(sources)
         rate = sum(share.rate for share in shares)
         exact = ~self.noisy & ~layers.curved(payoff.dividends)[self.layer]
@@ -113,7 +127,11 @@ class Mesh:
                 else:
                     # A renewal process forgets its clock over a leap, which matters less the longer the leap is.
                     weight = 1 if isinstance(source, Homogeneous) else 1 / (4 + abs(second))
-                    finite[i], optional, summed = tail, optional + cumulants, summed + weight * rate * (1 - tail)
+                    finite[i], optional, summed = (
+                        tail,
+                        optional + cumulants,
+                        summed + weight * rate * (1 - tail),
+                    )
         self.endless = any(tail is not None for tail in self.tails)
         leaps = summed * self._limits(needed + optional) >= WORTH
         self.leaps_from = float(np.append(self.grid[leaps], np.inf)[0])
@@ -140,7 +158,9 @@ class Mesh:
         width = max(layers.top, self.length * 2.0**FINEST)
         limit = np.fmin(limit, within(width / 5, width / 3))
         # Small jumps must stay small beside the room, unless Brownian noise drowns them.
-        roomy = np.fmin((self.room / 5) ** 2 * np.maximum(1 / variance, 0.002 / small[1]), self.room / 2 / speed)
+        roomy = np.fmin(
+            (self.room / 5) ** 2 * np.maximum(1 / variance, 0.002 / small[1]), self.room / 2 / speed
+        )
         limit = np.where(small[1] > 0, np.fmin(limit, roomy), limit)
         varies = layers.drift.varies | layers.variance.varies | layers.dividends.varies
         if varies.any():
@@ -148,17 +168,29 @@ class Mesh:
             limit = np.where(stepped, self._unbent(limit, speed, variance), limit)
 
         edges = np.flatnonzero(np.isfinite(layers.edges))
-        edges = edges[((edges > 0) & (edges < layers.count)) | varies[np.minimum(edges, layers.count - 1)]]
+        edges = edges[
+            ((edges > 0) & (edges < layers.count)) | varies[np.minimum(edges, layers.count - 1)]
+        ]
         if edges.size:
             edge = edges[_nearest(layers.edges[edges], u)]
-            steps = [np.abs(np.subtract(*layers.at_edges(c)))[edge] for c in (layers.drift, layers.dividends)]
+            steps = [
+                np.abs(np.subtract(*layers.at_edges(c)))[edge]
+                for c in (layers.drift, layers.dividends)
+            ]
             step, gaps = np.maximum(*steps), np.diff(layers.edges, prepend=-np.inf, append=np.inf)
             # Across a step in the drift the error is of the order of step · speed · h / variance.
-            finest = np.minimum(np.sqrt(variance * limit) + speed * limit, np.minimum(gaps[:-1], gaps[1:])[edge]) / 4
+            finest = (
+                np.minimum(
+                    np.sqrt(variance * limit) + speed * limit, np.minimum(gaps[:-1], gaps[1:])[edge]
+                )
+                / 4
+            )
             finest = np.fmin(finest, 0.1 * variance / np.sqrt(step * (speed + step)))
             rough = ~np.isclose(*layers.at_edges(layers.variance), rtol=1e-9, atol=0)[edge]
             finest = np.where(rough, np.minimum(finest, self.length / 50), finest)
-            finest = np.maximum(finest, np.where(small[1] > 0, self.cutoff / 16, self.length * 2.0**-16))
+            finest = np.maximum(
+                finest, np.where(small[1] > 0, self.cutoff / 16, self.length * 2.0**-16)
+            )
             distance = np.abs(u - layers.edges[edge])
             careful = within(np.maximum(distance / 4, finest), np.maximum(distance / 2, finest))
             # Without noise the flow stops at an edge by itself, and a wall is not crossed at all.
@@ -167,7 +199,9 @@ class Mesh:
         if self.low:
             first = min(np.searchsorted(u, self.low), u.size - 1)
             limit = np.where(
-                (u < self.low) & (small[1] == 0), np.maximum(limit, within(self.low / 2, self.low / 4)[first]), limit
+                (u < self.low) & (small[1] == 0),
+                np.maximum(limit, within(self.low / 2, self.low / 4)[first]),
+                limit,
             )
         return limit
 
@@ -187,15 +221,21 @@ class Mesh:
         # A narrow bump may lie between one cell's probes, but the cells on it have seen it.
         crossing = np.fmin(np.diff(u) / speed[1:], np.diff(u) * np.sqrt(limit[1:] / variance[1:]))
         for _ in range(100):
-            near = np.minimum(np.append(limit[1:] + crossing, np.inf), np.append(np.inf, limit[:-1] + crossing))
+            near = np.minimum(
+                np.append(limit[1:] + crossing, np.inf), np.append(np.inf, limit[:-1] + crossing)
+            )
             limit = np.fmin(limit, near)
         return limit
 
 
 def _length(layers: Layers, sizes: list[float], marks: np.ndarray, start: float) -> float:
     """Return the shortest length that the model itself marks out."""
-    drift, variance = (layers.at_edges(coefficient)[1][0] for coefficient in (layers.drift, layers.variance))
-    lengths = [length for length in (*sizes, *marks[1:2], variance / np.abs(drift)) if 0 < length < np.inf]
+    drift, variance = (
+        layers.at_edges(coefficient)[1][0] for coefficient in (layers.drift, layers.variance)
+    )
+    lengths = [
+        length for length in (*sizes, *marks[1:2], variance / np.abs(drift)) if 0 < length < np.inf
+    ]
     return float(min(lengths, default=abs(layers.level) or start or 1.0))
 
 
@@ -205,7 +245,11 @@ def _grid(marks: np.ndarray, top: float, length: float, fine: bool) -> np.ndarra
     gaps, points = np.diff(marks, append=2 * top - marks[-1]) / 2, [marks]
     for i, mark in enumerate(marks):
         near = offsets[offsets > length * 2.0**-16] if i else offsets
-        points += [mark + near[near < gaps[i]], mark - near[near < (gaps[i - 1] if i else 0)], mark + gaps[i : i + 1]]
+        points += [
+            mark + near[near < gaps[i]],
+            mark - near[near < (gaps[i - 1] if i else 0)],
+            mark + gaps[i : i + 1],
+        ]
     if fine:
         points.append(length * np.geomspace(2.0**-3, 2.0**10, 1000))
     grid = np.unique(np.concatenate(points))

@@ -12,7 +12,7 @@ from ..foundation.arguments import shown, whole
 from ..foundation.errors import AccuracyError, ModelError
 from ..models.model import Model, as_model
 from ..quantities.catalogue import ScaleFunction
-from ..quantities.costs import Quantity, as_quantity
+from ..quantities.costs import Quantity, as_quantity, value_when_ruined
 from .arrivals import sources_of
 from .batches import batch_sizes, progress_bar, results
 from .escape import Escape
@@ -84,8 +84,12 @@ def simulate(
     concrete("quantity", quantity := as_quantity(quantity))
     points, paths, seed = reals("x", x), whole("paths", paths, least=2), entropy(seed)
     max_steps = whole("max_steps", max_steps)
-    if executor is not None and (isinstance(executor, type) or not callable(getattr(executor, "submit", None))):
-        raise ModelError(f"executor must be None or an executor such as ProcessPoolExecutor(), got {shown(executor)}")
+    if executor is not None and (
+        isinstance(executor, type) or not callable(getattr(executor, "submit", None))
+    ):
+        raise ModelError(
+            f"executor must be None or an executor such as ProcessPoolExecutor(), got {shown(executor)}"
+        )
     if progress is not None and not isinstance(progress, bool):
         raise ModelError(f"progress must be True, False or None, got {shown(progress)}")
 
@@ -95,30 +99,49 @@ def simulate(
     with np.errstate(all="ignore"):
         walk = _walk(model, quantity, paths, max(alive, default=0.0))
         escape = Escape(walk, paths) if alive else None
-    tallies = [] if escape is None else _tallies(walk, escape, alive, paths, seed, max_steps, executor, progress)
+    tallies = (
+        []
+        if escape is None
+        else _tallies(walk, escape, alive, paths, seed, max_steps, executor, progress)
+    )
 
-    ruined = Formula(quantity._when_ruined(model.level), variables.x)(distinct[starts < 0])
+    ruined = Formula(value_when_ruined(quantity, model.level), variables.x)(distinct[starts < 0])
     rows = [(value, 0.0, value, value) for value in ruined]
-    rows += [_row(walk, escape, start, tally) for start, tally in zip(alive, tallies, strict=True) if escape]
+    rows += [
+        _row(walk, escape, start, tally)
+        for start, tally in zip(alive, tallies, strict=True)
+        if escape
+    ]
     table = np.array(rows).reshape(-1, 4)[places]
     if not np.isfinite(table[:, :2]).all():
-        raise AccuracyError(f"the quantity is not a finite double at x = {points.ravel()[~np.isfinite(table[:, 0])]}")
+        raise AccuracyError(
+            f"the quantity is not a finite double at x = {points.ravel()[~np.isfinite(table[:, 0])]}"
+        )
     value, stderr, low, high, x = (
-        column.reshape(points.shape) if points.ndim else float(column[0]) for column in (*table.T, points.ravel())
+        column.reshape(points.shape) if points.ndim else float(column[0])
+        for column in (*table.T, points.ravel())
     )
-    random = [tally for start, tally in zip(alive, tallies, strict=True) if not walk.ends_at_once(start)]
+    random = [
+        tally for start, tally in zip(alive, tallies, strict=True) if not walk.ends_at_once(start)
+    ]
     truncation, remarks = _truncation(walk, tallies), _remarks(walk, escape, random)
     steps = sum(tally.steps for tally in tallies)
-    return Estimate(value, stderr, (low, high), x, paths, truncation, walk.scheme(), remarks, steps, seed)
+    return Estimate(
+        value, stderr, (low, high), x, paths, truncation, walk.scheme(), remarks, steps, seed
+    )
 
 
 def _walk(model: Model, quantity: Quantity, paths: int, start: float) -> Walk:
     layers = Layers(model)
-    sources = [source for i, stream in enumerate(model.jumps) for source in sources_of(stream, str(i))]
+    sources = [
+        source for i, stream in enumerate(model.jumps) for source in sources_of(stream, str(i))
+    ]
     if isinstance(quantity, ScaleFunction):
         payoff = scale_payoff(layers, sources, number(quantity.discount))
     else:
-        sizes = [share.sizes.scale for source in sources for share in source.shares if share.sign > 0]
+        sizes = [
+            share.sizes.scale for source in sources for share in source.shares if share.sign > 0
+        ]
         payoff = payoff_of(model, quantity, paths, min(sizes, default=1.0))
     return Walk(layers, sources, payoff, start)
 
@@ -134,18 +157,33 @@ def _tallies(
     progress: bool | None,
 ) -> list[Tally]:
     def task(start: float, size: int, index: int) -> Callable[[], Tally]:
-        return partial(run_batch, walk, escape, start, size, np.random.SeedSequence(seed, spawn_key=(index,)), budget)
+        return partial(
+            run_batch,
+            walk,
+            escape,
+            start,
+            size,
+            np.random.SeedSequence(seed, spawn_key=(index,)),
+            budget,
+        )
 
     def tasks() -> Iterator[Callable[[], Tally]]:
         for start in starts:
-            yield from (task(start, size, index) for index, size in enumerate(batch_sizes(paths), 1))
+            yield from (
+                task(start, size, index) for index, size in enumerate(batch_sizes(paths), 1)
+            )
 
     if paths > 32 * TRIAL:
         task(starts[-1], TRIAL, 0)()
     tallies: list[Tally] = []
-    with progress_bar(paths * len(starts), progress) as advance, closing(results(tasks(), executor)) as batches:
+    with (
+        progress_bar(paths * len(starts), progress) as advance,
+        closing(results(tasks(), executor)) as batches,
+    ):
         for batch in batches:
-            tallies.append(tallies.pop() + batch if tallies and tallies[-1].paths < paths else batch)
+            tallies.append(
+                tallies.pop() + batch if tallies and tallies[-1].paths < paths else batch
+            )
             advance(batch.paths)
     return tallies
 
@@ -161,7 +199,9 @@ def _bound(walk: Walk, escape: Escape) -> float | None:
     return 0.0 if penalty is None else penalty.constant
 
 
-def _row(walk: Walk, escape: Escape, start: float, tally: Tally) -> tuple[float, float, float, float]:
+def _row(
+    walk: Walk, escape: Escape, start: float, tally: Tally
+) -> tuple[float, float, float, float]:
     """Return the value, its standard error and the ends of its interval."""
     bound = _bound(walk, escape)
     if bound is None and not escape.tame and tally.tail_index < NO_MEAN:
@@ -189,7 +229,11 @@ def _remarks(walk: Walk, escape: Escape | None, tallies: list[Tally]) -> tuple[s
     remarks = [walk.payoff.remark] if walk.payoff.remark else []
     if escape is not None and tallies and _bound(walk, escape) is None:
         if (index := min(tally.tail_index for tally in tallies)) < NO_VARIANCE:
-            remarks.append(f"The payments have a tail of index about {index:.1f}, so the error may be understated.")
+            remarks.append(
+                f"The payments have a tail of index about {index:.1f}, so the error may be understated."
+            )
         if (fewest := min(tally.nonzero for tally in tallies)) < min(30, tallies[0].paths):
-            remarks.append(f"From some x only {fewest} paths paid anything, so the interval there is rough.")
+            remarks.append(
+                f"From some x only {fewest} paths paid anything, so the interval there is rough."
+            )
     return tuple(remarks)

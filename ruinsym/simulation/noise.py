@@ -19,16 +19,26 @@ class Diffusion:
         self.falls = layers.at_edges(layers.drift)[1][0] < 0
         self.uniform = layers.count == 1 and not layers.drift.varies[0]
         # A wall reflects like the barrier, and pays the share of the excess that dividends would have taken.
-        paid, stopped = (np.subtract(*layers.at_edges(c))[1:] for c in (layers.dividends, layers.drift))
+        paid, stopped = (
+            np.subtract(*layers.at_edges(c))[1:] for c in (layers.dividends, layers.drift)
+        )
         self.tops = np.where(mesh.walls, np.nextafter(layers.edges[1:], 0), layers.top)
         self.shares = np.where(mesh.walls, -paid / stopped, 1)
 
-    def move(self, u: np.ndarray, h: np.ndarray, small: np.ndarray | None, generator: Generator) -> Move:
+    def move(
+        self, u: np.ndarray, h: np.ndarray, small: np.ndarray | None, generator: Generator
+    ) -> Move:
         """Move for a time `h`; `small` holds the first three cumulants, per unit time, of the loss by small jumps."""
         layers, layer = self.layers, self.layers.index(u)
         drift, volatility = layers.drift(u, layer), self._volatility(u, layer)
-        noise = np.zeros(u.size) if layers.variance.is_zero else np.sqrt(h) * generator.standard_normal(u.size)
-        lost, extra = (0.0, 0.0) if small is None else (_small_jumps(small * h, generator), small[1])
+        noise = (
+            np.zeros(u.size)
+            if layers.variance.is_zero
+            else np.sqrt(h) * generator.standard_normal(u.size)
+        )
+        lost, extra = (
+            (0.0, 0.0) if small is None else (_small_jumps(small * h, generator), small[1])
+        )
         coasted = u + drift * h - lost
         end = guess = coasted + volatility * noise
         # Platen's explicit scheme of weak order two (Kloeden and Platen, 15.1.1).
@@ -40,14 +50,18 @@ class Diffusion:
         mean_volatility = volatility
         if layers.variance.varies.any():
             root = np.sqrt(h)
-            up, down = (self._volatility(coasted + side * volatility * root, layer) for side in (1, -1))
+            up, down = (
+                self._volatility(coasted + side * volatility * root, layer) for side in (1, -1)
+            )
             square = np.divide(noise**2 - h, root, out=np.zeros(u.size), where=h > 0)
             end = end + ((up + down - 2 * volatility) * noise + (up - down) * square) / 4
             mean_volatility = np.sqrt(volatility * self._volatility(end, layer))
         if self.low and (low := np.flatnonzero((u < self.low) & (h > 0) & (drift > 0))).size:
             # Vanishing noise cannot carry a path across; it ends in a gamma law, as a square-root process does.
             mean = u[low] + drift[low] * h[low]
-            scale = np.fmax(layers.variance((u[low] + mean) / 2, layer[low]) * h[low] / mean, 1e-16 * mean)
+            scale = np.fmax(
+                layers.variance((u[low] + mean) / 2, layer[low]) * h[low] / mean, 1e-16 * mean
+            )
             end[low] = scale * generator.standard_gamma(mean / scale) + (coasted[low] - mean)
 
         # The volatility between the path and a boundary is taken as a geometric mean, after Lamperti's transform.
@@ -63,20 +77,31 @@ class Diffusion:
             ruin[hit] = CREPT
             if small is not None:
                 carried = ((u[hit] == 0) & self.rough) | (u[hit] + drift[hit] * h[hit] < 0)
-                ruin[hit[(generator.random(hit.size) * variance[hit] < small[1, hit]) & ~carried]] = JUMPED
+                ruin[
+                    hit[(generator.random(hit.size) * variance[hit] < small[1, hit]) & ~carried]
+                ] = JUMPED
 
         dividends = None
         if self.pays:
-            rate = (layers.dividends(u, layer) + layers.dividends(np.clip(guess, 0, top), ahead)) / 2
+            rate = (
+                layers.dividends(u, layer) + layers.dividends(np.clip(guess, 0, top), ahead)
+            ) / 2
             dividends = rate * annuity(elapsed, self.discount)
         if self.tops.min() < np.inf:
-            spread = 2 * (mean_volatility * self.at_top + extra) * h * generator.standard_exponential(u.size)
+            spread = (
+                2
+                * (mean_volatility * self.at_top + extra)
+                * h
+                * generator.standard_exponential(u.size)
+            )
             peak = (u + end + np.sqrt((end - u) ** 2 + spread)) / 2
             excess = np.where(ruined, 0, np.maximum(peak - top, 0))
             if dividends is not None:
                 # Given its peak, a bridge spends equal mean times on equal lengths of its way up and down.
                 when = h * (peak - excess / 2 - u) / (2 * peak - u - end)
-                dividends += np.where(excess > 0, self.shares[layer] * excess * np.exp(-self.discount * when), 0)
+                dividends += np.where(
+                    excess > 0, self.shares[layer] * excess * np.exp(-self.discount * when), 0
+                )
             end = np.minimum(end - excess, top)
         return Move(np.where(ruined, 0, np.maximum(end, 0)), elapsed, dividends, ruin)
 
@@ -93,7 +118,9 @@ def _small_jumps(cumulants: np.ndarray, generator: Generator) -> np.ndarray:
     return mean + np.where(some, scale * (generator.standard_gamma(shape) - shape), 0)
 
 
-def _passage(before: np.ndarray, after: np.ndarray, variance: np.ndarray, generator: Generator) -> np.ndarray:
+def _passage(
+    before: np.ndarray, after: np.ndarray, variance: np.ndarray, generator: Generator
+) -> np.ndarray:
     """Draw the share of a step at which a bridge first meets a level, given its two distances from the level.
 
     The odds share / (1 - share) are inverse Gaussian. They are drawn as by Michael, Schucany and Haas, in a form

@@ -94,7 +94,11 @@ def sample_paths(model: Model, x: Any, horizon: Any, paths: int = 5, seed: Any =
     ruin_times = np.full(paths, 0.0 if start < level else np.inf)
     if start >= level:
         with np.errstate(all="ignore"):
-            sources = [source for i, stream in enumerate(model.jumps) for source in sources_of(stream, str(i))]
+            sources = [
+                source
+                for i, stream in enumerate(model.jumps)
+                for source in sources_of(stream, str(i))
+            ]
             walk = Walk(Layers(model), sources, Payoff(horizon=end, may_leap=False), start - level)
             records += _traced(walk, walk.start(start - level, paths, dice), ruin_times, dice)
 
@@ -124,7 +128,9 @@ def _traced(
         records.append((state["id"].copy(), state["t"].copy(), state["u"].copy()))
 
     horizon = walk.payoff.horizon
-    longest = horizon / RESOLUTION if walk.always_noisy or walk.layers.drift.varies.any() else np.inf
+    longest = (
+        horizon / RESOLUTION if walk.always_noisy or walk.layers.drift.varies.any() else np.inf
+    )
     record(state)
     steps = points = 0
     while state["id"].size:

@@ -11,7 +11,7 @@ from ..foundation.variables import t, x, y, z
 from ..models.model import Model
 from ..models.streams import LevyClaims, StableNoise
 from ..quantities import catalogue
-from ..quantities.costs import Quantity
+from ..quantities.costs import Quantity, costs_of
 from .formulas import Formula, number, smooth_pieces
 
 
@@ -53,7 +53,9 @@ class Payoff:
         return bool(self.running or self.per_claim or self.dividends or self.landing is not None)
 
 
-def at_ruin(penalty: sp.Expr, cause: str | None = None, discount: float = 0.0, horizon: float = np.inf) -> Payoff:
+def at_ruin(
+    penalty: sp.Expr, cause: str | None = None, discount: float = 0.0, horizon: float = np.inf
+) -> Payoff:
     """Return the payoff of a penalty in x, y, z and the time of ruin t."""
     formula, remembers = Formula(penalty, x, y, z, t), penalty.has(z)
     jumped, crept = None if cause == "diffusion" else formula, None if cause == "claim" else formula
@@ -65,12 +67,20 @@ def payoff_of(model: Model, quantity: Quantity, paths: int, size: float) -> Payo
     payoff = _payoff(model, quantity, 0.1 * (100_000 / paths) ** 0.25, size)
     endless = [stream for stream in model.jumps if isinstance(stream, LevyClaims | StableNoise)]
     if endless and (payoff.remembers or payoff.landing is not None):
-        raise Unsupported(f"{endless[0]} jumps infinitely often, so there is no last claim for {quantity} to refer to")
+        raise Unsupported(
+            f"{endless[0]} jumps infinitely often, so there is no last claim for {quantity} to refer to"
+        )
     if endless and payoff.per_claim:
         if any(isinstance(stream, StableNoise) for stream in endless):
-            raise Unsupported("ClaimCosts is not simulated under stable noise, whose jumps have no finite sum")
-        if payoff.per_claim(number(model.level) + size * np.geomspace(1e-3, 1e3, 13), np.zeros(13)).any():
-            raise Divergent("a subordinator has infinitely many small claims, and the cost does not vanish at y = 0")
+            raise Unsupported(
+                "ClaimCosts is not simulated under stable noise, whose jumps have no finite sum"
+            )
+        if payoff.per_claim(
+            number(model.level) + size * np.geomspace(1e-3, 1e3, 13), np.zeros(13)
+        ).any():
+            raise Divergent(
+                "a subordinator has infinitely many small claims, and the cost does not vanish at y = 0"
+            )
     return payoff
 
 
@@ -79,7 +89,11 @@ def _payoff(model: Model, quantity: Quantity, window: float, size: float) -> Pay
     match quantity:
         case catalogue.RuinProbability(cause=cause, horizon=horizon):
             # A claim that falls due at the horizon counts, however its time was rounded.
-            return at_ruin(sp.S.One, cause, horizon=np.inf if horizon is None else number(horizon) * (1 + 1e-12))
+            return at_ruin(
+                sp.S.One,
+                cause,
+                horizon=np.inf if horizon is None else number(horizon) * (1 + 1e-12),
+            )
         case catalogue.GerberShiu(penalty=penalty, cause=cause):
             return at_ruin(penalty, cause, discount)
         case catalogue.RuinTimeMoment(order=order):
@@ -91,17 +105,21 @@ def _payoff(model: Model, quantity: Quantity, window: float, size: float) -> Pay
             return Payoff(discount, landing=landing, may_leap=False, landmarks=[landing])
         case catalogue.RuinTimeDensity(time=time, cause=cause):
             width = min(window, 0.5) * number(time)
-            payoff = at_ruin(_window(t, time, sp.S.Zero, width), cause, horizon=number(time) + width / 2)
+            payoff = at_ruin(
+                _window(t, time, sp.S.Zero, width), cause, horizon=number(time) + width / 2
+            )
             payoff.remark = f"The density is averaged over a window of width {width:.3g}."
             return payoff
         case catalogue.RuinDensity(surplus=surplus, deficit=deficit, previous=previous):
             given = [(x, surplus, model.level), (y, deficit, sp.S.Zero), (z, previous, model.level)]
-            windows = [_window(v, at, least, window * size) for v, at, least in given if at is not None]
+            windows = [
+                _window(v, at, least, window * size) for v, at, least in given if at is not None
+            ]
             payoff = at_ruin(sp.Mul(*windows), "claim", discount)
             payoff.counts_start = False
             payoff.remark = f"The density is averaged over windows of width {window * size:.3g}."
             return payoff
-    costs = quantity._costs
+    costs = costs_of(quantity)
     if costs is None or costs.density is not None or costs.dividends != 0 or costs.excess != 0:
         raise Unsupported(f"the simulator does not know the quantity {quantity}; rs.solve may")
     kinks = smooth_pieces(costs.running + costs.per_claim.subs(y, 1), model.level, sp.oo)[1:]

@@ -24,10 +24,17 @@ FAINT = 1e-3
 CAUTION = 8
 
 
-def run_batch(walk: Walk, escape: Escape, start: float, paths: int, seed: np.random.SeedSequence, budget: int) -> Tally:
+def run_batch(
+    walk: Walk, escape: Escape, start: float, paths: int, seed: np.random.SeedSequence, budget: int
+) -> Tally:
     """Simulate `paths` from `start` above the ruin level, in at most `budget` steps a path on average."""
     dice = Dice(seed)
-    values, weights, paid, counted = np.zeros(paths), np.ones(paths), np.zeros(paths), np.zeros(paths)
+    values, weights, paid, counted = (
+        np.zeros(paths),
+        np.ones(paths),
+        np.zeros(paths),
+        np.zeros(paths),
+    )
     steps = work = dropped = 0
     checkpoint, least = FIRST_CHECKPOINT, LEAST_SURVIVAL
     # Infinite waits, vanishing drifts and branches not taken are all met on purpose; `Tally` checks the result.

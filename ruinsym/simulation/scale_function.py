@@ -24,7 +24,11 @@ def scale_payoff(layers: Layers, sources: list[Source], discount: float) -> Payo
     """Return the payoff whose mean gives W."""
     from scipy.optimize import brentq
 
-    shares = [source.share for source in sources if isinstance(source, Homogeneous) and source.share.sign > 0]
+    shares = [
+        source.share
+        for source in sources
+        if isinstance(source, Homogeneous) and source.share.sign > 0
+    ]
     varies = layers.drift.varies[0] or layers.variance.varies[0]
     if len(shares) < len(sources) or layers.count > 1 or layers.top < np.inf or varies:
         raise Unsupported(
@@ -32,10 +36,14 @@ def scale_payoff(layers: Layers, sources: list[Source], discount: float) -> Payo
             "subordinator claims, and no dividend strategy"
         )
     if not all(share.sizes.is_exact for share in shares):
-        raise AccuracyError("the density of the claims loses its digits; make nearly equal rates equal")
+        raise AccuracyError(
+            "the density of the claims loses its digits; make nearly equal rates equal"
+        )
     drift, variance = layers.drift.intercept[0], layers.variance.intercept[0]
     if drift <= 0 and variance == 0 and all(isinstance(share.sizes, SizeTable) for share in shares):
-        raise Unsupported("ScaleFunction needs a model whose surplus can rise; give it a positive drift")
+        raise Unsupported(
+            "ScaleFunction needs a model whose surplus can rise; give it a positive drift"
+        )
 
     def exponent(s: float, order: int = 0) -> float:
         smooth = (drift * s + variance * s**2 / 2, drift + variance * s, variance)[order]
@@ -44,7 +52,9 @@ def scale_payoff(layers: Layers, sources: list[Source], discount: float) -> Payo
     mean = exponent(0.0, 1)
     if discount == 0 and abs(mean) <= 1e-12 * abs(drift):
         if not all(isinstance(share.sizes, SizeTable) for share in shares):
-            raise Unsupported("ScaleFunction under stable noise needs a discount or a mean drift other than zero")
+            raise Unsupported(
+                "ScaleFunction under stable noise needs a discount or a mean drift other than zero"
+            )
         payoff = at_ruin(y)
         payoff.affine = partial(_critical, 2 / exponent(0.0, 2))
         return payoff
@@ -71,4 +81,6 @@ def _jump_exponent(share: Share, s: float, order: int) -> float:
         return sizes.scale**sizes.alpha * s ** (sizes.alpha - order) * sizes.alpha**order
     if order == 0:
         return share.rate * sizes.integral(lambda v: np.expm1(-s * v), -s)
-    return share.rate * sizes.integral(lambda v: (-v) ** order * np.exp(-s * v), -1.0 if order == 1 else 0.0)
+    return share.rate * sizes.integral(
+        lambda v: (-v) ** order * np.exp(-s * v), -1.0 if order == 1 else 0.0
+    )

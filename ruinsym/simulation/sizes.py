@@ -8,6 +8,7 @@ import numpy as np
 
 from ..foundation.errors import AccuracyError, Unsupported
 from ..foundation.variables import t
+from ..laws import traits
 from ..laws.empirical import Empirical
 from ..laws.law import DOWN, Law
 from ..laws.measure import Measure
@@ -23,23 +24,27 @@ class SizeTable:
     """A measure on y > 0, cut into narrow cells and its atoms."""
 
     def __init__(self, measure: Measure, marks: tuple[float, ...] = ()) -> None:
-        self.scale = measure._scale
-        values, masses = measure._atom_values
+        self.scale = traits.typical_size(measure)
+        values, masses = traits.atom_values(measure)
         edges = np.union1d(values, [0.0, *marks])
         lowest, beyond = np.zeros(4), 0.0
         if continuous := measure.density != 0:
-            density = measure._density_table
+            density = traits.density_table(measure)
             live = density.edges[: np.flatnonzero(density.sizes > 0)[-1] + 2]
-            fine = np.geomspace(live[0], live[-1], int(CELLS_PER_OCTAVE * np.log2(live[-1] / live[0])) + 2)
+            fine = np.geomspace(
+                live[0], live[-1], int(CELLS_PER_OCTAVE * np.log2(live[-1] / live[0])) + 2
+            )
             edges = np.union1d(edges, np.union1d(live, fine))
             lowest = _moments_below(live[0], density(live[0] * np.array([1.0, 2.0])))
             if live[-1] == density.edges[-1]:
-                beyond = float(np.nan_to_num(measure._tail_values(live[-1:]))[0])
+                beyond = float(np.nan_to_num(traits.tail_values(measure, live[-1:]))[0])
         nodes, weights = rule(edges[:-1], edges[1:], 3)
         weights = weights * (np.maximum(density(nodes), 0) if continuous else 0)
         weights[0] = 0
         atoms = np.bincount(np.searchsorted(edges, values), masses, len(edges))
-        cells = np.array([(weights * nodes**k).sum(axis=1) + atoms[1:] * edges[1:] ** k for k in range(4)])
+        cells = np.array(
+            [(weights * nodes**k).sum(axis=1) + atoms[1:] * edges[1:] ** k for k in range(4)]
+        )
         self._edges, self._lowest, self._beyond = edges, lowest, beyond
         self._nodes, self._weights = np.append(nodes, values), np.append(weights, masses)
         self._tails = np.append(np.cumsum(cells[0, ::-1])[::-1], 0) + beyond
@@ -70,7 +75,9 @@ def _moments_below(edge: float, densities: np.ndarray) -> np.ndarray:
     if not (densities > 0).all():
         return np.zeros(4)
     orders = np.arange(1, 4) + 1
-    return np.append(0, densities[0] * edge**orders / (orders + np.log2(densities[1] / densities[0])))
+    return np.append(
+        0, densities[0] * edge**orders / (orders + np.log2(densities[1] / densities[0]))
+    )
 
 
 @lru_cache(maxsize=16)
@@ -79,7 +86,7 @@ def table_of(measure: Measure, marks: tuple[float, ...] = ()) -> SizeTable:
     table = SizeTable(measure, marks)
     if (
         isinstance(measure, Law)
-        and measure._rational
+        and traits.rational_transform(measure)
         and not abs(table.integral(np.abs, 1) / number(measure.mean) - 1) < 1e-8
     ):
         table = SizeTable(Empirical(measure.sample(np.random.default_rng(0), 2**16)), marks)
@@ -108,9 +115,11 @@ class Losses:
     """The law of a loss, in which a gain counts as negative and the weights may depend on the preceding wait."""
 
     def __init__(self, law: Law, sign: int = 1) -> None:
-        self.weights = [Formula(weight, t) for weight, _, _ in law._parts]
-        self.signs = np.array([sign if way == DOWN else -sign for _, way, _ in law._parts])
-        self.laws = [part for _, _, part in law._parts]
+        self.weights = [Formula(weight, t) for weight, _, _ in traits.signed_parts(law)]
+        self.signs = np.array(
+            [sign if way == DOWN else -sign for _, way, _ in traits.signed_parts(law)]
+        )
+        self.laws = [part for _, _, part in traits.signed_parts(law)]
 
     def draw(self, waits: np.ndarray, dice: Dice) -> np.ndarray:
         """Draw one loss for each wait; under negative weights, by rejection from the positive part."""
@@ -126,9 +135,11 @@ class Losses:
                 sizes[places] = dice.draw(law, places.size)
         losses = sizes * self.signs[chosen]
         if (weights < 0).any():
-            densities = np.array([law._density_values(sizes) for law in self.laws])
+            densities = np.array([traits.density_values(law, sizes) for law in self.laws])
             densities *= self.signs[:, None] == self.signs[chosen]
-            again = dice.random(waits.size) * (kept * densities).sum(axis=0) > (weights * densities).sum(axis=0)
+            again = dice.random(waits.size) * (kept * densities).sum(axis=0) > (
+                weights * densities
+            ).sum(axis=0)
             if again.any():
                 losses[again] = self.draw(waits[again], dice)
         return losses
@@ -137,10 +148,16 @@ class Losses:
         """Return the density of a claim at each size."""
         total, possible = np.zeros(sizes.size), sizes > 0
         for weight, sign, law in zip(self.weights, self.signs, self.laws, strict=True):
-            if sign > 0 and law._atom_values[0].size:
-                raise Unsupported(f"simulating Transition needs claims with a density, and {law} has atoms")
+            if sign > 0 and traits.atom_values(law)[0].size:
+                raise Unsupported(
+                    f"simulating Transition needs claims with a density, and {law} has atoms"
+                )
             if sign > 0 and not table_of(law).is_exact:
-                raise AccuracyError(f"the density of {law} loses its digits; make nearly equal rates equal")
+                raise AccuracyError(
+                    f"the density of {law} loses its digits; make nearly equal rates equal"
+                )
             if sign > 0 and possible.any():
-                total[possible] += weight(waits[possible]) * law._density_values(sizes[possible])
+                total[possible] += weight(waits[possible]) * traits.density_values(
+                    law, sizes[possible]
+                )
         return total

@@ -32,7 +32,15 @@ class Tally:
         sizes = np.abs(values)
         mean, size = float(values.mean()), float(sizes.max()) or 1.0
         spread = size * float(np.sqrt(np.sum(((values - mean) / size) ** 2)))
-        return cls(values.size, mean, spread, int(np.count_nonzero(values)), _largest(sizes), steps, dropped)
+        return cls(
+            values.size,
+            mean,
+            spread,
+            int(np.count_nonzero(values)),
+            _largest(sizes),
+            steps,
+            dropped,
+        )
 
     def __add__(self, other: "Tally") -> "Tally":
         paths, gap = self.paths + other.paths, other.mean - self.mean

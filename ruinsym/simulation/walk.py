@@ -53,14 +53,18 @@ class Walk:
         payoff, u = self.payoff, state["u"]
         cells = self.mesh.cells(u, highest)
         tails = [None if cells is None or tail is None else tail[cells] for tail in self.mesh.tails]
-        waits = [source.wait(state, tail, dice) for source, tail in zip(self.sources, tails, strict=True)]
+        waits = [
+            source.wait(state, tail, dice) for source, tail in zip(self.sources, tails, strict=True)
+        ]
         ends = [] if longest == np.inf else [np.full(u.size, longest)]
         if cells is not None:
             limit = self.mesh.limit[cells]
             ends.append(limit * (1 - dice.random(u.size)) if payoff.running_varies else limit)
         if payoff.horizon < np.inf:
             remaining = payoff.horizon - state["t"]
-        time = reduce(np.minimum, [*waits, *ends, *([remaining] if payoff.horizon < np.inf else [])])
+        time = reduce(
+            np.minimum, [*waits, *ends, *([remaining] if payoff.horizon < np.inf else [])]
+        )
         move = self._move(u, time, cells, dice)
         ruined = np.zeros(u.size, dtype=bool) if move.ruin is None else move.ruin > 0
 
@@ -73,7 +77,9 @@ class Walk:
                     # A step that runs to a uniform time T below its limit L stands for ∫ f(t) dt as f(T) (L - T).
                     # Taking f as the change in the cost since the start leaves no bias and little variance.
                     change = payoff.running(move.end + self.layers.level) - rate
-                    sampled = change * (limit - move.elapsed) * np.exp(-payoff.discount * move.elapsed)
+                    sampled = (
+                        change * (limit - move.elapsed) * np.exp(-payoff.discount * move.elapsed)
+                    )
                     paid += np.where((move.elapsed == ends[-1]) & ~ruined, sampled, 0)
             elif payoff.per_claim and cells is not None:
                 paid = self._small_claims(payoff.per_claim, u, move, cells)
@@ -100,17 +106,27 @@ class Walk:
         small = self.mesh.small
         if self.always_noisy:
             return self.diffusion.move(u, time, None if small is None else small[:, cells], dice)
-        if cells is None or small is None or not (far := np.flatnonzero(self.mesh.noisy[cells])).size:
+        if (
+            cells is None
+            or small is None
+            or not (far := np.flatnonzero(self.mesh.noisy[cells])).size
+        ):
             return self.flow.move(u, time)
         end, elapsed, dividends, ruin = self.flow.move(u, time)
         leap = self.diffusion.move(u[far], time[far], small[:, cells[far]], dice)
         elapsed, ruin = elapsed.copy(), np.zeros(u.size, dtype=np.int8) if ruin is None else ruin
-        end[far], elapsed[far], ruin[far] = leap.end, leap.elapsed, 0 if leap.ruin is None else leap.ruin
+        end[far], elapsed[far], ruin[far] = (
+            leap.end,
+            leap.elapsed,
+            0 if leap.ruin is None else leap.ruin,
+        )
         if dividends is not None:
             dividends[far] = leap.dividends
         return Move(end, elapsed, dividends, ruin)
 
-    def _jump(self, state: State, source: Source, chosen: Chosen, tail: np.ndarray | None, dice: Dice) -> None:
+    def _jump(
+        self, state: State, source: Source, chosen: Chosen, tail: np.ndarray | None, dice: Dice
+    ) -> None:
         payoff, level = self.payoff, self.layers.level
         if payoff.landing is not None and payoff.landing >= 0:
             density = source.density(state, chosen, state["u"][chosen] - payoff.landing)
@@ -122,39 +138,59 @@ class Walk:
         before = state["u"][chosen]
         after = before - losses
         if payoff.per_claim and (claims := np.flatnonzero(~np.signbit(losses))).size:
-            costs, places = payoff.per_claim(before[claims] + level, losses[claims]), _among(chosen, claims)
+            costs, places = (
+                payoff.per_claim(before[claims] + level, losses[claims]),
+                _among(chosen, claims),
+            )
             state["paid"][places] += costs * self._discounts(state["t"][places])
         if (below := np.flatnonzero(after < 0)).size:
             # Claims on a lattice can land on the ruin level exactly, and rounding must not make that ruin.
             level_with = after[below] > -1e-12 * losses[below]
             after[below[level_with]], below = 0, below[~level_with]
             state["ruined"][_among(chosen, below)] = True
-            self._penalise(state, _among(chosen, below), payoff.jumped, before[below], -after[below])
+            self._penalise(
+                state, _among(chosen, below), payoff.jumped, before[below], -after[below]
+            )
         if self.layers.top < np.inf and (above := np.flatnonzero(after > self.layers.top)).size:
             if payoff.dividends:
                 places = _among(chosen, above)
-                state["paid"][places] += (after[above] - self.layers.top) * self._discounts(state["t"][places])
+                state["paid"][places] += (after[above] - self.layers.top) * self._discounts(
+                    state["t"][places]
+                )
             after[above] = self.layers.top
         if payoff.remembers:
             state["z"][chosen] = np.where(np.signbit(losses), state["z"][chosen], after)
         state["u"][chosen] = after
 
     def _penalise(
-        self, state: State, fallen: np.ndarray, penalty: Formula | None, before: np.ndarray, deficit: np.ndarray
+        self,
+        state: State,
+        fallen: np.ndarray,
+        penalty: Formula | None,
+        before: np.ndarray,
+        deficit: np.ndarray,
     ) -> None:
         if penalty is not None and fallen.size:
             level, times = self.layers.level, state["t"][fallen]
             previous = state["z"][fallen] if self.payoff.remembers else before
-            state["paid"][fallen] += penalty(before + level, deficit, previous + level, times) * self._discounts(times)
+            state["paid"][fallen] += penalty(
+                before + level, deficit, previous + level, times
+            ) * self._discounts(times)
 
-    def _small_claims(self, cost: Formula, u: np.ndarray, move: Move, cells: np.ndarray) -> np.ndarray:
+    def _small_claims(
+        self, cost: Formula, u: np.ndarray, move: Move, cells: np.ndarray
+    ) -> np.ndarray:
         """Return the mean cost of the claims below the cutoff, on which the cost is taken as a y + b y²."""
         assert self.mesh.small is not None
         cutoff, (first, second, _) = self.mesh.cutoff[cells], self.mesh.small[:, cells]
         rate = np.zeros(u.size)
         for point, weight in ((u, 1 / 6), ((u + move.end) / 2, 2 / 3), (move.end, 1 / 6)):
             half, whole = (cost(point + self.layers.level, part * cutoff) for part in (0.5, 1))
-            rate += weight * ((4 * half - whole) * first + (2 * whole - 4 * half) * second / cutoff) / cutoff
+            rate += (
+                weight
+                * ((4 * half - whole) * first + (2 * whole - 4 * half) * second / cutoff)
+                / cutoff
+            )
         return rate * annuity(move.elapsed, self.payoff.discount)
 
     def _discounts(self, times: np.ndarray) -> np.ndarray | float:
@@ -168,14 +204,18 @@ class Walk:
         """Return the largest surplus."""
         highest = float(state["u"].max())
         if np.isnan(highest):
-            raise AccuracyError("a path reached a surplus at which the drift or volatility is not a finite number")
+            raise AccuracyError(
+                "a path reached a surplus at which the drift or volatility is not a finite number"
+            )
         return highest
 
     def scheme(self) -> str:
         """Say how paths move between jumps."""
         layers, mesh = self.layers, self.mesh
         if not self.always_noisy:
-            text = "Runge-Kutta steps between jumps, over which the drift changes by about 5% at most."
+            text = (
+                "Runge-Kutta steps between jumps, over which the drift changes by about 5% at most."
+            )
             text = text if self.flow.curved.any() else "Exact between jumps, with no time step."
         else:
             near = mesh.limit[(mesh.points > mesh.length / 100) & (mesh.points < 10 * mesh.length)]
@@ -186,7 +226,11 @@ class Walk:
                 f"{near.min():.2g} to {near.max():.2g} long near the ruin level and longer far from it."
             )
         if mesh.endless or mesh.leaps_from < np.inf:
-            where = "Jumps" if mesh.endless else f"Above x = {layers.level + mesh.leaps_from:.3g}, jumps"
+            where = (
+                "Jumps"
+                if mesh.endless
+                else f"Above x = {layers.level + mesh.leaps_from:.3g}, jumps"
+            )
             text += f" {where} under a tenth of the distance to a boundary are summed, matching three cumulants."
         return text
 

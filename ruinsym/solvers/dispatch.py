@@ -47,11 +47,20 @@ def solve_equation(problem: Problem, equation: CostEquation, numeric: bool) -> F
 
         running = [layer.running[0] for layer in equation.layers]
         only_dividends = (
-            costs.penalty == costs.creeping == costs.per_claim == 0 and costs.density is None and not any(running)
+            costs.penalty == costs.creeping == costs.per_claim == 0
+            and costs.density is None
+            and not any(running)
         )
-        constant = not costs.penalty.has(x, y) and costs.per_claim == 0 and costs.density is None and len(running) == 1
         constant = (
-            constant and not running[0].has(x) and (costs.penalty == costs.creeping or not equation.layers[0].is_noisy)
+            not costs.penalty.has(x, y)
+            and costs.per_claim == 0
+            and costs.density is None
+            and len(running) == 1
+        )
+        constant = (
+            constant
+            and not running[0].has(x)
+            and (costs.penalty == costs.creeping or not equation.layers[0].is_noisy)
         )
         if equation.barrier is None and (constant or not equation.arrivals.stable):
             return solve_by_transform(problem, equation)
@@ -105,4 +114,6 @@ def numeric_form(
             ),
         ]
 
-    return ComputedForm(problem, partial(_spectral, equation, **options), derivation, size=equation.arrivals.size)
+    return ComputedForm(
+        problem, partial(_spectral, equation, **options), derivation, size=equation.arrivals.size
+    )

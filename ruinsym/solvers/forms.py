@@ -13,13 +13,13 @@ from ..calculus.assumptions import Assumptions
 from ..calculus.exponential_polynomial import ExpPoly
 from ..calculus.special import Special
 from ..equations.letters import free_letter, functions_in
-from ..foundation.value import Value
+from ..foundation.value import Value, substituted
 from ..foundation.variables import parameters_of, t, x, y, z
 from ..models.model import Model
 from ..numerics.arithmetic import Arithmetic
 from ..numerics.exponential_sum import Term
 from ..presentation.derivation import Step
-from ..quantities.costs import Quantity
+from ..quantities.costs import Quantity, value_when_ruined
 
 KINDS = ("elementary", "special", "integral", "numeric")
 
@@ -168,7 +168,7 @@ class Problem(Value, ABC):
     @property
     def when_ruined(self) -> sp.Expr:
         """The value for x below the ruin level."""
-        return self.quantity._when_ruined(self.model.level)
+        return value_when_ruined(self.quantity, self.model.level)
 
     @property
     def parts(self) -> tuple["Problem", ...]:
@@ -185,8 +185,12 @@ class Problem(Value, ABC):
 
     def _substituted(self, mapping: Mapping[Any, Any]) -> Self:
         # As a horizon, t is a parameter of the quantity; in the model it stays the time. Likewise y.
-        parameters = {key: value for key, value in mapping.items() if key not in self.quantity.free_symbols & {y, z, t}}
+        parameters = {
+            key: value
+            for key, value in mapping.items()
+            if key not in self.quantity.free_symbols & {y, z, t}
+        }
         if len(parameters) == len(mapping):
             return super()._substituted(mapping)
         made = super()._substituted(parameters)
-        return replace(made, quantity=self.quantity._substituted(mapping))
+        return replace(made, quantity=substituted(self.quantity, mapping))

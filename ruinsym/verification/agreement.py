@@ -122,14 +122,18 @@ def typed_value(formula: sp.Expr, gauge: Gauge, place: fmpq) -> acb:
         formula = formula.replace(Stated, lambda _, value: value)
         formula = formula.xreplace({**gauge.values, x: to_rational(place)})
         formula = formula.replace(lambda part: isinstance(part, sp.Sum), lambda total: total.doit())
-        formula = formula.xreplace({part: sp.Rational(part.evalf(15)) for part in formula.atoms(Computed)})
+        formula = formula.xreplace(
+            {part: sp.Rational(part.evalf(15)) for part in formula.atoms(Computed)}
+        )
     return gauge.at(place)(formula)
 
 
 def _has_tables(equation: CostEquation) -> bool:
     """Whether a law is known in doubles only, so that the solver's formula has no more digits than that."""
     arrivals = equation.arrivals
-    measures = [source.measure for source in arrivals.sources] + ([arrivals.renewal.waits] if arrivals.renewal else [])
+    measures = [source.measure for source in arrivals.sources] + (
+        [arrivals.renewal.waits] if arrivals.renewal else []
+    )
     return any(measure.tail.has(Tabulated) for measure in measures)
 
 
@@ -143,7 +147,9 @@ def _general_solution(problem: Problem, trials: Trials) -> Solved | None:
 
 def _is_precise(form: Form, trials: Trials) -> bool:
     """Whether the comparison can be made in balls, and so from a result in symbols as it stands."""
-    return _is_formula(form) and not trials.formulas.has(Computed) and not _has_tables(trials.equation)
+    return (
+        _is_formula(form) and not trials.formulas.has(Computed) and not _has_tables(trials.equation)
+    )
 
 
 def _is_formula(form: Form) -> bool:
@@ -160,7 +166,9 @@ class _Comparison:
         self.form = form
         self.is_rounded = trials.is_rounded
         self.formulas = [plain(formula) for formula in trials.formulas]
-        self.is_slow = any(part.has(x) for part in trials.formulas.atoms(sp.Integral, sp.Sum, Computed))
+        self.is_slow = any(
+            part.has(x) for part in trials.formulas.atoms(sp.Integral, sp.Sum, Computed)
+        )
         self.is_precise = _is_precise(form, trials)
         self.tolerance = tolerance if self.is_precise else max(tolerance, _NUMERIC)
 
@@ -200,7 +208,12 @@ class _Comparison:
         if not whole.has(sp.Piecewise) or whole.has(sp.Heaviside, sp.sign):
             return []
         gaps = [test.lhs - test.rhs for test in whole.atoms(sp.Eq, sp.Ne) if test.has(x)]
-        points = [zero for gap in gaps for zero in zeros_along(gap, x, self.gauge) if places.contains(zero)]
+        points = [
+            zero
+            for gap in gaps
+            for zero in zeros_along(gap, x, self.gauge)
+            if places.contains(zero)
+        ]
         level = self.equation.level.xreplace(self.gauge.values)
         is_lowest = places.layer.lower == self.equation.level and level.is_Rational
         return sorted(points + [places.lower] * is_lowest)
@@ -231,11 +244,15 @@ class _Comparison:
                     return 0.0
                 if self.is_rounded:
                     gap = self._excused(typed, true, reference, place, places)
-                if gap.is_finite() and (gap.upper() <= self.tolerance or gap.lower() > self.tolerance):
+                if gap.is_finite() and (
+                    gap.upper() <= self.tolerance or gap.lower() > self.tolerance
+                ):
                     return float(gap.upper())
         return 0.0 if is_nothing([typed, true], bits) else None
 
-    def _excused(self, typed: acb, true: acb, reference: sp.Expr, place: fmpq, places: Places) -> arb:
+    def _excused(
+        self, typed: acb, true: acb, reference: sp.Expr, place: fmpq, places: Places
+    ) -> arb:
         """Return the gap, less what rounded constants can cause: beside a zero, and in an exponent far out."""
         step = min(places.unit, places.width or places.unit) / 4
         beside = place + step if places.contains(place + step) else place - step
@@ -247,7 +264,9 @@ class _Comparison:
             return gap.min(drift)
         return gap
 
-    def _numeric_gaps(self, i: int, group: Sequence[fmpq], places: Places) -> Iterator[tuple[fmpq, float | None]]:
+    def _numeric_gaps(
+        self, i: int, group: Sequence[fmpq], places: Places
+    ) -> Iterator[tuple[fmpq, float | None]]:
         values, errors = self._numbers(i, np.array([float(place) for place in group]))
         for place, true, error in zip(group, values, errors, strict=True):
             if math.isnan(true):
@@ -268,7 +287,9 @@ class _Comparison:
                     value = typed_value(self.formulas[i], self.gauge, place)
                 except _NO_VALUE:
                     return None
-                if value.is_finite() and value.rad() < _NUMERIC / 1000 * (abs(value) + size + _UNDERFLOW):
+                if value.is_finite() and value.rad() < _NUMERIC / 1000 * (
+                    abs(value) + size + _UNDERFLOW
+                ):
                     return float(value.real) if value.imag.contains(0) else math.inf
         return None
 

@@ -44,7 +44,9 @@ class Candidate:
     above the barrier is taken to be stated up to the barrier only, as papers do.
     """
 
-    def __init__(self, equation: CostEquation, phases: Sequence[sp.Expr], initial: Sequence[Condition] = ()) -> None:
+    def __init__(
+        self, equation: CostEquation, phases: Sequence[sp.Expr], initial: Sequence[Condition] = ()
+    ) -> None:
         self.equation = equation
         self.whole = [plain(phase) for phase in phases]
         self._parsed: dict[sp.Expr, ExpPoly | None] = {}
@@ -57,11 +59,19 @@ class Candidate:
                 self.segments.append(replace(layer, lower=lower, upper=upper))
                 found = self._between(lower, upper)
                 is_complete = len(found) == equation.arrivals.size
-                self.formulas.append(found if is_complete else _later_phases(equation, layer, found[0]))
+                self.formulas.append(
+                    found if is_complete else _later_phases(equation, layer, found[0])
+                )
         own = conditions_of(
-            self.segments, equation.costs.creeping, equation.excess, equation.impulses, equation.assumed
+            self.segments,
+            equation.costs.creeping,
+            equation.excess,
+            equation.impulses,
+            equation.assumed,
         )
-        self.conditions = [condition for condition in own if condition.kind is not Kind.REGULARITY] + list(initial)
+        self.conditions = [
+            condition for condition in own if condition.kind is not Kind.REGULARITY
+        ] + list(initial)
         self.regular = [condition for condition in own if condition.kind is Kind.REGULARITY]
         self.beyond = self._beyond()
 
@@ -74,7 +84,10 @@ class Candidate:
         return [switch for switch in self._switches if switch.diff(x).has(x)]
 
     def _between(self, lower: sp.Expr, upper: sp.Expr) -> list[sp.Expr]:
-        return [resolved(phase, sign_between(x, lower, upper, self.equation.assumed)) for phase in self.whole]
+        return [
+            resolved(phase, sign_between(x, lower, upper, self.equation.assumed))
+            for phase in self.whole
+        ]
 
     def _beyond(self) -> list[list[Span]]:
         barrier = self.equation.barrier
@@ -110,7 +123,12 @@ class Candidate:
         """Return the formula that holds after a jump from a segment, on each interval in the order they are met."""
         chosen = range(k, -1, -1) if source.direction == DOWN else range(k, len(self.segments))
         spans = [
-            Span(self.segments[j].lower, self.segments[j].upper, dot(source.restart, self.formulas[j])) for j in chosen
+            Span(
+                self.segments[j].lower,
+                self.segments[j].upper,
+                dot(source.restart, self.formulas[j]),
+            )
+            for j in chosen
         ]
         barrier = self.equation.barrier
         if barrier is not None and source.direction != DOWN:
@@ -121,16 +139,23 @@ class Candidate:
     def sides(self, condition: Condition, phase: int) -> list[sp.Expr]:
         """Return terms whose sum is zero if a condition holds."""
         pairs = [(condition.above, 1), (condition.below, 1 if condition.above is None else -1)]
-        terms = [sign * self.derivative(k, phase, condition.order) for k, sign in pairs if k is not None]
+        terms = [
+            sign * self.derivative(k, phase, condition.order) for k, sign in pairs if k is not None
+        ]
         return [*(term.xreplace({x: condition.point}) for term in terms), -condition.values[phase]]
 
     def lone_values(self) -> list[tuple[sp.Expr, sp.Expr, list[sp.Expr]]]:
         """Return (breakpoint, value, limits) wherever the formula at a breakpoint is that of neither side."""
         found = []
         for i, phase in enumerate(self.whole):
-            spans = [Span(each.lower, each.upper, f[i]) for each, f in zip(self.segments, self.formulas, strict=True)]
+            spans = [
+                Span(each.lower, each.upper, f[i])
+                for each, f in zip(self.segments, self.formulas, strict=True)
+            ]
             spans += self.beyond[i] if self.beyond else []
-            for point in dict.fromkeys(end for span in spans for end in span[:2] if end is not sp.oo):
+            for point in dict.fromkeys(
+                end for span in spans for end in span[:2] if end is not sp.oo
+            ):
                 sides = [span.formula for span in spans if point in span[:2]]
                 if len(sides) == 1 and phase.has(sp.Heaviside, sp.sign):
                     continue  # their value at zero is a convention
@@ -152,13 +177,18 @@ class Candidate:
     @cached_property
     def is_analytic(self) -> bool:
         """Whether its form shows that the formula has no breakpoint but those it was cut at."""
-        formulas = [*(f for each in self.formulas for f in each), *(s.formula for each in self.beyond for s in each)]
+        formulas = [
+            *(f for each in self.formulas for f in each),
+            *(s.formula for each in self.beyond for s in each),
+        ]
         return not self._curved and all(map(self._is_analytic, formulas))
 
     def _is_analytic(self, expr: sp.Expr) -> bool:
         if not expr.has(x) or expr == x:
             return True
-        is_whole_power = expr.is_Pow and ((expr.exp.is_Integer and expr.exp > 0) or not expr.base.has(x))
+        is_whole_power = expr.is_Pow and (
+            (expr.exp.is_Integer and expr.exp > 0) or not expr.base.has(x)
+        )
         if expr.is_Add or expr.is_Mul or is_whole_power or isinstance(expr, _ENTIRE):
             return all(map(self._is_analytic, expr.args))
         if expr.is_Pow or isinstance(expr, sp.log | Special):
@@ -170,7 +200,10 @@ class Candidate:
         base, power = inner.as_independent(x, as_Add=False)[1].as_base_exp()
         if power.has(x) or base.diff(x).has(x) or base.has(Named):
             return False
-        return all(self.equation.assumed.known(self.equation.level, zero) in (0, 1) for zero in zeros(base, x))
+        return all(
+            self.equation.assumed.known(self.equation.level, zero) in (0, 1)
+            for zero in zeros(base, x)
+        )
 
 
 def _slope(expr: sp.Expr) -> sp.Expr:
@@ -181,7 +214,13 @@ def _slope(expr: sp.Expr) -> sp.Expr:
         return sp.Add(*map(_slope, expr.args))
     if expr.is_Mul:
         factors = expr.args
-        return sp.Add(*(sp.Mul(*factors[:i], _slope(f), *factors[i + 1 :]) for i, f in enumerate(factors) if f.has(x)))
+        return sp.Add(
+            *(
+                sp.Mul(*factors[:i], _slope(f), *factors[i + 1 :])
+                for i, f in enumerate(factors)
+                if f.has(x)
+            )
+        )
     if isinstance(expr, sp.exp):
         return expr * _slope(expr.args[0])
     return expr.diff(x)
@@ -190,9 +229,15 @@ def _slope(expr: sp.Expr) -> sp.Expr:
 def is_chain(equation: CostEquation) -> bool:
     """Whether the process starts in its first phase, and each phase but the last leads only to the next."""
     arrivals, last = equation.arrivals, equation.arrivals.size - 1
-    quiet = all((rate != 0) == (j in (i, i + 1)) for i in range(last) for j, rate in enumerate(arrivals.quiet[i]))
+    quiet = all(
+        (rate != 0) == (j in (i, i + 1))
+        for i in range(last)
+        for j, rate in enumerate(arrivals.quiet[i])
+    )
     return (
-        quiet and arrivals.initial[0] == 1 and not any(rate != 0 for s in arrivals.sources for rate in s.exits[:last])
+        quiet
+        and arrivals.initial[0] == 1
+        and not any(rate != 0 for s in arrivals.sources for rate in s.exits[:last])
     )
 
 
@@ -201,16 +246,25 @@ def _later_phases(equation: CostEquation, layer: Layer, first: sp.Expr) -> list[
     found = [first]
     for i, row in enumerate(equation.arrivals.quiet[:-1]):
         found.append(
-            -(local_part(layer, found[i]) + (row[i] - equation.discount) * found[i] + layer.running[i]) / row[i + 1]
+            -(
+                local_part(layer, found[i])
+                + (row[i] - equation.discount) * found[i]
+                + layer.running[i]
+            )
+            / row[i + 1]
         )
     return found
 
 
 def equation_name(segment: Layer, count: int) -> str:
-    span = f" for {text(segment.lower)} < x" + ("" if segment.upper is sp.oo else f" < {text(segment.upper)}")
+    span = f" for {text(segment.lower)} < x" + (
+        "" if segment.upper is sp.oo else f" < {text(segment.upper)}"
+    )
     return "the integro-differential equation" + span * (count > 1)
 
 
 def condition_name(equation: CostEquation, condition: Condition) -> str:
     where = "boundary" if condition.below is None or condition.above is None else "matching"
-    return f"the {where} condition " + ", ".join(map(text, condition_equations(equation, condition)[:2]))
+    return f"the {where} condition " + ", ".join(
+        map(text, condition_equations(equation, condition)[:2])
+    )

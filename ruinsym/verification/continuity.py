@@ -26,8 +26,14 @@ _BITS = 512
 def continuity(problem: Problem, trials: Trials) -> Check | None:
     """Compare the two sides of each centre inside a layer. None if there is none, or the quantity may have steps."""
     equation = trials.equation
-    is_density = isinstance(problem.quantity, catalogue.Transition | catalogue.RuinDensity | catalogue.RuinTimeDensity)
-    if is_density or equation.arrivals.renewal is not None or trials.formulas.has(Computed, sp.Integral):
+    is_density = isinstance(
+        problem.quantity, catalogue.Transition | catalogue.RuinDensity | catalogue.RuinTimeDensity
+    )
+    if (
+        is_density
+        or equation.arrivals.renewal is not None
+        or trials.formulas.has(Computed, sp.Integral)
+    ):
         return None
     coverage = Coverage(trials.tolerance)
     gauge = trials.first[0]
@@ -41,13 +47,17 @@ def continuity(problem: Problem, trials: Trials) -> Check | None:
                 for formula in trials.formulas:
                     if (step := _step(plain(formula), gauge, centre, gap, places.unit)) is not None:
                         coverage.add(step, gauge.values, centre)
-    return None if coverage.is_empty else coverage.check("the formula is continuous inside each layer")
+    return (
+        None if coverage.is_empty else coverage.check("the formula is continuous inside each layer")
+    )
 
 
 def _step(formula: sp.Expr, gauge: Gauge, centre: fmpq, gap: fmpq, unit: fmpq) -> float | None:
     """Return the change across a centre, relative to the values there and a little further on."""
     with precision(_BITS), suppress(AccuracyError, Divergent, ModelError):
-        left, right, further = (typed_value(formula, gauge, centre + move) for move in (-gap, gap, unit / 1009))
+        left, right, further = (
+            typed_value(formula, gauge, centre + move) for move in (-gap, gap, unit / 1009)
+        )
         if is_nothing([left - right], _BITS):
             return 0.0
         step = abs(left - right) / (abs(left) + abs(right) + abs(further))

@@ -17,7 +17,10 @@ from .values import phase_values, verify_by_simulation, verify_values
 
 def solution_checks(problem: Problem, form: Form, assumed: Assumptions, seed: int) -> list[Check]:
     """Check its formulas if they can be put into the equation, and else its values at one set of parameters."""
-    if isinstance(form, ClosedForm) and (equation := equation_for(problem, form.phases, assumed)) is not None:
+    if (
+        isinstance(form, ClosedForm)
+        and (equation := equation_for(problem, form.phases, assumed)) is not None
+    ):
         candidate = Candidate(equation, form.phases, initial_conditions(problem, equation))
         trials = Trials(equation, Region(problem, assumed.conditions), form.phases, seed)
         return Examination(problem, candidate, trials).checks(is_typed=False)

@@ -23,7 +23,9 @@ def equation_holds(candidate: Candidate, k: int) -> bool:
     segment = candidate.segments[k]
     sources = equation.arrivals.sources
     seen = candidate.formulas if sources else [candidate.formulas[k]]
-    if not equation.arrivals.is_rational or not is_tractable([formula for each in seen for formula in each]):
+    if not equation.arrivals.is_rational or not is_tractable(
+        [formula for each in seen for formula in each]
+    ):
         return False
     jumps = [jump for source in sources if (jump := _jump(candidate, k, source)) is not None]
     if len(jumps) < len(sources):
@@ -38,7 +40,11 @@ def equation_holds(candidate: Candidate, k: int) -> bool:
             cost,
         ]
         parsed = [terms for part in parts if (terms := candidate.parsed(part)) is not None]
-        after = [term for source, jump in zip(sources, jumps, strict=True) for term in jump * source.exits[i]]
+        after = [
+            term
+            for source, jump in zip(sources, jumps, strict=True)
+            for term in jump * source.exits[i]
+        ]
         if len(parsed) < len(parts):
             holds = is_zero(sp.Add(*parts, ExpPoly(after).at(x)))
         else:
@@ -79,7 +85,9 @@ def _jump(candidate: Candidate, k: int, source: Source) -> ExpPoly | None:
                 primitive = _primitive(function * ExpPoly([(way * decay, m, sp.S.One)]))
                 if far is not sp.oo:
                     found += in_x * primitive.at(far)
-                found += (in_x * primitive if j == 0 else in_x * primitive.at(near)) * sp.S.NegativeOne
+                found += (
+                    in_x * primitive if j == 0 else in_x * primitive.at(near)
+                ) * sp.S.NegativeOne
     return ExpPoly(found)
 
 
@@ -94,13 +102,17 @@ def _primitive(function: ExpPoly) -> ExpPoly:
     return ExpPoly(terms)
 
 
-def growth_holds(growth: Growth, terms: ExpPoly, in_x: bool, solves_equation: bool, trials: Trials) -> bool:
+def growth_holds(
+    growth: Growth, terms: ExpPoly, in_x: bool, solves_equation: bool, trials: Trials
+) -> bool:
     """Whether each term is shown to decay, or to be one that the costs put there.
 
     No root of the Lundberg equation crosses the imaginary axis while the conditions hold. So in a formula that is
     shown to solve the equation, a named root stays on the side on which it is at one set of values.
     """
-    allowed = [] if growth.vanishes else [(sp.S.Zero, 0), *((growth.cost_terms or []) if in_x else [])]
+    allowed = (
+        [] if growth.vanishes else [(sp.S.Zero, 0), *((growth.cost_terms or []) if in_x else [])]
+    )
     has_roots = solves_equation and growth.top.is_constant and in_x
     for rate, power, size in terms:
         is_root = has_roots and isinstance(rate, Named) and isinstance(rate.definition, Roots)

@@ -43,7 +43,12 @@ class JumpIntegral:
                     raise Divergent("the formula grows faster than the density of the gains decays")
                 for m in range(power + 1):
                     binomial = comb(power, m) * place ** (power - m) * self.direction**m
-                    total += size * weight * binomial * _moment(order + m, joint, growth * place, start, stop)
+                    total += (
+                        size
+                        * weight
+                        * binomial
+                        * _moment(order + m, joint, growth * place, start, stop)
+                    )
         return balls(self.factor) * total
 
 

@@ -63,7 +63,9 @@ class _Ratio:
         return cls(top // common, bottom // common)
 
     def __add__(self, other: "_Ratio") -> "_Ratio":
-        return _Ratio.of(self.top * other.bottom + other.top * self.bottom, self.bottom * other.bottom)
+        return _Ratio.of(
+            self.top * other.bottom + other.top * self.bottom, self.bottom * other.bottom
+        )
 
     def __mul__(self, other: "_Ratio") -> "_Ratio":
         return _Ratio.of(self.top * other.top, self.bottom * other.bottom)
@@ -74,7 +76,10 @@ class _Ratio:
         return _Ratio(self.top**power, self.bottom**power)
 
     def slope(self) -> "_Ratio":
-        return _Ratio.of(self.top.derivative() * self.bottom - self.top * self.bottom.derivative(), self.bottom**2)
+        return _Ratio.of(
+            self.top.derivative() * self.bottom - self.top * self.bottom.derivative(),
+            self.bottom**2,
+        )
 
     @property
     def degree(self) -> int:
@@ -142,7 +147,9 @@ class _Finder:
         if any(name.has(self.variable) for name in inner.atoms(Named, sp.Integral)):
             return []
         found = []
-        with suppress(RuinError, TypeError, OverflowError):  # a function that doubles cannot evaluate has no search
+        with suppress(
+            RuinError, TypeError, OverflowError
+        ):  # a function that doubles cannot evaluate has no search
             fixed = {symbol: float(value) for symbol, value in self.gauge.values.items()}
 
             def value(points: np.ndarray) -> np.ndarray:
@@ -184,7 +191,9 @@ def _width(ratio: _Ratio, centre: fmpq) -> fmpq:
 def _is_zero_at_origin(shifted: fmpq_poly, centre: fmpq) -> bool:
     """Whether a polynomial, shifted to a centre that is known to limited precision, has a root there."""
     blur = abs(centre) / 2 ** (_ROOT_BITS - 16)
-    return bool(abs(shifted[0]) <= sum(abs(shifted[n]) * blur**n for n in range(1, shifted.degree() + 1)))
+    return bool(
+        abs(shifted[0]) <= sum(abs(shifted[n]) * blur**n for n in range(1, shifted.degree() + 1))
+    )
 
 
 def _sign_changes(value: _Function) -> list[float]:
@@ -193,7 +202,9 @@ def _sign_changes(value: _Function) -> list[float]:
     changes = np.flatnonzero((signs[:-1] * signs[1:] <= 0) & (signs[:-1] != signs[1:]))
     found = []
     for i in sorted(changes, key=lambda i: (_GRID[i] < 0, abs(_GRID[i])))[:_MOST_ZEROS]:
-        found.append(_narrowed(_GRID[i], _GRID[i + 1], lambda points: _first_change(np.sign(value(points)))))
+        found.append(
+            _narrowed(_GRID[i], _GRID[i + 1], lambda points: _first_change(np.sign(value(points))))
+        )
     return found
 
 

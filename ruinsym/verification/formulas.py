@@ -70,7 +70,9 @@ class Examination:
         found += map(self._condition, candidate.conditions)
         if has_growth_condition(self.problem):
             found.append(self._growth(solves_equation))
-        found += [self._excess(i, span) for i, spans in enumerate(candidate.beyond) for span in spans]
+        found += [
+            self._excess(i, span) for i, spans in enumerate(candidate.beyond) for span in spans
+        ]
         found += map(self._bounded, candidate.regular)
         if is_typed:
             found += [self._lone_value(*each) for each in candidate.lone_values()]
@@ -92,7 +94,12 @@ class Examination:
         formulas = [formula for each in candidate.formulas for formula in each]
         is_exponential = all(candidate.parsed(formula) is not None for formula in formulas)
         has_costs = all(segment.forcing is not None for segment in candidate.segments)
-        return is_exponential and has_costs and self.equation.arrivals.is_rational and not self.trials.is_rounded
+        return (
+            is_exponential
+            and has_costs
+            and self.equation.arrivals.is_rational
+            and not self.trials.is_rounded
+        )
 
     def _in_segment(self, k: int, gauge: Gauge) -> Places:
         segment = self.candidate.segments[k]
@@ -102,7 +109,12 @@ class Examination:
         return self._places[gauge, segment.lower]
 
     def _judged(
-        self, name: str, measure: Measure, first: Iterable[Trial], proof: Callable[[], bool], more: Iterable[Trial]
+        self,
+        name: str,
+        measure: Measure,
+        first: Iterable[Trial],
+        proof: Callable[[], bool],
+        more: Iterable[Trial],
     ) -> Check:
         """Measure at the `first` places, which must have values; then try the proof; then sample `more` widely."""
         coverage = Coverage(self.tolerance)
@@ -122,7 +134,9 @@ class Examination:
 
     def _without_place(self, name: str, measure: Measure, proof: Callable[[], bool]) -> Check:
         first = [(gauge, None) for gauge in self.trials.first]
-        return self._judged(name, measure, first, proof, ((gauge, None) for gauge in self.trials.further()))
+        return self._judged(
+            name, measure, first, proof, ((gauge, None) for gauge in self.trials.further())
+        )
 
     def _equation(self, k: int) -> Check:
         segment = self.candidate.segments[k]
@@ -130,15 +144,27 @@ class Examination:
         careful = cache(partial(precise.generator_terms, self.candidate, k))
         stated = precise.cost_terms(self.candidate, k)
         quick = stated
-        if _has_integral(stated) and not _has_integral(generator) and self.equation.arrivals.is_rational:
+        if (
+            _has_integral(stated)
+            and not _has_integral(generator)
+            and self.equation.arrivals.is_rational
+        ):
             quick = [[cost] for cost in self.equation.whole_cost(segment)]
         is_quick = not _has_integral(generator) and not _has_integral(quick)
-        first = [(g, place) for g in self.trials.first for place in self._in_segment(k, g).first(self._draws)]
+        first = [
+            (g, place)
+            for g in self.trials.first
+            for place in self._in_segment(k, g).first(self._draws)
+        ]
 
         def measure(gauge: Gauge, place: fmpq | None) -> float | None:
             worst = residual(generator, gauge, place)
             is_doubtful = worst is None or worst > self.tolerance
-            return residual(careful(), gauge, place) if is_doubtful and _has_integral(generator) else worst
+            return (
+                residual(careful(), gauge, place)
+                if is_doubtful and _has_integral(generator)
+                else worst
+            )
 
         def residual(rows: list[list[Term]], gauge: Gauge, place: fmpq | None) -> float | None:
             costs = stated if (gauge, place) == first[0] else quick
@@ -150,7 +176,9 @@ class Examination:
                 found.append(gauge.residual([*terms, *cost], self.tolerance, place, [floor]))
             worst = largest(found)
             if worst is not None and self.trials.is_rounded:
-                return worst / float(distance / places.unit)  # the effect of a rounded rate grows with the distance
+                return worst / float(
+                    distance / places.unit
+                )  # the effect of a rounded rate grows with the distance
             return worst
 
         def more() -> Iterator[Trial]:
@@ -167,7 +195,9 @@ class Examination:
                 yield gauge, place
 
         name = equation_name(segment, len(self.candidate.segments))
-        return self._judged(name, measure, first, partial(exact.equation_holds, self.candidate, k), more())
+        return self._judged(
+            name, measure, first, partial(exact.equation_holds, self.candidate, k), more()
+        )
 
     def _everywhere(self, places_at: Callable[[Gauge], Places]) -> Iterator[Trial]:
         for gauge, is_main in self.trials.all():
@@ -180,7 +210,9 @@ class Examination:
         def measure(gauge: Gauge, _: fmpq | None) -> float | None:
             places = self._in_segment(condition.layer, gauge)
             step = places.unit if places.width is None else min(places.unit, places.width)
-            nearby = places.lower + step / 3 if condition.above is not None else places.upper - step / 3
+            nearby = (
+                places.lower + step / 3 if condition.above is not None else places.upper - step / 3
+            )
             found = []
             for terms, formula in zip(sides, self.candidate.formulas[condition.layer], strict=True):
                 floor = _scaled([formula, _FLOOR], places.unit**-condition.order)
@@ -198,15 +230,22 @@ class Examination:
         # The later phases of a chain are derivatives of the first, and grow as it does.
         formulas = self.candidate.formulas[top][: len(self.candidate.whole)]
         in_x = all(self.candidate.parsed(formula) is not None for formula in formulas)
-        parsed = [self.candidate.parsed(formula) if in_x else in_logarithms(formula) for formula in formulas]
+        parsed = [
+            self.candidate.parsed(formula) if in_x else in_logarithms(formula)
+            for formula in formulas
+        ]
         reached: list[Verdict] = []
 
         def measure(gauge: Gauge, _: fmpq | None) -> float | None:
             for formula, terms in zip(formulas, parsed, strict=True):
-                holds = None if terms is None else growth.of_terms(terms, gauge, self.tolerance, in_x)
+                holds = (
+                    None if terms is None else growth.of_terms(terms, gauge, self.tolerance, in_x)
+                )
                 if holds is None:
                     places = self._in_segment(top, gauge)
-                    found = growth.far_out(formula, gauge, places.lower, places.longest, self.tolerance)
+                    found = growth.far_out(
+                        formula, gauge, places.lower, places.longest, self.tolerance
+                    )
                     if found is None:
                         return None
                     holds = found.holds
@@ -217,14 +256,17 @@ class Examination:
 
         def proof() -> bool:
             return all(
-                terms is not None and exact.growth_holds(growth, terms, in_x, solves_equation, self.trials)
+                terms is not None
+                and exact.growth_holds(growth, terms, in_x, solves_equation, self.trials)
                 for terms in parsed
             )
 
         check = self._without_place(growth.name, measure, proof)
         accuracy = "by the rate of each term"
         if reached:
-            accuracy = f"at three points out to x = 1e{min(verdict.decades for verdict in reached):+03}"
+            accuracy = (
+                f"at three points out to x = 1e{min(verdict.decades for verdict in reached):+03}"
+            )
         check = _reworded(check, accuracy)
         if all(verdict.is_settled for verdict in reached):
             self._settled_growth = check
@@ -242,8 +284,16 @@ class Examination:
         def measure(gauge: Gauge, place: fmpq | None) -> float | None:
             return gauge.residual(terms, self.tolerance, place)
 
-        first = [(gauge, place) for gauge in self.trials.first for place in places_at(gauge).first(self._draws)]
-        more = () if span.formula.has(sp.Integral) and not span.formula.has(x) else self._everywhere(places_at)
+        first = [
+            (gauge, place)
+            for gauge in self.trials.first
+            for place in places_at(gauge).first(self._draws)
+        ]
+        more = (
+            ()
+            if span.formula.has(sp.Integral) and not span.formula.has(x)
+            else self._everywhere(places_at)
+        )
         name = "the excess over the barrier is paid at once"
         return self._judged(name, measure, first, partial(_sums_to_zero, terms), more)
 
@@ -261,7 +311,9 @@ class Examination:
                     return 1.0
             return 0.0
 
-        check = self._without_place(f"the function is bounded near {text(condition.point)}", measure, lambda: False)
+        check = self._without_place(
+            f"the function is bounded near {text(condition.point)}", measure, lambda: False
+        )
         return _reworded(check, "at three points that close in on it")
 
     def _lone_value(self, point: sp.Expr, value: sp.Expr, limits: list[sp.Expr]) -> Check:
@@ -281,7 +333,9 @@ class Examination:
         assert isinstance(quantity, catalogue.RuinProbability)
         clock = sp.Dummy("u", positive=True)
         density = replace(self.problem, quantity=catalogue.RuinTimeDensity(clock, quantity.cause))
-        integral = Quadrature(density.form(self.equation.assumed).expr, (clock, 0, quantity.horizon))
+        integral = Quadrature(
+            density.form(self.equation.assumed).expr, (clock, 0, quantity.horizon)
+        )
         gauge = self.trials.first[0]
         place = self._in_segment(0, gauge).first(self._draws)[0]
         terms = [self.candidate.formulas[0][0], -integral]

@@ -36,7 +36,11 @@ class _Sharing(Balls):
             return self._parent(expr)
         if isinstance(expr, sp.exp):
             return self(expr.args[0]).exp()
-        if isinstance(expr, sp.erfc) and (value := self(expr.args[0])).imag.is_zero() and value.real > 1:
+        if (
+            isinstance(expr, sp.erfc)
+            and (value := self(expr.args[0])).imag.is_zero()
+            and value.real > 1
+        ):
             # Far out, flint's own bound for the radius loses every digit. The logarithm's slope is below 2z + 2.
             spread = (2 * value.real + 2) * value.real.rad()
             return acb(value.real.mid().erfc() * arb(0, spread.upper()).exp())
@@ -53,7 +57,9 @@ class Gauge:
     def at(self, place: fmpq | None = None) -> Balls:
         """Return the arithmetic at the current precision, with x at the given place."""
         if ctx.prec not in self._balls:
-            self._balls[ctx.prec] = _Sharing({symbol: Balls()(value) for symbol, value in self.values.items()})
+            self._balls[ctx.prec] = _Sharing(
+                {symbol: Balls()(value) for symbol, value in self.values.items()}
+            )
         balls = self._balls[ctx.prec]
         return balls if place is None else balls.at({x: acb(place)})
 
@@ -85,7 +91,11 @@ class Gauge:
         return sum(parts) if expr.is_Add else math.prod(parts)
 
     def residual(
-        self, terms: Sequence[Term], tolerance: float, place: fmpq | None = None, floor: Sequence[Term] = ()
+        self,
+        terms: Sequence[Term],
+        tolerance: float,
+        place: fmpq | None = None,
+        floor: Sequence[Term] = (),
     ) -> float | None:
         """Return |Σ terms| / (Σ |terms| + Σ |floor|); None if no precision shows whether that is within tolerance."""
         has_integral = any(isinstance(term, sp.Basic) and _has_integral(term) for term in terms)

@@ -24,11 +24,16 @@ class SmoothIntegral(Quadrature):
             before = None
             for order in _ORDERS:
                 nodes = _rule(order, ctx.prec)
-                terms = [weight * balls.at({variable: start + length * node})(self.function) for node, weight in nodes]
+                terms = [
+                    weight * balls.at({variable: start + length * node})(self.function)
+                    for node, weight in nodes
+                ]
                 total = length * sum(terms)
                 if not total.is_finite():
                     break
-                allowed = abs(length) * sum(map(abs, terms)) * arb(2) ** -int(_SHARE_OF_BITS * ctx.prec)
+                allowed = (
+                    abs(length) * sum(map(abs, terms)) * arb(2) ** -int(_SHARE_OF_BITS * ctx.prec)
+                )
                 # The values may have lost digits of their own, and then no higher order brings the rules closer.
                 if before is not None and not (gap := abs(total - before)) > allowed:
                     return total + arb(0, gap.upper())

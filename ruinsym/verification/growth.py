@@ -88,7 +88,9 @@ class Growth:
         if forcing is None or not self.top.is_constant:
             return None
         accrues = self.direction == RETURNS
-        return [(rate, power + (accrues and rate == 0)) for terms in forcing for rate, power, _ in terms]
+        return [
+            (rate, power + (accrues and rate == 0)) for terms in forcing for rate, power, _ in terms
+        ]
 
     def of_terms(self, terms: ExpPoly, gauge: Gauge, tolerance: float, in_x: bool) -> bool | None:
         """Judge an exponential polynomial in x, or else in log x, by its terms. None if they do not decide."""
@@ -98,18 +100,24 @@ class Growth:
             if not all(rate.is_finite() for rate, _, _ in rates):
                 return None
             undamped = [(rate, power, size) for rate, power, size in rates if not rate.real < 0]
-            lasting = [(rate, power) for rate, power, size in undamped if not balls(size).contains(0)]
+            lasting = [
+                (rate, power) for rate, power, size in undamped if not balls(size).contains(0)
+            ]
             if any(a[1] == b[1] and a[0].overlaps(b[0]) for a, b in combinations(lasting, 2)):
                 return None  # two spellings of one rate, whose terms may cancel
             if self.vanishes or not lasting:
                 return not lasting
-            growing = [(_real(rate.real), power) for rate, power in lasting if rate.real > 0 or power > 0]
+            growing = [
+                (_real(rate.real), power) for rate, power in lasting if rate.real > 0 or power > 0
+            ]
             if not growing:
                 return True
             if not in_x or self.cost_terms is None:
                 return None
             allowed = [(_real(balls(rate).real), power) for rate, power in self.cost_terms]
-            return all(any(_is_within(order, bound, tolerance) for bound in allowed) for order in growing)
+            return all(
+                any(_is_within(order, bound, tolerance) for bound in allowed) for order in growing
+            )
 
     def allows(self, values: Sequence[acb], slack: float, formula: sp.Expr = sp.S.Zero) -> bool:
         """Judge three values over the envelope, at points that are equally spaced in the logarithm."""
@@ -120,12 +128,16 @@ class Growth:
     def _has_waves(self, formula: sp.Expr) -> bool:
         return any(each.has(sp.sin, sp.cos, sp.I) for each in (formula, *self.envelopes))
 
-    def far_out(self, formula: sp.Expr, gauge: Gauge, lower: fmpq, length: fmpq, tolerance: float) -> Verdict | None:
+    def far_out(
+        self, formula: sp.Expr, gauge: Gauge, lower: fmpq, length: fmpq, tolerance: float
+    ) -> Verdict | None:
         """Judge any formula at three far points; None if it has no values there."""
         if (shape := limiting_shape(formula, self.envelopes, gauge, lower, length)) is None:
             return None
         has_waves = self._has_waves(formula)
-        holds = self.allows(shape.values, shape.slack + _EXPONENT_ERRORS * tolerance * shape.envelope_rise, formula)
+        holds = self.allows(
+            shape.values, shape.slack + _EXPONENT_ERRORS * tolerance * shape.envelope_rise, formula
+        )
         decades = round(shape.octaves * math.log10(2) + float(arb(length).log()) / math.log(10))
         return Verdict(holds, decades, is_settled=not shape.slack and not has_waves)
 
@@ -143,10 +155,15 @@ def _is_within(order: Order, bound: Order, tolerance: float) -> bool:
 
 def in_logarithms(formula: sp.Expr) -> ExpPoly | None:
     """Return a sum of powers of x and of log x as an exponential polynomial in log x."""
-    if any(not isinstance(part, sp.log) and part.has(x) for part in formula.atoms(sp.Function, sp.Integral)):
+    if any(
+        not isinstance(part, sp.log) and part.has(x)
+        for part in formula.atoms(sp.Function, sp.Integral)
+    ):
         return None
     logarithm = sp.Dummy("u", real=True)
     large = sp.Dummy("x", positive=True)
     apart = sp.expand_log(sp.expand_power_base(formula.xreplace({x: large})))
     powers = {p: sp.exp(p.exp * logarithm) for p in apart.atoms(sp.Pow) if p.base == large}
-    return ExpPoly.parse(apart.xreplace(powers | {sp.log(large): logarithm, large: sp.exp(logarithm)}), logarithm)
+    return ExpPoly.parse(
+        apart.xreplace(powers | {sp.log(large): logarithm, large: sp.exp(logarithm)}), logarithm
+    )

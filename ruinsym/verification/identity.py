@@ -86,7 +86,11 @@ def _meaning(expr: sp.Expr) -> sp.Expr | None:
 @lru_cache(maxsize=4096)
 def _powers(expr: sp.Expr) -> Powers | None:
     """Split an exponential, or a power that is not whole, by the terms of its exponent."""
-    if not isinstance(expr, sp.exp) and expr is not sp.E and not (expr.is_Pow and not expr.exp.is_Integer):
+    if (
+        not isinstance(expr, sp.exp)
+        and expr is not sp.E
+        and not (expr.is_Pow and not expr.exp.is_Integer)
+    ):
         return None
     base, exponent = (expr.base, expr.exp) if expr.is_Pow else expr.as_base_exp()
     terms = [term.as_coeff_Mul(rational=True) for term in sp.Add.make_args(sp.expand(exponent))]
@@ -115,7 +119,9 @@ class _Field:
             for base, monomial, multiple in powers:
                 if monomial == 1 and base is not sp.E:
                     self._collect(base)
-                self._generators[base, monomial] = lcm(self._generators.get((base, monomial), 1), multiple.q)
+                self._generators[base, monomial] = lcm(
+                    self._generators.get((base, monomial), 1), multiple.q
+                )
         elif expr.is_Add or expr.is_Mul or expr.is_Pow:
             for part in expr.args:
                 self._collect(part)
@@ -143,7 +149,10 @@ class _Field:
             total = one, one
             for base, monomial, multiple in powers:
                 generator = self._ring.gen(self._index[base, monomial])
-                total = _product(total, _power((generator, one), int(multiple * self._generators[base, monomial])))
+                total = _product(
+                    total,
+                    _power((generator, one), int(multiple * self._generators[base, monomial])),
+                )
             return total
         if expr.is_Pow:
             return _power(self.fraction(expr.base), int(expr.exp))
@@ -172,7 +181,9 @@ class _Field:
             elif isinstance(key, tuple):
                 if key[1] == 1 and key[0] is not sp.E:
                     top, bottom = self.fraction(key[0])
-                    relations.append((i, _power((generator, bottom**0), self._generators[key])[0] * bottom - top))
+                    relations.append(
+                        (i, _power((generator, bottom**0), self._generators[key])[0] * bottom - top)
+                    )
             elif coefficients := _coefficients(key):
                 family = tuple(coefficients)
                 if family in siblings and isinstance(key, Named) and self._is_alone(key):
@@ -185,8 +196,14 @@ class _Field:
 
     def _is_alone(self, root: Named) -> bool:
         """Whether every other generator with this root's polynomial is known to be another root of it."""
-        same = [key for key in self._index if not isinstance(key, tuple) and _coefficients(key) == _coefficients(root)]
-        return all(isinstance(key, Named) for key in same) and len({key.args[0].index for key in same}) == len(same)
+        same = [
+            key
+            for key in self._index
+            if not isinstance(key, tuple) and _coefficients(key) == _coefficients(root)
+        ]
+        return all(isinstance(key, Named) for key in same) and len(
+            {key.args[0].index for key in same}
+        ) == len(same)
 
     def _polynomial(self, coefficients: Sequence[sp.Expr], generator: fmpq_mpoly) -> fmpq_mpoly:
         one = self._constant(1)
@@ -230,7 +247,9 @@ def _sum(first: Fraction, second: Fraction) -> Fraction:
 def _product(first: Fraction, second: Fraction) -> Fraction:
     one = first[0].gcd(second[1])
     other = second[0].gcd(first[1])
-    return _checked((first[0] / one) * (second[0] / other)), _checked((first[1] / other) * (second[1] / one))
+    return _checked((first[0] / one) * (second[0] / other)), _checked(
+        (first[1] / other) * (second[1] / one)
+    )
 
 
 def _power(base: Fraction, power: int) -> Fraction:
@@ -251,7 +270,11 @@ def _reduced(polynomial: fmpq_mpoly, relations: Sequence[tuple[int, fmpq_mpoly]]
         generator = relation.context().gen(i)
         degree = relation.degrees()[i]
         leading = relation // generator**degree
-        while degree > 0 and not polynomial.is_zero() and (top := polynomial.degrees()[i]) >= degree:
+        while (
+            degree > 0 and not polynomial.is_zero() and (top := polynomial.degrees()[i]) >= degree
+        ):
             head = polynomial // generator**top
-            polynomial = _checked(polynomial * leading - head * relation * generator ** (top - degree))
+            polynomial = _checked(
+                polynomial * leading - head * relation * generator ** (top - degree)
+            )
     return polynomial

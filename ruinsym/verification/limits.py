@@ -46,7 +46,12 @@ class Shape(NamedTuple):
 
 
 def limiting_shape(
-    formula: sp.Expr, envelopes: Sequence[sp.Expr], gauge: Gauge, origin: fmpq, length: fmpq, inward: bool = False
+    formula: sp.Expr,
+    envelopes: Sequence[sp.Expr],
+    gauge: Gauge,
+    origin: fmpq,
+    length: fmpq,
+    inward: bool = False,
 ) -> Shape | None:
     """Follow a formula from the origin out to infinity or, if `inward`, in to the origin. None if it has no values."""
 
@@ -55,10 +60,17 @@ def limiting_shape(
             points = [gauge.at(origin + length * fmpq(2) ** (-n if inward else n)) for n in octaves]
             try:
                 bounds = rises([[balls(envelope) for balls in points] for envelope in envelopes])
-                values = [_settled(balls(formula) / bound, bits) for balls, bound in zip(points, bounds, strict=True)]
+                values = [
+                    _settled(balls(formula) / bound, bits)
+                    for balls, bound in zip(points, bounds, strict=True)
+                ]
             except (AccuracyError, Divergent):
                 return None
-            return None if None in values else Shape(values, octaves[-1], float((bounds[2] / bounds[1]).log()))
+            return (
+                None
+                if None in values
+                else Shape(values, octaves[-1], float((bounds[2] / bounds[1]).log()))
+            )
 
     for octaves, bits in _OCTAVES_WITH_INTEGRALS if formula.has(sp.Integral) else _OCTAVES:
         if (shape := shape_at(octaves, bits)) is None:

@@ -11,6 +11,7 @@ from flint import fmpq
 from ..calculus.assumptions import Assumptions, example_point, is_met
 from ..calculus.named import Named
 from ..foundation.errors import ModelError, Unsupported
+from ..foundation.value import margins_of
 from ..foundation.variables import t, y
 from ..numerics.balls import generic_point
 from ..numerics.rationals import to_rational
@@ -36,8 +37,10 @@ class Region:
 
     def __init__(self, problem: Problem, conditions: Sequence[sp.Basic]) -> None:
         self.symbols = sorted(problem.free_symbols, key=str)
-        margins = problem._margins() if self.symbols else []
-        valid = [(sp.Gt if strict else sp.Ge)(margin, 0, evaluate=False) for margin, strict in margins]
+        margins = margins_of(problem) if self.symbols else []
+        valid = [
+            (sp.Gt if strict else sp.Ge)(margin, 0, evaluate=False) for margin, strict in margins
+        ]
         self.conditions = [*dict.fromkeys(valid), *conditions]
 
     def seeded(self, seed: int, count: int) -> list[Values]:
@@ -80,7 +83,12 @@ class Region:
 
         The other parameters stay at the start, unless they must move for the conditions to hold.
         """
-        found = [(f, symbol) for symbol in self.symbols for f in features(formulas, symbol, gauge) if f.centre != 0]
+        found = [
+            (f, symbol)
+            for symbol in self.symbols
+            for f in features(formulas, symbol, gauge)
+            if f.centre != 0
+        ]
         for feature, symbol in sorted(found, key=lambda pair: pair[0].width / abs(pair[0].centre)):
             others = [other for other in self.symbols if other != symbol]
             for point in beside([feature]):
@@ -100,7 +108,9 @@ class Region:
         failing = self._failing(values)
         last = None
         for _ in range(_ROUNDS * len(movable)):
-            culprits = [symbol for symbol in movable if any(condition.has(symbol) for condition in failing)]
+            culprits = [
+                symbol for symbol in movable if any(condition.has(symbol) for condition in failing)
+            ]
             if not culprits:
                 break
             last = draws.choice([symbol for symbol in culprits if symbol != last] or culprits)
@@ -124,12 +134,22 @@ class Region:
     def _moves(self, symbol: sp.Symbol, values: Values, draws: random.Random) -> list[sp.Expr]:
         """Return one value in each interval between the zeros of the conditions along a symbol, nearest first."""
         gauge = Gauge(values)
-        gaps = [condition.lhs - condition.rhs for condition in self.conditions if condition.has(symbol)]
-        zeros = sorted({fmpq(0), *(zero for gap in gaps for zero in zeros_along(gap, symbol, gauge))})
+        gaps = [
+            condition.lhs - condition.rhs for condition in self.conditions if condition.has(symbol)
+        ]
+        zeros = sorted(
+            {fmpq(0), *(zero for gap in gaps for zero in zeros_along(gap, symbol, gauge))}
+        )
         share = fmpq(draws.randint(300, 700), 1009)
         points = [a + share * (b - a) for a, b in pairwise(zeros)]
-        points += [zeros[-1] + 2 * share * (zeros[-1] or 1), zeros[0] - 2 * share * (-zeros[0] or 1)]
-        moves = sorted((_shortened(point, zeros) for point in points), key=lambda move: abs(move - values[symbol]))
+        points += [
+            zeros[-1] + 2 * share * (zeros[-1] or 1),
+            zeros[0] - 2 * share * (-zeros[0] or 1),
+        ]
+        moves = sorted(
+            (_shortened(point, zeros) for point in points),
+            key=lambda move: abs(move - values[symbol]),
+        )
         if any(gap.has(Named) for gap in gaps):
             moves += [factor * values[symbol] for factor in _FACTORS]
         fitted = [_fitted(symbol, move) for move in moves]

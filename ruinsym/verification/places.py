@@ -9,7 +9,9 @@ from flint import fmpq
 from ..equations.cost_equation import CostEquation
 from ..equations.layers import Layer
 from ..foundation.errors import Unsupported
+from ..foundation.value import substituted
 from ..foundation.variables import x
+from ..laws import traits
 from .features import Feature, beside, features
 from .gauge import Gauge, fraction
 
@@ -27,7 +29,9 @@ _CLOSEST = fmpq(1, 10**50)
 class Places:
     """The places in one layer or segment, at one set of parameter values."""
 
-    def __init__(self, equation: CostEquation, layer: Layer, gauge: Gauge, formulas: sp.Basic | None = None) -> None:
+    def __init__(
+        self, equation: CostEquation, layer: Layer, gauge: Gauge, formulas: sp.Basic | None = None
+    ) -> None:
         self.equation = equation
         self.layer = layer
         self.gauge = gauge
@@ -37,20 +41,28 @@ class Places:
 
     def _level(self, level: sp.Expr) -> fmpq:
         if (number := self.gauge.number(level)) is None:
-            raise Unsupported(f"the level {level} has no real value here; put numbers in with subs, and verify that")
+            raise Unsupported(
+                f"the level {level} has no real value here; put numbers in with subs, and verify that"
+            )
         return number
 
     @cached_property
     def _jump_sizes(self) -> list[fmpq]:
         measures = dict.fromkeys(source.measure for source in self.equation.arrivals.sources)
         values = self.gauge.values
-        return [fraction((m._substituted(values) if m.free_symbols else m)._scale) for m in measures]
+        return [
+            fraction(traits.typical_size(substituted(m, values) if m.free_symbols else m))
+            for m in measures
+        ]
 
     @cached_property
     def _lengths(self) -> list[fmpq]:
         """The distances over which drift, noise, discounting and jumps balance each other."""
         layer = self.layer
-        rates = [self.equation.discount, *(row[i] for i, row in enumerate(self.equation.arrivals.quiet))]
+        rates = [
+            self.equation.discount,
+            *(row[i] for i, row in enumerate(self.equation.arrivals.quiet)),
+        ]
         sizes = [self._size(rate) for rate in rates]
         drift = self._size(layer.drift)
         variance = self._size(layer.variance)
@@ -105,9 +117,13 @@ class Places:
 
     def ladder(self, draws: random.Random, is_short: bool = False) -> list[fmpq]:
         """Return places at geometrically rising distances from each finite end; not far, if values are costly."""
-        shortest = min(self._lengths + [feature.width for feature in self.features if feature.plain])
+        shortest = min(
+            self._lengths + [feature.width for feature in self.features if feature.plain]
+        )
         if self.width is None:
-            distances = _rungs(shortest * _NEAREST, self.longest * (_SHORT_BODY if is_short else _BODY), draws)
+            distances = _rungs(
+                shortest * _NEAREST, self.longest * (_SHORT_BODY if is_short else _BODY), draws
+            )
             distances += [self.longest * size * _jitter(draws) for size in _TAIL if not is_short]
             return [self.lower + distance for distance in distances]
         if self.width == 0:
@@ -122,12 +138,20 @@ class Places:
 
     def at_features(self) -> list[fmpq]:
         """Return the places beside the formula's centres."""
-        near = [f for f in self.features if not f.plain and f.centre != self.lower and f.centre != self.upper]
+        near = [
+            f
+            for f in self.features
+            if not f.plain and f.centre != self.lower and f.centre != self.upper
+        ]
         return [place for place in beside(near) if self.contains(place)]
 
     def at_centres(self) -> list[fmpq]:
         """Return places so close to the formula's centres that the weakest pole shows."""
-        close = [f.centre + f.width * _CLOSEST for f in self.features if not f.plain and self.contains(f.centre)]
+        close = [
+            f.centre + f.width * _CLOSEST
+            for f in self.features
+            if not f.plain and self.contains(f.centre)
+        ]
         return list(dict.fromkeys(close))
 
     def contains(self, place: fmpq) -> bool:

@@ -18,16 +18,24 @@ from .gauge import Term
 _Y = sp.Dummy("y", positive=True)
 
 
-def generator_terms(candidate: Candidate, k: int, integral: type[Quadrature] = Quadrature) -> list[list[Term]]:
+def generator_terms(
+    candidate: Candidate, k: int, integral: type[Quadrature] = Quadrature
+) -> list[list[Term]]:
     """Return, for each phase, terms in x whose sum is (𝔄 - δ) H on a segment."""
     equation = candidate.equation
     segment = candidate.segments[k]
     rows: list[list[Term]] = []
     for i, formula in enumerate(candidate.formulas[k]):
-        row: list[Term] = [segment.drift * candidate.derivative(k, i, 1), -equation.discount * formula]
+        row: list[Term] = [
+            segment.drift * candidate.derivative(k, i, 1),
+            -equation.discount * formula,
+        ]
         if segment.is_noisy:
             row.append(segment.variance / 2 * candidate.derivative(k, i, 2))
-        row += [rate * other for rate, other in zip(equation.arrivals.quiet[i], candidate.formulas[k], strict=True)]
+        row += [
+            rate * other
+            for rate, other in zip(equation.arrivals.quiet[i], candidate.formulas[k], strict=True)
+        ]
         rows.append([term for term in row if term != 0])
     for source in equation.arrivals.sources:
         closed = _closed_jump(candidate, k, source)
@@ -51,7 +59,9 @@ def cost_terms(candidate: Candidate, k: int) -> list[list[sp.Expr]]:
 def _sizes(span: Span, way: int, is_own: bool) -> tuple[sp.Expr, sp.Expr]:
     """Return the least and the greatest size of a jump from x that lands in a span."""
     near, far = (span.upper, span.lower) if way == DOWN else (span.lower, span.upper)
-    return sp.S.Zero if is_own else way * (near - x), way * (far - x) if far.is_finite is not False else sp.oo
+    return sp.S.Zero if is_own else way * (near - x), way * (
+        far - x
+    ) if far.is_finite is not False else sp.oo
 
 
 def _closed_jump(candidate: Candidate, k: int, source: Source) -> list[JumpIntegral] | None:
@@ -68,16 +78,24 @@ def _closed_jump(candidate: Candidate, k: int, source: Source) -> list[JumpInteg
     return found
 
 
-def _jump(candidate: Candidate, k: int, source: Source, integral: type[Quadrature]) -> list[sp.Expr]:
+def _jump(
+    candidate: Candidate, k: int, source: Source, integral: type[Quadrature]
+) -> list[sp.Expr]:
     """Return the mean of the formula after a jump, as integrals."""
     spans = candidate.spans(k, source)
     way = source.direction
     measure = source.measure
-    if isinstance(measure, Law) and not measure.atoms and not any(span.formula.has(sp.Integral) for span in spans):
+    if (
+        isinstance(measure, Law)
+        and not measure.atoms
+        and not any(span.formula.has(sp.Integral) for span in spans)
+    ):
         # The formula itself is bounded even where its slope is not.
         density = measure.density.subs(y, _Y)
         return [
-            integral(span.formula.xreplace({x: x + way * _Y}) * density, (_Y, *_sizes(span, way, j == 0)))
+            integral(
+                span.formula.xreplace({x: x + way * _Y}) * density, (_Y, *_sizes(span, way, j == 0))
+            )
             for j, span in enumerate(spans)
         ]
     # Integrating by parts leaves the slope against the tail, so no double integral is needed.
@@ -102,8 +120,15 @@ def _paid(candidate: Candidate, source: Source) -> list[sp.Expr]:
     terms = []
     for function, shift in ((costs.penalty, x - equation.level), (costs.per_claim, sp.S.Zero)):
         if function != 0 and (function.has(y) or not isinstance(measure, Law)):
-            terms.append(Quadrature(function.subs(y, _Y) * measure.density.subs(y, _Y + shift), (_Y, 0, sp.oo)))
-            terms += [sp.Piecewise((m * function.subs(y, v - shift), v > shift), (0, True)) for v, m in measure.atoms]
+            terms.append(
+                Quadrature(
+                    function.subs(y, _Y) * measure.density.subs(y, _Y + shift), (_Y, 0, sp.oo)
+                )
+            )
+            terms += [
+                sp.Piecewise((m * function.subs(y, v - shift), v > shift), (0, True))
+                for v, m in measure.atoms
+            ]
         elif function != 0:
             terms.append(function * (measure.tail.subs(y, shift) if shift != 0 else 1))
     if (size := claim_size(costs, equation.level, equation.assumed)) is not None:

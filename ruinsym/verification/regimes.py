@@ -36,14 +36,18 @@ class Regime(Generic[T]):
     unexplored: list[sp.Basic]
 
 
-def regimes(problem: Problem, base: Assumptions, build: Callable[[Assumptions], T], seed: int) -> Iterator[Regime[T]]:
+def regimes(
+    problem: Problem, base: Assumptions, build: Callable[[Assumptions], T], seed: int
+) -> Iterator[Regime[T]]:
     """Run `build` once for each way in which the comparisons that it makes can come out, given those in `base`."""
     if not problem.free_symbols:
         assumed = fork(base)
         yield Regime(build(assumed), assumed, [], [])
         return
     start = len(base.conditions)
-    pending: list[tuple[Values, int, list[bool]]] = [(Region(problem, base.conditions).seeded(seed, 1)[0], start, [])]
+    pending: list[tuple[Values, int, list[bool]]] = [
+        (Region(problem, base.conditions).seeded(seed, 1)[0], start, [])
+    ]
     for witness, depth, inherited in pending:
         assumed = fork(base)
         assumed.witness = witness
@@ -53,13 +57,17 @@ def regimes(problem: Problem, base: Assumptions, build: Callable[[Assumptions], 
         for i in range(depth, len(conditions)):
             other = None
             if len(pending) < _MOST_REGIMES and not isinstance(conditions[i], sp.Ne):
-                other = Region(problem, [*conditions[:i], opposite(conditions[i])]).find(2 * seed + 1)
+                other = Region(problem, [*conditions[:i], opposite(conditions[i])]).find(
+                    2 * seed + 1
+                )
             is_explored.append(other is not None)
             if other is not None:
                 pending.append((other, i + 1, list(is_explored)))
         own = list(zip(conditions[start:], is_explored, strict=False))
         explored = [condition for condition, is_both in own if is_both]
-        yield Regime(built, assumed, explored, [condition for condition, is_both in own if not is_both])
+        yield Regime(
+            built, assumed, explored, [condition for condition, is_both in own if not is_both]
+        )
 
 
 def opposite(condition: sp.Basic) -> sp.Basic:
@@ -84,7 +92,9 @@ def claimed_elsewhere(
 
 def ties(problem: Problem, formulas: Sequence[sp.Expr]) -> Iterator[dict[sp.Symbol, sp.Expr]]:
     """Yield a substitution for each equality of parameters at which the formulas may have a value of their own."""
-    steps = [step.args[0] for step in sp.Tuple(*formulas).atoms(sp.sign, sp.Heaviside) if not step.has(x)]
+    steps = [
+        step.args[0] for step in sp.Tuple(*formulas).atoms(sp.sign, sp.Heaviside) if not step.has(x)
+    ]
     for gap in dict.fromkeys([*_stated_gaps(formulas), *sorted(steps, key=sp.default_sort_key)]):
         top = sp.numer(sp.together(gap))
         for symbol in sorted(top.free_symbols, key=str):
@@ -123,12 +133,19 @@ def with_branches_chosen(formula: sp.Expr, assumed: Assumptions) -> sp.Expr:
     for value, test in formula.args:
         if resolved(sp.Piecewise((1, test), (0, True)), assumed.compare):
             return with_branches_chosen(value, assumed)
-    raise ModelError(f"{formula} is undefined on part of its range; end the Piecewise with a (value, True) pair")
+    raise ModelError(
+        f"{formula} is undefined on part of its range; end the Piecewise with a (value, True) pair"
+    )
 
 
 def _stated_gaps(formulas: Sequence[sp.Expr]) -> list[sp.Expr]:
     """Return the functions of the parameters alone whose signs choose the branch of a Piecewise."""
-    tests = [test for formula in formulas for part in formula.atoms(sp.Piecewise) for _, test in part.args]
+    tests = [
+        test
+        for formula in formulas
+        for part in formula.atoms(sp.Piecewise)
+        for _, test in part.args
+    ]
     whole = sp.Tuple(*sorted(tests, key=sp.default_sort_key))
     symbols = whole.free_symbols - {x}
     return [gap for gap in switches(whole, *symbols) if not gap.has(x)] if symbols else []

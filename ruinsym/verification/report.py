@@ -53,10 +53,16 @@ class Report:
 
     @property
     def _verdict(self) -> str:
-        return "Verified." if self else f"Rejected by {len(self.failures)} of {len(self.checks)} checks."
+        return (
+            "Verified."
+            if self
+            else f"Rejected by {len(self.failures)} of {len(self.checks)} checks."
+        )
 
     def __repr__(self) -> str:
-        return "\n".join([f"{self._verdict} {self.remark}".strip(), *(f"  {check}" for check in self.checks)])
+        return "\n".join(
+            [f"{self._verdict} {self.remark}".strip(), *(f"  {check}" for check in self.checks)]
+        )
 
     def _repr_html_(self) -> str:
         from html import escape

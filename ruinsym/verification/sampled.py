@@ -12,6 +12,7 @@ from ..equations.cost_equation import CostEquation
 from ..equations.cost_function import claim_size
 from ..equations.layers import Layer
 from ..foundation.variables import t, x, y
+from ..laws import traits
 from ..laws.law import DOWN, Law
 from ..laws.measure import Measure
 from ..numerics.floats import as_double, evaluated
@@ -36,12 +37,19 @@ _LEAST_MASS = 1e-11
 def _edges(end: float, marks: list[float], unit: float, start: float = 0.0) -> np.ndarray:
     """Return panels on (start, end), graded toward the start and toward both sides of every mark."""
     steps = unit * 3.0 ** np.arange(-9, 40)
-    around = [mark + side * steps[steps < mark / 2][:12] for mark in marks if start < mark <= end for side in (-1, 1)]
+    around = [
+        mark + side * steps[steps < mark / 2][:12]
+        for mark in marks
+        if start < mark <= end
+        for side in (-1, 1)
+    ]
     edges = np.concatenate([[start, end], marks, start + unit * 2.0 ** np.arange(-50, 80), *around])
     return np.unique(edges[(edges >= start) & (edges <= end)])
 
 
-def _nodes(end: float, marks: list[float], unit: float, start: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
+def _nodes(
+    end: float, marks: list[float], unit: float, start: float = 0.0
+) -> tuple[np.ndarray, np.ndarray]:
     edges = _edges(end, marks, unit, start)
     points, weights = rule(edges[:-1], edges[1:], _ORDER)
     return points.ravel(), weights.ravel()
@@ -54,13 +62,15 @@ def _density_rule(
     poles = _poles(measure, unit)
     closing = [pole + side * unit * _CLOSING for pole in poles for side in (-1, 1)]
     even = unit * _EVEN if is_fine else np.empty(0)
-    edges = np.unique(np.concatenate([_edges(end, marks, unit), measure._landmarks, even, *closing]))
+    edges = np.unique(
+        np.concatenate([_edges(end, marks, unit), measure._landmarks, even, *closing])
+    )
     edges = edges[(edges >= 0) & (edges <= end)]
     sizes, weights = (part.reshape(-1, _ORDER) for part in rule(edges[:-1], edges[1:], _ORDER))
-    masses = weights * measure._density_values(sizes.ravel()).reshape(sizes.shape)
+    masses = weights * traits.density_values(measure, sizes.ravel()).reshape(sizes.shape)
     is_at_pole = np.isin(edges, poles) | (isinstance(measure, Law) & (edges == 0))
     for panel in np.flatnonzero(is_at_pole[:-1] | is_at_pole[1:]):
-        missing = measure._mass_between(edges[panel], edges[panel + 1]) - masses[panel].sum()
+        missing = traits.mass_between(measure, edges[panel], edges[panel + 1]) - masses[panel].sum()
         if masses[panel].sum() > 0 and abs(missing) > _LEAST_MASS:
             masses[panel, 0 if is_at_pole[panel] else -1] += missing
     return sizes.ravel(), masses.ravel()
@@ -71,7 +81,7 @@ def _spikes(measure: Measure) -> list[float]:
     landmarks = np.sort(measure._landmarks)
     if landmarks.size == 0:
         return []
-    heights = np.nan_to_num(measure._density_values(landmarks), posinf=0)
+    heights = np.nan_to_num(traits.density_values(measure, landmarks), posinf=0)
     top = int(np.argmax(heights))
     return [float(landmarks[top])] if heights[top] * landmarks[top] > _SPIKE else []
 
@@ -79,9 +89,11 @@ def _spikes(measure: Measure) -> list[float]:
 def _poles(measure: Measure, unit: float) -> list[float]:
     """Return the kinks beside which the density still rises."""
     poles = []
-    for kink in (float(as_double(each)) for each in measure._kinks):
+    for kink in (float(as_double(each)) for each in traits.kinks(measure)):
         offsets = unit * np.array([_CLOSING[0], _CLOSING[-1]])
-        near, far = measure._density_values(np.abs(kink + np.outer(offsets, [-1, 1])).ravel()).reshape(2, 2)
+        near, far = traits.density_values(
+            measure, np.abs(kink + np.outer(offsets, [-1, 1])).ravel()
+        ).reshape(2, 2)
         if (near > 1.01 * far).any():
             poles.append(kink)
     return poles
@@ -91,7 +103,12 @@ class Sampled:
     """The equation for plain values. `extra` adds to the running cost; `noise` is the values' relative error."""
 
     def __init__(
-        self, equation: CostEquation, function: Phases, extra: Phases | None, unit: float, noise: float
+        self,
+        equation: CostEquation,
+        function: Phases,
+        extra: Phases | None,
+        unit: float,
+        noise: float,
     ) -> None:
         self.noise = noise
         self._is_fine = False
@@ -99,9 +116,18 @@ class Sampled:
         self.level = float(as_double(equation.level))
         self.edges = [float(as_double(layer.lower)) for layer in equation.layers]
         self.edges += [] if equation.barrier is None else [float(as_double(equation.barrier))]
-        steps = [0.0, *(-s.direction * k for s in equation.arrivals.sources for k in self._kinks(s))]
+        steps = [
+            0.0,
+            *(-s.direction * k for s in equation.arrivals.sources for k in self._kinks(s)),
+        ]
         self.kinks = np.unique(
-            [edge + a + b + c for edge in self.edges for a in steps for b in steps for c in steps[:4]]
+            [
+                edge + a + b + c
+                for edge in self.edges
+                for a in steps
+                for b in steps
+                for c in steps[:4]
+            ]
         )
 
     def finer(self) -> "Sampled":
@@ -113,8 +139,8 @@ class Sampled:
 
     @staticmethod
     def _kinks(source: Source) -> list[float]:
-        atoms = source.measure._atom_values[0]
-        stated = [float(as_double(kink)) for kink in source.measure._kinks]
+        atoms = traits.atom_values(source.measure)[0]
+        stated = [float(as_double(kink)) for kink in traits.kinks(source.measure)]
         return [*(atoms if len(atoms) < 8 else ()), *stated, *_spikes(source.measure)]
 
     def derivatives(self, point: float, side: int = 0, reach: float = 0.2) -> np.ndarray:
@@ -144,27 +170,42 @@ class Sampled:
         marks = [*self._kinks(source), *(way * (self.kinks - point))]
         for function, shift in ((costs.penalty, point - self.level), (costs.per_claim, 0.0)):
             marks += [
-                shift + float(zero.subs(x, point)) for switch in switches(function, y) for zero in zeros(switch, y)
+                shift + float(zero.subs(x, point))
+                for switch in switches(function, y)
+                for zero in zeros(switch, y)
             ]
-        far = measure._scale * 2.0 ** np.arange(0, 80 if way == DOWN else 30)
-        end = far[min(int(np.count_nonzero(measure._tail_values(far) > 1e-25)), len(far) - 1)]
-        sizes, masses = measure._atom_values
+        far = traits.typical_size(measure) * 2.0 ** np.arange(0, 80 if way == DOWN else 30)
+        end = far[
+            min(int(np.count_nonzero(traits.tail_values(measure, far) > 1e-25)), len(far) - 1)
+        ]
+        sizes, masses = traits.atom_values(measure)
         if measure.density != 0:
-            nodes, weights = _density_rule(measure, end, marks, min(self.unit, measure._scale), self._is_fine)
+            nodes, weights = _density_rule(
+                measure, end, marks, min(self.unit, traits.typical_size(measure)), self._is_fine
+            )
             sizes = np.append(nodes, sizes)
             masses = np.append(weights, masses)
         moved = restart @ self._after(point + way * sizes)
         if not isinstance(measure, Law):
             here, slope, bend = local @ restart
-            moved = np.where(sizes < 1e-3 * self.unit, sizes * (bend * sizes / 2 - slope), moved - here)
+            moved = np.where(
+                sizes < 1e-3 * self.unit, sizes * (bend * sizes / 2 - slope), moved - here
+            )
         if way == DOWN:
             deficit = sizes - (point - self.level)
-            moved += np.where(deficit > 0, evaluated(costs.penalty, {x: point, y: np.abs(deficit)}), 0)
+            moved += np.where(
+                deficit > 0, evaluated(costs.penalty, {x: point, y: np.abs(deficit)}), 0
+            )
             moved += evaluated(costs.per_claim, {x: point, y: sizes})
         total = float(np.where(masses != 0, moved, 0) @ masses)
-        if way == DOWN and (size := claim_size(costs, self.equation.level, self.equation.assumed)) is not None:
+        if (
+            way == DOWN
+            and (size := claim_size(costs, self.equation.level, self.equation.assumed)) is not None
+        ):
             total += (
-                float(measure._density_values(np.array([size]))[0]) if (size := float(size.subs(x, point))) > 0 else 0
+                float(traits.density_values(measure, np.array([size]))[0])
+                if (size := float(size.subs(x, point))) > 0
+                else 0
             )
         return total
 
@@ -172,11 +213,17 @@ class Sampled:
         (here,), (slope,), (bend,) = local
         room, small = point - self.level, 2e-3 * min(self.unit, point - self.level)
         sizes, weights = _nodes(room, [room], room, small)
-        inner = (self._after(point - sizes)[0] - here + sizes * slope) * sizes ** (-1 - alpha) @ weights
-        outer = (float(self.equation.costs.penalty) - here) * room**-alpha / alpha + slope * room ** (1 - alpha) / (
-            alpha - 1
+        inner = (
+            (self._after(point - sizes)[0] - here + sizes * slope) * sizes ** (-1 - alpha) @ weights
         )
-        return float(scale**alpha / gamma(-alpha) * (inner + outer + bend * small ** (2 - alpha) / (4 - 2 * alpha)))
+        outer = (
+            float(self.equation.costs.penalty) - here
+        ) * room**-alpha / alpha + slope * room ** (1 - alpha) / (alpha - 1)
+        return float(
+            scale**alpha
+            / gamma(-alpha)
+            * (inner + outer + bend * small ** (2 - alpha) / (4 - 2 * alpha))
+        )
 
     def equation_residual(self, layer: Layer, point: float) -> float:
         if self.equation.arrivals.renewal is not None:
@@ -194,28 +241,38 @@ class Sampled:
         ]
         terms += list((quiet * local[0]).T)
         terms += [
-            np.array([as_double(rate) for rate in s.exits]) * self._jump(s, point, local) for s in arrivals.sources
+            np.array([as_double(rate) for rate in s.exits]) * self._jump(s, point, local)
+            for s in arrivals.sources
         ]
-        terms += [np.array([self._stable(float(n.alpha), float(n.scale), point, local)]) for n in arrivals.stable]
+        terms += [
+            np.array([self._stable(float(n.alpha), float(n.scale), point, local)])
+            for n in arrivals.stable
+        ]
         terms += [self.extra(np.array([point]))[:, 0]] if self.extra else []
         floor = abs(drift) * np.abs(local[0]).max() / self.unit * 1e-3
-        return float(np.abs(np.sum(terms, axis=0)).max() / (np.abs(terms).sum(axis=0).max() + floor + 1e-300))
+        return float(
+            np.abs(np.sum(terms, axis=0)).max() / (np.abs(terms).sum(axis=0).max() + floor + 1e-300)
+        )
 
     def _one_wait(self, layer: Layer, point: float) -> float:
         """For waits without phases the equation is H(x) = E[cost of one wait + discounted H after its claim]."""
-        arrivals, discount, drift = self.equation.arrivals, float(self.equation.discount), float(layer.drift)
+        arrivals, discount, drift = (
+            self.equation.arrivals,
+            float(self.equation.discount),
+            float(layer.drift),
+        )
         stream = arrivals.renewal
         assert stream is not None
         waits, after = stream.waits, np.inf if stream.after is None else float(stream.after)
-        far = waits._scale * 2.0 ** np.arange(60)
-        end = min(after, far[min(np.count_nonzero(waits._tail_values(far) > 1e-14), 59)])
+        far = traits.typical_size(waits) * 2.0 ** np.arange(60)
+        end = min(after, far[min(np.count_nonzero(traits.tail_values(waits, far) > 1e-14), 59)])
         edges = np.unique(
             np.clip(
                 [
                     0,
-                    *(waits._scale * 2.0 ** np.arange(-36, 60, 1.5)),
-                    *map(float, waits._kinks),
-                    *waits._atom_values[0],
+                    *(traits.typical_size(waits) * 2.0 ** np.arange(-36, 60, 1.5)),
+                    *map(float, traits.kinks(waits)),
+                    *traits.atom_values(waits)[0],
                 ],
                 0,
                 end,
@@ -224,18 +281,35 @@ class Sampled:
         times, weights = (part.ravel() for part in rule(edges[:-1], edges[1:], 10))
         paid = (
             evaluated(layer.running[0], {x: point + drift * times})
-            * waits._tail_values(times)
+            * traits.tail_values(waits, times)
             * np.exp(-discount * times)
             @ weights
         )
-        ends = [(times, weights * waits._density_values(times)), waits._atom_values]
+        ends = [(times, weights * traits.density_values(waits, times)), traits.atom_values(waits)]
         times, masses = (np.concatenate(each) for each in zip(*ends, strict=True))
-        times, masses = times[(masses > 0) & (times <= after)], masses[(masses > 0) & (times <= after)]
-        terms, count = [paid, -self.function(np.array([point]))[0, 0]], len(stream.sizes._parts)
+        times, masses = (
+            times[(masses > 0) & (times <= after)],
+            masses[(masses > 0) & (times <= after)],
+        )
+        terms, count = (
+            [paid, -self.function(np.array([point]))[0, 0]],
+            len(traits.signed_parts(stream.sizes)),
+        )
         for k, source in enumerate(arrivals.sources):
-            when, share = (times, masses) if k < count else (np.array([after]), waits._tail_values(np.array([after])))
+            when, share = (
+                (times, masses)
+                if k < count
+                else (np.array([after]), traits.tail_values(waits, np.array([after])))
+            )
             values = [self._jump(source, point + drift * time, np.zeros(1)) for time in when]
-            terms.append(float(share * evaluated(source.exits[0], {t: when}) * np.exp(-discount * when) @ values))
+            terms.append(
+                float(
+                    share
+                    * evaluated(source.exits[0], {t: when})
+                    * np.exp(-discount * when)
+                    @ values
+                )
+            )
         return float(abs(sum(terms)) / (np.abs(terms).sum() + 1e-300))
 
     def _landing_slope(self, below: Layer, point: float) -> np.ndarray:
@@ -247,16 +321,23 @@ class Sampled:
         if below.is_noisy:
             return gain
         for source in self.equation.arrivals.claims:
-            sizes, masses = source.measure._atom_values
+            sizes, masses = traits.atom_values(source.measure)
             if mass := masses[np.isclose(sizes, point - self.level, rtol=1e-12, atol=0)].sum():
                 restart = np.array([as_double(weight) for weight in source.restart])
                 survived = restart @ self.function(np.array([self.level]))[:, 0]
                 ruined = evaluated(self.equation.costs.penalty, {x: point, y: 0.0})
-                gain += np.array([as_double(rate) for rate in source.exits]) * mass * (survived - ruined)
+                gain += (
+                    np.array([as_double(rate) for rate in source.exits])
+                    * mass
+                    * (survived - ruined)
+                )
         return gain / evaluated(below.drift, {x: point}) if gain.any() else gain
 
     def condition_residual(self, condition: Condition) -> float:
-        point, terms = float(as_double(condition.point)), [-np.array([as_double(value) for value in condition.values])]
+        point, terms = (
+            float(as_double(condition.point)),
+            [-np.array([as_double(value) for value in condition.values])],
+        )
         for index, side in ((condition.above, 1), (condition.below, -1)):
             if index is not None:
                 nudge = side * 2e-12 * max(self.unit, abs(point)) * (condition.below is not None)
@@ -268,5 +349,11 @@ class Sampled:
                 if condition.order and side < 0:
                     value = value - self._landing_slope(self.equation.layers[index], point)
                 terms.append(value * (side if condition.above is not None else 1))
-        nearby = np.abs(self.function(np.array([point + self.unit / 10]))).max() / self.unit**condition.order
-        return float(np.abs(np.sum(terms, axis=0)).max() / (np.abs(terms).sum(axis=0).max() + nearby + 1e-300))
+        nearby = (
+            np.abs(self.function(np.array([point + self.unit / 10]))).max()
+            / self.unit**condition.order
+        )
+        return float(
+            np.abs(np.sum(terms, axis=0)).max()
+            / (np.abs(terms).sum(axis=0).max() + nearby + 1e-300)
+        )

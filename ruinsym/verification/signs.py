@@ -27,7 +27,9 @@ def is_negative(expr: sp.Expr, conditions: Sequence[sp.Basic]) -> bool:
         free = sp.factor(part.xreplace(slack))
         return 1 if free.is_positive else -1 if free.is_negative else None
 
-    radicands = {power.base for power in expr.atoms(sp.Pow) if power.exp.is_Rational and power.exp.q == 2}
+    radicands = {
+        power.base for power in expr.atoms(sp.Pow) if power.exp.is_Rational and power.exp.q == 2
+    }
     if len(radicands) != 1:
         return sign(expr) == -1
     radicand = radicands.pop()
@@ -51,10 +53,16 @@ def _slack_variables(conditions: Sequence[sp.Basic]) -> dict[sp.Symbol, sp.Expr]
         if not isinstance(condition, sp.Gt | sp.Ge) or condition.has(Named):
             continue
         gap = (condition.lhs - condition.rhs).xreplace(change)
-        for symbol in sorted(gap.free_symbols, key=sp.default_sort_key) if not gap.is_nonnegative else ():
+        for symbol in (
+            sorted(gap.free_symbols, key=sp.default_sort_key) if not gap.is_nonnegative else ()
+        ):
             slope = gap.diff(symbol)
             if slope.is_positive and not slope.has(symbol) and gap.is_polynomial(symbol):
-                slack = sp.Dummy(positive=True) if isinstance(condition, sp.Gt) else sp.Dummy(nonnegative=True)
+                slack = (
+                    sp.Dummy(positive=True)
+                    if isinstance(condition, sp.Gt)
+                    else sp.Dummy(nonnegative=True)
+                )
                 step = {symbol: (slack - gap.xreplace({symbol: 0})) / slope}
                 change = step | {old: new.xreplace(step) for old, new in change.items()}
                 break

@@ -16,7 +16,7 @@ from ..foundation.errors import ModelError
 from ..foundation.printing import text
 from ..foundation.variables import x, y
 from ..quantities import catalogue
-from ..quantities.costs import Costs
+from ..quantities.costs import Costs, costs_of
 from ..reductions.computed import Computed
 from ..solvers.forms import ClosedForm, Form, Problem
 from .candidate import is_chain
@@ -29,18 +29,23 @@ def lower_moments(problem: Problem, assumed: Assumptions) -> list[Form]:
         case catalogue.RuinTimeMoment(order=n) if n:
             return [replace(problem, quantity=catalogue.RuinTimeMoment(n - 1)).form(assumed)]
         case catalogue.Dividends(discount=discount, moment=n):
-            return [replace(problem, quantity=catalogue.Dividends(discount, k)).form(assumed) for k in range(1, n)]
+            return [
+                replace(problem, quantity=catalogue.Dividends(discount, k)).form(assumed)
+                for k in range(1, n)
+            ]
         case catalogue.RuinProbability(cause=cause, horizon=time) if time is not None:
             return [replace(problem, quantity=catalogue.RuinTimeDensity(time, cause)).form(assumed)]
     return []
 
 
-def stated_costs(problem: Problem, lower: Sequence[Sequence[sp.Expr]]) -> tuple[Costs, sp.Expr] | None:
+def stated_costs(
+    problem: Problem, lower: Sequence[Sequence[sp.Expr]]
+) -> tuple[Costs, sp.Expr] | None:
     """Return the costs, and the factor by which the last of the `lower` solutions adds to the running cost."""
     quantity, model = problem.quantity, problem.model
     match quantity:
-        case _ if quantity._costs is not None:
-            return quantity._costs, sp.S.Zero
+        case _ if costs_of(quantity) is not None:
+            return costs_of(quantity), sp.S.Zero
         case catalogue.RuinTimeMoment(order=n):
             return Costs(), sp.Integer(n)
         case catalogue.Dividends(discount=discount, moment=n):
@@ -49,7 +54,8 @@ def stated_costs(problem: Problem, lower: Sequence[Sequence[sp.Expr]]) -> tuple[
                 *([plain(f).subs(x, model.barrier or 0) for f in phases] for phases in lower),
             ]
             excess = tuple(
-                sp.Add(*(comb(n, j) * y**j * tops[n - j][i] for j in range(1, n + 1))) for i in range(len(lower[0]))
+                sp.Add(*(comb(n, j) * y**j * tops[n - j][i] for j in range(1, n + 1)))
+                for i in range(len(lower[0]))
             )
             return Costs(
                 n * discount, excess=excess if model.barrier is not None else sp.S.Zero
@@ -70,11 +76,16 @@ def initial_conditions(problem: Problem, equation: CostEquation) -> list[Conditi
 
 
 def has_growth_condition(problem: Problem) -> bool:
-    return problem.model.barrier is None and not isinstance(problem.quantity, catalogue.ScaleFunction)
+    return problem.model.barrier is None and not isinstance(
+        problem.quantity, catalogue.ScaleFunction
+    )
 
 
 def has_horizon(problem: Problem) -> bool:
-    return isinstance(problem.quantity, catalogue.RuinProbability) and problem.quantity.horizon is not None
+    return (
+        isinstance(problem.quantity, catalogue.RuinProbability)
+        and problem.quantity.horizon is not None
+    )
 
 
 def _stated_equation(problem: Problem, assumed: Assumptions) -> CostEquation | None:
@@ -91,24 +102,34 @@ def _stated_equation(problem: Problem, assumed: Assumptions) -> CostEquation | N
     arrivals = equation.arrivals
     if arrivals.renewal or arrivals.stable or arrivals.period is not None:
         return None
-    if any(source.measure.tail.has(sp.Integral, Tabulated, AppliedUndef) for source in arrivals.sources):
+    if any(
+        source.measure.tail.has(sp.Integral, Tabulated, AppliedUndef) for source in arrivals.sources
+    ):
         return None
     return equation
 
 
 def bare_equation(problem: Problem, assumed: Assumptions) -> CostEquation:
     """Return the equation without costs, which has the model's layers, phases and lengths."""
-    return CostEquation(problem.model, Costs(getattr(problem.quantity, "discount", sp.S.Zero)), assumed)
+    return CostEquation(
+        problem.model, Costs(getattr(problem.quantity, "discount", sp.S.Zero)), assumed
+    )
 
 
-def equation_for(problem: Problem, formulas: Sequence[sp.Expr], assumed: Assumptions) -> CostEquation | None:
+def equation_for(
+    problem: Problem, formulas: Sequence[sp.Expr], assumed: Assumptions
+) -> CostEquation | None:
     """Return the equation, with all its conditions recorded, if these formulas can be put into it."""
     equation = _stated_equation(problem, assumed)
     if equation is None or (len(formulas) < equation.arrivals.size and not is_chain(equation)):
         return None
     if any(each.has(AppliedUndef) for each in (*formulas, equation.costs.penalty)):
-        raise ModelError("the problem holds an undefined function; give it a formula with subs before verifying")
-    if any(part.has(x) for formula in formulas for part in formula.atoms(*STAIRS, sp.Sum, Computed)):
+        raise ModelError(
+            "the problem holds an undefined function; give it a formula with subs before verifying"
+        )
+    if any(
+        part.has(x) for formula in formulas for part in formula.atoms(*STAIRS, sp.Sum, Computed)
+    ):
         return None
     # These two make the comparisons that are left: where the surplus goes, and whether a penalty has a finite mean.
     Growth(equation, has_horizon(problem))
@@ -120,7 +141,11 @@ def equation_for(problem: Problem, formulas: Sequence[sp.Expr], assumed: Assumpt
 def scope_of(problem: Problem, conditions: Sequence[sp.Basic], up_to_barrier: bool) -> str:
     """Return the sentences that say of which x and which parameter values the checks speak."""
     model = problem.model
-    domain = f"{text(model.level)} ≤ x ≤ {text(model.barrier)}" if up_to_barrier else f"x ≥ {text(model.level)}"
+    domain = (
+        f"{text(model.level)} ≤ x ≤ {text(model.barrier)}"
+        if up_to_barrier
+        else f"x ≥ {text(model.level)}"
+    )
     if not conditions:
         return f"Domain: {domain}."
     return f"Domain: {domain}. Conditions: {', '.join(dict.fromkeys(map(text, conditions)))}."

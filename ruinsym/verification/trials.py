@@ -56,7 +56,9 @@ class Trials:
         self.is_typed = is_typed
         self.is_rounded = tolerance is not None
         names = self.formulas.atoms(Named)
-        self.is_costly = self.formulas.has(sp.Integral) or any(name.definition.is_costly for name in names)
+        self.is_costly = self.formulas.has(sp.Integral) or any(
+            name.definition.is_costly for name in names
+        )
         self.tolerance = tolerance or (_TOLERANCE_WITH_INTEGRALS if self.is_costly else _TOLERANCE)
         self.first = [Gauge(values) for values in region.seeded(seed, 1 if self.is_costly else 2)]
 

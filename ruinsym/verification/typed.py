@@ -60,7 +60,9 @@ class Typed:
         except Divergent as error:
             if assumed.witness is None and (other := self._where_finite(assumed)) is not None:
                 return self.report(other)
-            check = Check(f"the quantity is finite: {error}", False, math.inf, "by the long run of the model")
+            check = Check(
+                f"the quantity is finite: {error}", False, math.inf, "by the long run of the model"
+            )
             return Report((check,), scope_of(self.problem, assumed.conditions, up_to_barrier=False))
         self.conditions = list(assumed.conditions)
         # Under a barrier at the ruin level a formula has no slope to put into the equation.
@@ -74,13 +76,20 @@ class Typed:
         for assumed in claimed_elsewhere(self.problem, self.formulas, self.conditions, self.seed):
             label = ", ".join(map(text, assumed.conditions))
             with suppress(ModelError):  # a Piecewise may leave this case open
-                if _is_finite([with_branches_chosen(formula, fork(assumed)) for formula in self.formulas]):
+                if _is_finite(
+                    [with_branches_chosen(formula, fork(assumed)) for formula in self.formulas]
+                ):
                     yield label, copy(self).report(assumed)
         for tie in ties(self.problem, self.formulas):
             formulas = [formula.xreplace(tie) for formula in self.formulas]
             if _is_finite(formulas):
-                label = ", ".join(f"{text(symbol)} = {text(value)}" for symbol, value in tie.items())
-                yield label, Typed(self.problem.at(tie), formulas, self.seed, self.tolerance).full_report()
+                label = ", ".join(
+                    f"{text(symbol)} = {text(value)}" for symbol, value in tie.items()
+                )
+                yield (
+                    label,
+                    Typed(self.problem.at(tie), formulas, self.seed, self.tolerance).full_report(),
+                )
 
     def _finite_equation(self, assumed: Assumptions) -> CostEquation | None:
         """Return the equation if the formulas can be put into it, and raise if the quantity is infinite.
@@ -128,11 +137,15 @@ class Typed:
 
     def _examined(self, candidate: Candidate, trials: Trials) -> list[Check]:
         """Return the checks of the equation and, if these leave room for an error, the comparison with the solver."""
-        steps = [] if candidate.is_analytic else list(filter(None, [continuity(self.problem, trials)]))
+        steps = (
+            [] if candidate.is_analytic else list(filter(None, [continuity(self.problem, trials)]))
+        )
         compared = cache(partial(agreement, self.problem, trials))
 
         def is_worth_quadrature() -> bool:
-            return all(check.holds for check in steps) and ((same := compared()) is None or same.holds)
+            return all(check.holds for check in steps) and (
+                (same := compared()) is None or same.holds
+            )
 
         examination = Examination(self.problem, candidate, trials, is_worth_quadrature)
         found = [*examination.checks(is_typed=True), *steps]
@@ -141,8 +154,14 @@ class Typed:
         if (same := compared()) is not None:
             return [*found, same]
         # An identity between the breakpoints that were seen proves nothing about any that were not.
-        method = EXACTLY if candidate.is_analytic else "identically between the breakpoints that were found"
-        return [check._replace(method=method) if check.method == EXACTLY else check for check in found]
+        method = (
+            EXACTLY
+            if candidate.is_analytic
+            else "identically between the breakpoints that were found"
+        )
+        return [
+            check._replace(method=method) if check.method == EXACTLY else check for check in found
+        ]
 
     def _against_solution(self, assumed: Assumptions) -> Report:
         """Hold formulas that cannot be put into the equation against the solver's result, and verify that."""
@@ -160,7 +179,9 @@ class Typed:
             found = self._by_values(trials) if same is None else [same]
             found += filter(None, [continuity(self.problem, trials)])
             checks += _labelled(found, regime.explored)
-            up_to_barrier |= own.barrier is not None and not (same and speaks_above_barrier(trials, trials.first[0]))
+            up_to_barrier |= own.barrier is not None and not (
+                same and speaks_above_barrier(trials, trials.first[0])
+            )
             named += regime.unexplored
             if not all(check.holds for check in found):
                 break
@@ -168,17 +189,24 @@ class Typed:
         if not is_compared or not all(check.holds for check in checks):
             return Report(tuple(checks), scope)
         checks += solution_checks(self.problem, solved, assumed, self.seed)
-        return Report(tuple(checks), f"{scope} The formula is compared with a solution, which the other checks verify.")
+        return Report(
+            tuple(checks),
+            f"{scope} The formula is compared with a solution, which the other checks verify.",
+        )
 
     def _by_values(self, trials: Trials) -> list[Check]:
         """Put the formulas' values into the equation, where the solver has none to compare them with."""
         values = trials.first[0].values
         formulas = [formula.xreplace(values) for formula in trials.formulas]
         if len(formulas) == trials.equation.arrivals.size:
-            found = verify_values(self.problem.at(values), formula_values(formulas), self.seed, values)
+            found = verify_values(
+                self.problem.at(values), formula_values(formulas), self.seed, values
+            )
             if found is not None:
                 return found
-        raise AccuracyError("the formula cannot be put into the equation, and the solver has no values to compare with")
+        raise AccuracyError(
+            "the formula cannot be put into the equation, and the solver has no values to compare with"
+        )
 
     def _branches(self, assumed: Assumptions) -> list[sp.Expr]:
         return [with_branches_chosen(formula, assumed) for formula in self.formulas]

@@ -14,6 +14,7 @@ from ..equations.boundary import Kind
 from ..equations.cost_equation import CostEquation
 from ..foundation.errors import AccuracyError
 from ..foundation.variables import x
+from ..laws import traits
 from ..numerics.floats import as_double, evaluated
 from ..reductions.computed import ComputedForm
 from ..solvers.forms import Form, Problem
@@ -25,7 +26,14 @@ from .limits import UNSETTLED, rises
 from .places import Places
 from .report import Check
 from .sampled import Phases, Sampled
-from .statement import bare_equation, has_growth_condition, has_horizon, initial_conditions, lower_moments, stated_costs
+from .statement import (
+    bare_equation,
+    has_growth_condition,
+    has_horizon,
+    initial_conditions,
+    lower_moments,
+    stated_costs,
+)
 
 #: A slope at an end comes from a fit on one side, which loses digits.
 _SLOPE_TOLERANCE = 1e-3
@@ -46,13 +54,18 @@ def formula_values(formulas: Sequence[sp.Expr]) -> Phases:
     return lambda points: np.array([evaluated(plain(formula), {x: points}) for formula in formulas])
 
 
-def verify_values(problem: Problem, function: Phases, seed: int, values: Values) -> list[Check] | None:
+def verify_values(
+    problem: Problem, function: Phases, seed: int, values: Values
+) -> list[Check] | None:
     """Check a function in doubles, for a problem with `values` put in. None if it has no equation of its own."""
     assumed = Assumptions()
     lower = lower_moments(problem, assumed)
     barrier = problem.model.barrier
     tops = [
-        [sp.Rational(v) for v in phase_values(form)(np.array([float(barrier or problem.model.level)]))[:, 0]]
+        [
+            sp.Rational(v)
+            for v in phase_values(form)(np.array([float(barrier or problem.model.level)]))[:, 0]
+        ]
         for form in lower
     ]
     if (stated := stated_costs(problem, tops)) is None:
@@ -60,13 +73,24 @@ def verify_values(problem: Problem, function: Phases, seed: int, values: Values)
     equation = CostEquation(problem.model, stated[0], assumed, problem.letter)
     if equation.arrivals.period is not None or (equation.arrivals.renewal is not None and lower):
         return None
-    extra = (lambda points: evaluated(stated[1], {x: points}) * phase_values(lower[-1])(points)) if lower else None
+    extra = (
+        (lambda points: evaluated(stated[1], {x: points}) * phase_values(lower[-1])(points))
+        if lower
+        else None
+    )
     draws = random.Random(seed)
     places = [Places(equation, layer, Gauge({})) for layer in equation.layers]
     unit = float(min(each.unit for each in places))
-    atoms = max((len(source.measure._atom_values[0]) for source in equation.arrivals.sources), default=0)
+    atoms = max(
+        (len(traits.atom_values(source.measure)[0]) for source in equation.arrivals.sources),
+        default=0,
+    )
     limit = (
-        1e-2 if atoms >= 8 else 1e-4 if getattr(problem.quantity, "horizon", None) or equation.arrivals.stable else 1e-6
+        1e-2
+        if atoms >= 8
+        else 1e-4
+        if getattr(problem.quantity, "horizon", None) or equation.arrivals.stable
+        else 1e-6
     )
     sampled = Sampled(equation, function, extra, unit, limit * 1e-4)
     checks = []
@@ -84,10 +108,16 @@ def verify_values(problem: Problem, function: Phases, seed: int, values: Values)
         if condition.kind is not Kind.REGULARITY:
             coverage = Coverage(max(limit, _SLOPE_TOLERANCE * condition.order))
             coverage.add(sampled.condition_residual(condition), values)
-            checks.append(coverage.check(condition_name(equation, condition), in_doubles(coverage.tolerance)))
+            checks.append(
+                coverage.check(condition_name(equation, condition), in_doubles(coverage.tolerance))
+            )
     if has_growth_condition(problem) and not has_horizon(problem):
         # A lower moment is a cost too. The equation takes a constant in its place, and `extra` scales that.
-        paying = CostEquation(problem.model, replace(stated[0], running=sp.S.One), assumed) if extra else equation
+        paying = (
+            CostEquation(problem.model, replace(stated[0], running=sp.S.One), assumed)
+            if extra
+            else equation
+        )
         checks.append(_growth_check(paying, function, extra, float(places[-1].unit), values))
     return checks
 
@@ -96,7 +126,9 @@ def in_doubles(tolerance: float) -> str:
     return f"in double precision, to {tolerance:g}"
 
 
-def _growth_check(equation: CostEquation, function: Phases, extra: Phases | None, unit: float, values: Values) -> Check:
+def _growth_check(
+    equation: CostEquation, function: Phases, extra: Phases | None, unit: float, values: Values
+) -> Check:
     """Judge the growth at three points. One that fails may not have settled yet, so it is followed further out."""
     growth = Growth(equation)
     initial = np.array([as_double(weight) for weight in equation.arrivals.initial])
@@ -109,7 +141,10 @@ def _growth_check(equation: CostEquation, function: Phases, extra: Phases | None
                 factor = initial @ extra(points)
                 envelopes = [factor, *(factor * envelope for envelope in envelopes)]
             bounds = rises([list(map(acb, envelope.tolist())) for envelope in envelopes])
-            sizes = [acb(size) / bound for size, bound in zip(initial @ function(points), bounds, strict=True)]
+            sizes = [
+                acb(size) / bound
+                for size, bound in zip(initial @ function(points), bounds, strict=True)
+            ]
         except AccuracyError:
             if distance == _FAR[0]:
                 raise
@@ -139,9 +174,15 @@ def verify_by_simulation(problem: Problem, form: Form, seed: int, values: Values
     ours = _initial_values(form, points)
     estimate = simulate(problem.model, problem.quantity, points, seed=seed)
     gap = np.abs(ours - estimate.value)
-    allowed = _STANDARD_ERRORS * estimate.stderr + 1e-4 * np.abs(ours).max() + 5e-5 * (estimate.stderr == 0)
+    allowed = (
+        _STANDARD_ERRORS * estimate.stderr
+        + 1e-4 * np.abs(ours).max()
+        + 5e-5 * (estimate.stderr == 0)
+    )
     coverage = Coverage(1.0)
     for point, share in zip(points, gap / (allowed + 1e-300), strict=True):
         coverage.add(share, values, point)
-    check = coverage.check("agreement with simulation", f"within {_STANDARD_ERRORS} standard errors")
+    check = coverage.check(
+        "agreement with simulation", f"within {_STANDARD_ERRORS} standard errors"
+    )
     return check._replace(residual=float((gap / (np.abs(ours) + 1e-300)).max()))

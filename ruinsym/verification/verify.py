@@ -25,12 +25,18 @@ def verify_solution(solution: "Solution", seed: int) -> Report:
         reports = [type(solution)(part).verify(seed) for part in problem.parts]
         checks = tuple(check for report in reports for check in report.checks)
         remarks = dict.fromkeys(report.remark for report in reports)
-        return Report(checks, " ".join(["These are the quantities that it is worked out from.", *remarks]))
+        return Report(
+            checks, " ".join(["These are the quantities that it is worked out from.", *remarks])
+        )
     assumed = fork(solution._assumed)
     found = solution_checks(problem, form, assumed, seed)
     return Report(tuple(found), scope_of(problem, assumed.conditions, up_to_barrier=False))
 
 
-def verify_typed(problem: Problem, formulas: Sequence[sp.Expr], seed: int, tolerance: float | None) -> Report:
+def verify_typed(
+    problem: Problem, formulas: Sequence[sp.Expr], seed: int, tolerance: float | None
+) -> Report:
     """Check a user's formulas."""
-    return Typed(problem, [with_kinks_shown(formula) for formula in formulas], seed, tolerance).full_report()
+    return Typed(
+        problem, [with_kinks_shown(formula) for formula in formulas], seed, tolerance
+    ).full_report()

@@ -11,9 +11,13 @@ from ruinsym import t, x
 E, POINTS = rs.Exponential(1), np.array([0, 0.5, 3, 12])
 MODELS = {
     "erlang": erlang,
-    "mixture": rs.cramer_lundberg(1.5, 1, rs.Mixture([0.5, 0.5], [rs.Exponential(3), rs.Exponential(0.7)])),
+    "mixture": rs.cramer_lundberg(
+        1.5, 1, rs.Mixture([0.5, 0.5], [rs.Exponential(3), rs.Exponential(0.7)])
+    ),
     "renewal": rs.sparre_andersen(1.5, rs.Erlang(2, 2), rs.Erlang(2, 2)),
-    "dependent": rs.sparre_andersen(1.5, E, rs.Mixture([sp.exp(-t), 1 - sp.exp(-t)], [E, rs.Exponential(2)])),
+    "dependent": rs.sparre_andersen(
+        1.5, E, rs.Mixture([sp.exp(-t), 1 - sp.exp(-t)], [E, rs.Exponential(2)])
+    ),
     "periodic": rs.cramer_lundberg(1.5, 1 + sp.sin(2 * sp.pi * t) / 2, E),
     "service": classical.with_service_payments(2, rs.Exponential(2)),
     "perturbed": rs.cramer_lundberg(1.5, 1, E, 0.7),
@@ -56,7 +60,9 @@ def test_the_martingale_of_a_renewal_model_is_annihilated_by_the_generator():
     age, claim = rs.symbols("age claim")
     f = rs.martingale(rs.sparre_andersen(1.5, rs.Erlang(2, 2), E), 0.1, age=age)
     hazard, point = 4 * age / (1 + 2 * age), {age: 0.7, x: 2, t: 1}
-    after = sp.Integral(f.subs(age, 0).subs(x, x - claim).subs(point).evalf() * sp.exp(-claim), (claim, 0, sp.oo))
+    after = sp.Integral(
+        f.subs(age, 0).subs(x, x - claim).subs(point).evalf() * sp.exp(-claim), (claim, 0, sp.oo)
+    )
     drift = f.diff(t) + f.diff(age) + 1.5 * f.diff(x) - hazard * f
     close(-drift.subs(point).evalf(), hazard.subs(point) * after.evalf(), 1e-9)
 

@@ -18,22 +18,37 @@ def signed(weight, rate):
 
 
 STREAMS = {
-    "wait-dependent": lambda u: rs.sparre_andersen(9, rs.Erlang(2, 2), signed(1 + u() * sp.exp(-t), 1)).jumps,
-    "rising weight": lambda u: rs.sparre_andersen(9, E(1), signed(2 - 2 * u() * sp.exp(-t), 1)).jumps,
-    "two-sided": lambda u: [rs.Claims(1, rs.Mixture([0.2, 1.6, -0.8], [rs.TwoSided(u(), E(1), E(1)), E(1), E(2)]))],
+    "wait-dependent": lambda u: (
+        rs.sparre_andersen(9, rs.Erlang(2, 2), signed(1 + u() * sp.exp(-t), 1)).jumps
+    ),
+    "rising weight": lambda u: (
+        rs.sparre_andersen(9, E(1), signed(2 - 2 * u() * sp.exp(-t), 1)).jumps
+    ),
+    "two-sided": lambda u: [
+        rs.Claims(1, rs.Mixture([0.2, 1.6, -0.8], [rs.TwoSided(u(), E(1), E(1)), E(1), E(2)]))
+    ],
     "gains": lambda u: [rs.Claims(1, signed(1 + u(), 1)), rs.Gains(u() / 2, rs.Erlang(2, 3))],
     "markov": lambda u: (
-        rs.markov_arrivals(9, [[-3, 1], [0.5, -1]], [[1, 1], [0.2, 0.3]], signed(2 * u(), 1), [1, 0]).jumps
+        rs.markov_arrivals(
+            9, [[-3, 1], [0.5, -1]], [[1, 1], [0.2, 0.3]], signed(2 * u(), 1), [1, 0]
+        ).jumps
     ),
-    "atoms": lambda u: [rs.Claims(1, rs.Mixture([0.7, 0.3], [rs.Degenerate(1), rs.Degenerate(1 + round(4 * u()))]))],
-    "humped hazard": lambda u: [rs.Claims(1, rs.Mixture([0.8, 0.2], [E(3), rs.Erlang(6, 1 + u())]))],
+    "atoms": lambda u: [
+        rs.Claims(1, rs.Mixture([0.7, 0.3], [rs.Degenerate(1), rs.Degenerate(1 + round(4 * u()))]))
+    ],
+    "humped hazard": lambda u: [
+        rs.Claims(1, rs.Mixture([0.8, 0.2], [E(3), rs.Erlang(6, 1 + u())]))
+    ],
 }
 NOISY = ("gains", "markov", "humped hazard")
 
 
 def assert_enclosed(model, points):
     exact = rs.solve(model, RUIN)(points)
-    lower, upper = (np.array([float(bound.subs(x, point)) for point in points]) for bound in rs.ruin_bounds(model))
+    lower, upper = (
+        np.array([float(bound.subs(x, point)) for point in points])
+        for bound in rs.ruin_bounds(model)
+    )
     assert np.all(lower <= exact * (1 + 1e-6))
     assert np.all(exact <= upper * (1 + 1e-6))
     assert np.all(upper <= 20 * lower)
@@ -60,7 +75,9 @@ def test_the_lower_bound_is_below_the_probability_under_a_negative_weight():
 
 
 def test_the_bounds_hold_with_a_root_next_to_the_end_of_the_transform():
-    assert_enclosed(rs.cramer_lundberg(10**4, 1, rs.Mixture([0.5, 0.5], [E(1), E(3)])), np.array([0, 1, 10]))
+    assert_enclosed(
+        rs.cramer_lundberg(10**4, 1, rs.Mixture([0.5, 0.5], [E(1), E(3)])), np.array([0, 1, 10])
+    )
 
 
 def test_the_seasonal_factor_is_that_of_claims_even_if_they_are_mostly_gains():
@@ -78,7 +95,9 @@ def test_a_surplus_that_cannot_fall_has_bounds_of_zero():
 
 def test_a_chain_that_leaves_its_worst_phase_for_good_is_refused():
     with pytest.raises(rs.Unsupported, match="chain"):
-        rs.ruin_bounds(rs.markov_arrivals(1.5, [[-3, 0.01], [0, -0.5]], [[2.99, 0], [0, 0.5]], E(1), [1, 0]))
+        rs.ruin_bounds(
+            rs.markov_arrivals(1.5, [[-3, 0.01], [0, -0.5]], [[2.99, 0], [0, 0.5]], E(1), [1, 0])
+        )
 
 
 def test_the_finite_time_bound_passes_over_discounts_that_leave_no_root():

@@ -16,7 +16,10 @@ def test_the_best_barrier_is_closed_for_exponential_claims_and_brownian_motion()
     want = np.log(low**2 * (1 + low) / (high**2 * (1 + high))) / (high - low)
     close(rs.optimal_barrier(symbolic, delta).subs(EXACT), want)
     low, high = sorted(np.roots([0.5, 1, -0.05]))
-    close(rs.optimal_barrier(rs.brownian(1, 1), delta).subs(EXACT), 2 * np.log(-low / high) / (high - low))
+    close(
+        rs.optimal_barrier(rs.brownian(1, 1), delta).subs(EXACT),
+        2 * np.log(-low / high) / (high - low),
+    )
 
 
 @pytest.mark.parametrize(
@@ -24,7 +27,10 @@ def test_the_best_barrier_is_closed_for_exponential_claims_and_brownian_motion()
     [
         (classical, 2),
         (classical.with_debit_interest(0.2), 0.05),
-        (rs.cramer_lundberg(21.4, 10, rs.Erlang(2, 1)), 0.1),  # two local optima: Azcue and Muler (2005)
+        (
+            rs.cramer_lundberg(21.4, 10, rs.Erlang(2, 1)),
+            0.1,
+        ),  # two local optima: Azcue and Muler (2005)
         (rs.cramer_lundberg(21.5, 10, rs.Erlang(2, 1)), 0.1),
         (rs.cramer_lundberg(1.5, 1, rs.Gamma(2.5, 2.5)), 0.05),
     ],
@@ -39,7 +45,9 @@ def test_no_barrier_on_a_grid_beats_the_best(model, discount):
 
 def test_the_best_threshold_is_the_peak_of_the_dividends():
     levels = np.arange(0.5, 3, 0.001)
-    dividends = rs.solve(classical.with_threshold(b, 0.4), rs.Dividends(0.05)).lambdify(b)(0.2, levels)
+    dividends = rs.solve(classical.with_threshold(b, 0.4), rs.Dividends(0.05)).lambdify(b)(
+        0.2, levels
+    )
     close(rs.optimal_threshold(classical, 0.4, 0.05), levels[dividends.argmax()], 0, 1e-3)
 
 
@@ -53,7 +61,10 @@ def test_the_put_under_geometric_brownian_motion_is_mertons():
 
 @pytest.mark.parametrize(
     ("volatility", "jumps"),
-    [(0, [rs.Claims(1, rs.Exponential(4))]), (0.2, [rs.Claims(1, rs.Exponential(4)), rs.Gains(1, rs.Exponential(6))])],
+    [
+        (0, [rs.Claims(1, rs.Exponential(4))]),
+        (0.2, [rs.Claims(1, rs.Exponential(4)), rs.Gains(1, rs.Exponential(6))]),
+    ],
 )
 def test_no_other_exercise_level_is_worth_more(volatility, jumps):
     drift = rs.risk_neutral_drift(0.05, volatility, jumps)
@@ -85,18 +96,26 @@ def test_the_best_retention_meets_the_condition_of_waters():
     # At the optimum, retention · R = log(1 + the reinsurer's loading).
     model = rs.cramer_lundberg(intensity=1, claims=rs.Lomax(3, 2), loading=0.2)
     retention = rs.optimal_retention(model, "excess_of_loss", 0.4)
-    close(retention * rs.adjustment_coefficient(model.with_excess_of_loss(retention, 0.4)), np.log(1.4), 1e-4)
+    close(
+        retention * rs.adjustment_coefficient(model.with_excess_of_loss(retention, 0.4)),
+        np.log(1.4),
+        1e-4,
+    )
 
 
 def test_the_retention_for_a_capital_minimises_its_ruin_probability():
     model = rs.cramer_lundberg(intensity=1, claims=rs.Erlang(2, 2), loading=0.2)
     best = float(rs.optimal_retention(model, "quota_share", 0.3, x=10))
-    ruin = [rs.solve(model.with_quota_share(best + step, 0.3), RUIN)(10) for step in (-0.01, 0, 0.01)]
+    ruin = [
+        rs.solve(model.with_quota_share(best + step, 0.3), RUIN)(10) for step in (-0.01, 0, 0.01)
+    ]
     assert ruin[1] == min(ruin)
 
 
 @pytest.mark.parametrize("family", ["erlang", "exponential"])
-@pytest.mark.parametrize("claims", [rs.Lomax(3, 2), np.random.default_rng(1).pareto(3, 3000) * 2], ids=["law", "data"])
+@pytest.mark.parametrize(
+    "claims", [rs.Lomax(3, 2), np.random.default_rng(1).pareto(3, 3000) * 2], ids=["law", "data"]
+)
 def test_a_fit_has_a_closed_form_near_the_exact_curve(claims, family):
     fit = rs.fit(claims, 4, family)
     exact, fitted = fit.ruin_curves(0.2)

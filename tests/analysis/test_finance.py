@@ -13,7 +13,9 @@ LOGS = np.log([1, 50, 90, 150])
 
 
 def test_every_form_of_the_put_is_the_payoff_below_the_exercise_level():
-    price = rs.perpetual_put(rs.brownian(rs.risk_neutral_drift(delta, sigma), sigma), strike, delta).price
+    price = rs.perpetual_put(
+        rs.brownian(rs.risk_neutral_drift(delta, sigma), sigma), strike, delta
+    ).price
     merton = [99, 50, 25 * (90 / 75) ** -3, 25 * (150 / 75) ** -3]
     exact = {strike: 100, delta: sp.Rational(3, 50), sigma: sp.Rational(1, 5)}
     scope = {}
@@ -27,7 +29,9 @@ def test_every_form_of_the_put_is_the_payoff_below_the_exercise_level():
 
 def test_the_exercise_level_is_derived_again_outside_its_conditions():
     def put(premium):
-        return rs.perpetual_put(rs.Model(premium, jumps=[rs.Claims(1, rs.Exponential(3))]), 100, 0.05)
+        return rs.perpetual_put(
+            rs.Model(premium, jumps=[rs.Claims(1, rs.Exponential(3))]), 100, 0.05
+        )
 
     general, falling = put(drift), put(-0.2)
     assert general.price.conditions == (drift > 0,)
@@ -60,8 +64,12 @@ def test_the_risk_neutral_drift_carries_the_finite_mean_of_its_gains():
 def test_a_symbolic_put_with_general_claims_survives_the_risk_neutral_drift():
     def put(rate):
         jumps = [rs.Claims(1, rs.Gamma(1.5, 5))]
-        return rs.perpetual_put(rs.Model(rs.risk_neutral_drift(rate, 0.2, jumps), 0.2, jumps), 100, rate)
+        return rs.perpetual_put(
+            rs.Model(rs.risk_neutral_drift(rate, 0.2, jumps), 0.2, jumps), 100, rate
+        )
 
     close(
-        put(delta).exercise_price.doit().subs(delta, sp.Rational(1, 20)).evalf(), put(0.05).exercise_price.evalf(), 1e-8
+        put(delta).exercise_price.doit().subs(delta, sp.Rational(1, 20)).evalf(),
+        put(0.05).exercise_price.evalf(),
+        1e-8,
     )

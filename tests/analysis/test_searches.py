@@ -42,7 +42,11 @@ def test_the_best_retention_scales_with_the_unit_of_money(unit):
         rate = np.log(1.3) / limit
         return -np.expm1((rate - 1) * limit) / (1 - rate) - 1.2 + 1.3 * np.exp(-limit)
 
-    close(rs.optimal_retention(loaded(rs.Exponential(1 / unit)), LIMIT, 0.3), unit * brentq(balance, 0.5, 2), 1e-5)
+    close(
+        rs.optimal_retention(loaded(rs.Exponential(1 / unit)), LIMIT, 0.3),
+        unit * brentq(balance, 0.5, 2),
+        1e-5,
+    )
 
 
 @pytest.mark.parametrize(
@@ -51,22 +55,33 @@ def test_the_best_retention_scales_with_the_unit_of_money(unit):
         (GAINS, LIMIT, 0.1),
         (loaded(E, volatility=1), SHARE, 0.01),
         (loaded(rs.Empirical([1, 2, 9])), LIMIT, 0.3),
-        (rs.sparre_andersen(1.2, rs.Erlang(2, 2), E).with_service_payments(2, rs.Exponential(3)), LIMIT, 0.4),
+        (
+            rs.sparre_andersen(1.2, rs.Erlang(2, 2), E).with_service_payments(2, rs.Exponential(3)),
+            LIMIT,
+            0.4,
+        ),
         (rs.markov_arrivals(1.2, [[-3, 1], [0.5, -1]], [[2, 0], [0, 0.5]], E, [1, 0]), LIMIT, 0.3),
     ],
 )
 def test_no_retention_nearby_has_a_greater_adjustment_coefficient(model, treaty, loading):
     best = float(rs.optimal_retention(model, treaty, loading))
-    rates = [float(rs.adjustment_coefficient(reinsured(model, treaty, best * k, loading))) for k in (0.999, 1, 1.001)]
+    rates = [
+        float(rs.adjustment_coefficient(reinsured(model, treaty, best * k, loading)))
+        for k in (0.999, 1, 1.001)
+    ]
     assert rates[0] < rates[1] > rates[2]
 
 
 @pytest.mark.parametrize(
-    ("model", "loading", "capital"), [(loaded(E), 0.201, 10), (loaded(E), 0.3, 10**4), (GAINS, 0.1, 3)]
+    ("model", "loading", "capital"),
+    [(loaded(E), 0.201, 10), (loaded(E), 0.3, 10**4), (GAINS, 0.1, 3)],
 )
 def test_no_share_nearby_is_safer(model, loading, capital):
     best = float(rs.optimal_retention(model, SHARE, loading, x=capital))
-    ruin = [rs.solve(reinsured(model, SHARE, best * k, loading), RUIN).evalf(capital) for k in (0.999, 1, 1.001)]
+    ruin = [
+        rs.solve(reinsured(model, SHARE, best * k, loading), RUIN).evalf(capital)
+        for k in (0.999, 1, 1.001)
+    ]
     assert ruin[0] > ruin[1] < ruin[2]
 
 
@@ -94,7 +109,12 @@ def test_a_share_of_a_heavy_tail_has_no_adjustment_coefficient():
     ("model", "rate", "discount", "start"),
     [
         (erlang, None, 1e-7, 0),
-        (rs.cramer_lundberg(21.4, 10, rs.Erlang(2, 1)), None, 0.1, 5),  # from zero, the best is zero
+        (
+            rs.cramer_lundberg(21.4, 10, rs.Erlang(2, 1)),
+            None,
+            0.1,
+            5,
+        ),  # from zero, the best is zero
         (rs.cramer_lundberg(sp.Piecewise((2, x < 3), (1, True)), 1, E), None, 0.05, 0),
         (rs.sparre_andersen(1.5, rs.Erlang(2, 2), E), None, 1e-6, 1),
         (erlang, 0.4, 1e-6, 0),
@@ -131,4 +151,8 @@ def test_the_adjustment_coefficient_is_found_next_to_the_pole_of_the_waits():
     def balance(rate):
         return (1 - rate / 30) ** -1.5 - 1 - 3 * rate + rate**2 / 2
 
-    close(rs.adjustment_coefficient(rs.sparre_andersen(3, E, rs.Gamma(1.5, 30), 1)), brentq(balance, 1, 7), 1e-9)
+    close(
+        rs.adjustment_coefficient(rs.sparre_andersen(3, E, rs.Gamma(1.5, 30), 1)),
+        brentq(balance, 1, 7),
+        1e-9,
+    )

@@ -17,7 +17,9 @@ MODELS = {
     "brownian": lambda v: rs.brownian(v[c] - 1, v[sigma]),
     "threshold": lambda v: rs.cramer_lundberg(v[c], 1, E(1)).with_threshold(v[b], v[alpha] / 2),
     "gains": lambda v: rs.Model(v[c] - 1, 0, [rs.Claims(1, E(v[beta])), rs.Gains(0.5, E(1))]),
-    "capped": lambda v: rs.cramer_lundberg(v[c], 1, E(1)).with_interest(0.1, 0, v[b]).with_threshold(v[alpha], 0.1),
+    "capped": lambda v: (
+        rs.cramer_lundberg(v[c], 1, E(1)).with_interest(0.1, 0, v[b]).with_threshold(v[alpha], 0.1)
+    ),
     "larger": lambda v: rs.cramer_lundberg(sp.Max(v[c], v[b]), 1, E(1)),
     "gamma": lambda v: rs.cramer_lundberg(v[c], 1, rs.Gamma(2.5, 2 * v[beta])),
     "weights": lambda v: rs.sparre_andersen(
@@ -91,7 +93,9 @@ def test_the_adjustment_coefficient_shows_and_keeps_net_profit():
     rate = rs.adjustment_coefficient(symbolic)
     assert str(rate) == "beta - lambda/c"
     assert sp.latex(rate).endswith(r"\text{if } c > \frac{\lambda}{\beta}")
-    np.testing.assert_array_equal(sp.lambdify((c, lam, beta), rate)(np.array([0.5, 2]), 1, 1), [np.nan, 0.5])
+    np.testing.assert_array_equal(
+        sp.lambdify((c, lam, beta), rate)(np.array([0.5, 2]), 1, 1), [np.nan, 0.5]
+    )
     with pytest.raises(rs.ModelError, match="net profit"):
         rate.subs({c: 0.5, lam: 1, beta: 1})
     with pytest.raises(rs.ModelError, match="holds only if"):
@@ -110,7 +114,9 @@ def test_a_formula_with_conditions_is_still_open_to_algebra():
 @pytest.mark.parametrize("step", [5, 15, 25])
 def test_a_solution_records_the_case_of_its_level_of_absolute_ruin(step):
     def model(where):
-        return rs.Model(sp.Piecewise((1, x < -where), (2, True)), jumps=[rs.Claims(1, E(1))]).with_debit_interest(0.1)
+        return rs.Model(
+            sp.Piecewise((1, x < -where), (2, True)), jumps=[rs.Claims(1, E(1))]
+        ).with_debit_interest(0.1)
 
     general = rs.solve(model(b), RUIN)
     assert general.conditions == (b > 20,)

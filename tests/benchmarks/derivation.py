@@ -20,18 +20,32 @@ def derive(model, quantity):
 
 def main():
     c, lam, beta, delta, b, alpha = rs.symbols("c lambda beta delta b alpha")
-    derive(rs.cramer_lundberg(c, lam, rs.Exponential(beta)).with_interest(b), rs.RuinProbability())  # imports
+    derive(
+        rs.cramer_lundberg(c, lam, rs.Exponential(beta)).with_interest(b), rs.RuinProbability()
+    )  # imports
     heading("Derivation")
-    for group, name, limit in ((CORE, "constant coefficients", 1), (VARIABLE, "variable coefficients", 2)):
+    for group, name, limit in (
+        (CORE, "constant coefficients", 1),
+        (VARIABLE, "variable coefficients", 2),
+    ):
         cases = [case for case in group if case.symbolic]
         slowest = max(cold(lambda case=case: case.symbolically()[0].expr, 1) for case in cases)
-        row(f"Slowest of {len(cases)} symbolic cases, {name}", seconds(slowest), f"{limit} s", slowest < limit)
+        row(
+            f"Slowest of {len(cases)} symbolic cases, {name}",
+            seconds(slowest),
+            f"{limit} s",
+            slowest < limit,
+        )
         if group is CORE:
             peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
             row("Peak memory of the process after those", f"{peak:.0f} MB", "200 MB", peak < 200)
     waits = rs.sparre_andersen(c, rs.Erlang(3, lam), rs.Erlang(3, beta)).with_threshold(b, alpha)
     for name, model, quantity in (
-        ("Symbolic Erlang(20)", rs.cramer_lundberg(c, lam, rs.Erlang(20, beta)), rs.GerberShiu(discount=delta)),
+        (
+            "Symbolic Erlang(20)",
+            rs.cramer_lundberg(c, lam, rs.Erlang(20, beta)),
+            rs.GerberShiu(discount=delta),
+        ),
         ("Symbolic Erlang(3) waits and claims, threshold", waits, rs.Dividends(delta)),
     ):
         taken = cold(lambda m=model, q=quantity: rs.solve(m, q).latex())
@@ -43,7 +57,13 @@ def main():
     )
     start = time.perf_counter()
     sp.dsolve(ode)
-    faster("Symbolic Erlang(2) time transform", ours, time.perf_counter() - start, "dsolve on its ODE", 300)
+    faster(
+        "Symbolic Erlang(2) time transform",
+        ours,
+        time.perf_counter() - start,
+        "dsolve on its ODE",
+        300,
+    )
 
 
 if __name__ == "__main__":

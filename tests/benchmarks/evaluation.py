@@ -19,7 +19,9 @@ def actuar():
     if not shutil.which("Rscript"):
         sys.exit("The peer is R's actuar: apt-get install r-cran-actuar")
     script = Path(__file__).with_name("actuar.R")
-    lines = subprocess.run(["Rscript", script], capture_output=True, text=True, check=True).stdout.splitlines()
+    lines = subprocess.run(
+        ["Rscript", script], capture_output=True, text=True, check=True
+    ).stdout.splitlines()
     return {name: (float(time), float(value)) for name, time, value in map(str.split, lines)}
 
 
@@ -30,8 +32,13 @@ def erlang(shape, premium=1.5):
 def plain_sum(solution):
     """Return the loop that one would write by hand; a conjugate pair counts once."""
     formula = solution.expr.args[-1][0]
-    terms = sp.Add.make_args(sp.expand_mul(formula if formula.is_Add or formula.is_Mul else formula.args[0]))
-    pairs = [(complex(term.subs(rs.x, 0)), complex((term.diff(rs.x) / term).subs(rs.x, 0))) for term in terms]
+    terms = sp.Add.make_args(
+        sp.expand_mul(formula if formula.is_Add or formula.is_Mul else formula.args[0])
+    )
+    pairs = [
+        (complex(term.subs(rs.x, 0)), complex((term.diff(rs.x) / term).subs(rs.x, 0)))
+        for term in terms
+    ]
     pairs = [(2 * a, r) if r.imag > 1e-9 else (a.real, r.real) for a, r in pairs if r.imag > -1e-9]
     return lambda points: sum((a * np.exp(r * points)).real for a, r in pairs)
 
@@ -59,14 +66,28 @@ def main():
         np.testing.assert_allclose(erlang(shape)(5), peer[f"new{shape}"][1], rtol=1e-7)
         # actuar is timed back to back. A full garbage collection before each run leaves the processor's caches cold.
         for collect, how in ((False, "back to back"), (True, "cold caches")):
-            ours = best(lambda n=shape: erlang(n, round(next(premiums), 3))(few), 40, collect=collect)
-            faster(f"New model to 1,000 values, Erlang({shape}), {how}", ours, peer[f"new{shape}"][0], "actuar", target)
+            ours = best(
+                lambda n=shape: erlang(n, round(next(premiums), 3))(few), 40, collect=collect
+            )
+            faster(
+                f"New model to 1,000 values, Erlang({shape}), {how}",
+                ours,
+                peer[f"new{shape}"][0],
+                "actuar",
+                target,
+            )
     c, sets = rs.symbols("c"), np.linspace(1.1, 3, 10_000)
-    models = rs.cramer_lundberg(c, 1, rs.Erlang(3, 3)), rs.sparre_andersen(c, rs.Erlang(2, 2), rs.Erlang(3, 3))
+    models = (
+        rs.cramer_lundberg(c, 1, rs.Erlang(3, 3)),
+        rs.sparre_andersen(c, rs.Erlang(2, 2), rs.Erlang(3, 3)),
+    )
     for model, key, name, target in zip(
         models, ("poisson", "renewal"), ("Poisson", "Erlang(2) waits"), (20, 200), strict=True
     ):
-        function, (each, value) = rs.solve(model, rs.RuinProbability()).lambdify(c), peer[f"sweep_{key}"]
+        function, (each, value) = (
+            rs.solve(model, rs.RuinProbability()).lambdify(c),
+            peer[f"sweep_{key}"],
+        )
         np.testing.assert_allclose(function(5, 1.5), value, rtol=1e-5)
         faster(
             f"10,000 parameter sets, Erlang(3), {name}",

@@ -42,4 +42,9 @@ def row(work, measured, target, met):
 
 def faster(work, ours, theirs, peer, target):
     ratio = theirs / ours
-    row(work, f"{seconds(ours)}, {ratio:,.{0 if ratio >= 20 else 1}f}× {peer}", f"{target:,}×", ratio >= target)
+    row(
+        work,
+        f"{seconds(ours)}, {ratio:,.{0 if ratio >= 20 else 1}f}× {peer}",
+        f"{target:,}×",
+        ratio >= target,
+    )

@@ -19,7 +19,10 @@ def main():
     fresh = (k * 1e-6 for k in itertools.count(1))  # every run gets a model never seen before
     cases = [case for case in VARIABLE if case.at]
     cases[0].numerically("numeric")(1.0)  # imports
-    slowest = max(best(lambda case=case: case.numerically("numeric")(np.array(case.at, float)), 2) for case in cases)
+    slowest = max(
+        best(lambda case=case: case.numerically("numeric")(np.array(case.at, float)), 2)
+        for case in cases
+    )
     row(f"Slowest of {len(cases)} spectral solves", seconds(slowest), "0.5 s", slowest < 0.5)
 
     points = np.linspace(0, 20, 10_000)
@@ -43,7 +46,9 @@ def main():
         return rs.solve(rs.levy(premium, rs.GammaProcess(2.2, 1.1)), rs.RuinProbability())
 
     def inverted(x):
-        return mpmath.invertlaplace(lambda s: 1 / s - 1 / (3 * s - 2.2 * mpmath.log(1 + s / 1.1)), x)
+        return mpmath.invertlaplace(
+            lambda s: 1 / s - 1 / (3 * s - 2.2 * mpmath.log(1 + s / 1.1)), x
+        )
 
     np.testing.assert_allclose(gamma_process(3)(5), float(inverted(5)), rtol=1e-9)
     points = np.linspace(0.02, 20, 1000)
@@ -51,9 +56,18 @@ def main():
         best(lambda: gamma_process(3 + next(fresh))(points)),
         best(lambda: list(map(inverted, points[::10])), 2) * 10,
     )
-    faster("1,000 points of the gamma process, derivation included", ours, theirs, "mpmath.invertlaplace", 100)
+    faster(
+        "1,000 points of the gamma process, derivation included",
+        ours,
+        theirs,
+        "mpmath.invertlaplace",
+        100,
+    )
     taken = best(
-        lambda: rs.solve(rs.cramer_lundberg(1.8, 1, rs.LogNormal(next(fresh), 0.8)), rs.RuinProbability())(points), 3
+        lambda: rs.solve(
+            rs.cramer_lundberg(1.8, 1, rs.LogNormal(next(fresh), 0.8)), rs.RuinProbability()
+        )(points),
+        3,
     )
     row("1,000 points for lognormal claims", seconds(taken), "0.5 s", taken < 0.5)
 

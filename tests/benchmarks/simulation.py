@@ -28,12 +28,16 @@ def main(paths: int) -> None:
     estimate = rs.simulate(model, rs.RuinProbability(), 5, paths=paths, seed=0, progress=False)
     seconds = time.process_time() - start
     rate, drawing = estimate.steps / seconds, drawing_rate()
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
+        2**20 if sys.platform == "darwin" else 2**10
+    )
     print(estimate)
     print(f"exact value      {2 / 3 * np.exp(-5 / 3):.6f}")
     print(f"time             {seconds:.1f} s for {estimate.steps:,} claims")
     print(f"simulation       {rate / 1e6:.1f} million claims a second")
-    print(f"random numbers   {drawing / 1e6:.1f} million claims a second, {drawing / rate:.1f} times as fast")
+    print(
+        f"random numbers   {drawing / 1e6:.1f} million claims a second, {drawing / rate:.1f} times as fast"
+    )
     print(f"peak memory      {peak:.0f} MB")
 
 

@@ -9,7 +9,13 @@ import ruinsym as rs
 from ruinsym import D, DicksonHipp, ExpConvolution, I, x, y
 
 s1, s2 = rs.symbols("s1 s2")
-FUNCTIONS = [x**2 * sp.exp(-3 * x), sp.sin(x) * sp.exp(-x), sp.Min(x, 2), 1 / (1 + x**2), sp.exp(-2 * x)]
+FUNCTIONS = [
+    x**2 * sp.exp(-3 * x),
+    sp.sin(x) * sp.exp(-x),
+    sp.Min(x, 2),
+    1 / (1 + x**2),
+    sp.exp(-2 * x),
+]
 
 
 def test_lemmas_as_identities_of_operators():
@@ -32,9 +38,12 @@ def test_dickson_hipp_of_a_convolution():
 def test_the_integral_operators_match_quadrature(function, point):
     f = sp.lambdify(x, function, "math")
     upward = sum(
-        quad(lambda v: 2.718281828459045 ** (2 * (point - v)) * f(v), *span)[0] for span in ((point, 3), (3, 40))
+        quad(lambda v: 2.718281828459045 ** (2 * (point - v)) * f(v), *span)[0]
+        for span in ((point, 3), (3, 40))
     )
-    downward = quad(lambda v: 2.718281828459045 ** (2 * (v - point)) * f(v), 0, point, points=[min(2, point)])[0]
+    downward = quad(
+        lambda v: 2.718281828459045 ** (2 * (v - point)) * f(v), 0, point, points=[min(2, point)]
+    )[0]
     close(sp.re(DicksonHipp(2)(function).subs(x, point).evalf()), upward, 1e-7)
     close(sp.re(ExpConvolution(2)(function).subs(x, point).evalf()), downward, 1e-7)
 

@@ -32,7 +32,11 @@ def test_forty_digits_match_mpmath(ours, theirs, arguments):
 def test_kummer_u_where_mpmath_gives_up():
     def integrand(t):
         return mpmath.exp(
-            -600 * t + 1000 * mpmath.log(t) - 501 * mpmath.log1p(t) - mpmath.loggamma(1001) + 2974 * mpmath.log(10)
+            -600 * t
+            + 1000 * mpmath.log(t)
+            - 501 * mpmath.log1p(t)
+            - mpmath.loggamma(1001)
+            + 2974 * mpmath.log(10)
         )
 
     with mpmath.workdps(30):
@@ -44,7 +48,11 @@ def test_derivatives_satisfy_the_differential_equations():
     a, b = R(7, 3), R(5, 4)
     for w in (rs.KummerM(a, b, x), rs.KummerU(a, b, x)):
         assert (
-            abs((x * w.diff(x, 2) + (b - x) * w.diff(x)).subs(x, 2).evalf(30) / (a * w).subs(x, 2).evalf(30) - 1)
+            abs(
+                (x * w.diff(x, 2) + (b - x) * w.diff(x)).subs(x, 2).evalf(30)
+                / (a * w).subs(x, 2).evalf(30)
+                - 1
+            )
             < 1e-25
         )
     w = rs.ParabolicD(-a, x)

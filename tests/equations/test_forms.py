@@ -18,7 +18,11 @@ def test_the_odes_are_those_of_feng_example_1_2_2():
     V = sp.Function("V")(x)
     lower, upper = rs.equation(symbolic.with_threshold(b, alpha), rs.Dividends(delta)).ode
     for ode, premium, paid in ((lower, c, 0), (upper, c - alpha, alpha)):
-        printed = V.diff(x, 2) + (beta - (lam + delta) / premium) * V.diff(x) - (delta * V - paid) * beta / premium
+        printed = (
+            V.diff(x, 2)
+            + (beta - (lam + delta) / premium) * V.diff(x)
+            - (delta * V - paid) * beta / premium
+        )
         assert sp.simplify(ode.lhs - ode.rhs - premium * printed) == 0
 
 
@@ -39,13 +43,15 @@ def test_the_solution_satisfies_the_ode(model, quantity):
             side.subs(unknown, solution.expr).doit().subs(x, lower + sp.Rational(1, 2))
             for side in sp.Add.make_args(ode.lhs)
         ]
-        assert abs(number(sp.Add(*sides) - ode.rhs.subs(x, lower + sp.Rational(1, 2)))) < 1e-10 * max(
-            map(abs, map(number, sides))
-        )
+        assert abs(
+            number(sp.Add(*sides) - ode.rhs.subs(x, lower + sp.Rational(1, 2)))
+        ) < 1e-10 * max(map(abs, map(number, sides)))
 
 
 def test_the_boundary_conditions_are_listed():
-    conditions = rs.equation(rs.brownian(1, 2).with_barrier(b), rs.Dividends(delta)).boundary_conditions
+    conditions = rs.equation(
+        rs.brownian(1, 2).with_barrier(b), rs.Dividends(delta)
+    ).boundary_conditions
     V = sp.Function("V")
     assert [(e.lhs, e.rhs) for e in conditions] == [(V(0), 0), (sp.Subs(V(x).diff(x), x, b), 1)]
 
@@ -56,10 +62,19 @@ def residual(equation, solution, point):
     def value(expr, known):
         if isinstance(expr, sp.Integral):
             variable, *ends = expr.limits[-1]
-            inner = sp.Integral(expr.function, *expr.limits[:-1]) if len(expr.limits) > 1 else expr.function
+            inner = (
+                sp.Integral(expr.function, *expr.limits[:-1])
+                if len(expr.limits) > 1
+                else expr.function
+            )
             ends = [value(end, known) for end in ends]
             marks = [p for p in (point, 0) if ends[0] < p < ends[1] < np.inf]
-            return quad(lambda v: value(inner, known | {variable: v}), *ends, points=marks or None, epsabs=1e-10)[0]
+            return quad(
+                lambda v: value(inner, known | {variable: v}),
+                *ends,
+                points=marks or None,
+                epsabs=1e-10,
+            )[0]
         if isinstance(expr, sp.Subs):
             return number(solution.expr.diff(x).subs(x, expr.point[0]))
         if isinstance(expr, sp.core.function.AppliedUndef):
@@ -71,7 +86,9 @@ def residual(equation, solution, point):
     return value(equation.lhs, {x: point}) - value(equation.rhs, {x: point})
 
 
-absolute = rs.sparre_andersen(2, rs.Hypoexponential([2, 1]), rs.Exponential(0.5)).with_debit_interest(0.5)
+absolute = rs.sparre_andersen(
+    2, rs.Hypoexponential([2, 1]), rs.Exponential(0.5)
+).with_debit_interest(0.5)
 
 
 @pytest.mark.parametrize(
@@ -90,7 +107,14 @@ absolute = rs.sparre_andersen(2, rs.Hypoexponential([2, 1]), rs.Exponential(0.5)
 )
 def test_the_solution_satisfies_the_renewal_equation(model, quantity):
     assert (
-        abs(residual(rs.equation(model, quantity).renewal_equation, rs.solve(model, quantity, "numeric"), 1.3)) < 1e-7
+        abs(
+            residual(
+                rs.equation(model, quantity).renewal_equation,
+                rs.solve(model, quantity, "numeric"),
+                1.3,
+            )
+        )
+        < 1e-7
     )
 
 
@@ -104,16 +128,30 @@ def test_the_solution_satisfies_the_renewal_equation(model, quantity):
 )
 def test_the_solution_satisfies_the_volterra_equation(model, point):
     quantity = rs.GerberShiu(1, 0.05)
-    assert abs(residual(rs.equation(model, quantity).volterra, rs.solve(model, quantity), point)) < 2e-6
+    assert (
+        abs(residual(rs.equation(model, quantity).volterra, rs.solve(model, quantity), point))
+        < 2e-6
+    )
 
 
 def test_the_gamma_process_has_the_kernel_of_garrido_and_morales():
     a, rate = rs.symbols("a b")
     equation = rs.equation(rs.levy(c, rs.GammaProcess(a, rate)), RUIN)
     assert equation.ladder_height == rate * sp.expint(1, rate * y)
-    assert sp.simplify(equation.forcing - a / c * (sp.exp(-rate * x) / rate - x * sp.expint(1, rate * x))) == 0
+    assert (
+        sp.simplify(
+            equation.forcing - a / c * (sp.exp(-rate * x) / rate - x * sp.expint(1, rate * x))
+        )
+        == 0
+    )
     assert equation.value_at_zero == a / (rate * c)
-    assert sp.simplify(equation.laplace_transform - (1 / s - (c - a / rate) / (c * s - a * sp.log(1 + s / rate)))) == 0
+    assert (
+        sp.simplify(
+            equation.laplace_transform
+            - (1 / s - (c - a / rate) / (c * s - a * sp.log(1 + s / rate)))
+        )
+        == 0
+    )
 
 
 def test_an_abstract_density_is_carried_through():
@@ -128,8 +166,13 @@ def test_an_abstract_density_is_carried_through():
 
 @pytest.mark.parametrize("discount", [0, 0.05])
 def test_the_slope_at_zero_under_interest_is_not_zero(discount):
-    model, quantity = rs.cramer_lundberg(1.5, 1, rs.Exponential(1), 0.5).with_interest(0.1), rs.GerberShiu(1, discount)
+    model, quantity = (
+        rs.cramer_lundberg(1.5, 1, rs.Exponential(1), 0.5).with_interest(0.1),
+        rs.GerberShiu(1, discount),
+    )
     points = np.linspace(0, 0.02, 9)
-    slope = np.polynomial.Polynomial.fit(points, rs.solve(model, quantity, "numeric")(points), 7).deriv()(0)
+    slope = np.polynomial.Polynomial.fit(
+        points, rs.solve(model, quantity, "numeric")(points), 7
+    ).deriv()(0)
     close(rs.equation(model, quantity).slope_at_zero.evalf(10), slope, 1e-6)
     assert slope < -1

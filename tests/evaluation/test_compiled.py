@@ -9,7 +9,22 @@ import numpy as np
 import pandas as pd
 import pytest
 import sympy as sp
-from common import POINTS, RUIN, VALUES, alpha, b, beta, c, classical, close, delta, lam, r, sigma, symbolic
+from common import (
+    POINTS,
+    RUIN,
+    VALUES,
+    alpha,
+    b,
+    beta,
+    c,
+    classical,
+    close,
+    delta,
+    lam,
+    r,
+    sigma,
+    symbolic,
+)
 from hypothesis import given, settings, strategies as st
 
 import ruinsym as rs
@@ -21,10 +36,21 @@ SWEPT = [
     for model, quantity in [
         (symbolic, RUIN),
         (rs.cramer_lundberg(c, lam, rs.Erlang(3, beta)), rs.GerberShiu(y, delta)),
-        (rs.cramer_lundberg(c, lam, rs.Mixture([0.3, 0.7], [rs.Exponential(beta), rs.Exponential(alpha)])), RUIN),
+        (
+            rs.cramer_lundberg(
+                c, lam, rs.Mixture([0.3, 0.7], [rs.Exponential(beta), rs.Exponential(alpha)])
+            ),
+            RUIN,
+        ),
         (rs.cramer_lundberg(c, lam, rs.Exponential(beta), sigma), rs.Annuity(delta)),
-        (rs.sparre_andersen(c, rs.Erlang(2, lam), rs.Exponential(beta)).with_barrier(b), rs.Dividends(delta)),
-        (rs.cramer_lundberg(c + alpha, lam, rs.Exponential(beta)).with_threshold(b, alpha), rs.Dividends(delta)),
+        (
+            rs.sparre_andersen(c, rs.Erlang(2, lam), rs.Exponential(beta)).with_barrier(b),
+            rs.Dividends(delta),
+        ),
+        (
+            rs.cramer_lundberg(c + alpha, lam, rs.Exponential(beta)).with_threshold(b, alpha),
+            rs.Dividends(delta),
+        ),
     ]
 ]
 
@@ -80,7 +106,9 @@ def test_results_survive_pickling(solution):
     close(pickle.loads(pickle.dumps(function))(POINTS, *numbers), want)
     known = dict(zip(symbols, numbers, strict=True))
     close(pickle.loads(pickle.dumps(solution)).subs(known)(POINTS), want)
-    close(pickle.loads(pickle.dumps(solution.expr)).subs(known).subs(x, 2.5).evalf(8), want[2], 1e-7)
+    close(
+        pickle.loads(pickle.dumps(solution.expr)).subs(known).subs(x, 2.5).evalf(8), want[2], 1e-7
+    )
 
 
 def test_threads_agree_and_leave_the_precision_alone():
@@ -88,7 +116,13 @@ def test_threads_agree_and_leave_the_precision_alone():
     function, premiums = SWEPT[1].lambdify(c, lam, beta, delta), [3 + 10.0**-k for k in range(12)]
     with ThreadPoolExecutor(4) as pool:
         got = list(pool.map(lambda premium: function(POINTS, premium, 1, 1, 1e-20), premiums))
-    close(got, [SWEPT[1].subs({c: premium, lam: 1, beta: 1, delta: 1e-20})(POINTS) for premium in premiums])
+    close(
+        got,
+        [
+            SWEPT[1].subs({c: premium, lam: 1, beta: 1, delta: 1e-20})(POINTS)
+            for premium in premiums
+        ],
+    )
     with pytest.raises(rs.ModelError):
         function(POINTS, 1, -1, 1, 1)
     assert (mpmath.mp.prec, flint.ctx.prec) == before
@@ -107,15 +141,17 @@ def test_threads_agree_and_leave_the_precision_alone():
 )
 def test_a_sensitivity_matches_a_difference(solution, symbol):
     numbers = {each: VALUES[each] for each in solution.free_symbols}
-    up, down = (solution.subs(numbers | {symbol: VALUES[symbol] + step})(POINTS) for step in (1e-5, -1e-5))
+    up, down = (
+        solution.subs(numbers | {symbol: VALUES[symbol] + step})(POINTS) for step in (1e-5, -1e-5)
+    )
     close(solution.sensitivity(symbol).subs(numbers)(POINTS), (up - down) / 2e-5, 1e-4, 1e-8)
 
 
 def test_the_capital_is_symbolic_where_it_can_be():
     target = rs.symbols("epsilon")
-    assert sp.simplify(psi.expr.subs(x, psi.subs({c: 2, lam: 1, beta: 1}).inverse(0.005)).subs(c, 2).subs(VALUES)) == (
-        sp.Rational(1, 200)
-    )
+    assert sp.simplify(
+        psi.expr.subs(x, psi.subs({c: 2, lam: 1, beta: 1}).inverse(0.005)).subs(c, 2).subs(VALUES)
+    ) == (sp.Rational(1, 200))
     close(psi.inverse(target).subs(VALUES).subs(target, 0.01), 3 * np.log(200 / 3))
     assert rs.solve(classical, RUIN).inverse(0.9) == 0
 

@@ -17,13 +17,21 @@ TRAPPED = rs.Model(sp.Piecewise((-1, x < 3), (2, True)), jumps=[rs.Claims(1, E)]
 CURVES = {
     "hump": (QUIET, HUMP, None),
     "numeric hump": (QUIET, HUMP, "numeric"),
-    "window": (QUIET, rs.OperatingCost(sp.Piecewise((50, (x > 7) & (x < 7.01)), (0, True)) + x / 10, 1), None),
+    "window": (
+        QUIET,
+        rs.OperatingCost(sp.Piecewise((50, (x > 7) & (x < 7.01)), (0, True)) + x / 10, 1),
+        None,
+    ),
     "waves": (classical, rs.OperatingCost(sp.cos(5 * x) + x / 20, 1), None),
     "jump": (classical, rs.Transition(0.1, 4), None),
     "by claim": (rs.cramer_lundberg(1.5, 1, E, 0.05), CLAIM, None),
     "by claim, numeric": (PERTURBED, CLAIM, "numeric"),
     "by claim, in time": (PERTURBED, rs.RuinProbability("claim", 2), None),
-    "by diffusion": (rs.cramer_lundberg(1.5, 1, rs.Erlang(4, 4), 0.2), rs.RuinProbability("diffusion"), None),
+    "by diffusion": (
+        rs.cramer_lundberg(1.5, 1, rs.Erlang(4, 4), 0.2),
+        rs.RuinProbability("diffusion"),
+        None,
+    ),
 }
 POINTS = np.union1d(np.linspace(0, 30, 6001), np.geomspace(1e-4, 1, 400))
 
@@ -52,7 +60,11 @@ def test_the_first_crossing_is_that_of_a_narrow_hump():
 
 def test_the_capital_for_one_cause_is_past_the_last_crossing():
     close(rs.solve(PERTURBED, CLAIM).inverse(0.01), 13.2218307862, 1e-9)
-    close(rs.solve(rs.cramer_lundberg(c, 1, E, 0.5), CLAIM).inverse(0.01).subs(c, 1.5), 13.2218307862, 1e-9)
+    close(
+        rs.solve(rs.cramer_lundberg(c, 1, E, 0.5), CLAIM).inverse(0.01).subs(c, 1.5),
+        13.2218307862,
+        1e-9,
+    )
     assert rs.solve(PERTURBED, CLAIM).inverse(0.9) == 0
 
 
@@ -81,7 +93,9 @@ def test_the_capital_for_general_claims_takes_few_evaluations(monkeypatch):
     solution = rs.solve(rs.cramer_lundberg(1.2, 1, rs.Gamma(2.5, 2.5)), RUIN)
     calls = []
     evaluate = rs.Solution.__call__
-    monkeypatch.setattr(rs.Solution, "__call__", lambda self, points: calls.append(1) or evaluate(self, points))
+    monkeypatch.setattr(
+        rs.Solution, "__call__", lambda self, points: calls.append(1) or evaluate(self, points)
+    )
     capital = float(solution.inverse(0.005))
     assert len(calls) <= 5
     close(solution(capital), 0.005, 1e-8)

@@ -21,16 +21,43 @@ TRANSFORM = rs.GerberShiu(1, 0.1)
 BUILDERS = {
     "premium": lambda a, b, d: (rs.cramer_lundberg(a, b, E(d)), RUIN),
     "loading": lambda a, b, d: (rs.cramer_lundberg(intensity=b, claims=E(d), loading=a), RUIN),
-    "cancelled": lambda a, b, d: (rs.cramer_lundberg(2, 1, E(1)).with_threshold(a, b).with_barrier(d), RUIN),
-    "thresholds": lambda a, b, d: (rs.brownian(1, d).with_threshold(a, 0.5).with_threshold(b, 1), rs.Dividends(0.1)),
-    "two-sided": lambda a, b, d: (rs.cramer_lundberg(2, 1, rs.TwoSided(a, E(b), E(1))), rs.GerberShiu(1, d)),
-    "weights": lambda a, b, d: (rs.cramer_lundberg(9, 1, rs.Mixture([a, 1 - a], [E(b), E(d)])), TRANSFORM),
-    "signed": lambda a, b, d: (rs.cramer_lundberg(a, 1, rs.Mixture([2, -1], [E(b), E(d)])), TRANSFORM),
-    "density": lambda a, b, d: (rs.cramer_lundberg(9, d, rs.Density(a * sp.exp(-b * y))), TRANSFORM),
-    "phases": lambda a, b, d: (rs.cramer_lundberg(9, 1, rs.PhaseType([1, 0], [[-a, a], [b, -b - d]])), TRANSFORM),
-    "treaty": lambda a, b, d: (rs.cramer_lundberg(4, 1, E(1)).with_quota_share(a, b), rs.Annuity(d)),
+    "cancelled": lambda a, b, d: (
+        rs.cramer_lundberg(2, 1, E(1)).with_threshold(a, b).with_barrier(d),
+        RUIN,
+    ),
+    "thresholds": lambda a, b, d: (
+        rs.brownian(1, d).with_threshold(a, 0.5).with_threshold(b, 1),
+        rs.Dividends(0.1),
+    ),
+    "two-sided": lambda a, b, d: (
+        rs.cramer_lundberg(2, 1, rs.TwoSided(a, E(b), E(1))),
+        rs.GerberShiu(1, d),
+    ),
+    "weights": lambda a, b, d: (
+        rs.cramer_lundberg(9, 1, rs.Mixture([a, 1 - a], [E(b), E(d)])),
+        TRANSFORM,
+    ),
+    "signed": lambda a, b, d: (
+        rs.cramer_lundberg(a, 1, rs.Mixture([2, -1], [E(b), E(d)])),
+        TRANSFORM,
+    ),
+    "density": lambda a, b, d: (
+        rs.cramer_lundberg(9, d, rs.Density(a * sp.exp(-b * y))),
+        TRANSFORM,
+    ),
+    "phases": lambda a, b, d: (
+        rs.cramer_lundberg(9, 1, rs.PhaseType([1, 0], [[-a, a], [b, -b - d]])),
+        TRANSFORM,
+    ),
+    "treaty": lambda a, b, d: (
+        rs.cramer_lundberg(4, 1, E(1)).with_quota_share(a, b),
+        rs.Annuity(d),
+    ),
     "geometric": lambda a, b, d: (rs.geometric_brownian(a, b, d), TRANSFORM),
-    "deficit": lambda a, b, d: (rs.cramer_lundberg(2, 1, E(1)), rs.RuinDensity(a, surplus=b, deficit=d)),
+    "deficit": lambda a, b, d: (
+        rs.cramer_lundberg(2, 1, E(1)),
+        rs.RuinDensity(a, surplus=b, deficit=d),
+    ),
 }
 
 
@@ -53,7 +80,9 @@ def compare_routes(build, trials):
     counts = {"refused": 0, "generated": 0}
     for numbers in trials:
         want = outcome(lambda: rs.solve(*build(*numbers))(POINTS))  # noqa: B023
-        substituted = outcome(lambda: solution.subs(dict(zip(SYMBOLS, numbers, strict=True)))(POINTS))  # noqa: B023
+        substituted = outcome(
+            lambda: solution.subs(dict(zip(SYMBOLS, numbers, strict=True)))(POINTS)
+        )  # noqa: B023
         # Several equal sets, since a regime of its own is derived only for more than a few.
         swept = outcome(compiled, POINTS, *(np.full((4, 1), number) for number in numbers))
         plain = outcome(generated, POINTS, *numbers)
@@ -75,7 +104,9 @@ def compare_routes(build, trials):
 @pytest.mark.parametrize("name", BUILDERS)
 def test_every_route_refuses_what_the_builder_refuses(name):
     trials = random.Random(1).sample(list(itertools.product(TRIED, repeat=3)), 8)
-    counts = compare_routes(BUILDERS[name], [*trials, (0.5, 1, 2), (2, 2, 4), (2, 1, 2), (2, 2, 1), (1, 1, 0)])
+    counts = compare_routes(
+        BUILDERS[name], [*trials, (0.5, 1, 2), (2, 2, 4), (2, 1, 2), (2, 2, 1), (1, 1, 0)]
+    )
     assert counts["refused"]
     assert counts["generated"]
 
@@ -141,12 +172,19 @@ def test_a_series_runs_along_the_axis_whose_labels_it_has():
     close(PSI(CAPITAL, pd.Series({"q": 3, "p": 2})), PSI(CAPITAL.to_numpy(), [2, 3]))
     close(PSI(CAPITAL, pd.Series({"b": 3, "a": 2})), PSI(CAPITAL.to_numpy(), [[2], [3]]))
     assert PSI(pd.Series({"b": 1, "a": 0}), CAPITAL + 2).loc["b", "q"] == pytest.approx(PSI(1, 5))
-    assert PSI(pd.Series({"b": 1, "a": 0}), pd.Series({"a": 2, "b": 4}))["b"] == pytest.approx(PSI(1, 4))
+    assert PSI(pd.Series({"b": 1, "a": 0}), pd.Series({"a": 2, "b": 4}))["b"] == pytest.approx(
+        PSI(1, 4)
+    )
 
 
 @pytest.mark.parametrize(
     "premiums",
-    [CAPITAL.rename(columns={"q": "r"}), CAPITAL[["p"]], pd.Series([2, 3]), pd.Series([2, 3], index=["p", "p"])],
+    [
+        CAPITAL.rename(columns={"q": "r"}),
+        CAPITAL[["p"]],
+        pd.Series([2, 3]),
+        pd.Series([2, 3], index=["p", "p"]),
+    ],
 )
 def test_labels_that_do_not_match_are_refused(premiums):
     with pytest.raises(rs.ModelError, match="labels of c"):
@@ -155,12 +193,16 @@ def test_labels_that_do_not_match_are_refused(premiums):
 
 def test_source_does_not_pair_by_position():
     with pytest.raises(ValueError, match="labels"):
-        from_source(rs.solve(rs.cramer_lundberg(c, 1, E(1)), RUIN))(CAPITAL, CAPITAL[["q", "p"]] + 2)
+        from_source(rs.solve(rs.cramer_lundberg(c, 1, E(1)), RUIN))(
+            CAPITAL, CAPITAL[["q", "p"]] + 2
+        )
 
 
 def test_source_takes_zero_for_a_positive_symbol_where_the_builders_do():
     discount, rate = rs.symbols("delta beta")
-    function = from_source(rs.solve(rs.cramer_lundberg(1.5, 1, rs.Exponential(rate)), rs.GerberShiu(1, discount)))
+    function = from_source(
+        rs.solve(rs.cramer_lundberg(1.5, 1, rs.Exponential(rate)), rs.GerberShiu(1, discount))
+    )
     close(function(3, 1, 0), 2 / 3 * np.exp(-1))
     with pytest.raises(ValueError, match="beta > 0"):
         function(3, 0, 0.1)

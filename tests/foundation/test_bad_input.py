@@ -125,7 +125,16 @@ def test_too_many_thresholds_are_refused():
 
 
 @pytest.mark.parametrize(
-    "tenth", [0.1, np.float64(0.1), np.float32(0.1), np.array(0.1), Fraction(1, 10), Decimal("0.1"), sp.Float(0.1)]
+    "tenth",
+    [
+        0.1,
+        np.float64(0.1),
+        np.float32(0.1),
+        np.array(0.1),
+        Fraction(1, 10),
+        Decimal("0.1"),
+        sp.Float(0.1),
+    ],
 )
 def test_a_number_is_read_as_the_decimal_it_prints_as(tenth):
     assert rs.Exponential(tenth).rate == sp.Rational(1, 10)
@@ -141,7 +150,8 @@ def test_a_users_own_symbol_named_like_a_variable_is_that_variable():
 
 def test_every_error_has_one_base():
     assert all(
-        issubclass(kind, rs.RuinError) for kind in (rs.ModelError, rs.Divergent, rs.Unsupported, rs.AccuracyError)
+        issubclass(kind, rs.RuinError)
+        for kind in (rs.ModelError, rs.Divergent, rs.Unsupported, rs.AccuracyError)
     )
     assert issubclass(rs.ModelError, ValueError)
 

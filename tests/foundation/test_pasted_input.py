@@ -24,7 +24,10 @@ def by_matrix_exponential(initial, rates, premium, points):
     """The ruin probability at intensity 1 (Asmussen and Albrecher, 2010, corollary IX.3.1)."""
     rates = np.array(rates, dtype=float)
     ladder = np.linalg.solve(-rates.T, initial) / premium
-    return [ladder @ scipy.linalg.expm((rates - np.outer(rates.sum(1), ladder)) * u).sum(1) for u in points]
+    return [
+        ladder @ scipy.linalg.expm((rates - np.outer(rates.sum(1), ladder)) * u).sum(1)
+        for u in points
+    ]
 
 
 @pytest.mark.parametrize(
@@ -41,7 +44,9 @@ def test_a_vector_may_be_a_row_or_a_column(initial):
     assert rs.Hypoexponential(initial) == rs.Hypoexponential(INITIAL)
 
 
-@pytest.mark.parametrize("kind", [np.array, pd.DataFrame, sp.Matrix, scipy.sparse.csr_array, np.float32])
+@pytest.mark.parametrize(
+    "kind", [np.array, pd.DataFrame, sp.Matrix, scipy.sparse.csr_array, np.float32]
+)
 def test_a_matrix_may_be_any_table(kind):
     assert rs.PhaseType(INITIAL, kind(RATES)) == LAW
 
@@ -54,7 +59,11 @@ def test_a_sample_may_be_a_row_or_a_column():
 def test_labels_decide_the_order():
     initial = pd.Series(INITIAL, ["a", "b"])
     rates = pd.DataFrame(RATES, ["a", "b"], ["a", "b"])
-    assert rs.PhaseType(initial, rates.loc[["b", "a"]]) == rs.PhaseType(INITIAL, rates[["b", "a"]]) == LAW
+    assert (
+        rs.PhaseType(initial, rates.loc[["b", "a"]])
+        == rs.PhaseType(INITIAL, rates[["b", "a"]])
+        == LAW
+    )
     marked = pd.DataFrame([[0, 0], [3, 0]], ["a", "b"], ["a", "b"])
     shuffled = rs.markov_arrivals(2, rates, marked.iloc[::-1, ::-1], LAW, initial)
     assert shuffled == rs.markov_arrivals(2, RATES, [[0, 0], [3, 0]], LAW, INITIAL)
@@ -67,7 +76,12 @@ def test_a_matrix_is_no_vector():
 
 @pytest.mark.parametrize(
     "weights",
-    [[0.3333333] * 3, [0.333333] * 3, [1.0000001, 0, 0.0], np.float32([0.1, 0.7, 0.2]) / np.float32(1.0000001)],
+    [
+        [0.3333333] * 3,
+        [0.333333] * 3,
+        [1.0000001, 0, 0.0],
+        np.float32([0.1, 0.7, 0.2]) / np.float32(1.0000001),
+    ],
 )
 def test_a_small_rounding_of_weights_is_mended_quietly(weights):
     with warnings.catch_warnings():
@@ -76,7 +90,9 @@ def test_a_small_rounding_of_weights_is_mended_quietly(weights):
         assert sum(rs.PhaseType(weights, -np.eye(3)).initial) == 1
 
 
-@pytest.mark.parametrize("weights", [[0.3333] * 3, [0.25, 0.3333, 0.4166], [0.9876, 0.01234, 0.0001]])
+@pytest.mark.parametrize(
+    "weights", [[0.3333] * 3, [0.25, 0.3333, 0.4166], [0.9876, 0.01234, 0.0001]]
+)
 def test_a_larger_rounding_warns_at_the_users_line(weights):
     with pytest.warns(UserWarning, match=r"weights sum to [01]\.\d+, and were scaled") as caught:
         law = rs.Mixture(weights, EXPONENTIALS)
@@ -86,7 +102,11 @@ def test_a_larger_rounding_warns_at_the_users_line(weights):
 
 @pytest.mark.parametrize(
     ("weights", "total"),
-    [([0.333] * 3, "0.999"), ([0.25, 0.25, 0.4995], "0.9995"), ([Fraction(3333, 10000)] * 3, "0.9999")],
+    [
+        ([0.333] * 3, "0.999"),
+        ([0.25, 0.25, 0.4995], "0.9995"),
+        ([Fraction(3333, 10000)] * 3, "0.9999"),
+    ],
 )
 def test_a_miss_that_rounding_does_not_explain_is_refused_in_decimals(weights, total):
     with pytest.raises(rs.ModelError, match=f"weights must sum to 1, got a sum of {total};"):
@@ -98,9 +118,13 @@ def test_rounded_rows_are_mended_on_the_diagonal():
     solution = rs.solve(rs.cramer_lundberg(1.2, 1, rs.PhaseType([1, 0, 0], rates)), RUIN)
     close(solution([0, 1, 5]), [0.773809753401, 0.570988234603, 0.150783376931], 1e-5)
     with pytest.warns(UserWarning, match=r"row 0 of D0 \+ D1 sum to -0.0001,"):
-        model = rs.markov_arrivals(2, [[-0.6667, 0.3333], [1, -2]], [[0.3333, 0], [0, 1]], LAW, INITIAL)
+        model = rs.markov_arrivals(
+            2, [[-0.6667, 0.3333], [1, -2]], [[0.3333, 0], [0, 1]], LAW, INITIAL
+        )
     assert model.jumps[0].D0[0][0] == -sp.Rational(6666, 10000)
-    assert rs.PhaseType([1, 0], [[-1.0001, 1], [0, -1]]).subgenerator[0][0] == -sp.Rational(10001, 10000)
+    assert rs.PhaseType([1, 0], [[-1.0001, 1], [0, -1]]).subgenerator[0][0] == -sp.Rational(
+        10001, 10000
+    )
     with pytest.raises(rs.ModelError, match=r"must sum to zero or less, got 0\.0005;"):
         rs.PhaseType([1, 0], [[-1.0001, 1.0006], [0, -1]])
 

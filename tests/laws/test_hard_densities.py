@@ -43,15 +43,26 @@ def test_a_step_next_to_the_edge_of_a_panel_is_found():
     close(table.masses.sum(), 1.002, 1e-12)
 
 
-@pytest.mark.parametrize("law", [rs.Pareto(3, 2), rs.Uniform(2, 3), rs.LogNormal(1, 0.001), stats.expon(2)])
+@pytest.mark.parametrize(
+    "law", [rs.Pareto(3, 2), rs.Uniform(2, 3), rs.LogNormal(1, 0.001), stats.expon(2)]
+)
 def test_a_limit_below_the_whole_density_leaves_a_fixed_claim(law):
     limited = rs.Claims(1, law).sizes.limited(1)
-    close(*(rs.solve(rs.cramer_lundberg(1.25, 1, claims), RUIN)(2) for claims in (limited, rs.Degenerate(1))), 1e-8)
+    close(
+        *(
+            rs.solve(rs.cramer_lundberg(1.25, 1, claims), RUIN)(2)
+            for claims in (limited, rs.Degenerate(1))
+        ),
+        1e-8,
+    )
 
 
 def test_the_exponent_counts_the_tail_beyond_the_range_of_doubles():
     rate = 0.9999
-    for law in (rs.Claims(1, stats.expon(1)).sizes, rs.Density(sp.Piecewise((0, y < 1), (sp.exp(1 - y), True)))):
+    for law in (
+        rs.Claims(1, stats.expon(1)).sizes,
+        rs.Density(sp.Piecewise((0, y < 1), (sp.exp(1 - y), True))),
+    ):
         close(law._exponent_values(np.array([-rate])), 1 - np.exp(rate) / (1 - rate), 1e-9)
 
 
@@ -62,7 +73,9 @@ def test_a_tail_lighter_than_any_exponential_has_a_coefficient():
 
 def test_a_symbolic_moment_holds_for_either_order_of_the_kinks():
     a, b = rs.symbols("a b")
-    law = rs.Density(sp.Piecewise((2 / (a + b), (y < a) & (y < b)), (1 / (a + b), (y < a) | (y < b)), (0, True)))
+    law = rs.Density(
+        sp.Piecewise((2 / (a + b), (y < a) & (y < b)), (1 / (a + b), (y < a) | (y < b)), (0, True))
+    )
     capped = rs.Density(sp.Piecewise((1 / sp.Min(a, b), y < sp.Min(a, b)), (0, True)))
     for values in ({a: 1, b: 3}, {a: 3, b: 1}):
         assert law.mean.subs(values) == sp.Rational(5, 4)

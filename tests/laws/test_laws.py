@@ -38,7 +38,10 @@ def test_moments_and_transform_follow_from_the_tail(law):
     close(
         law.tail.subs(y, 0.7),
         atoms
-        + sum(quad(lambda v: law._density_values(np.array([v]))[0], *s)[0] for s in ((0.7, 1), (1, 2), (2, np.inf))),
+        + sum(
+            quad(lambda v: law._density_values(np.array([v]))[0], *s)[0]
+            for s in ((0.7, 1), (1, 2), (2, np.inf))
+        ),
         1e-7,
     )
 
@@ -66,7 +69,13 @@ def test_the_gig_exponent_is_that_of_its_law_and_of_its_levy_density(index):
     close(process.exponent(1), want, 1e-8)
     close(process.mean, law.mean(), 1e-9)
     close(
-        quad(lambda u: 2 * u * -np.expm1(-u * u) * process._density_values(np.array([u * u]))[0], 0, 12)[0], want, 1e-7
+        quad(
+            lambda u: 2 * u * -np.expm1(-u * u) * process._density_values(np.array([u * u]))[0],
+            0,
+            12,
+        )[0],
+        want,
+        1e-7,
     )
 
 
@@ -103,7 +112,9 @@ def test_a_scipy_law_outside_our_families_solves_like_its_density():
 
 
 @pytest.mark.parametrize(
-    "law", [rs.Gamma(2, 2), rs.Density(4 * y * sp.exp(-2 * y)), rs.Gamma(2, 1).scaled(0.5)], ids=repr
+    "law",
+    [rs.Gamma(2, 2), rs.Density(4 * y * sp.exp(-2 * y)), rs.Gamma(2, 1).scaled(0.5)],
+    ids=repr,
 )
 def test_a_rational_law_in_disguise_gets_the_closed_form(law):
     assert (
@@ -113,5 +124,9 @@ def test_a_rational_law_in_disguise_gets_the_closed_form(law):
 
 
 def test_empirical_takes_lists_arrays_and_series():
-    assert rs.Empirical([2, 0.1]) == rs.Empirical(np.array([0.1, 2])) == rs.Empirical(pd.Series([0.1, 2.0]))
+    assert (
+        rs.Empirical([2, 0.1])
+        == rs.Empirical(np.array([0.1, 2]))
+        == rs.Empirical(pd.Series([0.1, 2.0]))
+    )
     assert rs.Empirical([1, 5]).limited(3).scaled(0.5).mean == 1

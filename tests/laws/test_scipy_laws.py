@@ -42,7 +42,9 @@ def label(frozen):
     return f"{frozen.dist.name}{frozen.args}"
 
 
-@pytest.mark.parametrize(("frozen", "decay"), POSITIVE, ids=[label(frozen) for frozen, _ in POSITIVE])
+@pytest.mark.parametrize(
+    ("frozen", "decay"), POSITIVE, ids=[label(frozen) for frozen, _ in POSITIVE]
+)
 def test_a_table_has_scipys_tail_and_moments_and_the_true_decay(frozen, decay):
     law = as_law("claims", frozen)
     points = frozen.ppf([0.01, 0.3, 0.6, 0.9, 0.999])
@@ -130,8 +132,14 @@ def root(generating, premium, end):
         (sympy.stats.Normal("Y", 1, 0.7), 2, lambda r: np.exp(r + 0.245 * r * r), 2),
     ],
 )  # fmt: skip
-def test_the_adjustment_coefficient_is_the_root_of_the_generating_function(law, premium, generating, end):
-    close(rs.adjustment_coefficient(rs.cramer_lundberg(premium, 1, law)), root(generating, premium, end), 1e-10)
+def test_the_adjustment_coefficient_is_the_root_of_the_generating_function(
+    law, premium, generating, end
+):
+    close(
+        rs.adjustment_coefficient(rs.cramer_lundberg(premium, 1, law)),
+        root(generating, premium, end),
+        1e-10,
+    )
 
 
 def test_a_discrete_law_takes_a_symbolic_retention():
@@ -146,9 +154,17 @@ def test_a_generating_function_that_ends_too_soon_gives_no_coefficient():
 
 
 def test_mass_below_zero_is_gains():
-    agrees_with_simulation(rs.solve(rs.cramer_lundberg(1.5, 1, stats.norm(0.5, 1)), RUIN), np.array([0, 2.0]), 8000)
+    agrees_with_simulation(
+        rs.solve(rs.cramer_lundberg(1.5, 1, stats.norm(0.5, 1)), RUIN), np.array([0, 2.0]), 8000
+    )
     laplace = rs.TwoSided(0.5, rs.Exponential(1), rs.Exponential(1))
-    close(*(rs.solve(rs.cramer_lundberg(1, 1, law), RUIN)([0, 4]) for law in (stats.laplace(), laplace)), 1e-9)
+    close(
+        *(
+            rs.solve(rs.cramer_lundberg(1, 1, law), RUIN)([0, 4])
+            for law in (stats.laplace(), laplace)
+        ),
+        1e-9,
+    )
 
 
 def test_a_heavy_discrete_tail_is_not_cut_off():
@@ -158,11 +174,17 @@ def test_a_heavy_discrete_tail_is_not_cut_off():
     with pytest.raises(rs.ModelError, match="heavy-tailed"):
         rs.adjustment_coefficient(model)
     kept = 1 + stats.zipf(8).sf([1, 2]).sum()
-    close(rs.solve(model.with_excess_of_loss(3, 0), RUIN)(0), kept / (2 - stats.zipf(8).mean() + kept), 1e-9)
+    close(
+        rs.solve(model.with_excess_of_loss(3, 0), RUIN)(0),
+        kept / (2 - stats.zipf(8).mean() + kept),
+        1e-9,
+    )
 
 
 def family(density, **options):
-    return type("Mine", (stats.rv_continuous,), {"_pdf": lambda self, v: density(v)})(**{"a": 0} | options)
+    return type("Mine", (stats.rv_continuous,), {"_pdf": lambda self, v: density(v)})(
+        **{"a": 0} | options
+    )
 
 
 def test_a_users_law_is_not_taken_for_ours_by_its_name():
@@ -195,7 +217,12 @@ def test_steps_ends_and_far_peaks_that_a_user_does_not_declare_are_found():
 def test_scipys_random_variables():
     gamma = stats.make_distribution(stats.gamma)(a=2.5)
     cut = stats.truncate(stats.Normal(mu=1, sigma=2), lb=0)
-    for variable in (gamma * 3 + 1, cut, stats.exp(stats.Normal()), stats.Mixture([gamma, cut], weights=[0.3, 0.7])):
+    for variable in (
+        gamma * 3 + 1,
+        cut,
+        stats.exp(stats.Normal()),
+        stats.Mixture([gamma, cut], weights=[0.3, 0.7]),
+    ):
         close(as_law("claims", variable).mean, variable.mean(), 1e-9)
     assert as_law("claims", stats.Uniform(a=1, b=2)) == rs.Uniform(1, 2)
     if hasattr(stats, "Binomial"):
@@ -238,4 +265,10 @@ def test_a_density_too_slow_to_tabulate_is_refused(monkeypatch):
     ],
 )  # fmt: skip
 def test_finite_horizons_agree_with_seals_formula(claims, premium, start, horizon, want):
-    close(rs.solve(rs.cramer_lundberg(premium, 1, claims), rs.RuinProbability(horizon=horizon))(start), want, 1e-7)
+    close(
+        rs.solve(rs.cramer_lundberg(premium, 1, claims), rs.RuinProbability(horizon=horizon))(
+            start
+        ),
+        want,
+        1e-7,
+    )

@@ -27,9 +27,17 @@ def test_models_are_immutable_values():
     ("model", "loss"),
     [
         (rs.cramer_lundberg(intensity=3, claims=E, loading=0.2), sp.Rational(3, 2)),
-        (rs.cramer_lundberg(intensity=3 + sp.cos(t) ** 2, claims=E, loading=0.2), sp.Rational(7, 4)),
+        (
+            rs.cramer_lundberg(intensity=3 + sp.cos(t) ** 2, claims=E, loading=0.2),
+            sp.Rational(7, 4),
+        ),
         (rs.sparre_andersen(waits=rs.Erlang(2, 1), claims=E, loading=0.2), sp.Rational(1, 4)),
-        (rs.markov_arrivals(D0=[[-2, 1], [1, -4]], D1=[[1, 0], [0, 3]], claims=E, initial=[1, 0], loading=0.2), 1),
+        (
+            rs.markov_arrivals(
+                D0=[[-2, 1], [1, -4]], D1=[[1, 0], [0, 3]], claims=E, initial=[1, 0], loading=0.2
+            ),
+            1,
+        ),
         (rs.levy(claims=rs.GammaProcess(2, 4), loading=0.2), sp.Rational(1, 2)),
     ],
 )
@@ -44,12 +52,25 @@ def test_absolute_ruin_is_where_the_drift_vanishes():
 
 def test_interest_is_earned_between_the_reserve_and_the_cap():
     income = classical.with_interest(0.1, above=2, cap=6).income
-    assert [income.subs(x, point) for point in (1, 4, 9)] == [sp.Rational(n, 10) for n in (15, 17, 19)]
+    assert [income.subs(x, point) for point in (1, 4, 9)] == [
+        sp.Rational(n, 10) for n in (15, 17, 19)
+    ]
 
 
 def test_reinsurance_costs_the_loaded_mean_of_what_is_ceded():
-    assert sp.simplify(symbolic.with_quota_share(0.75, 0.2).drift - (c - sp.Rational(3, 10) * lam / beta)) == 0
-    assert sp.simplify(symbolic.with_excess_of_loss(b, 0.5).drift - (c - 3 * lam * sp.exp(-beta * b) / (2 * beta))) == 0
+    assert (
+        sp.simplify(
+            symbolic.with_quota_share(0.75, 0.2).drift - (c - sp.Rational(3, 10) * lam / beta)
+        )
+        == 0
+    )
+    assert (
+        sp.simplify(
+            symbolic.with_excess_of_loss(b, 0.5).drift
+            - (c - 3 * lam * sp.exp(-beta * b) / (2 * beta))
+        )
+        == 0
+    )
 
 
 def test_models_and_quantities_render():

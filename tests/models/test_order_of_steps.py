@@ -14,11 +14,24 @@ import ruinsym as rs
 from ruinsym import t, x
 
 E = rs.Exponential(1)
-NUMBERS = dict(debit=0.1, share=0.5, loading=0.3, rate=0.02, risk=0.2, above=20, level=4, after=2, alpha=2, scale=0.3)
+NUMBERS = dict(
+    debit=0.1,
+    share=0.5,
+    loading=0.3,
+    rate=0.02,
+    risk=0.2,
+    above=20,
+    level=4,
+    after=2,
+    alpha=2,
+    scale=0.3,
+)
 BASES = {
     "poisson": classical,
     "renewal": rs.sparre_andersen(1.5, rs.Erlang(2, 2), E, 0.5),
-    "dependent": rs.sparre_andersen(1.5, E, rs.Mixture([sp.exp(-t), 1 - sp.exp(-t)], [E, rs.Exponential(2)])),
+    "dependent": rs.sparre_andersen(
+        1.5, E, rs.Mixture([sp.exp(-t), 1 - sp.exp(-t)], [E, rs.Exponential(2)])
+    ),
 }
 
 
@@ -66,7 +79,10 @@ def test_values_put_in_afterwards_give_the_same_model(name):
 
 
 def test_a_treaty_whose_price_is_an_integral_commutes_too():
-    chosen = [lambda model: model.with_excess_of_loss(2, 0.3), lambda model: model.with_service_payments(2, E)]
+    chosen = [
+        lambda model: model.with_excess_of_loss(2, 0.3),
+        lambda model: model.with_service_payments(2, E),
+    ]
     model = rs.sparre_andersen(3, rs.Gamma(2.5, 2), rs.LogNormal(0, 1))
     assert built(model, chosen) == built(model, chosen[::-1])
 
@@ -81,7 +97,9 @@ def test_the_level_of_absolute_ruin_follows_a_treaty():
 @pytest.mark.parametrize("approximation", [rs.de_vylder, rs.diffusion_approximation])
 def test_the_level_of_absolute_ruin_follows_an_approximation(approximation):
     model = BASES["renewal"]
-    assert approximation(model.with_debit_interest(0.1)) == approximation(model).with_debit_interest(0.1)
+    assert approximation(model.with_debit_interest(0.1)) == approximation(
+        model
+    ).with_debit_interest(0.1)
 
 
 def test_a_level_that_was_stated_stays_put():
@@ -97,21 +115,31 @@ def test_a_level_that_was_stated_stays_put():
 @pytest.mark.parametrize(("step", "level"), [(5, -10), (10, -10), (15, -15), (20, -20), (25, -20)])
 def test_a_symbolic_level_is_right_for_every_order_of_the_symbols(step, level):
     def model(where):
-        return rs.Model(sp.Piecewise((1, x < -where), (2, True)), jumps=[rs.Claims(1, E)]).with_debit_interest(0.1)
+        return rs.Model(
+            sp.Piecewise((1, x < -where), (2, True)), jumps=[rs.Claims(1, E)]
+        ).with_debit_interest(0.1)
 
-    assert model(step).level == model(b).level.subs(b, step) == model(b).subs({b: step}).level == level
+    assert (
+        model(step).level == model(b).level.subs(b, step) == model(b).subs({b: step}).level == level
+    )
 
 
 def test_a_threshold_that_the_level_passes_is_refused_in_any_order():
     debit = classical.with_debit_interest(0.1)
-    for order in permutations([lambda m: m.with_threshold(-10, 0.1), lambda m: m.with_quota_share(0.5, 0.3)]):
+    for order in permutations(
+        [lambda m: m.with_threshold(-10, 0.1), lambda m: m.with_quota_share(0.5, 0.3)]
+    ):
         with pytest.raises(rs.ModelError, match="at least the ruin level, -17/2"):
             built(debit, order)
 
 
 def test_a_treaty_is_priced_for_the_claims_that_service_payments_leave():
     # Of Erlang(2, 1) waits cut off at 1, the share 1 - 2/e ends in a claim, and their mean is 2 - 3/e.
-    model = rs.sparre_andersen(2, rs.Erlang(2, 1), E).with_quota_share(0.5, 0.2).with_service_payments(1, E)
+    model = (
+        rs.sparre_andersen(2, rs.Erlang(2, 1), E)
+        .with_quota_share(0.5, 0.2)
+        .with_service_payments(1, E)
+    )
     close(model.drift, 2 - 1.2 * 0.5 * (1 - 2 / sp.E) / (2 - 3 / sp.E))
 
 

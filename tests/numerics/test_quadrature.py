@@ -35,13 +35,17 @@ def lognormal_peak(generator, unit, end):
 def gamma_peak(generator, unit, end):
     shape = int(drawn(generator, 1, 3))
     rate = shape / (unit * drawn(generator, -1, 6))
-    return (rate * v) ** shape * sp.exp(-rate * v) / (v * sp.factorial(shape - 1)), GammaP(shape, rate * end)
+    return (rate * v) ** shape * sp.exp(-rate * v) / (v * sp.factorial(shape - 1)), GammaP(
+        shape, rate * end
+    )
 
 
 def cauchy_peak(generator, unit, end):
     centre = unit * drawn(generator, -1, 2)
     width = centre * drawn(generator, -3, -1)
-    return width / (width**2 + (v - centre) ** 2), sp.atan((end - centre) / width) + sp.atan(centre / width)
+    return width / (width**2 + (v - centre) ** 2), sp.atan((end - centre) / width) + sp.atan(
+        centre / width
+    )
 
 
 def box(generator, unit, end):
@@ -86,7 +90,12 @@ def test_the_error_bounds_the_true_one_for_a_feature_under_a_broad_term(feature,
     [
         (sp.exp(-((v + 50) ** 2)), -sp.oo, sp.oo, sp.sqrt(sp.pi)),
         (sp.exp(v), 1, -sp.oo, -sp.E),
-        ((1 + v**40 / (10**55 + v**40)) * sp.exp(-v) + sp.exp(-v) / (1 + v**40 / 10**55), 0, sp.oo, sp.Integer(2)),
+        (
+            (1 + v**40 / (10**55 + v**40)) * sp.exp(-v) + sp.exp(-v) / (1 + v**40 / 10**55),
+            0,
+            sp.oo,
+            sp.Integer(2),
+        ),
         (v, 2, 1, -sp.Rational(3, 2)),
         ((1 + v) ** -sp.Rational(101, 100), 0, sp.oo, sp.Integer(100)),
         (sp.exp(-(1 + 8 * sp.I) * v), 0, sp.oo, 1 / (1 + 8 * sp.I)),
@@ -109,4 +118,8 @@ def test_a_limit_far_above_a_narrow_law_changes_nothing():
     close(rs.Lomax(1.01, 1).limited(1e20).mean, 100 * (1 - 1e20**-0.01), 1e-14)
     close(rs.Weibull(400, 3).limited(1e6).mean, rs.Weibull(400, 3).mean, 1e-14)
     close(rs.Gamma(10**6 + 0.5, 1).limited(1e9).moment(2), (10**6 + 0.5) * (10**6 + 1.5), 1e-14)
-    close(rs.cramer_lundberg(1.5, 1, rs.LogNormal(0, 0.01)).with_excess_of_loss(1000, 0.3).drift, 1.5, 1e-14)
+    close(
+        rs.cramer_lundberg(1.5, 1, rs.LogNormal(0, 0.01)).with_excess_of_loss(1000, 0.3).drift,
+        1.5,
+        1e-14,
+    )

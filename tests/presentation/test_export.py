@@ -9,13 +9,39 @@ import matplotlib
 import numpy as np
 import pytest
 import sympy as sp
-from common import EXACT, POINTS, RUIN, VALUES, alpha, b, beta, c, classical, close, delta, erlang, lam, r, symbolic
+from common import (
+    EXACT,
+    POINTS,
+    RUIN,
+    VALUES,
+    alpha,
+    b,
+    beta,
+    c,
+    classical,
+    close,
+    delta,
+    erlang,
+    lam,
+    r,
+    symbolic,
+)
 
 import ruinsym as rs
 from ruinsym import s
 
 matplotlib.use("Agg")
-ODD = [r"\input{a}", "a%b&c#", "<b>x</b>", "$", "lambda", "np", "a_b_c^", "__import__('os')", "ставка"]
+ODD = [
+    r"\input{a}",
+    "a%b&c#",
+    "<b>x</b>",
+    "$",
+    "lambda",
+    "np",
+    "a_b_c^",
+    "__import__('os')",
+    "ставка",
+]
 threshold = rs.solve(symbolic.with_threshold(b, alpha), rs.Dividends(delta))
 
 
@@ -40,7 +66,10 @@ def test_the_derivation_follows_the_method_and_holds_the_real_objects():
     "solution",
     [
         threshold,
-        rs.solve(rs.sparre_andersen(c, rs.Erlang(2, lam), rs.Erlang(3, beta)).with_barrier(b), rs.Dividends(delta)),
+        rs.solve(
+            rs.sparre_andersen(c, rs.Erlang(2, lam), rs.Erlang(3, beta)).with_barrier(b),
+            rs.Dividends(delta),
+        ),
         rs.solve(symbolic.with_interest(r), rs.GerberShiu(1, delta)),
         rs.solve(rs.Model(sum(sp.Symbol(name, positive=True) for name in ODD), 1), RUIN),
     ],
@@ -48,7 +77,11 @@ def test_the_derivation_follows_the_method_and_holds_the_real_objects():
 )
 def test_a_derivation_compiles_with_no_overfull_line(solution, tmp_path):
     (tmp_path / "d.tex").write_text(solution.derivation.latex(document=True), encoding="utf-8")
-    run = subprocess.run(["pdflatex", "-halt-on-error", "-no-shell-escape", "d.tex"], cwd=tmp_path, capture_output=True)
+    run = subprocess.run(
+        ["pdflatex", "-halt-on-error", "-no-shell-escape", "d.tex"],
+        cwd=tmp_path,
+        capture_output=True,
+    )
     assert run.returncode == 0, run.stdout[-800:]
     assert b"Overfull" not in run.stdout
 
@@ -58,7 +91,11 @@ def test_an_odd_name_stays_text(name, tmp_path):
     symbol, solution = odd_solution(name)
     want = solution.subs({symbol: 2})(1.0)
     close(solution.lambdify(symbol)(1.0, 2), want)
-    for shown in (solution.latex(), solution.derivation._repr_markdown_(), solution.model._repr_latex_()):
+    for shown in (
+        solution.latex(),
+        solution.derivation._repr_markdown_(),
+        solution.model._repr_latex_(),
+    ):
         assert r"\input" not in shown
         assert "<b>" not in shown
     assert ast_names(solution.source()).isdisjoint({"__import__", "os"})
@@ -84,8 +121,13 @@ def test_generated_source_runs_without_ruinsym(solution, tmp_path):
     call = f"f(np.array({POINTS.tolist()}), *{[VALUES[symbol] for symbol in symbols]})"
     script = f"{solution.source()}\nimport sys\nprint(*{call})\nassert not {{'sympy', 'ruinsym'}} & set(sys.modules)\n"
     (tmp_path / "made.py").write_text(script, encoding="utf-8")
-    printed = subprocess.run([sys.executable, "made.py"], cwd=tmp_path, capture_output=True, text=True, check=True)
-    close(printed.stdout.split(), solution.subs({symbol: VALUES[symbol] for symbol in symbols})(POINTS))
+    printed = subprocess.run(
+        [sys.executable, "made.py"], cwd=tmp_path, capture_output=True, text=True, check=True
+    )
+    close(
+        printed.stdout.split(),
+        solution.subs({symbol: VALUES[symbol] for symbol in symbols})(POINTS),
+    )
 
 
 def test_plots_take_and_return_axes_and_draw_the_values():
@@ -97,7 +139,10 @@ def test_plots_take_and_return_axes_and_draw_the_values():
     curves = [line for line in first.lines if len(line.get_xdata()) == len(POINTS)]
     close(curves[-1].get_ydata(), solution.subs({alpha: 0.3})(POINTS))
     assert first.get_yscale() == "log"
-    assert rs.plot_paths(rs.sample_paths(classical, 1, horizon=5, paths=3, seed=0), ax=second) is second
+    assert (
+        rs.plot_paths(rs.sample_paths(classical, 1, horizon=5, paths=3, seed=0), ax=second)
+        is second
+    )
     assert len(second.lines) >= 3
     assert rs.plot_lundberg(classical, ax=third) is third
     assert "-0.3333" in [text.get_text() for text in third.texts]

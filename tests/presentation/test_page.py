@@ -35,7 +35,9 @@ def agrees_with_its_page(solution, points, numbers, pages=None):
         lambda: rs.solve(symbolic.with_barrier(b), rs.Dividends(delta, 2)),
         lambda: rs.solve(symbolic, rs.RuinTimeMoment(2)),
         lambda: rs.solve(rs.kou(1, 1, 1, 0.5, 3, beta).with_barrier(b), rs.RuinTimeMoment(1)),
-        lambda: rs.solve(rs.cramer_lundberg(c, lam, E(beta), sigma), rs.GerberShiu(y, delta)).sensitivity(c),
+        lambda: rs.solve(
+            rs.cramer_lundberg(c, lam, E(beta), sigma), rs.GerberShiu(y, delta)
+        ).sensitivity(c),
         lambda: rs.solve(symbolic, rs.OperatingCost(x * sp.sin(x), delta)),
         lambda: rs.solve(symbolic, rs.GerberShiu(z, delta)),
         lambda: rs.solve(symbolic, rs.RuinDensity(delta, deficit=y)),
@@ -63,7 +65,9 @@ def test_a_named_end_gives_way_to_the_users_symbol():
 
 @pytest.mark.parametrize("quantity", [RUIN, rs.Annuity(delta)])
 def test_a_page_with_several_named_ends_gives_the_values(quantity):
-    model = symbolic.with_threshold(sp.log(1 + b**2) / 2, alpha).with_barrier(sp.sqrt(1 + b**2 + u**2))
+    model = symbolic.with_threshold(sp.log(1 + b**2) / 2, alpha).with_barrier(
+        sp.sqrt(1 + b**2 + u**2)
+    )
     agrees_with_its_page(rs.solve(model, quantity), [-0.5, 0.1, 2.5, 6], NUMBERS)
 
 
@@ -93,7 +97,9 @@ def test_a_function_of_ours_is_none_of_the_users():
     assert len(set(names)) == 5
 
 
-JOINT = rs.solve(symbolic.with_threshold(2, alpha), rs.RuinDensity(delta, surplus=u, deficit=y, previous=z))
+JOINT = rs.solve(
+    symbolic.with_threshold(2, alpha), rs.RuinDensity(delta, surplus=u, deficit=y, previous=z)
+)
 
 
 @pytest.mark.parametrize(("surplus", "previous"), [(1.5, 1), (1, 3), (3, 1), (4, 3), (3, 4)])
@@ -118,8 +124,12 @@ def test_the_joint_density_is_lemma_one_of_cheung(model):
 
 def equations_on(solution):
     """Return each equation of a numerical result, as the difference of its sides, with H′ written as dH."""
-    lines = [line.partition(",   ")[0].strip() for line in str(solution).splitlines() if " = " in line]
-    sides = [re.sub(r"(\w+)'\(", r"d\1(", line).split(" = ") for line in lines if "Limit" not in line]
+    lines = [
+        line.partition(",   ")[0].strip() for line in str(solution).splitlines() if " = " in line
+    ]
+    sides = [
+        re.sub(r"(\w+)'\(", r"d\1(", line).split(" = ") for line in lines if "Limit" not in line
+    ]
     return [parsed(left) - parsed(right) for left, right in sides]
 
 
@@ -128,7 +138,9 @@ def residual(equation, solutions, point):
     functions = {}
     for name, solution in solutions.items():
         functions[name] = solution
-        functions[f"d{name}"] = lambda v, f=solution: (3 * f(v) - 4 * f(v - 1e-4) + f(v - 2e-4)) / 2e-4
+        functions[f"d{name}"] = lambda v, f=solution: (
+            (3 * f(v) - 4 * f(v - 1e-4) + f(v - 2e-4)) / 2e-4
+        )
     return sp.lambdify(sp.Symbol("x"), equation, [functions, "scipy"])(point)
 
 
@@ -136,30 +148,51 @@ def test_a_numerical_moment_of_the_ruin_time_shows_its_own_chain():
     moments = {f"M_{k}": rs.solve(interest, rs.RuinTimeMoment(k)) for k in range(3)}
     shown = equations_on(moments["M_2"])[:-1]
     assert len(shown) == 4
-    close([residual(equation, moments | {"M": moments["M_2"]}, 1.3) for equation in shown], 0, atol=1e-6)
+    close(
+        [residual(equation, moments | {"M": moments["M_2"]}, 1.3) for equation in shown],
+        0,
+        atol=1e-6,
+    )
 
 
 def test_a_numerical_moment_of_dividends_shows_its_own_chain():
-    moments = {f"V_{k}": rs.solve(classical.with_barrier(3), rs.Dividends(0.1, k), "numeric") for k in (1, 2)}
+    moments = {
+        f"V_{k}": rs.solve(classical.with_barrier(3), rs.Dividends(0.1, k), "numeric")
+        for k in (1, 2)
+    }
     name, first, slope, above, second, next_slope, next_above, _ = equations_on(moments["V_2"])
     moments["V"] = moments["V_2"]
-    close([residual(each, moments, 1.3) for each in (name, first, slope, second, next_slope)], 0, atol=1e-5)
+    close(
+        [residual(each, moments, 1.3) for each in (name, first, slope, second, next_slope)],
+        0,
+        atol=1e-5,
+    )
     close([residual(each, moments, 4.5) for each in (above, next_above)], 0, atol=1e-8)
 
 
 def test_a_numerical_scale_function_shows_how_it_starts():
     scale = rs.solve(classical, rs.ScaleFunction(0.1), "numeric")
-    close([residual(equation, {"W": scale}, 1.3) for equation in equations_on(scale)[:2]], 0, atol=1e-6)
+    close(
+        [residual(equation, {"W": scale}, 1.3) for equation in equations_on(scale)[:2]],
+        0,
+        atol=1e-6,
+    )
     assert "infinity" not in str(scale)
 
 
 @pytest.mark.parametrize(
     ("solution", "link"),
     [
-        (lambda: rs.solve(interest, rs.RuinProbability(horizon=3)), "inverse_laplace(m(x)/delta, delta, 3)"),
+        (
+            lambda: rs.solve(interest, rs.RuinProbability(horizon=3)),
+            "inverse_laplace(m(x)/delta, delta, 3)",
+        ),
         (lambda: rs.solve(interest, rs.GerberShiu(z * y, 0.1)), "beta(x) = x*B_1(x)"),
         (lambda: rs.solve(interest, RUIN, "numeric").sensitivity(x), "Derivative(psi(x), x)"),
-        (lambda: rs.stochastic_annuities(rs.cramer_lundberg(2, 1, rs.Gamma(1.5, 1)), 0.1).swap, "H(x)*exp(x) - a(x)"),
+        (
+            lambda: rs.stochastic_annuities(rs.cramer_lundberg(2, 1, rs.Gamma(1.5, 1)), 0.1).swap,
+            "H(x)*exp(x) - a(x)",
+        ),
     ],
 )
 def test_a_reduced_quantity_shows_how_it_follows_from_the_equation_solved(solution, link):
@@ -167,15 +200,21 @@ def test_a_reduced_quantity_shows_how_it_follows_from_the_equation_solved(soluti
 
 
 def test_barrier_dividends_with_general_claims_are_a_quotient():
-    shown = rs.solve(rs.levy(c, rs.GammaProcess(alpha, beta)).with_barrier(b), rs.Dividends(delta)).latex()
-    assert re.search(r"\\frac\{\\mathcal\{L\}.*\\left\(x\\right\)\}\{\\mathcal\{L\}.*\\left\(b\\right\)\}", shown)
+    shown = rs.solve(
+        rs.levy(c, rs.GammaProcess(alpha, beta)).with_barrier(b), rs.Dividends(delta)
+    ).latex()
+    assert re.search(
+        r"\\frac\{\\mathcal\{L\}.*\\left\(x\\right\)\}\{\\mathcal\{L\}.*\\left\(b\\right\)\}", shown
+    )
 
 
 def test_nested_integrals_have_a_variable_each():
     model = rs.levy(c, rs.GammaProcess(alpha, rs.symbols("v")), sigma).with_interest(r)
     slope = rs.equation(model, rs.GerberShiu(y, delta)).slope_at_zero
     for integral in slope.atoms(sp.Integral):
-        inner = {each.name for part in integral.function.atoms(sp.Integral) for each in part.variables}
+        inner = {
+            each.name for part in integral.function.atoms(sp.Integral) for each in part.variables
+        }
         assert inner.isdisjoint(each.name for each in integral.variables)
         assert "v" not in {each.name for each in integral.variables}
 
@@ -196,7 +235,11 @@ def test_the_equation_of_a_scale_function_starts_it(volatility):
     model, quantity = rs.cramer_lundberg(1.5, 1, E(1), volatility), rs.ScaleFunction(0.1)
     stated, scale = rs.equation(model, quantity), rs.solve(model, quantity)
     close(stated.value_at_zero, scale(0))
-    close(stated.laplace_transform.subs(rs.s, 2), quad(lambda v: np.exp(-2 * v) * scale(v), 0, 30)[0], 1e-8)
+    close(
+        stated.laplace_transform.subs(rs.s, 2),
+        quad(lambda v: np.exp(-2 * v) * scale(v), 0, 30)[0],
+        1e-8,
+    )
     kernel = np.vectorize(lambda v: float(stated.kernel.subs(y, v).evalf(8)))
     convolved = fixed_quad(lambda v: scale(1 - v) * kernel(v), 0, 1, n=10)[0]
     close(convolved + float(stated.forcing.subs(x, 1)), scale(1), 1e-5)

@@ -39,7 +39,11 @@ def own_classes():
     for kind in pending:
         pending += kind.__subclasses__()
         is_ours = (kind.__module__ or "").startswith("ruinsym")
-        if is_ours and not kind.__subclasses__() and (hasattr(kind, "_latex") or hasattr(kind, "_sympystr")):
+        if (
+            is_ours
+            and not kind.__subclasses__()
+            and (hasattr(kind, "_latex") or hasattr(kind, "_sympystr"))
+        ):
             found.add(kind)
     return sorted(found, key=lambda kind: kind.__name__)
 
@@ -47,7 +51,9 @@ def own_classes():
 @cache
 def found_in_results():
     """Return expressions that hold the objects which only a solver can make."""
-    numeric = rs.solve(rs.cramer_lundberg(c, 1, rs.Exponential(1)), rs.RuinProbability(), "numeric").expr
+    numeric = rs.solve(
+        rs.cramer_lundberg(c, 1, rs.Exponential(1)), rs.RuinProbability(), "numeric"
+    ).expr
     return [
         numeric.diff(c),
         named.abbreviated("K_1", a + b),
@@ -112,7 +118,9 @@ def test_exponents_and_brackets_are_never_dropped(kind):
                 bare = bare.replace(opening + alone + closing, alone)
             assert bare != shown or not needs_brackets(alone, place, is_latex), (name, shown)
             wanted = printer(context(MARK)).replace(printer(MARK), alone)
-            if is_latex and place == "base":  # SymPy writes the power of an undefined function as F^3(x)
+            if (
+                is_latex and place == "base"
+            ):  # SymPy writes the power of an undefined function as F^3(x)
                 wanted = printer(context(a)).replace("a^", alone + "^")
             assert bare == wanted, name
 
@@ -125,7 +133,9 @@ def test_a_large_number_written_as_a_power_is_bracketed_as_a_base():
 @pytest.mark.parametrize("printer", [latex, text])
 def test_a_bound_variable_prints_as_nothing_else_in_its_integral(printer):
     outer, inner, own = sp.Dummy("v"), sp.Dummy("v"), sp.Symbol("v")
-    nested = sp.Integral(own * outer * sp.Integral(sp.exp(-inner * outer), (inner, 0, outer)), (outer, 0, 1))
+    nested = sp.Integral(
+        own * outer * sp.Integral(sp.exp(-inner * outer), (inner, 0, outer)), (outer, 0, 1)
+    )
     shown = printer(nested)
     bound = re.findall(r"\\, d(\w)|\((\w), 0", shown)
     assert len(bound) == len(set(bound)) == 2

@@ -10,7 +10,9 @@ import ruinsym as rs
 from ruinsym import x, y, z
 
 
-@pytest.mark.parametrize("model", [erlang, erlang.with_threshold(2, 0.2), classical.with_interest(0.1)])
+@pytest.mark.parametrize(
+    "model", [erlang, erlang.with_threshold(2, 0.2), classical.with_interest(0.1)]
+)
 @pytest.mark.parametrize("order", [1, 2])
 def test_a_moment_is_a_derivative_in_the_discount(model, order):
     rates = np.linspace(0, 1e-3, 7)
@@ -25,12 +27,20 @@ def test_finite_horizons_match_the_integral_of_asmussen(premium, horizon):
     load, time, root = 1 / premium, premium * horizon, premium**-0.5
 
     def integrand(angle, u):
-        size = load * np.exp(2 * root * time * np.cos(angle) - (1 + load) * time + u * (root * np.cos(angle) - 1))
+        size = load * np.exp(
+            2 * root * time * np.cos(angle) - (1 + load) * time + u * (root * np.cos(angle) - 1)
+        )
         turn = u * root * np.sin(angle)
-        return size * (np.cos(turn) - np.cos(turn + 2 * angle)) / (1 + load - 2 * root * np.cos(angle)) / np.pi
+        return (
+            size
+            * (np.cos(turn) - np.cos(turn + 2 * angle))
+            / (1 + load - 2 * root * np.cos(angle))
+            / np.pi
+        )
 
     want = [
-        min(load * np.exp(-(1 - load) * u), 1) - quad(integrand, 0, np.pi, args=(u,), points=[0.01, 0.1])[0]
+        min(load * np.exp(-(1 - load) * u), 1)
+        - quad(integrand, 0, np.pi, args=(u,), points=[0.01, 0.1])[0]
         for u in POINTS
     ]
     model = rs.cramer_lundberg(premium, 1, rs.Exponential(1))
@@ -38,7 +48,9 @@ def test_finite_horizons_match_the_integral_of_asmussen(premium, horizon):
 
 
 def test_the_density_is_the_slope_in_the_horizon():
-    before, after = (rs.solve(erlang, rs.RuinProbability(horizon=time))(POINTS) for time in (2.999, 3.001))
+    before, after = (
+        rs.solve(erlang, rs.RuinProbability(horizon=time))(POINTS) for time in (2.999, 3.001)
+    )
     close(rs.solve(erlang, rs.RuinTimeDensity(3))(POINTS), (after - before) / 0.002, 1e-4)
 
 
@@ -52,7 +64,10 @@ def test_moments_of_barrier_dividends_follow_the_recursion_of_gerber_and_shiu():
     first = rs.solve(model, rs.Dividends(delta))
     twice = first.expr.subs(delta, 2 * delta)
     second = rs.solve(model, rs.Dividends(delta, moment=2))
-    close(second.subs({delta: 0.1})(1), (2 * first.expr.subs(x, 2) * twice.subs(x, 1)).subs(delta, 0.1).evalf())
+    close(
+        second.subs({delta: 0.1})(1),
+        (2 * first.expr.subs(x, 2) * twice.subs(x, 1)).subs(delta, 0.1).evalf(),
+    )
 
 
 @pytest.mark.parametrize(
@@ -70,4 +85,8 @@ def test_time_quantities_agree_with_simulation(model, quantity):
 
 
 def test_a_long_horizon_tends_to_ultimate_ruin():
-    close(rs.solve(erlang, rs.RuinProbability(horizon=3000))(POINTS), rs.solve(erlang, RUIN)(POINTS), 1e-8)
+    close(
+        rs.solve(erlang, rs.RuinProbability(horizon=3000))(POINTS),
+        rs.solve(erlang, RUIN)(POINTS),
+        1e-8,
+    )

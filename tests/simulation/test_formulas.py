@@ -24,7 +24,9 @@ def agrees(model, quantity, start, value, paths=10_000):
 
 
 def exactly(model, quantity, start, value, rel=1e-9):
-    assert rs.simulate(model, quantity, start, paths=10, seed=2).value == pytest.approx(value, rel=rel)
+    assert rs.simulate(model, quantity, start, paths=10, seed=2).value == pytest.approx(
+        value, rel=rel
+    )
 
 
 def test_classical_ruin_probability():
@@ -58,7 +60,9 @@ def test_reflected_brownian_motion_pays_its_start_on_average():
 def test_power_tail_is_not_cut_off(waits):
     # ψ(0) is the mean loss over the premium whatever the claims; here ψ(x) falls as slowly as x^(-0.3).
     claims = rs.Lomax(1.3, 0.3)
-    model = rs.cramer_lundberg(2, 1, claims) if waits is None else rs.sparre_andersen(2, waits, claims)
+    model = (
+        rs.cramer_lundberg(2, 1, claims) if waits is None else rs.sparre_andersen(2, waits, claims)
+    )
     agrees(model, rs.RuinProbability(), 0, 0.5)
 
 
@@ -67,15 +71,29 @@ def test_summed_renewal_claims_keep_the_adjustment_coefficient():
     rate = 0.001
     discount = 2 * ((1 - rate) ** -0.5 - 1) - rate
     model = rs.sparre_andersen(1, rs.Erlang(2, 2), rs.Exponential(1))
-    agrees(model, rs.GerberShiu(discount=discount), 1500, (1 - rate) * np.exp(-1500 * rate), paths=500)
+    agrees(
+        model, rs.GerberShiu(discount=discount), 1500, (1 - rate) * np.exp(-1500 * rate), paths=500
+    )
 
 
 def test_subordinator_does_not_ruin_a_start_at_zero_at_once():
-    agrees(rs.levy(3, rs.Subordinator(2 * sp.exp(-y) / y)), rs.RuinProbability(cause="claim"), 0, 2 / 3, paths=4000)
+    agrees(
+        rs.levy(3, rs.Subordinator(2 * sp.exp(-y) / y)),
+        rs.RuinProbability(cause="claim"),
+        0,
+        2 / 3,
+        paths=4000,
+    )
 
 
 def test_small_claims_of_a_subordinator_cost_their_mean():
-    agrees(rs.levy(3, rs.InverseGaussianProcess(1.8, 0.9)), rs.ClaimCosts(y + y**2, 1), 100, 2 + 1.8 / 0.9**3, 2000)
+    agrees(
+        rs.levy(3, rs.InverseGaussianProcess(1.8, 0.9)),
+        rs.ClaimCosts(y + y**2, 1),
+        100,
+        2 + 1.8 / 0.9**3,
+        2000,
+    )
 
 
 @pytest.mark.parametrize(
@@ -85,7 +103,11 @@ def test_small_claims_of_a_subordinator_cost_their_mean():
         (rs.cramer_lundberg(1, 1, rs.Exponential(1)), 0, 3),
         (rs.brownian(0, 1), 0.5, 2 * np.sinh(2)),
         (rs.brownian(-1, 2), 0, np.e - 1),
-        (rs.Model(0).with_stable_noise(1.5, 1), 1, sum(2 ** (1.5 * k + 0.5) / gamma(1.5 * k + 1.5) for k in range(40))),
+        (
+            rs.Model(0).with_stable_noise(1.5, 1),
+            1,
+            sum(2 ** (1.5 * k + 0.5) / gamma(1.5 * k + 1.5) for k in range(40)),
+        ),
     ],
 )
 def test_scale_function(model, discount, value):
@@ -117,7 +139,9 @@ def test_affine_and_curved_flows_keep_time():
 
 def test_surplus_sticks_at_a_threshold_and_pays_its_income():
     model = rs.Model(1).with_threshold(2, 3)
-    exactly(model, rs.Dividends(0.5), [0, 2, 4], [2 * np.exp(-1), 2, 6 - 4 * np.exp(-0.5)], rel=1e-6)
+    exactly(
+        model, rs.Dividends(0.5), [0, 2, 4], [2 * np.exp(-1), 2, 6 - 4 * np.exp(-0.5)], rel=1e-6
+    )
     exactly(rs.Model(1).with_threshold(0, 3), rs.Dividends(0.5), 0, 2, rel=1e-6)
 
 
@@ -139,13 +163,20 @@ def test_landing_on_the_level_is_not_ruin():
 def test_z_is_the_surplus_after_the_last_claim_survived():
     model = rs.sparre_andersen(1, rs.Degenerate(1), rs.Degenerate(3)).with_barrier(4)
     exactly(model, rs.GerberShiu(z), [1, 3, 9], [1, 1, 1])
-    exactly(rs.sparre_andersen(1, rs.Degenerate(1), rs.Degenerate(9)).with_barrier(4), rs.GerberShiu(z), 7, 4)
+    exactly(
+        rs.sparre_andersen(1, rs.Degenerate(1), rs.Degenerate(9)).with_barrier(4),
+        rs.GerberShiu(z),
+        7,
+        4,
+    )
 
 
 def test_gains_are_not_claims_and_service_payments_are():
     two_sided = rs.cramer_lundberg(1, 1, rs.TwoSided(0.25, rs.Exponential(1), rs.Exponential(1)))
     agrees(two_sided, rs.ClaimCosts(1, 1), 100, 0.75)
-    serviced = rs.sparre_andersen(1, rs.Degenerate(2), rs.Degenerate(5)).with_service_payments(1, rs.Degenerate(0.5))
+    serviced = rs.sparre_andersen(1, rs.Degenerate(2), rs.Degenerate(5)).with_service_payments(
+        1, rs.Degenerate(0.5)
+    )
     exactly(serviced, rs.ClaimCosts(y, 1), 0, 0.5 / (np.e - 1), rel=1e-6)
 
 

@@ -20,7 +20,9 @@ def test_paths_rise_at_the_premium_and_fall_in_jumps():
 
 
 def test_corners_at_thresholds_and_the_barrier_are_points():
-    drawn = rs.sample_paths(rs.Model(2, level=-1).with_threshold(2, 1).with_barrier(3), 0, 5, paths=1)
+    drawn = rs.sample_paths(
+        rs.Model(2, level=-1).with_threshold(2, 1).with_barrier(3), 0, 5, paths=1
+    )
     assert drawn.times[0].tolist() == [0, 1, 2, 5] and drawn.surplus[0].tolist() == [0, 2, 3, 3]
     assert (drawn.level, drawn.thresholds, drawn.barrier) == (-1, (2,), 3)
 
@@ -49,7 +51,9 @@ def test_a_start_below_the_level_is_one_point():
     assert drawn.ruin_times.tolist() == [0, 0] and drawn.surplus[1].tolist() == [-1]
 
 
-@pytest.mark.parametrize("changes", [{"horizon": 0}, {"horizon": np.inf}, {"x": [1, 2]}, {"paths": 0}, {"seed": "a"}])
+@pytest.mark.parametrize(
+    "changes", [{"horizon": 0}, {"horizon": np.inf}, {"x": [1, 2]}, {"paths": 0}, {"seed": "a"}]
+)
 def test_bad_input_is_named(changes):
     with pytest.raises(rs.ModelError, match=f"{next(iter(changes))} must be"):
         rs.sample_paths(**{"model": CLASSICAL, "x": 1, "horizon": 1} | changes)

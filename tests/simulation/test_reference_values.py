@@ -20,8 +20,18 @@ CASES = {
         1,
         0.2955034,
     ),
-    "annuity": lambda: (rs.cramer_lundberg(1.5, 1, rs.Exponential(1)), rs.Annuity(0.05), 1, 11.6588),
-    "utility": lambda: (rs.cramer_lundberg(1.5, 1, rs.Exponential(1)), rs.Utility(0.2), 1, -22.16213),
+    "annuity": lambda: (
+        rs.cramer_lundberg(1.5, 1, rs.Exponential(1)),
+        rs.Annuity(0.05),
+        1,
+        11.6588,
+    ),
+    "utility": lambda: (
+        rs.cramer_lundberg(1.5, 1, rs.Exponential(1)),
+        rs.Utility(0.2),
+        1,
+        -22.16213,
+    ),
     "claims-with-policy-limit": lambda: (
         rs.cramer_lundberg(1.5, 1, rs.Exponential(1)),
         rs.ClaimCosts(sp.Min(y, 2), 0.05),
@@ -79,21 +89,35 @@ CASES = {
         rs.sparre_andersen(
             1.5,
             rs.Exponential(1),
-            rs.Mixture([sp.exp(-0.7 * t), 1 - sp.exp(-0.7 * t)], [rs.Exponential(2), rs.Exponential(0.8)]),
+            rs.Mixture(
+                [sp.exp(-0.7 * t), 1 - sp.exp(-0.7 * t)], [rs.Exponential(2), rs.Exponential(0.8)]
+            ),
         ).with_threshold(4, 0.3),
         rs.GerberShiu(discount=0.05),
         1,
         0.2460656,
     ),
     "markov-arrivals": lambda: (
-        rs.markov_arrivals(1.5, [[-1.5, 1], [0.5, -2]], [[0.5, 0], [0, 1.5]], rs.Exponential(1), [1, 0]),
+        rs.markov_arrivals(
+            1.5, [[-1.5, 1], [0.5, -2]], [[0.5, 0], [0, 1.5]], rs.Exponential(1), [1, 0]
+        ),
         rs.RuinProbability(),
         1,
         0.5768508,
     ),
-    "brownian-threshold": lambda: (rs.Model(1, 2).with_threshold(4, 0.6), rs.Dividends(0.05), 1, 3.754335),
+    "brownian-threshold": lambda: (
+        rs.Model(1, 2).with_threshold(4, 0.6),
+        rs.Dividends(0.05),
+        1,
+        3.754335,
+    ),
     "brownian-barrier": lambda: (rs.Model(1, 2).with_barrier(6), rs.Dividends(0.05), 1, 5.776089),
-    "brownian-utility-above-level": lambda: (rs.Model(1, 2, level=1), rs.Utility(0.2, 0.05), 2, -5.763743),
+    "brownian-utility-above-level": lambda: (
+        rs.Model(1, 2, level=1),
+        rs.Utility(0.2, 0.05),
+        2,
+        -5.763743,
+    ),
     "kou-by-jump": lambda: (
         rs.Model(0.3, 0.4, [rs.Gains(0.4, rs.Exponential(3)), rs.Claims(0.6, rs.Exponential(2))]),
         rs.GerberShiu(1, 0.05, cause="claim"),
@@ -107,7 +131,9 @@ CASES = {
         0.1324214,
     ),
     "reserve-cap-threshold": lambda: (
-        rs.cramer_lundberg(1.5, 1, rs.Exponential(1)).with_interest(0.04, above=2, cap=6).with_threshold(6, 0.4),
+        rs.cramer_lundberg(1.5, 1, rs.Exponential(1))
+        .with_interest(0.04, above=2, cap=6)
+        .with_threshold(6, 0.4),
         rs.Dividends(0.05),
         1,
         2.962944,
@@ -134,8 +160,18 @@ CASES = {
         -2,
         0.8464827,
     ),
-    "ornstein-uhlenbeck": lambda: (rs.Model(0.5 + 0.1 * x, 2), rs.GerberShiu(discount=0.05), 1, 0.6533923),
-    "geometric-brownian": lambda: (rs.Model(0.095 * x, 0.3 * x, level=10), rs.GerberShiu(discount=0.05), 15, 0.4924394),
+    "ornstein-uhlenbeck": lambda: (
+        rs.Model(0.5 + 0.1 * x, 2),
+        rs.GerberShiu(discount=0.05),
+        1,
+        0.6533923,
+    ),
+    "geometric-brownian": lambda: (
+        rs.Model(0.095 * x, 0.3 * x, level=10),
+        rs.GerberShiu(discount=0.05),
+        15,
+        0.4924394,
+    ),
     "jang": lambda: (
         rs.Model(1 + 0.1 * x, 1 * sp.sqrt(x), [rs.Claims(1, rs.Exponential(1.5))], level=0.5),
         rs.RuinProbability(cause="diffusion"),
@@ -148,8 +184,18 @@ CASES = {
         1,
         0.4049281,
     ),
-    "gamma-process-3": lambda: (rs.levy(3, rs.GammaProcess(2.2, 1.1)), rs.RuinProbability(), 2, 0.1566532),
-    "gig-process-3": lambda: (rs.levy(3, rs.GIGProcess(0.5, 1, 1)), rs.RuinProbability(), 2, 0.2548564),
+    "gamma-process-3": lambda: (
+        rs.levy(3, rs.GammaProcess(2.2, 1.1)),
+        rs.RuinProbability(),
+        2,
+        0.1566532,
+    ),
+    "gig-process-3": lambda: (
+        rs.levy(3, rs.GIGProcess(0.5, 1, 1)),
+        rs.RuinProbability(),
+        2,
+        0.2548564,
+    ),
     "gamma-process-perturbed": lambda: (
         rs.levy(3, rs.GammaProcess(2.2, 1.1), volatility=1),
         rs.RuinProbability(),
@@ -162,21 +208,38 @@ CASES = {
         1,
         10.96299,
     ),
-    "gamma-process-scale": lambda: (rs.levy(3, rs.GammaProcess(2.2, 1.1)), rs.ScaleFunction(0.05), 1, 0.7115519),
+    "gamma-process-scale": lambda: (
+        rs.levy(3, rs.GammaProcess(2.2, 1.1)),
+        rs.ScaleFunction(0.05),
+        1,
+        0.7115519,
+    ),
     "stable-noise": lambda: (
         rs.cramer_lundberg(1.5, 1, rs.Exponential(1)).with_stable_noise(1.5, 0.5),
         rs.RuinProbability(),
         5,
         0.2922077,
     ),
-    "lomax": lambda: (rs.cramer_lundberg(1.1, 1, rs.Lomax(2, 1)), rs.RuinProbability(), 10, 0.6271279),
+    "lomax": lambda: (
+        rs.cramer_lundberg(1.1, 1, rs.Lomax(2, 1)),
+        rs.RuinProbability(),
+        10,
+        0.6271279,
+    ),
     "perturbed-pareto": lambda: (
-        rs.cramer_lundberg(1, 1, rs.Pareto(1.5, sp.Rational(7, 36)), volatility=sp.sqrt(sp.Rational(2, 5))),
+        rs.cramer_lundberg(
+            1, 1, rs.Pareto(1.5, sp.Rational(7, 36)), volatility=sp.sqrt(sp.Rational(2, 5))
+        ),
         rs.RuinProbability(),
         5,
         0.1862994,
     ),
-    "mean-time-of-ruin": lambda: (rs.cramer_lundberg(1.5, 1, rs.Exponential(1)), rs.RuinTimeMoment(1), 1, 1.592292),
+    "mean-time-of-ruin": lambda: (
+        rs.cramer_lundberg(1.5, 1, rs.Exponential(1)),
+        rs.RuinTimeMoment(1),
+        1,
+        1.592292,
+    ),
     "dividend-second-moment": lambda: (
         rs.cramer_lundberg(1.5, 1, rs.Exponential(1)).with_barrier(6),
         rs.Dividends(0.05, moment=2),
@@ -226,7 +289,9 @@ CASES = {
         0.6052263,
     ),
     "wide-rates": lambda: (
-        rs.cramer_lundberg(0.2, 1, rs.Mixture([0.001, 0.999], [rs.Exponential(0.01), rs.Exponential(100)])),
+        rs.cramer_lundberg(
+            0.2, 1, rs.Mixture([0.001, 0.999], [rs.Exponential(0.01), rs.Exponential(100)])
+        ),
         rs.RuinProbability(),
         1,
         0.5238035,

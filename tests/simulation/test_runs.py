@@ -29,7 +29,10 @@ def test_estimate_states_its_method():
     estimate = rs.simulate(CLASSICAL, RUIN, 1, paths=500, seed=1)
     assert "Russian roulette" in repr(estimate) and "no time step" in repr(estimate)
     assert r"\begin{array}" in estimate._repr_latex_()
-    assert "horizon 2" in rs.simulate(rs.brownian(1, 1), rs.RuinProbability(horizon=2), 1, paths=50).truncation
+    assert (
+        "horizon 2"
+        in rs.simulate(rs.brownian(1, 1), rs.RuinProbability(horizon=2), 1, paths=50).truncation
+    )
 
 
 def test_interval_has_width_when_no_path_or_every_path_is_ruined():
@@ -42,7 +45,9 @@ def test_interval_has_width_when_no_path_or_every_path_is_ruined():
 
 def test_intervals_cover_the_truth_under_roulette():
     model, truth = rs.brownian(1, 1), np.exp(-1)
-    intervals = [rs.simulate(model, RUIN, 0.5, paths=300, seed=seed).interval for seed in range(100)]
+    intervals = [
+        rs.simulate(model, RUIN, 0.5, paths=300, seed=seed).interval for seed in range(100)
+    ]
     assert sum(low < truth < high for low, high in intervals) >= 89
 
 
@@ -66,20 +71,29 @@ def run(monkeypatch):
     model = rs.sparre_andersen(2 + x / (1 + x), rs.Gamma(1.5, 1.5), rs.Lomax(3, 2)).with_barrier(4)
 
     def run(executor=None):
-        estimate = rs.simulate(model, rs.Dividends(0.5), [1, 2], paths=1000, seed=3, executor=executor)
+        estimate = rs.simulate(
+            model, rs.Dividends(0.5), [1, 2], paths=1000, seed=3, executor=executor
+        )
         return estimate.value.tolist(), estimate.stderr.tolist()
 
     return run
 
 
 def test_a_seed_fixes_the_result_on_threads_and_processes(run):
-    with ThreadPoolExecutor(3) as threads, ProcessPoolExecutor(2, mp_context=get_context("spawn")) as processes:
+    with (
+        ThreadPoolExecutor(3) as threads,
+        ProcessPoolExecutor(2, mp_context=get_context("spawn")) as processes,
+    ):
         assert run() == run(threads) == run(processes)
 
 
 def test_a_seed_fixes_the_result_on_dask(run):
     distributed = pytest.importorskip("distributed")
-    local = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
+    local = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
+    }
     with (
         distributed.LocalCluster(n_workers=1, threads_per_worker=2, **local) as cluster,
         cluster.get_client() as client,
@@ -101,7 +115,10 @@ def test_progress_bar_shows_on_request_and_is_optional(capsys, monkeypatch):
     [
         ({"model": "classical"}, "model must be built"),
         ({"model": rs.brownian(rs.symbols("c"), 1)}, "model has no value for c"),
-        ({"model": rs.cramer_lundberg(1, 1, rs.Density(sp.Function("q")(y)))}, "model has no value for q"),
+        (
+            {"model": rs.cramer_lundberg(1, 1, rs.Density(sp.Function("q")(y)))},
+            "model has no value for q",
+        ),
         ({"quantity": rs.RuinProbability}, "quantity must be an instance"),
         ({"quantity": rs.Transition(1)}, "quantity has no value for z"),
         ({"x": float("nan")}, "x must be finite"),

@@ -22,7 +22,9 @@ phased = rs.sparre_andersen(1.5, rs.Erlang(2, 2), rs.Erlang(3, 3))
 
 
 def is_shown_real(solution):
-    return not re.search(r"\bI\b", f"{solution}{solution.derivation}") and not solution.expr.has(sp.I)
+    return not re.search(r"\bI\b", f"{solution}{solution.derivation}") and not solution.expr.has(
+        sp.I
+    )
 
 
 def test_a_cosine_cost_has_its_closed_form_value():
@@ -60,13 +62,22 @@ def test_a_symbolic_frequency_needs_no_complex_condition():
 def test_a_wave_in_z_keeps_its_closed_form_with_symbols():
     solution = rs.solve(symbolic, rs.GerberShiu(sin(x) * cos(z), delta))
     assert solution.kind == "elementary"
-    close(values(solution.expr), rs.solve(classical, solution.quantity.subs(VALUES), "numeric")(POINTS), 1e-8, 1e-12)
+    close(
+        values(solution.expr),
+        rs.solve(classical, solution.quantity.subs(VALUES), "numeric")(POINTS),
+        1e-8,
+        1e-12,
+    )
 
 
 def test_an_endless_wave_under_interest_is_the_limit_of_distant_barriers():
     """Past a barrier the wave would be cut off sharply, which is no part of the method."""
     model, quantity = classical.with_interest(0.05), rs.OperatingCost(cos(x), 0.5)
-    close(rs.solve(model, quantity)(POINTS), rs.solve(model.with_barrier(250), quantity, "numeric")(POINTS), 1e-7)
+    close(
+        rs.solve(model, quantity)(POINTS),
+        rs.solve(model.with_barrier(250), quantity, "numeric")(POINTS),
+        1e-7,
+    )
 
 
 def test_a_wave_with_general_claims_agrees_with_simulation():
@@ -77,14 +88,18 @@ def test_a_wave_with_general_claims_agrees_with_simulation():
 def test_steps_in_the_claim_size_are_summed_exactly():
     each = rs.solve(classical, rs.ClaimCosts(1, 0.1))(POINTS)
     close(rs.solve(classical, rs.ClaimCosts(sp.ceiling(y), 0.1))(POINTS), each / (1 - np.exp(-1)))
-    close(rs.solve(classical, rs.ClaimCosts(sp.Mod(y, 2), 0.1))(POINTS), each * (1 - 2 / np.expm1(2)))
+    close(
+        rs.solve(classical, rs.ClaimCosts(sp.Mod(y, 2), 0.1))(POINTS), each * (1 - 2 / np.expm1(2))
+    )
 
 
 def test_steps_in_the_surplus_are_layers():
     listed = sp.Piecewise((0, x < 1), (1, x < 2), (2, x < 3), (3, True))
     capped = classical.with_barrier(3.3)
     close(*(rs.solve(capped, rs.OperatingCost(cost, 0.1))(POINTS) for cost in (floor(x), listed)))
-    endless, distant = (rs.solve(m, rs.OperatingCost(floor(x), 2)) for m in (classical, classical.with_barrier(30)))
+    endless, distant = (
+        rs.solve(m, rs.OperatingCost(floor(x), 2)) for m in (classical, classical.with_barrier(30))
+    )
     close(endless(POINTS), distant(POINTS), 1e-9)
 
 

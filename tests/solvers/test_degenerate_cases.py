@@ -33,12 +33,18 @@ def test_a_redundant_statement_of_the_classical_model_gives_its_values(model, qu
     ("model", "quantity"),
     [
         (rs.cramer_lundberg(1, 1, E).with_barrier(3), rs.Annuity(0)),  # a double root at zero
-        (rs.cramer_lundberg(2, 1, E), rs.OperatingCost(x * sp.exp(-x / 2))),  # the cost meets a root
+        (
+            rs.cramer_lundberg(2, 1, E),
+            rs.OperatingCost(x * sp.exp(-x / 2)),
+        ),  # the cost meets a root
         (erlang, rs.OperatingCost(x * sp.exp(-2 * x), 0.1)),  # and a double pole
         (rs.Model(0, jumps=[rs.Claims(1, E), rs.Gains(2, E)]), DISCOUNTED),
         (classical.with_threshold(2, 1.5), rs.Dividends(0.1)),  # at rest above the threshold
         (classical.with_threshold(2, 2.5), rs.Dividends(0.1)),  # driven back to it
-        (rs.Model(-1, jumps=[rs.Claims(0.5, E), rs.Gains(2, E)], level=-1), rs.GerberShiu(1 + y, 0.1, "diffusion")),
+        (
+            rs.Model(-1, jumps=[rs.Claims(0.5, E), rs.Gains(2, E)], level=-1),
+            rs.GerberShiu(1 + y, 0.1, "diffusion"),
+        ),
         (classical.with_barrier(0), rs.Dividends(0.1)),
         (rs.Model(1, sp.Piecewise((1, x < 2), (0, True)), [rs.Claims(0.5, E)]), DISCOUNTED),
         (
@@ -76,7 +82,9 @@ def test_outside_the_layers():
     assert dividends(-1) == 0
 
 
-@pytest.mark.parametrize("quantity", [rs.Annuity(0), rs.OperatingCost(sp.exp(x), 0.1), rs.GerberShiu(sp.exp(2 * y))])
+@pytest.mark.parametrize(
+    "quantity", [rs.Annuity(0), rs.OperatingCost(sp.exp(x), 0.1), rs.GerberShiu(sp.exp(2 * y))]
+)
 def test_an_infinite_quantity_is_refused(quantity):
     with pytest.raises(rs.Divergent):
         rs.solve(classical, quantity)(1)
@@ -85,5 +93,7 @@ def test_an_infinite_quantity_is_refused(quantity):
 def test_a_formula_that_divides_by_the_net_drift_says_so():
     c = rs.symbols("c")
     solution = rs.solve(rs.cramer_lundberg(c, 1, E).with_barrier(2), rs.Annuity(0))
-    assert [bool(condition.subs(c, value)) for condition in solution.conditions for value in (1, 2)] == [False, True]
+    assert [
+        bool(condition.subs(c, value)) for condition in solution.conditions for value in (1, 2)
+    ] == [False, True]
     close(solution.lambdify(c)(1, 1), 4.5)

@@ -43,7 +43,12 @@ def test_the_classical_ruin_probability_is_the_textbook_expression():
 
 def test_threshold_dividends_are_feng_1_2_19_and_1_2_20_and_as_short():
     def printed(e1, e2, g):
-        below = alpha * g / (delta * beta) * ((beta + e1) * sp.exp(e1 * x) - (beta + e2) * sp.exp(e2 * x))
+        below = (
+            alpha
+            * g
+            / (delta * beta)
+            * ((beta + e1) * sp.exp(e1 * x) - (beta + e2) * sp.exp(e2 * x))
+        )
         below /= (e2 - g) * sp.exp(e2 * b) - (e1 - g) * sp.exp(e1 * b)
         above = alpha / delta * (1 - sp.exp(g * (x - b))) + below.subs(x, b) * sp.exp(g * (x - b))
         return sp.Piecewise((below, x < b), (above, True))
@@ -69,7 +74,9 @@ def test_a_general_penalty_of_the_deficit_is_carried_as_an_integral():
         rs.GerberShiu(f(y), delta),
     )
     ((rho,), (mean,)) = solution.where, solution.expr.atoms(sp.Integral)
-    assert sp.simplify(solution.expr / mean - (beta + rho) / beta * sp.exp(rho * x)) == 0  # Feng, corollary 2.5.1
+    assert (
+        sp.simplify(solution.expr / mean - (beta + rho) / beta * sp.exp(rho * x)) == 0
+    )  # Feng, corollary 2.5.1
     numbers = VALUES | {p: 0.3, eta: 2}
     close(
         solution.subs(numbers | {f: sp.Lambda(y, sp.sqrt(y))})(1),
@@ -79,13 +86,16 @@ def test_a_general_penalty_of_the_deficit_is_carried_as_an_integral():
 
 def test_utility_annuity_and_claim_costs_of_feng_section_2_3():
     rho, gap = roots(c)[0], alpha - beta + lam / c
-    utility = lam / (alpha * c**2 * gap) * sp.exp(-(beta - lam / c) * x) + (alpha - beta) / (alpha * c * gap) * sp.exp(
-        -alpha * x
-    )
+    utility = lam / (alpha * c**2 * gap) * sp.exp(-(beta - lam / c) * x) + (alpha - beta) / (
+        alpha * c * gap
+    ) * sp.exp(-alpha * x)
     same(rs.solve(symbolic, rs.OperatingCost(sp.exp(-alpha * x))), utility)
     annuity = (1 - (rho + beta) / beta * sp.exp(rho * x)) / delta
     same(rs.solve(symbolic, rs.Annuity(delta)), annuity)
-    same(rs.solve(symbolic, rs.ClaimCosts(sp.Min(y, b), delta)), lam * (1 - sp.exp(-beta * b)) / beta * annuity)
+    same(
+        rs.solve(symbolic, rs.ClaimCosts(sp.Min(y, b), delta)),
+        lam * (1 - sp.exp(-beta * b)) / beta * annuity,
+    )
 
 
 def weight(point):
@@ -93,14 +103,23 @@ def weight(point):
 
 
 def test_segerdahl_and_absolute_ruin_of_dassios_and_embrechts():
-    interest, debit = (rs.solve(model, RUIN) for model in (symbolic.with_interest(r), symbolic.with_debit_interest(r)))
+    interest, debit = (
+        rs.solve(model, RUIN)
+        for model in (symbolic.with_interest(r), symbolic.with_debit_interest(r))
+    )
     assert interest.kind == debit.kind == "special"
     close(
-        values(interest.expr), [quad(weight, u, np.inf)[0] / (quad(weight, 0, np.inf)[0] + 1.5) for u in POINTS], 1e-8
+        values(interest.expr),
+        [quad(weight, u, np.inf)[0] / (quad(weight, 0, np.inf)[0] + 1.5) for u in POINTS],
+        1e-8,
     )
     total = 1 + quad(weight, -15, 0)[0] / 3
     close(values(debit.expr), np.exp(-POINTS / 3) / total, 1e-8)
-    close(values(debit.expr, [-12, -3]), [(1 + quad(weight, u, 0)[0] / 3) / total for u in (-12, -3)], 1e-8)
+    close(
+        values(debit.expr, [-12, -3]),
+        [(1 + quad(weight, u, 0)[0] / 3) / total for u in (-12, -3)],
+        1e-8,
+    )
 
 
 def test_a_general_premium_gives_theorem_11_with_symbols():
@@ -118,7 +137,9 @@ def test_a_general_premium_gives_theorem_11_with_symbols():
     ("model", "quantity", "point", "want"),
     [
         (
-            rs.sparre_andersen(c, rs.Hypoexponential([2 * lam, lam]), rs.Exponential(beta)).with_debit_interest(r),
+            rs.sparre_andersen(
+                c, rs.Hypoexponential([2 * lam, lam]), rs.Exponential(beta)
+            ).with_debit_interest(r),
             RUIN,
             0,
             0.2167446823,
@@ -148,7 +169,11 @@ def test_geometric_brownian_motion_of_feng_section_4_4():
         points,
     )
     distance, at = sp.log(x / b), EXACT | {t: 3}
-    density = distance / sp.sqrt(2 * sp.pi * sigma**2 * t**3) * sp.exp(-((distance + mu * t) ** 2) / (2 * sigma**2 * t))
+    density = (
+        distance
+        / sp.sqrt(2 * sp.pi * sigma**2 * t**3)
+        * sp.exp(-((distance + mu * t) ** 2) / (2 * sigma**2 * t))
+    )
     same(rs.solve(model, rs.RuinTimeDensity()), density, points, at)
     by_then = rs.solve(model, rs.RuinProbability(horizon=t)).subs(at)(9)
     close(by_then, quad(sp.lambdify(t, density.subs(EXACT).subs(x, 9)), 0, 3)[0], 1e-8)
@@ -161,8 +186,12 @@ def test_the_mean_time_of_ruin_of_dassios_and_embrechts():
 
 def test_the_transition_function_is_cheung_3_22():
     kappa, rho = -roots(c)[0], roots(c)[1]
-    below = sp.exp(-rho * z) * ((beta + rho) * sp.exp(rho * x) - (beta - kappa) * sp.exp(-kappa * x))
-    above = sp.exp(-kappa * x) * ((beta + rho) * sp.exp(kappa * z) - (beta - kappa) * sp.exp(-rho * z))
+    below = sp.exp(-rho * z) * (
+        (beta + rho) * sp.exp(rho * x) - (beta - kappa) * sp.exp(-kappa * x)
+    )
+    above = sp.exp(-kappa * x) * (
+        (beta + rho) * sp.exp(kappa * z) - (beta - kappa) * sp.exp(-rho * z)
+    )
     printed = (beta - kappa) / (rho + kappa) * sp.Piecewise((below, x < z), (above, True))
     same(rs.solve(symbolic, rs.Transition(delta)), printed, parameters=EXACT | {z: 2})
 
@@ -172,7 +201,11 @@ def test_the_transition_function_under_interest_is_cheung_5_10():
 
     def printed(u, level=2):
         share = (1 + quad(weight, 0, u)[0] / 1.5) / (1 + quad(weight, 0, np.inf)[0] / 1.5)
-        return (share * quad(weight, level, np.inf)[0] - quad(weight, level, max(u, level))[0]) / weight(level) / 1.7
+        return (
+            (share * quad(weight, level, np.inf)[0] - quad(weight, level, max(u, level))[0])
+            / weight(level)
+            / 1.7
+        )
 
     assert solution.kind == "special"
     close(values(solution.expr, parameters=EXACT | {z: 2}), list(map(printed, POINTS)), 1e-8)

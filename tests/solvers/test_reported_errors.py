@@ -30,7 +30,9 @@ def narrow_lognormal(draws):
 
 def distant_peak(draws):
     place = round(draws.uniform(20, 200), 1)
-    return rs.Mixture([0.99, 0.01], [rs.Exponential(1), rs.Uniform(place, place + 0.01)]), 0.99 + (place + 0.005) / 100
+    return rs.Mixture([0.99, 0.01], [rs.Exponential(1), rs.Uniform(place, place + 0.01)]), 0.99 + (
+        place + 0.005
+    ) / 100
 
 
 def steep_weibull(draws):
@@ -57,7 +59,15 @@ def few_claims(draws):
     return rs.Empirical(claims), claims.mean()
 
 
-FAMILIES = [narrow_lognormal, distant_peak, steep_weibull, singular_beta, singular_inside, limited_lomax, few_claims]
+FAMILIES = [
+    narrow_lognormal,
+    distant_peak,
+    steep_weibull,
+    singular_beta,
+    singular_inside,
+    limited_lomax,
+    few_claims,
+]
 
 
 @pytest.mark.parametrize("family", FAMILIES)
@@ -104,7 +114,9 @@ def test_curves_with_and_without_a_threshold(family, seed):
 
     # Below a threshold, survival is a multiple of that without it (Lin and Pavlova, 2006).
     kept = (premium - 0.1 - mean) / (premium - 0.1 - mean + 0.1 * plain[-1])
-    is_honest(rs.solve(model.with_threshold(3.5, 0.1), RUIN), points, 1 - kept * (1 - plain), promise)
+    is_honest(
+        rs.solve(model.with_threshold(3.5, 0.1), RUIN), points, 1 - kept * (1 - plain), promise
+    )
 
 
 @pytest.mark.parametrize(
@@ -117,14 +129,20 @@ def test_curves_with_and_without_a_threshold(family, seed):
 )
 def test_interest_at_zero_against_the_transform_of_the_differential_equation(law, transform):
     def integrand(z):
-        return np.exp(-1.2 * z + quad(lambda v: (1 - transform(0.2 * v)) / (0.2 * v), 0, z, epsabs=1e-13)[0])
+        return np.exp(
+            -1.2 * z + quad(lambda v: (1 - transform(0.2 * v)) / (0.2 * v), 0, z, epsabs=1e-13)[0]
+        )
 
     exact = 1 - 1 / (1.2 * quad(integrand, 0, 150, points=[5, 20, 60], epsabs=0, epsrel=1e-13)[0])
-    is_honest(rs.solve(rs.cramer_lundberg(1.2, 1, law).with_interest(0.2), RUIN), [0], [exact], 1e-9)
+    is_honest(
+        rs.solve(rs.cramer_lundberg(1.2, 1, law).with_interest(0.2), RUIN), [0], [exact], 1e-9
+    )
 
 
 def test_a_horizon_against_seals_integral():
-    solution = rs.solve(rs.cramer_lundberg(1.2, 1, rs.Gamma(4.5, 4.5)), rs.RuinProbability(horizon=3))
+    solution = rs.solve(
+        rs.cramer_lundberg(1.2, 1, rs.Gamma(4.5, 4.5)), rs.RuinProbability(horizon=3)
+    )
     is_honest(solution, [0, 4], [gamma_ruin_by(4.5, 1.2, height, 3) for height in (0, 4)], 1e-8)
 
 
@@ -135,7 +153,9 @@ def test_a_narrow_peak_on_an_edge_of_the_mesh_rounds_the_kink():
 
 
 def test_a_slow_exponential_does_not_break_off_on_wide_panels():
-    solution = rs.solve(rs.cramer_lundberg(intensity=1, claims=rs.Uniform(0, 2), loading=0.001), RUIN)
+    solution = rs.solve(
+        rs.cramer_lundberg(intensity=1, claims=rs.Uniform(0, 2), loading=0.001), RUIN
+    )
     is_honest(solution, [0], [1 / 1.001], 1e-9)
 
 
@@ -185,10 +205,17 @@ def test_the_deficit_from_zero_is_half_the_second_moment():
 
 
 def test_a_narrow_peak_in_the_penalty():
-    solution = rs.solve(rs.cramer_lundberg(1.5, 1, rs.Lomax(3, 2)), rs.GerberShiu(sp.exp(-(10**6) * (y - 5) ** 2), 0))
+    solution = rs.solve(
+        rs.cramer_lundberg(1.5, 1, rs.Lomax(3, 2)),
+        rs.GerberShiu(sp.exp(-(10**6) * (y - 5) ** 2), 0),
+    )
     close(solution(0), np.sqrt(np.pi) * 1e-3 / 3.5**3 / 1.5, 1e-6)
 
 
 def test_a_horizon_with_a_narrow_peak_against_seals_integral():
-    solution = rs.solve(rs.cramer_lundberg(1.25, 1, rs.Gamma(10000.5, 10000.5)), rs.RuinProbability(horizon=2))
-    is_honest(solution, [0, 1.5], [gamma_ruin_by(10000.5, 1.25, height, 2) for height in (0, 1.5)], 1e-6)
+    solution = rs.solve(
+        rs.cramer_lundberg(1.25, 1, rs.Gamma(10000.5, 10000.5)), rs.RuinProbability(horizon=2)
+    )
+    is_honest(
+        solution, [0, 1.5], [gamma_ruin_by(10000.5, 1.25, height, 2) for height in (0, 1.5)], 1e-6
+    )

@@ -38,11 +38,17 @@ def test_a_sample_gives_its_kinks_its_far_tail_and_its_capital(size, unit):
     close(solution.inverse(1e-9), np.log(constant / 1e-9) / rate * claims.mean(), 1e-6)
 
 
-@pytest.mark.parametrize("quantity", [rs.GerberShiu(y, 0.1), rs.Annuity(0.1), rs.ScaleFunction(0.1)])
+@pytest.mark.parametrize(
+    "quantity", [rs.GerberShiu(y, 0.1), rs.Annuity(0.1), rs.ScaleFunction(0.1)]
+)
 def test_the_grid_and_the_panels_agree_on_discounted_quantities(quantity):
     points = np.array([0, 0.3, 3.38, 53.75, 100])
-    grid, panels = (rs.solve(portfolio(rs.Empirical(TEN[:6])), quantity, method) for method in (None, "numeric"))
-    assert (np.abs(grid(points) - panels(points)) <= grid.error(points) + panels.error(points)).all()
+    grid, panels = (
+        rs.solve(portfolio(rs.Empirical(TEN[:6])), quantity, method) for method in (None, "numeric")
+    )
+    assert (
+        np.abs(grid(points) - panels(points)) <= grid.error(points) + panels.error(points)
+    ).all()
 
 
 def test_a_limited_lognormal_law_gives_its_value_and_its_capital():
@@ -52,7 +58,9 @@ def test_a_limited_lognormal_law_gives_its_value_and_its_capital():
     close(solution.inverse(0.05), 6498435.69, 1e-6)
 
 
-@pytest.mark.parametrize("law", [rs.Lomax(0.8, 1), rs.Pareto(1.2, 1), rs.Weibull(0.4, 1), rs.Gamma(0.5, 0.1)])
+@pytest.mark.parametrize(
+    "law", [rs.Lomax(0.8, 1), rs.Pareto(1.2, 1), rs.Weibull(0.4, 1), rs.Gamma(0.5, 0.1)]
+)
 def test_a_limit_far_above_the_typical_claim_is_felt_at_zero(law):
     solution = rs.solve(portfolio(law.limited(300)), RUIN)
     assert abs(solution(0) - 1 / 1.2) <= solution.error(0) < 1e-9

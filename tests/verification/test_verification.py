@@ -36,7 +36,9 @@ def test_a_wrong_formula_fails_with_the_condition_and_its_residual(model, quanti
 def test_dassios_and_embrechts_3_6():
     radical = sp.sqrt(lam**2 + 4 * lam * c * alpha)
     first, second = ((lam - 2 * c * alpha + sign * radical) / (2 * c) for sign in (1, -1))
-    terms = [(alpha + nu) ** 2 / (-nu * (first - second)) * sp.exp(nu * x) for nu in (first, second)]
+    terms = [
+        (alpha + nu) ** 2 / (-nu * (first - second)) * sp.exp(nu * x) for nu in (first, second)
+    ]
     model, bracket = rs.cramer_lundberg(c, lam, rs.Erlang(2, alpha)), terms[0] - terms[1]
     assert not rs.verify(model, RUIN, bracket / (1 - c * alpha / (2 * lam)))
     numbers = {c: 3, lam: 1, alpha: 1}
@@ -57,7 +59,9 @@ def test_the_sign_of_feng_corollary_4_6_1():
 def test_the_coefficients_of_feng_theorem_3_3_3(swapped):
     # With λ₁ = 2, λ₂ = 1, c = 2, β = 1/2 and r = 0.8, the two integrands of the theorem are:
     rate, u = R(4, 5), sp.Symbol("u")
-    model = rs.sparre_andersen(2, rs.Hypoexponential([2, 1]), rs.Exponential(0.5)).with_debit_interest(rate)
+    model = rs.sparre_andersen(
+        2, rs.Hypoexponential([2, 1]), rs.Exponential(0.5)
+    ).with_debit_interest(rate)
     room = u + 2 / rate
     s1 = min(root for root in sp.solve((2 - 2 * u) * (1 - 2 * u) * (u + R(1, 2)) - 1, u))
     A, B = (
@@ -74,7 +78,10 @@ def test_the_coefficients_of_feng_theorem_3_3_3(swapped):
     first, second = (a / d, -b_ / d) if swapped else (-b_ / d, a / d)
     below = first * area(A, x) + second * area(B, x) + 1
     above = (A * B.diff(u) - B * A.diff(u)).subs(u, 0) / s1 / d * sp.exp(s1 * x)
-    assert bool(rs.verify(model, RUIN, sp.Piecewise((below, x < 0), (above, True)), tolerance=1e-8)) != swapped
+    assert (
+        bool(rs.verify(model, RUIN, sp.Piecewise((below, x < 0), (above, True)), tolerance=1e-8))
+        != swapped
+    )
 
 
 @pytest.mark.parametrize("sign", [-1, 1])
@@ -93,7 +100,10 @@ def test_the_kummer_parameter_of_feng_corollary_4_7_1(sign):
     [
         (classical, rs.GerberShiu(sp.exp(-z), 0.1)),
         (erlang, rs.RuinTimeMoment(2)),
-        (rs.cramer_lundberg(0.8, 1, rs.Exponential(1)).with_debit_interest(0.6), rs.RuinTimeMoment(1)),
+        (
+            rs.cramer_lundberg(0.8, 1, rs.Exponential(1)).with_debit_interest(0.6),
+            rs.RuinTimeMoment(1),
+        ),
         (classical.with_barrier(3), rs.Dividends(0.1, moment=2)),
         (rs.brownian(0.2, 1), rs.RuinProbability(horizon=3)),
         (rs.cramer_lundberg(2, 1, rs.LogNormal(0, 0.5)), RUIN),
@@ -109,9 +119,13 @@ def test_a_density_that_is_infinite_away_from_zero_loses_no_mass():
     assert rs.solve(rs.cramer_lundberg(1.95, 1, scipy.stats.gamma(0.5, loc=1)), RUIN).verify()
 
 
-@pytest.mark.parametrize("strategy", [lambda m: m.with_barrier(2), lambda m: m.with_threshold(2, 2)])
+@pytest.mark.parametrize(
+    "strategy", [lambda m: m.with_barrier(2), lambda m: m.with_threshold(2, 2)]
+)
 def test_a_claim_may_land_exactly_on_the_ruin_level_from_where_the_surplus_rests(strategy):
-    assert rs.solve(strategy(rs.cramer_lundberg(1.5, 1, rs.Degenerate(2))), rs.Dividends(0.05)).verify()
+    assert rs.solve(
+        strategy(rs.cramer_lundberg(1.5, 1, rs.Degenerate(2))), rs.Dividends(0.05)
+    ).verify()
 
 
 def test_a_string_is_not_a_formula():

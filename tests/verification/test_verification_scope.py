@@ -22,11 +22,19 @@ u = sp.Symbol("u", real=True)
 
 WRONG = {
     "limit of one half": (rs.geometric_brownian(0.04, 0.2, 1), RUIN, (1 + 1 / x) / 2),
-    "limit under a slow power": (rs.Model(0.501 * (x + 1), x + 1), RUIN, 1e-12 + (1 - 1e-12) * (x + 1) ** -R(1, 500)),
+    "limit under a slow power": (
+        rs.Model(0.501 * (x + 1), x + 1),
+        RUIN,
+        1e-12 + (1 - 1e-12) * (x + 1) ** -R(1, 500),
+    ),
     "logarithm": (rs.geometric_brownian(0.5, 1, 1), RUIN, 1 - sp.log(x) / 10**12),
     "bump": (CLASSICAL, RUIN, HALF + sp.exp(-((x - 12) ** 2))),
     "bump in the logarithm": (CLASSICAL, RUIN, HALF * (1 + sp.exp(-(10**8) * sp.log(x / 77) ** 2))),
-    "peak of a product": (CLASSICAL, RUIN, HALF * (1 + (x / 77) ** 20000 * sp.exp(-20000 * (x / 77 - 1)))),
+    "peak of a product": (
+        CLASSICAL,
+        RUIN,
+        HALF * (1 + (x / 77) ** 20000 * sp.exp(-20000 * (x / 77 - 1))),
+    ),
     "weak pole": (CLASSICAL, RUIN, HALF * (1 + 1 / (x - 7) / 10**40)),
     "slower tail": (CLASSICAL, RUIN, HALF + sp.exp(-x / 4) / 10**30),
     "tail of an error function": (
@@ -37,9 +45,17 @@ WRONG = {
     "boundary layer": (CLASSICAL, RUIN, HALF + x * sp.exp(-(10**12) * x)),
     "value at the level": (CLASSICAL, RUIN, sp.Piecewise((1, x <= 0), (HALF, True))),
     "branch beside a pole": (CLASSICAL, RUIN, sp.Piecewise((0, 1 / (x - 12) > 5), (HALF, True))),
-    "hidden step": (rs.brownian(1, 1), RUIN, sp.exp(-2 * x) * (1 + x / 100 - sp.atan(sp.tan(x / 100)))),
+    "hidden step": (
+        rs.brownian(1, 1),
+        RUIN,
+        sp.exp(-2 * x) * (1 + x / 100 - sp.atan(sp.tan(x / 100))),
+    ),
     "no excess": (BARRIER, DIVIDENDS, V.subs(x, sp.Min(x, 3))),
-    "no excess, by a root": (BARRIER, DIVIDENDS, V.subs(x, (x + 3 - sp.sqrt(x**2 - 6 * x + 9)) / 2)),
+    "no excess, by a root": (
+        BARRIER,
+        DIVIDENDS,
+        V.subs(x, (x + 3 - sp.sqrt(x**2 - 6 * x + 9)) / 2),
+    ),
     "step above the barrier": (BARRIER, DIVIDENDS, V + sp.floor(x / 4)),
     "barrier at the level": (CLASSICAL.with_barrier(0), DIVIDENDS, x + 2),
     "large rate": (
@@ -48,17 +64,37 @@ WRONG = {
         sp.exp(-beta * x / 2) / 2 * sp.Min(1, 10 / beta),
     ),
     "survival in a region": (symbolic, RUIN, PSI + (1 - PSI) * sp.floor(beta / 10**6)),
-    "thin loading": (symbolic, RUIN, sp.Piecewise((0, c * beta / lam < 1 + R(1, 10**6)), (PSI, True))),
-    "x against a parameter": (symbolic, RUIN, sp.Piecewise((0, (x > 1000 / beta) & (x < 1)), (PSI, True))),
-    "branch without net profit": (symbolic, RUIN, sp.Piecewise((PSI, c > lam / beta), (R(1, 2), True))),
-    "zero net profit": (symbolic, RUIN, sp.Piecewise((PSI, c > lam / beta), (1, c < lam / beta), (0, True))),
+    "thin loading": (
+        symbolic,
+        RUIN,
+        sp.Piecewise((0, c * beta / lam < 1 + R(1, 10**6)), (PSI, True)),
+    ),
+    "x against a parameter": (
+        symbolic,
+        RUIN,
+        sp.Piecewise((0, (x > 1000 / beta) & (x < 1)), (PSI, True)),
+    ),
+    "branch without net profit": (
+        symbolic,
+        RUIN,
+        sp.Piecewise((PSI, c > lam / beta), (R(1, 2), True)),
+    ),
+    "zero net profit": (
+        symbolic,
+        RUIN,
+        sp.Piecewise((PSI, c > lam / beta), (1, c < lam / beta), (0, True)),
+    ),
     "negative drift": (
         rs.brownian(drift, 1),
         rs.GerberShiu(1, delta),
         sp.exp(-drift * (1 + sp.sqrt(1 + 2 * delta / drift**2)) * x),
     ),
     "infinite mean time": (rs.brownian(0, 1), rs.Annuity(0), -(x**2)),
-    "infinite cost": (rs.brownian(0, 1), rs.OperatingCost(sp.exp(3 * x), 2), (sp.exp(-2 * x) - sp.exp(3 * x)) * 2 / 5),
+    "infinite cost": (
+        rs.brownian(0, 1),
+        rs.OperatingCost(sp.exp(3 * x), 2),
+        (sp.exp(-2 * x) - sp.exp(3 * x)) * 2 / 5,
+    ),
     "infinite penalty": (CLASSICAL, rs.GerberShiu(sp.exp(2 * y)), -HALF),
 }
 
@@ -69,7 +105,11 @@ RIGHT = {
     "integral": (CLASSICAL, RUIN, R(1, 2) - sp.Integral(sp.exp(-u / 2) / 4, (u, 0, x))),
     "steps": (CLASSICAL, RUIN, HALF * sp.Heaviside(x) + sp.Heaviside(-x)),
     "floats": (rs.cramer_lundberg(1.5, 1, rs.Exponential(1)), RUIN, 2 / 3 * sp.exp(-(1 / 3) * x)),
-    "root of a square": (symbolic, RUIN, lam / (beta * c) * sp.exp(-sp.sqrt(sp.expand((beta * c - lam) ** 2)) / c * x)),
+    "root of a square": (
+        symbolic,
+        RUIN,
+        lam / (beta * c) * sp.exp(-sp.sqrt(sp.expand((beta * c - lam) ** 2)) / c * x),
+    ),
     "both regimes": (symbolic, RUIN, sp.Piecewise((PSI, c > lam / beta), (1, True))),
     "excess": (BARRIER, DIVIDENDS, V.subs(x, sp.Min(x, 3)) + sp.Max(x - 3, 0)),
     "barrier at the level": (CLASSICAL.with_barrier(0), DIVIDENDS, x + 1),

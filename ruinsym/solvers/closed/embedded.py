@@ -45,16 +45,22 @@ class EmbeddedSpectrum:
         self.characteristic, self.returns, self.function = self, returns, self.embedding.function
         self.zero = Root(None, 0) if equation.is_undiscounted else None
         self.state = system.state([sp.S.One])
-        factors = common_factors(c.rational.factors for c in equation.arrivals.claims if c.rational and c.returns)
+        factors = common_factors(
+            c.rational.factors for c in equation.arrivals.claims if c.rational and c.returns
+        )
         mixed = sp.S.Zero
         for source, wait in zip(equation.arrivals.sources, self.embedding.transforms, strict=True):
             if source.returns and source.rational:
                 own = source.rational
                 mixed += wait * (
-                    own.over(factors) if source.direction == DOWN else own.expr.xreplace({s: -s}) * product(factors)
+                    own.over(factors)
+                    if source.direction == DOWN
+                    else own.expr.xreplace({s: -s}) * product(factors)
                 )
         family = (
-            LeftRoots(label, self.function, mixed, product(factors), bool(self.zero) and returns) if factors else None
+            LeftRoots(label, self.function, mixed, product(factors), bool(self.zero) and returns)
+            if factors
+            else None
         )
         self.roots = [Root(family, i) for i in range(len(family.labels))] if family else []
         self.left = len(self.roots)
@@ -76,13 +82,27 @@ def solve_embedded(equation: CostEquation, stage: int = 0) -> ClosedForm:
     costs: list[Any] = [layer.running[0]]
     for source in arrivals.claims:
         work = partial(
-            closed_claim_cost, source, equation.costs, equation.level, with_penalty=not equation.penalty_enters_at_level
+            closed_claim_cost,
+            source,
+            equation.costs,
+            equation.level,
+            with_penalty=not equation.penalty_enters_at_level,
         )
         costs.append(regimes(x, layer.lower, layer.upper, assumed, work)[0][2])
-    forcing = [terms for cost in costs if cost is not None and (terms := ExpPoly.parse(cost, x)) is not None]
-    plain = len(equation.layers) == 1 and layer.upper is sp.oo and layer.is_constant and layer.flow > 0
-    plain = plain and len(forcing) == len(costs) and all(source.rational for source in arrivals.sources)
-    if not plain or any(assumed.compare(real_part(rate), usual=-1) > 0 for cost in forcing for rate in cost.orders()):
+    forcing = [
+        terms
+        for cost in costs
+        if cost is not None and (terms := ExpPoly.parse(cost, x)) is not None
+    ]
+    plain = (
+        len(equation.layers) == 1 and layer.upper is sp.oo and layer.is_constant and layer.flow > 0
+    )
+    plain = (
+        plain and len(forcing) == len(costs) and all(source.rational for source in arrivals.sources)
+    )
+    if not plain or any(
+        assumed.compare(real_part(rate), usual=-1) > 0 for cost in forcing for rate in cost.orders()
+    ):
         raise Unsupported(
             "waits without a rational transform, and service payments, are solved for rational claims, a constant "
             "positive premium, no noise or strategy, and costs without kinks in x. For the rest use rs.simulate, or "
@@ -90,7 +110,9 @@ def solve_embedded(equation: CostEquation, stage: int = 0) -> ClosedForm:
         )
     system, taken = FirstOrder(equation), equation.parameters
     direction = trend(equation) if equation.is_undiscounted else ESCAPES
-    spectrum = EmbeddedSpectrum(system, unused_letter(("rho", "gamma", "eta"), taken) + "_%d", direction != ESCAPES)
+    spectrum = EmbeddedSpectrum(
+        system, unused_letter(("rho", "gamma", "eta"), taken) + "_%d", direction != ESCAPES
+    )
     solution = ExponentialLayer(system, layer, spectrum, forcing, direction)  # type: ignore[arg-type]
     solution.content = (spectrum.function, *costs, *spectrum.embedding.transforms)
     letter = unused_letter("CBAEF"[stage:], taken)
@@ -100,7 +122,9 @@ def solve_embedded(equation: CostEquation, stage: int = 0) -> ClosedForm:
         e.has(sp.Integral) for e in system.ends.values()
     )
     return ClosedForm(
-        pieces, partial(_steps, system, solution, coefficients), "elementary" if explicit and not any(forcing) else None
+        pieces,
+        partial(_steps, system, solution, coefficients),
+        "elementary" if explicit and not any(forcing) else None,
     )
 
 
@@ -124,7 +148,9 @@ def _steps(system: FirstOrder, solution: ExponentialLayer, coefficients: Definit
             defines=roots,
         ),
         Step(
-            "General solution", "To these we add a particular solution for the cost, if there is one.", [Line(general)]
+            "General solution",
+            "To these we add a particular solution for the cost, if there is one.",
+            [Line(general)],
         ),
         steps.bounding(equation, system),
         *[coefficient_step(system, [solution], coefficients, symbols)] * bool(symbols),

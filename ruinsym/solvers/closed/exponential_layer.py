@@ -33,7 +33,12 @@ class ExponentialLayer(LayerSolution):
     """Each exponential is anchored at the end of the layer where it is largest. On the top layer none may grow."""
 
     def __init__(
-        self, system: FirstOrder, layer: Layer, spectrum: Spectrum, forcing: list[ExpPoly], trend: int
+        self,
+        system: FirstOrder,
+        layer: Layer,
+        spectrum: Spectrum,
+        forcing: list[ExpPoly],
+        trend: int,
     ) -> None:
         self.system, self.layer, self.spectrum, self.forcing = system, layer, spectrum, forcing
         decaying, zero = spectrum.roots[: spectrum.left][::-1], spectrum.zero
@@ -44,8 +49,13 @@ class ExponentialLayer(LayerSolution):
         else:
             self._check_growth(trend)
             # A second root at zero would give a term linear in x, which no bounded cost can sustain.
-            self.kept += [(Root(None, 0, 1, zero.is_regular), layer.lower)] if zero and trend <= 0 else []
-        self.size = sum(root.multiplicity * (1 if root.is_regular else len(self._names)) for root, _ in self.kept)
+            self.kept += (
+                [(Root(None, 0, 1, zero.is_regular), layer.lower)] if zero and trend <= 0 else []
+            )
+        self.size = sum(
+            root.multiplicity * (1 if root.is_regular else len(self._names))
+            for root, _ in self.kept
+        )
         self.particular = self._particular()
         self._known_parts: dict[Any, ExpPoly] = {}
 
@@ -83,14 +93,21 @@ class ExponentialLayer(LayerSolution):
             if not (cost := ExpPoly(terms)):
                 continue
             if characteristic.function == 0:
-                raise Divergent("the surplus stands still on a layer where a cost is paid; use a positive discount")
+                raise Divergent(
+                    "the surplus stands still on a layer where a cost is paid; use a positive discount"
+                )
             state = self.system.state(characteristic.adjugate_column(*phases))
             for rate, order in cost.orders().items():
-                series = laurent([-entry / characteristic.function for entry in state.values()], rate, order - 1)
+                series = laurent(
+                    [-entry / characteristic.function for entry in state.values()], rate, order - 1
+                )
                 self._assume_no_resonance(rate)
                 for name, expansion in zip(state, series, strict=True):
                     if rate.has(Named) and name[0] == "H":
-                        expansion = {n: self.system.equation.assumed.shortened(c, 8) for n, c in expansion.items()}
+                        expansion = {
+                            n: self.system.equation.assumed.shortened(c, 8)
+                            for n, c in expansion.items()
+                        }
                     found.setdefault(name, []).extend(
                         (rate, k - n, a * c * sp.Rational(factorial(k), factorial(k - n)))
                         for r, k, a in cost
@@ -104,11 +121,15 @@ class ExponentialLayer(LayerSolution):
             return
         if (rate / sp.I).is_nonzero:  # no root but zero lies on the imaginary axis
             return
-        if (value := self.spectrum.characteristic.polynomial.xreplace({s: rate})).free_symbols and not vanishes(value):
+        if (
+            value := self.spectrum.characteristic.polynomial.xreplace({s: rate})
+        ).free_symbols and not vanishes(value):
             for factor in sp.Mul.make_args(tidy(value)):
                 assume_nonzero(factor, self.system.equation.assumed)
 
-    def _modes(self, arithmetic: Arithmetic, views: Sequence[dict[Component, sp.Expr]]) -> list[Mode]:
+    def _modes(
+        self, arithmetic: Arithmetic, views: Sequence[dict[Component, sp.Expr]]
+    ) -> list[Mode]:
         """Return every term of the general solution, as seen in each view: a weighted sum of components."""
         modes: list[Mode] = []
         vectors = [[self._seen(view) for view in views]]
@@ -118,7 +139,10 @@ class ExponentialLayer(LayerSolution):
             if not root.is_regular:
                 for power in range(root.multiplicity):
                     for name in self._names:
-                        weights = [arithmetic(view.get(name, sp.S.Zero) / factorial(power)) for view in views]
+                        weights = [
+                            arithmetic(view.get(name, sp.S.Zero) / factorial(power))
+                            for view in views
+                        ]
                         modes.append((column, Term(weights, rate, anchor, power)))
                         column += 1
                 continue
@@ -127,7 +151,9 @@ class ExponentialLayer(LayerSolution):
                 if order == len(vectors):
                     vectors.append([entry.diff(s) for entry in vectors[-1]])
                 for i in range(order + 1):
-                    amplitudes = [there(entry) * comb(order, i) if i else there(entry) for entry in vectors[i]]
+                    amplitudes = [
+                        there(entry) * comb(order, i) if i else there(entry) for entry in vectors[i]
+                    ]
                     modes.append((column, Term(amplitudes, rate, anchor, order - i)))
                 column += 1
         for j, view in enumerate(views):
@@ -150,7 +176,10 @@ class ExponentialLayer(LayerSolution):
         view = self._view(view) if isinstance(view, tuple) else view
         key = tuple(view.items())
         if key not in self._known_parts:
-            total = sum((self.particular[name] * w for name, w in view.items() if name in self.particular), ExpPoly())
+            total = sum(
+                (self.particular[name] * w for name, w in view.items() if name in self.particular),
+                ExpPoly(),
+            )
             self._known_parts[key] = ExpPoly((r, k, self._amplitude(r, a)) for r, k, a in total)
         return self._known_parts[key]
 
@@ -171,9 +200,14 @@ class ExponentialLayer(LayerSolution):
             for name, amplitude in zip(names, term.amplitude, strict=True):
                 if amplitude is not None:
                     value = amplitude if shape is None else amplitude * shape
-                    found[name][column] = found[name][column] + value if column in found[name] else value
+                    found[name][column] = (
+                        found[name][column] + value if column in found[name] else value
+                    )
         if isinstance(arithmetic, Exact):
-            return {name: {j: real_form(value) for j, value in row.items()} for name, row in found.items()}
+            return {
+                name: {j: real_form(value) for j, value in row.items()}
+                for name, row in found.items()
+            }
         return found
 
     def constraints(self, arithmetic: Arithmetic) -> list[Row]:
@@ -186,7 +220,9 @@ class ExponentialLayer(LayerSolution):
             rate = root.value(arithmetic)
             for power in range(root.multiplicity):
                 for name, (mass, entries, _) in self.system.rows(self.layer).items():
-                    row = {column + names.index(other): arithmetic(a) for other, a in entries.items()}
+                    row = {
+                        column + names.index(other): arithmetic(a) for other, a in entries.items()
+                    }
                     own = column + names.index(name)
                     row[own] = row.get(own, 0) - rate * arithmetic(mass)
                     if power + 1 < root.multiplicity:
@@ -195,15 +231,25 @@ class ExponentialLayer(LayerSolution):
                 column += len(names)
         return found
 
-    def terms(self, arithmetic: Arithmetic, coefficients: Sequence[Any], weights: Vector) -> list[Term]:
+    def terms(
+        self, arithmetic: Arithmetic, coefficients: Sequence[Any], weights: Vector
+    ) -> list[Term]:
         return [
-            term._replace(amplitude=term.amplitude[0] if column is None else term.amplitude[0] * coefficients[column])
+            term._replace(
+                amplitude=term.amplitude[0]
+                if column is None
+                else term.amplitude[0] * coefficients[column]
+            )
             for column, term in self._modes(arithmetic, [self._view(weights)])
         ]
 
-    def function(self, arithmetic: Arithmetic, coefficients: Sequence[Any], weights: Vector) -> Callable[[Any], Any]:
+    def function(
+        self, arithmetic: Arithmetic, coefficients: Sequence[Any], weights: Vector
+    ) -> Callable[[Any], Any]:
         terms = self.terms(arithmetic, coefficients, weights)
-        return lambda point: sum((t.amplitude * shape_of(arithmetic, t, point) for t in terms), arithmetic.rational(0))
+        return lambda point: sum(
+            (t.amplitude * shape_of(arithmetic, t, point) for t in terms), arithmetic.rational(0)
+        )
 
     def formula(self, coefficients: Sequence[sp.Expr], weights: Vector) -> sp.Expr:
         exact = Exact()
@@ -218,13 +264,20 @@ class ExponentialLayer(LayerSolution):
     def _may_oscillate(self) -> bool:
         """The root nearest to zero on each side is real, so a conjugate pair needs three roots on one side."""
         spectrum, zeros = self.spectrum, sum(root.family is None for root, _ in self.kept)
-        sides = spectrum.left + zeros * spectrum.returns, len(self.kept) - spectrum.left - zeros * spectrum.returns
-        rates = [rate for cost in self.forcing for rate in cost.orders()] + [c.rate for c in self.system.channels]
+        sides = (
+            spectrum.left + zeros * spectrum.returns,
+            len(self.kept) - spectrum.left - zeros * spectrum.returns,
+        )
+        rates = [rate for cost in self.forcing for rate in cost.orders()] + [
+            c.rate for c in self.system.channels
+        ]
         return max(sides) > 2 or any(rate.has(Named) for rate in rates)
 
 
 def shape_of(arithmetic: Arithmetic, term: Term, point: Any) -> Any:
     """Return a term without its amplitude."""
     distance = point - term.anchor
-    growth = arithmetic.exp(exponent(term.rate, distance) if isinstance(arithmetic, Exact) else term.rate * distance)
+    growth = arithmetic.exp(
+        exponent(term.rate, distance) if isinstance(arithmetic, Exact) else term.rate * distance
+    )
     return growth * distance**term.power if term.power else growth

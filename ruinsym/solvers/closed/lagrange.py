@@ -65,11 +65,20 @@ class Lagrange(Definition):
 
     is_explicit = True
 
-    def __init__(self, roots: Sequence[Root], denominator: sp.Expr, target: ExpPoly, gap: sp.Expr, letter: str) -> None:
+    def __init__(
+        self,
+        roots: Sequence[Root],
+        denominator: sp.Expr,
+        target: ExpPoly,
+        gap: sp.Expr,
+        letter: str,
+    ) -> None:
         self.roots, self.denominator, self.target, self.gap = roots, denominator, target, gap
         self.labels = [f"{letter}_{j + 1}" for j in range(len(roots))]
         self.letter = letter
-        self.reciprocals = {rate: _reciprocal(denominator, rate, order) for rate, order in target.orders().items()}
+        self.reciprocals = {
+            rate: _reciprocal(denominator, rate, order) for rate, order in target.orders().items()
+        }
 
     @cached_property
     def content(self) -> tuple[Any, ...]:  # type: ignore[override]
@@ -77,16 +86,24 @@ class Lagrange(Definition):
 
     def compute(self, arithmetic: Arithmetic) -> Sequence[Any]:
         roots = [root.value(arithmetic) for root in self.roots]
-        return [self._coefficient(arithmetic, root, roots[:j] + roots[j + 1 :]) for j, root in enumerate(roots)]
+        return [
+            self._coefficient(arithmetic, root, roots[:j] + roots[j + 1 :])
+            for j, root in enumerate(roots)
+        ]
 
     def _coefficient(self, arithmetic: Arithmetic, root: Any, others: list[Any]) -> Any:
         total = -arithmetic(self.gap) if len(others) % 2 else arithmetic(self.gap)
         for rate, reciprocal in self.reciprocals.items():
             # The Taylor coefficients of ∏ (ρᵢ - s) / Q(s) at the rate.
             series, order = list(map(arithmetic, reciprocal)), len(reciprocal)
-            factors = others if rate is sp.S.Zero else [other - arithmetic(rate) for other in others]
+            factors = (
+                others if rate is sp.S.Zero else [other - arithmetic(rate) for other in others]
+            )
             for factor in factors if order > 1 else ():
-                series = [series[k] * factor - series[k - 1] if k else series[0] * factor for k in range(order)]
+                series = [
+                    series[k] * factor - series[k - 1] if k else series[0] * factor
+                    for k in range(order)
+                ]
             if order == 1:
                 series = [reduce(mul, factors, series[0])]
             for r, k, a in self.target:
@@ -98,7 +115,11 @@ class Lagrange(Definition):
     @cached_property
     def solved(self) -> Sequence[sp.Expr]:
         values = list(map(real_form, self.compute(Exact())))
-        return [factored_sum({sp.S.One: tidy(value)}) for value in values] if len(values) <= 3 else values
+        return (
+            [factored_sum({sp.S.One: tidy(value)}) for value in values]
+            if len(values) <= 3
+            else values
+        )
 
     @cached_property
     def expressions(self) -> Sequence[sp.Expr]:
@@ -106,7 +127,10 @@ class Lagrange(Definition):
             return self.names
         short = len(self.roots) <= 2
         pairs = zip(self.solved, self.names, strict=True)
-        return [value if size_of(value) <= (LONGEST_INLINE if short else 3) else name for value, name in pairs]
+        return [
+            value if size_of(value) <= (LONGEST_INLINE if short else 3) else name
+            for value, name in pairs
+        ]
 
     def statement(self, index: int) -> sp.Expr:
         return self.solved[index]
@@ -133,7 +157,11 @@ class Lagrange(Definition):
 def lagrange_form(system: FirstOrder, solution: ExponentialLayer, letter: str) -> Lagrange | None:
     """Return the closed coefficients of a model with one unbounded layer, if its conditions have that form."""
     equation, normal = system.equation, solution.spectrum.normal
-    claims = [source for source in equation.arrivals.sources if source.direction == DOWN and source.returns]
+    claims = [
+        source
+        for source in equation.arrivals.sources
+        if source.direction == DOWN and source.returns
+    ]
     penalty = equation.costs.penalty if claims and equation.penalty_enters_at_level else sp.S.Zero
     terms = ExpPoly.parse(penalty * sp.Add(*normal), y)
     roots = [root for root, _ in solution.kept]
@@ -144,15 +172,25 @@ def lagrange_form(system: FirstOrder, solution: ExponentialLayer, letter: str) -
         or (equation.conditions and len(normal) > 1)
     ):
         return None
-    denominator = product(common_factors(source.rational.factors for source in claims if source.rational))
+    denominator = product(
+        common_factors(source.rational.factors for source in claims if source.rational)
+    )
     # The penalty is what the function equals below the ruin level.
     target = (
         ExpPoly((-r, k, a * (-1) ** k) for r, k, a in terms)
         + solution.known_part(normal).shifted(equation.level) * -sp.S.One
     )
-    if any(vanishes(denominator.xreplace({s: rate})) for cost in (target, *solution.forcing) for rate in cost.orders()):
+    if any(
+        vanishes(denominator.xreplace({s: rate}))
+        for cost in (target, *solution.forcing)
+        for rate in cost.orders()
+    ):
         return None
-    if any(rate != 0 for rate in terms.orders()) and not system.ends:  # computing them refuses an infinite penalty
+    if (
+        any(rate != 0 for rate in terms.orders()) and not system.ends
+    ):  # computing them refuses an infinite penalty
         return None
-    gap = equation.conditions[0].values[0] - penalty.subs(y, 0) if equation.conditions else sp.S.Zero
+    gap = (
+        equation.conditions[0].values[0] - penalty.subs(y, 0) if equation.conditions else sp.S.Zero
+    )
     return Lagrange(roots, denominator, target, gap, letter)

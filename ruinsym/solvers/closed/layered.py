@@ -33,7 +33,9 @@ def solve_layered(equation: CostEquation, stage: int = 0) -> ClosedForm | None:
 
     `stage` keeps apart the names in a chain of equations; a negative one has the same roots as stage zero.
     """
-    if not equation.arrivals.is_rational or any(c.kind is Kind.REGULARITY for c in equation.conditions):
+    if not equation.arrivals.is_rational or any(
+        c.kind is Kind.REGULARITY for c in equation.conditions
+    ):
         return None
     if any(layer.closed is None for layer in equation.layers):
         return None
@@ -49,11 +51,20 @@ def solve_layered(equation: CostEquation, stage: int = 0) -> ClosedForm | None:
         coefficients = lagrange_form(system, only, letter)
     if coefficients is None:
         work = sum(solution.size**3 for solution in solutions)
-        limits.within("the size of the matching problem", work, limits.MATCHING_WORK, "use fewer layers or phases")
+        limits.within(
+            "the size of the matching problem",
+            work,
+            limits.MATCHING_WORK,
+            "use fewer layers or phases",
+        )
         coefficients = Matching(system, solutions, letter)
     kinds = [solution.kind for solution in solutions]
     if isinstance(coefficients, Matching):
-        kinds.append("integral" if any(end.has(sp.Integral) for end in system.ends.values()) else "elementary")
+        kinds.append(
+            "integral"
+            if any(end.has(sp.Integral) for end in system.ends.values())
+            else "elementary"
+        )
     size = equation.arrivals.size
     pieces = partial(matched_pieces, equation, solutions, coefficients)
     return ClosedForm(
@@ -67,14 +78,21 @@ def solve_layered(equation: CostEquation, stage: int = 0) -> ClosedForm | None:
 def _general_solutions(system: FirstOrder, stage: int) -> list[LayerSolution] | None:
     equation = system.equation
     direction = trend(equation) if equation.is_undiscounted else ESCAPES
-    motions = {motion: k for k, motion in enumerate(dict.fromkeys((l.drift, l.variance) for l in equation.layers))}
+    motions = {
+        motion: k
+        for k, motion in enumerate(dict.fromkeys((l.drift, l.variance) for l in equation.layers))
+    }
     letters = unused_letters(_ROOT_LETTERS, equation.parameters)
     spectra: dict[tuple[sp.Expr, sp.Expr], Spectrum] = {}
     solutions: list[LayerSolution] = []
     for layer in reversed(equation.layers):
         motion = layer.drift, layer.variance
         number = stage * len(motions) + motions[motion]
-        label = f"{letters[number]}_%d" if len(motions) <= 3 and number < len(letters) else f"rho_{{{number + 1},%d}}"
+        label = (
+            f"{letters[number]}_%d"
+            if len(motions) <= 3 and number < len(letters)
+            else f"rho_{{{number + 1},%d}}"
+        )
         if not layer.is_constant or (forcing := layer.forcing) is None:
             from .special_layer import special_layer
 
@@ -100,19 +118,31 @@ def _returns(equation: CostEquation, layer: Layer, direction: int) -> bool:
 
 
 def matched_pieces(
-    equation: CostEquation, solutions: Sequence[LayerSolution], coefficients: Definition, weights: Vector
+    equation: CostEquation,
+    solutions: Sequence[LayerSolution],
+    coefficients: Definition,
+    weights: Vector,
 ) -> list[Piece]:
     pieces: list[Piece] = []
-    start, offset = next((dot(weights, c.values) for c in equation.conditions[:1] if c.kind is Kind.VALUE), None), 0
+    start, offset = (
+        next(
+            (dot(weights, c.values) for c in equation.conditions[:1] if c.kind is Kind.VALUE), None
+        ),
+        0,
+    )
     for solution in solutions:
-        pieces.append(MatchedPiece(solution, coefficients, offset, weights, None if pieces else start))
+        pieces.append(
+            MatchedPiece(solution, coefficients, offset, weights, None if pieces else start)
+        )
         offset += solution.size
     if equation.barrier is not None:
         pieces.append(OverflowPiece(pieces[-1], equation.barrier, dot(weights, equation.excess)))
     return pieces
 
 
-def _steps(system: FirstOrder, solutions: Sequence[LayerSolution], coefficients: Definition) -> list[Step]:
+def _steps(
+    system: FirstOrder, solutions: Sequence[LayerSolution], coefficients: Definition
+) -> list[Step]:
     equation = system.equation
     by_lower = {solution.layer: solution for solution in solutions}
     exponential = [solution for solution in solutions if isinstance(solution, ExponentialLayer)]
@@ -127,7 +157,12 @@ def _steps(system: FirstOrder, solutions: Sequence[LayerSolution], coefficients:
 
     def general(layer: Layer) -> list[sp.Eq]:
         own = symbols[offsets[layer] : offsets[layer] + by_lower[layer].size]
-        return [equal(sp.Function(equation.letter)(x), by_lower[layer].formula(own, equation.arrivals.initial))]
+        return [
+            equal(
+                sp.Function(equation.letter)(x),
+                by_lower[layer].formula(own, equation.arrivals.initial),
+            )
+        ]
 
     forced = any(cost != 0 for layer in equation.layers for cost in layer.closed or ())
     reason = (
@@ -137,17 +172,30 @@ def _steps(system: FirstOrder, solutions: Sequence[LayerSolution], coefficients:
     )
     found.append(Step("General solution", reason, steps.by_layer(equation, general)))
     escapes = equation.is_undiscounted and trend(equation) == ESCAPES
-    found.append(steps.bounding(equation, system, steps.vanishing_at_infinity(equation.letter) if escapes else ()))
+    found.append(
+        steps.bounding(
+            equation, system, steps.vanishing_at_infinity(equation.letter) if escapes else ()
+        )
+    )
     if symbols:
         found.append(coefficient_step(system, solutions, coefficients, symbols))
     return with_stand_ins(found, solutions, coefficients)
 
 
-def with_stand_ins(found: list[Step], solutions: Sequence[LayerSolution], coefficients: Definition) -> list[Step]:
+def with_stand_ins(
+    found: list[Step], solutions: Sequence[LayerSolution], coefficients: Definition
+) -> list[Step]:
     """Return steps that know which root or coefficient each plain symbol in them stands for."""
-    roots = [root for solution in solutions for root, _ in getattr(solution, "kept", ()) if root.family is not None]
+    roots = [
+        root
+        for solution in solutions
+        for root, _ in getattr(solution, "kept", ())
+        if root.family is not None
+    ]
     names = [root.family.names[root.index] for root in roots]
-    for name, value in zip(coefficients.names, coefficients.expressions if coefficients.labels else (), strict=True):
+    for name, value in zip(
+        coefficients.names, coefficients.expressions if coefficients.labels else (), strict=True
+    ):
         names.append(value if isinstance(value, Named) and value.label == name.label else name)
     stands_for = {sp.Symbol(name.label): name for name in names}
     return [replace(step, _stands_for=stands_for) for step in found]
@@ -161,10 +209,14 @@ def _root_steps(equation: CostEquation, solutions: Sequence[ExponentialLayer]) -
     def roots(solution: ExponentialLayer) -> list[Line]:
         kept = [root for root, _ in solution.kept if root.family is not None]
         explicit = [
-            Line(equal(sp.Symbol(r.family.labels[r.index]), r.expr)) for r in kept if not isinstance(r.expr, Named)
+            Line(equal(sp.Symbol(r.family.labels[r.index]), r.expr))
+            for r in kept
+            if not isinstance(r.expr, Named)
         ]
         repeated = [
-            Line(words=[r.expr, f"has multiplicity {r.multiplicity}"]) for r, _ in solution.kept if r.multiplicity > 1
+            Line(words=[r.expr, f"has multiplicity {r.multiplicity}"])
+            for r, _ in solution.kept
+            if r.multiplicity > 1
         ]
         zero = [Line(words=["and zero, which gives a constant"])] * (len(kept) < len(solution.kept))
         return explicit + defining_lines([root.expr for root in kept], known) + zero + repeated
@@ -180,7 +232,9 @@ def _root_steps(equation: CostEquation, solutions: Sequence[ExponentialLayer]) -
         )
         if top.spectrum.zero is not None and trend(equation) != ESCAPES:
             reason += ", less one for the root at zero, which is kept because ruin is certain"
-        reason += ". The others give solutions that grow, or do not vanish, at infinity, and are dropped."
+        reason += (
+            ". The others give solutions that grow, or do not vanish, at infinity, and are dropped."
+        )
     lines = steps.abridged(solutions, roots, most=5)
     return [
         Step(
@@ -194,12 +248,20 @@ def _root_steps(equation: CostEquation, solutions: Sequence[ExponentialLayer]) -
 
 
 def coefficient_step(
-    system: FirstOrder, solutions: Sequence[LayerSolution], coefficients: Definition, symbols: list[sp.Symbol]
+    system: FirstOrder,
+    solutions: Sequence[LayerSolution],
+    coefficients: Definition,
+    symbols: list[sp.Symbol],
 ) -> Step:
     lines = []
     if len(symbols) <= 8:
-        matching = coefficients if isinstance(coefficients, Matching) else Matching(system, solutions, "C")
-        rows = [equal(sp.Add(*(symbols[j] * a for j, a in row.items())), b) for row, b in matching.exact_rows]
+        matching = (
+            coefficients if isinstance(coefficients, Matching) else Matching(system, solutions, "C")
+        )
+        rows = [
+            equal(sp.Add(*(symbols[j] * a for j, a in row.items())), b)
+            for row, b in matching.exact_rows
+        ]
         lines = [Line(row) for row in rows]
     values = list(coefficients.expressions)
     reason = "The conditions are linear in the coefficients"
@@ -218,7 +280,11 @@ def coefficient_step(
         if not isinstance(value, Named)
     ]
     named = [value for value in values if isinstance(value, Named)]
-    lines += [Line(words=["so that"])] * bool(lines) + solved + defining_lines(named, _roots_in(solutions))
+    lines += (
+        [Line(words=["so that"])] * bool(lines)
+        + solved
+        + defining_lines(named, _roots_in(solutions))
+    )
     return Step("Coefficients", reason, lines, defines=named)
 
 

@@ -46,10 +46,14 @@ class LayerSolution(ABC):
         """Return the weighted sum of the phases."""
 
     @abstractmethod
-    def function(self, arithmetic: Arithmetic, coefficients: Sequence[Any], weights: Vector) -> Callable[[Any], Any]:
+    def function(
+        self, arithmetic: Arithmetic, coefficients: Sequence[Any], weights: Vector
+    ) -> Callable[[Any], Any]:
         """Return the same as a function of a number."""
 
-    def terms(self, arithmetic: Arithmetic, coefficients: Sequence[Any], weights: Vector) -> list[Term] | None:
+    def terms(
+        self, arithmetic: Arithmetic, coefficients: Sequence[Any], weights: Vector
+    ) -> list[Term] | None:
         """Return the same as exponential terms, if it is made of them."""
         return None
 
@@ -72,10 +76,15 @@ def demands_of(system: FirstOrder) -> list[Demand]:
     layers, last = equation.layers, len(equation.layers) - 1
     places: dict[int, list[Demand]] = {k: [] for k in range(last + 2)}
     for condition in equation.conditions:
-        sides = [(condition.above, one), (condition.below, one if condition.above is None else -one)]
+        sides = [
+            (condition.above, one),
+            (condition.below, one if condition.above is None else -one),
+        ]
         for i, value in enumerate(condition.values):
             parts = [(k, ("HP"[condition.order], i), sign) for k, sign in sides if k is not None]
-            places[last + 1 if condition.above is None else condition.above].append((condition.point, parts, value))
+            places[last + 1 if condition.above is None else condition.above].append(
+                (condition.point, parts, value)
+            )
     for name in system.averages:
         channel = system.channels[name[0]]
         for k in range(1, last + 1):
@@ -84,7 +93,9 @@ def demands_of(system: FirstOrder) -> list[Demand]:
             places[0].append((equation.level, [(0, name, one)], system.ends[name]))
         elif equation.barrier is not None:
             there = [(last, ("H", i), -p) for i, p in enumerate(channel.restart) if p != 0]
-            places[last + 1].append((equation.barrier, [(last, name, one), *there], system.ends[name]))
+            places[last + 1].append(
+                (equation.barrier, [(last, name, one), *there], system.ends[name])
+            )
     return [demand for demands in places.values() for demand in demands]
 
 
@@ -101,8 +112,12 @@ class Matching(LinearSystem):
     def content(self) -> tuple[Any, ...]:  # type: ignore[override]
         equation = self.system.equation
         # The variable s stands in for x, which is bound here and so is no parameter.
-        parts = [(l.lower, l.upper, l.drift, l.variance, *(l.closed or ())) for l in equation.layers]
-        parts += [(c.rate * c.direction, *c.restart, *sp.flatten(c.weights)) for c in self.system.channels]
+        parts = [
+            (l.lower, l.upper, l.drift, l.variance, *(l.closed or ())) for l in equation.layers
+        ]
+        parts += [
+            (c.rate * c.direction, *c.restart, *sp.flatten(c.weights)) for c in self.system.channels
+        ]
         parts += [layer.content for layer in self.layers]
         bound = {x: s} | ({t: s} if equation.arrivals.renewal else {})
         layers = [[part.xreplace(bound) for part in each] for each in parts]
@@ -115,7 +130,8 @@ class Matching(LinearSystem):
             for k, name, _ in parts:
                 wanted.setdefault((k, point), {})[name] = None
         states = {
-            (k, point): self.layers[k].state(arithmetic, point, list(names)) for (k, point), names in wanted.items()
+            (k, point): self.layers[k].state(arithmetic, point, list(names))
+            for (k, point), names in wanted.items()
         }
         rows = []
         for point, parts, value in self.demands:
@@ -123,7 +139,13 @@ class Matching(LinearSystem):
             right = arithmetic(value)
             for k, name, weight in parts:
                 for column, entry in states[k, point][name].items():
-                    entry = entry if weight == 1 else -entry if weight == -1 else entry * arithmetic(weight)
+                    entry = (
+                        entry
+                        if weight == 1
+                        else -entry
+                        if weight == -1
+                        else entry * arithmetic(weight)
+                    )
                     if column is None:
                         right = right - entry
                     else:
@@ -131,7 +153,10 @@ class Matching(LinearSystem):
                         row[j] = row[j] + entry if j in row else entry
             rows.append((row, right))
         for offset, layer in zip(self.offsets, self.layers, strict=False):
-            rows += [({offset + j: a for j, a in row.items()}, b) for row, b in layer.constraints(arithmetic)]
+            rows += [
+                ({offset + j: a for j, a in row.items()}, b)
+                for row, b in layer.constraints(arithmetic)
+            ]
         return rows
 
     def compute(self, arithmetic: Arithmetic) -> Sequence[Any]:
@@ -139,23 +164,37 @@ class Matching(LinearSystem):
 
     @cached_property
     def expressions(self) -> Sequence[sp.Expr]:
-        explicit = explicit_solution(self.exact_rows, len(self.labels)) if len(self.labels) <= 3 else None
+        explicit = (
+            explicit_solution(self.exact_rows, len(self.labels)) if len(self.labels) <= 3 else None
+        )
         return self.names if explicit is None else inline_or_named(explicit, self.labels)
 
     def summary(self, indices: Sequence[int]) -> tuple[Sequence[Any], Sequence[sp.Basic]]:
         if len(self.labels) <= 24:
             return super().summary(indices)
-        return [*self._listed(range(len(self.labels))), "solve the boundary conditions, a banded linear system"], []
+        return [
+            *self._listed(range(len(self.labels))),
+            "solve the boundary conditions, a banded linear system",
+        ], []
 
 
 def inline_or_named(values: Sequence[sp.Expr], labels: Sequence[str]) -> list[sp.Expr]:
     """Return short coefficients as they are, and a name for each long one; a long shared denominator is named first."""
     shared = set.intersection(
-        *({f.base for f in sp.Mul.make_args(v) if f.is_Pow and f.exp == -1} for v in values if v != 0),
+        *(
+            {f.base for f in sp.Mul.make_args(v) if f.is_Pow and f.exp == -1}
+            for v in values
+            if v != 0
+        ),
         *[set()] * (not any(values)),
     )
-    if len(values) > 1 and (long := [base for base in shared if size_of(merged_exponentials(base)) > 14]):
-        name = abbreviated("Delta" if labels[0][0] == "C" else f"Delta_{labels[0][0]}", merged_exponentials(long[0]))
+    if len(values) > 1 and (
+        long := [base for base in shared if size_of(merged_exponentials(base)) > 14]
+    ):
+        name = abbreviated(
+            "Delta" if labels[0][0] == "C" else f"Delta_{labels[0][0]}",
+            merged_exponentials(long[0]),
+        )
         values = [value.xreplace({long[0]: name}) for value in values]
     return [
         v if size_of(v) <= LONGEST_INLINE else abbreviated(label, merged_exponentials(v))
@@ -167,12 +206,19 @@ class MatchedPiece(Piece):
     """A layer's solution with its coefficients put in. Numbers come from the coefficients, not from the formula."""
 
     def __init__(
-        self, solution: LayerSolution, coefficients: Definition, offset: int, weights: Vector, start: Any
+        self,
+        solution: LayerSolution,
+        coefficients: Definition,
+        offset: int,
+        weights: Vector,
+        start: Any,
     ) -> None:
         self.solution, self.coefficients, self.weights = solution, coefficients, weights
         self.columns = slice(offset, offset + solution.size)
         super().__init__(
-            solution.layer.lower, lambda: solution.formula(coefficients.expressions[self.columns], weights), start
+            solution.layer.lower,
+            lambda: solution.formula(coefficients.expressions[self.columns], weights),
+            start,
         )
 
     def _own(self, arithmetic: Arithmetic) -> Sequence[Any]:
@@ -187,7 +233,9 @@ class MatchedPiece(Piece):
 
 def _at_barrier(formula: sp.Expr, barrier: sp.Expr) -> sp.Expr:
     value = merged_exponentials(formula.xreplace({x: barrier}))
-    return value.xreplace({power: sp.exp(sp.factor_terms(power.exp)) for power in value.atoms(sp.exp)})
+    return value.xreplace(
+        {power: sp.exp(sp.factor_terms(power.exp)) for power in value.atoms(sp.exp)}
+    )
 
 
 class OverflowPiece(Piece):
@@ -205,5 +253,8 @@ class OverflowPiece(Piece):
         return [there, *(Term(arithmetic(a), zero, anchor, k) for (k,), a in powers)]
 
     def function(self, arithmetic: Arithmetic) -> Callable[[Any], Any]:
-        there, excess = self.below.function(arithmetic)(arithmetic(self.lower)), self.excess.function(arithmetic)
+        there, excess = (
+            self.below.function(arithmetic)(arithmetic(self.lower)),
+            self.excess.function(arithmetic),
+        )
         return lambda point: there + excess(point)

@@ -34,7 +34,11 @@ class Root:
     is_regular: bool = True
 
     def value(self, arithmetic: Arithmetic) -> Any:
-        return arithmetic.rational(0) if self.family is None else arithmetic.members(self.family)[self.index]
+        return (
+            arithmetic.rational(0)
+            if self.family is None
+            else arithmetic.members(self.family)[self.index]
+        )
 
     @property
     def expr(self) -> sp.Expr:
@@ -55,31 +59,48 @@ class Spectrum:
     def __init__(self, system: FirstOrder, layer: Layer, label: str, returns: bool) -> None:
         equation = system.equation
         self.system, self.label, self.returns = system, label, returns
-        self.characteristic = Characteristic(equation.arrivals, layer.drift, layer.variance, equation.discount)
+        self.characteristic = Characteristic(
+            equation.arrivals, layer.drift, layer.variance, equation.discount
+        )
         order = self.characteristic.claim_order + equation.arrivals.size
         limits.within("the order of the ODE", order, limits.ROOTS, "use laws of a lower order")
         terms = coefficients(self.characteristic.polynomial)
         zeros = 0
-        while equation.is_undiscounted and zeros < len(terms) - 1 and (not zeros or vanishes(terms[zeros])):
+        while (
+            equation.is_undiscounted
+            and zeros < len(terms) - 1
+            and (not zeros or vanishes(terms[zeros]))
+        ):
             zeros += 1
         self.terms = terms[zeros:]
         if zeros and layer.upper is not sp.oo and len(self.terms) > 1:
             equation.assumed.distinct(sp.factor(self.terms[0]))  # else zero is a root once more
         #: One root with negative real part for each condition at the ruin level, by Rouché's theorem.
         self.decaying = (
-            self.characteristic.claim_order + equation.arrivals.size * layer.reaches(-1) - bool(zeros and returns)
+            self.characteristic.claim_order
+            + equation.arrivals.size * layer.reaches(-1)
+            - bool(zeros and returns)
         )
         self._point = generic_point(equation.model.free_symbols | equation.discount.free_symbols)
         self.phases, obstacle = self._eigenvector(terms)
-        self.zero = Root(None, 0, zeros, obstacle is None or not vanishes(obstacle.xreplace({s: 0}))) if zeros else None
+        self.zero = (
+            Root(None, 0, zeros, obstacle is None or not vanishes(obstacle.xreplace({s: 0})))
+            if zeros
+            else None
+        )
         self.roots = self._named(self._families(obstacle))
 
     def _numeric(self, expr: sp.Expr) -> sp.Expr:
         """Return the expression with generic rational values for its parameters, and close ones for irrationals."""
         expr = expr.xreplace(self._point)
-        irrational = (a for a in expr.atoms(sp.Pow, sp.Function, sp.NumberSymbol, sp.Integral) if not a.has(s))
+        irrational = (
+            a for a in expr.atoms(sp.Pow, sp.Function, sp.NumberSymbol, sp.Integral) if not a.has(s)
+        )
         return expr.xreplace(
-            {a: sp.Rational(str(certified(a, 100).real.mid().str(28, radius=False))) for a in irrational}
+            {
+                a: sp.Rational(str(certified(a, 100).real.mid().str(28, radius=False)))
+                for a in irrational
+            }
         )
 
     def _probe(self, terms: list[sp.Expr]) -> flint.fmpq_poly:
@@ -106,8 +127,12 @@ class Spectrum:
             candidates.append((failures, sp.count_ops(vector), column, vector, scale, obstacle))
             if not failures and size > 4:
                 break
-        failures, _, _, vector, scale, obstacle = min(candidates, key=lambda candidate: candidate[:3])
-        return [entry / (scale if scale != 0 else 1) for entry in vector], obstacle if failures else None
+        failures, _, _, vector, scale, obstacle = min(
+            candidates, key=lambda candidate: candidate[:3]
+        )
+        return [
+            entry / (scale if scale != 0 else 1) for entry in vector
+        ], obstacle if failures else None
 
     def _families(self, obstacle: sp.Expr | None) -> list[tuple[list[sp.Expr], int, bool]]:
         """Split the polynomial into factors whose roots have one multiplicity, and are all regular or all not."""
@@ -117,7 +142,9 @@ class Spectrum:
         if obstacle is None and probe.gcd(probe.derivative()).degree() == 0:
             return [(self.terms, 1, True)]
         found = []
-        for part, multiplicity in sp.sqf_list(sp.Add(*(c * s**k for k, c in enumerate(self.terms))), s)[1]:
+        for part, multiplicity in sp.sqf_list(
+            sp.Add(*(c * s**k for k, c in enumerate(self.terms))), s
+        )[1]:
             failing = sp.S.One if obstacle is None else sp.gcd(part, sp.expand(obstacle))
             for factor, is_regular in ((sp.cancel(part / failing), True), (failing, False)):
                 if factor.has(s):
@@ -129,26 +156,42 @@ class Spectrum:
         places = [(f, i) for f, (terms, _, _) in enumerate(families) for i in range(len(terms) - 1)]
         if len(families) > 1:
             assumed = self.system.equation.assumed
-            symbols = frozenset(self._point).union(*(condition.free_symbols for condition in assumed.conditions))
+            symbols = frozenset(self._point).union(
+                *(condition.free_symbols for condition in assumed.conditions)
+            )
             point = assumed.witness or example_point(symbols, assumed.conditions) or self._point
-            trial = [Roots(terms, [f"r_{i}" for i in range(len(terms) - 1)]) for terms, _, _ in families]
-            places.sort(key=lambda place: certified(trial[place[0]].names[place[1]], 60, point).real.mid())
+            trial = [
+                Roots(terms, [f"r_{i}" for i in range(len(terms) - 1)]) for terms, _, _ in families
+            ]
+            places.sort(
+                key=lambda place: certified(trial[place[0]].names[place[1]], 60, point).real.mid()
+            )
         left = count = 0
         while count < self.decaying and left < len(places):
             count, left = count + families[places[left][0]][1], left + 1
         self.left = left
         numbers = {place: left - k if k < left else k + 1 for k, place in enumerate(places)}
         labels = [
-            [self.label % numbers[f, i] for i in range(len(terms) - 1)] for f, (terms, _, _) in enumerate(families)
+            [self.label % numbers[f, i] for i in range(len(terms) - 1)]
+            for f, (terms, _, _) in enumerate(families)
         ]
-        whole = self.characteristic.polynomial if len(families) == 1 and families[0][0] is self.terms else None
+        whole = (
+            self.characteristic.polynomial
+            if len(families) == 1 and families[0][0] is self.terms
+            else None
+        )
         groups = [
-            Roots(terms, names, whole, self._sign(terms)) for (terms, _, _), names in zip(families, labels, strict=True)
+            Roots(terms, names, whole, self._sign(terms))
+            for (terms, _, _), names in zip(families, labels, strict=True)
         ]
         return [Root(groups[f], i, *families[f][1:]) for f, i in places]
 
     def _sign(self, terms: list[sp.Expr]) -> int:
-        return (self.system.equation.assumed.known(sp.factor(terms[-1])) or 0) if len(terms) == 3 else 0
+        return (
+            (self.system.equation.assumed.known(sp.factor(terms[-1])) or 0)
+            if len(terms) == 3
+            else 0
+        )
 
     @cached_property
     def state(self) -> dict[Component, sp.Expr]:

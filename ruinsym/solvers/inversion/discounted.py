@@ -17,6 +17,7 @@ from ...calculus.polynomials import coefficients
 from ...equations.cost_equation import CostEquation
 from ...equations.renewal import Renewal
 from ...foundation.variables import s
+from ...laws import traits
 from ...laws.rational_transform import product
 from ...numerics.doubles import Bounded, Doubles
 from ...numerics.floats import as_double, evaluated
@@ -30,7 +31,9 @@ Triple = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
 def _with_discount(equation: CostEquation, discount: float) -> CostEquation:
-    return CostEquation(equation.model, replace(equation.costs, discount=sp.Rational(discount)), equation.assumed)
+    return CostEquation(
+        equation.model, replace(equation.costs, discount=sp.Rational(discount)), equation.assumed
+    )
 
 
 class FromFormula:
@@ -39,10 +42,19 @@ class FromFormula:
     periods, rungs, counts = 2, 5, (32, 64, 88, 128, 256, 512, 2048)
     shared_error = 0.0
 
-    def __init__(self, form: ClosedForm, discount: sp.Symbol, phase: int | None, points: np.ndarray, *_: float) -> None:
+    def __init__(
+        self,
+        form: ClosedForm,
+        discount: sp.Symbol,
+        phase: int | None,
+        points: np.ndarray,
+        *_: float,
+    ) -> None:
         self.pieces = form.pieces if phase is None else form.phase_pieces[phase]
         self.discount, self.points = discount, points
-        self.owner = np.searchsorted([as_double(piece.lower) for piece in self.pieces[1:]], points, side="right")
+        self.owner = np.searchsorted(
+            [as_double(piece.lower) for piece in self.pieces[1:]], points, side="right"
+        )
 
     def __call__(self, discounts: np.ndarray) -> Triple:
         doubles = Doubles({self.discount: Bounded.of(discounts[:, None])})
@@ -73,12 +85,16 @@ class FromWaits:
         assert stream is not None
         assert claims is not None
         drift, denominator = float(as_double(equation.layers[0].drift)), product(claims.factors)
-        bottom, top = (np.array([as_double(c) for c in coefficients(each)]) for each in (denominator, claims.numerator))
+        bottom, top = (
+            np.array([as_double(c) for c in coefficients(each)])
+            for each in (denominator, claims.numerator)
+        )
         polyval, rows = np.polynomial.polynomial.polyval, []
 
         def mixed(discount: complex, point: complex) -> complex:
             return complex(
-                (1 - stream.waits._exponent_values(np.array([discount - drift * point]))[0]) * polyval(point, top)
+                (1 - traits.exponent_values(stream.waits, np.array([discount - drift * point]))[0])
+                * polyval(point, top)
             )
 
         for discount in discounts:
@@ -103,15 +119,26 @@ class FromLattice:
     @staticmethod
     def suits(equation: CostEquation) -> bool:
         measures = [source.measure for source in equation.arrivals.sources]
-        return any(len(m._atom_values[0]) for m in measures) and all(map(fits_grid, measures))
+        return any(len(traits.atom_values(m)[0]) for m in measures) and all(
+            map(fits_grid, measures)
+        )
 
-    def __init__(self, equation: CostEquation, _: sp.Symbol, points: np.ndarray, rate: float, time: float) -> None:
-        self.lattice = Lattice(Renewal(_with_discount(equation, rate)), "cost", tolerance=1e-6, negligible=1e-20)
+    def __init__(
+        self, equation: CostEquation, _: sp.Symbol, points: np.ndarray, rate: float, time: float
+    ) -> None:
+        self.lattice = Lattice(
+            Renewal(_with_discount(equation, rate)), "cost", tolerance=1e-6, negligible=1e-20
+        )
         self.offsets = points - self.lattice.level
         self.span = float(self.lattice.span(self.offsets.max()))
         claims = self.lattice.claims
         length = min(claims.mean / claims.intensity, max(self.lattice.drift, 1e-300) / rate * 4)
-        self.count = int(2 ** np.clip(np.ceil(np.log2(self.span / length * 100 * (rate * time / 12.5) ** 3)), 11, 19))
+        self.count = int(
+            2
+            ** np.clip(
+                np.ceil(np.log2(self.span / length * 100 * (rate * time / 12.5) ** 3)), 11, 19
+            )
+        )
 
     def __call__(self, discounts: np.ndarray) -> Triple:
         found = []
@@ -119,7 +146,9 @@ class FromLattice:
             solution = self.lattice.extrapolated(self.span, self.count, discount)
             best, crude = solution.both(self.offsets)
             # Most of the grid's bound on rounding is wrap-around, which is smooth in the discount and not amplified.
-            rounding = 0.02 * np.interp(self.offsets, np.linspace(0, self.span, self.count + 1), solution.rounding)
+            rounding = 0.02 * np.interp(
+                self.offsets, np.linspace(0, self.span, self.count + 1), solution.rounding
+            )
             found.append([best, crude, rounding])
         best, crude, rounding = np.array(found).transpose(1, 0, 2)
         return best, crude, rounding
@@ -142,20 +171,31 @@ class FromMesh:
     ) -> None:
         effort = round(rate * time / 12.5)
         samples = [rate + 1j * np.pi * k / time for k in (12 * effort**2, 0)]
-        self.method = Spectral(_with_discount(equation, rate), phase, partial(_at_discounts, samples))
+        self.method = Spectral(
+            _with_discount(equation, rate), phase, partial(_at_discounts, samples)
+        )
         self.method.tolerance = max(self.method.tolerance, tolerance / effort**4)
         #: Both solutions share the table of the tail, and the kinks that no panel has resolved.
-        self.shared_error = self.method.tolerance * (0.02 if self.method.model.has_crowded_kinks else 1e-3)
+        self.shared_error = self.method.tolerance * (
+            0.02 if self.method.model.has_crowded_kinks else 1e-3
+        )
         self.offsets = np.maximum(points - self.method.model.level, 0)
         self.stages = self.method.solved(self.offsets.max()).stages
 
     def __call__(self, discounts: np.ndarray) -> Triple:
         crude, fine = (
-            np.array([self.method.values(stage, stage.solve_own(discount), self.offsets) for discount in discounts])
+            np.array(
+                [
+                    self.method.values(stage, stage.solve_own(discount), self.offsets)
+                    for discount in discounts
+                ]
+            )
             for stage in self.stages
         )
         return fine, crude, 0 * fine
 
 
 def _at_discounts(discounts: list[Any], stage: Stage) -> list[Field]:
-    return [stage.solve_own(discount.real if not discount.imag else discount) for discount in discounts]
+    return [
+        stage.solve_own(discount.real if not discount.imag else discount) for discount in discounts
+    ]

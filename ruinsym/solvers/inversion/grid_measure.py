@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...laws import traits
 from ...laws.law import Law
 from ...laws.measure import Measure
 from ...numerics.claim_totals import Atoms
@@ -19,7 +20,7 @@ _LARGEST_EXPONENT = 600.0
 
 def fits_grid(measure: Measure) -> bool:
     """Whether a measure is made of atoms, or is a law with an exponential tail at most."""
-    return measure.density == 0 or (isinstance(measure, Law) and measure._decay != 0)
+    return measure.density == 0 or (isinstance(measure, Law) and traits.decay_rate(measure) != 0)
 
 
 class GridMeasure:
@@ -36,15 +37,17 @@ class GridMeasure:
     """
 
     def __init__(self, sources: Sequence[tuple[float, Measure]], negligible: float) -> None:
-        sizes = np.concatenate([measure._atom_values[0] for _, measure in sources])
-        rates = np.concatenate([rate * measure._atom_values[1] for rate, measure in sources])
+        sizes = np.concatenate([traits.atom_values(measure)[0] for _, measure in sources])
+        rates = np.concatenate([rate * traits.atom_values(measure)[1] for rate, measure in sources])
         order = np.argsort(sizes)
         order = order[(rates[order] != 0) & (sizes[order] > 0)]
         self.intensity = sum(rate for rate, _ in sources)
         order = order[np.cumsum(rates[order][::-1])[::-1] >= negligible * self.intensity]
         self.atoms = Atoms(sizes[order], rates[order])
         self.lost = negligible
-        self._tails = [(rate, density_tail(measure)) for rate, measure in sources if measure.density != 0]
+        self._tails = [
+            (rate, density_tail(measure)) for rate, measure in sources if measure.density != 0
+        ]
         self._edges = np.zeros(1)
         for _, tail in self._tails:
             last = np.flatnonzero(tail.sizes > _CUT)[-1]
@@ -61,7 +64,9 @@ class GridMeasure:
         """Return Gauss nodes, on panels that end at the `cuts`, and their weights times the densities' tail."""
         edges = np.union1d(self._edges, cuts[cuts < self._edges[-1]])
         points, weights = (part.ravel() for part in rule(edges[:-1], edges[1:], size))
-        tails = sum(rate * np.where(points < tail.edges[-1], tail(points), 0) for rate, tail in self._tails)
+        tails = sum(
+            rate * np.where(points < tail.edges[-1], tail(points), 0) for rate, tail in self._tails
+        )
         return points, weights * tails
 
     def exponent(self, s: complex) -> tuple[complex, complex]:
@@ -81,7 +86,9 @@ class GridMeasure:
         root = 2 * total / (drift + np.sqrt(drift**2 + 2 * variance * total))
         for _ in range(200):
             lost, slope = self.exponent(root)
-            step = ((drift + variance * root / 2) * root - lost - discount) / (drift + variance * root - slope)
+            step = ((drift + variance * root / 2) * root - lost - discount) / (
+                drift + variance * root - slope
+            )
             root -= step
             if abs(step) <= 1e-13 * abs(root):
                 break
@@ -93,7 +100,11 @@ class GridMeasure:
 
         def excess(logarithm: float) -> float:
             rate = np.exp(logarithm)
-            return float(np.arcsinh((variance * rate / 2 - drift) * rate - self.exponent(-rate)[0].real - discount))
+            return float(
+                np.arcsinh(
+                    (variance * rate / 2 - drift) * rate - self.exponent(-rate)[0].real - discount
+                )
+            )
 
         most = np.log(_LARGEST_EXPONENT / self.largest)
         least = most - 60  # a slower fall is lost in the rounding of the drift
@@ -112,7 +123,9 @@ class GridMeasure:
         if (step, count) not in self._shared:
             masses = shared(self.atoms.positions / step, self.atoms.masses, count)
             if self._tails:
-                points, weights = self._tail_rule(step * np.arange(count), 8 if count < 1 << 15 else 4)
+                points, weights = self._tail_rule(
+                    step * np.arange(count), 8 if count < 1 << 15 else 4
+                )
                 masses = masses + shared(points / step, weights / step, count, slope=True)
             recent = list(self._shared.items())[-2:]
             self._shared = dict([*recent, ((step, count), masses)])

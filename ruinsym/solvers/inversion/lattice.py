@@ -15,6 +15,7 @@ import sympy as sp
 from ...equations.renewal import Renewal
 from ...foundation.errors import AccuracyError, Unsupported
 from ...foundation.variables import x, y
+from ...laws import traits
 from ...numerics.floats import as_double, evaluated
 from ...numerics.grid_function import Extrapolated, GridFunction
 from ...numerics.kinks import switches, zeros
@@ -40,7 +41,11 @@ def _cell_means(function: sp.Expr, variable: sp.Symbol, edges: np.ndarray) -> np
     """Return the mean of a function over each cell, with cells cut at its kinks and graded toward the first edge."""
     if not function.has(variable):
         return np.full(len(edges) - 1, as_double(function))
-    kinks = [as_double(zero) for switch in switches(function, variable) for zero in zeros(switch, variable)]
+    kinks = [
+        as_double(zero)
+        for switch in switches(function, variable)
+        for zero in zeros(switch, variable)
+    ]
     start = edges[0] + (edges[1] - edges[0]) * 1.25 ** np.arange(-120, 8)
     finer = np.union1d(edges, [cut for cut in (*kinks, *start) if edges[0] < cut < edges[-1]])
     points, weights = rule(finer[:-1], finer[1:], 2)
@@ -59,15 +64,28 @@ class Lattice:
     The largest claims are left out as far as their share is below `negligible`.
     """
 
-    def __init__(self, renewal: Renewal, target: str, tolerance: float, negligible: float = 0.0) -> None:
+    def __init__(
+        self, renewal: Renewal, target: str, tolerance: float, negligible: float = 0.0
+    ) -> None:
         equation = renewal.equation
         costs = equation.costs
-        self.products = [term.as_independent(y, as_Add=False) for term in sp.Add.make_args(sp.expand(costs.penalty))]
-        mixed = any(part.has(x) for _, part in self.products) or costs.per_claim.has(x) or costs.density is not None
+        self.products = [
+            term.as_independent(y, as_Add=False)
+            for term in sp.Add.make_args(sp.expand(costs.penalty))
+        ]
+        mixed = (
+            any(part.has(x) for _, part in self.products)
+            or costs.per_claim.has(x)
+            or costs.density is not None
+        )
         if mixed or not all(fits_grid(measure) for _, measure in renewal.sources):
             raise Unsupported("the grid takes light tails, and penalties that are sums of products")
-        surplus_costs = [cost.subs(x, x + equation.level) for cost in (costs.penalty, renewal._running)]
-        if cost_peaks(costs.penalty, y).size or any(cost_peaks(cost, x).size for cost in surplus_costs):
+        surplus_costs = [
+            cost.subs(x, x + equation.level) for cost in (costs.penalty, renewal._running)
+        ]
+        if cost_peaks(costs.penalty, y).size or any(
+            cost_peaks(cost, x).size for cost in surplus_costs
+        ):
             raise Unsupported("a uniform grid would miss the narrow peak of this cost")
         self.renewal = renewal
         self.target = target
@@ -76,8 +94,12 @@ class Lattice:
         self.discount = float(as_double(equation.discount))
         self.drift = float(as_double(renewal.layer.drift))
         self.variance = float(as_double(renewal.layer.variance))
-        self.top = np.inf if equation.barrier is None else float(as_double(equation.barrier)) - self.level
-        self.claims = GridMeasure([(float(as_double(rate)), measure) for rate, measure in renewal.sources], negligible)
+        self.top = (
+            np.inf if equation.barrier is None else float(as_double(equation.barrier)) - self.level
+        )
+        self.claims = GridMeasure(
+            [(float(as_double(rate)), measure) for rate, measure in renewal.sources], negligible
+        )
         self._known: dict[tuple[float, int], Extrapolated] = {}
         self._ranges: dict[float, tuple[float, float]] = {}
         self._growths: dict[float, float] = {}
@@ -94,7 +116,9 @@ class Lattice:
             for span in np.unique(spans).tolist():
                 mine = spans == span
                 far = self._asymptote(span, inside[mine])
-                values[mine], errors[mine] = self._refined(span, inside[mine]) if far is None else far
+                values[mine], errors[mine] = (
+                    self._refined(span, inside[mine]) if far is None else far
+                )
         values += offsets - inside
         missed = ~np.isfinite(errors)
         if missed.any():
@@ -110,7 +134,10 @@ class Lattice:
         sizes = np.empty(len(offsets))
         unsettled = np.arange(len(offsets))
         for count in _COUNTS:
-            if count > _CHEAP and (errors[unsettled] > self._hopeless(count) * sizes[unsettled]).any():
+            if (
+                count > _CHEAP
+                and (errors[unsettled] > self._hopeless(count) * sizes[unsettled]).any()
+            ):
                 break
             solution = self._solved(span, count)
             found, blur = solution(offsets[unsettled])
@@ -145,7 +172,9 @@ class Lattice:
             if spread <= self.tolerance / 10 * abs(constant):
                 falls = np.exp(self._growth * offsets)
                 drift = self.claims.decay_error * offsets * abs(constant) if self._growth else 0
-                holds = (spread + drift) * falls <= self.tolerance * abs(constant) * falls + _UNDERFLOW
+                holds = (spread + drift) * falls <= self.tolerance * abs(
+                    constant
+                ) * falls + _UNDERFLOW
                 return constant * falls, np.where(holds, (spread + drift) * falls, np.inf)
             shorter *= 2
         return None
@@ -187,7 +216,11 @@ class Lattice:
             if self.target != "cost":
                 rate = float(np.real(self.claims.root(self.drift, self.variance, discount)))
             else:
-                rate = 0.0 if self._has_running_cost else -self.claims.decay(self.drift, self.variance, discount)
+                rate = (
+                    0.0
+                    if self._has_running_cost
+                    else -self.claims.decay(self.drift, self.variance, discount)
+                )
             self._growths[discount] = rate
         return self._growths[discount]
 
@@ -223,8 +256,14 @@ class Lattice:
         def backward(terms: np.ndarray) -> np.ndarray:
             return lfilter([1], [1, -np.exp(-root * step)], terms[::-1])[::-1]
 
-        kernel = _discounted_length(step, root) * backward(masses[1:])  # the integral of T_ρ ν over each cell
-        forcing = backward(self._cost(nodes, masses, root, growth)) if self.target == "cost" else np.exp(root * nodes)
+        kernel = _discounted_length(step, root) * backward(
+            masses[1:]
+        )  # the integral of T_ρ ν over each cell
+        forcing = (
+            backward(self._cost(nodes, masses, root, growth))
+            if self.target == "cost"
+            else np.exp(root * nodes)
+        )
         if self.variance:
             kernel, forcing = self._smoothed(kernel, forcing, nodes, root)
         else:
@@ -234,7 +273,11 @@ class Lattice:
         right = forcing - halves * forcing[0]
         values, rounding = deconvolved(right, halves + np.roll(halves, 1), growth * step)
         # Past an atom such a claim leads to the value at the ruin level, and no longer to the penalty.
-        factors = 0 * self._just_ruined if self.variance else (self._just_ruined - forcing[0]) / self.drift
+        factors = (
+            0 * self._just_ruined
+            if self.variance
+            else (self._just_ruined - forcing[0]) / self.drift
+        )
         return GridFunction(values, rounding, step, self.claims.atoms, factors)
 
     @cached_property
@@ -244,7 +287,9 @@ class Lattice:
         penalty = self.renewal.equation.costs.penalty if self.target == "cost" else sp.S.Zero
         found = evaluated(penalty, {x: self.level + sizes, y: 1e-15 * sizes})
         # A penalty that is singular there makes no kink but a cusp, which is left to the grid.
-        return np.where(np.isfinite(evaluated(penalty, {x: self.level + sizes, y: 0 * sizes})), found, 0)
+        return np.where(
+            np.isfinite(evaluated(penalty, {x: self.level + sizes, y: 0 * sizes})), found, 0
+        )
 
     def _smoothed(
         self, kernel: np.ndarray, forcing: np.ndarray, nodes: np.ndarray, root: complex
@@ -258,7 +303,9 @@ class Lattice:
         mean = -np.expm1(-rate * step) / (rate * step) if rate else 1.0
         # The weights of a cell's ends in the integral of a straight line against the exponential.
         z = rate * step
-        late = (1 - mean) / rate if abs(z) > 1e-3 else step * (1 / 2 - z / 6 + z**2 / 24 - z**3 / 120)
+        late = (
+            (1 - mean) / rate if abs(z) > 1e-3 else step * (1 / 2 - z / 6 + z**2 / 24 - z**3 / 120)
+        )
         early = mean * step - late
         ends = lfilter([0, mean], [1, -fall], kernel)
         smooth_kernel = ends * mean * step + kernel * late
@@ -274,31 +321,44 @@ class Lattice:
         zero = np.zeros(1)
         total = 0.0
         for rate, measure in self.renewal.sources:
-            at_zero = measure._atom_values[1][measure._atom_values[0] == 0].sum()
+            at_zero = traits.atom_values(measure)[1][traits.atom_values(measure)[0] == 0].sum()
             paid = shifted_integral(measure, cost, zero, zero, "cost")[0]
-            total += float(as_double(rate)) * (paid + (at_zero * float(cost.subs(y, 0)) if at_zero else 0))
+            total += float(as_double(rate)) * (
+                paid + (at_zero * float(cost.subs(y, 0)) if at_zero else 0)
+            )
         return total
 
-    def _cost(self, nodes: np.ndarray, masses: np.ndarray, root: complex, growth: float) -> np.ndarray:
+    def _cost(
+        self, nodes: np.ndarray, masses: np.ndarray, root: complex, growth: float
+    ) -> np.ndarray:
         """Return the discounted cost of each cell, and last that of all beyond the grid."""
         from scipy.signal import fftconvolve
 
         running = self.renewal._running
         means = _cell_means(running, x, self.level + nodes) + self._claim_cost
         last = int(np.flatnonzero(masses)[-1])
-        for of_surplus, of_deficit in self.products if self.renewal.equation.costs.penalty != 0 else ():
+        for of_surplus, of_deficit in (
+            self.products if self.renewal.equation.costs.penalty != 0 else ()
+        ):
             if of_deficit == 1:
                 paid = np.cumsum(masses[last:0:-1])[::-1]
             else:
                 # The transform's rounding is absolute, so the fall of the solution is divided out of it.
                 rises = np.exp(-growth * nodes[: last + 1])
                 penalties = _cell_means(of_deficit, y, nodes[: last + 1]) / rises[:last]
-                paid = fftconvolve((masses[: last + 1] * rises)[:0:-1], penalties)[:last][::-1] / rises[1:]
+                paid = (
+                    fftconvolve((masses[: last + 1] * rises)[:0:-1], penalties)[:last][::-1]
+                    / rises[1:]
+                )
             means[:last] += _cell_means(of_surplus, x, self.level + nodes[: last + 1]) * paid
         beyond = self._claim_cost / root if self._claim_cost else 0.0
         if running != 0:
-            kinks = np.array([as_double(zero) for switch in switches(running, x) for zero in zeros(switch, x)])
-            edges = np.union1d(nodes[-1] * 2.0 ** np.arange(-40, 41), kinks - self.level - nodes[-1])
+            kinks = np.array(
+                [as_double(zero) for switch in switches(running, x) for zero in zeros(switch, x)]
+            )
+            edges = np.union1d(
+                nodes[-1] * 2.0 ** np.arange(-40, 41), kinks - self.level - nodes[-1]
+            )
             edges = np.append(0, edges[edges > 0])
             points, weights = rule(edges[:-1], edges[1:])
             weights = weights * np.exp(-root * points)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...equations.cost_equation import CostEquation
 from ...foundation.variables import t, x
+from ...laws import traits
 from ...laws.law import Law
 from ...numerics.floats import as_double, evaluated
 from ...numerics.inversion import WIDE_AVERAGES_FROM
@@ -31,7 +32,7 @@ class Resonance:
         sources = [
             source
             for source in equation.arrivals.sources
-            if isinstance(source.measure, Law) and not source.measure._is_completely_monotone
+            if isinstance(source.measure, Law) and not traits.is_completely_monotone(source.measure)
         ]
         for layer in equation.layers if sources and equation.arrivals.renewal is None else ():
             where = {x: np.array(as_double(layer.lower))}
@@ -43,7 +44,7 @@ class Resonance:
             edges = (np.arange(_BINS) + 0.5) * 2 * income / _BINS
             for source in sources:
                 rate = np.mean([as_double(each.subs(t, 0)) for each in source.exits])
-                masses = -np.diff(source.measure._tail_values(edges), prepend=1)
+                masses = -np.diff(traits.tail_values(source.measure, edges), prepend=1)
                 damping += abs(rate) * time * (1 - np.fft.rfft(masses)[: TERMS + 1].real)
             self.sizes.append(np.exp(-damping))
 

@@ -6,6 +6,7 @@ from math import sqrt
 import numpy as np
 
 from ...equations.cost_equation import CostEquation
+from ...laws import traits
 from ...numerics.claim_totals import Atoms
 from ...numerics.floats import as_double
 from .seal import UNDERFLOW, Seal, is_classical
@@ -26,15 +27,19 @@ def narrow_claims(equation: CostEquation) -> Atoms | None:
         return None
     (source,) = equation.arrivals.sources
     law = source.measure
-    tails = law._tail_values(law._scale * np.array([1 - _PEAK_WIDTH, 1 + _PEAK_WIDTH]))
-    if len(law._atom_values[0]) or tails[0] < 1 - _OUTSIDE_PEAK or tails[1] > _OUTSIDE_PEAK:
+    tails = traits.tail_values(
+        law, traits.typical_size(law) * np.array([1 - _PEAK_WIDTH, 1 + _PEAK_WIDTH])
+    )
+    if len(traits.atom_values(law)[0]) or tails[0] < 1 - _OUTSIDE_PEAK or tails[1] > _OUTSIDE_PEAK:
         return None
-    table = law._density_table
+    table = traits.density_table(law)
     first, last = np.flatnonzero(table.masses > _OUTSIDE_PEAK**2)[[0, -1]]
     edges = table.edges[first : last + 2]
-    if edges[-1] > 2 * law._scale:
+    if edges[-1] > 2 * traits.typical_size(law):
         return None
-    sizes, masses = table.mass_rule(np.union1d(edges, np.linspace(edges[0], edges[-1], _PEAK_PANELS)))
+    sizes, masses = table.mass_rule(
+        np.union1d(edges, np.linspace(edges[0], edges[-1], _PEAK_PANELS))
+    )
     return Atoms(sizes, as_double(source.exits[0]) * masses)
 
 
@@ -80,7 +85,9 @@ class RoundedSeal:
         fine, rounding = self._on_lattice(span)(heights)
         if np.isinf(rounding).all():
             return fine, rounding
-        middle, coarse = (self._on_lattice(span * factor)(heights)[0] for factor in self._COARSENINGS[1:])
+        middle, coarse = (
+            self._on_lattice(span * factor)(heights)[0] for factor in self._COARSENINGS[1:]
+        )
         change = np.maximum(1.5 * np.abs(fine - middle), np.abs(fine - coarse) / 2)
         # At a kink the error is of first order, and the lattices may agree by chance. A second difference shows it.
         around = np.maximum(heights, span) + span * np.array([[-1], [1]])

@@ -18,6 +18,7 @@ import numpy as np
 
 from ...equations.cost_equation import CostEquation
 from ...equations.renewal import has_renewal_form
+from ...laws import traits
 from ...laws.law import Law
 from ...numerics.claim_totals import Atoms, ClaimTotals, TooManyTotals
 from ...numerics.floats import as_double
@@ -40,20 +41,29 @@ _MOST_WORK_PER_VALUE = 12_000_000
 def is_classical(equation: CostEquation) -> bool:
     """Whether the surplus is a constant premium less Poisson claims."""
     sources = equation.arrivals.sources
-    if not sources or not has_renewal_form(equation) or equation.arrivals.stable or equation.layers[0].is_noisy:
+    if (
+        not sources
+        or not has_renewal_form(equation)
+        or equation.arrivals.stable
+        or equation.layers[0].is_noisy
+    ):
         return False
     return all(isinstance(source.measure, Law) for source in sources)
 
 
 def has_finite_sum(equation: CostEquation) -> bool:
     """Whether the surplus is a constant premium less Poisson claims that have atoms only."""
-    return is_classical(equation) and all(source.measure.density == 0 for source in equation.arrivals.sources)
+    return is_classical(equation) and all(
+        source.measure.density == 0 for source in equation.arrivals.sources
+    )
 
 
 class Seal:
     """P(τ ≤ time), or its derivative, with a bound on the error. That is infinite where the sum is too long."""
 
-    def __init__(self, sizes: np.ndarray, rates: np.ndarray, premium: float, time: float, density: bool) -> None:
+    def __init__(
+        self, sizes: np.ndarray, rates: np.ndarray, premium: float, time: float, density: bool
+    ) -> None:
         # Claims of size zero change nothing, so they are taken out of the intensity.
         real = (sizes > 0) & (rates > 0)
         sizes, which = np.unique(sizes[real], return_inverse=True)
@@ -70,8 +80,13 @@ class Seal:
     def of(cls, equation: CostEquation, time: float, density: bool) -> "Seal":
         """Set up for an equation that `has_finite_sum`."""
         sources = equation.arrivals.sources
-        sizes = np.concatenate([source.measure._atom_values[0] for source in sources])
-        rates = np.concatenate([as_double(source.exits[0]) * source.measure._atom_values[1] for source in sources])
+        sizes = np.concatenate([traits.atom_values(source.measure)[0] for source in sources])
+        rates = np.concatenate(
+            [
+                as_double(source.exits[0]) * traits.atom_values(source.measure)[1]
+                for source in sources
+            ]
+        )
         return cls(sizes, rates, float(as_double(equation.layers[0].drift)), time, density)
 
     def on_lattice(self, span: float) -> "Seal":
@@ -79,7 +94,13 @@ class Seal:
         below, share = np.divmod(self.claims.positions / span, 1)
         rates = self.intensity * self.claims.masses
         sizes = span * np.concatenate([below, below + 1])
-        return Seal(sizes, np.concatenate([rates * (1 - share), rates * share]), self.premium, self.time, self.density)
+        return Seal(
+            sizes,
+            np.concatenate([rates * (1 - share), rates * share]),
+            self.premium,
+            self.time,
+            self.density,
+        )
 
     def __call__(self, heights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return values and errors at these heights above the ruin level. Each is worked out as if it were alone."""
@@ -111,7 +132,10 @@ class Seal:
         return self._sums[key]
 
     def _forget_if_large(self) -> None:
-        if sum(len(terms.counts) for terms in self._sums.values() if terms is not None) > _MOST_WORK_PER_VALUE / 4:
+        if (
+            sum(len(terms.counts) for terms in self._sums.values() if terms is not None)
+            > _MOST_WORK_PER_VALUE / 4
+        ):
             self._sums = {key: None for key, terms in self._sums.items() if terms is None}
 
     @cached_property
@@ -119,7 +143,12 @@ class Seal:
         """A height from which the result underflows, by ψ(u, T) ≤ exp(λT (E[exp(rY)] - 1) - ru) for every r > 0."""
         largest = self.claims.positions[-1]
         rates = np.geomspace(1e-3, 600, 60) / largest
-        growth = self.intensity * self.time * np.expm1(np.outer(rates, self.claims.positions)) @ self.claims.masses
+        growth = (
+            self.intensity
+            * self.time
+            * np.expm1(np.outer(rates, self.claims.positions))
+            @ self.claims.masses
+        )
         depth = -log(UNDERFLOW) + max(log(self.intensity), 0)
         return float(((growth + depth) / rates).min() + largest)
 
@@ -137,7 +166,9 @@ class _Sum:
         self.rate = seal.intensity / seal.premium
         laws = totals.laws
         mean_count = seal.intensity * seal.time
-        visited = np.searchsorted(totals.values, totals.values + self.income) - np.arange(len(totals.values))
+        visited = np.searchsorted(totals.values, totals.values + self.income) - np.arange(
+            len(totals.values)
+        )
         if visited.max() * min(len(laws), 20 * sqrt(len(laws))) > _MOST_WORK_PER_VALUE:
             raise TooManyTotals
 
@@ -152,7 +183,9 @@ class _Sum:
 
         # The weight of a total in the first term: that it stands at the horizon, or that a claim follows it in time.
         if self.density:
-            weights = self.intensity * np.exp(self.logarithms + counts * log(mean_count) - mean_count)
+            weights = self.intensity * np.exp(
+                self.logarithms + counts * log(mean_count) - mean_count
+            )
         else:
             weights = masses * gammainc(np.arange(len(laws)) + 1, mean_count)[counts]
         self.exposure = np.bincount(self.owners, weights)
@@ -161,11 +194,15 @@ class _Sum:
         missed = totals.left_out + len(laws) * totals.negligible
         self.truncation = missed * (2 * len(laws) + 1) * (self.intensity if self.density else 1)
         # The exponent of a Poisson weight is a difference of terms of the size n log n, and of the result's logarithm.
-        self.rounding = _EPSILON * (2 * len(laws) * log(len(laws) + 2) + len(seal.claims.masses) + 1000)
+        self.rounding = _EPSILON * (
+            2 * len(laws) * log(len(laws) + 2) + len(seal.claims.masses) + 1000
+        )
 
     def __call__(self, heights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the values, and bounds on their rounding."""
-        blocks = np.array_split(heights, min(len(heights), 1 + len(heights) * len(self.totals.values) // _BLOCK))
+        blocks = np.array_split(
+            heights, min(len(heights), 1 + len(heights) * len(self.totals.values) // _BLOCK)
+        )
         values, errors = np.concatenate([self._at(block) for block in blocks], axis=1)
         return values, errors
 
@@ -188,14 +225,18 @@ class _Sum:
         ends = (heights + self.income) * (1 + side * _TIE)
         firsts = np.searchsorted(values, heights, side="right")
         lasts = np.searchsorted(values, ends, side="right")
-        rests = [end - values[first:last] for end, first, last in zip(ends, firsts, lasts, strict=True)]
+        rests = [
+            end - values[first:last] for end, first, last in zip(ends, firsts, lasts, strict=True)
+        ]
         distinct, which = np.unique(np.concatenate(rests), return_inverse=True)
         from_level = self._ruin_density if self.density else self._survival
         afterwards = from_level(np.maximum(distinct, UNDERFLOW))[:, which]
         parts = np.split(afterwards, np.cumsum(lasts - firsts)[:-1], axis=1)
 
         results = np.empty((2, len(heights)))
-        for i, (height, first, last, part) in enumerate(zip(heights, firsts, lasts, parts, strict=True)):
+        for i, (height, first, last, part) in enumerate(
+            zip(heights, firsts, lasts, parts, strict=True)
+        ):
             direct = self.exposure[:last] @ self.totals.claims.above(ends[i] - values[:last])
             returned, cancelled = part @ self._climbs(height, first, last)
             results[0, i] = direct - returned if self.density else direct + returned
@@ -211,7 +252,11 @@ class _Sum:
         start, stop = np.searchsorted(self.owners, [first, last])
         owners = self.owners[start:stop] - first
         means = self.rate * (self.totals.values[first:last] - height)
-        exponents = self.counts[start:stop] * np.log(means)[owners] - means[owners] + self.logarithms[start:stop]
+        exponents = (
+            self.counts[start:stop] * np.log(means)[owners]
+            - means[owners]
+            + self.logarithms[start:stop]
+        )
         return np.bincount(owners, np.exp(exponents), last - first)
 
     def _poisson(self, times: np.ndarray) -> Iterator[tuple[int, slice, np.ndarray]]:
@@ -225,7 +270,11 @@ class _Sum:
             most = count + depth + sqrt(depth**2 + 2 * count * depth)
             band = slice(*np.searchsorted(means, [least, most]))
             if band.start < band.stop:
-                yield count, band, np.exp(count * logarithms[band] - means[band] - lgamma(count + 1))
+                yield (
+                    count,
+                    band,
+                    np.exp(count * logarithms[band] - means[band] - lgamma(count + 1)),
+                )
 
     def _survival(self, times: np.ndarray) -> np.ndarray:
         """Return φ at increasing times, and a row of zeros since nothing cancels in it."""
@@ -240,7 +289,9 @@ class _Sum:
         ramps = []
         for law in self.totals.laws:
             corners = np.append(law.positions, law.positions[-1] + 2 * self.income)
-            ramps.append((corners, np.append(0, np.cumsum(np.cumsum(law.masses) * np.diff(corners)))))
+            ramps.append(
+                (corners, np.append(0, np.cumsum(np.cumsum(law.masses) * np.diff(corners))))
+            )
         return ramps
 
     def _ruin_density(self, times: np.ndarray) -> np.ndarray:
@@ -270,7 +321,9 @@ class _Sum:
             entered = law.up_to(corners)
             to_leave = law_next.above(corners)
             from_below = entered <= to_leave
-            mass = np.where(from_below, entered - law_next.up_to(corners), to_leave - law.above(corners))
+            mass = np.where(
+                from_below, entered - law_next.up_to(corners), to_leave - law.above(corners)
+            )
             moment = np.where(
                 from_below,
                 weighted.up_to(corners) - weighted_next.up_to(corners),

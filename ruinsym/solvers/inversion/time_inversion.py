@@ -9,6 +9,7 @@ import sympy as sp
 from ...equations.cost_equation import CostEquation
 from ...equations.renewal import has_renewal_form
 from ...foundation.errors import AccuracyError
+from ...laws import traits
 from ...numerics.arithmetic import NeedsMoreDigits
 from ...numerics.floats import as_double
 from ...numerics.inversion import line_nodes, on_line
@@ -31,11 +32,18 @@ class TimeInversion:
     """Values by the Fourier series on a Bromwich line. Small values get a line near their saddle point."""
 
     def __init__(
-        self, equation: CostEquation, closed: ClosedForm | None, time: sp.Expr, density: bool, phase: int | None
+        self,
+        equation: CostEquation,
+        closed: ClosedForm | None,
+        time: sp.Expr,
+        density: bool,
+        phase: int | None,
     ) -> None:
         self.equation, self.closed, self.phase = equation, closed, phase
         self.time, self.density = float(as_double(time)), density
-        atoms = any(len(source.measure._atom_values[0]) for source in equation.arrivals.sources)
+        atoms = any(
+            len(traits.atom_values(source.measure)[0]) for source in equation.arrivals.sources
+        )
         self.tolerance = 1e-6 if atoms else 1e-8
         self.floor = FLOOR / (self.time if density else 1)
         self._safety = _SAFETY_WITH_ATOMS if atoms else _SAFETY
@@ -54,12 +62,23 @@ class TimeInversion:
         """The ways to get the discounted ruin probability at complex discounts, the cheapest first."""
         found: list[Any] = []
         if self.closed is not None and self.equation.arrivals.renewal is None:
-            found.append(partial(discounted.FromFormula, self.closed, self.equation.discount, self.phase))
+            found.append(
+                partial(discounted.FromFormula, self.closed, self.equation.discount, self.phase)
+            )
         elif self.closed is not None:
             return [partial(discounted.FromWaits, self.equation)]
         elif has_renewal_form(self.equation) and discounted.FromLattice.suits(self.equation):
             return [partial(discounted.FromLattice, self.equation, self.equation.discount)]
-        return [*found, partial(discounted.FromMesh, self.equation, self.equation.discount, self.phase, self.tolerance)]
+        return [
+            *found,
+            partial(
+                discounted.FromMesh,
+                self.equation,
+                self.equation.discount,
+                self.phase,
+                self.tolerance,
+            ),
+        ]
 
     def __call__(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         values = np.zeros(len(points))
@@ -100,7 +119,9 @@ class TimeInversion:
                 if not unsettled.size:
                     break
                 try:
-                    found, blur = self._on_line(make(points[unsettled], damping / self.time, self.time), damping)
+                    found, blur = self._on_line(
+                        make(points[unsettled], damping / self.time, self.time), damping
+                    )
                 except NeedsMoreDigits:
                     break
                 better = blur < errors[unsettled]
@@ -123,7 +144,10 @@ class TimeInversion:
         for count in source.counts:
             nodes = line_nodes(time, damping, count, periods)[len(parts[0]) :]
             divisors = 1 if self.density else nodes[:, None]
-            parts = [np.concatenate([old, new / divisors]) for old, new in zip(parts, source(nodes), strict=True)]
+            parts = [
+                np.concatenate([old, new / divisors])
+                for old, new in zip(parts, source(nodes), strict=True)
+            ]
             transform, cruder, roundings = parts
             values, spread = on_line(transform, time, damping, periods)
             crude, _ = on_line(cruder, time, damping, periods)
@@ -135,7 +159,9 @@ class TimeInversion:
 
             # They leave this part. The difference is the error of the cruder transform, which is margin enough where
             # that is smooth.
-            rounding = np.sqrt((np.abs(roundings) ** 2).sum(axis=0)) * np.exp(damping) / (periods * time)
+            rounding = (
+                np.sqrt((np.abs(roundings) ** 2).sum(axis=0)) * np.exp(damping) / (periods * time)
+            )
             settled = self._safety / _SAFETY * np.abs(values - crude) + rounding + aliasing
             settled += (source.shared_error + self._faint_ripples) * np.abs(values)
 
@@ -148,6 +174,8 @@ class TimeInversion:
         """Return a bound on what later times add at each point. It follows from P(τ ≤ u) ≤ e^(δu) m(δ), for any δ."""
         discounts = damping / self.time * _TRIAL_SHARES
         transform = np.abs(source(discounts + 0j)[0])
-        growth = np.exp(discounts * self.time * (1 + 2 * source.periods) - 2 * source.periods * damping)
+        growth = np.exp(
+            discounts * self.time * (1 + 2 * source.periods) - 2 * source.periods * damping
+        )
         bound = (transform * growth[:, None]).min(axis=0)
         return bound / self.time if self.density else bound

@@ -16,6 +16,7 @@ from ...equations.renewal import Inverse, Renewal
 from ...equations.statements import equal
 from ...foundation.errors import AccuracyError, Unsupported
 from ...foundation.variables import s, x, y
+from ...laws import traits
 from ...numerics.balls import Balls, is_tight, refined, to_sympy
 from ...numerics.floats import as_double
 from ...numerics.inversion import line_nodes, on_contour, on_contour_precisely, on_line
@@ -41,20 +42,32 @@ class Inversion:
 
     tolerance = 1e-9
 
-    def __init__(self, renewal: Renewal, target: str, fallback: Callable[[], Numbers] | None) -> None:
+    def __init__(
+        self, renewal: Renewal, target: str, fallback: Callable[[], Numbers] | None
+    ) -> None:
         self.renewal, self.target, self._fallback = renewal, target, fallback
         equation, layer = renewal.equation, renewal.layer
         self.level, self.discount, self.drift, self.variance, self.root = (
             float(as_double(each))
-            for each in (equation.level, equation.discount, layer.drift, layer.variance, renewal.root)
+            for each in (
+                equation.level,
+                equation.discount,
+                layer.drift,
+                layer.variance,
+                renewal.root,
+            )
         )
         self.sources = [(float(as_double(rate)), measure) for rate, measure in renewal.sources]
-        self.stable = [(float(noise.alpha), float(noise.scale)) for noise in equation.arrivals.stable]
-        self.is_safe = all(measure._is_completely_monotone for _, measure in self.sources)
+        self.stable = [
+            (float(noise.alpha), float(noise.scale)) for noise in equation.arrivals.stable
+        ]
+        self.is_safe = all(traits.is_completely_monotone(measure) for _, measure in self.sources)
 
     def _loss(self, points: np.ndarray) -> np.ndarray:
         """Return what the jumps take from the Laplace exponent, divided by s."""
-        jumps = sum(rate * measure._exponent_values(points) for rate, measure in self.sources)
+        jumps = sum(
+            rate * traits.exponent_values(measure, points) for rate, measure in self.sources
+        )
         return (jumps - sum((scale * points) ** alpha for alpha, scale in self.stable)) / points
 
     def _lundberg(self, points: np.ndarray, loss: np.ndarray) -> np.ndarray:
@@ -76,7 +89,12 @@ class Inversion:
         if self.target != "cost":
             return 1 / self._lundberg(points, loss)
         penalty, creeping, running, at_root = self._constants
-        top = at_root - penalty * loss - running / points + self.variance / 2 * creeping * (points - self.root)
+        top = (
+            at_root
+            - penalty * loss
+            - running / points
+            + self.variance / 2 * creeping * (points - self.root)
+        )
         return top / self._lundberg(points, loss)
 
     @cached_property
@@ -84,7 +102,10 @@ class Inversion:
         """The rightmost singularity."""
         if self.target != "cost":
             return self.root
-        decay = min((float(as_double(measure._decay)) for _, measure in self.sources), default=0.0)
+        decay = min(
+            (float(as_double(traits.decay_rate(measure))) for _, measure in self.sources),
+            default=0.0,
+        )
         if self.stable or not decay or self._constants[2] or (self.root and not self.discount):
             return 0.0
         low, high = 0.0, decay
@@ -101,14 +122,17 @@ class Inversion:
         shift = self._shift
         if self.is_safe:
             blocks = (
-                on_contour(lambda p: transform(p + shift), offsets[i : i + 2048]) for i in range(0, len(offsets), 2048)
+                on_contour(lambda p: transform(p + shift), offsets[i : i + 2048])
+                for i in range(0, len(offsets), 2048)
             )
             values, errors = map(np.concatenate, zip(*blocks, strict=True))
         else:
             values, errors = np.empty((2, len(offsets)))
             for i, offset in enumerate(offsets):
                 for count in (32, 128, 512):
-                    values[i], errors[i] = on_line(transform(line_nodes(offset, 7.0, count, 2) + shift), offset, 7.0, 2)
+                    values[i], errors[i] = on_line(
+                        transform(line_nodes(offset, 7.0, count, 2) + shift), offset, 7.0, 2
+                    )
                     errors[i] += 1e-11 * abs(values[i])
                     if errors[i] <= self.tolerance * abs(values[i]):
                         break
@@ -117,7 +141,9 @@ class Inversion:
     def _plain(self, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         values, errors = np.zeros((2, len(offsets)))
         if not (inside := offsets > 0).all():
-            values[~inside] = self._start if self.target != "cost" else as_double(self.renewal.value_at_level)
+            values[~inside] = (
+                self._start if self.target != "cost" else as_double(self.renewal.value_at_level)
+            )
         if inside.any():
             values[inside], errors[inside] = self._inverse(self._transform, offsets[inside])
         return values, errors
@@ -133,17 +159,26 @@ class Inversion:
                 top = np.array([as_double(self.renewal.equation.barrier) - self.level])
                 slope, blur = self._inverse(lambda p: p * self._transform(p) - self._start, top)
                 values, errors = self._plain(np.minimum(offsets, top))
-                values, errors = values / slope + np.maximum(offsets - top, 0), (errors + values * blur / slope) / slope
+                values, errors = (
+                    values / slope + np.maximum(offsets - top, 0),
+                    (errors + values * blur / slope) / slope,
+                )
             else:
                 values, errors = self._plain(offsets)
-        if (failed := ~(errors <= self.tolerance * np.abs(values) + 1e-300) | ~np.isfinite(values)).any():
+        if (
+            failed := ~(errors <= self.tolerance * np.abs(values) + 1e-300) | ~np.isfinite(values)
+        ).any():
             if self._fallback is not None:
                 values[failed], errors[failed] = self._other(points[failed])
             elif self.is_safe and self.target != "barrier":
-                values[failed] = [float(self.digits(sp.Rational(point), 14)) for point in points[failed]]
+                values[failed] = [
+                    float(self.digits(sp.Rational(point), 14)) for point in points[failed]
+                ]
                 errors[failed] = 1e-14 * np.abs(values[failed])
             else:
-                raise AccuracyError(f"the inversion does not converge at x = {points[failed][0]:g}; use simulate")
+                raise AccuracyError(
+                    f"the inversion does not converge at x = {points[failed][0]:g}; use simulate"
+                )
         return values, errors
 
     @cached_property
@@ -198,11 +233,21 @@ def _with_atoms(renewal: Renewal, target: str, spectral: Spectral) -> Numbers:
     if any(map(is_rough, measures)):
         return Lattice(renewal, target, _GRID_TOLERANCE)
     costs = sp.Tuple(renewal.equation.costs.penalty, renewal._running)
-    is_smooth = all(ExpPoly.parse(cost, variable) is not None for cost in costs for variable in (x, y))
-    is_plain = is_smooth and not renewal.layer.is_noisy and all(measure.density == 0 for measure in measures)
+    is_smooth = all(
+        ExpPoly.parse(cost, variable) is not None for cost in costs for variable in (x, y)
+    )
+    is_plain = (
+        is_smooth
+        and not renewal.layer.is_noisy
+        and all(measure.density == 0 for measure in measures)
+    )
     fine_grid = partial(Lattice, renewal, target, Inversion.tolerance)
     if not spectral.model.has_crowded_kinks:
-        return FirstThatHolds(fine_grid(), lambda: spectral) if is_plain else FirstThatHolds(spectral, fine_grid)
+        return (
+            FirstThatHolds(fine_grid(), lambda: spectral)
+            if is_plain
+            else FirstThatHolds(spectral, fine_grid)
+        )
     if is_plain:
         return fine_grid()
     grid = Lattice(renewal, target, spectral.tolerance)
@@ -217,17 +262,26 @@ def _numbers(renewal: Renewal, target: str, _: int | None) -> Numbers:
     if equation.arrivals.stable:
         return Inversion(renewal, target, None)
     spectral = partial(Spectral, equation, initial_value=target == "scale")
-    if any(len(measure._atom_values[0]) for measure in measures) and all(map(fits_grid, measures)):
+    if any(len(traits.atom_values(measure)[0]) for measure in measures) and all(
+        map(fits_grid, measures)
+    ):
         with suppress(Unsupported):
             return _with_atoms(renewal, target, spectral())
-    if any(len(kinks_of(measure)) > FEW_ATOMS for measure in measures) and all(map(fits_grid, measures)):
+    if any(len(kinks_of(measure)) > FEW_ATOMS for measure in measures) and all(
+        map(fits_grid, measures)
+    ):
         with suppress(Unsupported):  # a histogram
             return FirstThatHolds(Lattice(renewal, target, Inversion.tolerance), spectral)
-    closed = all(m._is_completely_monotone and not m._exponent(s).has(sp.Integral) for m in measures)
+    closed = all(
+        traits.is_completely_monotone(m) and not traits.laplace_exponent(m, s).has(sp.Integral)
+        for m in measures
+    )
     return Inversion(renewal, target, spectral) if constant and closed else spectral()
 
 
-def solve_by_transform(problem: Problem, equation: CostEquation, target: str = "cost") -> ComputedForm:
+def solve_by_transform(
+    problem: Problem, equation: CostEquation, target: str = "cost"
+) -> ComputedForm:
     """Return the inverse transform, with the renewal equation that it solves."""
     renewal, offset = Renewal(equation), x - equation.level
     assert renewal.root is not None  # records whether the net profit condition is assumed
@@ -239,13 +293,17 @@ def solve_by_transform(problem: Problem, equation: CostEquation, target: str = "
         if target == "scale":
             return scale
         start = 0 if renewal.layer.is_noisy or equation.arrivals.stable else 1 / renewal.layer.drift
-        slope = Inverse(sp.Lambda(s, s / renewal.lundberg - start), equation.barrier - equation.level)
+        slope = Inverse(
+            sp.Lambda(s, s / renewal.lundberg - start), equation.barrier - equation.level
+        )
         return sp.Piecewise(
             (scale / slope, x < equation.barrier),
             (scale.subs(x, equation.barrier) / slope + x - equation.barrier, True),
         )
 
-    return ComputedForm(problem, partial(_numbers, renewal, target), partial(_steps, renewal, target), formula)
+    return ComputedForm(
+        problem, partial(_numbers, renewal, target), partial(_steps, renewal, target), formula
+    )
 
 
 def _steps(renewal: Renewal, target: str) -> list[Step]:
@@ -257,12 +315,15 @@ def _steps(renewal: Renewal, target: str) -> list[Step]:
     ]
     transformed = sp.Function(f"{equation.letter}" if target != "barrier" else "W")
     if target != "cost":
-        reason = (
-            "The scale function is the increasing solution of the homogeneous equation, with this Laplace transform."
+        reason = "The scale function is the increasing solution of the homogeneous equation, with this Laplace transform."
+        reason += " The dividends are the multiple of it whose slope at the barrier is one." * (
+            target == "barrier"
         )
-        reason += " The dividends are the multiple of it whose slope at the barrier is one." * (target == "barrier")
         integral = sp.Integral(sp.exp(-s * y) * transformed(equation.level + y), (y, 0, sp.oo))
-        return [*found, Step("Laplace transform", reason, [Line(equal(integral, 1 / renewal.lundberg))])]
+        return [
+            *found,
+            Step("Laplace transform", reason, [Line(equal(integral, 1 / renewal.lundberg))]),
+        ]
     integral = sp.Integral(sp.exp(-s * y) * transformed(equation.level + y), (y, 0, sp.oo))
     return [
         *found,

@@ -61,13 +61,27 @@ class Spectral:
         initial_value: bool = False,
         thorough: bool = False,
     ) -> None:
-        self.model, self.phase, self.work = NumericModel(equation, initial_value, thorough), phase, work
+        self.model, self.phase, self.work = (
+            NumericModel(equation, initial_value, thorough),
+            phase,
+            work,
+        )
         #: With a handful of atoms the promise is weak, but nine digits are usually in reach, and are tried for first.
-        self._thorough = Spectral(equation, phase, work, initial_value, True) if self.model.can_be_thorough else None
+        self._thorough = (
+            Spectral(equation, phase, work, initial_value, True)
+            if self.model.can_be_thorough
+            else None
+        )
         self.tolerance = _tolerance(self.model)
         self._shared = _shared_error(self.model)
-        self._escapes = self.model.is_truncated and equation.is_undiscounted and trend(equation) == ESCAPES
-        self._may_diverge = work is not own_solution or not check_growth(equation) or equation.costs.penalty.has(x, y)
+        self._escapes = (
+            self.model.is_truncated and equation.is_undiscounted and trend(equation) == ESCAPES
+        )
+        self._may_diverge = (
+            work is not own_solution
+            or not check_growth(equation)
+            or equation.costs.penalty.has(x, y)
+        )
         self._cannot_vanish = any(source.returns for source in equation.arrivals.claims)
         self._solved: dict[tuple[float, int], Solved] = {}
         self._lock = threading.Lock()
@@ -85,7 +99,9 @@ class Spectral:
         while unsettled.size:
             # A point that misses on the mesh of farther ones still gets the meshes that it would have had alone.
             reach = offsets[unsettled].max()
-            effort = next((each for each in efforts if (self._span(reach), each) not in tried), None)
+            effort = next(
+                (each for each in efforts if (self._span(reach), each) not in tried), None
+            )
             if effort is None:
                 i = unsettled[offsets[unsettled].argmax()]
                 raise AccuracyError(
@@ -98,11 +114,17 @@ class Spectral:
             errors[unsettled] = blur
             unsettled = unsettled[~holds]
         is_noise = np.abs(values) <= np.maximum(errors, TINY)
-        return np.where(is_noise, 0.0, values), np.where(is_noise, errors + TINY + np.abs(values), errors)
+        return np.where(is_noise, 0.0, values), np.where(
+            is_noise, errors + TINY + np.abs(values), errors
+        )
 
-    def _estimated(self, solved: Solved, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _estimated(
+        self, solved: Solved, offsets: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return the values, their errors, and whether each keeps the promise."""
-        coarse, fine = (self.values(*pair, offsets) for pair in zip(solved.stages, solved.fields, strict=True))
+        coarse, fine = (
+            self.values(*pair, offsets) for pair in zip(solved.stages, solved.fields, strict=True)
+        )
         function = self.function(solved.stages[1], solved.fields[1])
         panels = function.panel_of(offsets)
         sizes = function.sizes[panels]
@@ -119,7 +141,11 @@ class Spectral:
         if drops.size and self._cannot_vanish:
             errors[offsets >= function.edges[drops[0]]] += function.sizes[drops[0]]
         # Next to a zero of the solution, accuracy is relative to its size nearby.
-        return fine, errors, errors <= self.tolerance * np.maximum(np.abs(fine), 1e-2 * sizes) + 1e3 * TINY
+        return (
+            fine,
+            errors,
+            errors <= self.tolerance * np.maximum(np.abs(fine), 1e-2 * sizes) + 1e3 * TINY,
+        )
 
     def _error_by_panel(self, solved: Solved) -> tuple[np.ndarray, np.ndarray]:
         """Return the error that arises on each panel of the finer solution, and that carried in from the others.
@@ -145,14 +171,18 @@ class Spectral:
         return (
             initial
             if self.phase is None
-            else np.eye(len(initial))[self.phase * len(initial) // self.model.equation.arrivals.size]
+            else np.eye(len(initial))[
+                self.phase * len(initial) // self.model.equation.arrivals.size
+            ]
         )
 
     def function(self, stage: Stage, field: Field) -> Interpolant:
         # Where nothing moves between jumps, a kink is passed on as sharp as it was, to any edge.
         is_at_rest = (~stage.grid.noisy & (stage.grid.flow == 0)).any()
         kinks = stage.edges if is_at_rest else stage.kinks
-        return SmoothInterpolant(stage.edges, np.tensordot(self.weights(stage), field.coefficients, 1), kinks)
+        return SmoothInterpolant(
+            stage.edges, np.tensordot(self.weights(stage), field.coefficients, 1), kinks
+        )
 
     def values(self, stage: Stage, field: Field, offsets: np.ndarray) -> np.ndarray:
         excess = np.maximum(offsets - self.model.top, 0)
@@ -178,7 +208,10 @@ class Spectral:
         model = self.model
         far = span
         if model.is_truncated:
-            far = 8 * max(span, model.lowers[-1], np.abs(model.steps).max(initial=0)) + 128 * model.unit
+            far = (
+                8 * max(span, model.lowers[-1], np.abs(model.steps).max(initial=0))
+                + 128 * model.unit
+            )
         fixed = [*model.lowers, far]
         starts = model.lowers if model.is_truncated else np.array(fixed)
         starts = np.append(starts, model.penalty_kinks)
@@ -187,7 +220,10 @@ class Spectral:
         ends = [graded(a, b, max(2 * model.unit, a / 2)) for a, b in pairwise(fixed)]
         stage = Stage(
             model,
-            merged(special, np.concatenate([*ends, model.tail_edges(span), model.peak_edges(starts, far)])),
+            merged(
+                special,
+                np.concatenate([*ends, model.tail_edges(span), model.peak_edges(starts, far)]),
+            ),
             _SIZE,
             9,
             np.inf if self._escapes else 0.0,
@@ -198,7 +234,11 @@ class Spectral:
         target = self.tolerance * _PANEL_SHARE / effort
         if model.has_crowded_kinks and not model.is_rough:
             target /= 5  # a few atoms leave larger kinks than their last coefficients suggest
-        allowed = self.tolerance * (_CROWDED_GAP_SHARE if model.has_crowded_kinks else _GAP_SHARE) / effort
+        allowed = (
+            self.tolerance
+            * (_CROWDED_GAP_SHARE if model.has_crowded_kinks else _GAP_SHARE)
+            / effort
+        )
         for attempt in range(7):
             stage, fields = self._adapted(stage, span, target)
             function = self.function(stage, fields[-1])
@@ -221,7 +261,11 @@ class Spectral:
             gaps.append(float(np.median(gap)))
             room = allowed * function.sizes[inside] + 10 * function.errors[inside] + TINY
             solved = Solved(span, (stage, check), (fields[-1], better))
-            can_improve = model.is_truncated or model.has_crowded_kinks or model.equation.arrivals.period is not None
+            can_improve = (
+                model.is_truncated
+                or model.has_crowded_kinks
+                or model.equation.arrivals.period is not None
+            )
             if (gap <= room).all() or not can_improve:
                 break
             if model.has_crowded_kinks and (gap <= 30 * room).all():
@@ -230,7 +274,9 @@ class Spectral:
                 if gaps[-1] < 0.01 * np.median(function.sizes[inside]):
                     break
                 if attempt >= 3 and gaps[-2] > 0.7 * gaps[-3] and self._may_diverge:
-                    raise Divergent("the expected cost keeps growing with the range of the surplus; raise the discount")
+                    raise Divergent(
+                        "the expected cost keeps growing with the range of the surplus; raise the discount"
+                    )
             stage = replace(check, size=_SIZE)
         return solved
 
@@ -251,12 +297,22 @@ class Spectral:
                     allowed = np.where(edges[1:] > edges[-1] / 3, np.inf, allowed)
                 demands.append((function, allowed))
                 worst = max(worst, float((function.errors / allowed).max()))
-            most = _MOST_PANELS if not stage.grid.phases.integrals else max(_MOST_DENSE // stage.grid.width, 180)
+            most = (
+                _MOST_PANELS
+                if not stage.grid.phases.integrals
+                else max(_MOST_DENSE // stage.grid.width, 180)
+            )
             edges = self._refined(stage, demands, most)
             guess = function
-            if len(history) < 12 and (ahead := continuation(function, span, model.least_share)) is not None:
+            if (
+                len(history) < 12
+                and (ahead := continuation(function, span, model.least_share)) is not None
+            ):
                 changed = stage.edges[
-                    np.flatnonzero(ahead.edges[: len(stage.edges)] != stage.edges).min(initial=len(stage.edges)) - 1
+                    np.flatnonzero(ahead.edges[: len(stage.edges)] != stage.edges).min(
+                        initial=len(stage.edges)
+                    )
+                    - 1
                 ]
                 edges, guess, worst = merged(ahead.edges, edges[edges < changed]), ahead, np.inf
             history.append(worst)
@@ -266,11 +322,16 @@ class Spectral:
                 return stage, fields
             stage = replace(stage, edges=edges, guess=guess, decay=self._decay(function))
 
-    def _refined(self, stage: Stage, demands: list[tuple[Interpolant, np.ndarray]], most: int) -> np.ndarray:
+    def _refined(
+        self, stage: Stage, demands: list[tuple[Interpolant, np.ndarray]], most: int
+    ) -> np.ndarray:
         """Return finer edges. If they would be too many, only the worst panels are cut."""
         finest = 1e-30 * self.model.unit
         for leniency in 10.0 ** np.arange(0, 12):
-            new = [refinement(function, allowed * leniency, stage.kinks, finest) for function, allowed in demands]
+            new = [
+                refinement(function, allowed * leniency, stage.kinks, finest)
+                for function, allowed in demands
+            ]
             edges = merged(stage.edges, _thinned(new, stage.edges))
             if len(edges) <= most:
                 break
@@ -311,5 +372,8 @@ def _thinned(proposals: list[np.ndarray], edges: np.ndarray) -> np.ndarray:
     panels = [np.searchsorted(edges, proposal) for proposal in proposals]
     best = np.argmax([np.bincount(panel, minlength=len(edges) + 1) for panel in panels], axis=0)
     return np.concatenate(
-        [proposal[best[panel] == k] for k, (proposal, panel) in enumerate(zip(proposals, panels, strict=True))]
+        [
+            proposal[best[panel] == k]
+            for k, (proposal, panel) in enumerate(zip(proposals, panels, strict=True))
+        ]
     )

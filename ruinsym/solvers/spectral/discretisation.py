@@ -37,13 +37,23 @@ class Discretisation:
         For an unbounded top layer, the p of the condition x H′ + p H = 0 that stands in for infinity.
     """
 
-    def __init__(self, model: NumericModel, phases: Phases, edges: np.ndarray, size: int, decay: float) -> None:
-        self.model, self.phases, self.edges, self.size, self.decay = model, phases, edges, size, decay
+    def __init__(
+        self, model: NumericModel, phases: Phases, edges: np.ndarray, size: int, decay: float
+    ) -> None:
+        self.model, self.phases, self.edges, self.size, self.decay = (
+            model,
+            phases,
+            edges,
+            size,
+            decay,
+        )
         self.count, self.widths = len(edges) - 1, np.diff(edges)
         self.points = rule(edges[:-1], edges[1:], size)[0]
         self.starts = np.append(np.searchsorted(edges, model.lowers), self.count)
         self.layer = np.repeat(np.arange(len(model.lowers)), np.diff(self.starts))
-        self.drift, self.variance = (self.on_layers(parts) for parts in (model.drifts, model.variances))
+        self.drift, self.variance = (
+            self.on_layers(parts) for parts in (model.drifts, model.variances)
+        )
         layers = model.equation.layers
         self.noisy = np.array([layer.is_noisy for layer in layers])[self.layer]
         self.flow = np.array([layer.flow for layer in layers])[self.layer]
@@ -72,7 +82,9 @@ class Discretisation:
 
     def index(self, panel: Any, component: Any) -> np.ndarray:
         """Return the positions of a component's coefficients, which are also those of its rows."""
-        return ((np.asarray(panel) * self.width + component) * self.size)[..., None] + np.arange(self.size)
+        return ((np.asarray(panel) * self.width + component) * self.size)[..., None] + np.arange(
+            self.size
+        )
 
     def _radau(self) -> np.ndarray:
         """Return, for each panel and component, the map from residuals at the nodes to its rows."""
@@ -108,7 +120,9 @@ class Discretisation:
     def _put(self, panels: np.ndarray, row: Any, column: Any, block: np.ndarray) -> None:
         self._entries.append(self._block(panels, row, column, block))
 
-    def _block(self, panels: np.ndarray, row: Any, column: Any, block: np.ndarray) -> tuple[Any, Any, Any]:
+    def _block(
+        self, panels: np.ndarray, row: Any, column: Any, block: np.ndarray
+    ) -> tuple[Any, Any, Any]:
         """Return the entries by which one component enters another's rows, given its values at the nodes."""
         rows, columns = self.index(panels, row), self.index(panels, column)
         block = self._tests[panels, row] @ block
@@ -134,7 +148,9 @@ class Discretisation:
         for component in places[self.m :]:
             self._put(every, component, component, -slope)
 
-    def end(self, panel: int, component: int, side: int, order: int = 0) -> tuple[np.ndarray, np.ndarray]:
+    def end(
+        self, panel: int, component: int, side: int, order: int = 0
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Return the columns and weights that give a component, or its slope, at one end of a panel."""
         weights = float(side) ** np.arange(self.size)
         if order and self.noisy[panel]:
@@ -151,7 +167,13 @@ class Discretisation:
             is_average = component >= self.first_average
             live = self.noisy if component >= self.m else self.noisy | (self.flow != 0)
             for k in range(self.count - 1) if is_average else inner[live[inner]]:
-                links.append((k, [(1, *self.end(k, component, 1)), (-1, *self.end(k + 1, component, -1))], None))
+                links.append(
+                    (
+                        k,
+                        [(1, *self.end(k, component, 1)), (-1, *self.end(k + 1, component, -1))],
+                        None,
+                    )
+                )
         for condition in self.model.conditions:
             for i in range(self.m) if condition.kind is not Kind.REGULARITY else ():
                 links.append(
@@ -166,24 +188,37 @@ class Discretisation:
             for i in range(self.m):
                 weights = (1.0, 0.0) if self.decay == np.inf else (self.decay, self.edges[-1])
                 links.append((last, [(weights[n], *self.end(last, i, 1, n)) for n in (0, 1)], None))
-        for a, (direction, restart) in enumerate(zip(self.phases.directions, self.phases.restarts, strict=True)):
+        for a, (direction, restart) in enumerate(
+            zip(self.phases.directions, self.phases.restarts, strict=True)
+        ):
             panel, side = (0, -1) if direction == DOWN else (last, 1)
             carried = (
                 []
                 if direction == DOWN or self._is_killed
                 else [(-p, *self.end(last, i, 1)) for i, p in enumerate(restart)]
             )
-            links.append((panel, [(1, *self.end(panel, self.first_average + a, side)), *carried], None))
+            links.append(
+                (panel, [(1, *self.end(panel, self.first_average + a, side)), *carried], None)
+            )
         spare = self.index(*np.nonzero(self._lean))[:, -1]
         assert len(spare) == len(links), "the conditions must match the unknowns"
-        for row, (_, parts, owner) in zip(spare, sorted(links, key=lambda link: link[0]), strict=True):
-            self._entries += [(np.full(self.size, row), columns, sign * weights) for sign, columns, weights in parts]
+        for row, (_, parts, owner) in zip(
+            spare, sorted(links, key=lambda link: link[0]), strict=True
+        ):
+            self._entries += [
+                (np.full(self.size, row), columns, sign * weights)
+                for sign, columns, weights in parts
+            ]
             if owner is not None:
                 self.boundary_rows.append((row, *owner))
 
     @property
     def _is_killed(self) -> bool:
-        return self.model.is_truncated and self.decay > 0 and not self.model.equation.layers[-1].reaches(1)
+        return (
+            self.model.is_truncated
+            and self.decay > 0
+            and not self.model.equation.layers[-1].reaches(1)
+        )
 
     def _sides(self, condition: Condition, phase: int) -> list[tuple[Any, np.ndarray, np.ndarray]]:
         parts = []
@@ -191,7 +226,10 @@ class Discretisation:
             parts.append((1, *self.end(self.starts[condition.above], phase, -1, condition.order)))
         if condition.below is not None:
             parts.append(
-                (-1 if parts else 1, *self.end(self.starts[condition.below + 1] - 1, phase, 1, condition.order))
+                (
+                    -1 if parts else 1,
+                    *self.end(self.starts[condition.below + 1] - 1, phase, 1, condition.order),
+                )
             )
         return parts
 
@@ -202,15 +240,22 @@ class Discretisation:
         """
         edges = self.edges if direction == DOWN else -self.edges[::-1]
         # Where nothing moves between jumps, the panels are not linked and f may step at any edge.
-        linked = [self.model.is_continuous_at(k) and continuous for k in range(1, len(self.model.lowers))]
-        steps = np.union1d(self.starts[1:-1][~np.array(linked, bool)], np.flatnonzero(~self.noisy & (self.flow == 0)))
+        linked = [
+            self.model.is_continuous_at(k) and continuous for k in range(1, len(self.model.lowers))
+        ]
+        steps = np.union1d(
+            self.starts[1:-1][~np.array(linked, bool)],
+            np.flatnonzero(~self.noisy & (self.flow == 0)),
+        )
         steps = steps[steps > 0] if direction == DOWN else self.count - steps[steps > 0]
         matrix = -kernel_of(measure).matrix(edges, self.size).reshape(-1, self.count, self.size)
         signs = (-1.0) ** np.arange(self.size)
         for start in [*[0] * (direction == DOWN or self._is_killed), *steps]:
             tail = tail_on(measure, edges - edges[start], self.size)
             if start or direction != DOWN:
-                tail[start] += kernel_of(measure).unseen(edges[start + 1] - edges[start], self.size, power=0)
+                tail[start] += kernel_of(measure).unseen(
+                    edges[start + 1] - edges[start], self.size, power=0
+                )
             tail = tail.reshape(-1, 1)
             matrix[:, start] -= tail * signs
             if start:
@@ -227,12 +272,19 @@ class Discretisation:
         for (direction, measure), rates in self.phases.integrals.items():
             jumps = self.jump_matrix(direction, measure).reshape(self.count, self.size, -1)
             for i in np.flatnonzero(rates.any(axis=1)):
-                tested = (self._tests[panels, self.carrier[:, i]] @ jumps).reshape(self.count * self.size, -1)
+                tested = (self._tests[panels, self.carrier[:, i]] @ jumps).reshape(
+                    self.count * self.size, -1
+                )
                 rows, columns = np.nonzero(tested)
-                places, values = self.index(panels, self.carrier[:, i]).ravel()[rows], tested[rows, columns]
+                places, values = (
+                    self.index(panels, self.carrier[:, i]).ravel()[rows],
+                    tested[rows, columns],
+                )
                 # These come in order, so adding them as a matrix of their own spares sorting millions of entries.
                 for j in np.flatnonzero(rates[i]):
-                    operator += self._sparse([(places, self.index(panels, j).ravel()[columns], rates[i, j] * values)])
+                    operator += self._sparse(
+                        [(places, self.index(panels, j).ravel()[columns], rates[i, j] * values)]
+                    )
         return operator
 
     def _sparse(self, entries: list[tuple[Any, Any, Any]]) -> Any:
@@ -246,7 +298,10 @@ class Discretisation:
     def identity(self) -> Any:
         """The rows of the term H, which the discount multiplies."""
         return self._sparse(
-            [self._block(np.arange(self.count), self.carrier[:, i], i, self.values) for i in range(self.m)]
+            [
+                self._block(np.arange(self.count), self.carrier[:, i], i, self.values)
+                for i in range(self.m)
+            ]
         )
 
     def system(
@@ -260,11 +315,15 @@ class Discretisation:
         right, panels = np.zeros(self.operator.shape[0], cost.dtype), np.arange(self.count)
         for i in range(self.m):
             rows = self.carrier[:, i]
-            right[self.index(panels, rows)] = -(self._tests[panels, rows] @ cost[i][..., None])[..., 0]
+            right[self.index(panels, rows)] = -(self._tests[panels, rows] @ cost[i][..., None])[
+                ..., 0
+            ]
         for row, condition, phase in self.boundary_rows:
             right[row] = boundary(condition, phase)
         if not np.isfinite(right).all():
-            raise AccuracyError("the cost overflows a double on the range that the solver needs; add a barrier")
+            raise AccuracyError(
+                "the cost overflows a double on the range that the solver needs; add a barrier"
+            )
         scale = np.repeat(sizes[:, None], self.width, axis=1)
         scale[:, self.m : self.first_average] /= self.widths[:, None].clip(self.model.unit)
         matrix = self.operator - discount * self.identity if discount else self.operator

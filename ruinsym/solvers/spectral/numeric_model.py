@@ -11,6 +11,7 @@ from ...equations.arrivals import Source
 from ...equations.boundary import Condition, Kind
 from ...equations.cost_equation import CostEquation
 from ...foundation.variables import t, x, y
+from ...laws import traits
 from ...laws.law import DOWN, Law
 from ...laws.measure import OCTAVES, Measure
 from ...laws.representation import representation
@@ -74,7 +75,9 @@ class NumericModel:
     With `is_thorough`, kinks do not count as crowded, however many they are.
     """
 
-    def __init__(self, equation: CostEquation, is_initial_value: bool = False, is_thorough: bool = False) -> None:
+    def __init__(
+        self, equation: CostEquation, is_initial_value: bool = False, is_thorough: bool = False
+    ) -> None:
         self.is_thorough = is_thorough
         self.equation, self.is_initial_value = equation, is_initial_value
         self.level = float(as_double(equation.level))
@@ -86,14 +89,24 @@ class NumericModel:
         if is_initial_value:
             layer = equation.layers[0]
             start = 2 / layer.variance if layer.is_noisy else 1 / layer.drift
-            self.conditions.append(Condition(Kind.VALUE, equation.level, None, 0, int(layer.is_noisy), (start,)))
+            self.conditions.append(
+                Condition(Kind.VALUE, equation.level, None, 0, int(layer.is_noisy), (start,))
+            )
         measures = [source.measure for source in equation.arrivals.sources]
         self.is_rough = any(map(is_rough, measures))
-        self.unit = min((measure._scale for measure in measures), default=self._diffusion_length())
+        self.unit = min(
+            (traits.typical_size(measure) for measure in measures), default=self._diffusion_length()
+        )
         # A kernel ends where the table of its tail does.
-        self.farthest = self.unit * 2.0 ** (OCTAVES - 5) if not equation.arrivals.is_rational else np.inf
+        self.farthest = (
+            self.unit * 2.0 ** (OCTAVES - 5) if not equation.arrivals.is_rational else np.inf
+        )
         # A barrier at the ruin level leaves one layer of no width; so thin a one gives the same values.
-        self.top = np.inf if equation.barrier is None else max(self.offset(equation.barrier), 1e-13 * self.unit)
+        self.top = (
+            np.inf
+            if equation.barrier is None
+            else max(self.offset(equation.barrier), 1e-13 * self.unit)
+        )
         self.is_nudged = False
         for condition in equation.conditions:
             if self._rests_on_atom(condition):
@@ -108,10 +121,14 @@ class NumericModel:
 
         That does not ruin, whereas from just below it does. So the condition on the slope holds only past the atom.
         """
-        if condition.order != 1 or condition.below is None or self.equation.layers[condition.below].is_noisy:
+        if (
+            condition.order != 1
+            or condition.below is None
+            or self.equation.layers[condition.below].is_noisy
+        ):
             return False
         point = self.offset(condition.point)
-        atoms = (source.measure._atom_values[0] for source in self.equation.arrivals.claims)
+        atoms = (traits.atom_values(source.measure)[0] for source in self.equation.arrivals.claims)
         return point > 0 and any((np.abs(sizes - point) < 4e-15 * point).any() for sizes in atoms)
 
     def offset(self, point: sp.Expr) -> float:
@@ -131,21 +148,29 @@ class NumericModel:
     def _diffusion_length(self) -> float:
         """Return the distance at which the drift, or the discount, catches up with the noise."""
         lengths = 2.0 ** np.arange(-60, 60)
-        pull = np.abs(self.at(self.drifts[0], lengths)) * lengths + float(self.equation.discount) * lengths**2
+        pull = (
+            np.abs(self.at(self.drifts[0], lengths)) * lengths
+            + float(self.equation.discount) * lengths**2
+        )
         reached = np.flatnonzero(pull >= self.at(self.variances[0], lengths))
         return float(lengths[reached[0]]) if reached.size and reached[0] else abs(self.level) or 1.0
 
     def least_share(self, offsets: np.ndarray) -> np.ndarray:
         """Return roughly the chance that one claim leads to ruin: no solution falls faster than this."""
         points = np.append(self.unit / 2, np.maximum(offsets, self.unit / 2))
-        tails = [source.measure._tail_values(points) for source in self.equation.arrivals.claims]
+        tails = [
+            traits.tail_values(source.measure, points) for source in self.equation.arrivals.claims
+        ]
         return np.max([np.zeros(len(offsets)), *(tail[1:] / tail[0] for tail in tails)], axis=0)
 
     def tail_edges(self, span: float) -> np.ndarray:
         """Return the points at which a heavy tail has fallen by equal factors; far out the solution follows it."""
         measures = [source.measure for source in self.equation.arrivals.claims]
         # Up to a policy limit, the tail may be as heavy as any.
-        if not any(m._decay == 0 or (m.density != 0 and len(m._atom_values[0])) for m in measures):
+        if not any(
+            traits.decay_rate(m) == 0 or (m.density != 0 and len(traits.atom_values(m)[0]))
+            for m in measures
+        ):
             return np.empty(0)
         points = np.geomspace(self.unit, 1.5 * span + self.unit, 2000)
         steps = np.floor(np.log(np.maximum(self.least_share(points), 1e-260)) / 5)
@@ -161,13 +186,18 @@ class NumericModel:
         """The signed distances by which a kink in the solution is passed on to another point."""
         steps = [np.empty(0)]
         for source in self.equation.arrivals.sources:
-            steps += [-source.direction * kinks_of(source.measure), -source.direction * peaks_of(source.measure)[0]]
+            steps += [
+                -source.direction * kinks_of(source.measure),
+                -source.direction * peaks_of(source.measure)[0],
+            ]
         return np.unique(np.concatenate(steps))
 
     @cached_property
     def penalty_kinks(self) -> np.ndarray:
         """The points from which a claim at a kink of its law leaves a deficit at a kink of the penalty."""
-        cuts = [zero for switch in switches(self.equation.costs.penalty, y) for zero in zeros(switch, y)]
+        cuts = [
+            zero for switch in switches(self.equation.costs.penalty, y) for zero in zeros(switch, y)
+        ]
         deficits = np.array([as_double(cut) for cut in cuts if not cut.free_symbols])
         points = np.subtract.outer(self.steps[self.steps > 0], deficits[deficits > 0]).ravel()
         return points[(points > 0) & (points < self.top)]
@@ -175,7 +205,11 @@ class NumericModel:
     @cached_property
     def least_span(self) -> float:
         """The range that is solved for however near the points. The mesh has to resolve a few limit claims anyway."""
-        atoms = [source.measure._atom_values for source in self.equation.arrivals.claims if source.measure.density != 0]
+        atoms = [
+            traits.atom_values(source.measure)
+            for source in self.equation.arrivals.claims
+            if source.measure.density != 0
+        ]
         largest = max((sizes[masses > 1e-12].max(initial=0) for sizes, masses in atoms), default=0)
         return max((_THOROUGH_SPAN if self.is_thorough else 4) * self.unit, 8 * float(largest))
 
@@ -196,7 +230,10 @@ class NumericModel:
             for place, width in zip(*peaks_of(source.measure), strict=True):
                 distances = 3 * width * _PEAK_GRADING ** np.arange(12)
                 distances = distances[distances < place / 4]
-                before = np.append(starts, sums_of(starts, self.steps, end, _MOST_PEAK_COPIES)[0][:_MOST_PEAK_COPIES])
+                before = np.append(
+                    starts,
+                    sums_of(starts, self.steps, end, _MOST_PEAK_COPIES)[0][:_MOST_PEAK_COPIES],
+                )
                 centres = before - source.direction * place
                 edges += [np.add.outer(centres, side * distances).ravel() for side in (-1, 1)]
         return np.concatenate(edges)
@@ -217,7 +254,9 @@ class NumericModel:
     def _atoms(self) -> np.ndarray:
         """The jumps of the surplus that have a mass of their own."""
         sources = self.equation.arrivals.sources
-        return np.concatenate([[], *(-source.direction * source.measure._atom_values[0] for source in sources)])
+        return np.concatenate(
+            [[], *(-source.direction * traits.atom_values(source.measure)[0] for source in sources)]
+        )
 
     @cached_property
     def _sums_with_edges(self) -> int:
@@ -237,7 +276,9 @@ class NumericModel:
 
     def in_season(self, value: sp.Expr, season: int, seasons: int) -> Any:
         """Return a constant, or a function of the time in one season."""
-        return as_double(value.subs(t, (self.equation.arrivals.period or 0) * sp.Rational(season, seasons)))
+        return as_double(
+            value.subs(t, (self.equation.arrivals.period or 0) * sp.Rational(season, seasons))
+        )
 
     def _is_local(self, source: Source) -> bool:
         return source.rational is not None and source.rational.degree <= _MOST_STAGES
@@ -250,13 +291,25 @@ class NumericModel:
         arrivals = self.equation.arrivals
         times, turning = np.zeros(1), np.zeros((1, 1))
         if arrivals.period is not None:
-            period, gaps = float(arrivals.period), np.subtract.outer(np.arange(seasons), np.arange(seasons))
+            period, gaps = (
+                float(arrivals.period),
+                np.subtract.outer(np.arange(seasons), np.arange(seasons)),
+            )
             times = period * np.arange(seasons) / seasons
-            turning = np.pi / period * (-1.0) ** gaps / np.where(gaps, np.sin(np.pi * gaps / seasons), np.inf)
+            turning = (
+                np.pi
+                / period
+                * (-1.0) ** gaps
+                / np.where(gaps, np.sin(np.pi * gaps / seasons), np.inf)
+            )
 
         def spread(matrix: Any) -> np.ndarray:
-            values = np.array([[evaluated(entry, {t: times}) for entry in row] for row in matrix], dtype=float)
-            return np.einsum("ijk,kl->ikjl", values, np.eye(len(times))).reshape(len(values) * len(times), -1)
+            values = np.array(
+                [[evaluated(entry, {t: times}) for entry in row] for row in matrix], dtype=float
+            )
+            return np.einsum("ijk,kl->ikjl", values, np.eye(len(times))).reshape(
+                len(values) * len(times), -1
+            )
 
         quiet = spread(arrivals.quiet) + np.kron(np.eye(arrivals.size), turning)
         integrals: dict[tuple[int, Measure], np.ndarray] = {}
@@ -284,9 +337,16 @@ def _with_averages(
     """Append u′ = ±(T u + t restart · H) for each law with matrix-exponential form (α, T, t); it enters as α · u."""
     from scipy.linalg import block_diag
 
-    forms = [[doubles(part.tolist()) for part in representation(source.measure)] for source, _, _ in blocks]
+    forms = [
+        [doubles(part.tolist()) for part in representation(source.measure)]
+        for source, _, _ in blocks
+    ]
     coupling = block_diag(
-        quiet, *(-source.direction * rates for (source, _, _), (_, rates) in zip(blocks, forms, strict=True))
+        quiet,
+        *(
+            -source.direction * rates
+            for (source, _, _), (_, rates) in zip(blocks, forms, strict=True)
+        ),
     )
     m = at = len(quiet)
     directions, restarts = [], []

@@ -11,6 +11,7 @@ import sympy as sp
 from ...equations.boundary import Condition, Kind
 from ...equations.cost_function import claim_size
 from ...foundation.variables import x, y
+from ...laws import traits
 from ...laws.law import DOWN, Law
 from ...numerics.floats import as_double, evaluated
 from ...numerics.panels import Interpolant, to_legendre
@@ -41,22 +42,30 @@ class Stage:
 
     @cached_property
     def grid(self) -> Discretisation:
-        return Discretisation(self.model, self.model.phases(self.seasons), self.edges, self.size, self.decay)
+        return Discretisation(
+            self.model, self.model.phases(self.seasons), self.edges, self.size, self.decay
+        )
 
     @cached_property
     def stopped_grid(self) -> Discretisation:
         """The same for the process that ends with its first claim."""
-        return Discretisation(self.model, self.model.phases(self.seasons, stopped=True), self.edges, self.size, 0.0)
+        return Discretisation(
+            self.model, self.model.phases(self.seasons, stopped=True), self.edges, self.size, 0.0
+        )
 
     @cached_property
     def sizes(self) -> np.ndarray:
         if self.guess is None:
             return np.ones(len(self.edges) - 1)
         sizes = self.guess.sizes[self.guess.panel_of((self.edges[:-1] + self.edges[1:]) / 2)]
-        sizes = np.maximum(sizes, np.maximum(np.append(sizes[1:], 0), np.append(0, sizes[:-1])) * 1e-3)
+        sizes = np.maximum(
+            sizes, np.maximum(np.append(sizes[1:], 0), np.append(0, sizes[:-1])) * 1e-3
+        )
         sizes = np.maximum(sizes, sizes[0] * self.model.least_share(self.edges[:-1]))
         sizes = np.clip(sizes / max(sizes[0], 1e-280), 1e-290, 1e250)
-        return 2.0 ** np.round(np.log2(sizes)) if self.guess.sizes[0] > 1e-280 else np.ones(len(sizes))
+        return (
+            2.0 ** np.round(np.log2(sizes)) if self.guess.sizes[0] > 1e-280 else np.ones(len(sizes))
+        )
 
     def at_nodes(self, field: Field) -> np.ndarray:
         return field.coefficients @ self.grid.values.T
@@ -98,7 +107,10 @@ class Stage:
         """The equation's own cost, by phase at the nodes."""
         model, grid = self.model, self.grid
         equation, costs = model.equation, model.equation.costs
-        running = zip(*([model.shifted(cost) for cost in layer.running] for layer in equation.layers), strict=True)
+        running = zip(
+            *([model.shifted(cost) for cost in layer.running] for layer in equation.layers),
+            strict=True,
+        )
         total = self._by_phase([grid.on_layers(each) for each in running]) + self.claim_cost(
             costs.penalty, costs.per_claim
         )
@@ -107,24 +119,34 @@ class Stage:
             for source, exits in zip(equation.arrivals.sources, grid.phases.exits, strict=True):
                 if source.direction == DOWN:
                     total += exits[:, None, None] * np.where(
-                        sizes > 0, source.measure._density_values(np.abs(sizes)), 0
+                        sizes > 0, traits.density_values(source.measure, np.abs(sizes)), 0
                     )
         return total
 
     @cached_property
     def excess(self) -> np.ndarray:
         """The equation's own payoff at the barrier, as polynomial coefficients by phase."""
-        return self._by_phase([[0.0, float(payoff.diff(y))] for payoff in self.model.equation.excess])
+        return self._by_phase(
+            [[0.0, float(payoff.diff(y))] for payoff in self.model.equation.excess]
+        )
 
     def _overshoot(self, excess: np.ndarray) -> np.ndarray:
         """Return the cost per unit time of what gains carry over the barrier."""
         grid, model = self.grid, self.model
         total = np.zeros((grid.m, *grid.points.shape))
         room = (model.top - grid.points).ravel()
-        for source, rates in zip(model.equation.arrivals.sources, grid.phases.landings, strict=True):
-            for power in np.flatnonzero(excess.any(axis=0)) if source.direction != DOWN and model.top < np.inf else ():
+        for source, rates in zip(
+            model.equation.arrivals.sources, grid.phases.landings, strict=True
+        ):
+            for power in (
+                np.flatnonzero(excess.any(axis=0))
+                if source.direction != DOWN and model.top < np.inf
+                else ()
+            ):
                 moment = shifted_integral(source.measure, y ** int(power), room, room, "dividend")
-                total += (rates @ excess[:, power])[:, None, None] * moment.reshape(grid.points.shape)
+                total += (rates @ excess[:, power])[:, None, None] * moment.reshape(
+                    grid.points.shape
+                )
         return total
 
     def solve(
@@ -138,9 +160,18 @@ class Stage:
         """Solve for a cost and a payoff at the barrier; `own` times the equation's values go with the rest."""
         excess = np.zeros((self.grid.m, 2)) if excess is None else excess
         matrix, right = self.system(discount, cost, excess, own, stopped)
-        return Field((self.stopped_grid if stopped else self.grid).phases_of(matrix.solve(right)), excess)
+        return Field(
+            (self.stopped_grid if stopped else self.grid).phases_of(matrix.solve(right)), excess
+        )
 
-    def system(self, discount: complex, cost: np.ndarray, excess: np.ndarray, own: float, stopped: bool = False) -> Any:
+    def system(
+        self,
+        discount: complex,
+        cost: np.ndarray,
+        excess: np.ndarray,
+        own: float,
+        stopped: bool = False,
+    ) -> Any:
         grid = self.stopped_grid if stopped else self.grid
 
         def boundary(condition: Condition, phase: int) -> float:
