@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache, reduce
 from operator import add, mul
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 import sympy as sp
 
@@ -13,8 +13,14 @@ from ..foundation.errors import ModelError
 if TYPE_CHECKING:
     from ..calculus.named import Definition
 
+#: A value of whichever arithmetic is in use: a SymPy expression (`Exact`), a ball (`Balls`),
+#: doubles with error bounds (`Doubles`) or plain doubles (`Floats`). All have ``+ - * /`` and
+#: integer powers, among themselves and with integers. Which one it is depends on the `Arithmetic`
+#: that is passed at run time, so a type checker cannot know.
+Number: TypeAlias = Any
+
 #: One linear equation: its nonzero coefficients by column, and its right-hand side.
-Row = tuple[dict[int, Any], Any]
+Row = tuple[dict[int, Number], Number]
 
 
 @lru_cache(maxsize=1 << 14)
