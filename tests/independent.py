@@ -18,10 +18,11 @@ def _precise(fraction):
 
 
 def lattice_ruin(masses, intensity, premium, height, horizon, digits=60):
-    """Return P(τ ≤ horizon) and the density of τ there, for claims with these masses at whole sizes.
+    """Return P(τ ≤ horizon) and the density of τ there, for these masses at whole claim sizes.
 
-    The law of the claims so far, on the surviving paths, is carried from each time at which the premium lifts the
-    surplus past a whole number to the next. Panjer's recursion gives the claims in between.
+    The law of the claims so far, on the surviving paths, is carried from each time at which the
+    premium lifts the surplus past a whole number to the next. Panjer's recursion gives the claims
+    in between.
     """
     with mpmath.workdps(digits):
         masses = {size: _precise(_exact(mass)) for size, mass in masses.items()}
@@ -70,7 +71,10 @@ def _sums(masses, top):
 
 
 def atoms_ruin(sizes, loading, height):
-    """Return the probability of ultimate ruin for equally likely positive sizes, by Erlang's alternating sum."""
+    """Return the probability of ultimate ruin by Erlang's alternating sum.
+
+    The sizes are positive and equally likely.
+    """
     sizes = [_exact(size) for size in sizes]
     height = _exact(height)
     rate = len(sizes) / sum(sizes) / (1 + _exact(loading))
@@ -86,9 +90,10 @@ def atoms_ruin(sizes, loading, height):
 
 
 def uniform_ruin(low, high, premium, height):
-    """Return the probability of ultimate ruin for uniform claims at intensity one, by inverting term by term.
+    """Return the probability of ultimate ruin for uniform claims at intensity one.
 
-    The transform of survival is (c - mean) / (cs - 1 + q(s)); it is expanded in powers of q(s), the claims' transform.
+    The transform of survival is (c - mean) / (cs - 1 + q(s)). It is expanded in powers of q(s),
+    the claims' transform, and inverted term by term.
     """
     with mpmath.workdps(120):
         low, high, premium, height = (
@@ -115,7 +120,10 @@ def uniform_ruin(low, high, premium, height):
 
 
 def gamma_ruin(shape, premium, height):
-    """Return the probability of ultimate ruin for gamma claims of mean one, shape below one and intensity one."""
+    """Return the probability of ultimate ruin.
+
+    Claims are gamma, of mean one and shape below one, and come at intensity one.
+    """
     with mpmath.workdps(30):
         shape, premium = (_precise(_exact(each)) for each in (shape, premium))
 
@@ -126,7 +134,10 @@ def gamma_ruin(shape, premium, height):
 
 
 def gamma_ruin_by(shape, premium, height, horizon):
-    """Return P(τ ≤ horizon) by Seal's integral, for gamma claims of mean one, shape above one and intensity one."""
+    """Return P(τ ≤ horizon) by Seal's integral.
+
+    Claims are gamma, of mean one and shape above one, and come at intensity one.
+    """
     counts = np.arange(1, 40 + 4 * horizon)
 
     def total(function, amount, time):

@@ -19,8 +19,9 @@ mu = rs.symbols("mu")
 class Subject:
     """A right formula: the one `typed` from the literature, or else the solver's.
 
-    `unit` is the size of its money amounts. `homogeneous` solves the equation without costs and meets the conditions
-    at the ruin level, so that only the condition at the far end can tell that a multiple was added.
+    `unit` is the size of its money amounts. `homogeneous` solves the equation without costs and
+    meets the conditions at the ruin level, so that only the condition at the far end can tell that
+    a multiple was added.
     """
 
     name: str

@@ -1,4 +1,7 @@
-"""Read a printed solution as a person would: with its ranges, cases, definitions and conditions, and nothing else."""
+"""Read a printed solution as a person would.
+
+That is with its ranges, cases, definitions and conditions, and nothing else.
+"""
 
 import re
 from functools import cache
@@ -23,7 +26,7 @@ _FUNCTIONS = {
 
 @cache
 def parsed(source):
-    """Return printed text as an expression in which every name is a plain symbol or an undefined function."""
+    """Return printed text as an expression in plain symbols and undefined functions."""
     source = re.sub(r"\blambda\b", "lambda_", source)
     source = re.sub(r"_\{(\d+),(\d+)\}", r"_\1_\2", source)
     names = {name: sp.Symbol(name) for name in re.findall(r"[A-Za-z]\w*", source) if name != "True"}
@@ -84,7 +87,7 @@ def _solved(unknowns, equations, kind):
 
 
 def values_on_page(page, numbers, points):
-    """Return what the text of a solution says at these points, for values that are given by name."""
+    """Return what the text of a solution says at these points, for values given by name."""
     known = {parsed(name): sp.Rational(str(value)) for name, value in numbers.items()}
     lines = [line.strip() for line in page.splitlines()]
     conditions = (
@@ -195,7 +198,10 @@ def _row(tokens):
 
 
 def latex_as_text(source):
-    """Return the LaTeX of an elementary solution in the form of its text, with the parts named for width put back."""
+    """Return the LaTeX of an elementary solution in the form of its text.
+
+    The parts that were named for width are put back.
+    """
     source = source.replace(", \\\\\n& \\qquad {}x", r",\quad x").replace(
         " \\\\\n& \\qquad {}", " "
     )

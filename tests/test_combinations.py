@@ -1,4 +1,7 @@
-"""Random combinations of model and quantity: the closed form against the spectral method, verify and simulate."""
+"""Random combinations of model and quantity.
+
+The closed form is held against the spectral method, verify and simulate.
+"""
 
 import numpy as np
 import pytest

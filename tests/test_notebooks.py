@@ -1,4 +1,4 @@
-"""The example notebooks run, their own assertions hold, and the stored copies show their results."""
+"""The example notebooks run, their own assertions hold, and the stored copies show results."""
 
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""The bounds against the ruin probability, on seeded models with everything that makes an overshoot awkward."""
+"""The bounds against the ruin probability, on seeded models with awkward overshoots."""
 
 import numpy as np
 import pytest

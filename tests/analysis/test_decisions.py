@@ -1,4 +1,4 @@
-"""Best barriers, thresholds and retentions against brute force; options; fits and approximations."""
+"""Best barriers, thresholds and retentions against brute force; options, fits, approximations."""
 
 import numpy as np
 import pytest

@@ -28,7 +28,8 @@ def reinsured(model, treaty, retention, loading):
         (GAINS, SHARE, 0.3, 0.975752),
         (loaded(rs.LogNormal(0, 2)), LIMIT, 1, 336.186),
         (loaded(E), SHARE, 0.201, (1 - 0.2 / 0.201) * (1 + 1.201**-0.5)),
-        # So little is ceded that R is that of the gross claims, 1/6, and M R = log(1 + loading) gives M.
+        # So little is ceded that R is that of the gross claims, 1/6, and M R = log(1 +
+        # loading) gives M.
         (loaded(E), LIMIT, 1000, 6 * np.log(1001)),
     ],
 )

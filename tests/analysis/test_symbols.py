@@ -1,4 +1,7 @@
-"""A formula with symbols carries its conditions: putting values into it gives what the values give directly."""
+"""A formula with symbols carries its conditions.
+
+Putting values into it gives what the values give directly.
+"""
 
 import pickle
 import random

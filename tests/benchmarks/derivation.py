@@ -1,4 +1,4 @@
-"""Symbolic derivations: each of the sample cases, large symbolic models, and SymPy's dsolve for comparison."""
+"""Symbolic derivations: the sample cases, large symbolic models, and SymPy's dsolve to compare."""
 
 import resource
 import sys

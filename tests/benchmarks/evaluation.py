@@ -64,7 +64,8 @@ def main():
     premiums, few = (1.5 + k / 1000 for k in itertools.count(1)), points[::1000].copy()
     for shape, target in ((5, 2), (20, 20)):
         np.testing.assert_allclose(erlang(shape)(5), peer[f"new{shape}"][1], rtol=1e-7)
-        # actuar is timed back to back. A full garbage collection before each run leaves the processor's caches cold.
+        # actuar is timed back to back. A full garbage collection before each run leaves the
+        # processor's caches cold.
         for collect, how in ((False, "back to back"), (True, "cold caches")):
             ours = best(
                 lambda n=shape: erlang(n, round(next(premiums), 3))(few), 40, collect=collect

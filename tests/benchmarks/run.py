@@ -1,4 +1,7 @@
-"""Run every benchmark, each in a process of its own, and print the tables: python tests/benchmarks/run.py"""
+"""Run every benchmark, each in a process of its own, and print the tables.
+
+Run with ``python tests/benchmarks/run.py``.
+"""
 
 import subprocess
 import sys

@@ -13,7 +13,7 @@ import ruinsym as rs
 
 
 def drawing_rate() -> float:
-    """Return the claims a second for which a wait and a size can be drawn, and nothing else done."""
+    """Return the claims a second for which a wait and a size can be drawn, and nothing else."""
     generator, size, rounds = np.random.default_rng(0), 2**16, 500
     start = time.process_time()
     for _ in range(2 * rounds):
@@ -36,7 +36,8 @@ def main(paths: int) -> None:
     print(f"time             {seconds:.1f} s for {estimate.steps:,} claims")
     print(f"simulation       {rate / 1e6:.1f} million claims a second")
     print(
-        f"random numbers   {drawing / 1e6:.1f} million claims a second, {drawing / rate:.1f} times as fast"
+        f"random numbers   {drawing / 1e6:.1f} million claims a second, "
+        f"{drawing / rate:.1f} times as fast"
     )
     print(f"peak memory      {peak:.0f} MB")
 

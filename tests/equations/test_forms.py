@@ -57,7 +57,7 @@ def test_the_boundary_conditions_are_listed():
 
 
 def residual(equation, solution, point):
-    """Return left less right side of an integral equation, with the solution's values and SciPy's quadrature."""
+    """Return left less right side of an integral equation at the solution, by SciPy's quad."""
 
     def value(expr, known):
         if isinstance(expr, sp.Integral):

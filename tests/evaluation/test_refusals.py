@@ -1,4 +1,7 @@
-"""Compiled functions, generated source and `subs` accept what the builders accept, and pair pandas objects by label."""
+"""Compiled functions, generated source and `subs` accept what the builders accept.
+
+They also pair pandas objects by label.
+"""
 
 import itertools
 import random
@@ -78,11 +81,16 @@ def compare_routes(build, trials):
     solution = rs.solve(*build(*SYMBOLS))
     compiled, generated = solution.lambdify(*SYMBOLS), from_source(solution)
     counts = {"refused": 0, "generated": 0}
+
+    def solved_directly(numbers):
+        return rs.solve(*build(*numbers))(POINTS)
+
+    def solved_in_symbols(numbers):
+        return solution.subs(dict(zip(SYMBOLS, numbers, strict=True)))(POINTS)
+
     for numbers in trials:
-        want = outcome(lambda: rs.solve(*build(*numbers))(POINTS))  # noqa: B023
-        substituted = outcome(
-            lambda: solution.subs(dict(zip(SYMBOLS, numbers, strict=True)))(POINTS)
-        )  # noqa: B023
+        want = outcome(solved_directly, numbers)
+        substituted = outcome(solved_in_symbols, numbers)
         # Several equal sets, since a regime of its own is derived only for more than a few.
         swept = outcome(compiled, POINTS, *(np.full((4, 1), number) for number in numbers))
         plain = outcome(generated, POINTS, *numbers)

@@ -1,4 +1,4 @@
-"""Nothing that a model derives goes stale: neither the order of the with_ calls nor that of subs changes it."""
+"""Nothing that a model derives goes stale, whatever the order of the with_ calls and of subs."""
 
 import dataclasses
 import pickle
@@ -134,7 +134,8 @@ def test_a_threshold_that_the_level_passes_is_refused_in_any_order():
 
 
 def test_a_treaty_is_priced_for_the_claims_that_service_payments_leave():
-    # Of Erlang(2, 1) waits cut off at 1, the share 1 - 2/e ends in a claim, and their mean is 2 - 3/e.
+    # Of Erlang(2, 1) waits cut off at 1, the share 1 - 2/e ends in a claim, and their mean
+    # is 2 - 3/e.
     model = (
         rs.sparre_andersen(2, rs.Erlang(2, 1), E)
         .with_quota_share(0.5, 0.2)

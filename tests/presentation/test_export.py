@@ -119,7 +119,10 @@ def ast_names(source):
 def test_generated_source_runs_without_ruinsym(solution, tmp_path):
     symbols = sorted(solution.free_symbols, key=str)
     call = f"f(np.array({POINTS.tolist()}), *{[VALUES[symbol] for symbol in symbols]})"
-    script = f"{solution.source()}\nimport sys\nprint(*{call})\nassert not {{'sympy', 'ruinsym'}} & set(sys.modules)\n"
+    script = (
+        f"{solution.source()}\nimport sys\nprint(*{call})\n"
+        "assert not {'sympy', 'ruinsym'} & set(sys.modules)\n"
+    )
     (tmp_path / "made.py").write_text(script, encoding="utf-8")
     printed = subprocess.run(
         [sys.executable, "made.py"], cwd=tmp_path, capture_output=True, text=True, check=True

@@ -123,7 +123,7 @@ def test_the_joint_density_is_lemma_one_of_cheung(model):
 
 
 def equations_on(solution):
-    """Return each equation of a numerical result, as the difference of its sides, with H′ written as dH."""
+    """Return each equation of a numerical result as the difference of its sides, with dH for H′."""
     lines = [
         line.partition(",   ")[0].strip() for line in str(solution).splitlines() if " = " in line
     ]
@@ -134,7 +134,7 @@ def equations_on(solution):
 
 
 def residual(equation, solutions, point):
-    """Return what is left of an equation at a point when each function in it is given by a solution."""
+    """Return what is left of an equation at a point when a solution gives each function in it."""
     functions = {}
     for name, solution in solutions.items():
         functions[name] = solution

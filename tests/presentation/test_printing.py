@@ -1,4 +1,4 @@
-"""Every function of ours that prints in its own way takes exponents and brackets, under every printer."""
+"""Each function that prints in its own way takes exponents and brackets, under every printer."""
 
 import importlib
 import pkgutil

@@ -10,12 +10,18 @@ from .case import Case
 # fmt: off
 DATA = [
     Case("scipy-law",
-         lambda c, lam: (rs.cramer_lundberg(c, lam, scipy.stats.gamma(2, scale=0.5)), rs.RuinProbability()),
+         lambda c, lam: (
+             rs.cramer_lundberg(c, lam, scipy.stats.gamma(2, scale=0.5)),
+             rs.RuinProbability(),
+         ),
          {"c": 1.5, "lam": 1}, [0, 1, 5, 10],
          [0.666666666667, 0.439673282564, 0.0688179906558, 0.00673544788053],
          "elementary", "collocation"),
     Case("sympy-law",
-         lambda c, lam, beta: (rs.cramer_lundberg(c, lam, sympy.stats.Exponential("Y", beta)), rs.RuinProbability()),
+         lambda c, lam, beta: (
+             rs.cramer_lundberg(c, lam, sympy.stats.Exponential("Y", beta)),
+             rs.RuinProbability(),
+         ),
          {"c": 1.5, "lam": 1, "beta": 1}, [0, 1, 5, 10],
          [0.666666666667, 0.477687540383, 0.125917068558, 0.0237826622315],
          "elementary", "textbook formula", symbolic=True),

@@ -58,7 +58,8 @@ def test_reflected_brownian_motion_pays_its_start_on_average():
 
 @pytest.mark.parametrize("waits", [rs.Exponential(1), None])
 def test_power_tail_is_not_cut_off(waits):
-    # ψ(0) is the mean loss over the premium whatever the claims; here ψ(x) falls as slowly as x^(-0.3).
+    # ψ(0) is the mean loss over the premium whatever the claims; here ψ(x) falls as slowly
+    # as x^(-0.3).
     claims = rs.Lomax(1.3, 0.3)
     model = (
         rs.cramer_lundberg(2, 1, claims) if waits is None else rs.sparre_andersen(2, waits, claims)

@@ -1,4 +1,4 @@
-"""Estimates agree with values found by collocation and transform inversion, over all streams and quantities."""
+"""Estimates agree with collocation and transform inversion, over all streams and quantities."""
 
 import pytest
 import sympy as sp

@@ -1,4 +1,4 @@
-"""Costs that oscillate, grow, or have steps or poles: right and real, or refused with the reason."""
+"""Costs that oscillate, grow, or have steps or poles: right and real, or refused with a reason."""
 
 import re
 

@@ -147,7 +147,8 @@ def test_a_horizon_against_seals_integral():
 
 
 def test_a_narrow_peak_on_an_edge_of_the_mesh_rounds_the_kink():
-    # Below twice the peak, the rounded kink lies ψ′(1+) - ψ′(1-) times E[(1 - Y)⁺] off the sharp one.
+    # Below twice the peak, the rounded kink lies ψ′(1+) - ψ′(1-) times E[(1 - Y)⁺] off the
+    # sharp one.
     solution = rs.solve(rs.cramer_lundberg(1.25, 1, rs.LogNormal(0, 1e-5)), RUIN)
     close(solution(1), atoms_ruin([1], 0.25, 1) + 0.16 * 1e-5 / np.sqrt(2 * np.pi), 1e-9)
 

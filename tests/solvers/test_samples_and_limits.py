@@ -67,7 +67,8 @@ def test_a_limit_far_above_the_typical_claim_is_felt_at_zero(law):
 
 
 def test_geometric_claims_have_a_geometric_deficit():
-    # The deficit is what is left of the last step, plus a geometric number of whole ones, of mean one.
+    # The deficit is what is left of the last step, plus a geometric number of whole ones,
+    # of mean one.
     model = portfolio(stats.geom(0.5))
     deficit, ruin = (rs.solve(model, rs.GerberShiu(penalty, 0))(0) for penalty in (y, 1))
     close(deficit / ruin, 1.5, 1e-8)

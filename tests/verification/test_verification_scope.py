@@ -1,4 +1,7 @@
-"""What a report vouches for: all of x, all parameter values under its conditions, and the ranges it sampled."""
+"""What a report vouches for.
+
+That is all of x, all parameter values under its conditions, and the ranges it sampled.
+"""
 
 import re
 
