@@ -18,6 +18,7 @@ from ..foundation.printing import Typeset
 from ..foundation.variables import y
 from ..numerics.arithmetic import Arithmetic
 from .law import Law
+from .measure import AtomValues
 from .table import Table, TableTail
 
 
@@ -174,9 +175,9 @@ class Empirical(Law):
         )
 
     @cached_property
-    def _atom_values(self) -> tuple[np.ndarray, np.ndarray]:
+    def _atom_values(self) -> AtomValues:
         values, counts = self.data.counted
-        return values, counts / self.data.values.size
+        return AtomValues(values, counts / self.data.values.size)
 
     @property
     def _decay(self) -> sp.Expr:

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -18,7 +18,20 @@ if TYPE_CHECKING:
     from ..calculus.operators import Operator
     from .rational_transform import RationalTransform
 
-DOWN, UP = -1, 1
+#: The directions in which a jump can move the surplus.
+DOWN = -1
+UP = 1
+
+
+class SignedPart(NamedTuple):
+    """One kind of jump in a claim's law: how likely it is, which way it goes, and its size.
+
+    The weight may depend on the wait t. The law is plain: one-sided, and free of t.
+    """
+
+    weight: sp.Expr
+    direction: int
+    law: "Law"
 
 
 @dataclass(frozen=True, repr=False)
@@ -94,9 +107,9 @@ class Law(Measure):
         return None
 
     @property
-    def _parts(self) -> tuple[tuple[sp.Expr, int, "Law"], ...]:
+    def _parts(self) -> tuple[SignedPart, ...]:
         """The law of a claim as (weight, direction of the surplus, plain law); a weight may depend on the wait t."""
-        return ((sp.S.One, DOWN, self),)
+        return (SignedPart(sp.S.One, DOWN, self),)
 
     @property
     def _is_plain(self) -> bool:

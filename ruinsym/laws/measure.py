@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -16,6 +17,13 @@ from .density_table import narrow_peaks, with_singular_masses
 
 #: Tables reach this many powers of two on either side of a measure's scale.
 OCTAVES = 130
+
+
+class AtomValues(NamedTuple):
+    """The atoms of a measure, in doubles."""
+
+    sizes: np.ndarray
+    masses: np.ndarray
 
 
 @dataclass(frozen=True, repr=False)
@@ -73,10 +81,10 @@ class Measure(Value, ABC):
         return evaluated(self.density, {y: points})
 
     @cached_property
-    def _atom_values(self) -> tuple[np.ndarray, np.ndarray]:
+    def _atom_values(self) -> AtomValues:
         """The atoms' values and masses."""
         pairs = np.array([[as_double(part) for part in atom] for atom in self.atoms]).reshape(-1, 2)
-        return pairs[:, 0], pairs[:, 1]
+        return AtomValues(sizes=pairs[:, 0], masses=pairs[:, 1])
 
     @cached_property
     def _landmarks(self) -> np.ndarray:

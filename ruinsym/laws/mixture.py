@@ -14,7 +14,8 @@ from ..foundation.errors import Divergent, ModelError
 from ..foundation.variables import t, y
 from ..foundation.vectors import aligned, summing_to_one, vector
 from ..numerics.balls import Balls, precision
-from .law import DOWN, UP, Law, as_law
+from .law import DOWN, UP, Law, SignedPart, as_law
+from .measure import AtomValues
 from .rational_transform import RationalTransform
 
 _GRID = np.concatenate([[0], np.geomspace(1e-6, 1e6, 241)])
@@ -191,14 +192,10 @@ class Mixture(Law):
         )
 
     @cached_property
-    def _atom_values(self) -> tuple[np.ndarray, np.ndarray]:
-        atoms = [
-            (law._atom_values[0], float(weight) * law._atom_values[1])
-            for weight, law in self._pairs
-        ]
-        return np.concatenate([values for values, _ in atoms]), np.concatenate(
-            [masses for _, masses in atoms]
-        )
+    def _atom_values(self) -> AtomValues:
+        sizes = [law._atom_values.sizes for _, law in self._pairs]
+        masses = [float(weight) * law._atom_values.masses for weight, law in self._pairs]
+        return AtomValues(np.concatenate(sizes), np.concatenate(masses))
 
     def _moment(self, order: int) -> sp.Expr:
         return sp.Add(
@@ -224,11 +221,11 @@ class Mixture(Law):
         )
 
     @cached_property
-    def _parts(self) -> tuple[tuple[sp.Expr, int, Law], ...]:
+    def _parts(self) -> tuple[SignedPart, ...]:
         if all(law._is_plain and not weight.has(t) for weight, law in self._pairs):
-            return ((sp.S.One, DOWN, self),)
+            return (SignedPart(sp.S.One, DOWN, self),)
         return tuple(
-            (weight * inner, way, part)
+            SignedPart(weight * inner, way, part)
             for weight, law in self._pairs
             for inner, way, part in law._parts
         )
@@ -278,12 +275,12 @@ class TwoSided(Law):
         )
 
     @property
-    def _parts(self) -> tuple[tuple[sp.Expr, int, Law], ...]:
+    def _parts(self) -> tuple[SignedPart, ...]:
         sides = (
-            (1 - self.gain_probability, DOWN, self.losses),
-            (self.gain_probability, UP, self.gains),
+            SignedPart(1 - self.gain_probability, DOWN, self.losses),
+            SignedPart(self.gain_probability, UP, self.gains),
         )
-        return tuple(side for side in sides if side[0] != 0)
+        return tuple(side for side in sides if side.weight != 0)
 
     @property
     def _is_plain(self) -> bool:

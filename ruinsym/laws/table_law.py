@@ -16,6 +16,7 @@ from ..foundation.variables import y
 from ..numerics.floats import as_double
 from .law import Law
 from .law_table import AtomTable, DensityTable
+from .measure import AtomValues
 from .table import TableDensity, TableTail
 from .table_integral import TableIntegral, moment_of
 
@@ -153,9 +154,9 @@ class TabulatedAtoms(TableLaw):
         )
 
     @cached_property
-    def _atom_values(self) -> tuple[np.ndarray, np.ndarray]:
+    def _atom_values(self) -> AtomValues:
         values, masses = self.table.atoms
-        return values * self._factor, masses
+        return AtomValues(values * self._factor, masses)
 
     def limited(self, retention: Any) -> Law:
         """Return the law of the sizes cut off at `retention`."""

@@ -8,13 +8,13 @@ import numpy as np
 import sympy as sp
 
 from ..numerics.panels import Interpolant
-from .law import Law
-from .measure import Measure
+from .law import Law, SignedPart
+from .measure import AtomValues, Measure
 from .mixture import Mixture
 from .rational_transform import RationalTransform
 
 
-def signed_parts(law: Law) -> tuple[tuple[sp.Expr, int, Law], ...]:
+def signed_parts(law: Law) -> tuple[SignedPart, ...]:
     """Return a claim's law as (weight, direction, one-sided law); a weight may hold the wait t."""
     return law._parts
 
@@ -66,7 +66,7 @@ def typical_size(measure: Measure) -> float:
     return measure._scale
 
 
-def atom_values(measure: Measure) -> tuple[np.ndarray, np.ndarray]:
+def atom_values(measure: Measure) -> AtomValues:
     """Return the sizes and the masses of the atoms."""
     return measure._atom_values
 
@@ -103,8 +103,7 @@ def density_table(measure: Measure) -> Interpolant:
 
 def has_atoms(measure: Measure) -> bool:
     """Whether some size has a mass of its own; the measure must have no symbols."""
-    sizes, _ = measure._atom_values
-    return len(sizes) > 0
+    return len(measure._atom_values.sizes) > 0
 
 
 def moment(measure: Measure, order: int) -> sp.Expr:
