@@ -1,41 +1,73 @@
 """The tanh-sinh rule of Takahasi and Mori (1974) in ball arithmetic, with subdivision.
 
-The error is taken to be the whole difference between two successive steps. The rule doubles its digits with each
-step, so that is generous. mpmath extrapolates it instead, and caps it at 1, which makes an unresolved peak look
-converged.
+The error is taken to be the whole difference between two successive steps. The rule doubles its
+digits with each step, so that is generous. mpmath extrapolates it instead, and caps it at 1, which
+makes an unresolved peak look converged.
 """
 
 from collections.abc import Callable
 from functools import lru_cache
 from itertools import pairwise
+from typing import NamedTuple
 
 import flint
 from flint import acb, arb
 
 Integrand = Callable[[arb], acb]
 
-#: The step is 2^-level. The reach of the nodes is found at this level, and no estimate is believed before the next.
+#: The step is 2^-level. The reach of the nodes is found at this level, and no estimate is believed
+#: before the next.
 _FIRST_LEVEL = 2
 #: A node must differ from an end in more than this many of the last bits.
 _GUARD_BITS = 8
 #: The last node, at about exp(-e^t). It reaches the mass of y^(a - 1) for a down to 1e-5.
 _LAST_STEP = 18 << _FIRST_LEVEL
+#: An error within this multiple of the rounding is put down to rounding.
+_ROUNDING_SLACK = 4
 #: After this many subdivisions the error is reported as it stands.
 _MOST_SPLITS = 60
 #: Mass within this share of the length from an end would take too many halvings to reach.
 _CROWDED = 1e-3
+#: A range whose ends differ by more than this factor is split in the middle of its logarithm.
+_WIDE_RATIO = 16
+#: Each split of a half-line moves its start, and its unit of length, on by this factor.
+_UNIT_GROWTH = 4
 
 
 class Undefined(Exception):
     """The integrand has no finite value at this precision, at a point well inside the range."""
 
 
+class Estimate(NamedTuple):
+    """An integral, its error, and the integral of the modulus."""
+
+    value: acb
+    error: arb
+    size: arb
+
+
+class _Node(NamedTuple):
+    """A node's distance from the nearer end of [0, 1], and its weight for a step of one."""
+
+    distance: arb
+    weight: arb
+
+
+class _Summit(NamedTuple):
+    """The modulus of the largest term of the first level, and where that term is."""
+
+    modulus: arb
+    step: int
+    at_upper: bool
+
+
 @lru_cache(maxsize=1 << 16)
-def _node(step: int, level: int, bits: int) -> tuple[arb, arb]:
-    """Return a node's distance from the nearer end of [0, 1], and its weight for a step of one."""
+def _node(step: int, level: int, bits: int) -> _Node:
+    """Return a node at the current precision, which `bits` tells the cache."""
     t = arb(step) / (1 << level)
     distance = (1 / (1 + (arb.pi() * t.sinh()).exp())).mid()
-    return distance, arb.pi() * t.cosh() * distance * (1 - distance)
+    weight = arb.pi() * t.cosh() * distance * (1 - distance)
+    return _Node(distance, weight)
 
 
 class _Piece:
@@ -56,14 +88,15 @@ class _Piece:
         self.lower = lower
         self.upper = upper
         self.unit = unit
+        self.tolerance = tolerance
         self.level = _FIRST_LEVEL
         self.left_out = arb(0)
         self._edge_terms = arb(0)
         self._sum = acb(0)
         self._moduli = arb(0)
-        #: The modulus of the largest term of the first level, with its step and side.
-        self._largest = (self._add(self._term(0, self.level, at_upper=False)), 0, False)
-        self._reach = {at_upper: self._walk_out(at_upper, tolerance) for at_upper in (False, True)}
+        central = self._add(self._term(0, at_upper=False))
+        self._summit = _Summit(central, step=0, at_upper=False)
+        self._reach = {at_upper: self._walk_out(at_upper) for at_upper in (False, True)}
         self.refine()
 
     @property
@@ -75,28 +108,39 @@ class _Piece:
         """The integral of the modulus, roughly."""
         return (self._moduli / (1 << self.level)).mid()
 
-    @property
-    def is_limited_by_precision(self) -> bool:
-        """Whether the error is that of rounding or of stopping short of an end, which no finer step reduces."""
-        return bool(
-            self.error.mid()
-            <= 4 * (self.value.rad() + self._edge_terms / (1 << self.level)).upper()
-        )
+    def is_rough(self, allowed: arb) -> bool:
+        """Whether the error is more than allowed, and a finer step would reduce it.
 
-    def _term(self, step: int, level: int, at_upper: bool) -> acb:
-        distance, weight = _node(step, level, flint.ctx.prec)
-        if self.upper.is_finite():
-            end = self.upper if at_upper else self.lower
-            slope = self.upper - self.lower
-            offset = -distance * slope if at_upper else distance * slope
-        else:
-            end = self.lower
-            rest = distance if at_upper else 1 - distance
-            slope = self.unit / rest**2
-            offset = self.unit * (1 - distance if at_upper else distance) / rest
+        No step reduces the error of rounding, or that of stopping short of an end.
+        """
+        if not self.error > allowed:
+            return False
+        irreducible = self.value.rad() + self._edge_terms / (1 << self.level)
+        return not self.error.mid() <= _ROUNDING_SLACK * irreducible.upper()
+
+    def _term(self, step: int, at_upper: bool) -> acb:
+        """Return a term of the current level; nan if its node cannot be told from the end."""
+        distance, weight = _node(step, self.level, flint.ctx.prec)
+        end, offset, stretch = self._mapped(distance, at_upper)
         if abs(offset) < abs(end) * arb(2) ** (_GUARD_BITS - flint.ctx.prec):
             return acb("nan")
-        return self.integrand((end + offset).mid()) * (weight * slope)
+        return self.integrand((end + offset).mid()) * (weight * stretch)
+
+    def _mapped(self, distance: arb, at_upper: bool) -> tuple[arb, arb, arb]:
+        """Map a node of [0, 1] here. Return an end, the offset from it, and the map's slope."""
+        if self.upper.is_finite():
+            length = self.upper - self.lower
+            if at_upper:
+                return self.upper, -distance * length, length
+            return self.lower, distance * length, length
+        # A half-line is the image of u under unit · u / (1 - u).
+        if at_upper:
+            u = 1 - distance
+            rest = distance
+        else:
+            u = distance
+            rest = 1 - distance
+        return self.lower, self.unit * u / rest, self.unit / rest**2
 
     def _add(self, term: acb) -> arb:
         """Add a term to the sum, and return its modulus."""
@@ -107,24 +151,28 @@ class _Piece:
         self._moduli += modulus
         return modulus
 
-    def _walk_out(self, at_upper: bool, tolerance: arb) -> int:
-        """Add nodes toward one end until they hold nothing or cannot be placed. Return how many there are."""
+    def _walk_out(self, at_upper: bool) -> int:
+        """Add nodes toward one end until they hold nothing or cannot be placed; count them."""
         moduli = [arb(0)]
         for step in range(1, _LAST_STEP):
-            term = self._term(step, _FIRST_LEVEL, at_upper)
-            is_near = _node(step, _FIRST_LEVEL, flint.ctx.prec)[0] < tolerance.sqrt()
-            # Next to an end, cancellation can leave a ball so wide that it would swamp the sum.
-            if not term.is_finite() or (is_near and term.rad() > self._moduli + abs(term.mid())):
+            term = self._term(step, at_upper)
+            if not term.is_finite():
                 break
-            moduli.append(self._add(term))
-            if moduli[-1] > self._largest[0]:
-                self._largest = (moduli[-1], step, at_upper)
-            if is_near and moduli[-1] <= (tolerance * self._moduli).upper():
+            is_near = _node(step, _FIRST_LEVEL, flint.ctx.prec).distance < self.tolerance.sqrt()
+            # Next to an end, cancellation can leave a ball so wide that it would swamp the sum.
+            if is_near and term.rad() > self._moduli + abs(term.mid()):
+                break
+            modulus = self._add(term)
+            moduli.append(modulus)
+            if modulus > self._summit.modulus:
+                self._summit = _Summit(modulus, step, at_upper)
+            if is_near and modulus <= (self.tolerance * self._moduli).upper():
                 return step
         if len(moduli) < 1 << _FIRST_LEVEL:
             raise Undefined
-        self._edge_terms += moduli[-1]
-        self.left_out += _geometric_rest(moduli[-2], moduli[-1]) / (1 << _FIRST_LEVEL)
+        before, last = moduli[-2:]
+        self._edge_terms += last
+        self.left_out += _geometric_rest(before, last) / (1 << _FIRST_LEVEL)
         return len(moduli) - 1
 
     def refine(self) -> None:
@@ -132,29 +180,35 @@ class _Piece:
         before = self.value
         self.level += 1
         for at_upper, reach in self._reach.items():
-            for step in range(1, reach << (self.level - _FIRST_LEVEL), 2):
-                self._add(self._term(step, self.level, at_upper))
+            last_step = reach << (self.level - _FIRST_LEVEL)
+            for step in range(1, last_step, 2):
+                self._add(self._term(step, at_upper))
         self.error = abs(self.value.mid() - before.mid())
 
-    def halves(self, tolerance: arb) -> list["_Piece"]:
-        """Split where the mass is: in the middle of the length or of its logarithm, or at a crowd near one end."""
-        _, step, at_upper = self._largest
-        distance = _node(step, _FIRST_LEVEL, flint.ctx.prec)[0]
-        if not self.upper.is_finite():
-            middle = self.lower + 4 * self.unit
-        elif self.lower > 0 and self.upper > 16 * self.lower:
-            middle = (self.lower * self.upper).sqrt()
-        elif tolerance.sqrt() < distance < _CROWDED or (
-            self.lower == 0 and not at_upper and distance < _CROWDED
-        ):
-            offset = distance * (self.upper - self.lower)
-            middle = self.upper - offset if at_upper else self.lower + offset
-        else:
-            middle = (self.lower + self.upper) / 2
-        ends = pairwise([self.lower, middle.mid(), self.upper])
+    def halves(self) -> list["_Piece"]:
+        """Split in two."""
+        ends = [self.lower, self._splitting_point().mid(), self.upper]
+        unit = _UNIT_GROWTH * self.unit
         return [
-            _Piece(self.integrand, lower, upper, 4 * self.unit, tolerance) for lower, upper in ends
+            _Piece(self.integrand, lower, upper, unit, self.tolerance)
+            for lower, upper in pairwise(ends)
         ]
+
+    def _splitting_point(self) -> arb:
+        """Return the middle of the length or of its logarithm, or a crowd of mass near one end."""
+        if not self.upper.is_finite():
+            return self.lower + _UNIT_GROWTH * self.unit
+        if self.lower > 0 and self.upper > _WIDE_RATIO * self.lower:
+            return (self.lower * self.upper).sqrt()
+        summit = self._summit
+        distance = _node(summit.step, _FIRST_LEVEL, flint.ctx.prec).distance
+        # A point can be told from zero however near it is, but not from any other end.
+        is_at_zero = self.lower == 0 and not summit.at_upper
+        is_apart = is_at_zero or distance > self.tolerance.sqrt()
+        if is_apart and distance < _CROWDED:
+            end, offset, _ = self._mapped(distance, summit.at_upper)
+            return end + offset
+        return (self.lower + self.upper) / 2
 
 
 def _geometric_rest(before: arb, last: arb) -> arb:
@@ -163,35 +217,31 @@ def _geometric_rest(before: arb, last: arb) -> arb:
         return last
     if not last.upper() < before.upper():
         return arb("inf")
-    return 2 * last.upper() / (1 - last.upper() / before.upper())
+    ratio = last.upper() / before.upper()
+    return 2 * last.upper() / (1 - ratio)
 
 
-def integrate(
-    integrand: Integrand, marks: list[arb], unit: arb, tolerance: arb
-) -> tuple[acb, arb, arb]:
-    """Integrate between rising marks, of which the last may be infinite; `unit` is then a typical length beyond.
+def integrate(integrand: Integrand, marks: list[arb], unit: arb, tolerance: arb) -> Estimate:
+    """Integrate between rising marks, to a `tolerance` relative to the integral of the modulus.
 
-    Return the value, its error, and the integral of the modulus, to which `tolerance` is relative.
+    The last mark may be infinite, and `unit` is then a typical length beyond the one before.
     """
     pieces = [_Piece(integrand, lower, upper, unit, tolerance) for lower, upper in pairwise(marks)]
-    deepest = flint.ctx.prec.bit_length() - 1
+    deepest_level = flint.ctx.prec.bit_length() - 1
     splits = 0
     while True:
         size = sum((piece.size for piece in pieces), arb(0))
-        rough = [
-            piece
-            for piece in pieces
-            if piece.error > tolerance * size and not piece.is_limited_by_precision
-        ]
+        allowed = tolerance * size
+        rough = [piece for piece in pieces if piece.is_rough(allowed)]
         if not rough or splits == _MOST_SPLITS:
             break
         worst = max(rough, key=lambda piece: piece.error.mid())
-        if worst.level < deepest:
+        if worst.level < deepest_level:
             worst.refine()
         else:
             pieces.remove(worst)
-            pieces += worst.halves(tolerance)
+            pieces += worst.halves()
             splits += 1
     value = sum((piece.value for piece in pieces), acb(0))
-    error = sum((piece.error + piece.left_out for piece in pieces), tolerance * size)
-    return value, error, size
+    error = sum((piece.error + piece.left_out for piece in pieces), allowed)
+    return Estimate(value, error, size)
