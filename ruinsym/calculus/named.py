@@ -7,13 +7,26 @@ from typing import Any
 
 import flint
 import sympy as sp
+from sympy.core.function import AppliedUndef
+from sympy.printing.pretty.stringpict import prettyForm
+from sympy.printing.printer import Printer
 
 from ..foundation.arguments import decimal
 from ..foundation.identity import fingerprint
-from ..foundation.printing import Glyph, Scoped, Transparent, name_latex
+from ..foundation.printing import Glyph, Scoped, Transparent, name_latex, raised
 from ..foundation.variables import parameters_of, s
-from ..numerics.arithmetic import Arithmetic
+from ..numerics.arithmetic import Arithmetic, Number
 from ..numerics.balls import Balls, certified, to_sympy
+from ..numerics.functions import TableFunction
+
+#: Words and expressions that are read in a row, as part of a sentence.
+Phrase = Sequence[str | sp.Basic]
+
+#: A longer list of names is shown by its first and last.
+_MOST_LISTED = 4
+#: The cached properties that hold names. Those refer back to their definition, and could not be
+#: hashed while it is being unpickled.
+_NOT_PICKLED = ("names", "expressions", "solved")
 
 
 class Definition(ABC):
@@ -26,11 +39,13 @@ class Definition(ABC):
     content
         What determines the members. The symbols in it are the parameters.
     regime
-        What else the members or their statements depend on, such as the signs that were assumed. Definitions with
-        equal labels, content and regime are interchangeable, and SymPy's cache does interchange them.
+        What else the members or their statements depend on, such as the signs that were assumed.
+        Definitions with equal labels, content and regime are interchangeable, and SymPy's cache
+        does interchange them.
     """
 
     labels: Sequence[str]
+    #: Nested tuples, whose shape each kind of definition chooses.
     content: tuple[Any, ...]
     regime: tuple[object, ...] = ()
     #: Whether the summary of one member defines them all.
@@ -38,28 +53,31 @@ class Definition(ABC):
     #: Whether each member is a rational function of other things, and is named only for brevity.
     is_explicit = False
 
+    def _formulas(self) -> list[sp.Basic]:
+        """Return the expressions in the content, without the plain numbers."""
+        leaves = sp.flatten(self.content)
+        return [leaf for leaf in leaves if isinstance(leaf, sp.Basic) and not leaf.is_Number]
+
     @cached_property
     def parameters(self) -> tuple[sp.Expr, ...]:
         """The symbols in the content, and its integrals of undefined functions."""
         found: set[sp.Expr] = set()
-        for expr in sp.flatten(self.content):
-            if isinstance(expr, sp.Basic) and not expr.is_Number:
-                found |= expr.free_symbols - {s}
-                found |= {
-                    i
-                    for i in expr.atoms(sp.Integral)
-                    if i.has(sp.core.function.AppliedUndef) and not i.has(s)
-                }
+        for formula in self._formulas():
+            found |= formula.free_symbols - {s}
+            for integral in formula.atoms(sp.Integral):
+                if integral.has(AppliedUndef) and not integral.has(s):
+                    found.add(integral)
         return tuple(sorted(found, key=sp.default_sort_key))
 
     @cached_property
     def is_costly(self) -> bool:
         """Whether a value takes quadrature, and so is not to be computed in passing."""
-        parts = (expr for expr in sp.flatten(self.content) if isinstance(expr, sp.Basic))
-        return any(
-            e.has(sp.Integral) or any(name.definition.is_costly for name in e.atoms(Named))
-            for e in parts
-        )
+        for formula in self._formulas():
+            if formula.has(sp.Integral):
+                return True
+            if any(name.definition.is_costly for name in formula.atoms(Named)):
+                return True
+        return False
 
     @cached_property
     def fingerprint(self) -> str:
@@ -69,25 +87,19 @@ class Definition(ABC):
     @cached_property
     def names(self) -> tuple["Named", ...]:
         """The members as named objects."""
-        return tuple(
-            Named(Handle(self, index), *self.parameters) for index in range(len(self.labels))
-        )
+        handles = [Handle(self, index) for index in range(len(self.labels))]
+        return tuple(Named(handle, *self.parameters) for handle in handles)
 
     @property
     def expressions(self) -> Sequence[sp.Expr]:
         """The members as formulas show them: by name, unless there is something shorter."""
         return self.names
 
-    def __getstate__(self) -> dict[str, Any]:
-        # The names refer back to this object, and could not be hashed while it is being rebuilt.
-        return {
-            key: value
-            for key, value in self.__dict__.items()
-            if key not in ("names", "expressions", "solved")
-        }
+    def __getstate__(self) -> dict[str, object]:
+        return {key: value for key, value in vars(self).items() if key not in _NOT_PICKLED}
 
     @abstractmethod
-    def compute(self, arithmetic: Arithmetic) -> Sequence[Any]:
+    def compute(self, arithmetic: Arithmetic) -> Sequence[Number]:
         """Return the value of every member."""
 
     @abstractmethod
@@ -98,19 +110,27 @@ class Definition(ABC):
     def derivative(self, index: int, parameter: sp.Symbol) -> sp.Expr:
         """Return the exact derivative of a member."""
 
-    def summary(self, indices: Sequence[int]) -> tuple[Sequence[Any], Sequence[sp.Basic]]:
-        """Return a lead-in (words and expressions) and the equations that define these members on a page."""
-        return (), [sp.Eq(self.names[i], self.statement(i), evaluate=False) for i in indices]
+    def summary(self, indices: Sequence[int]) -> tuple[Phrase, Sequence[sp.Basic]]:
+        """Return a lead-in, and the equations that define these members on a page."""
+        equations = [sp.Eq(self.names[i], self.statement(i), evaluate=False) for i in indices]
+        return (), equations
 
-    def _listed(self, indices: Sequence[int]) -> list[Any]:
+    def _listed(self, indices: Sequence[int]) -> list[str | sp.Basic]:
         """Return the members' names with commas between them, shortened if there are many."""
-        names = sorted((self.names[i] for i in indices), key=Named.sort_key)
-        shown = names if len(names) <= 4 else [names[0], Glyph("…"), names[-1]]
-        return [part for name in shown for part in (name, ",")][:-1]
+        names: list[sp.Basic] = sorted((self.names[i] for i in indices), key=Named.sort_key)
+        if len(names) > _MOST_LISTED:
+            names = [names[0], Glyph("…"), names[-1]]
+        phrase: list[str | sp.Basic] = []
+        for name in names:
+            phrase += [name, ","]
+        return phrase[:-1]
 
 
 class Handle(sp.AtomicExpr):
-    """Points at one member of a definition. SymPy sees an atom, so substitution never walks the definition."""
+    """Points at one member of a definition.
+
+    SymPy sees an atom, so substitution never walks the definition.
+    """
 
     __slots__ = ("definition", "index")
     is_commutative = True
@@ -118,7 +138,8 @@ class Handle(sp.AtomicExpr):
 
     def __new__(cls, definition: Definition, index: int) -> "Handle":
         handle = super().__new__(cls)
-        handle.definition, handle.index = definition, index
+        handle.definition = definition
+        handle.index = index
         return handle
 
     def __getnewargs__(self) -> tuple[Definition, int]:
@@ -131,53 +152,51 @@ class Handle(sp.AtomicExpr):
     def label(self) -> str:
         return self.definition.labels[self.index]
 
-    def sort_key(self, order: Any = None) -> Any:
-        return (
-            self.class_key(),
-            (1, (f"{self.label[0]}{len(self.label):03}{self.label}",)),
-            sp.S.One.sort_key(),
-            1,
-        )
+    def sort_key(self, order: str | None = None) -> tuple[object, ...]:
+        return self.class_key(), _label_key(self.label), sp.S.One.sort_key(), 1
 
-    def _sympystr(self, printer: Any) -> str:
+    def _sympystr(self, printer: Printer) -> str:
         return self.label
 
-    def _sympyrepr(self, printer: Any) -> str:
+    def _sympyrepr(self, printer: Printer) -> str:
         return f"Handle({self.definition.fingerprint!r}, {self.index})"
+
+
+def _label_key(label: str) -> tuple[int, tuple[str]]:
+    """Return a label's part of a SymPy sort key. Shorter ones come first: rho_2 before rho_10."""
+    initial = label[0]
+    return 1, (f"{initial}{len(label):03}{label}",)
+
+
+def _certified_value(expr: sp.Expr, bits: int) -> sp.Expr | None:
+    """Return a number to `bits` bits, reading its floats as decimals; None if it is no number."""
+    if expr.free_symbols or expr.has(AppliedUndef):
+        return None
+    exact = expr.xreplace({number: decimal(number) for number in expr.atoms(sp.Float)})
+    return to_sympy(certified(exact, bits), bits)
 
 
 class Certified(sp.Function):
     """A SymPy function whose numerical value comes from ball arithmetic."""
 
     def _eval_evalf(self, prec: int) -> sp.Expr | None:
-        if self.free_symbols or self.has(sp.core.function.AppliedUndef):
-            return None
-        return to_sympy(
-            certified(self.xreplace({f: decimal(f) for f in self.atoms(sp.Float)}), prec), prec
-        )
+        return _certified_value(self, prec)
 
     @classmethod
     def _should_evalf(cls, argument: sp.Expr) -> int:
+        # SymPy would otherwise evaluate the function as soon as an argument is a float.
         return -1
 
 
-class Tabulated(Certified):
-    """A function that is known only in doubles. Its arguments are the handle of its table, and a point."""
+class Tabulated(TableFunction, Certified):
+    """A real function of the handle of a table and a point, which is known only in doubles."""
 
-    def on_arrays(self, points: Any) -> Any:
-        """Return the values at an array of doubles."""
-        raise TypeError(f"{type(self).__name__} is abstract")
-
-    @property
-    def switches(self) -> list[sp.Expr]:
-        """Expressions that vanish where the function is not smooth, or changes fast."""
-        return []
-
-    def evaluate_in(self, arithmetic: Arithmetic) -> Any:
-        point = arithmetic(self.args[1])
+    def evaluate_in(self, arithmetic: Arithmetic) -> Number:
+        point = arithmetic(self.point)
         if not isinstance(arithmetic, Balls):
             return arithmetic.other(self)
-        return flint.acb(float(self.on_arrays(float(point.real))))
+        value = self.on_arrays(float(point.real))
+        return flint.acb(float(value))
 
     def _eval_is_extended_real(self) -> bool:
         return True
@@ -186,89 +205,111 @@ class Tabulated(Certified):
 class Quadrature(Scoped, sp.Integral):
     """An integral that evaluates by our own quadrature, and only when asked.
 
-    SymPy evaluates whatever it takes for a number merely to sort or print it, so this does not count as one.
+    SymPy evaluates whatever it takes for a number merely to sort or print it, so this does not
+    count as one.
     """
 
     is_number = False
-    _eval_evalf = Certified._eval_evalf
+
+    def _eval_evalf(self, prec: int) -> sp.Expr | None:
+        return _certified_value(self, prec)
 
 
 class Named(Certified):
     """A member of a definition, applied to values of its parameters."""
 
     @property
-    def definition(self) -> Definition:
-        return self.args[0].definition
+    def _handle(self) -> Handle:
+        return self.args[0]
 
     @property
-    def is_number(self) -> bool:
-        return (
-            all(argument.is_number for argument in self.args[1:]) and not self.definition.is_costly
-        )
+    def _arguments(self) -> tuple[sp.Expr, ...]:
+        return self.args[1:]
+
+    @property
+    def definition(self) -> Definition:
+        return self._handle.definition
 
     @property
     def label(self) -> str:
-        return self.args[0].label
+        return self._handle.label
+
+    @property
+    def is_number(self) -> bool:
+        has_numbers = all(argument.is_number for argument in self._arguments)
+        return has_numbers and not self.definition.is_costly
 
     @property
     def statement(self) -> sp.Basic:
         """What this object equals, or else the equation that it solves."""
-        return self.applied(self.definition.statement(self.args[0].index))
+        return self.applied(self.definition.statement(self._handle.index))
 
     def applied(self, expr: sp.Basic) -> sp.Basic:
         """Put this object's arguments in for the parameters of its definition."""
-        if self.args[1:] == self.definition.parameters:
+        parameters = self.definition.parameters
+        if self._arguments == parameters:
             return expr
-        return expr.xreplace(dict(zip(self.definition.parameters, self.args[1:], strict=True)))
+        return expr.xreplace(dict(zip(parameters, self._arguments, strict=True)))
 
-    def evaluate_in(self, arithmetic: Arithmetic) -> Any:
-        if (
-            isinstance(arithmetic, Balls)
-            and not self.free_symbols
-            and not arithmetic.given.keys() & self.args
-        ):
-            return _members(self.definition, self.args[1:], flint.ctx.prec)[self.args[0].index]
-        return arithmetic.members(self.definition, self.args[1:])[self.args[0].index]
+    def evaluate_in(self, arithmetic: Arithmetic) -> Number:
+        if isinstance(arithmetic, Balls) and self._is_constant_in(arithmetic):
+            members = _constant_members(self.definition, self._arguments, flint.ctx.prec)
+        else:
+            members = arithmetic.members(self.definition, self._arguments)
+        return members[self._handle.index]
+
+    def _is_constant_in(self, arithmetic: Arithmetic) -> bool:
+        return not self.free_symbols and arithmetic.given.keys().isdisjoint(self.args)
 
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
         total = sp.S.Zero
-        for parameter, argument in zip(self.definition.parameters, self.args[1:], strict=True):
-            if parameter.is_Symbol and (inner := argument.diff(symbol)) != 0:
-                total += (
-                    self.applied(self.definition.derivative(self.args[0].index, parameter)) * inner
-                )
+        for parameter, argument in zip(self.definition.parameters, self._arguments, strict=True):
+            if not parameter.is_Symbol:
+                continue
+            inner = argument.diff(symbol)
+            if inner != 0:
+                outer = self.definition.derivative(self._handle.index, parameter)
+                total += self.applied(outer) * inner
         return total
 
     def _eval_is_finite(self) -> bool:
         return True
 
-    def sort_key(self, order: Any = None) -> Any:
+    def sort_key(self, order: str | None = None) -> tuple[object, ...]:
         """Sort among the symbols, so that formulas read β + ρ and ρ x."""
-        return sp.Symbol.class_key(), self.args[0].sort_key()[1], sp.S.One.sort_key(), sp.S.One
+        return sp.Symbol.class_key(), _label_key(self.label), sp.S.One.sort_key(), sp.S.One
 
-    def _sympystr(self, printer: Any) -> str:
+    def _sympystr(self, printer: Printer) -> str:
         return self.label
 
-    def _pretty(self, printer: Any) -> Any:
+    def _pretty(self, printer: Printer) -> prettyForm:
         return printer._print(sp.Symbol(self.label))
 
-    def _latex(self, printer: Any, exp: str | None = None) -> str:
-        return name_latex(self.label) + (f"^{{{exp}}}" if exp else "")
+    def _latex(self, printer: Printer, exp: str | None = None) -> str:
+        return raised(name_latex(self.label), exp)
 
 
 @lru_cache(maxsize=256)
-def _members(definition: Definition, arguments: tuple[sp.Expr, ...], bits: int) -> Sequence[Any]:
+def _constant_members(
+    definition: Definition, arguments: tuple[sp.Expr, ...], bits: int
+) -> Sequence[flint.acb]:
+    """Return the members at the current precision, which `bits` tells the cache."""
     return Balls().members(definition, arguments)
 
 
 class Real(Transparent, Certified):
-    """A sum whose complex terms come in conjugate pairs. It prints as that sum, and evaluates to a real number."""
+    """A sum whose complex terms come in conjugate pairs.
+
+    It prints as that sum, and evaluates to a real number.
+    """
 
     @classmethod
     def eval(cls, total: sp.Expr) -> sp.Expr | None:
-        return None if total.has(Named, sp.I) else total
+        if total.has(Named, sp.I):
+            return None
+        return total
 
-    def evaluate_in(self, arithmetic: Arithmetic) -> Any:
+    def evaluate_in(self, arithmetic: Arithmetic) -> Number:
         return arithmetic.real(arithmetic(self.args[0]))
 
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
@@ -277,13 +318,15 @@ class Real(Transparent, Certified):
     def _eval_is_extended_real(self) -> bool:
         return True
 
-    def _pretty(self, printer: Any) -> Any:
+    def _pretty(self, printer: Printer) -> prettyForm:
         return printer._print(self.args[0])
 
 
 def plain(expr: sp.Basic) -> sp.Basic:
     """Return an expression without its `Real` wrappers, for algebra and for printing."""
-    return expr.replace(Real, lambda total: total) if expr.has(Real) else expr
+    if not expr.has(Real):
+        return expr
+    return expr.replace(Real, lambda total: total)
 
 
 class Abbreviation(Definition):
@@ -292,16 +335,18 @@ class Abbreviation(Definition):
     is_explicit = True
 
     def __init__(self, label: str, value: sp.Expr) -> None:
-        self.labels, self.content = (label,), (value,)
+        self.labels = (label,)
+        self.content = (value,)
+        self.value = value
 
-    def compute(self, arithmetic: Arithmetic) -> Sequence[Any]:
-        return [arithmetic(self.content[0])]
+    def compute(self, arithmetic: Arithmetic) -> Sequence[Number]:
+        return [arithmetic(self.value)]
 
     def statement(self, index: int) -> sp.Expr:
-        return self.content[0]
+        return self.value
 
     def derivative(self, index: int, parameter: sp.Symbol) -> sp.Expr:
-        return self.content[0].diff(parameter)
+        return self.value.diff(parameter)
 
 
 def abbreviated(label: str, value: sp.Expr) -> Named:
@@ -316,34 +361,46 @@ def abbreviated(label: str, value: sp.Expr) -> Named:
 
 
 def unfolded(expr: sp.Expr) -> sp.Expr:
-    """Return an expression with the names of explicit coefficients written out; roots keep theirs."""
-    while explicit := {n: n.statement for n in expr.atoms(Named) if n.definition.is_explicit}:
-        expr = expr.xreplace(explicit)
-    return plain(expr)
+    """Return an expression with its explicit coefficients written out; roots keep their names."""
+    while True:
+        explicit = [name for name in expr.atoms(Named) if name.definition.is_explicit]
+        if not explicit:
+            return plain(expr)
+        expr = expr.xreplace({name: name.statement for name in explicit})
 
 
 def definitions_in(expressions: Iterable[sp.Basic]) -> dict[Named, sp.Basic]:
-    """Return the statement of every named object in the expressions, and of those in the statements."""
-    found: dict[Named, sp.Basic] = {}
-    pending, seen = list(expressions), set()
+    """Return the statement of every named object in the expressions, and in those statements."""
+    statements: dict[Named, sp.Basic] = {}
+    pending = list(expressions)
+    # The members of a joint definition share one statement, which may be long.
+    searched: set[int] = set()
     for expr in pending:
-        if id(expr) not in seen:
-            seen.add(id(expr))
-            for name in sorted(expr.atoms(Named) - found.keys(), key=Named.sort_key):
-                found[name] = name.statement
-                pending.append(found[name])
-    return found
+        if id(expr) in searched:
+            continue
+        searched.add(id(expr))
+        new_names = expr.atoms(Named) - statements.keys()
+        for name in sorted(new_names, key=Named.sort_key):
+            statements[name] = name.statement
+            pending.append(statements[name])
+    return statements
 
 
 def unused_letters(candidates: Sequence[str], taken: Iterable[sp.Basic]) -> list[str]:
     """Return the candidates that no parameter of `taken` is named after."""
-    names = {
-        symbol.name.lstrip("\\").split("_")[0].rstrip("0123456789")
-        for symbol in parameters_of(*taken)
-    }
-    return [letter for letter in candidates if letter not in names]
+    stems = {_stem(symbol.name) for symbol in parameters_of(*taken)}
+    return [letter for letter in candidates if letter not in stems]
+
+
+def _stem(name: str) -> str:
+    """Return a name without its backslash, subscript or number."""
+    stem, _, _ = name.lstrip("\\").partition("_")
+    return stem.rstrip("0123456789")
 
 
 def unused_letter(candidates: Sequence[str], taken: Iterable[sp.Basic]) -> str:
-    """Return the first of them, or else a doubled letter."""
-    return [*unused_letters(candidates, taken), candidates[0] * 2][0]
+    """Return the first of the `unused_letters`, or else a doubled letter."""
+    unused = unused_letters(candidates, taken)
+    if unused:
+        return unused[0]
+    return candidates[0] * 2

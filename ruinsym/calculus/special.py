@@ -1,7 +1,12 @@
-"""Special functions that stay unexpanded, differentiate, and evaluate to any precision at any parameter size."""
+"""Special functions that stay unexpanded, differentiate, and evaluate to any precision.
 
-from typing import Any, ClassVar
+They do so at parameters of any size.
+"""
 
+from collections.abc import Sequence
+from typing import ClassVar
+
+import numpy as np
 import sympy as sp
 from flint import acb, arb, ctx
 from sympy.printing.latex import LatexPrinter
@@ -9,14 +14,22 @@ from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.str import StrPrinter
 
 from ..foundation.printing import Typeset, name_in, name_latex
+from ..numerics.arithmetic import Arithmetic, Number
 from ..numerics.balls import Balls
+from ..numerics.functions import BallFunction, SteepFunction
 from .named import Certified
 
+#: A whole power below this is written out, since it has few digits.
+_SMALL_POWER = 10
+#: A central difference errs by about step², and is given the radius of this lower power.
+_DIFFERENCE_ORDER = 1.5
 
-class Special(Typeset, Certified):
+
+class Special(Typeset, BallFunction, Certified):
     """A real function whose last argument is its variable."""
 
-    #: The letter that stands for the function. The LaTeX template and the legend for the reader begin with it.
+    #: The letter that stands for the function. The LaTeX template and the legend for the reader
+    #: begin with it.
     _letter: ClassVar[str] = ""
     tex: ClassVar[str]
     legend: ClassVar[str] = ""
@@ -25,25 +38,33 @@ class Special(Typeset, Certified):
     def ball(cls, *arguments: acb) -> acb:
         if not all(argument.is_finite() for argument in arguments):
             return acb("nan")
-        real = all(argument.imag.is_zero() for argument in arguments)
-        return acb(cls._value(*(argument.real if real else argument for argument in arguments)))
+        if all(argument.imag.is_zero() for argument in arguments):
+            arguments = tuple(argument.real for argument in arguments)
+        return acb(cls._value(*arguments))
 
     @classmethod
-    def _value(cls, *arguments: Any) -> Any:
+    def _value(cls, *arguments: Number) -> Number:
+        """Return the value at finite balls.
+
+        They are real balls if they can all be, as flint's real functions are the tighter.
+        """
         raise TypeError(f"{cls.__name__} is abstract")
 
     def _slope(self) -> sp.Expr:
+        """Return the derivative in the variable."""
         raise TypeError(f"{type(self).__name__} is abstract")
 
     def fdiff(self, argindex: int = 1) -> sp.Expr:
         if argindex == len(self.args):
             return self._slope()
-        orders = [int(i == argindex) for i in range(1, len(self.args) + 1)]
+        orders = [0] * len(self.args)
+        orders[argindex - 1] = 1
         return Partial(sp.Symbol(type(self).__name__), sp.Tuple(*orders), *self.args)
 
     def _as_latex(self, printer: LatexPrinter) -> str:
         letter = name_latex(name_in(printer, type(self), self._letter))
-        return letter + self.tex.removeprefix(self._letter) % tuple(map(printer._print, self.args))
+        template = self.tex.removeprefix(self._letter)
+        return letter + template % tuple(map(printer._print, self.args))
 
 
 class GammaQ(Special):
@@ -62,15 +83,22 @@ class GammaQ(Special):
 
     @classmethod
     def eval(cls, a: sp.Expr, z: sp.Expr) -> sp.Expr | None:
-        return sp.S.One if z is sp.S.Zero else sp.S.Zero if z is sp.oo else None
+        if z is sp.S.Zero:
+            return sp.S.One
+        if z is sp.oo:
+            return sp.S.Zero
+        return None
 
     @classmethod
-    def _value(cls, a: Any, z: Any) -> Any:
-        return (
-            1 - z.gamma_lower(a, regularized=1)
-            if z.real < a.real
-            else z.gamma_upper(a, regularized=1)
-        )
+    def _value(cls, a: Number, z: Number) -> Number:
+        if z.real < a.real:
+            return 1 - z.gamma_lower(a, regularized=1)
+        return z.gamma_upper(a, regularized=1)
+
+    def _in_doubles(self, floats: Arithmetic) -> np.ndarray:
+        from scipy.special import gammaincc
+
+        return gammaincc(*map(floats, self.args))
 
     def _slope(self) -> sp.Expr:
         return -GammaDensity(*self.args)
@@ -86,28 +114,41 @@ class GammaP(Special):
 
     @classmethod
     def eval(cls, a: sp.Expr, z: sp.Expr) -> sp.Expr | None:
-        return sp.S.Zero if z is sp.S.Zero else sp.S.One if z is sp.oo else None
+        if z is sp.S.Zero:
+            return sp.S.Zero
+        if z is sp.oo:
+            return sp.S.One
+        return None
 
     @classmethod
-    def _value(cls, a: Any, z: Any) -> Any:
-        return (
-            1 - z.gamma_upper(a, regularized=1)
-            if z.real > a.real
-            else z.gamma_lower(a, regularized=1)
-        )
+    def _value(cls, a: Number, z: Number) -> Number:
+        if z.real > a.real:
+            return 1 - z.gamma_upper(a, regularized=1)
+        return z.gamma_lower(a, regularized=1)
+
+    def _in_doubles(self, floats: Arithmetic) -> np.ndarray:
+        from scipy.special import gammainc
+
+        return gammainc(*map(floats, self.args))
 
     def _slope(self) -> sp.Expr:
         return GammaDensity(*self.args)
 
 
-class GammaDensity(Special):
-    """z^(a-1) e^(-z) / Γ(a), kept in one piece because each factor alone can have a million digits."""
+class GammaDensity(Special, SteepFunction):
+    """z^(a-1) e^(-z) / Γ(a), in one piece because each factor alone can have a million digits."""
 
     nargs = 2
 
     @classmethod
-    def _value(cls, a: Any, z: Any) -> Any:
+    def _value(cls, a: Number, z: Number) -> Number:
         return z ** (a - 1) * (-z).exp() * a.rgamma()
+
+    def _in_doubles(self, floats: Arithmetic) -> np.ndarray:
+        from scipy.special import gammaln, xlogy
+
+        a, z = map(floats, self.args)
+        return np.exp(xlogy(a - 1, z) - z - gammaln(a))
 
     def _slope(self) -> sp.Expr:
         a, z = self.args
@@ -120,40 +161,57 @@ class GammaDensity(Special):
     def _as_latex(self, printer: LatexPrinter) -> str:
         a, z = self.args
         power = printer._print(Power(a - 1, z, evaluate=False))
-        return rf"\frac{{{power} {printer._print(sp.exp(-z))}}}{{\Gamma\left({printer._print(a)}\right)}}"
+        decay = printer._print(sp.exp(-z))
+        return rf"\frac{{{power} {decay}}}{{\Gamma\left({printer._print(a)}\right)}}"
 
     def _as_text(self, printer: StrPrinter) -> str:
         a, z = self.args
         power = Power(a - 1, z, evaluate=False)._as_text(printer)
-        return f"{power}*{printer._print(sp.exp(-z))}/gamma({printer._print(a)})"
+        decay = printer._print(sp.exp(-z))
+        return f"{power}*{decay}/gamma({printer._print(a)})"
 
 
-class Power(Special):
-    """z^ν for z ≥ 0, left unexpanded: with ν = 100,000 a rational z would give an integer of a million digits."""
+class Power(Special, SteepFunction):
+    """z^ν for z ≥ 0, unexpanded: with ν = 100,000 a rational z would give a million digits."""
 
     nargs = 2
 
     @classmethod
     def eval(cls, nu: sp.Expr, z: sp.Expr) -> sp.Expr | None:
-        return z**nu if z in (0, 1) or (nu.is_Integer and abs(nu) < 10) else None
+        is_small = nu.is_Integer and abs(nu) < _SMALL_POWER
+        if is_small or z in (0, 1):
+            return z**nu
+        return None
 
     @classmethod
-    def _value(cls, nu: Any, z: Any) -> Any:
+    def _value(cls, nu: Number, z: Number) -> Number:
+        return z**nu
+
+    def _in_doubles(self, floats: Arithmetic) -> np.ndarray:
+        nu, z = map(floats, self.args)
         return z**nu
 
     def _slope(self) -> sp.Expr:
-        return self.args[0] / self.args[1] * self
+        nu, z = self.args
+        return nu / z * self
 
     def fdiff(self, argindex: int = 1) -> sp.Expr:
-        return self._slope() if argindex == 2 else self * sp.log(self.args[1])
+        if argindex == 2:
+            return self._slope()
+        _, z = self.args
+        return self * sp.log(z)
 
     @property
     def _binding(self) -> int:
         return int(PRECEDENCE["Pow"])
 
     def _as_latex(self, printer: LatexPrinter) -> str:
-        nu, z = map(printer._print, self.args)
-        return f"{z}^{{{nu}}}" if self.args[1].is_Symbol else rf"\left({z}\right)^{{{nu}}}"
+        nu, z = self.args
+        exponent = printer._print(nu)
+        base = printer._print(z)
+        if not z.is_Symbol:
+            base = rf"\left({base}\right)"
+        return f"{base}^{{{exponent}}}"
 
     def _as_text(self, printer: StrPrinter) -> str:
         nu, z = map(printer._print, self.args)
@@ -161,7 +219,10 @@ class Power(Special):
 
 
 class KummerM(Special):
-    """Kummer's function M(a, b, z) = ₁F₁(a; b; z), the solution of z w″ + (b - z) w′ = a w that is 1 at zero."""
+    """Kummer's function M(a, b, z) = ₁F₁(a; b; z).
+
+    It is the solution of z w″ + (b - z) w′ = a w that is 1 at zero.
+    """
 
     nargs = 3
     _letter = "M"
@@ -170,10 +231,12 @@ class KummerM(Special):
 
     @classmethod
     def eval(cls, a: sp.Expr, b: sp.Expr, z: sp.Expr) -> sp.Expr | None:
-        return sp.S.One if sp.S.Zero in (a, z) else None
+        if sp.S.Zero in (a, z):
+            return sp.S.One
+        return None
 
     @classmethod
-    def _value(cls, a: Any, b: Any, z: Any) -> Any:
+    def _value(cls, a: Number, b: Number, z: Number) -> Number:
         return z.hypgeom_1f1(a, b)
 
     def _slope(self) -> sp.Expr:
@@ -182,7 +245,9 @@ class KummerM(Special):
 
 
 class KummerU(Special):
-    """Tricomi's function U(a, b, z), the solution of Kummer's equation that behaves like z^(-a) at infinity.
+    """Tricomi's function U(a, b, z).
+
+    It is the solution of Kummer's equation that behaves like z^(-a) at infinity.
 
     Examples
     --------
@@ -197,14 +262,19 @@ class KummerU(Special):
 
     @classmethod
     def eval(cls, a: sp.Expr, b: sp.Expr, z: sp.Expr) -> sp.Expr | None:
-        return sp.S.One if a is sp.S.Zero else None
+        if a is sp.S.Zero:
+            return sp.S.One
+        return None
 
     @classmethod
-    def _value(cls, a: Any, b: Any, z: Any) -> Any:
+    def _value(cls, a: Number, b: Number, z: Number) -> Number:
         if z.is_zero():
-            return (1 - b).gamma() * (a - b + 1).rgamma() if b.real < 1 else arb("nan")
+            if b.real < 1:
+                return (1 - b).gamma() * (a - b + 1).rgamma()
+            return arb("nan")
         if isinstance(z, arb) and a < 1 and b < 1:
-            # Kummer's transformation gives a positive first parameter, for which flint has a stable integral.
+            # Kummer's transformation gives a positive first parameter, for which flint has a
+            # stable integral.
             return z ** (1 - b) * z.hypgeom_u(a - b + 1, 2 - b)
         return z.hypgeom_u(a, b)
 
@@ -214,7 +284,10 @@ class KummerU(Special):
 
 
 class ParabolicD(Special):
-    """Whittaker's parabolic cylinder function D_ν(z), the solution of w″ = (z²/4 - ν - 1/2) w that decays."""
+    """Whittaker's parabolic cylinder function D_ν(z).
+
+    It is the solution of w″ = (z²/4 - ν - 1/2) w that decays.
+    """
 
     nargs = 2
     _letter = "D"
@@ -222,12 +295,15 @@ class ParabolicD(Special):
     legend = "D is the parabolic cylinder function"
 
     @classmethod
-    def _value(cls, nu: Any, z: Any) -> Any:
-        half, scale = z * z / 2, (nu / 2 * arb(2).log() - z * z / 4).exp()
+    def _value(cls, nu: Number, z: Number) -> Number:
+        half_square = z * z / 2
+        scale = (nu / 2 * arb(2).log() - z * z / 4).exp()
         if z.real > 1:
-            return scale * KummerU._value(-nu / 2, type(z)(0.5), half)
-        even = ((1 - nu) / 2).rgamma() * half.hypgeom_1f1(-nu / 2, 0.5)
-        odd = (-nu / 2).rgamma() * half.hypgeom_1f1((1 - nu) / 2, 1.5) * z * arb(2).sqrt()
+            # The even and odd solutions below both grow here, and would cancel.
+            one_half = type(z)(0.5)
+            return scale * KummerU._value(-nu / 2, one_half, half_square)
+        even = ((1 - nu) / 2).rgamma() * half_square.hypgeom_1f1(-nu / 2, 0.5)
+        odd = (-nu / 2).rgamma() * half_square.hypgeom_1f1((1 - nu) / 2, 1.5) * z * arb(2).sqrt()
         return scale * arb.pi().sqrt() * (even - odd)
 
     def _slope(self) -> sp.Expr:
@@ -243,52 +319,69 @@ _BY_NAME = {
 class Partial(Typeset, Certified):
     """A derivative of a special function in its parameters, which has no name of its own.
 
-    Its arguments are the function's name, the order in each argument, and the function's own arguments.
+    Its arguments are the function's name, the order in each argument, and the function's own
+    arguments. The function goes by its name because a class cannot be a SymPy argument.
     """
 
     @property
+    def _function(self) -> type[Special]:
+        return _BY_NAME[self.args[0].name]
+
+    @property
+    def _orders(self) -> list[int]:
+        return [int(order) for order in self.args[1]]
+
+    @property
+    def _arguments(self) -> tuple[sp.Expr, ...]:
+        return self.args[2:]
+
+    @property
     def free_symbols(self) -> set[sp.Basic]:
-        return set().union(*(argument.free_symbols for argument in self.args[2:]))
+        return set().union(*(argument.free_symbols for argument in self._arguments))
 
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
-        name, orders, *arguments = self.args
-        raised = (
-            sp.Tuple(*(n + int(i == k) for k, n in enumerate(orders))) for i in range(len(orders))
-        )
-        return sp.Add(
-            *(
-                Partial(name, n, *arguments) * a.diff(symbol)
-                for n, a in zip(raised, arguments, strict=True)
-            )
-        )
+        name, _, *arguments = self.args
+        terms = []
+        for place, argument in enumerate(arguments):
+            orders = self._orders
+            orders[place] += 1
+            terms.append(Partial(name, sp.Tuple(*orders), *arguments) * argument.diff(symbol))
+        return sp.Add(*terms)
 
-    def evaluate_in(self, arithmetic: Any) -> Any:
+    def evaluate_in(self, arithmetic: Arithmetic) -> Number:
         """Take central differences with a step that shrinks as the precision rises."""
         if not isinstance(arithmetic, Balls):
             return arithmetic.other(self)
-        arguments = [arithmetic(argument) for argument in self.args[2:]]
-        orders = [int(n) for n in self.args[1]]
-        step = arb(2) ** -(ctx.prec // (sum(orders) + 2))
-
-        def slope(point: list[acb], pending: list[int]) -> acb:
-            if not pending:
-                return _BY_NAME[self.args[0].name].ball(*point)
-            i, rest = pending[0], pending[1:]
-            above, below = (
-                [*point[:i], point[i] + move, *point[i + 1 :]] for move in (step, -step)
-            )
-            return (slope(above, rest) - slope(below, rest)) / (2 * step)
-
-        return slope(arguments, [i for i, n in enumerate(orders) for _ in range(n)]) * arb(
-            1, step**1.5
-        )
+        point = [arithmetic(argument) for argument in self._arguments]
+        places = []
+        for place, order in enumerate(self._orders):
+            places += [place] * order
+        step = arb(2) ** -(ctx.prec // (len(places) + 2))
+        difference = _central_difference(self._function, point, places, step)
+        return difference * arb(1, step**_DIFFERENCE_ORDER)
 
     def _as_latex(self, printer: LatexPrinter) -> str:
-        """Write the derivative as a function of one letter for each argument, applied to the arguments."""
-        kind, orders = _BY_NAME[self.args[0].name], self.args[1]
-        places = [sp.Symbol(f"chi_{i + 1}") for i in range(len(orders))]
-        slopes = [rf"\partial_{{{printer._print(place)}}} " for place in places]
-        marks = "".join(slope * int(order) for slope, order in zip(slopes, orders, strict=True))
-        function = printer._print(kind(*places, evaluate=False))
-        values = ", ".join(map(printer._print, self.args[2:]))
+        """Write a function of one letter for each argument, applied to the arguments."""
+        letters = [sp.Symbol(f"chi_{i + 1}") for i in range(len(self._orders))]
+        marks = ""
+        for letter, order in zip(letters, self._orders, strict=True):
+            marks += rf"\partial_{{{printer._print(letter)}}} " * order
+        function = printer._print(self._function(*letters, evaluate=False))
+        values = ", ".join(map(printer._print, self._arguments))
         return rf"\left[{marks}{function}\right]\left({values}\right)"
+
+
+def _central_difference(
+    function: type[Special], point: Sequence[acb], places: Sequence[int], step: arb
+) -> acb:
+    """Differentiate once in the argument at each of the places, which may repeat."""
+    if not places:
+        return function.ball(*point)
+    place, *later = places
+
+    def moved_by(shift: arb) -> acb:
+        moved = list(point)
+        moved[place] += shift
+        return _central_difference(function, moved, later, step)
+
+    return (moved_by(step) - moved_by(-step)) / (2 * step)

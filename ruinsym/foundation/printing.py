@@ -73,6 +73,13 @@ def name_latex(name: str) -> str:
     return word(found[1]) + (f"_{{{word(subscript)}}}" if subscript else "")
 
 
+def raised(base: str, exp: str | None) -> str:
+    """Return LaTeX with the exponent, if any, that SymPy leaves to a function to write."""
+    if not exp:
+        return base
+    return f"{base}^{{{exp}}}"
+
+
 class Glyph(sp.Symbol):
     """A symbol of ours for display, such as an operator's letter; `GLYPHS` has the LaTeX of some."""
 

@@ -1,1 +1,1 @@
-"""Double-precision evaluation, root finding, transform inversion and collocation. Knows no insurance."""
+"""Evaluation in balls and doubles, quadrature, roots, inversion and panels. Knows no insurance."""
