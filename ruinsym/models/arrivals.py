@@ -1,0 +1,225 @@
+"""The jump part of a generator: a chain of phases, and the jumps that come at rates set by it."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TypeAlias
+
+import sympy as sp
+
+from ..foundation.errors import Unsupported
+from ..foundation.value import expressions_in
+from ..foundation.variables import s, x
+from ..laws import traits
+from ..laws.law import DOWN, Law
+from ..laws.measure import Measure
+from ..laws.rational_transform import RationalTransform
+from ..numerics.balls import vanishes
+from .streams import RenewalClaims, Stream
+
+#: One expression for each phase.
+Vector = tuple[sp.Expr, ...]
+#: The same, or one expression for all of them.
+ByPhase: TypeAlias = sp.Expr | Vector
+
+
+def dot(first: Iterable[sp.Expr], second: Iterable[sp.Expr]) -> sp.Expr:
+    """Return the scalar product."""
+    return sp.Add(*(a * b for a, b in zip(first, second, strict=True)))
+
+
+def unit_vector(phase: int, size: int) -> Vector:
+    """Return the weights that single out one phase."""
+    return tuple(sp.Integer(other == phase) for other in range(size))
+
+
+@dataclass(frozen=True)
+class Jump:
+    """One kind of jump, in `direction` and with sizes from `measure`.
+
+    Attributes
+    ----------
+    rates
+        How often it comes in each phase. They may depend on the surplus x.
+    restart
+        The weight of each phase afterwards. What they lack of one is the chance that the jump
+        ends everything.
+    """
+
+    direction: int
+    measure: Measure
+    rates: Vector
+    restart: Vector
+
+    @property
+    def is_finite(self) -> bool:
+        """Whether only finitely many come in a finite time."""
+        return isinstance(self.measure, Law)
+
+    @cached_property
+    def rational(self) -> RationalTransform | None:
+        """The transform of the size, if it is rational."""
+        if isinstance(self.measure, Law):
+            return traits.rational_transform(self.measure)
+        return None
+
+    @cached_property
+    def returns(self) -> bool:
+        """Whether the process can go on after it."""
+        return any(weight != 0 for weight in self.restart)
+
+    @cached_property
+    def always_returns(self) -> bool:
+        """Whether the process is sure to."""
+        return vanishes(sp.Add(*self.restart) - 1)
+
+    def multiplier(self) -> sp.Expr:
+        """Return what it multiplies e^(sx) by; for infinitely many jumps, what they add to it."""
+        point = -self.direction * s
+        if isinstance(self.measure, Law):
+            return self.measure.transform(point)
+        return -traits.laplace_exponent(self.measure, point)
+
+
+@dataclass(frozen=True)
+class Season:
+    """A clock t that runs round in one `period`, and on which the rates depend."""
+
+    period: sp.Expr
+
+
+@dataclass(frozen=True)
+class Age:
+    """A clock t that starts again at each claim of a `stream` whose waits have no phases.
+
+    Claims then come at the hazard rate of the wait, and the rate of a jump is its share of them
+    after a wait t. A service payment is the last of the jumps.
+    """
+
+    stream: RenewalClaims
+
+
+@dataclass(frozen=True)
+class Arrivals:
+    """The phases and the jumps.
+
+    Attributes
+    ----------
+    initial
+        The weight of each phase at time zero.
+    switching
+        The rows of D0, the rates of changing phase without a jump. The diagonal holds minus the
+        rate of leaving a phase in any way, infinitely many small jumps aside.
+    clock
+        A continuous part of the state beside the phase, if there is one.
+    """
+
+    initial: Vector
+    switching: tuple[Vector, ...]
+    jumps: tuple[Jump, ...] = ()
+    clock: Season | Age | None = None
+    #: The streams that were merged into this, which know their mean in its usual form.
+    #: A changed copy starts without them, so that they cannot go out of date.
+    streams: list[Stream] = field(default_factory=list, init=False, compare=False, repr=False)
+
+    @property
+    def size(self) -> int:
+        """The number of phases."""
+        return len(self.initial)
+
+    @cached_property
+    def claims(self) -> list[Jump]:
+        """The downward jumps."""
+        return [jump for jump in self.jumps if jump.direction == DOWN]
+
+    @property
+    def has_gains(self) -> bool:
+        return len(self.claims) < len(self.jumps)
+
+    @property
+    def is_levy(self) -> bool:
+        """Whether the jumps have independent, stationary increments."""
+        return self.size == 1 and self.clock is None and not self.vary
+
+    @cached_property
+    def are_rational(self) -> bool:
+        """Whether a differential operator annihilates every jump term."""
+        return self.clock is None and all(jump.rational for jump in self.jumps)
+
+    @cached_property
+    def all_rates(self) -> tuple[Vector, ...]:
+        """The rows of rates of switching, and then those of each jump."""
+        return (*self.switching, *(jump.rates for jump in self.jumps))
+
+    @cached_property
+    def vary(self) -> bool:
+        """Whether any rate depends on the surplus."""
+        return any(rate.has(x) for row in self.all_rates for rate in row if not rate.is_Number)
+
+    def with_rates(self, change: Callable[[sp.Expr], sp.Expr]) -> "Arrivals":
+        """Return the same with every rate changed."""
+        switching = tuple(tuple(map(change, row)) for row in self.switching)
+        jumps = tuple(replace(jump, rates=tuple(map(change, jump.rates))) for jump in self.jumps)
+        return replace(self, switching=switching, jumps=jumps)
+
+    def stopped_at_first_claim(self) -> "Arrivals":
+        """Return the process that ends with its first claim, whether that ruins or not."""
+        nowhere = (sp.S.Zero,) * self.size
+        jumps = list(self.jumps)
+        for place, jump in enumerate(jumps):
+            if jump.direction == DOWN:
+                jumps[place] = replace(jump, restart=nowhere)
+        return replace(self, jumps=tuple(jumps))
+
+    @cached_property
+    def row_sums(self) -> Vector:
+        """What the phases and the jumps make of the constant 1: minus the rate at which it ends."""
+        sums = [sp.Add(*row) for row in self.switching]
+        for jump in self.jumps:
+            # Infinitely many jumps enter as differences, and the hazard rate is not on the diagonal.
+            is_on_diagonal = jump.is_finite and not isinstance(self.clock, Age)
+            kept = sp.Add(*jump.restart) - int(not is_on_diagonal)
+            for phase, rate in enumerate(jump.rates):
+                if rate != 0:
+                    sums[phase] += rate * kept
+        return tuple(sp.S.Zero if vanishes(total) else total for total in sums)
+
+    @cached_property
+    def stationary(self) -> Vector:
+        """The share of the time that is spent in each phase in the long run."""
+        chain = sp.Matrix(self.switching)
+        for jump in self.jumps:
+            if jump.is_finite:
+                chain += sp.Matrix(jump.rates) * sp.Matrix([jump.restart])
+        solutions = chain.T.nullspace(simplify=sp.cancel)
+        if len(solutions) != 1:
+            raise Unsupported(
+                "the phases have no single stationary law, so the long run is not decided; "
+                "use a positive discount"
+            )
+        (weights,) = solutions
+        return tuple(sp.factor(weight / sum(weights)) for weight in weights)
+
+    @cached_property
+    def outflow(self) -> sp.Expr:
+        """The mean loss by jumps per unit time in the long run, net of gains."""
+        if self.streams:
+            return sp.Add(*(stream.outflow for stream in self.streams))
+        total = sp.S.Zero
+        for jump in self.jumps:
+            frequency = dot(self.stationary, jump.rates)
+            if frequency != 0:
+                total -= jump.direction * frequency * jump.measure.mean
+        return total
+
+    def expressions(self) -> Iterator[sp.Basic]:
+        """Yield every expression that it holds."""
+        yield from self.initial
+        for row in self.all_rates:
+            yield from row
+        for jump in self.jumps:
+            yield from jump.restart
+        for measure in {id(jump.measure): jump.measure for jump in self.jumps}.values():
+            yield from expressions_in(measure)
+        if isinstance(self.clock, Age):
+            yield from expressions_in(self.clock.stream)
