@@ -1,0 +1,128 @@
+"""Which conditions hold at the two ends and between the layers.
+
+In each phase, a side of an edge needs one condition if the surplus can move toward the edge from
+that side without a jump. Counting them decides everything else.
+"""
+
+from collections import Counter
+from collections.abc import Sequence
+from functools import cache, partial
+
+import sympy as sp
+
+from ..calculus.assumptions import Assumptions
+from ..foundation.arguments import shown
+from ..foundation.errors import ModelError, Unsupported
+from ..foundation.variables import x
+from ..laws.law import DOWN, UP
+from ..models.arrivals import Vector
+from ..models.boundaries import Boundary, EndCosts, Probe
+from ..models.generator import Motion
+from .conditions import Condition, Exterior, Place, PointValue, SingularPoint
+from .layers import Layer
+
+_MATCHING_REASONS = (
+    "the surplus passes this level without a jump, so the function is continuous",
+    "the surplus comes back to this level from both sides, so the slope is continuous too",
+)
+_IMPULSE_REASON = "the cost has a point mass here"
+
+
+class Edges:
+    """Collects the conditions and the singular points of some layers, edge by edge."""
+
+    def __init__(self, layers: Sequence[Layer], assumed: Assumptions) -> None:
+        self.layers = layers
+        self.assumed = assumed
+        self.conditions: list[Condition] = []
+        self.singular_points: list[SingularPoint] = []
+
+    def add_end(self, boundary: Boundary, costs: EndCosts, outward: int) -> Exterior:
+        """Add the conditions that a boundary states, and return H beyond it."""
+        layer = 0 if outward == DOWN else len(self.layers) - 1
+        end = Place(layer, outward, self.layers[layer].end(outward))
+
+        def located(probes: Sequence[Probe], phase: int) -> tuple[PointValue, ...]:
+            terms = []
+            for point, order, weight in probes:
+                place = end if point == boundary.level else self._place_of(point)
+                terms.append(PointValue(place, phase, order, weight))
+            return tuple(terms)
+
+        for phase in self._arriving(end):
+            rule = boundary.rule(costs, outward, phase)
+            self.conditions.append(Condition(located(rule.probes, phase), rule.value, rule.reason))
+
+        phases = range(len(self.layers[layer].motions))
+        landings = [boundary.landing(costs, outward, phase) for phase in phases]
+        known = tuple(landing.known for landing in landings)
+        terms = tuple(located(landings[phase].probes, phase) for phase in phases)
+        return Exterior(boundary.level, known, terms)
+
+    def add_inner(self, edge: int, impulse: Vector | None = None) -> None:
+        """Join the layers on both sides of an edge, at which the cost may have a point mass."""
+        point = self.layers[edge].lower
+        below = Place(edge - 1, UP, point)
+        above = Place(edge, DOWN, point)
+        counts = Counter([*self._arriving(below), *self._arriving(above)])
+        steps = {}
+        for phase, mass in enumerate(impulse or ()):
+            # Integrating the equation across the point, its highest derivative takes up the mass.
+            steps[phase, counts[phase] - 1] = -mass / self._leading(edge, phase, counts[phase])
+
+        for order, reason in enumerate(_MATCHING_REASONS):
+            for phase in sorted(phase for phase, count in counts.items() if count > order):
+                terms = (
+                    PointValue(above, phase, order),
+                    PointValue(below, phase, order, sp.S.NegativeOne),
+                )
+                if (phase, order) in steps:
+                    self.conditions.append(Condition(terms, steps[phase, order], _IMPULSE_REASON))
+                else:
+                    self.conditions.append(Condition(terms, sp.S.Zero, reason))
+
+    def _place_of(self, point: sp.Expr) -> Place:
+        """Return the lower end of the layer that starts at a point."""
+        for number, layer in enumerate(self.layers):
+            if self.assumed.compare(layer.lower, point) == 0:
+                return Place(number, DOWN, point)
+        raise ModelError(f"a boundary moves the surplus to {shown(point)}, outside its range")
+
+    def _arriving(self, place: Place) -> list[int]:
+        """Return the phases that reach an end, and note those that only tend toward it."""
+        layer = self.layers[place.layer]
+        is_out_of_reach = cache(partial(_is_out_of_reach, place=place, assumed=self.assumed))
+        arriving = []
+        for phase in layer.phases_reaching(place.side):
+            if is_out_of_reach(layer.motions[phase]):
+                self.singular_points.append(SingularPoint(place, phase))
+            else:
+                arriving.append(phase)
+        return arriving
+
+    def _leading(self, edge: int, phase: int, count: int) -> sp.Expr:
+        """Return the coefficient of the highest derivative at an edge that the surplus passes."""
+        below, above = self.layers[edge - 1 : edge + 1]
+        motion = above.motions[phase]
+        has_same_order = below.motions[phase].is_noisy == motion.is_noisy
+        if not count or not has_same_order or below.flows[phase] != above.flows[phase]:
+            raise Unsupported(
+                "the density is not defined where the surplus can rest or turn; use rs.GerberShiu"
+            )
+        leading = motion.variance / 2 if motion.is_noisy else motion.drift
+        return leading.subs(x, above.lower)
+
+
+def _is_out_of_reach(motion: Motion, place: Place, assumed: Assumptions) -> bool:
+    """Feller's test, for coefficients that vanish at the point."""
+    if motion.is_constant:
+        return False
+    point = place.point
+    if assumed.compare(sp.expand(motion.variance.subs(x, point))) != 0:
+        return False
+    inward = sp.expand(-place.side * motion.drift.subs(x, point))
+    if not motion.is_noisy:
+        slope = motion.drift.diff(x).subs(x, point)
+        return assumed.known(inward) == 0 and bool(slope.is_finite)
+    spreading = -place.side * motion.variance.diff(x).subs(x, point) / 2
+    return assumed.compare(inward, spreading) >= 0
