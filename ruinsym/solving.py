@@ -4,12 +4,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from .calculus.assumptions import Assumptions
+from .equations.assemble import equation_of
 from .equations.cost_checks import check_running_cost, check_steps
 from .equations.cost_equation import CostEquation
 from .foundation.arguments import choice
 from .models.model import as_model
 from .quantities import catalogue
-from .quantities.costs import arguments_of, as_quantity, costs_of
+from .quantities.costs import Costs, arguments_of, as_quantity, costs_of
 from .solution import Solution
 from .solvers.dispatch import solve_equation
 from .solvers.forms import Form, Problem
@@ -23,7 +24,7 @@ class Direct(Problem):
 
     def form(self, assumed: Assumptions) -> Form:
         if (costs := costs_of(self.quantity)) is not None:
-            return self._solved(CostEquation(self.model, costs, assumed, self.letter))
+            return self._solved(equation_of(self.model, costs, assumed, self.letter))
         return self._reduced(self.quantity, assumed)
 
     def _solved(self, equation: CostEquation) -> Form:
@@ -35,7 +36,7 @@ class Direct(Problem):
         check_steps(equation)
         if self.free_symbols:
             return form
-        check_running_cost(equation)
+        check_running_cost((costs_of(self.quantity) or Costs()).running, equation)
         return with_fading(self, equation, form)
 
     def _reduced(self, quantity: Any, assumed: Assumptions) -> Form:

@@ -5,10 +5,10 @@ from typing import Any
 
 import sympy as sp
 
-from ..equations.arrivals import arrivals_of
 from ..foundation.errors import ModelError, Unsupported
 from ..foundation.variables import s, t
 from ..laws.rational import Exponential
+from ..models.merging import merged_streams
 from ..models.model import Model, as_model
 from ..models.streams import (
     Claims,
@@ -59,15 +59,15 @@ def _cumulants(stream: Stream, count: int) -> list[sp.Expr]:
         )
     elif isinstance(stream, MarkovClaims):
         arrivals, jump = (
-            arrivals_of(Model(0, jumps=[stream])),
+            merged_streams([stream]),
             _series(_moments(stream.sizes, count), s),
         )
         marked = sum(
-            (sp.Matrix(j.exits) * sp.Matrix([j.restart]) for j in arrivals.sources),
+            (sp.Matrix(j.rates) * sp.Matrix([j.restart]) for j in arrivals.jumps),
             sp.zeros(arrivals.size),
         )
         relation = (
-            sp.Matrix(arrivals.quiet) + marked * jump - _GROWTH * sp.eye(arrivals.size)
+            sp.Matrix(arrivals.switching) + marked * jump - _GROWTH * sp.eye(arrivals.size)
         ).det(method="berkowitz")
     else:
         raise Unsupported(

@@ -8,11 +8,12 @@ import sympy as sp
 from ..calculus.assumptions import Assumptions, example_point
 from ..calculus.provided import provided
 from ..calculus.tidying import tidy
-from ..equations.arrivals import arrivals_of
 from ..evaluation.arrays import like, real_array
 from ..foundation.arguments import positive
 from ..foundation.errors import AccuracyError, ModelError, Unsupported
 from ..foundation.variables import s, t, x
+from ..models.arrivals import Season
+from ..models.merging import merged_streams
 from ..models.model import Model, as_model
 from ..numerics.arithmetic import Exact
 from ..numerics.balls import numeric_sign, vanishes
@@ -66,7 +67,9 @@ def _seasonal_range(lundberg: Lundberg) -> tuple[sp.Expr, sp.Expr]:
         swing = sp.sqrt(sp.Add(*(tidy(height) ** 2 for height in heights)))
         return sp.exp(tidy(middle) - swing), sp.exp(tidy(middle) + swing)
     require_numbers(exponent, "the seasonal factor")
-    period = float(as_double(arrivals_of(lundberg.model).period))
+    season = merged_streams(lundberg.model.jumps).clock
+    assert isinstance(season, Season)
+    period = float(as_double(season.period))
     speeds = [
         abs(float(as_double(speed)))
         for wave in waves
@@ -158,7 +161,7 @@ def finite_time_bound(model: Any, x: Any, horizon: Any) -> Any:
         real_array("x", x),
     )
     require_numbers(sp.Tuple(time, *base.model.free_symbols), "the finite-time bound")
-    if not (base.arrivals.claims or base.arrivals.stable or base.layer.reaches(-1)):
+    if not (base.equation.jumps_down or base.layer.reaches(-1)):
         return like(np.where(points < as_double(base.model.level), 1.0, 0.0), x)
     known: dict[float, tuple[float, float]] = {}
 

@@ -10,11 +10,12 @@ import sympy as sp
 from ..calculus.assumptions import Assumptions
 from ..calculus.crossing import Crossing
 from ..calculus.named import plain
-from ..equations.cost_equation import CostEquation
+from ..equations.assemble import equation_of
 from ..evaluation.landmarks import Landmarks, jump_measures, landmarks_of
 from ..foundation.arguments import decimal, positive
 from ..foundation.errors import AccuracyError, Divergent, ModelError
 from ..foundation.variables import s, x
+from ..models.arrivals import Season
 from ..models.model import Model
 from ..numerics.floats import as_double, evaluated
 from ..quantities.catalogue import Dividends
@@ -43,7 +44,7 @@ class Setting:
         self.model = model
         self.discount = positive("discount", discount)
         self.quantity = Dividends(discount)
-        self.equation = CostEquation(model, Costs(discount), assumed)
+        self.equation = equation_of(model, Costs(discount), assumed)
         self.lowest = model.level
         if model.thresholds:
             self.lowest = model.thresholds[-1].level
@@ -91,9 +92,9 @@ class Setting:
         """Return a level past which the interest lost on the surplus exceeds all income, if there is such a level."""
         arrivals = self.equation.arrivals
         gains = -sum(min(float(as_double(stream.outflow)), 0) for stream in self.model.jumps)
-        for source in arrivals.sources:
-            if source.direction > 0 and not arrivals.period:
-                gains += float(as_double(source.measure.mean * sp.Max(*source.exits)))
+        for source in arrivals.jumps:
+            if source.direction > 0 and not isinstance(arrivals.clock, Season):
+                gains += float(as_double(source.measure.mean * sp.Max(*source.rates)))
         steps = self.first_step * 2.0 ** np.arange(0, 120, 0.25)
         edges = self.landmarks.edges - self.start
         distances = np.unique(
@@ -151,7 +152,7 @@ def _searched(
     spread = Landmarks.of([start], []).around(start, stop, shortest, ratio=1.2)
     special = np.array([*marks.edges, stop, start if point is None else point])
     grid = np.union1d(spread, special[(start <= special) & (special <= stop)])
-    settled = marks.settling_point if setting.equation.layers[-1].is_constant else np.inf
+    settled = marks.settling_point if setting.equation.top.is_constant else np.inf
     levels: list[float] = []
     values: list[float] = []
     failures: dict[float, AccuracyError] = {}

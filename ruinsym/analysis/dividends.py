@@ -7,6 +7,7 @@ import sympy as sp
 from ..calculus.assumptions import Assumptions
 from ..calculus.provided import provided
 from ..calculus.tidying import tidy
+from ..equations.assemble import equation_of
 from ..equations.cost_equation import CostEquation
 from ..equations.first_order import FirstOrder
 from ..foundation.arguments import expression, positive, shown
@@ -14,6 +15,7 @@ from ..foundation.errors import ModelError
 from ..foundation.variables import x as surplus
 from ..models.model import Model, as_model
 from ..numerics.floats import as_double
+from ..quantities.costs import Costs
 from ..solvers.closed.spectrum import Spectrum
 from ..solvers.forms import ClosedForm
 from ..solving import Direct
@@ -66,8 +68,8 @@ def _start_in(model: Model, start: sp.Expr | None) -> float | None:
 def _has_two_roots(setting: Setting) -> bool:
     """Whether h is a sum of two exponentials wherever the level can lie. Its slope then has a single minimum."""
     equation = setting.equation
-    top = equation.layers[-1]
-    is_plain = setting.is_one_sided and equation.arrivals.is_rational and top.is_constant
+    top = equation.top
+    is_plain = setting.is_one_sided and equation.is_rational and top.is_constant
     return (
         is_plain and top.lower == setting.lowest and len(FirstOrder(equation).components(top)) == 2
     )
@@ -77,13 +79,13 @@ def _roots(equation: CostEquation, label: str) -> list[sp.Expr]:
     """Return the negative and the positive root of the top layer."""
     return [
         root.expr
-        for root in Spectrum(FirstOrder(equation), equation.layers[-1], label, returns=False).roots
+        for root in Spectrum(FirstOrder(equation), equation.top, label, returns=False).roots
     ]
 
 
 def _closed_barrier(setting: Setting) -> sp.Expr | None:
     equation = setting.equation
-    top = equation.layers[-1]
+    top = equation.top
     falling, rising = _roots(equation, "rho_%d")
     # On the top layer h is fixed by h / h′ at its lower end, which is the value under a barrier there.
     if len(equation.layers) > 1:
@@ -96,7 +98,7 @@ def _closed_barrier(setting: Setting) -> sp.Expr | None:
     elif top.is_noisy:
         value = sp.S.Zero
     else:
-        value = top.drift / (setting.discount - equation.arrivals.quiet[0][0])
+        value = top.drift / (setting.discount - equation.arrivals.switching[0][0])
     ratio = falling**2 * (1 - rising * value) / (rising**2 * (1 - falling * value))
     return _where_flat(rising, falling, ratio, top.lower)
 
@@ -141,7 +143,9 @@ def _closed_threshold(setting: Setting, rate: sp.Expr) -> sp.Expr | None:
         # The surplus sticks at the threshold and pays out the premium, as it does at a barrier.
         return _closed_barrier(setting)
     falling, rising = _roots(equation, "rho_%d")
-    paying = CostEquation(model.with_threshold(model.level, rate), equation.costs, equation.assumed)
+    paying = equation_of(
+        model.with_threshold(model.level, rate), Costs(equation.discount), equation.assumed
+    )
     above, _ = _roots(paying, "gamma_%d")
     # At the best threshold the slope is one from both sides.
     ratio = falling * (above - falling) / (rising * (above - rising))

@@ -6,7 +6,7 @@ import sympy as sp
 
 from ..calculus.assumptions import Assumptions
 from ..calculus.named import Quadrature, definitions_in
-from ..equations.cost_equation import CostEquation
+from ..equations.assemble import equation_of
 from ..foundation.arguments import expression, positive, shown, whole
 from ..foundation.errors import ModelError, Unsupported
 from ..foundation.variables import VARIABLES, x
@@ -35,7 +35,7 @@ def equation(model: Any, quantity: Any) -> Equation:
             f"{quantity} takes more than one equation; rs.solve(model, quantity).derivation shows them"
         )
     kind = ScaleEquation if isinstance(quantity, ScaleFunction) else Equation
-    return kind(CostEquation(model, costs, Assumptions(), quantity.letter))
+    return kind(equation_of(model, costs, Assumptions(), quantity.letter))
 
 
 def where(expr: Any) -> dict[sp.Expr, sp.Basic]:
@@ -100,7 +100,7 @@ def verify(
             f"formula holds {', '.join(unknown)}, which the model and the quantity do not; write the surplus as rs.x, "
             "and each root or coefficient in terms of the parameters"
         )
-    size = CostEquation(problem.model, Costs(), Assumptions()).arrivals.size
+    size = equation_of(problem.model, Costs(), Assumptions()).arrivals.size
     if len(formulas) not in (1, size):
         raise ModelError(
             f"formula must be one expression, or a list of {size} for the phases; got {len(formulas)}"

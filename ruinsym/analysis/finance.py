@@ -12,7 +12,7 @@ from ..calculus.exponential_polynomial import ExpPoly
 from ..calculus.named import definitions_in
 from ..calculus.provided import Provided, conditional, provided
 from ..calculus.tidying import tidy
-from ..equations.arrivals import arrivals_of
+from ..equations.assemble import equation_of
 from ..equations.cost_equation import CostEquation
 from ..equations.renewal import Renewal, has_renewal_form
 from ..foundation.arguments import expression, nonnegative, positive
@@ -20,6 +20,7 @@ from ..foundation.errors import ModelError, Unsupported
 from ..foundation.value import margins_of, substitute, substituted
 from ..foundation.variables import s, x, y
 from ..laws import traits
+from ..models.merging import merged_streams
 from ..models.model import Model, as_model
 from ..numerics.balls import vanishes
 from ..numerics.panels import rule
@@ -45,7 +46,7 @@ def risk_neutral_drift(rate: Any, volatility: Any = 0, jumps: Any = ()) -> sp.Ex
     if not lundberg.arrivals.is_levy:
         raise Unsupported("jumps must be a list of rs.Claims and rs.Gains")
     assumed = Assumptions()
-    for source in lundberg.arrivals.sources:
+    for source in lundberg.arrivals.jumps:
         if (
             source.direction > 0
             and assumed.compare(traits.decay_rate(source.measure), sp.S.One) <= 0
@@ -161,7 +162,7 @@ def _exercise_share(assumed: Assumptions, log_price: Model, discount: sp.Expr) -
         fallen = sp.Add(*(a * sp.factorial(k) / (1 - r) ** (k + 1) for r, k, a in terms))
     else:
         fallen = _transform_at_one(
-            passage, CostEquation(log_price, at_ruin(sp.S.One, discount, None), assumed)
+            passage, equation_of(log_price, at_ruin(sp.S.One, discount, None), assumed)
         )
     plain = {
         name: value
@@ -185,7 +186,9 @@ def _transform_at_one(passage: Direct, equation: CostEquation) -> sp.Expr:
             return renewal.transform.xreplace({s: sp.S.One})
         if passage.free_symbols:
             # Under the risk-neutral drift the root is 1, where both sides of the fraction vanish.
-            top = renewal.layer.variance / 2 * renewal.creeping - renewal.cost_transform(s).diff(s)
+            top = renewal.layer.variance / 2 * renewal.equation.creeping - renewal.cost_transform(
+                s
+            ).diff(s)
             return (top / renewal.lundberg.diff(s)).xreplace({s: sp.S.One})
     if passage.free_symbols:
         raise Unsupported(
@@ -216,7 +219,7 @@ def perpetual_put(model: Any, strike: Any, discount: Any) -> Put:
         nonnegative("discount", discount),
     )
     varies = model.thresholds or model.interest or model.income.has(x) or model.volatility.has(x)
-    if varies or model.barrier is not None or not arrivals_of(model).is_levy:
+    if varies or model.barrier is not None or not merged_streams(model.jumps).is_levy:
         raise Unsupported(
             "the put is priced for a log price with constant drift and volatility and Poisson or Lévy jumps"
         )

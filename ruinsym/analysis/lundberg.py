@@ -14,18 +14,18 @@ from ..calculus.named import Named, Quadrature, Real
 from ..calculus.perron import PerronCrossing
 from ..calculus.provided import provided
 from ..calculus.tidying import tidy
-from ..equations.arrivals import arrivals_of
+from ..equations.assemble import equation_of
 from ..equations.characteristic import Characteristic
-from ..equations.cost_equation import CostEquation
-from ..equations.first_order import FirstOrder, dot
-from ..equations.long_run import ESCAPES, mean_outflow, trend
+from ..equations.first_order import FirstOrder
+from ..equations.long_run import Trend, mean_outflow, trend
 from ..equations.waits import Embedding
 from ..foundation.arguments import decimal, expression, nonnegative, shown
 from ..foundation.errors import ModelError, Unsupported
 from ..foundation.variables import s, t, x, y
 from ..laws import traits
-from ..laws.measure import Measure
 from ..laws.representation import representation
+from ..models.arrivals import Age, dot
+from ..models.merging import by_age
 from ..models.model import Model, as_model
 from ..models.streams import Gains, MarkovClaims, PoissonStream, RenewalClaims
 from ..numerics.balls import certified
@@ -59,10 +59,10 @@ class Lundberg:
         self.steady: Model = (
             replace(self.model, jumps=jumps) if jumps != list(self.model.jumps) else self.model
         )
-        self.equation = CostEquation(
+        self.equation = equation_of(
             self.steady, Costs(nonnegative("discount", discount)), self.assumed
         )
-        self.layer = self.equation.layers[-1]
+        self.layer = self.equation.top
         self.arrivals = self.equation.arrivals
         self.discount = self.equation.discount
         if not self.layer.is_constant:
@@ -72,7 +72,7 @@ class Lundberg:
 
     @cached_property
     def characteristic(self) -> Characteristic:
-        return Characteristic(self.arrivals, self.layer.drift, self.layer.variance, self.discount)
+        return Characteristic.of(self.layer)
 
     @cached_property
     def renewal(self) -> RenewalClaims | None:
@@ -84,26 +84,21 @@ class Lundberg:
         """A function of s that vanishes where e^(sx), with phase weights, solves the homogeneous equation."""
         if self.renewal is None:
             return self.characteristic.function
-        return Embedding(
-            arrivals_of(self.steady, phases=False),
-            self.layer.drift,
-            self.discount,
-            self.layer.variance,
-        ).function
+        return Embedding(by_age(self.renewal), self.layer).function
 
     @cached_property
     def decay(self) -> sp.Expr:
         """Where the claims' moment generating function ends."""
         rates = [traits.decay_rate(source.measure) for source in self.arrivals.claims] + [
             sp.S.Zero
-        ] * len(self.arrivals.stable)
+        ] * len(self.equation.stable_noise)
         return sp.Min(sp.oo, *rates)
 
     @cached_property
     def coefficient(self) -> sp.Expr:
         """The least R > 0 at which the function of -R vanishes."""
         equation = self.equation
-        if equation.barrier is not None:
+        if equation.is_bounded:
             raise ModelError(
                 "model has a barrier, which makes ruin certain, so there is no adjustment coefficient"
             )
@@ -113,14 +108,14 @@ class Lundberg:
                 "for every r > 0 and the ruin probability falls more slowly than any exponential. "
                 "Use rs.solve, or limit the claims"
             )
-        if equation.is_undiscounted and trend(equation) != ESCAPES:
+        if equation.is_conservative and trend(equation) != Trend.ESCAPES:
             raise ModelError(
                 f"model has no net profit, so ruin is certain and there is no adjustment coefficient: the premium "
                 f"{shown(self.layer.drift)} must exceed the mean loss {shown(mean_outflow(equation))}"
             )
         if not self.arrivals.claims and not self.layer.reaches(-1):
             return sp.oo
-        if self.arrivals.is_rational:
+        if self.equation.is_rational:
             spectrum = Spectrum(FirstOrder(equation), self.layer, "rho_%d", returns=False)
             root = spectrum.roots[spectrum.left - 1].expr
             return -(
@@ -145,7 +140,9 @@ class Lundberg:
         if self.arrivals.size == 1 or not self.has_true_phases:
             return Crossing("R", function, *search)
         search = (search[0], self._unit, "the least positive root", _NO_ROOT)
-        return PerronCrossing("R", function, self._matrix.xreplace({s: -s}).tolist(), *search)
+        return PerronCrossing(
+            "R", function, self.characteristic.matrix.xreplace({s: -s}).tolist(), *search
+        )
 
     @property
     def _unit(self) -> sp.Expr:
@@ -179,32 +176,12 @@ class Lundberg:
         return (drift + sp.sqrt(drift**2 + 2 * variance * room)) / variance
 
     @cached_property
-    def _jump_rates(self) -> dict[tuple[int, Measure], sp.Matrix]:
-        """For each kind of jump, the rates of going with it from one phase to another."""
-        rates: dict[tuple[int, Measure], sp.Matrix] = {}
-        for source in self.arrivals.sources:
-            kind = (source.direction, source.measure)
-            moves = sp.Matrix(source.exits) * sp.Matrix([source.restart])
-            rates[kind] = rates.get(kind, sp.zeros(self.arrivals.size)) + moves
-        return rates
-
-    @property
-    def _matrix(self) -> sp.Matrix:
-        """M(s), whose determinant is the Lundberg function."""
-        matrix = self.characteristic.motion * sp.eye(self.arrivals.size) + sp.Matrix(
-            self.arrivals.quiet
-        )
-        for kind, rates in self._jump_rates.items():
-            matrix += rates * Characteristic.transform(*kind)
-        return matrix
-
-    @cached_property
     def has_true_phases(self) -> bool:
         """Whether the phases are the states of a Markov chain, and not a device with negative weights or rates."""
         if any(isinstance(stream, MarkovClaims) for stream in self.model.jumps):
             return True
         waiting = [stream for stream in self.model.jumps if isinstance(stream, RenewalClaims)]
-        if self.arrivals.renewal is not None or any(
+        if isinstance(self.arrivals.clock, Age) or any(
             w.has(t) for stream in waiting for w, _, _ in traits.signed_parts(stream.sizes)
         ):
             return False
@@ -378,7 +355,7 @@ def plot_lundberg(model: Any, discount: Any = 0, ax: Any = None) -> Any:
     def reach(side: int, limit: float) -> tuple[float, list[float]]:
         """Walk outward until the function has changed sign, or is about to stop being finite."""
         unit = 1 / min(
-            (traits.typical_size(source.measure) for source in lundberg.arrivals.sources),
+            (traits.typical_size(source.measure) for source in lundberg.arrivals.jumps),
             default=1.0,
         )
         before = None
@@ -394,7 +371,7 @@ def plot_lundberg(model: Any, discount: Any = 0, ax: Any = None) -> Any:
 
     gains = [
         float(as_double(traits.decay_rate(j.measure)))
-        for j in lundberg.arrivals.sources
+        for j in lundberg.arrivals.jumps
         if j not in lundberg.arrivals.claims
     ]
     (left, below), (right, above) = (

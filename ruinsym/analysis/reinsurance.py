@@ -8,7 +8,7 @@ import numpy as np
 import sympy as sp
 
 from ..calculus.assumptions import Assumptions
-from ..equations.cost_equation import CostEquation
+from ..equations.assemble import equation_of
 from ..evaluation.landmarks import special_sizes
 from ..foundation.arguments import choice, decimal, expression, nonnegative, shown
 from ..foundation.errors import AccuracyError, ModelError
@@ -95,7 +95,7 @@ class _Market:
         self.model = model
         self.loading = loading
         self.is_share = is_share
-        self.equation = CostEquation(model, Costs(), Assumptions())
+        self.equation = equation_of(model, Costs(), Assumptions())
         parts = [
             (float(as_double(frequency(stream, weight))), law)
             for stream in model.jumps
@@ -104,7 +104,7 @@ class _Market:
             if direction == DOWN
         ]
         self.claims = [(rate, law) for rate, law in parts if rate != 0]
-        top = self.equation.layers[-1]
+        top = self.equation.top
         #: The mean gain per unit time at a large surplus, if that does not depend on the surplus.
         self.profit = float(as_double(top.drift - model.outflow)) if top.is_constant else None
         if not self.claims or (self.profit is not None and self.profit <= 0):
@@ -165,10 +165,10 @@ class _Market:
         has_payments = any(
             isinstance(stream, RenewalClaims) and stream.after is not None for stream in model.jumps
         )
-        if has_payments or self.equation.arrivals.stable:
+        if has_payments or self.equation.stable_noise:
             return False
         if capital is None:
-            top = self.equation.layers[-1]
+            top = self.equation.top
             return not top.is_noisy and bool(as_double(top.drift) >= self.cost(0) * (1 - _ROUNDING))
         # The surplus cannot pass a point without noise at which it drifts upward.
         floor = min(capital, 0.0) if model._has_absolute_ruin else float(as_double(model.level))
@@ -201,7 +201,7 @@ def _growth_rate(market: _Market) -> GrowthRate:
     ]
     if market.is_share:
         kept += [law for _, law in market.claims]
-    if lundberg.arrivals.stable or any(traits.decay_rate(law) == 0 for law in kept):
+    if lundberg.equation.stable_noise or any(traits.decay_rate(law) == 0 for law in kept):
         raise ModelError(
             "model has no adjustment coefficient under this treaty, since what it keeps is heavy-tailed; "
             "give x to minimise the ruin probability there, or limit the claims by an excess of loss"

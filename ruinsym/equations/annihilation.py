@@ -7,10 +7,12 @@ import sympy as sp
 from ..calculus.polynomials import coefficients
 from ..foundation.variables import x
 from ..laws.rational_transform import product
+from ..models.arrivals import dot
 from .characteristic import Characteristic
-from .first_order import Component, FirstOrder, dot
+from .first_order import Component, FirstOrder
 from .layers import Layer
-from .statements import average_names, equal, unknowns
+from .notation import equal
+from .statements import average_names, unknowns
 
 #: The largest system with variable coefficients that is eliminated to one equation.
 MOST_ELIMINATED = 3
@@ -42,7 +44,7 @@ def ode_of(system: FirstOrder, layer: Layer) -> ScalarOde | None:
     """Return the annihilated equation, or None if it is best left as a system."""
     equation = system.equation
     arrivals, costs = equation.arrivals, layer.closed or equation.whole_cost(layer)
-    characteristic = Characteristic(arrivals, layer.drift, layer.variance, equation.discount)
+    characteristic = Characteristic.of(layer)
     annihilator = product(characteristic.annihilator)
     if layer.is_constant:
         terms, right = coefficients(characteristic.polynomial), sp.S.Zero
@@ -53,9 +55,7 @@ def ode_of(system: FirstOrder, layer: Layer) -> ScalarOde | None:
             right -= applied(sp.cancel(annihilator * dot(arrivals.initial, column)), cost)
     elif arrivals.size == 1:
         # The annihilator does not commute with the coefficients, so it acts on them by the product rule.
-        terms = coefficients(
-            Characteristic(arrivals, sp.S.Zero, sp.S.Zero, equation.discount).polynomial
-        )
+        terms = coefficients(Characteristic(arrivals, (-equation.discount,)).polynomial)
         powers = coefficients(annihilator)
         terms += [sp.S.Zero] * (len(powers) + 1 + layer.is_noisy - len(terms))
         for order, factor in ((1, layer.drift), (2, layer.variance / 2))[: 1 + layer.is_noisy]:

@@ -22,7 +22,7 @@ def check_steps(equation: CostEquation) -> None:
     """Raise if a payment at a claim has endlessly many steps in its size, which quadrature would step over."""
     if all(source.measure.density == 0 for source in equation.arrivals.claims):
         return
-    for name, payment in (("penalty", equation.costs.penalty), ("cost", equation.costs.per_claim)):
+    for name, payment in (("penalty", equation.penalty), ("cost", equation.at_claims.per_claim)):
         if has_stairs(payment):
             raise Unsupported(
                 f"the {name} {shown(payment)} has endlessly many steps in y, which are summed only in a closed "
@@ -30,16 +30,16 @@ def check_steps(equation: CostEquation) -> None:
             )
 
 
-def check_running_cost(equation: CostEquation) -> None:
+def check_running_cost(cost: sp.Expr, equation: CostEquation) -> None:
     """Raise if a cost without symbols is not real where the surplus can be, or has a pole there."""
-    cost = equation.costs.running.rewrite([sp.tan, sp.cot, sp.sec, sp.csc], "sincos")
+    cost = cost.rewrite([sp.tan, sp.cot, sp.sec, sp.csc], "sincos")
     if not cost.has(x) or cost.has(sp.core.function.AppliedUndef):
         return
     level = as_double(equation.level)
     top = (
-        as_double(equation.layers[-1].lower) + _REACH
-        if equation.barrier is None
-        else as_double(equation.barrier)
+        as_double(equation.top.lower) + _REACH
+        if not equation.is_bounded
+        else as_double(equation.top.upper)
     )
     points = level + (top - level) * _SHARES
     powers = [power for power in cost.atoms(sp.Pow) if power.base.has(x)]

@@ -1,201 +1,220 @@
-"""The equation 𝔄H - δH + l = 0 of one model and one set of costs (Feng, 2008, theorems 2.2.1 and 4.2.1)."""
+"""The equation 𝔄H - δH + l = 0 as a value (Feng, 2008, theorems 2.2.1 and 4.2.1)."""
 
-from functools import cached_property, partial
-from itertools import pairwise
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from ..calculus.assumptions import Assumptions
-from ..calculus.pieces import regimes, resolved
-from ..calculus.provided import Provided
-from ..calculus.stairs import with_steps_listed
-from ..foundation.arguments import shown
-from ..foundation.errors import ModelError, Unsupported
 from ..foundation.value import expressions_in
-from ..foundation.variables import x
-from ..models.model import Model
-from ..quantities.costs import Costs
-from .arrivals import Arrivals, Source, Vector, arrivals_of
-from .boundary import Condition, conditions_of
-from .cost_function import claim_cost, closed_claim_cost, impulses, smooth
-from .layers import Layer, flow_of, turning_points
+from ..foundation.variables import parameters_of
+from ..laws.law import DOWN
+from ..models.arrivals import Arrivals, Jump, Vector
+from ..models.streams import StableNoise
+from .conditions import Condition, Exterior, SingularPoint
+from .cost_function import ClaimPayments, per_unit_time
+from .layers import Layer, shared
 from .letters import free_letter, functions_in
 
 
-class CostEquation:
-    """The integro-differential equation, cut into layers, with its boundary conditions.
+class Letters(NamedTuple):
+    """How the parts of a solution are named, so that the equations of a chain keep theirs apart.
 
-    Solvers look at this and at nothing else, so none of them knows which named model or quantity it came from.
+    `roots` and `coefficients` count how many sets of letters earlier equations have used up.
     """
 
-    def __init__(
-        self,
-        model: Model,
-        costs: Costs,
-        assumed: Assumptions,
-        letter: str = "H",
-        arrivals: Arrivals | None = None,
-    ) -> None:
-        self.model, self.costs, self.assumed = model, costs, assumed
-        self._letter = letter
-        self.arrivals = arrivals or arrivals_of(model)
-        self.level = model._level_under(assumed)
-        self.barrier, self.discount = model.barrier, costs.discount
-        self.excess = self._by_phase(costs.excess)
-        if self.discount.free_symbols:
-            assumed.compare(self.discount)
-        if costs.density is not None and costs.density.deficit is not None:
-            assumed.compare(costs.density.deficit)
-        self.impulses = impulses(self.arrivals, costs, self.level, assumed)
-        self.layers = self._cut()
-        self.conditions: list[Condition] = conditions_of(
-            self.layers, costs.creeping, self.excess, self.impulses, assumed
-        )
+    unknown: str = "H"
+    roots: int = 0
+    coefficients: int = 0
+
+
+@dataclass(frozen=True)
+class CostEquation:
+    """The integro-differential equation on each layer, with the conditions that single out H.
+
+    It knows of no model and no quantity. Solvers look at this and at nothing else.
+
+    Attributes
+    ----------
+    arrivals
+        The phases and the kinds of jump. Each layer has them again, with its own rates.
+    conditions, singular_points
+        From the lower end upward.
+    below, above
+        H where a jump leaves the range. With None above, H grows no faster than the costs allow.
+    impulses
+        The point masses in l, by point and phase. The conditions already account for them.
+    is_initial_value
+        Whether the conditions at the lower end fix H alone, however it then grows.
+    assumed
+        The comparisons of symbols under which the layers were cut. Every later pass adds its own.
+    """
+
+    layers: tuple[Layer, ...]
+    arrivals: Arrivals
+    conditions: tuple[Condition, ...]
+    singular_points: tuple[SingularPoint, ...]
+    below: Exterior
+    above: Exterior | None
+    at_claims: ClaimPayments
+    impulses: Mapping[sp.Expr, Vector] = field(hash=False)
+    assumed: Assumptions = field(compare=False)
+    letters: Letters = field(default_factory=Letters)
+    is_initial_value: bool = False
 
     @property
-    def _payments(self) -> list[sp.Expr]:
-        costs = self.costs
-        points = (
-            [point for point in vars(costs.density).values() if point is not None]
-            if costs.density
-            else []
-        )
-        running = self._by_phase(costs.running)
-        return [costs.discount, *running, costs.per_claim, costs.penalty, costs.creeping, *points]
+    def level(self) -> sp.Expr:
+        """The lower end."""
+        return self.below.edge
+
+    @property
+    def top(self) -> Layer:
+        return self.layers[-1]
+
+    @property
+    def is_bounded(self) -> bool:
+        return self.above is not None
+
+    def exterior(self, side: int) -> Exterior | None:
+        """Return what lies below for DOWN, and what lies above for UP."""
+        return self.below if side == DOWN else self.above
+
+    # The operator
 
     @cached_property
-    def parameters(self) -> frozenset[sp.Symbol]:
-        """The symbols of the model and the costs."""
-        return self.model.free_symbols.union(
-            *(payment.free_symbols for payment in self._payments)
-        ) - {x}
+    def is_conservative(self) -> bool:
+        """Whether constants solve the homogeneous equation on every layer."""
+        return all(layer.is_conservative for layer in self.layers)
 
     @cached_property
-    def functions(self) -> frozenset[Any]:
-        """The undefined functions of the model and the costs."""
-        return functions_in([*expressions_in(self.model), *self._payments])
+    def is_constant(self) -> bool:
+        """Whether the coefficients are constant on every layer."""
+        return all(layer.is_constant for layer in self.layers)
+
+    @cached_property
+    def stable_noise(self) -> tuple[StableNoise, ...]:
+        motions = [motion for layer in self.layers for motion in layer.motions]
+        return shared([motion.stable for motion in motions], "stable noise")
 
     @property
-    def letter(self) -> str:
-        """The name of the unknown function."""
-        return self.free_letter(self._letter)
-
-    def free_letter(self, letter: str) -> str:
-        """Return a letter for a function of ours that no function in the model or the costs has."""
-        return free_letter(letter, self.functions)
-
-    def _by_phase(self, value: Any) -> Vector:
-        return value if isinstance(value, tuple) else (value,) * self.arrivals.size
+    def is_rational(self) -> bool:
+        """Whether a differential operator annihilates every integral."""
+        return self.arrivals.are_rational and not self.stable_noise
 
     @property
-    def is_undiscounted(self) -> bool:
-        """Whether constants solve the homogeneous equation."""
-        return bool(self.discount == 0) and all(source.returns for source in self.arrivals.sources)
+    def jumps_down(self) -> bool:
+        """Whether a jump can take the surplus below the lower end."""
+        return bool(self.arrivals.claims or self.stable_noise)
+
+    @cached_property
+    def discount(self) -> sp.Expr:
+        """The killing rate, for theory that needs it to be the same throughout."""
+        return shared([rate for layer in self.layers for rate in layer.killing], "discount")
+
+    def with_discount(self, discount: sp.Expr) -> "CostEquation":
+        """Return the same equation with this killing rate throughout."""
+        killing = (discount,) * self.arrivals.size
+        return replace(self, layers=tuple(replace(each, killing=killing) for each in self.layers))
+
+    # The costs
+
+    @cached_property
+    def penalty(self) -> sp.Expr:
+        """The known part of H below the lower end, for theory that needs it in all phases alike."""
+        return shared(self.below.known, "penalty")
+
+    @cached_property
+    def fixed_at_level(self) -> dict[int, sp.Expr]:
+        """H at the lower end, for the phases in which a condition gives it outright."""
+        return {
+            condition.terms[0].phase: condition.value
+            for condition in self.conditions
+            if condition.place.edge == 0 and condition.fixes_value
+        }
+
+    @property
+    def creeping(self) -> sp.Expr:
+        """What is paid for reaching the lower end without a jump; zero if that cannot happen."""
+        return shared(list(self.fixed_at_level.values()) or [sp.S.Zero], "penalty")
 
     @cached_property
     def penalty_enters_at_level(self) -> bool:
-        """Whether the penalty depends on the deficit alone, and so is annihilated together with the claims."""
-        return not self.costs.penalty.has(x) and all(
-            s.rational and s.returns for s in self.arrivals.claims
-        )
+        """Whether the penalty is no part of a layer's closed cost."""
+        return self.at_claims.enter_at_level(self.arrivals)
 
     @property
     def has_running_cost(self) -> bool:
         """Whether anything is paid before ruin on the top layer."""
-        return self.costs.per_claim != 0 or any(cost != 0 for cost in self.layers[-1].running)
+        return self.at_claims.come_before_ruin or any(cost != 0 for cost in self.top.running)
 
     def whole_cost(self, layer: Layer) -> Vector:
         """Return l(x) on a layer, in each phase."""
-        if layer.closed is not None and not self.penalty_enters_at_level:
+        lacks_penalty = self.penalty_enters_at_level and any(k != 0 for k in self.below.known)
+        if layer.closed is not None and not lacks_penalty:
             return layer.closed
-        if layer.closed is not None and self.costs.penalty == 0:
-            return layer.closed
-        return self._with_claims(
-            layer.running, [self.claim_cost(source, layer) for source in self.arrivals.claims]
-        )
+        claims = layer.arrivals.claims
+        each = [self.claim_cost(claim, layer) for claim in claims]
+        return per_unit_time(layer.running, claims, each)
 
-    def claim_cost(self, source: Source, layer: Layer) -> sp.Expr:
-        """Return the expected cost of one claim from a surplus in this layer, the penalty included."""
-        work = partial(closed_claim_cost, source, self.costs, self.level, with_penalty=True)
-        found = regimes(x, layer.lower, layer.upper, self.assumed, work)
-        closed = found[0][2] if len(found) == 1 else None
-        return claim_cost(source, self.costs, self.level) if closed is None else closed
+    def claim_cost(self, claim: Jump, layer: Layer) -> sp.Expr:
+        """Return the expected cost of one claim from this layer, the penalty included."""
+        cost = self.at_claims.of(claim)
+        closed, *others = cost.closed_on(layer, self.assumed)
+        if closed is None or others:
+            return cost.as_integrals()
+        return closed
 
-    def _with_claims(self, running: Vector, each: list[sp.Expr]) -> Vector:
-        pairs = list(zip(self.arrivals.claims, each, strict=True))
-        return tuple(
-            sp.Add(own, *(source.exits[i] * cost for source, cost in pairs))
-            for i, own in enumerate(running)
-        )
-
-    def _cut(self) -> list[Layer]:
-        model, assumed = self.model, self.assumed
-        top = sp.oo if self.barrier is None else self.barrier
-        edges = [self.level, *(threshold.level for threshold in model.thresholds), top]
-        rates = [sp.S.Zero, *(threshold.rate for threshold in model.thresholds)]
-        spans = [
-            (a, b, rate)
-            for (a, b), rate in zip(pairwise(edges), rates, strict=True)
-            if assumed.compare(b, a) > 0
-        ]
-        income, variance = _under_conditions(model.income, assumed), model.volatility**2
-        layers = []
-        for start, end, rate in spans or [(self.level, top, rates[0])]:
-            for lower, upper, parts in regimes(
-                x, start, end, assumed, partial(self._coefficients, income, variance, rate)
-            ):
-                drift, noise, *rest = parts
-                turns = turning_points(drift if noise == 0 else noise, lower, upper, assumed)
-                for a, b in pairwise([lower, *turns, upper]):
-                    layers.append(
-                        Layer(
-                            a,
-                            b,
-                            drift,
-                            noise,
-                            flow_of(drift, a, b, assumed) if noise == 0 else 0,
-                            *rest,
-                        )
-                    )
-        return layers
+    # Names
 
     @cached_property
-    def _running(self) -> Vector:
-        top = sp.oo if self.barrier is None else self.barrier
-        return tuple(
-            with_steps_listed(cost, self.level, top) for cost in self._by_phase(self.costs.running)
-        )
+    def operator_symbols(self) -> frozenset[sp.Symbol]:
+        """The parameters of the homogeneous equation."""
+        return parameters_of(*self._operator_parts)
 
-    def _coefficients(
-        self, income: sp.Expr, variance: sp.Expr, rate: sp.Expr, sweep: Assumptions
-    ) -> tuple[Any, ...]:
-        payout = smooth(rate, sweep)
-        drift, noise = smooth(income, sweep) - payout, smooth(variance, sweep)
-        if noise.free_symbols and not noise.has(x):
-            sweep.compare(noise)
-        try:
-            running = tuple(
-                smooth(cost, sweep) + self.costs.dividends * payout for cost in self._running
-            )
-        except Unsupported as error:
-            raise Unsupported(f"cost: {error}") from None
-        for point in self.impulses:
-            sweep.compare(x, point)
-        forced = not self.penalty_enters_at_level
-        each = [
-            closed_claim_cost(source, self.costs, self.level, sweep, forced)
-            for source in self.arrivals.claims
-        ]
-        closed = None if None in each else self._with_claims(running, each)
-        return sp.expand_mul(drift) if drift.has(x) else drift, noise, payout, running, closed
+    @cached_property
+    def parameters(self) -> frozenset[sp.Symbol]:
+        """Those and the costs'. A variable counts where it stands for the point of a density."""
+        found = self.operator_symbols | parameters_of(*self._cost_parts)
+        return found.union(*(point.free_symbols for point in self._density_points))
 
+    @cached_property
+    def functions(self) -> frozenset[type[AppliedUndef]]:
+        """The undefined functions in it."""
+        return functions_in([*self._operator_parts, *self._cost_parts])
 
-def _under_conditions(expr: sp.Expr, assumed: Assumptions) -> sp.Expr:
-    """Return an expression with the bare formula of each part that carries conditions, and assume those."""
-    for part in expr.atoms(Provided):
-        formula = resolved(part.rewrite(sp.Piecewise), assumed.compare)
-        if formula is sp.nan:
-            raise ModelError(f"the drift holds {shown(part)}, whose conditions these values break")
-        expr = expr.xreplace({part: formula})
-    return expr
+    @property
+    def letter(self) -> str:
+        """The name of the unknown function."""
+        return self.free_letter(self.letters.unknown)
+
+    def free_letter(self, letter: str) -> str:
+        """Return a letter for a function of ours that no function in the equation has."""
+        return free_letter(letter, self.functions)
+
+    @cached_property
+    def _operator_parts(self) -> list[sp.Basic]:
+        parts = list(self.arrivals.expressions())
+        for noise in self.stable_noise:
+            parts += expressions_in(noise)
+        for layer in self.layers:
+            parts += [layer.lower, layer.upper, *layer.killing]
+            for motion in set(layer.motions):
+                parts += [motion.drift, motion.variance, motion.payout]
+        return [part for part in parts if not part.is_Number]
+
+    @cached_property
+    def _cost_parts(self) -> list[sp.Basic]:
+        parts = [*self.below.known, self.at_claims.per_claim, *self.at_claims.after_claim]
+        parts += [condition.value for condition in self.conditions]
+        parts += [cost for layer in self.layers for cost in layer.running]
+        if self.above is not None:
+            parts += self.above.known
+        return [part for part in parts if not part.is_Number]
+
+    @property
+    def _density_points(self) -> list[sp.Expr]:
+        density = self.at_claims.density
+        return [] if density is None else density.points

@@ -17,17 +17,13 @@ from ..calculus.named import Quadrature
 from ..foundation.variables import s, y
 from ..laws.law import DOWN
 from ..laws.rational_transform import erlang_density
-from .arrivals import Vector
+from ..models.arrivals import Vector, dot
 from .cost_equation import CostEquation
 from .cost_function import expectation
 from .layers import Layer
 
 #: ("H", phase), ("P", phase) for the slope, or (channel, k) for the average over an Erlang(k) jump.
 Component = tuple[Any, int]
-
-
-def dot(a: Any, b: Any) -> sp.Expr:
-    return sp.Add(*(p * q for p, q in zip(a, b, strict=True)))
 
 
 @dataclass(frozen=True)
@@ -55,7 +51,7 @@ class FirstOrder:
     def channels(self) -> list[Channel]:
         size = self.equation.arrivals.size
         table: dict[tuple[int, sp.Expr, Vector], dict[int, list[sp.Expr]]] = {}
-        for source in self.equation.arrivals.sources:
+        for source in self.equation.arrivals.jumps:
             for (rate, shape), weight in (
                 source.rational.erlangs.items() if source.rational and source.returns else ()
             ):
@@ -63,7 +59,7 @@ class FirstOrder:
                     shape, [0] * size
                 )
                 row[:] = [
-                    total + weight * exit for total, exit in zip(row, source.exits, strict=True)
+                    total + weight * exit for total, exit in zip(row, source.rates, strict=True)
                 ]
         zero = [sp.S.Zero] * size
         return [
@@ -91,7 +87,7 @@ class FirstOrder:
     ) -> dict[Component, tuple[sp.Expr, dict[Component, sp.Expr], int | None]]:
         """Return, for each unknown, its mass, its row of the matrix, and the phase whose cost forces it."""
         rows: dict[Component, tuple[sp.Expr, dict[Component, sp.Expr], int | None]] = {}
-        for i, quiet in enumerate(self.equation.arrivals.quiet):
+        for i, quiet in enumerate(self.equation.arrivals.switching):
             row: dict[Component, sp.Expr] = {
                 ("H", j): self.equation.discount * int(i == j) - r for j, r in enumerate(quiet)
             }
@@ -132,11 +128,17 @@ class FirstOrder:
             channel = self.channels[c]
             density = erlang_density(channel.rate, k)
             if channel.direction != DOWN:
-                found[c, k] = self._average(dot(channel.restart, equation.excess), density)
-            elif equation.penalty_enters_at_level:
-                found[c, k] = self._average(equation.costs.penalty, density) * sp.Add(
-                    *channel.restart
+                found[c, k] = self._average(
+                    dot(
+                        channel.restart,
+                        equation.above.known
+                        if equation.above
+                        else (sp.S.Zero,) * len(channel.restart),
+                    ),
+                    density,
                 )
+            elif equation.penalty_enters_at_level:
+                found[c, k] = self._average(equation.penalty, density) * sp.Add(*channel.restart)
             else:
                 found[c, k] = sp.S.Zero
         return found

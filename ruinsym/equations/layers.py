@@ -1,94 +1,143 @@
 """Layers: the intervals of the surplus on which every coefficient and cost is smooth."""
 
-from contextlib import suppress
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeVar
 
 import sympy as sp
 
-from ..calculus.assumptions import Assumptions
 from ..calculus.exponential_polynomial import ExpPoly
 from ..foundation.errors import Unsupported
 from ..foundation.variables import x
-from ..numerics.kinks import zeros
-from .arrivals import Vector
+from ..laws.law import DOWN
+from ..models.arrivals import Arrivals, Vector, dot
+from ..models.generator import Motion
+
+Entry = TypeVar("Entry")
+
+
+def shared(entries: Sequence[Entry], what: str) -> Entry:
+    """Return what all phases or layers have in common, for theory that needs it to be one."""
+    first = entries[0]
+    if any(entry is not first and entry != first for entry in entries):
+        raise Unsupported(f"this needs the same {what} throughout; use rs.solve or rs.simulate")
+    return first
 
 
 @dataclass(frozen=True)
 class Layer:
-    """The equation's coefficients for lower ≤ x < upper.
+    """The equation's coefficients for lower ≤ x < upper. Each tuple has an entry for each phase.
 
     Attributes
     ----------
-    flow
-        The sign of the drift; on a layer with noise it is left at zero, because nothing depends on it.
-    payout
-        The dividend rate.
+    flows
+        The sign of the drift. With noise it is left at zero, because nothing depends on it.
+    arrivals
+        With the rates that hold here.
+    killing
+        The discount.
     running
-        The cost per unit time in each phase, claims aside.
+        The cost per unit time, claims aside.
     closed
-        The whole of l(x) in each phase, less a penalty that enters at the ruin level; None if it needs integrals.
+        The whole of l(x), less a penalty that enters at the ruin level; None if it needs integrals.
     """
 
     lower: sp.Expr
     upper: sp.Expr
-    drift: sp.Expr
-    variance: sp.Expr
-    flow: int
-    payout: sp.Expr
+    motions: tuple[Motion, ...]
+    flows: tuple[int, ...]
+    arrivals: Arrivals
+    killing: Vector
     running: Vector
     closed: Vector | None
 
-    @property
-    def is_noisy(self) -> bool:
-        return bool(self.variance != 0)
+    def end(self, side: int) -> sp.Expr:
+        """Return the lower end for DOWN, and the upper for UP."""
+        return self.lower if side == DOWN else self.upper
 
     @property
+    def is_bounded(self) -> bool:
+        return self.upper is not sp.oo
+
+    @cached_property
     def is_constant(self) -> bool:
-        return not self.drift.has(x) and not self.variance.has(x)
+        """Whether no coefficient depends on x; the costs may."""
+        return all(motion.is_constant for motion in self.motions)
+
+    @cached_property
+    def is_conservative(self) -> bool:
+        """Whether constants solve the homogeneous equation: each row sums to its killing rate."""
+        pairs = zip(self.arrivals.row_sums, self.killing, strict=True)
+        return all(sp.expand(total - killing) == 0 for total, killing in pairs)
+
+    @cached_property
+    def diagonal(self) -> Vector:
+        """In each phase, what the motion and the killing multiply e^(sx) by."""
+        exponents = {motion: motion.exponent for motion in set(self.motions)}
+        pairs = zip(self.motions, self.killing, strict=True)
+        return tuple(exponents[motion] - killing for motion, killing in pairs)
+
+    @property
+    def homogeneous_part(self) -> Hashable:
+        """What layers with the same homogeneous equation have in common."""
+        return self.diagonal, self.arrivals.all_rates
 
     @property
     def forcing(self) -> list[ExpPoly] | None:
         """`closed` as exponential polynomials, if it is made of them."""
-        parsed = [
-            terms for cost in self.closed or () if (terms := ExpPoly.parse(cost, x)) is not None
-        ]
-        return parsed if len(parsed) == len(self.running) else None
+        if self.closed is None:
+            return None
+        return all_parsed(self.closed)
 
-    def reaches(self, end: int) -> bool:
-        """Whether the surplus can move without a jump toward the upper (+1) or the lower (-1) end."""
-        return self.is_noisy or self.flow == end
+    @property
+    def mean_drift(self) -> sp.Expr:
+        """The drift, averaged over the phases in the long run."""
+        if self.has_one_motion:
+            return self.drift
+        return dot(self.arrivals.stationary, [motion.drift for motion in self.motions])
+
+    def phases_reaching(self, side: int) -> list[int]:
+        """Return the phases in which the surplus can move toward an end without a jump."""
+        pairs = enumerate(zip(self.motions, self.flows, strict=True))
+        return [phase for phase, (motion, flow) in pairs if motion.is_noisy or flow == side]
+
+    def reaches(self, side: int) -> bool:
+        """Whether it can in any phase."""
+        return bool(self.phases_reaching(side))
+
+    @cached_property
+    def has_one_motion(self) -> bool:
+        """Whether all phases move alike. What follows refuses a layer on which they do not."""
+        return len(set(self.motions)) == 1
+
+    @cached_property
+    def motion(self) -> Motion:
+        return shared(self.motions, "motion")
+
+    @property
+    def drift(self) -> sp.Expr:
+        return self.motion.drift
+
+    @property
+    def variance(self) -> sp.Expr:
+        return self.motion.variance
+
+    @property
+    def is_noisy(self) -> bool:
+        return self.motion.is_noisy
+
+    @property
+    def flow(self) -> int:
+        return shared(self.flows, "motion")
 
 
-def turning_points(
-    function: sp.Expr, lower: sp.Expr, upper: sp.Expr, assumed: Assumptions
-) -> list[sp.Expr]:
-    """Return the zeros of a coefficient strictly inside an interval; where it is open, they are taken to lie below."""
-    if not function.has(x) or function.subs(x, lower + sp.Dummy(positive=True)).is_positive:
-        return []
-    found = []
-    with suppress(Unsupported):  # the numerical solver checks the sign at every node
-        found = [
-            zero
-            for zero in zeros(sp.fraction(sp.together(function))[0], x)
-            if zero.is_real is not False
-        ]
-    inside = [
-        p
-        for p in found
-        if assumed.known(p, upper) not in (0, 1) and assumed.compare(p, lower, usual=-1) > 0
-    ]
-    return assumed.ordered(p for p in inside if assumed.compare(upper, p) > 0)
-
-
-def flow_of(drift: sp.Expr, lower: sp.Expr, upper: sp.Expr, assumed: Assumptions) -> int:
-    """Return the sign of a drift that has no zero inside the interval."""
-    if not drift.has(x):
-        return assumed.compare(drift)
-    for end in (lower, upper):
-        if (
-            end.is_finite
-            and not (value := sp.expand(drift.subs(x, end))).is_infinite
-            and assumed.known(value) != 0
-        ):
-            return assumed.compare(value)
-    return assumed.compare(drift.subs(x, lower + 1 if upper is sp.oo else (lower + upper) / 2))
+def all_parsed(costs: Iterable[sp.Expr]) -> list[ExpPoly] | None:
+    """Return costs as exponential polynomials in x, if all of them are."""
+    parsed = []
+    for cost in costs:
+        terms = ExpPoly.parse(cost, x)
+        if terms is None:
+            return None
+        parsed.append(terms)
+    return parsed

@@ -1,78 +1,51 @@
-"""The generator, the equation and its boundary conditions, written out as SymPy equations."""
+"""The generator, the equation and its conditions, written out as SymPy equations."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
-from typing import Any
+from itertools import groupby
+from typing import Any, NamedTuple
 
 import sympy as sp
-from sympy.printing.latex import LatexPrinter
-from sympy.printing.precedence import PRECEDENCE
-from sympy.printing.str import StrPrinter
 
-from ..foundation.printing import Glyph, Notation
+from ..foundation.printing import Glyph
 from ..foundation.variables import t, x, y
-from ..laws import traits
-from ..laws.law import DOWN, Law
+from ..laws.law import DOWN
 from ..laws.measure import Measure
 from ..laws.rational_transform import erlang_density
-from .arrivals import Source
-from .boundary import Condition, Kind
+from ..models.arrivals import Age, Arrivals, Jump, Vector, dot
+from ..models.generator import Motion
+from .conditions import Condition, Place, PointValue, SingularPoint, across_phases
 from .cost_equation import CostEquation
-from .first_order import FirstOrder, dot
+from .cost_function import has_many_atoms
+from .first_order import FirstOrder
 from .layers import Layer
 from .letters import stand_in
+from .notation import Above, Applied, Below, derivative_at, equal
 
+#: A density of more operations is written as one function q.
+_LONGEST_DENSITY = 30
+
+#: Maps a point to the value of a function there.
 Function = Callable[[sp.Expr], sp.Expr]
 
 
-class Below(Notation):
-    tex, text = "{0}-", "{0}-"
-
-
-class Above(Notation):
-    tex, text = "{0}+", "{0}+"
-
-
-class Applied(Notation):
-    """An operator, written as a polynomial in D or by its letter, applied to a function."""
-
-    @property
-    def _binding(self) -> int:
-        return int(PRECEDENCE["Mul"])
-
-    def _as_text(self, printer: StrPrinter) -> str:
-        operator, function = map(printer._print, self.args)
-        return f"[{operator}] {function}" if self.args[0].is_Add else f"{operator} {function}"
-
-    def _as_latex(self, printer: LatexPrinter) -> str:
-        operator, function = map(printer._print, self.args)
-        return (
-            rf"\left[{operator}\right] {function}"
-            if self.args[0].is_Add
-            else f"{operator} {function}"
-        )
-
-
-def equal(left: Any, right: Any) -> sp.Eq:
-    return sp.Eq(left, right, evaluate=False)
-
-
 def unknowns(equation: CostEquation, letter: str | None = None) -> list[Function]:
-    """Return the unknown function of each phase; with a periodic intensity or a general wait it depends on t too."""
-    arrivals, letter = (
-        equation.arrivals,
-        equation.free_letter(letter) if letter else equation.letter,
-    )
-    if arrivals.period is not None or arrivals.renewal is not None:
+    """Return the unknown function of each phase; with a clock it depends on t too."""
+    letter = equation.free_letter(letter) if letter else equation.letter
+    if equation.arrivals.clock is not None:
         return [lambda point: sp.Function(letter)(point, t)]
-    if arrivals.size == 1:
+    return phase_functions(letter, equation.arrivals.size)
+
+
+def phase_functions(letter: str, size: int) -> list[Function]:
+    """Return a function for each phase, numbered if there are several."""
+    if size == 1:
         return [sp.Function(letter)]
     stem, _, index = letter.partition("_")
-    phases = range(1, arrivals.size + 1)
-    return [
-        sp.Function(f"{stem}_{{{index},{phase}}}" if index else f"{stem}_{phase}")
-        for phase in phases
-    ]
+    phases = range(1, size + 1)
+    if index:
+        return [sp.Function(f"{stem}_{{{index},{phase}}}") for phase in phases]
+    return [sp.Function(f"{stem}_{phase}") for phase in phases]
 
 
 def hazard_of(equation: CostEquation) -> sp.Expr:
@@ -81,158 +54,202 @@ def hazard_of(equation: CostEquation) -> sp.Expr:
 
 
 def shown_density(measure: Measure) -> tuple[sp.Expr, tuple[tuple[sp.Expr, sp.Expr], ...]]:
-    """Return the density and atoms to write in an equation; q stands for a law that is too long to write."""
-    if (not measure.free_symbols and len(traits.atom_values(measure)[0]) > 4) or sp.count_ops(
-        measure.density
-    ) > 30:
+    """Return the density and the atoms to write; q stands for a law that is too long for that."""
+    is_a_sample = not measure.free_symbols and has_many_atoms(measure)
+    if is_a_sample or sp.count_ops(measure.density) > _LONGEST_DENSITY:
         return stand_in(measure)(y), ()
     return measure.density, measure.atoms
 
 
-def jump_term(source: Source, after: Function, floor: sp.Expr) -> sp.Expr:
-    """Return the mean of `after` at the point that a jump leads to; it counts as zero below `floor`."""
-    density, atoms = shown_density(source.measure)
-    reach = x - floor if source.direction == DOWN and floor.is_finite else sp.oo
-    moved = after(x + source.direction * y)
-    if not isinstance(source.measure, Law):
-        lost = after(x) * source.measure.tail.subs(y, reach) if reach is not sp.oo else 0
-        return sp.Integral((moved - after(x)) * density, (y, 0, reach)) - lost
-    lumps = [
-        mass * moved.subs(y, v) * (1 if reach is sp.oo else sp.Heaviside(reach - v, 1))
-        for v, mass in atoms
-    ]
-    return sp.Add(*lumps) + (sp.Integral(moved * density, (y, 0, reach)) if density != 0 else 0)
+def _jump_term(jump: Jump, after: Function, floor: sp.Expr) -> sp.Expr:
+    """Return the mean of `after` where a jump leads; it counts as zero below `floor`."""
+    density, atoms = shown_density(jump.measure)
+    can_ruin = jump.direction == DOWN and floor.is_finite
+    reach = x - floor if can_ruin else sp.oo
+    moved = after(x + jump.direction * y)
+    if not jump.is_finite:
+        total = sp.Integral((moved - after(x)) * density, (y, 0, reach))
+        if can_ruin:
+            total -= after(x) * jump.measure.tail.subs(y, reach)
+        return total
+
+    total = sp.S.Zero
+    for size, mass in atoms:
+        survives = sp.Heaviside(reach - size, 1) if can_ruin else 1
+        total += mass * moved.subs(y, size) * survives
+    if density != 0:
+        total += sp.Integral(moved * density, (y, 0, reach))
+    return total
 
 
-def local_part(layer: Layer, value: sp.Expr) -> sp.Expr:
-    return layer.variance / 2 * value.diff(x, 2) + layer.drift * value.diff(x)
+def _restarted(jump: Jump, functions: Sequence[Function], point: sp.Expr) -> sp.Expr:
+    """Return the mean of the functions at a point just after a jump."""
+    return dot(jump.restart, [function(point) for function in functions])
 
 
-def generator(
-    equation: CostEquation, layer: Layer, functions: list[Function], floor: sp.Expr
-) -> list[sp.Expr]:
-    """Return 𝔄f in each phase."""
-    arrivals, rows = equation.arrivals, []
-    for i, f in enumerate(functions):
-        total = local_part(layer, f(x)) + dot(arrivals.quiet[i], [g(x) for g in functions])
-        if arrivals.period is not None or arrivals.renewal is not None:
-            total += f(x).diff(t)
-        for noise in arrivals.stable:
-            density = noise.scale**noise.alpha / sp.gamma(-noise.alpha) * y ** (-1 - noise.alpha)
-            total += sp.Integral((f(x - y) - f(x) + y * f(x).diff(x)) * density, (y, 0, sp.oo))
-        if arrivals.renewal is not None:
-            hazard, count = hazard_of(equation), len(traits.signed_parts(arrivals.renewal.sizes))
-            jumps = [
-                s.exits[0] * jump_term(s, lambda p, f=f: f(p).subs(t, 0), floor)
-                for s in arrivals.sources[:count]
-            ]  # type: ignore[misc]
-            rows.append(total + hazard * sp.Add(*jumps) - hazard * f(x))
-            continue
-        for source in arrivals.sources:
-            if source.exits[i] != 0 and source.returns:
-                total += source.exits[i] * jump_term(
-                    source, partial(_restarted, source.restart, functions), floor
-                )
-        rows.append(total)
-    return rows
+def _at_hazard_rate(arrivals: Arrivals, age: Age) -> Sequence[Jump]:
+    """Return the jumps that end a wait by chance: all but a service payment."""
+    return arrivals.jumps if age.stream.after is None else arrivals.jumps[:-1]
+
+
+def _reborn(function: Function) -> Function:
+    """Return a function of x and the age, at age zero."""
+    return lambda point: function(point).subs(t, 0)
+
+
+def _motion_term(motion: Motion, f: Function) -> sp.Expr:
+    total = motion.applied(f(x))
+    for noise in motion.stable:
+        density = noise.scale**noise.alpha / sp.gamma(-noise.alpha) * y ** (-1 - noise.alpha)
+        total += sp.Integral((f(x - y) - f(x) + y * f(x).diff(x)) * density, (y, 0, sp.oo))
+    return total
+
+
+def _generator_row(
+    equation: CostEquation, layer: Layer, functions: Sequence[Function], phase: int, floor: sp.Expr
+) -> sp.Expr:
+    """Return 𝔄f in one phase."""
+    arrivals = layer.arrivals
+    f = functions[phase]
+    total = _motion_term(layer.motions[phase], f)
+    total += dot(arrivals.switching[phase], [other(x) for other in functions])
+    if arrivals.clock is not None:
+        total += f(x).diff(t)
+    if isinstance(arrivals.clock, Age):
+        hazard = hazard_of(equation)
+        jumps = _at_hazard_rate(arrivals, arrivals.clock)
+        after = sp.Add(*(jump.rates[0] * _jump_term(jump, _reborn(f), floor) for jump in jumps))
+        return total + hazard * after - hazard * f(x)
+    for jump in arrivals.jumps:
+        if jump.rates[phase] != 0 and jump.returns:
+            after = _jump_term(jump, partial(_restarted, jump, functions), floor)
+            total += jump.rates[phase] * after
+    return total
 
 
 def generator_equations(equation: CostEquation, layer: Layer) -> list[sp.Eq]:
+    """Return the generator on a layer, applied to any function, in each phase."""
     functions = unknowns(equation, "F" if equation.letter == "f" else "f")
-    rows = generator(equation, layer, functions, -sp.oo)
-    return [equal(Applied(Glyph("𝔄"), f(x)), row) for f, row in zip(functions, rows, strict=True)]
+    found = []
+    for phase, f in enumerate(functions):
+        row = _generator_row(equation, layer, functions, phase, -sp.oo)
+        found.append(equal(Applied(Glyph("𝔄"), f(x)), row))
+    return found
 
 
-def _costs_per_time(equation: CostEquation, layer: Layer) -> tuple[sp.Expr, ...]:
-    """Return l(x). With a general wait, claims come at its hazard rate, and a service payment at no rate at all."""
-    renewal = equation.arrivals.renewal
-    if renewal is None:
+def _costs_per_time(equation: CostEquation, layer: Layer) -> Vector:
+    """Return l(x). Claims after a general wait come at its hazard rate."""
+    arrivals = layer.arrivals
+    if not isinstance(arrivals.clock, Age):
         return equation.whole_cost(layer)
-    sources = [
-        source
-        for source in equation.arrivals.sources[: len(traits.signed_parts(renewal.sizes))]
-        if source.direction == DOWN
-    ]
-    each = (source.exits[0] * equation.claim_cost(source, layer) for source in sources)
+    claims = [jump for jump in _at_hazard_rate(arrivals, arrivals.clock) if jump.direction == DOWN]
+    each = (claim.rates[0] * equation.claim_cost(claim, layer) for claim in claims)
     return (layer.running[0] + hazard_of(equation) * sp.Add(*each),)
 
 
-def service_equation(equation: CostEquation, layer: Layer) -> sp.Eq:
-    """Return the value at the moment that a service payment falls due."""
-    (f,), source = unknowns(equation), equation.arrivals.sources[-1]
-    assert equation.arrivals.renewal is not None
-    restarted = jump_term(source, lambda point: f(point).subs(t, 0), equation.level)
-    return equal(
-        f(x).subs(t, equation.arrivals.renewal.after),
-        restarted + equation.claim_cost(source, layer),
-    )
-
-
-def overflow_equations(equation: CostEquation) -> list[sp.Eq]:
-    """Return the value above the barrier in each phase: that at the barrier, and what the excess is worth."""
-    barrier, pairs = equation.barrier, zip(unknowns(equation), equation.excess, strict=True)
-    return [equal(f(x), f(barrier) + payoff.subs(y, x - barrier)) for f, payoff in pairs]
-
-
 def cost_equations(equation: CostEquation, layer: Layer) -> list[sp.Eq]:
-    costs = _costs_per_time(equation, layer)
-    return [equal(f(x), cost) for f, cost in zip(unknowns(equation, "ell"), costs, strict=True)]
+    """Return the definition of l(x) in each phase."""
+    pairs = zip(unknowns(equation, "ell"), _costs_per_time(equation, layer), strict=True)
+    return [equal(f(x), cost) for f, cost in pairs]
 
 
 def integro_differential(equation: CostEquation, layer: Layer) -> list[sp.Eq]:
     """Return 𝔄H - δH + l = 0 in each phase."""
     functions = unknowns(equation)
-    parts = zip(
-        functions,
-        generator(equation, layer, functions, equation.level),
-        _costs_per_time(equation, layer),
-        strict=True,
-    )
-    return [
-        equal(_gathered(row - equation.discount * f(x), f(x)) + cost, 0) for f, row, cost in parts
-    ]
+    costs = _costs_per_time(equation, layer)
+    floor = equation.level if equation.below.absorbs else -sp.oo
+    found = []
+    for phase, f in enumerate(functions):
+        row = _generator_row(equation, layer, functions, phase, floor)
+        killed = _gathered(row - layer.killing[phase] * f(x), f(x))
+        found.append(equal(killed + costs[phase], 0))
+    return found
 
 
 def _gathered(total: sp.Expr, value: sp.Expr) -> sp.Expr:
     """Write -λH - δH as -(λ + δ)H."""
     own = [term for term in sp.Add.make_args(total) if not (term / value).has(value.func)]
+    others = total - sp.Add(*own)
     rate = sp.Add(*(term / value for term in own))
-    return (
-        total
-        - sp.Add(*own)
-        + (-(-rate * value) if rate.could_extract_minus_sign() else rate * value)
-    )
+    if rate.could_extract_minus_sign():
+        return others - (-rate) * value
+    return others + rate * value
 
 
-def condition_equations(equation: CostEquation, condition: Condition) -> list[sp.Eq]:
-    """Return a condition in each phase."""
+def service_equation(equation: CostEquation, layer: Layer, due: sp.Expr) -> sp.Eq:
+    """Return the value at the age at which a service payment is `due`."""
+    (f,) = unknowns(equation)
+    payment = layer.arrivals.jumps[-1]
+    restarted = _jump_term(payment, _reborn(f), equation.level)
+    return equal(f(x).subs(t, due), restarted + equation.claim_cost(payment, layer))
+
+
+def written_sum(equation: CostEquation, terms: Iterable[PointValue]) -> sp.Expr:
+    """Return a linear form in the unknown functions, at points where they have no step."""
+    functions = unknowns(equation)
+    total = sp.S.Zero
+    for place, phase, order, weight in terms:
+        total += weight * derivative_at(functions[phase](x), order, place.point)
+    return total
+
+
+def _one_sided(place: Place) -> Place:
+    """Return the place with its point marked by the side from which the layer approaches it."""
+    mark = Above if place.side == DOWN else Below
+    return place._replace(point=mark(place.point))
+
+
+def condition_equation(equation: CostEquation, condition: Condition) -> sp.Eq:
+    """Return a condition, with its first term on the left."""
+    terms = condition.terms
+    if condition.joins_layers:
+        terms = tuple(term._replace(place=_one_sided(term.place)) for term in terms)
+    right = condition.value - written_sum(equation, terms[1:])
+    return equal(written_sum(equation, terms[:1]), right)
+
+
+def boundedness(equation: CostEquation, singular: SingularPoint) -> sp.Basic:
+    """Return that the function stays finite toward a singular point."""
+    value = written_sum(equation, [PointValue(_one_sided(singular.place), singular.phase)])
+    return sp.Lt(sp.Abs(value, evaluate=False), sp.oo, evaluate=False)
+
+
+def exterior_equations(equation: CostEquation, side: int) -> list[sp.Eq]:
+    """Return H beyond one end, in each phase."""
+    exterior = equation.exterior(side)
+    if exterior is None:
+        return []
+    overshoot = side * x - side * exterior.edge
     found = []
-    for f, value in zip(unknowns(equation), condition.values, strict=True):
-        derivative = f(x).diff(x, condition.order)
-
-        def at(point: sp.Expr, derivative: sp.Expr = derivative) -> sp.Expr:
-            return (
-                sp.Subs(derivative, x, point)
-                if condition.order
-                else derivative.xreplace({x: point})
-            )
-
-        if condition.kind is Kind.REGULARITY:
-            found.append(
-                sp.Lt(
-                    sp.Abs(
-                        at((Below if condition.above is None else Above)(condition.point)),
-                        evaluate=False,
-                    ),
-                    sp.oo,
-                    evaluate=False,
-                )
-            )
-        elif condition.below is None or condition.above is None:
-            found.append(equal(at(condition.point), value))
-        else:
-            found.append(equal(at(Above(condition.point)), at(Below(condition.point)) + value))
+    for f, known, terms in zip(unknowns(equation), exterior.known, exterior.terms, strict=True):
+        found.append(equal(f(x), written_sum(equation, terms) + known.subs(y, overshoot)))
     return found
+
+
+class WrittenCondition(NamedTuple):
+    """One condition, written out for each phase that it holds in."""
+
+    place: Place
+    reason: str
+    relations: list[sp.Basic]
+
+
+_BOUNDED = (
+    "the surplus never reaches this point from this side, so the bounded solution is the one meant"
+)
+
+
+def stated_conditions(equation: CostEquation) -> list[WrittenCondition]:
+    """Return the conditions and the singular points, from the lower end upward."""
+    found = []
+    for place, points in groupby(equation.singular_points, key=lambda each: each.place):
+        found.append(
+            WrittenCondition(place, _BOUNDED, [boundedness(equation, each) for each in points])
+        )
+    for group in across_phases(equation.conditions):
+        relations = [condition_equation(equation, condition) for condition in group]
+        found.append(WrittenCondition(group[0].place, group[0].reason, relations))
+    return sorted(found, key=lambda stated: stated.place.edge)
 
 
 def average_names(system: FirstOrder) -> dict[Any, Any]:
@@ -268,14 +285,7 @@ def end_equations(system: FirstOrder) -> list[sp.Eq]:
         channel = system.channels[c]
         if channel.direction == DOWN:
             found.append(equal(name(equation.level), system.ends[c, k]))
-        elif equation.barrier is not None:
-            there = dot(channel.restart, [f(equation.barrier) for f in unknowns(equation)])
-            found.append(equal(name(equation.barrier), there + system.ends[c, k]))
+        elif equation.is_bounded:
+            there = dot(channel.restart, [f(equation.top.upper) for f in unknowns(equation)])
+            found.append(equal(name(equation.top.upper), there + system.ends[c, k]))
     return found
-
-
-def _restarted(
-    restart: Any, functions: list[Callable[[sp.Expr], sp.Expr]], point: sp.Expr
-) -> sp.Expr:
-    """Return the mean of the functions at a point, over the phase in which the next wait starts."""
-    return dot(restart, [function(point) for function in functions])

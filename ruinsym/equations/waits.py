@@ -5,11 +5,11 @@ from functools import cached_property
 import sympy as sp
 
 from ..calculus.exponential_polynomial import ExpPoly
-from ..foundation.variables import s, t, y
+from ..foundation.variables import t, y
 from ..laws import traits
+from ..models.arrivals import Age, Arrivals
 from ..models.streams import RenewalClaims
-from .arrivals import Arrivals
-from .characteristic import Characteristic
+from .layers import Layer, shared
 
 _ARGUMENT = sp.Dummy("u", positive=True)
 
@@ -18,58 +18,50 @@ def weighted_transform(stream: RenewalClaims, weight: sp.Expr, argument: sp.Expr
     """Return E[weight(V) e^(-argument · V)] over the waits V that end in a claim."""
     terms = ExpPoly.parse(weight, t)
     if terms is None or stream.after is not None:
-        return stream.expectation(weight * sp.exp(-_ARGUMENT * t)).xreplace({_ARGUMENT: argument})
+        mean = stream.expectation(weight * sp.exp(-_ARGUMENT * t))
+        return mean.xreplace({_ARGUMENT: argument})
     transform = stream.waits.transform(_ARGUMENT)
-    return sp.Add(
-        *(
-            a * (-1) ** k * transform.diff(_ARGUMENT, k).xreplace({_ARGUMENT: argument - r})
-            for r, k, a in terms
-        )
-    )
+    total = sp.S.Zero
+    for rate, power, amplitude in terms:
+        derivative = transform.diff(_ARGUMENT, power).xreplace({_ARGUMENT: argument - rate})
+        total += amplitude * (-1) ** power * derivative
+    return total
 
 
 class Embedding:
-    """What one wait and its jump multiply e^(sx) by, discounted; `arrivals` must have waits without phases."""
+    """What one wait and its jump multiply e^(sx) by, discounted.
 
-    def __init__(
-        self, arrivals: Arrivals, drift: sp.Expr, discount: sp.Expr, variance: sp.Expr = sp.S.Zero
-    ) -> None:
-        assert arrivals.renewal is not None
-        self.arrivals, self.stream = arrivals, arrivals.renewal
-        self.argument = discount - drift * s - variance * s**2 / 2
+    `arrivals` must have an age as their clock, and `layer` gives the motion and the discount.
+    """
+
+    def __init__(self, arrivals: Arrivals, layer: Layer) -> None:
+        assert isinstance(arrivals.clock, Age)
+        self.arrivals = arrivals
+        self.stream = arrivals.clock.stream
+        self.argument = -shared(layer.diagonal, "motion")
 
     @cached_property
-    def _payment(self) -> list[sp.Expr]:
+    def _service(self) -> list[sp.Expr]:
+        """The part of the waits that end in a service payment, if any can."""
         after = self.stream.after
-        return (
-            []
-            if after is None
-            else [self.stream.waits.tail.subs(y, after) * sp.exp(-self.argument * after)]
-        )
+        if after is None:
+            return []
+        return [self.stream.waits.tail.subs(y, after) * sp.exp(-self.argument * after)]
 
     @cached_property
     def transforms(self) -> list[sp.Expr]:
-        """The wait's part of the factor, for each source; service payments come last."""
-        weights = (weight for weight, _, _ in traits.signed_parts(self.stream.sizes))
-        return [
-            weighted_transform(self.stream, weight, self.argument) for weight in weights
-        ] + self._payment
+        """The wait's part of the factor, for each kind of jump."""
+        parts = traits.signed_parts(self.stream.sizes)
+        claims = [weighted_transform(self.stream, weight, self.argument) for weight, _, _ in parts]
+        return claims + self._service
 
     @cached_property
     def wait_transform(self) -> sp.Expr:
-        return sp.Add(weighted_transform(self.stream, sp.S.One, self.argument), *self._payment)
+        """The same for a wait that ends in any way."""
+        return sp.Add(weighted_transform(self.stream, sp.S.One, self.argument), *self._service)
 
     @cached_property
     def function(self) -> sp.Expr:
         """The Lundberg function: the factor, less one."""
-        pairs = zip(self.arrivals.sources, self.transforms, strict=True)
-        return (
-            sp.Add(
-                *(
-                    wait * Characteristic.transform(j.direction, j.measure)
-                    for j, wait in pairs
-                    if j.returns
-                )
-            )
-            - 1
-        )
+        pairs = zip(self.arrivals.jumps, self.transforms, strict=True)
+        return sp.Add(*(wait * jump.multiplier() for jump, wait in pairs if jump.returns)) - 1

@@ -11,7 +11,7 @@ from ..calculus.crossing import Crossing
 from ..calculus.exponential_polynomial import ExpPoly
 from ..calculus.provided import Conditional, Values, conditional
 from ..calculus.tidying import tidy
-from ..equations.cost_equation import CostEquation
+from ..equations.assemble import equation_of
 from ..foundation.arguments import decimal, expression
 from ..foundation.variables import s, x
 from ..numerics.floats import as_double
@@ -68,10 +68,10 @@ def _counts_all_ruin(solution: "Solution") -> bool:
     cause = getattr(solution.quantity, "cause", None)
     if cause is None:
         return True
-    equation = CostEquation(solution.model, Costs(), Assumptions())
+    equation = equation_of(solution.model, Costs(), Assumptions())
     if cause == "claim":
         return not equation.layers[0].reaches(-1)
-    return not (equation.arrivals.claims or equation.arrivals.stable)
+    return not (equation.arrivals.claims or equation.stable_noise)
 
 
 def _bracket(solution: "Solution", search: LevelSearch) -> Bracket | None:

@@ -57,13 +57,13 @@ def landmarks_of(equation: CostEquation, time: float | None = None) -> Landmarks
     """Return the landmarks of the solutions of an equation without symbols; `time` is a horizon, if there is one."""
     level = float(as_double(equation.level))
     edges = [float(as_double(layer.lower)) for layer in equation.layers]
-    if equation.barrier is not None:
-        edges.append(float(as_double(equation.barrier)))
+    if equation.is_bounded:
+        edges.append(float(as_double(equation.top.upper)))
     lengths = [*np.diff(edges), *_motion_lengths(equation, time)]
-    for measure in jump_measures(equation.model):
+    for measure in dict.fromkeys(jump.measure for jump in equation.arrivals.jumps):
         lengths += [traits.typical_size(component) for component in _components(measure)]
         edges += [level + size for size in special_sizes(measure)]
-    lengths += [float(as_double(noise.scale)) for noise in equation.arrivals.stable]
+    lengths += [float(as_double(noise.scale)) for noise in equation.stable_noise]
     return Landmarks.of(edges, lengths)
 
 
@@ -99,7 +99,7 @@ def special_sizes(measure: Measure) -> list[float]:
 
 def _motion_lengths(equation: CostEquation, time: float | None) -> Iterator[float]:
     """Yield how far drift and noise carry the surplus before a jump, the discount or the horizon ends their run."""
-    quiet = equation.arrivals.quiet
+    quiet = equation.arrivals.switching
     jump_rate = max(-float(as_double(row[i].subs(t, 0))) for i, row in enumerate(quiet))
     rates = [jump_rate + float(as_double(equation.discount)), 1 / time if time else 0]
     for layer in equation.layers:

@@ -12,7 +12,7 @@ import numpy as np
 import sympy as sp
 
 from ..calculus.assumptions import Assumptions
-from ..equations.cost_equation import CostEquation
+from ..equations.assemble import equation_of
 from ..foundation.errors import AccuracyError, ModelError
 from ..foundation.variables import x
 from ..laws import traits
@@ -401,7 +401,7 @@ class LevelSearch:
         has_time = isinstance(quantity, RuinProbability | RuinTimeDensity) and bool(arguments)
         costs = costs_of(quantity) or Costs(getattr(quantity, "discount", sp.S.Zero))
         marks = landmarks_of(
-            CostEquation(self.solution.model, costs, Assumptions()),
+            equation_of(self.solution.model, costs, Assumptions()),
             arguments[0] if has_time else None,
         )
         places = [] if has_time else [place for place in arguments if place > self.start]

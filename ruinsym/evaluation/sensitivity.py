@@ -30,7 +30,8 @@ _MOST_NAMES = 12
 class Slope(Notation):
     """The derivative of a function in a symbol that it may not show."""
 
-    tex, text = r"\frac{{\partial}}{{\partial {1}}} {0}", "Derivative({0}, {1})"
+    tex = r"\frac{{\partial}}{{\partial {1}}} {0}"
+    text = "Derivative({0}, {1})"
 
     @property
     def _binding(self) -> int:

@@ -9,10 +9,10 @@ from ..equations import statements, volterra
 from ..equations.annihilation import ode_of, system_of
 from ..equations.cost_equation import CostEquation
 from ..equations.first_order import FirstOrder
-from ..equations.long_run import ESCAPES, trend
+from ..equations.long_run import Trend, trend
 from ..equations.renewal import Renewal, has_renewal_form
 from ..foundation.errors import Unsupported
-from ..foundation.variables import t, x, y, z
+from ..foundation.variables import x, y
 from . import steps
 from .derivation import Derivation, Step, with_definitions
 from .naming import naming_for
@@ -30,9 +30,7 @@ class Equation:
     @cached_property
     def _given(self) -> frozenset[sp.Basic]:
         equation = self._equation
-        density = equation.costs.density
-        variables = {x, y, z, t} - (set(vars(density).values()) if density else set())
-        return equation.parameters - variables | equation.functions
+        return equation.parameters | equation.functions
 
     def _apart(self, expr: Any) -> Any:
         """Return an expression whose bound variables print as nothing else does."""
@@ -62,7 +60,7 @@ class Equation:
 
     @cached_property
     def _system(self) -> FirstOrder:
-        if not self._equation.arrivals.is_rational:
+        if not self._equation.is_rational:
             raise Unsupported(
                 "only jumps and waits with rational transforms give an ODE; see renewal_equation and volterra"
             )
@@ -83,12 +81,8 @@ class Equation:
     def boundary_conditions(self) -> tuple[sp.Basic, ...]:
         """The boundary and matching conditions; for an ODE, also those on the jump averages."""
         equation = self._equation
-        found = [
-            e
-            for condition in equation.conditions
-            for e in statements.condition_equations(equation, condition)
-        ]
-        found += statements.end_equations(self._system) if equation.arrivals.is_rational else []
+        found = [e for each in statements.stated_conditions(equation) for e in each.relations]
+        found += statements.end_equations(self._system) if equation.is_rational else []
         return (
             *map(self._apart, found),
             *(line.relation for line in self._growth if line.relation is not None),
@@ -96,7 +90,7 @@ class Equation:
 
     @property
     def _growth(self) -> list[steps.Line]:
-        escapes = self._equation.is_undiscounted and trend(self._equation) == ESCAPES
+        escapes = self._equation.is_conservative and trend(self._equation) == Trend.ESCAPES
         return steps.vanishing_at_infinity(self._equation.letter) if escapes else []
 
     @cached_property
@@ -109,7 +103,7 @@ class Equation:
 
     @property
     def _ladder(self) -> Renewal:
-        if self._equation.arrivals.stable:
+        if self._equation.stable_noise:
             raise Unsupported(
                 "with stable noise the kernel has no closed form; see laplace_transform"
             )
@@ -167,7 +161,7 @@ class Equation:
     @cached_property
     def _steps(self) -> Derivation:
         equation = self._equation
-        system = self._system if equation.arrivals.is_rational else None
+        system = self._system if equation.is_rational else None
         found: list[Step] = [
             *steps.setting_up(equation),
             *(steps.annihilating(system) if system else []),
@@ -182,7 +176,7 @@ class Equation:
             system is None
             and has_renewal_form(equation)
             and not equation.impulses
-            and not equation.arrivals.stable
+            and not equation.stable_noise
         ):
             found += [steps.lundberg_step(self._renewal), *steps.renewal_steps(self._renewal)]
         return found
@@ -203,14 +197,12 @@ class ScaleEquation(Equation):
 
     @property
     def boundary_conditions(self) -> tuple[sp.Basic, ...]:
-        averages = (
-            statements.end_equations(self._system) if self._equation.arrivals.is_rational else []
-        )
+        averages = statements.end_equations(self._system) if self._equation.is_rational else []
         return (*steps.starting(self._equation).equations, *averages)
 
     @property
     def forcing(self) -> sp.Expr:
-        return self._ladder.scale_forcing(x - self._equation.level)
+        return self._ladder._scale_forcing(x - self._equation.level)
 
     @property
     def laplace_transform(self) -> sp.Expr:

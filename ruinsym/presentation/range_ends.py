@@ -6,7 +6,7 @@ import sympy as sp
 
 from ..calculus.named import Named, abbreviated
 from ..calculus.tidying import size_of, tidy
-from ..equations.statements import equal
+from ..equations.notation import equal
 from ..foundation.variables import x
 from .derivation import Line
 

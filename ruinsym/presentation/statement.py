@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import sympy as sp
 
-from ..equations.statements import equal
+from ..equations.notation import equal
 from ..foundation.variables import x
 from ..quantities.costs import arguments_of
 from ..reductions.computed import ComputedForm

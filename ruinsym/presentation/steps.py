@@ -9,17 +9,18 @@ import sympy as sp
 from ..calculus.operators import of_polynomials
 from ..equations import statements
 from ..equations.annihilation import ode_of, system_of
-from ..equations.boundary import Kind
 from ..equations.characteristic import Characteristic
 from ..equations.cost_equation import CostEquation
 from ..equations.first_order import FirstOrder
 from ..equations.layers import Layer
-from ..equations.long_run import ESCAPES, trend
+from ..equations.long_run import Trend, trend
+from ..equations.notation import Applied, equal
 from ..equations.renewal import Renewal
-from ..equations.statements import Applied, equal
 from ..foundation.errors import Unsupported
 from ..foundation.printing import Glyph
 from ..foundation.variables import s, t, x, y
+from ..laws.law import UP
+from ..models.arrivals import Age, Season
 from .derivation import Line, Step
 
 Item = TypeVar("Item")
@@ -61,28 +62,28 @@ def setting_up(equation: CostEquation) -> list[Step]:
             )
         )
         extra = [Line(words=["Started in the initial phases:"]), Line(equal(letter(x), start))]
-    elif arrivals.period is not None:
+    elif isinstance(arrivals.clock, Season):
         state = "The surplus, with the season {1}, is a Markov process, ruined on falling below {0}; it starts at season 0."
-    elif arrivals.renewal is not None:
+    elif isinstance(arrivals.clock, Age):
         state = (
             "The surplus, with the time {1} since the last claim, is a Markov process, ruined on falling below {0}; "
             "it starts just after a claim, and {2} is the hazard rate of a wait."
         )
         objects.append(statements.hazard_of(equation))
-    if arrivals.period is not None or arrivals.renewal is not None:
+    if isinstance(arrivals.clock, Season) or isinstance(arrivals.clock, Age):
         (timed,) = statements.unknowns(equation)
         extra = [Line(equal(letter(x), timed(x).subs(t, 0)))]
-        if arrivals.period is not None:
-            extra.append(Line(equal(timed(x).subs(t, t + arrivals.period), timed(x))))
-        elif arrivals.renewal is not None and arrivals.renewal.after is not None:
+        if isinstance(arrivals.clock, Season):
+            extra.append(Line(equal(timed(x).subs(t, t + arrivals.clock.period), timed(x))))
+        elif isinstance(arrivals.clock, Age) and (due := arrivals.clock.stream.after) is not None:
             extra.append(Line(words=["When a service payment falls due:"]))
             extra += by_layer(
-                equation, lambda layer: [statements.service_equation(equation, layer)]
+                equation, lambda layer: [statements.service_equation(equation, layer, due)]
             )
-    if arrivals.stable:
+    if equation.stable_noise:
         extra.append(
             Line(
-                equal(letter(x), equation.costs.penalty.subs(y, equation.level - x)),
+                equal(letter(x), equation.penalty.subs(y, equation.level - x)),
                 -sp.oo,
                 equation.level,
             )
@@ -126,7 +127,7 @@ def setting_up(equation: CostEquation) -> list[Step]:
 def annihilating(system: FirstOrder) -> list[Step]:
     """Return the operator and the ODE."""
     equation, steps = system.equation, []
-    factors = Characteristic(equation.arrivals, sp.S.Zero, sp.S.Zero, equation.discount).annihilator
+    factors = Characteristic.of(equation.top).annihilator
     if factors:
         operator = sp.Mul(
             *(factor.xreplace({s: Glyph("D")}) ** power for factor, power in factors.items())
@@ -146,9 +147,7 @@ def annihilating(system: FirstOrder) -> list[Step]:
 
     def ode(layer: Layer) -> list[sp.Eq]:
         if len(system.components(layer)) > 6 and layer.is_constant:
-            polynomial = Characteristic(
-                equation.arrivals, layer.drift, layer.variance, equation.discount
-            ).polynomial
+            polynomial = Characteristic.of(layer).polynomial
             found = (
                 ode_of(system, layer) if any(cost != 0 for cost in layer.closed or [1]) else None
             )
@@ -175,20 +174,17 @@ def bounding(
 ) -> Step:
     """Return every boundary and matching condition with its reason."""
 
-    def lines(condition: statements.Condition) -> list[Line]:
-        relations = statements.condition_equations(equation, condition)
+    def lines(condition: statements.WrittenCondition) -> list[Line]:
         return [
-            Line(words=["At", condition.point, ",", condition.kind.value + ":"]),
-            *abridged(relations, lambda r: [Line(r)]),
+            Line(words=["At", condition.place.point, ",", condition.reason + ":"]),
+            *abridged(condition.relations, lambda r: [Line(r)]),
         ]
 
-    local, averages = abridged(equation.conditions, lines), []
+    local, averages = abridged(statements.stated_conditions(equation), lines), []
     if system is not None and system.averages:
         continuous = " and are continuous between layers" if len(equation.layers) > 1 else ""
         beyond = (
-            "the penalty"
-            if equation.penalty_enters_at_level and equation.costs.penalty != 0
-            else "zero"
+            "the penalty" if equation.penalty_enters_at_level and equation.penalty != 0 else "zero"
         )
         averages = [
             Line(words=[
@@ -199,13 +195,14 @@ def bounding(
             *abridged(statements.average_equations(system), lambda r: [Line(r)], most=4),
             *abridged(statements.end_equations(system), lambda r: [Line(r)], most=4),
         ]  # fmt: skip
-    if equation.barrier is None:
+    if not equation.is_bounded:
         far = list(growth) or _at_infinity(equation)
     else:
         far = abridged(
-            statements.overflow_equations(equation), lambda r: [Line(r, equation.barrier, sp.oo)]
+            statements.exterior_equations(equation, UP),
+            lambda r: [Line(r, equation.top.upper, sp.oo)],
         )
-        is_reached = any(condition.kind is Kind.SLOPE for condition in equation.conditions)
+        is_reached = any(condition.place.side == UP for condition in equation.conditions)
         lead = (
             "Above the barrier"
             if is_reached
@@ -219,11 +216,15 @@ def bounding(
 def _at_infinity(equation: CostEquation) -> list[Line]:
     """Without discount a constant solves the homogeneous equation, and must be ruled out if the surplus escapes."""
     bounded = [Line(words=["At infinity, the function grows no faster than the costs allow."])]
-    if not equation.is_undiscounted:
+    if not equation.is_conservative:
         return bounded
-    if not equation.model.free_symbols:
+    if not equation.operator_symbols:
         with suppress(Unsupported):
-            return vanishing_at_infinity(equation.letter) if trend(equation) == ESCAPES else bounded
+            return (
+                vanishing_at_infinity(equation.letter)
+                if trend(equation) == Trend.ESCAPES
+                else bounded
+            )
     return [*bounded, Line(words=["If the surplus can escape there, the function tends to zero."])]
 
 
@@ -235,7 +236,7 @@ def stating(equation: CostEquation) -> list[Step]:
 def starting(equation: CostEquation) -> Step:
     """Return the conditions of the scale function, which are all at the ruin level."""
     layer, scale = equation.layers[0], sp.Function(equation.letter)
-    is_rough = layer.is_noisy or bool(equation.arrivals.stable)
+    is_rough = layer.is_noisy or bool(equation.stable_noise)
     starts = [
         equal(scale(equation.level), 0 if is_rough else 1 / layer.drift.subs(x, equation.level))
     ]
@@ -261,7 +262,7 @@ def renewal_steps(renewal: Renewal) -> list[Step]:
     value = sp.Function(equation.letter)
     g, h = (sp.Function(equation.free_letter(letter)) for letter in "gh")
     offset = x - equation.level
-    density = equation.costs.density
+    density = equation.at_claims.density
     distance = sp.Dummy("v", real=True) if density is not None and density.deficit == y else y
     extra = " and an exponential convolution for the noise" * renewal.layer.is_noisy
     return [

@@ -1,6 +1,6 @@
 """The named quantities. In their formulas X is the surplus, τ the time of ruin and δ the discount."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import sympy as sp
@@ -10,6 +10,7 @@ from ..foundation import limits
 from ..foundation.arguments import choice, expression, nonnegative, positive, shown, whole
 from ..foundation.errors import ModelError
 from ..foundation.variables import t, x, y, z
+from ..models.boundaries import EndCosts
 from .costs import Costs, PointMass, Quantity
 
 _CAUSES = (None, "claim", "diffusion")
@@ -87,13 +88,19 @@ class GerberShiu(Quantity):
         )
 
 
-def at_ruin(penalty: sp.Expr, discount: sp.Expr, cause: str | None) -> Costs:
+def at_ruin(penalty: sp.Expr, discount: sp.Expr = sp.S.Zero, cause: str | None = None) -> Costs:
     """Return the costs of a penalty at ruin by the given cause."""
-    return Costs(
-        discount,
-        penalty=sp.S.Zero if cause == "diffusion" else penalty,
-        creeping=sp.S.Zero if cause == "claim" else penalty.subs(y, 0),
-    )
+    paid = EndCosts(penalty, creeping=penalty.subs(y, 0))
+    if cause == "diffusion":
+        paid = replace(paid, penalty=sp.S.Zero)
+    if cause == "claim":
+        paid = replace(paid, creeping=sp.S.Zero)
+    return Costs(discount, at_lower=paid)
+
+
+def of_dividends(discount: sp.Expr) -> Costs:
+    """Return the costs that count each unit of dividend once."""
+    return Costs(discount, dividends=sp.S.One, at_upper=EndCosts(transfer=y))
 
 
 @dataclass(frozen=True, repr=False)
@@ -137,7 +144,7 @@ class Dividends(Quantity):
 
     @property
     def _costs(self) -> Costs | None:
-        return Costs(self.discount, dividends=sp.S.One, excess=y) if self.moment == 1 else None
+        return of_dividends(self.discount) if self.moment == 1 else None
 
 
 @dataclass(frozen=True, repr=False)

@@ -1,7 +1,7 @@
 """What a quantity supplies to the equation."""
 
 from abc import ABC
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -11,67 +11,54 @@ from ..foundation.arguments import shown
 from ..foundation.errors import ModelError
 from ..foundation.value import Value
 from ..foundation.variables import parameters_of, x, y, z
+from ..models.arrivals import ByPhase, Vector
+from ..models.boundaries import EndCosts
 
 
 @dataclass(frozen=True)
 class PointMass:
-    """A cost concentrated on one value: of the `surplus` before ruin, the `deficit`, both, or a claim's `landing`."""
+    """A cost on one value: of the `surplus` before ruin, the `deficit`, both, or a `landing`."""
 
-    surplus: Any = None
-    deficit: Any = None
-    landing: Any = None
+    surplus: sp.Expr | None = None
+    deficit: sp.Expr | None = None
+    landing: sp.Expr | None = None
 
-
-class ByRestart(sp.Function):
-    """A cost per claim that depends on the phases after the claim: the arguments are (restart weights, cost) pairs."""
-
-    @classmethod
-    def of(cls, costs: dict[tuple[sp.Expr, ...], sp.Expr]) -> sp.Expr:
-        return (
-            cls(*(sp.Tuple(*pair) for pair in costs.items()))
-            if len(costs) > 1
-            else sum(costs.values(), sp.S.Zero)
-        )
+    @property
+    def points(self) -> list[sp.Expr]:
+        """The values that are given."""
+        return [point for point in (self.surplus, self.deficit, self.landing) if point is not None]
 
 
 @dataclass(frozen=True)
 class Costs:
-    """Everything that is paid up to ruin; the quantity is its expected present value.
+    """Everything that is paid until the process stops; the quantity is its expected present value.
+
+    A tuple in place of an expression has one entry for each phase.
 
     Attributes
     ----------
     discount
-        The force of interest.
+        The force of interest, or any other rate of killing; it may depend on x.
     running
-        Paid per unit time: an expression in x, or a tuple of them with one for each phase.
+        Paid per unit time; in x.
     per_claim
         Paid at each claim, the ruining one included; in x before the claim and its size y.
-    penalty
-        Paid at ruin by a jump; in x before the jump and the shortfall y.
-    creeping
-        Paid at ruin without a jump; in x, which is then the ruin level.
+    after_claim
+        Paid just after each claim that stays inside the range; in x then, by the phase then.
     dividends
-        Paid per unit of dividend at a threshold.
-    excess
-        Paid when an amount y is paid out at the barrier: an expression in y, or a tuple with one for each phase.
+        Paid per unit of what the motion pays out.
     density
         If given, the quantity is a density, and this says of what.
     """
 
-    discount: sp.Expr = sp.S.Zero
-    running: Any = sp.S.Zero
+    discount: ByPhase = sp.S.Zero
+    running: ByPhase = sp.S.Zero
     per_claim: sp.Expr = sp.S.Zero
-    penalty: sp.Expr = sp.S.Zero
-    creeping: sp.Expr = sp.S.Zero
+    after_claim: Vector = ()
     dividends: sp.Expr = sp.S.Zero
-    excess: Any = sp.S.Zero
+    at_lower: EndCosts = field(default_factory=EndCosts)
+    at_upper: EndCosts = field(default_factory=EndCosts)
     density: PointMass | None = None
-
-    def after(self, restart: tuple[sp.Expr, ...]) -> "Costs":
-        """Return the costs of a claim that restarts the phases with these weights."""
-        if not isinstance(self.per_claim, ByRestart):
-            return self
-        return replace(self, per_claim=dict(self.per_claim.args)[sp.Tuple(*restart)])
 
 
 @dataclass(frozen=True, repr=False)
@@ -105,7 +92,7 @@ class Quantity(Value, ABC):
     def _when_ruined(self, level: sp.Expr) -> sp.Expr:
         """Return the value at a start x below the ruin level, where ruin is immediate."""
         costs = self._costs
-        return sp.S.Zero if costs is None else costs.penalty.xreplace({y: level - x, z: x})
+        return sp.S.Zero if costs is None else costs.at_lower.penalty.xreplace({y: level - x, z: x})
 
 
 def as_quantity(value: Any) -> Quantity:

@@ -34,7 +34,8 @@ class Range(NamedTuple):
 
 
 class Within(Notation):
-    tex, text = r"{0} \leq {1} < {2}", "{0} <= {1} < {2}"
+    tex = r"{0} \leq {1} < {2}"
+    text = "{0} <= {1} < {2}"
 
 
 class Case(NamedTuple):

@@ -14,10 +14,12 @@ import sympy as sp
 
 from ..calculus.assumptions import Assumptions
 from ..calculus.stairs import in_floors, linear_stairs, with_steps_listed
+from ..equations.assemble import equation_of
 from ..equations.cost_equation import CostEquation
 from ..foundation.errors import AccuracyError, Divergent
 from ..foundation.variables import x
 from ..numerics.waves import RADIANS, WIDTHS, faded, terms_by_rate, window_end
+from ..quantities.costs import Costs, costs_of
 from ..solvers.claim_integrals import is_rough
 from ..solvers.dispatch import numeric_form
 from ..solvers.forms import ClosedForm, Form, Problem
@@ -32,23 +34,24 @@ _MOST_WINDOWS = 12
 
 def with_fading(problem: Problem, equation: CostEquation, form: Form) -> Form:
     """Return the form; if its numbers need a mesh that the cost would defeat, they now come from `Faded`."""
-    costs = equation.costs
+    costs = costs_of(problem.quantity)
+    assert costs is not None
     is_numerical = isinstance(form, ComputedForm) or (
         isinstance(form, ClosedForm) and form.numbers is not None
     )
-    if not is_numerical or equation.barrier is not None:
+    if not is_numerical or equation.is_bounded:
         return form
     rates = [
         rate for cost in (costs.running, costs.per_claim) for rate in _endless(cost)[1].values()
     ]
     if not rates:
         return form
-    if any(is_rough(source.measure) for source in equation.arrivals.sources):
+    if any(is_rough(source.measure) for source in equation.arrivals.jumps):
         return form  # their tolerance is met without
     numbers = lru_cache(lambda phase=None: Faded(problem, equation, phase))
     if (
         isinstance(form, ClosedForm)
-        and not equation.layers[-1].is_constant
+        and not equation.top.is_constant
         and any(rate.imag for rate in rates)
     ):
         # The formula integrates a wave that dies away too slowly for quadrature, so it only prints.
@@ -88,8 +91,9 @@ class Faded:
 
     def __init__(self, problem: Problem, equation: CostEquation, phase: int | None) -> None:
         self.problem, self.equation, self.phase = problem, equation, phase
+        self.costs = costs_of(problem.quantity) or Costs()
         self.parts = {
-            name: _endless(getattr(equation.costs, name)) for name in ("running", "per_claim")
+            name: _endless(getattr(self.costs, name)) for name in ("running", "per_claim")
         }
         rates = [rate for _, fading in self.parts.values() for rate in fading.values()]
         self.growth = max(rate.real for rate in rates)
@@ -100,7 +104,7 @@ class Faded:
     def _start(self, distance: float) -> float:
         """Return where the windows begin to close: past the top layer's lower end by a round distance."""
         widths = 2 ** math.ceil(math.log2(max(distance / self.width, 1)))
-        return float(self.equation.layers[-1].lower) + widths * self.width
+        return float(self.equation.top.lower) + widths * self.width
 
     def _solver(self, start: float, width: float) -> Numbers:
         changed = {}
@@ -110,12 +114,12 @@ class Faded:
                     sp.Add(*fading), self.equation.level, window_end(start, width)
                 )
                 changed[name] = staying + faded(listed, x, start, width)
-        costs = replace(self.equation.costs, **changed)
-        equation = CostEquation(self.equation.model, costs, Assumptions(), self.equation.letter)
+        costs = replace(self.costs, **changed)
+        equation = equation_of(self.problem.model, costs, Assumptions(), self.equation.letter)
         return numeric_form(self.problem, equation).numbers(self.phase)
 
     def __call__(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        start = self._start(points.max() - float(self.equation.layers[-1].lower))
+        start = self._start(points.max() - float(self.equation.top.lower))
         before, _ = self._under(start, self.width)(points)
         gaps: list[float] = []
         for count in range(1, _MOST_WINDOWS):

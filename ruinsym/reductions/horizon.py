@@ -7,13 +7,14 @@ import numpy as np
 import sympy as sp
 
 from ..calculus.assumptions import Assumptions
+from ..equations.assemble import equation_of
 from ..equations.cost_equation import CostEquation
-from ..equations.renewal import Inverse
-from ..equations.statements import equal
+from ..equations.notation import Inverse, equal
 from ..foundation.errors import Unsupported
 from ..foundation.printing import Notation
 from ..foundation.variables import t, x
 from ..laws import traits
+from ..models.arrivals import Age
 from ..numerics.claim_totals import Atoms
 from ..numerics.floats import as_double
 from ..presentation import steps
@@ -44,7 +45,7 @@ def by_time(
     numeric: bool,
 ) -> Form:
     """Return P(τ ≤ time), or its derivative; `ending` says which ways of ruin count."""
-    equation = CostEquation(problem.model, replace(ending, discount=_DISCOUNT), assumed, "m")
+    equation = equation_of(problem.model, replace(ending, discount=_DISCOUNT), assumed, "m")
     if not numeric and (form := _diffusion(equation, time, density)) is not None:
         return form
     transform = (
@@ -60,10 +61,10 @@ def by_time(
         return transform
     if transform is None:
         require_spectral(equation)
-    elif equation.arrivals.renewal is not None and (
-        equation.arrivals.renewal.after is not None
-        or not traits.is_plain(equation.arrivals.renewal.sizes)
-        or equation.arrivals.renewal.waits.atoms
+    elif isinstance(equation.arrivals.clock, Age) and (
+        equation.arrivals.clock.stream.after is not None
+        or not traits.is_plain(equation.arrivals.clock.stream.sizes)
+        or equation.arrivals.clock.stream.waits.atoms
     ):
         raise Unsupported(
             "a finite horizon needs waits with a density, and claims that do not depend on them; use rs.simulate"
@@ -113,10 +114,10 @@ def _diffusion(equation: CostEquation, time: sp.Expr, density: bool) -> ClosedFo
     """A diffusion that the change of scale ξ = ∫ dx / σ turns into Brownian motion with drift has a closed form."""
     layer, arrivals = equation.layers[0], equation.arrivals
     if (
-        arrivals.sources
-        or arrivals.stable
+        arrivals.jumps
+        or equation.stable_noise
         or len(equation.layers) > 1
-        or equation.barrier is not None
+        or equation.is_bounded
         or not layer.is_noisy
     ):
         return None
@@ -136,7 +137,7 @@ def _diffusion(equation: CostEquation, time: sp.Expr, density: bool) -> ClosedFo
         distance, drift, scale = x - level, layer.drift, sp.sqrt(layer.variance)
     if drift.has(x):
         return None
-    spread, weight = scale * sp.sqrt(2 * time), equation.costs.creeping
+    spread, weight = scale * sp.sqrt(2 * time), equation.creeping
     if density:
         formula = (
             distance
@@ -235,7 +236,7 @@ class FiniteSum:
         self.inversion = TimeInversion(equation, None, time, density, None)
         self.rounded = RoundedSeal(self.seal, self.inversion.tolerance, self.inversion.floor)
         self.level = float(as_double(equation.level))
-        self.weight = float(equation.costs.penalty)
+        self.weight = float(equation.penalty)
         self.largest = np.inf if density else 1.0
 
     @cached_property
@@ -273,7 +274,7 @@ class NarrowPeak:
         self.inversion = TimeInversion(equation, None, time, density, None)
         self.rounded = RoundedSeal(seal, self.tolerance, self.inversion.floor)
         self.level = float(as_double(equation.level))
-        self.weight = float(equation.costs.penalty)
+        self.weight = float(equation.penalty)
         #: The atoms leave out the farthest flanks of the peak.
         self.left_out = (
             1e-16 * seal.intensity * max(seal.time, 1) * (seal.intensity if density else 1)

@@ -13,17 +13,22 @@ from ..calculus.assumptions import Assumptions
 from ..calculus.named import Named, Real, plain, unused_letter
 from ..calculus.real_form import in_real_shapes
 from ..calculus.tidying import factored_sum, tidy
-from ..equations.cost_equation import CostEquation
-from ..equations.long_run import OSCILLATES, mean_outflow, trend
-from ..equations.statements import Applied, equal, unknowns
+from ..equations.assemble import equation_of
+from ..equations.cost_equation import CostEquation, Letters
+from ..equations.long_run import Trend, mean_outflow, trend
+from ..equations.notation import Applied, equal
+from ..equations.statements import unknowns
 from ..foundation.errors import Divergent, Unsupported
 from ..foundation.printing import Glyph
 from ..foundation.variables import x, y
 from ..laws.law import Law
+from ..models.arrivals import Age
+from ..models.boundaries import EndCosts
 from ..numerics.arithmetic import Exact
 from ..presentation.derivation import Line, Step
 from ..presentation.statement import restated
 from ..presentation.steps import setting_up, stating
+from ..quantities.catalogue import at_ruin, of_dividends
 from ..quantities.costs import Costs
 from ..solvers.closed.exponential_layer import shape_of
 from ..solvers.dispatch import closed_form, numeric_form
@@ -73,8 +78,10 @@ class Chain(NamedTuple):
         return f"{self.problem.letter}_{k}"
 
     def link(self, k: int, earlier: list[list[sp.Expr]]) -> CostEquation:
-        costs = self.first.costs if k == self.lowest else self.following(k, earlier)
-        return CostEquation(self.first.model, costs, self.first.assumed, self.letter(k))
+        if k == self.lowest:
+            return replace(self.first, letters=Letters(self.letter(k)))
+        costs = self.following(k, earlier)
+        return equation_of(self.problem.model, costs, self.first.assumed, self.letter(k))
 
     @property
     def opening(self) -> Step:
@@ -127,16 +134,16 @@ class Chain(NamedTuple):
 
 
 def _is_simple(equation: CostEquation) -> bool:
-    return equation.arrivals.renewal is None and all(layer.is_constant for layer in equation.layers)
+    return not isinstance(equation.arrivals.clock, Age) and all(
+        layer.is_constant for layer in equation.layers
+    )
 
 
 def ruin_time_moment(problem: Problem, order: int, assumed: Assumptions, numeric: bool) -> Form:
     """E[τⁿ; τ < ∞] solves 𝔄Mₙ + n Mₙ₋₁ = 0, and M₀ is the ruin probability."""
-    first = CostEquation(
-        problem.model, Costs(penalty=sp.S.One, creeping=sp.S.One), assumed, problem.letter
-    )
+    first = equation_of(problem.model, at_ruin(sp.S.One), assumed, problem.letter)
     _check_moments(first, order)
-    if first.arrivals.renewal is not None and not numeric:
+    if isinstance(first.arrivals.clock, Age) and not numeric:
         return _by_differentiation(problem, order, assumed)
     n, moment, lower = _generic(problem)
     story = Step(
@@ -171,17 +178,17 @@ def _generic(problem: Problem) -> tuple[sp.Symbol, sp.Expr, sp.Expr]:
 
 def _check_moments(equation: CostEquation, order: int) -> None:
     direction = trend(equation)
-    top = equation.layers[-1]
+    top = equation.top
     if (
-        direction == OSCILLATES
+        direction == Trend.OSCILLATES
         and (top.is_constant or top.variance.has(x))
-        and equation.barrier is None
-        and (top.is_noisy or equation.arrivals.sources)
+        and not equation.is_bounded
+        and (top.is_noisy or equation.arrivals.jumps)
     ):
         raise Divergent(
             "the surplus has no drift in the long run, so ruin is certain but its mean time is infinite"
         )
-    for source in equation.arrivals.sources if top.is_constant and equation.barrier is None else ():
+    for source in equation.arrivals.jumps if top.is_constant and not equation.is_bounded else ():
         # Ruin against the drift needs one jump of the size of the distance travelled (Delbaen, 1990).
         against = source.direction * direction < 0
         needed = order + (direction > 0)
@@ -198,18 +205,18 @@ def _check_moments(equation: CostEquation, order: int) -> None:
 
 def _by_differentiation(problem: Problem, order: int, assumed: Assumptions) -> Form:
     """Without phases there is no chain, so the closed form is differentiated in the discount instead."""
-    if trend(CostEquation(problem.model, Costs(), assumed)) <= 0:
+    if trend(equation_of(problem.model, Costs(), assumed)) <= 0:
         if order > 1:
             raise Unsupported(
                 "for such waits, higher moments of the time of ruin need net profit; use rs.simulate"
             )
         form = closed_form(
-            CostEquation(problem.model, Costs(running=sp.S.One), assumed, problem.letter)
+            equation_of(problem.model, Costs(running=sp.S.One), assumed, problem.letter)
         )
         assert form is not None
         return form
     discount = sp.Dummy("delta", positive=True)
-    equation = CostEquation(problem.model, Costs(discount, penalty=sp.S.One), assumed, "m")
+    equation = equation_of(problem.model, at_ruin(sp.S.One, discount, "claim"), assumed, "m")
     transform = closed_form(equation)
     assert transform is not None
     formula = (-1) ** order * transform.expr.diff(discount, order).xreplace({discount: sp.S.Zero})
@@ -236,9 +243,7 @@ def dividend_moment(
 ) -> Form:
     """E[Dⁿ] solves 𝔄Vₙ - nδVₙ + n · rate · Vₙ₋₁ = 0; a lump y at the barrier turns Dⁿ into (y + D)ⁿ."""
     model = problem.model
-    first = CostEquation(
-        model, Costs(discount, dividends=sp.S.One, excess=y), assumed, problem.letter
-    )
+    first = equation_of(model, of_dividends(discount), assumed, problem.letter)
     if not (model.thresholds or model.barrier is not None):
         return closed_form(first) or numeric_form(problem, first)
     n, moment, lower = _generic(problem)
@@ -263,9 +268,11 @@ def dividend_moment(
             sp.Add(*(comb(k, j) * y**j * tops[k - j][i] for j in range(1, k + 1)))
             for i in range(len(running))
         )
-        return Costs(k * discount, running=running, excess=excess)
+        return Costs(k * discount, running=running, at_upper=EndCosts(transfer=excess))
 
-    closable = first.arrivals.renewal is None and (_is_simple(first) or not model.thresholds)
+    closable = not isinstance(first.arrivals.clock, Age) and (
+        _is_simple(first) or not model.thresholds
+    )
     chain = Chain(problem, first, 1, order, following, story)
     if not numeric and closable and (form := chain.closed()):
         return form
@@ -278,7 +285,9 @@ def _at_barrier(expr: sp.Expr, barrier: sp.Expr) -> sp.Expr:
 
 def _dividend_work(order: int, stage: "Stage") -> list["Field"]:
     model = stage.model
-    payout = stage.grid.on_layers([model.shifted(layer.payout) for layer in model.equation.layers])
+    payout = stage.grid.on_layers(
+        [model.shifted(layer.motion.payout) for layer in model.equation.layers]
+    )
     fields = [stage.solve_own()]
     tops: list[Any] = [np.ones(stage.grid.m)]
     for k in range(2, order + 1):

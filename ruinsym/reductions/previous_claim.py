@@ -16,22 +16,27 @@ import sympy as sp
 from ..calculus.assumptions import Assumptions
 from ..calculus.named import Named, plain
 from ..calculus.pieces import regimes, resolved
-from ..equations.arrivals import Arrivals, arrivals_of
+from ..equations.assemble import assemble, equation_of
 from ..equations.cost_checks import check_steps
-from ..equations.cost_equation import CostEquation
-from ..equations.first_order import dot
+from ..equations.cost_equation import CostEquation, Letters
 from ..equations.letters import free_letter
-from ..equations.statements import equal, unknowns
+from ..equations.notation import equal
+from ..equations.statements import unknowns
 from ..foundation.errors import Unsupported
 from ..foundation.variables import x, y, z
 from ..laws.law import DOWN, Law
+from ..models.arrivals import Arrivals, dot
+from ..models.boundaries import EndCosts
+from ..models.generator import generator_of
+from ..models.merging import merged_streams
 from ..models.model import Model
+from ..models.streams import StableNoise
 from ..numerics.floats import evaluated
 from ..presentation.derivation import Line, Step
 from ..presentation.statement import function_of, restated
 from ..presentation.steps import setting_up, stating
 from ..quantities.catalogue import GerberShiu, RuinDensity, Transition
-from ..quantities.costs import ByRestart, Costs, costs_of
+from ..quantities.costs import Costs, costs_of
 from ..solvers.dispatch import closed_form, numeric_form, solve_equation
 from ..solvers.forms import ClosedForm, Form, Piece, Problem, joined
 from .combination import Term, combination
@@ -48,12 +53,21 @@ _REASON = (
 
 
 def stopped_arrivals(model: Model) -> Arrivals:
-    arrivals = arrivals_of(model)
-    if not all(isinstance(source.measure, Law) for source in arrivals.sources) or arrivals.stable:
+    arrivals = merged_streams(model.jumps)
+    if not all(isinstance(source.measure, Law) for source in arrivals.jumps) or any(
+        isinstance(j, StableNoise) for j in model.jumps
+    ):
         raise Unsupported(
             "with infinitely many small claims there is no second-last one; use a penalty in x and y"
         )
     return arrivals.stopped_at_first_claim()
+
+
+def _stopped_equation(
+    model: Model, costs: Costs, assumed: Assumptions, letter: str
+) -> CostEquation:
+    generator = replace(generator_of(model, assumed), arrivals=stopped_arrivals(model))
+    return assemble(generator, costs, assumed, Letters(letter))
 
 
 def _first_claim(model: Model, costs: Costs, assumed: Assumptions) -> list[list[Piece]] | None:
@@ -61,7 +75,7 @@ def _first_claim(model: Model, costs: Costs, assumed: Assumptions) -> list[list[
     arrivals = stopped_arrivals(model)
 
     def on_diagonal(sweep: Assumptions) -> list[sp.Expr] | None:
-        form = closed_form(CostEquation(model, costs, sweep, "beta", arrivals), 1)
+        form = closed_form(_stopped_equation(model, costs, sweep, "beta"), 1)
         if form is None or form.kind != "elementary":
             return None
         phases = (_showing_z(phase).xreplace({x: z}) for phase in form.phases)
@@ -106,13 +120,7 @@ def _later_claims(
     model: Model, discount: sp.Expr, first: Sequence[sp.Expr], assumed: Assumptions
 ) -> CostEquation:
     """Return the equation of Φ, given β in each phase."""
-    landed = [beta.xreplace({x: x - y}) for beta in first]
-    restarts = {source.restart for source in arrivals_of(model).claims}
-    paid = {
-        restart: sp.Piecewise((dot(restart, landed), y < x - model.level), (0, True))
-        for restart in restarts
-    }
-    return CostEquation(model, Costs(discount, per_claim=ByRestart.of(paid)), assumed, "Phi")
+    return equation_of(model, Costs(discount, after_claim=tuple(first)), assumed, "Phi")
 
 
 def _sum_lines(problem: Problem, beta: sp.Expr, phi: sp.Expr) -> list[Line]:
@@ -124,7 +132,7 @@ def _sum_lines(problem: Problem, beta: sp.Expr, phi: sp.Expr) -> list[Line]:
 
 
 def _closed(problem: Problem, costs: Costs, assumed: Assumptions) -> ClosedForm | None:
-    model, arrivals = problem.model, arrivals_of(problem.model)
+    model, arrivals = problem.model, merged_streams(problem.model.jumps)
     if (first := _first_claim(model, costs, assumed)) is None:
         return None
     later = _later_claims(model, costs.discount, [joined(pieces) for pieces in first], assumed)
@@ -162,7 +170,7 @@ def with_previous_claim(
 ) -> Form:
     """Return the Gerber-Shiu function for `costs` whose penalty holds z."""
     model = problem.model
-    shape = CostEquation(model, Costs(costs.discount), assumed, problem.letter)
+    shape = equation_of(model, Costs(costs.discount), assumed, problem.letter)
     if (
         not numeric
         and all(layer.is_constant for layer in shape.layers)
@@ -171,10 +179,16 @@ def with_previous_claim(
         return form
     stopped_arrivals(model)
     check_steps(
-        CostEquation(model, replace(costs, penalty=costs.penalty.xreplace({z: x})), assumed)
+        equation_of(
+            model,
+            replace(costs, at_lower=EndCosts(costs.at_lower.penalty.xreplace({z: x}))),
+            assumed,
+        )
     )
     marks = sp.Dummy(), sp.Dummy()
-    both = sp.expand(costs.penalty * marks[0] + costs.creeping.subs(x, model.level) * marks[1])
+    both = sp.expand(
+        costs.at_lower.penalty * marks[0] + costs.at_lower.creeping.subs(x, model.level) * marks[1]
+    )
     products: dict[sp.Expr, sp.Expr] = {}
     for term in sp.Add.make_args(both):
         rest, of_z = term.as_independent(z, as_Add=False)
@@ -186,9 +200,11 @@ def with_previous_claim(
     parts = [(f, g.diff(marks[0]), g.diff(marks[1])) for f, g in products.items()]
     # This equation gives the mesh its layers: it has a kink wherever the penalty has one in z or in x.
     kinks = sp.Add(*(f.xreplace({z: x}) for f, _, _ in parts)) * sp.exp(-((x - model.level) ** 2))
-    equation = CostEquation(
+    equation = equation_of(
         model,
-        replace(costs, penalty=sp.Add(*(g for _, g, _ in parts)), creeping=sp.S.One, running=kinks),
+        replace(
+            costs, at_lower=EndCosts(sp.Add(*(g for _, g, _ in parts)), sp.S.One), running=kinks
+        ),
         assumed,
         problem.letter,
     )
@@ -200,15 +216,11 @@ def _computed_steps(
     problem: Problem, discount: sp.Expr, parts: list[tuple[Any, ...]], assumed: Assumptions
 ) -> list[Step]:
     """Each product f(z) g(x, y) in the penalty adds f(x) B(x) to β, where B is what g is worth at the first claim."""
-    model, stopped = problem.model, stopped_arrivals(problem.model)
+    model = problem.model
     letter = free_letter("B", problem.functions)
     links = [
-        CostEquation(
-            model,
-            Costs(discount, penalty=penalty, creeping=creeping),
-            assumed,
-            f"{letter}_{k}",
-            stopped,
+        _stopped_equation(
+            model, Costs(discount, at_lower=EndCosts(penalty, creeping)), assumed, f"{letter}_{k}"
         )
         for k, (_, penalty, creeping) in enumerate(parts, 1)
     ]
@@ -237,7 +249,7 @@ def _work(parts: list[tuple[Any, ...]], stage: "Stage") -> list["Field"]:
         field = stage.solve(discount, stage.claim_cost(penalty), own=float(creeping), stopped=True)
         first += evaluated(of_z, {z: grid.points + model.level}) * stage.at_nodes(field)
     series, cost = stage.from_nodes(first), np.zeros(first.shape)
-    for source, rates in zip(model.equation.arrivals.sources, grid.phases.landings, strict=True):
+    for source, rates in zip(model.equation.arrivals.jumps, grid.phases.landings, strict=True):
         if source.direction == DOWN:
             matrix = grid.jump_matrix(DOWN, source.measure, continuous=False)
             landed = (series.reshape(grid.m, -1) @ matrix.T).reshape(first.shape) + first
@@ -258,17 +270,15 @@ class Part(Problem):
         return free_letter("h", self.functions) if self.stopped else super().letter
 
     def form(self, assumed: Assumptions) -> Form:
-        arrivals = stopped_arrivals(self.model) if self.stopped else None
+        make = _stopped_equation if self.stopped else equation_of
         costs = cast(Costs, costs_of(self.quantity))
-        return solve_equation(
-            self, CostEquation(self.model, costs, assumed, self.letter, arrivals), self.numeric
-        )
+        return solve_equation(self, make(self.model, costs, assumed, self.letter), self.numeric)
 
 
 def joint_density(problem: Problem, quantity: Any, assumed: Assumptions, numeric: bool) -> Form:
     """Lemma 1 of Cheung (2011): reach z just after a claim, and then be ruined by the next one."""
     model, stopped = problem.model, stopped_arrivals(problem.model)
-    restarts = {source.restart for source in arrivals_of(model).claims}
+    restarts = {source.restart for source in merged_streams(model.jumps).claims}
     if restarts != {stopped.initial}:
         raise Unsupported(
             "the joint density with the second-last claim needs Poisson or renewal claims; use rs.GerberShiu"

@@ -10,10 +10,11 @@ from ..calculus.exponential_polynomial import ExpPoly
 from ..calculus.laurent import laurent
 from ..calculus.named import Real
 from ..calculus.tidying import tidy
+from ..equations.assemble import equation_of
 from ..equations.cost_equation import CostEquation
 from ..equations.first_order import FirstOrder
+from ..equations.notation import equal
 from ..equations.renewal import has_renewal_form
-from ..equations.statements import equal
 from ..foundation.errors import Unsupported
 from ..foundation.variables import s, x
 from ..presentation import steps
@@ -30,7 +31,7 @@ def scale_function(
     problem: Problem, discount: sp.Expr, assumed: Assumptions, numeric: bool
 ) -> Form:
     """Return W; for rational claims, as the sum of the residues at the roots."""
-    equation = CostEquation(problem.model, Costs(discount), assumed, problem.letter)
+    equation = equation_of(problem.model, Costs(discount), assumed, problem.letter)
     if not has_renewal_form(equation):
         raise Unsupported(
             "a scale function needs Poisson or Lévy claims, a constant positive premium or noise, and no gains or "
@@ -41,7 +42,7 @@ def scale_function(
             numeric_form(problem, equation, initial_value=True),
             partial(_initial_value_steps, equation),
         )
-    if not equation.arrivals.is_rational:
+    if not equation.is_rational:
         return solve_by_transform(problem, equation, "scale")
     spectrum = Spectrum(FirstOrder(equation), equation.layers[0], "rho_%d", returns=False)
     function, terms = spectrum.characteristic.function, []

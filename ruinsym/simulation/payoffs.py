@@ -8,6 +8,7 @@ import sympy as sp
 
 from ..foundation.errors import Divergent, Unsupported
 from ..foundation.variables import t, x, y, z
+from ..models.boundaries import EndCosts
 from ..models.model import Model
 from ..models.streams import LevyClaims, StableNoise
 from ..quantities import catalogue
@@ -120,13 +121,20 @@ def _payoff(model: Model, quantity: Quantity, window: float, size: float) -> Pay
             payoff.remark = f"The density is averaged over windows of width {window * size:.3g}."
             return payoff
     costs = costs_of(quantity)
-    if costs is None or costs.density is not None or costs.dividends != 0 or costs.excess != 0:
+    if (
+        costs is None
+        or costs.density is not None
+        or costs.dividends != 0
+        or costs.at_upper != EndCosts()
+    ):
         raise Unsupported(f"the simulator does not know the quantity {quantity}; rs.solve may")
     kinks = smooth_pieces(costs.running + costs.per_claim.subs(y, 1), model.level, sp.oo)[1:]
     return Payoff(
         discount,
-        jumped=Formula(costs.penalty, x, y, z, t) if costs.penalty != 0 else None,
-        crept=Formula(costs.creeping, x, y, z, t) if costs.creeping != 0 else None,
+        jumped=Formula(costs.at_lower.penalty, x, y, z, t) if costs.at_lower.penalty != 0 else None,
+        crept=Formula(costs.at_lower.creeping, x, y, z, t)
+        if costs.at_lower.creeping != 0
+        else None,
         running=Formula(costs.running, x) if costs.running != 0 else None,
         per_claim=Formula(costs.per_claim, x, y) if costs.per_claim != 0 else None,
         may_leap=costs.per_claim == 0,

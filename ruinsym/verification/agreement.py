@@ -23,6 +23,7 @@ from ..equations.cost_equation import CostEquation
 from ..equations.layers import Layer
 from ..foundation.errors import AccuracyError, Divergent, ModelError, RuinError, Unsupported
 from ..foundation.variables import x
+from ..models.arrivals import Age
 from ..numerics.balls import precision
 from ..numerics.floats import evaluated
 from ..numerics.kinks import switches
@@ -100,10 +101,10 @@ def agreement(problem: Problem, trials: Trials, alone_with: Solved | None = None
 def speaks_above_barrier(trials: Trials, gauge: Gauge) -> bool:
     """Whether the formulas have a breakpoint at or above a barrier, and values there."""
     equation = trials.equation
-    if equation.barrier is None:
+    if not equation.is_bounded:
         return False
     lowest = Places(equation, equation.layers[0], gauge)
-    barrier = Places(equation, equation.layers[-1], gauge).upper
+    barrier = Places(equation, equation.top, gauge).upper
     assert barrier is not None
     inside = barrier - abs(barrier) * _SAME_LEVEL
     breaks = [zero for gap in switches(trials.formulas, x) for zero in zeros_along(gap, x, gauge)]
@@ -131,8 +132,8 @@ def typed_value(formula: sp.Expr, gauge: Gauge, place: fmpq) -> acb:
 def _has_tables(equation: CostEquation) -> bool:
     """Whether a law is known in doubles only, so that the solver's formula has no more digits than that."""
     arrivals = equation.arrivals
-    measures = [source.measure for source in arrivals.sources] + (
-        [arrivals.renewal.waits] if arrivals.renewal else []
+    measures = [source.measure for source in arrivals.jumps] + (
+        [arrivals.clock.stream.waits] if isinstance(arrivals.clock, Age) else []
     )
     return any(measure.tail.has(Tabulated) for measure in measures)
 
@@ -221,8 +222,8 @@ class _Comparison:
     def _layers(self) -> list[Layer]:
         layers = self.equation.layers
         if not speaks_above_barrier(self.trials, self.gauge):
-            return layers
-        return [*layers, replace(layers[-1], lower=self.equation.barrier, upper=sp.oo)]
+            return list(layers)
+        return [*layers, replace(layers[-1], lower=self.equation.top.upper, upper=sp.oo)]
 
     @cached_property
     def _references(self) -> Sequence[sp.Expr]:

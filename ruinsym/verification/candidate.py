@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
@@ -13,16 +12,16 @@ from ..calculus.exponential_polynomial import ExpPoly
 from ..calculus.named import Named, plain
 from ..calculus.pieces import cuts, resolved, sign_between
 from ..calculus.special import Special
-from ..equations.arrivals import Source
-from ..equations.boundary import Condition, Kind, conditions_of
+from ..equations.conditions import Condition, across_phases
 from ..equations.cost_equation import CostEquation
-from ..equations.first_order import dot
 from ..equations.layers import Layer
-from ..equations.statements import condition_equations, local_part
+from ..equations.statements import condition_equation
+from ..equations.subdivision import subdivided
 from ..foundation.errors import ModelError, Unsupported
 from ..foundation.printing import text
 from ..foundation.variables import x, y
 from ..laws.law import DOWN
+from ..models.arrivals import Jump, dot
 from ..numerics.kinks import switches, zeros
 
 #: Functions with no pole, branch or step on the real line.
@@ -52,27 +51,20 @@ class Candidate:
         self._parsed: dict[sp.Expr, ExpPoly | None] = {}
         self._derivatives: dict[tuple[int, int, int], sp.Expr] = {}
         self._switches = switches(sp.Tuple(*self.whole), x)
-        self.segments: list[Layer] = []
         self.formulas: list[list[sp.Expr]] = []
+        points = []
         for layer in equation.layers:
-            for lower, upper in pairwise(self._cuts(layer.lower, layer.upper)):
-                self.segments.append(replace(layer, lower=lower, upper=upper))
+            points.append(self._cuts(layer.lower, layer.upper))
+            for lower, upper in pairwise(points[-1]):
                 found = self._between(lower, upper)
                 is_complete = len(found) == equation.arrivals.size
                 self.formulas.append(
                     found if is_complete else _later_phases(equation, layer, found[0])
                 )
-        own = conditions_of(
-            self.segments,
-            equation.costs.creeping,
-            equation.excess,
-            equation.impulses,
-            equation.assumed,
-        )
-        self.conditions = [
-            condition for condition in own if condition.kind is not Kind.REGULARITY
-        ] + list(initial)
-        self.regular = [condition for condition in own if condition.kind is Kind.REGULARITY]
+        own = subdivided(equation, points)
+        self.segments = own.layers
+        self.conditions = across_phases([*own.conditions, *initial])
+        self.regular = list(dict.fromkeys(each.place for each in own.singular_points))
         self.beyond = self._beyond()
 
     def _cuts(self, lower: sp.Expr, upper: sp.Expr) -> list[sp.Expr]:
@@ -90,7 +82,7 @@ class Candidate:
         ]
 
     def _beyond(self) -> list[list[Span]]:
-        barrier = self.equation.barrier
+        barrier = self.equation.above and self.equation.above.edge
         assumed = self.equation.assumed
         points = [zero for switch in self._switches for zero in zeros(switch, x)]
         if barrier is None or all(assumed.compare(barrier, point) > 0 for point in points):
@@ -119,7 +111,7 @@ class Candidate:
             self._derivatives[k, phase, order] = _slope(self.derivative(k, phase, order - 1))
         return self._derivatives[k, phase, order]
 
-    def spans(self, k: int, source: Source) -> list[Span]:
+    def spans(self, k: int, source: Jump) -> list[Span]:
         """Return the formula that holds after a jump from a segment, on each interval in the order they are met."""
         chosen = range(k, -1, -1) if source.direction == DOWN else range(k, len(self.segments))
         spans = [
@@ -130,19 +122,19 @@ class Candidate:
             )
             for j in chosen
         ]
-        barrier = self.equation.barrier
-        if barrier is not None and source.direction != DOWN:
-            excess = dot(source.restart, self.equation.excess).subs(y, x - barrier)
+        barrier = self.equation.top.upper
+        if self.equation.above is not None and source.direction != DOWN:
+            excess = dot(source.restart, self.equation.above.known).subs(y, x - barrier)
             spans.append(Span(barrier, sp.oo, spans[-1].formula.xreplace({x: barrier}) + excess))
         return spans
 
-    def sides(self, condition: Condition, phase: int) -> list[sp.Expr]:
+    def sides(self, condition: Condition) -> list[sp.Expr]:
         """Return terms whose sum is zero if a condition holds."""
-        pairs = [(condition.above, 1), (condition.below, 1 if condition.above is None else -1)]
         terms = [
-            sign * self.derivative(k, phase, condition.order) for k, sign in pairs if k is not None
+            weight * self.derivative(place.layer, phase, order).xreplace({x: place.point})
+            for place, phase, order, weight in condition.terms
         ]
-        return [*(term.xreplace({x: condition.point}) for term in terms), -condition.values[phase]]
+        return [*terms, -condition.value]
 
     def lone_values(self) -> list[tuple[sp.Expr, sp.Expr, list[sp.Expr]]]:
         """Return (breakpoint, value, limits) wherever the formula at a breakpoint is that of neither side."""
@@ -232,22 +224,22 @@ def is_chain(equation: CostEquation) -> bool:
     quiet = all(
         (rate != 0) == (j in (i, i + 1))
         for i in range(last)
-        for j, rate in enumerate(arrivals.quiet[i])
+        for j, rate in enumerate(arrivals.switching[i])
     )
     return (
         quiet
         and arrivals.initial[0] == 1
-        and not any(rate != 0 for s in arrivals.sources for rate in s.exits[:last])
+        and not any(rate != 0 for s in arrivals.jumps for rate in s.rates[:last])
     )
 
 
 def _later_phases(equation: CostEquation, layer: Layer, first: sp.Expr) -> list[sp.Expr]:
     """In a chain, each phase's equation gives the next phase."""
     found = [first]
-    for i, row in enumerate(equation.arrivals.quiet[:-1]):
+    for i, row in enumerate(equation.arrivals.switching[:-1]):
         found.append(
             -(
-                local_part(layer, found[i])
+                layer.motion.applied(found[i])
                 + (row[i] - equation.discount) * found[i]
                 + layer.running[i]
             )
@@ -263,8 +255,7 @@ def equation_name(segment: Layer, count: int) -> str:
     return "the integro-differential equation" + span * (count > 1)
 
 
-def condition_name(equation: CostEquation, condition: Condition) -> str:
-    where = "boundary" if condition.below is None or condition.above is None else "matching"
-    return f"the {where} condition " + ", ".join(
-        map(text, condition_equations(equation, condition)[:2])
-    )
+def condition_name(equation: CostEquation, group: Sequence[Condition]) -> str:
+    where = "matching" if group[0].joins_layers else "boundary"
+    written = [text(condition_equation(equation, condition)) for condition in group[:2]]
+    return f"the {where} condition " + ", ".join(written)

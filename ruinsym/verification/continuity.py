@@ -7,6 +7,7 @@ from flint import fmpq
 
 from ..calculus.named import plain
 from ..foundation.errors import AccuracyError, Divergent, ModelError
+from ..models.arrivals import Age
 from ..numerics.balls import precision
 from ..quantities import catalogue
 from ..reductions.computed import Computed
@@ -31,7 +32,7 @@ def continuity(problem: Problem, trials: Trials) -> Check | None:
     )
     if (
         is_density
-        or equation.arrivals.renewal is not None
+        or isinstance(equation.arrivals.clock, Age)
         or trials.formulas.has(Computed, sp.Integral)
     ):
         return None

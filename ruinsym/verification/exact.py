@@ -5,10 +5,9 @@ import sympy as sp
 from ..calculus.exponential_polynomial import ExpPoly, Term, real_part
 from ..calculus.named import Named, unfolded
 from ..calculus.polynomials import Roots
-from ..equations.arrivals import Source
-from ..equations.first_order import dot
 from ..foundation.variables import x
 from ..laws.law import DOWN
+from ..models.arrivals import Jump, dot
 from ..numerics.balls import numeric_sign
 from .candidate import Candidate
 from .growth import Growth
@@ -21,11 +20,9 @@ def equation_holds(candidate: Candidate, k: int) -> bool:
     """Whether the equation is shown to hold identically on a segment."""
     equation = candidate.equation
     segment = candidate.segments[k]
-    sources = equation.arrivals.sources
+    sources = equation.arrivals.jumps
     seen = candidate.formulas if sources else [candidate.formulas[k]]
-    if not equation.arrivals.is_rational or not is_tractable(
-        [formula for each in seen for formula in each]
-    ):
+    if not equation.is_rational or not is_tractable([formula for each in seen for formula in each]):
         return False
     jumps = [jump for source in sources if (jump := _jump(candidate, k, source)) is not None]
     if len(jumps) < len(sources):
@@ -36,14 +33,14 @@ def equation_holds(candidate: Candidate, k: int) -> bool:
             segment.drift * candidate.derivative(k, i, 1),
             segment.variance / 2 * candidate.derivative(k, i, 2) if segment.is_noisy else sp.S.Zero,
             -equation.discount * own,
-            dot(equation.arrivals.quiet[i], candidate.formulas[k]),
+            dot(equation.arrivals.switching[i], candidate.formulas[k]),
             cost,
         ]
         parsed = [terms for part in parts if (terms := candidate.parsed(part)) is not None]
         after = [
             term
             for source, jump in zip(sources, jumps, strict=True)
-            for term in jump * source.exits[i]
+            for term in jump * source.rates[i]
         ]
         if len(parsed) < len(parts):
             holds = is_zero(sp.Add(*parts, ExpPoly(after).at(x)))
@@ -66,7 +63,7 @@ def vanishes(terms: list[Term]) -> bool:
     return all(is_zero(sp.Add(*coefficients, evaluate=False)) for _, _, coefficients in groups)
 
 
-def _jump(candidate: Candidate, k: int, source: Source) -> ExpPoly | None:
+def _jump(candidate: Candidate, k: int, source: Jump) -> ExpPoly | None:
     """Return the mean of the formula at the point that a jump from x leads to.
 
     The term w yⁿ exp(qy) of the density is, at y = ±(v - x), a sum of products of functions of x and of v.

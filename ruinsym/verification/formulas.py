@@ -10,9 +10,10 @@ import sympy as sp
 from flint import fmpq
 
 from ..calculus.named import Quadrature
-from ..equations.boundary import Condition
+from ..equations.conditions import Condition, Place
 from ..foundation.printing import text
 from ..foundation.variables import x, y
+from ..laws.law import DOWN
 from ..quantities import catalogue
 from ..solvers.forms import Problem
 from . import exact, precise
@@ -97,7 +98,7 @@ class Examination:
         return (
             is_exponential
             and has_costs
-            and self.equation.arrivals.is_rational
+            and self.equation.is_rational
             and not self.trials.is_rounded
         )
 
@@ -144,11 +145,7 @@ class Examination:
         careful = cache(partial(precise.generator_terms, self.candidate, k))
         stated = precise.cost_terms(self.candidate, k)
         quick = stated
-        if (
-            _has_integral(stated)
-            and not _has_integral(generator)
-            and self.equation.arrivals.is_rational
-        ):
+        if _has_integral(stated) and not _has_integral(generator) and self.equation.is_rational:
             quick = [[cost] for cost in self.equation.whole_cost(segment)]
         is_quick = not _has_integral(generator) and not _has_integral(quick)
         first = [
@@ -204,17 +201,20 @@ class Examination:
             for place in places_at(gauge).wide(self._draws, is_main):
                 yield gauge, place
 
-    def _condition(self, condition: Condition) -> Check:
-        sides = [self.candidate.sides(condition, i) for i in range(self.equation.arrivals.size)]
+    def _condition(self, group: Sequence[Condition]) -> Check:
+        condition = group[0]
+        sides = [self.candidate.sides(each) for each in group]
 
         def measure(gauge: Gauge, _: fmpq | None) -> float | None:
-            places = self._in_segment(condition.layer, gauge)
+            places = self._in_segment(condition.place.layer, gauge)
             step = places.unit if places.width is None else min(places.unit, places.width)
             nearby = (
-                places.lower + step / 3 if condition.above is not None else places.upper - step / 3
+                places.lower + step / 3 if condition.place.side == DOWN else places.upper - step / 3
             )
             found = []
-            for terms, formula in zip(sides, self.candidate.formulas[condition.layer], strict=True):
+            for terms, formula in zip(
+                sides, self.candidate.formulas[condition.place.layer], strict=True
+            ):
                 floor = _scaled([formula, _FLOOR], places.unit**-condition.order)
                 found.append(gauge.residual(terms, self.tolerance, nearby, [floor]))
             return largest(found)
@@ -222,7 +222,7 @@ class Examination:
         def proof() -> bool:
             return all(_sums_to_zero(terms) for terms in sides)
 
-        return self._without_place(condition_name(self.equation, condition), measure, proof)
+        return self._without_place(condition_name(self.equation, group), measure, proof)
 
     def _growth(self, solves_equation: bool) -> Check:
         growth = Growth(self.equation, has_horizon(self.problem))
@@ -273,9 +273,11 @@ class Examination:
         return check
 
     def _excess(self, phase: int, span: Span) -> Check:
-        barrier = self.equation.barrier
+        above = self.equation.above
+        assert above is not None
+        barrier = above.edge
         at_barrier = self.candidate.formulas[-1][phase].xreplace({x: barrier})
-        terms = [span.formula, -at_barrier, -self.equation.excess[phase].subs(y, x - barrier)]
+        terms = [span.formula, -at_barrier, -above.known[phase].subs(y, x - barrier)]
         layer = replace(self.candidate.segments[-1], lower=span.lower, upper=span.upper)
 
         def places_at(gauge: Gauge) -> Places:
@@ -297,22 +299,22 @@ class Examination:
         name = "the excess over the barrier is paid at once"
         return self._judged(name, measure, first, partial(_sums_to_zero, terms), more)
 
-    def _bounded(self, condition: Condition) -> Check:
-        k = condition.layer
-        side = -1 if condition.above is None else 1
+    def _bounded(self, place: Place) -> Check:
+        k = place.layer
+        side = -place.side
 
         def measure(gauge: Gauge, _: fmpq | None) -> float | None:
             places = self._in_segment(k, gauge)
             length = side * min(places.unit, places.width or places.unit)
             for formula in self.candidate.formulas[k][: len(self.candidate.whole)]:
-                if (holds := _is_bounded_near(formula, condition.point, length, gauge)) is None:
+                if (holds := _is_bounded_near(formula, place.point, length, gauge)) is None:
                     return None
                 if not holds:
                     return 1.0
             return 0.0
 
         check = self._without_place(
-            f"the function is bounded near {text(condition.point)}", measure, lambda: False
+            f"the function is bounded near {text(place.point)}", measure, lambda: False
         )
         return _reworded(check, "at three points that close in on it")
 

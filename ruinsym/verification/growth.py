@@ -11,7 +11,7 @@ from flint import acb, arb, fmpq
 
 from ..calculus.exponential_polynomial import ExpPoly
 from ..equations.cost_equation import CostEquation
-from ..equations.long_run import ESCAPES, RETURNS, mean_outflow, trend
+from ..equations.long_run import Trend, mean_outflow, trend
 from ..foundation.variables import t, x, y
 from ..numerics.balls import precision
 from .gauge import Gauge
@@ -42,9 +42,9 @@ class Growth:
     def __init__(self, equation: CostEquation, has_horizon: bool = False) -> None:
         self.equation = equation
         self.has_horizon = has_horizon
-        self.top = equation.layers[-1]
-        self.direction = trend(equation) if equation.is_undiscounted and not has_horizon else None
-        self.vanishes = has_horizon or self.direction == ESCAPES
+        self.top = equation.top
+        self.direction = trend(equation) if equation.is_conservative and not has_horizon else None
+        self.vanishes = has_horizon or self.direction == Trend.ESCAPES
 
     @property
     def name(self) -> str:
@@ -54,8 +54,8 @@ class Growth:
     @cached_property
     def costs(self) -> list[sp.Expr]:
         """The costs per unit time on the top layer, or functions of their size."""
-        costs = self.equation.costs
-        stated = (*self.top.running, costs.penalty.subs(y, 1), costs.per_claim.subs(y, 1))
+        costs = self.equation.at_claims
+        stated = (*self.top.running, self.equation.penalty.subs(y, 1), costs.per_claim.subs(y, 1))
         return [cost for cost in self.top.closed or stated if cost != 0 and not cost.has(t)]
 
     @property
@@ -63,8 +63,8 @@ class Growth:
         """Whether the costs may add up to infinity: they are not discounted, or they may grow with x."""
         if self.direction is not None and self.equation.has_running_cost:
             return True
-        costs = self.equation.costs
-        stated = sp.Tuple(*self.top.running, costs.per_claim, costs.penalty)
+        costs = self.equation.at_claims
+        stated = sp.Tuple(*self.top.running, costs.per_claim, self.equation.penalty)
         return self.top.upper is sp.oo and not self.has_horizon and bool(stated.has(x))
 
     @cached_property
@@ -77,7 +77,7 @@ class Growth:
         # Undiscounted costs add up over the time that the surplus takes to come down through each doubling.
         outflow = mean_outflow(self.equation)
         drift = self.top.drift - (outflow if outflow.is_finite is not False else 0)
-        noise = self.top.variance + (1 if self.equation.arrivals.sources else 0)
+        noise = self.top.variance + (1 if self.equation.arrivals.jumps else 0)
         time = x**2 * sp.log(x) / (noise + x * sp.Abs(drift, evaluate=False))
         return [cost * time for cost in self.costs]
 
@@ -87,7 +87,7 @@ class Growth:
         forcing = self.top.forcing
         if forcing is None or not self.top.is_constant:
             return None
-        accrues = self.direction == RETURNS
+        accrues = self.direction == Trend.RETURNS
         return [
             (rate, power + (accrues and rate == 0)) for terms in forcing for rate, power, _ in terms
         ]

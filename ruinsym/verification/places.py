@@ -48,7 +48,7 @@ class Places:
 
     @cached_property
     def _jump_sizes(self) -> list[fmpq]:
-        measures = dict.fromkeys(source.measure for source in self.equation.arrivals.sources)
+        measures = dict.fromkeys(source.measure for source in self.equation.arrivals.jumps)
         values = self.gauge.values
         return [
             fraction(traits.typical_size(substituted(m, values) if m.free_symbols else m))
@@ -61,7 +61,7 @@ class Places:
         layer = self.layer
         rates = [
             self.equation.discount,
-            *(row[i] for i, row in enumerate(self.equation.arrivals.quiet)),
+            *(row[i] for i, row in enumerate(self.equation.arrivals.switching)),
         ]
         sizes = [self._size(rate) for rate in rates]
         drift = self._size(layer.drift)

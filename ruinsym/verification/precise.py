@@ -7,10 +7,9 @@ import sympy as sp
 
 from ..calculus.exponential_polynomial import ExpPoly
 from ..calculus.named import Quadrature
-from ..equations.arrivals import Source
-from ..equations.cost_function import claim_size
 from ..foundation.variables import x, y
 from ..laws.law import DOWN, Law
+from ..models.arrivals import Jump
 from .candidate import Candidate, Span
 from .exponential import JumpIntegral
 from .gauge import Term
@@ -34,13 +33,15 @@ def generator_terms(
             row.append(segment.variance / 2 * candidate.derivative(k, i, 2))
         row += [
             rate * other
-            for rate, other in zip(equation.arrivals.quiet[i], candidate.formulas[k], strict=True)
+            for rate, other in zip(
+                equation.arrivals.switching[i], candidate.formulas[k], strict=True
+            )
         ]
         rows.append([term for term in row if term != 0])
-    for source in equation.arrivals.sources:
+    for source in equation.arrivals.jumps:
         closed = _closed_jump(candidate, k, source)
         integrals = [] if closed is not None else _jump(candidate, k, source, integral)
-        for row, rate in zip(rows, source.exits, strict=True):
+        for row, rate in zip(rows, source.rates, strict=True):
             if rate != 0:
                 row += [part.times(rate) for part in closed or ()]
                 row += [rate * part for part in integrals]
@@ -51,7 +52,7 @@ def cost_terms(candidate: Candidate, k: int) -> list[list[sp.Expr]]:
     """Return, for each phase, terms in x whose sum is the cost per unit time on a segment."""
     paid = [(source, _paid(candidate, source)) for source in candidate.equation.arrivals.claims]
     return [
-        [running, *(source.exits[i] * term for source, terms in paid for term in terms)]
+        [running, *(source.rates[i] * term for source, terms in paid for term in terms)]
         for i, running in enumerate(candidate.segments[k].running)
     ]
 
@@ -64,7 +65,7 @@ def _sizes(span: Span, way: int, is_own: bool) -> tuple[sp.Expr, sp.Expr]:
     ) if far.is_finite is not False else sp.oo
 
 
-def _closed_jump(candidate: Candidate, k: int, source: Source) -> list[JumpIntegral] | None:
+def _closed_jump(candidate: Candidate, k: int, source: Jump) -> list[JumpIntegral] | None:
     """Return the mean of the formula after a jump, if both it and the density are exponential polynomials."""
     if source.rational is None:
         return None
@@ -78,9 +79,7 @@ def _closed_jump(candidate: Candidate, k: int, source: Source) -> list[JumpInteg
     return found
 
 
-def _jump(
-    candidate: Candidate, k: int, source: Source, integral: type[Quadrature]
-) -> list[sp.Expr]:
+def _jump(candidate: Candidate, k: int, source: Jump, integral: type[Quadrature]) -> list[sp.Expr]:
     """Return the mean of the formula after a jump, as integrals."""
     spans = candidate.spans(k, source)
     way = source.direction
@@ -112,11 +111,11 @@ def _jump(
     return terms
 
 
-def _paid(candidate: Candidate, source: Source) -> list[sp.Expr]:
+def _paid(candidate: Candidate, source: Jump) -> list[sp.Expr]:
     """Return the mean of what is paid at one claim."""
     equation = candidate.equation
     measure = source.measure
-    costs = equation.costs
+    costs = equation.at_claims.of(source)
     terms = []
     for function, shift in ((costs.penalty, x - equation.level), (costs.per_claim, sp.S.Zero)):
         if function != 0 and (function.has(y) or not isinstance(measure, Law)):
@@ -131,6 +130,6 @@ def _paid(candidate: Candidate, source: Source) -> list[sp.Expr]:
             ]
         elif function != 0:
             terms.append(function * (measure.tail.subs(y, shift) if shift != 0 else 1))
-    if (size := claim_size(costs, equation.level, equation.assumed)) is not None:
+    if (size := costs.fixed_size(equation.assumed)) is not None:
         terms.append(sp.Piecewise((measure.density.subs(y, size), size > 0), (0, True)))
     return terms

@@ -1,20 +1,20 @@
 """The residuals of a function known only by its values in doubles: local polynomial fits, and composite Gauss rules."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from copy import copy
+from functools import cache
 from math import factorial, gamma
 
 import numpy as np
 
-from ..equations.arrivals import Source
-from ..equations.boundary import Condition
+from ..equations.conditions import Condition, Place
 from ..equations.cost_equation import CostEquation
-from ..equations.cost_function import claim_size
 from ..equations.layers import Layer
 from ..foundation.variables import t, x, y
 from ..laws import traits
 from ..laws.law import DOWN, Law
 from ..laws.measure import Measure
+from ..models.arrivals import Age, Jump
 from ..numerics.floats import as_double, evaluated
 from ..numerics.kinks import switches, zeros
 from ..numerics.panels import rule
@@ -115,10 +115,10 @@ class Sampled:
         self.equation, self.function, self.extra, self.unit = equation, function, extra, unit
         self.level = float(as_double(equation.level))
         self.edges = [float(as_double(layer.lower)) for layer in equation.layers]
-        self.edges += [] if equation.barrier is None else [float(as_double(equation.barrier))]
+        self.edges += [] if not equation.is_bounded else [float(as_double(equation.top.upper))]
         steps = [
             0.0,
-            *(-s.direction * k for s in equation.arrivals.sources for k in self._kinks(s)),
+            *(-s.direction * k for s in equation.arrivals.jumps for k in self._kinks(s)),
         ]
         self.kinks = np.unique(
             [
@@ -138,7 +138,7 @@ class Sampled:
         return twin
 
     @staticmethod
-    def _kinks(source: Source) -> list[float]:
+    def _kinks(source: Jump) -> list[float]:
         atoms = traits.atom_values(source.measure)[0]
         stated = [float(as_double(kink)) for kink in traits.kinks(source.measure)]
         return [*(atoms if len(atoms) < 8 else ()), *stated, *_spikes(source.measure)]
@@ -163,9 +163,9 @@ class Sampled:
             values[:, inside] = self.function(points[inside])
         return values
 
-    def _jump(self, source: Source, point: float, local: np.ndarray) -> float:
+    def _jump(self, source: Jump, point: float, local: np.ndarray) -> float:
         """Return the integral of the function after the jump, plus what is paid for it."""
-        measure, way, costs = source.measure, source.direction, self.equation.costs
+        measure, way, costs = source.measure, source.direction, self.equation.at_claims.of(source)
         restart = np.array([as_double(p) for p in source.restart])
         marks = [*self._kinks(source), *(way * (self.kinks - point))]
         for function, shift in ((costs.penalty, point - self.level), (costs.per_claim, 0.0)):
@@ -198,10 +198,7 @@ class Sampled:
             )
             moved += evaluated(costs.per_claim, {x: point, y: sizes})
         total = float(np.where(masses != 0, moved, 0) @ masses)
-        if (
-            way == DOWN
-            and (size := claim_size(costs, self.equation.level, self.equation.assumed)) is not None
-        ):
+        if way == DOWN and (size := costs.fixed_size(self.equation.assumed)) is not None:
             total += (
                 float(traits.density_values(measure, np.array([size]))[0])
                 if (size := float(size.subs(x, point))) > 0
@@ -216,9 +213,9 @@ class Sampled:
         inner = (
             (self._after(point - sizes)[0] - here + sizes * slope) * sizes ** (-1 - alpha) @ weights
         )
-        outer = (
-            float(self.equation.costs.penalty) - here
-        ) * room**-alpha / alpha + slope * room ** (1 - alpha) / (alpha - 1)
+        outer = (float(self.equation.penalty) - here) * room**-alpha / alpha + slope * room ** (
+            1 - alpha
+        ) / (alpha - 1)
         return float(
             scale**alpha
             / gamma(-alpha)
@@ -226,13 +223,13 @@ class Sampled:
         )
 
     def equation_residual(self, layer: Layer, point: float) -> float:
-        if self.equation.arrivals.renewal is not None:
+        if isinstance(self.equation.arrivals.clock, Age):
             return self._one_wait(layer, point)
         arrivals, local = self.equation.arrivals, self.derivatives(point)
         drift, variance, *running = (
             float(evaluated(e, {x: point})) for e in (layer.drift, layer.variance, *layer.running)
         )
-        quiet = np.array([[as_double(rate) for rate in row] for row in arrivals.quiet])
+        quiet = np.array([[as_double(rate) for rate in row] for row in arrivals.switching])
         terms = [
             variance / 2 * local[2],
             drift * local[1],
@@ -241,12 +238,12 @@ class Sampled:
         ]
         terms += list((quiet * local[0]).T)
         terms += [
-            np.array([as_double(rate) for rate in s.exits]) * self._jump(s, point, local)
-            for s in arrivals.sources
+            np.array([as_double(rate) for rate in s.rates]) * self._jump(s, point, local)
+            for s in arrivals.jumps
         ]
         terms += [
             np.array([self._stable(float(n.alpha), float(n.scale), point, local)])
-            for n in arrivals.stable
+            for n in layer.motion.stable
         ]
         terms += [self.extra(np.array([point]))[:, 0]] if self.extra else []
         floor = abs(drift) * np.abs(local[0]).max() / self.unit * 1e-3
@@ -261,7 +258,7 @@ class Sampled:
             float(self.equation.discount),
             float(layer.drift),
         )
-        stream = arrivals.renewal
+        stream = arrivals.clock.stream if isinstance(arrivals.clock, Age) else None
         assert stream is not None
         waits, after = stream.waits, np.inf if stream.after is None else float(stream.after)
         far = traits.typical_size(waits) * 2.0 ** np.arange(60)
@@ -295,7 +292,7 @@ class Sampled:
             [paid, -self.function(np.array([point]))[0, 0]],
             len(traits.signed_parts(stream.sizes)),
         )
-        for k, source in enumerate(arrivals.sources):
+        for k, source in enumerate(arrivals.jumps):
             when, share = (
                 (times, masses)
                 if k < count
@@ -305,7 +302,7 @@ class Sampled:
             terms.append(
                 float(
                     share
-                    * evaluated(source.exits[0], {t: when})
+                    * evaluated(source.rates[0], {t: when})
                     * np.exp(-discount * when)
                     @ values
                 )
@@ -325,35 +322,37 @@ class Sampled:
             if mass := masses[np.isclose(sizes, point - self.level, rtol=1e-12, atol=0)].sum():
                 restart = np.array([as_double(weight) for weight in source.restart])
                 survived = restart @ self.function(np.array([self.level]))[:, 0]
-                ruined = evaluated(self.equation.costs.penalty, {x: point, y: 0.0})
+                ruined = evaluated(self.equation.penalty, {x: point, y: 0.0})
                 gain += (
-                    np.array([as_double(rate) for rate in source.exits])
+                    np.array([as_double(rate) for rate in source.rates])
                     * mass
                     * (survived - ruined)
                 )
         return gain / evaluated(below.drift, {x: point}) if gain.any() else gain
 
-    def condition_residual(self, condition: Condition) -> float:
-        point, terms = (
-            float(as_double(condition.point)),
-            [-np.array([as_double(value) for value in condition.values])],
-        )
-        for index, side in ((condition.above, 1), (condition.below, -1)):
-            if index is not None:
-                nudge = side * 2e-12 * max(self.unit, abs(point)) * (condition.below is not None)
-                value = (
-                    self.derivatives(point, side, 2e-3)[1]
-                    if condition.order
-                    else self.function(np.array([point + nudge]))[:, 0]
-                )
-                if condition.order and side < 0:
-                    value = value - self._landing_slope(self.equation.layers[index], point)
-                terms.append(value * (side if condition.above is not None else 1))
-        nearby = (
-            np.abs(self.function(np.array([point + self.unit / 10]))).max()
-            / self.unit**condition.order
-        )
+    def condition_residual(self, group: Sequence[Condition]) -> float:
+        """Return the largest relative residual of one condition over the phases."""
+        read = cache(self._limit_at)
+        residuals = []
+        sizes = []
+        for condition in group:
+            terms = [-float(as_double(condition.value))]
+            terms += [float(w) * read(place, n)[i] for place, i, n, w in condition.terms]
+            residuals.append(abs(sum(terms)))
+            sizes.append(np.abs(terms).sum())
+        point = float(as_double(group[0].place.point))
+        nearby = np.abs(self.function(np.array([point + self.unit / 10]))).max()
         return float(
-            np.abs(np.sum(terms, axis=0)).max()
-            / (np.abs(terms).sum(axis=0).max() + nearby + 1e-300)
+            np.max(residuals) / (np.max(sizes) + nearby / self.unit ** group[0].order + 1e-300)
         )
+
+    def _limit_at(self, place: Place, order: int) -> np.ndarray:
+        point = float(as_double(place.point))
+        side = -place.side
+        if not order:
+            nudge = side * 2e-12 * max(self.unit, abs(point)) * (place.edge > 0)
+            return self.function(np.array([point + nudge]))[:, 0]
+        slope = self.derivatives(point, side, 2e-3)[1]
+        if side < 0:
+            slope = slope - self._landing_slope(self.equation.layers[place.layer], point)
+        return slope

@@ -10,11 +10,14 @@ from sympy.core.function import AppliedUndef
 from ..calculus.assumptions import Assumptions
 from ..calculus.named import Tabulated, plain
 from ..calculus.stairs import STAIRS
-from ..equations.boundary import Condition, Kind
+from ..equations.assemble import equation_of
+from ..equations.conditions import Condition, Place, PointValue
 from ..equations.cost_equation import CostEquation
 from ..foundation.errors import ModelError
 from ..foundation.printing import text
 from ..foundation.variables import x, y
+from ..laws.law import DOWN
+from ..models.boundaries import EndCosts
 from ..quantities import catalogue
 from ..quantities.costs import Costs, costs_of
 from ..reductions.computed import Computed
@@ -44,8 +47,8 @@ def stated_costs(
     """Return the costs, and the factor by which the last of the `lower` solutions adds to the running cost."""
     quantity, model = problem.quantity, problem.model
     match quantity:
-        case _ if costs_of(quantity) is not None:
-            return costs_of(quantity), sp.S.Zero
+        case _ if (costs := costs_of(quantity)) is not None:
+            return costs, sp.S.Zero
         case catalogue.RuinTimeMoment(order=n):
             return Costs(), sp.Integer(n)
         case catalogue.Dividends(discount=discount, moment=n):
@@ -57,9 +60,7 @@ def stated_costs(
                 sp.Add(*(comb(n, j) * y**j * tops[n - j][i] for j in range(1, n + 1)))
                 for i in range(len(lower[0]))
             )
-            return Costs(
-                n * discount, excess=excess if model.barrier is not None else sp.S.Zero
-            ), n * model.dividend_rate
+            return Costs(n * discount, at_upper=EndCosts(transfer=excess)), n * model.dividend_rate
         case catalogue.RuinProbability(cause=cause):
             return catalogue.at_ruin(sp.S.One, sp.S.Zero, cause), sp.S.NegativeOne
         case catalogue.ScaleFunction(discount=discount):
@@ -68,11 +69,12 @@ def stated_costs(
 
 
 def initial_conditions(problem: Problem, equation: CostEquation) -> list[Condition]:
-    if not isinstance(problem.quantity, catalogue.ScaleFunction) or equation.arrivals.stable:
+    if not isinstance(problem.quantity, catalogue.ScaleFunction) or equation.stable_noise:
         return []
     layer = equation.layers[0]
     start = 2 / layer.variance if layer.is_noisy else 1 / layer.drift
-    return [Condition(Kind.VALUE, equation.level, None, 0, int(layer.is_noisy), (start,))]
+    term = PointValue(Place(0, DOWN, equation.level), 0, int(layer.is_noisy))
+    return [Condition((term,), start)]
 
 
 def has_growth_condition(problem: Problem) -> bool:
@@ -98,12 +100,12 @@ def _stated_equation(problem: Problem, assumed: Assumptions) -> CostEquation | N
     costs, factor = stated
     if lower:
         costs = replace(costs, running=tuple(factor * plain(phase) for phase in lower[-1].phases))
-    equation = CostEquation(problem.model, costs, assumed, problem.letter)
+    equation = equation_of(problem.model, costs, assumed, problem.letter)
     arrivals = equation.arrivals
-    if arrivals.renewal or arrivals.stable or arrivals.period is not None:
+    if arrivals.clock or equation.stable_noise:
         return None
     if any(
-        source.measure.tail.has(sp.Integral, Tabulated, AppliedUndef) for source in arrivals.sources
+        source.measure.tail.has(sp.Integral, Tabulated, AppliedUndef) for source in arrivals.jumps
     ):
         return None
     return equation
@@ -111,7 +113,7 @@ def _stated_equation(problem: Problem, assumed: Assumptions) -> CostEquation | N
 
 def bare_equation(problem: Problem, assumed: Assumptions) -> CostEquation:
     """Return the equation without costs, which has the model's layers, phases and lengths."""
-    return CostEquation(
+    return equation_of(
         problem.model, Costs(getattr(problem.quantity, "discount", sp.S.Zero)), assumed
     )
 
@@ -123,7 +125,7 @@ def equation_for(
     equation = _stated_equation(problem, assumed)
     if equation is None or (len(formulas) < equation.arrivals.size and not is_chain(equation)):
         return None
-    if any(each.has(AppliedUndef) for each in (*formulas, equation.costs.penalty)):
+    if any(each.has(AppliedUndef) for each in (*formulas, equation.penalty)):
         raise ModelError(
             "the problem holds an undefined function; give it a formula with subs before verifying"
         )
@@ -133,7 +135,7 @@ def equation_for(
         return None
     # These two make the comparisons that are left: where the surplus goes, and whether a penalty has a finite mean.
     Growth(equation, has_horizon(problem))
-    for layer in equation.layers if equation.arrivals.is_rational else ():
+    for layer in equation.layers if equation.is_rational else ():
         equation.whole_cost(layer)
     return equation
 

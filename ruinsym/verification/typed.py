@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from copy import copy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache, partial
 
 import sympy as sp
@@ -66,7 +66,7 @@ class Typed:
             return Report((check,), scope_of(self.problem, assumed.conditions, up_to_barrier=False))
         self.conditions = list(assumed.conditions)
         # Under a barrier at the ruin level a formula has no slope to put into the equation.
-        if equation is not None and equation.barrier != equation.level:
+        if equation is not None and equation.top.upper != equation.level:
             with suppress(Unsupported):  # its breakpoints cannot be found
                 return self._in_equation(equation)
         return self._against_solution(assumed)
@@ -130,7 +130,7 @@ class Typed:
             found = self._examined(candidate, trials)
             checks += _labelled(found, regime.explored)
             named += regime.unexplored
-            up_to_barrier |= equation.barrier is not None and not candidate.beyond
+            up_to_barrier |= equation.is_bounded and not candidate.beyond
             if not all(check.holds for check in found):
                 break
         return Report(tuple(checks), scope_of(self.problem, named, up_to_barrier))
@@ -179,7 +179,7 @@ class Typed:
             found = self._by_values(trials) if same is None else [same]
             found += filter(None, [continuity(self.problem, trials)])
             checks += _labelled(found, regime.explored)
-            up_to_barrier |= own.barrier is not None and not (
+            up_to_barrier |= own.is_bounded and not (
                 same and speaks_above_barrier(trials, trials.first[0])
             )
             named += regime.unexplored
@@ -214,9 +214,7 @@ class Typed:
 
 def _under(equation: CostEquation, assumed: Assumptions) -> CostEquation:
     """Return the same equation, recording further comparisons in a fork of its assumptions."""
-    twin = copy(equation)
-    twin.assumed = assumed
-    return twin
+    return replace(equation, assumed=assumed)
 
 
 def _labelled(checks: Sequence[Check], conditions: Sequence[sp.Basic]) -> list[Check]:

@@ -10,11 +10,13 @@ from flint import acb
 
 from ..calculus.assumptions import Assumptions
 from ..calculus.named import plain
-from ..equations.boundary import Kind
+from ..equations.assemble import equation_of
+from ..equations.conditions import across_phases
 from ..equations.cost_equation import CostEquation
 from ..foundation.errors import AccuracyError
 from ..foundation.variables import x
 from ..laws import traits
+from ..models.arrivals import Age, Season
 from ..numerics.floats import as_double, evaluated
 from ..reductions.computed import ComputedForm
 from ..solvers.forms import Form, Problem
@@ -70,8 +72,10 @@ def verify_values(
     ]
     if (stated := stated_costs(problem, tops)) is None:
         return None
-    equation = CostEquation(problem.model, stated[0], assumed, problem.letter)
-    if equation.arrivals.period is not None or (equation.arrivals.renewal is not None and lower):
+    equation = equation_of(problem.model, stated[0], assumed, problem.letter)
+    if isinstance(equation.arrivals.clock, Season) or (
+        isinstance(equation.arrivals.clock, Age) and lower
+    ):
         return None
     extra = (
         (lambda points: evaluated(stated[1], {x: points}) * phase_values(lower[-1])(points))
@@ -82,14 +86,14 @@ def verify_values(
     places = [Places(equation, layer, Gauge({})) for layer in equation.layers]
     unit = float(min(each.unit for each in places))
     atoms = max(
-        (len(traits.atom_values(source.measure)[0]) for source in equation.arrivals.sources),
+        (len(traits.atom_values(source.measure)[0]) for source in equation.arrivals.jumps),
         default=0,
     )
     limit = (
         1e-2
         if atoms >= 8
         else 1e-4
-        if getattr(problem.quantity, "horizon", None) or equation.arrivals.stable
+        if getattr(problem.quantity, "horizon", None) or equation.stable_noise
         else 1e-6
     )
     sampled = Sampled(equation, function, extra, unit, limit * 1e-4)
@@ -104,17 +108,16 @@ def verify_values(
                 residual = min(residual, sampled.finer().equation_residual(layer, place))
             coverage.add(residual, values, place)
         checks.append(coverage.check(equation_name(layer, len(equation.layers)), in_doubles(limit)))
-    for condition in [*equation.conditions, *initial_conditions(problem, equation)]:
-        if condition.kind is not Kind.REGULARITY:
-            coverage = Coverage(max(limit, _SLOPE_TOLERANCE * condition.order))
-            coverage.add(sampled.condition_residual(condition), values)
-            checks.append(
-                coverage.check(condition_name(equation, condition), in_doubles(coverage.tolerance))
-            )
+    for group in across_phases([*equation.conditions, *initial_conditions(problem, equation)]):
+        coverage = Coverage(max(limit, _SLOPE_TOLERANCE * group[0].order))
+        coverage.add(sampled.condition_residual(group), values)
+        checks.append(
+            coverage.check(condition_name(equation, group), in_doubles(coverage.tolerance))
+        )
     if has_growth_condition(problem) and not has_horizon(problem):
         # A lower moment is a cost too. The equation takes a constant in its place, and `extra` scales that.
         paying = (
-            CostEquation(problem.model, replace(stated[0], running=sp.S.One), assumed)
+            equation_of(problem.model, replace(stated[0], running=sp.S.One), assumed)
             if extra
             else equation
         )
@@ -132,7 +135,7 @@ def _growth_check(
     """Judge the growth at three points. One that fails may not have settled yet, so it is followed further out."""
     growth = Growth(equation)
     initial = np.array([as_double(weight) for weight in equation.arrivals.initial])
-    lower = float(as_double(equation.layers[-1].lower))
+    lower = float(as_double(equation.top.lower))
     for distance in _FAR:
         points = lower + distance * unit * np.array([0.25, 0.5, 1])
         envelopes = [evaluated(each, {x: points}) for each in growth.envelopes]

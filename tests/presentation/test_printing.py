@@ -12,7 +12,7 @@ import ruinsym as rs
 from ruinsym import s, x, y
 from ruinsym.calculus import named, special
 from ruinsym.calculus.provided import conditional
-from ruinsym.equations.renewal import Inverse
+from ruinsym.equations.notation import Inverse
 from ruinsym.foundation.printing import Glyph, Notation, latex, text
 from ruinsym.solvers.closed.lagrange import Member
 

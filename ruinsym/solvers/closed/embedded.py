@@ -13,12 +13,10 @@ import sympy as sp
 from ...calculus.crossing import LeftRoots
 from ...calculus.exponential_polynomial import ExpPoly, real_part
 from ...calculus.named import Definition, unused_letter
-from ...calculus.pieces import regimes
 from ...equations.cost_equation import CostEquation
-from ...equations.cost_function import closed_claim_cost
 from ...equations.first_order import FirstOrder
-from ...equations.long_run import ESCAPES, trend
-from ...equations.statements import equal
+from ...equations.long_run import Trend, trend
+from ...equations.notation import equal
 from ...equations.waits import Embedding
 from ...foundation.errors import Unsupported
 from ...foundation.variables import s, x
@@ -41,15 +39,15 @@ class EmbeddedSpectrum:
 
     def __init__(self, system: FirstOrder, label: str, returns: bool) -> None:
         equation = system.equation
-        self.embedding = Embedding(equation.arrivals, equation.layers[0].drift, equation.discount)
+        self.embedding = Embedding(equation.arrivals, equation.layers[0])
         self.characteristic, self.returns, self.function = self, returns, self.embedding.function
-        self.zero = Root(None, 0) if equation.is_undiscounted else None
+        self.zero = Root(None, 0) if equation.is_conservative else None
         self.state = system.state([sp.S.One])
         factors = common_factors(
             c.rational.factors for c in equation.arrivals.claims if c.rational and c.returns
         )
         mixed = sp.S.Zero
-        for source, wait in zip(equation.arrivals.sources, self.embedding.transforms, strict=True):
+        for source, wait in zip(equation.arrivals.jumps, self.embedding.transforms, strict=True):
             if source.returns and source.rational:
                 own = source.rational
                 mixed += wait * (
@@ -71,7 +69,7 @@ class EmbeddedSpectrum:
     @cached_property
     def _multipliers(self) -> list[sp.Expr]:
         """What one wait makes of a cost e^(sx): paid all through it, or at its end with each kind of claim."""
-        pairs = zip(self.embedding.arrivals.sources, self.embedding.transforms, strict=True)
+        pairs = zip(self.embedding.arrivals.jumps, self.embedding.transforms, strict=True)
         ends = [wait for source, wait in pairs if source.direction == DOWN]
         return [(1 - self.embedding.wait_transform) / self.embedding.argument, *ends]
 
@@ -81,14 +79,10 @@ def solve_embedded(equation: CostEquation, stage: int = 0) -> ClosedForm:
     arrivals, layer, assumed = equation.arrivals, equation.layers[0], equation.assumed
     costs: list[Any] = [layer.running[0]]
     for source in arrivals.claims:
-        work = partial(
-            closed_claim_cost,
-            source,
-            equation.costs,
-            equation.level,
-            with_penalty=not equation.penalty_enters_at_level,
-        )
-        costs.append(regimes(x, layer.lower, layer.upper, assumed, work)[0][2])
+        paid = equation.at_claims.of(source)
+        if equation.penalty_enters_at_level:
+            paid = paid.without_penalty()
+        costs.append(paid.closed_on(layer, assumed)[0])
     forcing = [
         terms
         for cost in costs
@@ -98,7 +92,7 @@ def solve_embedded(equation: CostEquation, stage: int = 0) -> ClosedForm:
         len(equation.layers) == 1 and layer.upper is sp.oo and layer.is_constant and layer.flow > 0
     )
     plain = (
-        plain and len(forcing) == len(costs) and all(source.rational for source in arrivals.sources)
+        plain and len(forcing) == len(costs) and all(source.rational for source in arrivals.jumps)
     )
     if not plain or any(
         assumed.compare(real_part(rate), usual=-1) > 0 for cost in forcing for rate in cost.orders()
@@ -109,9 +103,9 @@ def solve_embedded(equation: CostEquation, stage: int = 0) -> ClosedForm:
             "replace the waits by a mixture of Erlang laws with rs.fit"
         )
     system, taken = FirstOrder(equation), equation.parameters
-    direction = trend(equation) if equation.is_undiscounted else ESCAPES
+    direction = trend(equation) if equation.is_conservative else Trend.ESCAPES
     spectrum = EmbeddedSpectrum(
-        system, unused_letter(("rho", "gamma", "eta"), taken) + "_%d", direction != ESCAPES
+        system, unused_letter(("rho", "gamma", "eta"), taken) + "_%d", direction != Trend.ESCAPES
     )
     solution = ExponentialLayer(system, layer, spectrum, forcing, direction)  # type: ignore[arg-type]
     solution.content = (spectrum.function, *costs, *spectrum.embedding.transforms)

@@ -12,13 +12,14 @@ from ...calculus.laurent import laurent
 from ...calculus.named import Named, Real
 from ...calculus.real_form import assume_nonzero, in_real_shapes, real_form, rectangular
 from ...calculus.tidying import factored_sum, tidy
-from ...equations.arrivals import Vector
 from ...equations.first_order import Component, FirstOrder
+from ...equations.growth import endless_cost
 from ...equations.layers import Layer
-from ...equations.long_run import endless_cost
+from ...equations.long_run import Trend
 from ...foundation.arguments import shown
 from ...foundation.errors import Divergent
 from ...foundation.variables import s, x
+from ...models.arrivals import Vector
 from ...numerics.arithmetic import Arithmetic, Exact, Row
 from ...numerics.balls import vanishes
 from ...numerics.exponential_sum import Term
@@ -65,12 +66,12 @@ class ExponentialLayer(LayerSolution):
 
     def _check_growth(self, trend: int) -> None:
         equation, spectrum = self.system.equation, self.spectrum
-        endless = equation.is_undiscounted and trend >= 0
+        endless = equation.is_conservative and trend >= 0
         growing = spectrum.roots[spectrum.left : spectrum.left + 1]
         for rate in {rate for cost in self.forcing for rate, _, a in cost if not vanishes(a)}:
             speed = real_part(rate)
             if endless and equation.assumed.compare(speed, usual=-1) >= 0:
-                raise endless_cost(trend)
+                raise endless_cost(Trend(trend))
             if endless or not growing or equation.assumed.known(speed) in (0, -1):
                 continue
             if equation.assumed.compare(growing[0].expr, speed) <= 0:
@@ -117,7 +118,7 @@ class ExponentialLayer(LayerSolution):
         return {name: ExpPoly(terms) for name, terms in found.items()}
 
     def _assume_no_resonance(self, rate: sp.Expr) -> None:
-        if rate == 0 or rate.has(Named) or not self.system.equation.arrivals.is_rational:
+        if rate == 0 or rate.has(Named) or not self.system.equation.is_rational:
             return
         if (rate / sp.I).is_nonzero:  # no root but zero lies on the imaginary axis
             return

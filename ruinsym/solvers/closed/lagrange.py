@@ -32,7 +32,8 @@ from .spectrum import Root
 
 
 class OverOthers(Notation):
-    tex, text = r"\prod_{{{1} \neq {2}}} {0}", "product({0}, {1} != {2})"
+    tex = r"\prod_{{{1} \neq {2}}} {0}"
+    text = "product({0}, {1} != {2})"
 
 
 class Member(Notation):
@@ -158,11 +159,9 @@ def lagrange_form(system: FirstOrder, solution: ExponentialLayer, letter: str) -
     """Return the closed coefficients of a model with one unbounded layer, if its conditions have that form."""
     equation, normal = system.equation, solution.spectrum.normal
     claims = [
-        source
-        for source in equation.arrivals.sources
-        if source.direction == DOWN and source.returns
+        source for source in equation.arrivals.jumps if source.direction == DOWN and source.returns
     ]
-    penalty = equation.costs.penalty if claims and equation.penalty_enters_at_level else sp.S.Zero
+    penalty = equation.penalty if claims and equation.penalty_enters_at_level else sp.S.Zero
     terms = ExpPoly.parse(penalty * sp.Add(*normal), y)
     roots = [root for root, _ in solution.kept]
     if (
@@ -190,7 +189,5 @@ def lagrange_form(system: FirstOrder, solution: ExponentialLayer, letter: str) -
         any(rate != 0 for rate in terms.orders()) and not system.ends
     ):  # computing them refuses an infinite penalty
         return None
-    gap = (
-        equation.conditions[0].values[0] - penalty.subs(y, 0) if equation.conditions else sp.S.Zero
-    )
+    gap = equation.conditions[0].value - penalty.subs(y, 0) if equation.conditions else sp.S.Zero
     return Lagrange(roots, denominator, target, gap, letter)

@@ -7,16 +7,15 @@ from functools import partial
 import sympy as sp
 
 from ...calculus.named import Definition, Named, unused_letter, unused_letters
-from ...equations.arrivals import Vector
-from ...equations.boundary import Kind
 from ...equations.cost_equation import CostEquation
-from ...equations.first_order import FirstOrder, dot
+from ...equations.first_order import FirstOrder
 from ...equations.layers import Layer
-from ...equations.long_run import ESCAPES, trend
-from ...equations.statements import equal
+from ...equations.long_run import Trend, trend
+from ...equations.notation import equal
 from ...foundation import limits
 from ...foundation.errors import Unsupported
 from ...foundation.variables import s, x
+from ...models.arrivals import Vector, dot
 from ...presentation import steps
 from ...presentation.derivation import Line, Step, defining_lines
 from ..forms import KINDS, ClosedForm, Piece
@@ -33,9 +32,7 @@ def solve_layered(equation: CostEquation, stage: int = 0) -> ClosedForm | None:
 
     `stage` keeps apart the names in a chain of equations; a negative one has the same roots as stage zero.
     """
-    if not equation.arrivals.is_rational or any(
-        c.kind is Kind.REGULARITY for c in equation.conditions
-    ):
+    if not equation.is_rational or equation.singular_points:
         return None
     if any(layer.closed is None for layer in equation.layers):
         return None
@@ -77,7 +74,7 @@ def solve_layered(equation: CostEquation, stage: int = 0) -> ClosedForm | None:
 
 def _general_solutions(system: FirstOrder, stage: int) -> list[LayerSolution] | None:
     equation = system.equation
-    direction = trend(equation) if equation.is_undiscounted else ESCAPES
+    direction = trend(equation) if equation.is_conservative else Trend.ESCAPES
     motions = {
         motion: k
         for k, motion in enumerate(dict.fromkeys((l.drift, l.variance) for l in equation.layers))
@@ -108,10 +105,10 @@ def _general_solutions(system: FirstOrder, stage: int) -> list[LayerSolution] | 
 
 def _returns(equation: CostEquation, layer: Layer, direction: int) -> bool:
     """On a bounded layer the answer only decides where one exponential is anchored, so nothing is assumed for it."""
-    if not equation.is_undiscounted or layer.upper is sp.oo:
-        return direction != ESCAPES
+    if not equation.is_conservative or layer.upper is sp.oo:
+        return direction != Trend.ESCAPES
     try:
-        sign = equation.assumed.known(layer.drift, equation.model.outflow)
+        sign = equation.assumed.known(layer.drift, equation.top.arrivals.outflow)
     except Unsupported:
         return False
     return sign in (0, -1) or (sign is None and layer.flow < 0 and not equation.arrivals.has_gains)
@@ -124,19 +121,18 @@ def matched_pieces(
     weights: Vector,
 ) -> list[Piece]:
     pieces: list[Piece] = []
-    start, offset = (
-        next(
-            (dot(weights, c.values) for c in equation.conditions[:1] if c.kind is Kind.VALUE), None
-        ),
-        0,
-    )
+    fixed = equation.fixed_at_level
+    start = dot(weights, fixed.values()) if len(fixed) == len(weights) else None
+    offset = 0
     for solution in solutions:
         pieces.append(
             MatchedPiece(solution, coefficients, offset, weights, None if pieces else start)
         )
         offset += solution.size
-    if equation.barrier is not None:
-        pieces.append(OverflowPiece(pieces[-1], equation.barrier, dot(weights, equation.excess)))
+    if equation.above is not None:
+        pieces.append(
+            OverflowPiece(pieces[-1], equation.top.upper, dot(weights, equation.above.known))
+        )
     return pieces
 
 
@@ -171,7 +167,7 @@ def _steps(
         else "The equation is homogeneous."
     )
     found.append(Step("General solution", reason, steps.by_layer(equation, general)))
-    escapes = equation.is_undiscounted and trend(equation) == ESCAPES
+    escapes = equation.is_conservative and trend(equation) == Trend.ESCAPES
     found.append(
         steps.bounding(
             equation, system, steps.vanishing_at_infinity(equation.letter) if escapes else ()
@@ -230,7 +226,7 @@ def _root_steps(equation: CostEquation, solutions: Sequence[ExponentialLayer]) -
             f"{'is one root' if count == 1 else f'are {count} roots'} "
             "with negative real part: as many as there are conditions at the lower end"
         )
-        if top.spectrum.zero is not None and trend(equation) != ESCAPES:
+        if top.spectrum.zero is not None and trend(equation) != Trend.ESCAPES:
             reason += ", less one for the root at zero, which is kept because ruin is certain"
         reason += (
             ". The others give solutions that grow, or do not vanish, at infinity, and are dropped."

@@ -12,11 +12,11 @@ from ...calculus.cramer import explicit_solution
 from ...calculus.linear_system import LinearSystem
 from ...calculus.named import Definition, abbreviated
 from ...calculus.tidying import merged_exponentials, size_of
-from ...equations.arrivals import Vector
 from ...equations.first_order import Component, FirstOrder
 from ...equations.layers import Layer
 from ...foundation.variables import s, t, x, y
 from ...laws.law import DOWN
+from ...models.arrivals import Vector
 from ...numerics.arithmetic import Arithmetic, Row
 from ...numerics.exponential_sum import Term
 from ...presentation.derivation import Step
@@ -76,25 +76,18 @@ def demands_of(system: FirstOrder) -> list[Demand]:
     layers, last = equation.layers, len(equation.layers) - 1
     places: dict[int, list[Demand]] = {k: [] for k in range(last + 2)}
     for condition in equation.conditions:
-        sides = [
-            (condition.above, one),
-            (condition.below, one if condition.above is None else -one),
-        ]
-        for i, value in enumerate(condition.values):
-            parts = [(k, ("HP"[condition.order], i), sign) for k, sign in sides if k is not None]
-            places[last + 1 if condition.above is None else condition.above].append(
-                (condition.point, parts, value)
-            )
+        parts = [(t.place.layer, ("HP"[t.order], t.phase), t.weight) for t in condition.terms]
+        places[condition.place.edge].append((condition.place.point, parts, condition.value))
     for name in system.averages:
         channel = system.channels[name[0]]
         for k in range(1, last + 1):
             places[k].append((layers[k].lower, [(k, name, one), (k - 1, name, -one)], sp.S.Zero))
         if channel.direction == DOWN:
             places[0].append((equation.level, [(0, name, one)], system.ends[name]))
-        elif equation.barrier is not None:
+        elif equation.is_bounded:
             there = [(last, ("H", i), -p) for i, p in enumerate(channel.restart) if p != 0]
             places[last + 1].append(
-                (equation.barrier, [(last, name, one), *there], system.ends[name])
+                (equation.top.upper, [(last, name, one), *there], system.ends[name])
             )
     return [demand for demands in places.values() for demand in demands]
 
@@ -119,10 +112,16 @@ class Matching(LinearSystem):
             (c.rate * c.direction, *c.restart, *sp.flatten(c.weights)) for c in self.system.channels
         ]
         parts += [layer.content for layer in self.layers]
-        bound = {x: s} | ({t: s} if equation.arrivals.renewal else {})
+        bound = {x: s} | ({t: s} if equation.arrivals.clock else {})
         layers = [[part.xreplace(bound) for part in each] for each in parts]
         values = [value for _, _, value in self.demands]
-        return equation.discount, equation.arrivals.initial, equation.arrivals.quiet, layers, values
+        return (
+            equation.discount,
+            equation.arrivals.initial,
+            equation.arrivals.switching,
+            layers,
+            values,
+        )
 
     def rows(self, arithmetic: Arithmetic) -> Sequence[Row]:
         wanted: dict[tuple[int, sp.Expr], dict[Component, None]] = {}

@@ -9,13 +9,14 @@ from ...calculus import ode_shapes
 from ...calculus.special import Special
 from ...calculus.tidying import factored_sum, shortest
 from ...equations.annihilation import MOST_ELIMINATED, Elimination
-from ...equations.arrivals import Vector
 from ...equations.first_order import Component, FirstOrder
+from ...equations.growth import check_growth
 from ...equations.layers import Layer
-from ...equations.long_run import ESCAPES, check_growth
-from ...equations.statements import equal
+from ...equations.long_run import Trend
+from ...equations.notation import equal
 from ...foundation.variables import x
 from ...laws.law import DOWN
+from ...models.arrivals import Vector
 from ...numerics.arithmetic import Arithmetic
 from ...numerics.balls import vanishes
 from ...presentation.derivation import Line, Step
@@ -169,14 +170,14 @@ def special_layer(system: FirstOrder, layer: Layer, label: str, trend: int) -> S
         )
     elif (
         reduced := _reduced(
-            monic, layer, label, system, wanted - (trend != ESCAPES) if unbounded else 0
+            monic, layer, label, system, wanted - (trend != Trend.ESCAPES) if unbounded else 0
         )
     ) is None:
         return None
     else:
         functions = (
             [*reduced.functions, sp.S.One]
-            if unbounded and trend == ESCAPES
+            if unbounded and trend == Trend.ESCAPES
             else [sp.S.One, *reduced.functions]
         )
         story = (

@@ -10,11 +10,12 @@ import sympy as sp
 from ...calculus.assumptions import example_point
 from ...calculus.polynomials import Roots, coefficients, rational_polynomial
 from ...equations.characteristic import Characteristic
-from ...equations.first_order import Component, FirstOrder, dot
+from ...equations.first_order import Component, FirstOrder
 from ...equations.layers import Layer
 from ...foundation import limits
 from ...foundation.variables import s
 from ...laws.rational_transform import product
+from ...models.arrivals import dot
 from ...numerics.arithmetic import Arithmetic, Exact
 from ...numerics.balls import certified, generic_point, vanishes
 from ...numerics.rationals import to_flint
@@ -59,15 +60,13 @@ class Spectrum:
     def __init__(self, system: FirstOrder, layer: Layer, label: str, returns: bool) -> None:
         equation = system.equation
         self.system, self.label, self.returns = system, label, returns
-        self.characteristic = Characteristic(
-            equation.arrivals, layer.drift, layer.variance, equation.discount
-        )
+        self.characteristic = Characteristic.of(layer)
         order = self.characteristic.claim_order + equation.arrivals.size
         limits.within("the order of the ODE", order, limits.ROOTS, "use laws of a lower order")
         terms = coefficients(self.characteristic.polynomial)
         zeros = 0
         while (
-            equation.is_undiscounted
+            equation.is_conservative
             and zeros < len(terms) - 1
             and (not zeros or vanishes(terms[zeros]))
         ):
@@ -81,7 +80,7 @@ class Spectrum:
             + equation.arrivals.size * layer.reaches(-1)
             - bool(zeros and returns)
         )
-        self._point = generic_point(equation.model.free_symbols | equation.discount.free_symbols)
+        self._point = generic_point(equation.operator_symbols | equation.discount.free_symbols)
         self.phases, obstacle = self._eigenvector(terms)
         self.zero = (
             Root(None, 0, zeros, obstacle is None or not vanishes(obstacle.xreplace({s: 0})))
@@ -110,7 +109,7 @@ class Spectrum:
     @cached_property
     def normal(self) -> tuple[sp.Expr, ...]:
         """The phase weights that each solution is scaled to one in: those after a claim, if there is one such set."""
-        restarts = {source.restart for source in self.characteristic.sources}
+        restarts = {source.restart for source in self.characteristic.jumps}
         return restarts.pop() if len(restarts) == 1 else self.system.equation.arrivals.initial
 
     def _eigenvector(self, terms: list[sp.Expr]) -> tuple[list[sp.Expr], sp.Expr | None]:

@@ -5,7 +5,6 @@ three arrays by discount and point: the values, cruder values whose difference s
 on rounding. Its `shared_error` is the relative error that the difference does not show.
 """
 
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -19,6 +18,7 @@ from ...equations.renewal import Renewal
 from ...foundation.variables import s
 from ...laws import traits
 from ...laws.rational_transform import product
+from ...models.arrivals import Age
 from ...numerics.doubles import Bounded, Doubles
 from ...numerics.floats import as_double, evaluated
 from ..forms import ClosedForm
@@ -28,12 +28,6 @@ from .grid_measure import fits_grid
 from .lattice import Lattice
 
 Triple = tuple[np.ndarray, np.ndarray, np.ndarray]
-
-
-def _with_discount(equation: CostEquation, discount: float) -> CostEquation:
-    return CostEquation(
-        equation.model, replace(equation.costs, discount=sp.Rational(discount)), equation.assumed
-    )
 
 
 class FromFormula:
@@ -81,8 +75,8 @@ class FromWaits:
 
     def __call__(self, discounts: np.ndarray) -> Triple:
         equation = self.equation
-        stream, claims = equation.arrivals.renewal, equation.arrivals.sources[0].rational
-        assert stream is not None
+        assert isinstance(equation.arrivals.clock, Age)
+        stream, claims = equation.arrivals.clock.stream, equation.arrivals.jumps[0].rational
         assert claims is not None
         drift, denominator = float(as_double(equation.layers[0].drift)), product(claims.factors)
         bottom, top = (
@@ -102,7 +96,7 @@ class FromWaits:
             ratios = roots / (roots - roots[:, None] + np.diag(roots))
             weights = evaluated(denominator, {s: roots}) / bottom[0] * ratios.prod(axis=1)
             rows.append(weights[:, None] * np.exp(np.outer(roots, self.offsets)))
-        terms = np.array(rows) * float(equation.costs.penalty)
+        terms = np.array(rows) * float(equation.penalty)
         return terms.sum(axis=1), terms.sum(axis=1), 1e-14 * np.abs(terms).sum(axis=1)
 
 
@@ -118,7 +112,7 @@ class FromLattice:
 
     @staticmethod
     def suits(equation: CostEquation) -> bool:
-        measures = [source.measure for source in equation.arrivals.sources]
+        measures = [source.measure for source in equation.arrivals.jumps]
         return any(len(traits.atom_values(m)[0]) for m in measures) and all(
             map(fits_grid, measures)
         )
@@ -127,7 +121,10 @@ class FromLattice:
         self, equation: CostEquation, _: sp.Symbol, points: np.ndarray, rate: float, time: float
     ) -> None:
         self.lattice = Lattice(
-            Renewal(_with_discount(equation, rate)), "cost", tolerance=1e-6, negligible=1e-20
+            Renewal(equation.with_discount(sp.Rational(rate))),
+            "cost",
+            tolerance=1e-6,
+            negligible=1e-20,
         )
         self.offsets = points - self.lattice.level
         self.span = float(self.lattice.span(self.offsets.max()))
@@ -172,7 +169,7 @@ class FromMesh:
         effort = round(rate * time / 12.5)
         samples = [rate + 1j * np.pi * k / time for k in (12 * effort**2, 0)]
         self.method = Spectral(
-            _with_discount(equation, rate), phase, partial(_at_discounts, samples)
+            equation.with_discount(sp.Rational(rate)), phase, partial(_at_discounts, samples)
         )
         self.method.tolerance = max(self.method.tolerance, tolerance / effort**4)
         #: Both solutions share the table of the tail, and the kinks that no panel has resolved.

@@ -68,22 +68,22 @@ class Lattice:
         self, renewal: Renewal, target: str, tolerance: float, negligible: float = 0.0
     ) -> None:
         equation = renewal.equation
-        costs = equation.costs
+        costs = equation.at_claims
         self.products = [
             term.as_independent(y, as_Add=False)
-            for term in sp.Add.make_args(sp.expand(costs.penalty))
+            for term in sp.Add.make_args(sp.expand(equation.penalty))
         ]
         mixed = (
             any(part.has(x) for _, part in self.products)
             or costs.per_claim.has(x)
             or costs.density is not None
         )
-        if mixed or not all(fits_grid(measure) for _, measure in renewal.sources):
+        if mixed or not all(fits_grid(measure) for _, measure in renewal.claims):
             raise Unsupported("the grid takes light tails, and penalties that are sums of products")
         surplus_costs = [
-            cost.subs(x, x + equation.level) for cost in (costs.penalty, renewal._running)
+            cost.subs(x, x + equation.level) for cost in (equation.penalty, renewal.running_cost)
         ]
-        if cost_peaks(costs.penalty, y).size or any(
+        if cost_peaks(equation.penalty, y).size or any(
             cost_peaks(cost, x).size for cost in surplus_costs
         ):
             raise Unsupported("a uniform grid would miss the narrow peak of this cost")
@@ -95,10 +95,10 @@ class Lattice:
         self.drift = float(as_double(renewal.layer.drift))
         self.variance = float(as_double(renewal.layer.variance))
         self.top = (
-            np.inf if equation.barrier is None else float(as_double(equation.barrier)) - self.level
+            np.inf if not equation.is_bounded else float(as_double(equation.top.upper)) - self.level
         )
         self.claims = GridMeasure(
-            [(float(as_double(rate)), measure) for rate, measure in renewal.sources], negligible
+            [(float(as_double(rate)), measure) for rate, measure in renewal.claims], negligible
         )
         self._known: dict[tuple[float, int], Extrapolated] = {}
         self._ranges: dict[float, tuple[float, float]] = {}
@@ -192,7 +192,9 @@ class Lattice:
 
     @property
     def _has_running_cost(self) -> bool:
-        return bool(self.renewal._running != 0 or self.renewal.equation.costs.per_claim != 0)
+        return bool(
+            self.renewal.running_cost != 0 or self.renewal.equation.at_claims.per_claim != 0
+        )
 
     def _solved(self, span: float, count: int) -> Extrapolated:
         if (span, count) not in self._known:
@@ -238,7 +240,7 @@ class Lattice:
     def _slope_at_barrier(self, scale: GridFunction) -> float:
         """Return W′ from the right, since a claim that takes the surplus exactly to the ruin level does not ruin."""
         top = np.array([self.top])
-        if self.variance or any(measure.density != 0 for _, measure in self.renewal.sources):
+        if self.variance or any(measure.density != 0 for _, measure in self.renewal.claims):
             return float(scale.slope(top)[0])
         # The equation gives the slope from values, which are more accurate than differences near a kink.
         atoms = self.claims.atoms
@@ -284,7 +286,7 @@ class Lattice:
     def _just_ruined(self) -> np.ndarray:
         """The penalty for each atom when it only just ruins."""
         sizes = self.claims.atoms.positions
-        penalty = self.renewal.equation.costs.penalty if self.target == "cost" else sp.S.Zero
+        penalty = self.renewal.equation.penalty if self.target == "cost" else sp.S.Zero
         found = evaluated(penalty, {x: self.level + sizes, y: 1e-15 * sizes})
         # A penalty that is singular there makes no kink but a cusp, which is left to the grid.
         return np.where(
@@ -311,16 +313,16 @@ class Lattice:
         smooth_kernel = ends * mean * step + kernel * late
         layer = np.exp(-rate * nodes)
         smooth_forcing = lfilter([late, early], [1, -fall], forcing) - late * forcing[0] * layer
-        creeping = as_double(self.renewal.creeping) * layer
+        creeping = as_double(self.renewal.equation.creeping) * layer
         return 2 / self.variance * smooth_kernel, 2 / self.variance * smooth_forcing + creeping
 
     @cached_property
     def _claim_cost(self) -> float:
         """The cost per unit time of what is paid at every claim."""
-        cost = self.renewal.equation.costs.per_claim
+        cost = self.renewal.equation.at_claims.per_claim
         zero = np.zeros(1)
         total = 0.0
-        for rate, measure in self.renewal.sources:
+        for rate, measure in self.renewal.claims:
             at_zero = traits.atom_values(measure)[1][traits.atom_values(measure)[0] == 0].sum()
             paid = shifted_integral(measure, cost, zero, zero, "cost")[0]
             total += float(as_double(rate)) * (
@@ -334,12 +336,10 @@ class Lattice:
         """Return the discounted cost of each cell, and last that of all beyond the grid."""
         from scipy.signal import fftconvolve
 
-        running = self.renewal._running
+        running = self.renewal.running_cost
         means = _cell_means(running, x, self.level + nodes) + self._claim_cost
         last = int(np.flatnonzero(masses)[-1])
-        for of_surplus, of_deficit in (
-            self.products if self.renewal.equation.costs.penalty != 0 else ()
-        ):
+        for of_surplus, of_deficit in self.products if self.renewal.equation.penalty != 0 else ():
             if of_deficit == 1:
                 paid = np.cumsum(masses[last:0:-1])[::-1]
             else:

@@ -11,6 +11,7 @@ from ...equations.cost_equation import CostEquation
 from ...foundation.variables import t, x
 from ...laws import traits
 from ...laws.law import Law
+from ...models.arrivals import Age
 from ...numerics.floats import as_double, evaluated
 from ...numerics.inversion import WIDE_AVERAGES_FROM
 
@@ -31,10 +32,12 @@ class Resonance:
         # A mixture of exponentials has no preferred size.
         sources = [
             source
-            for source in equation.arrivals.sources
+            for source in equation.arrivals.jumps
             if isinstance(source.measure, Law) and not traits.is_completely_monotone(source.measure)
         ]
-        for layer in equation.layers if sources and equation.arrivals.renewal is None else ():
+        for layer in (
+            equation.layers if sources and not isinstance(equation.arrivals.clock, Age) else ()
+        ):
             where = {x: np.array(as_double(layer.lower))}
             income = abs(float(evaluated(layer.drift, where))) * time
             if not 0 < income < np.inf:
@@ -43,7 +46,7 @@ class Resonance:
             damping = float(evaluated(layer.variance, where)) * time * frequencies**2 / 2
             edges = (np.arange(_BINS) + 0.5) * 2 * income / _BINS
             for source in sources:
-                rate = np.mean([as_double(each.subs(t, 0)) for each in source.exits])
+                rate = np.mean([as_double(each.subs(t, 0)) for each in source.rates])
                 masses = -np.diff(traits.tail_values(source.measure, edges), prepend=1)
                 damping += abs(rate) * time * (1 - np.fft.rfft(masses)[: TERMS + 1].real)
             self.sizes.append(np.exp(-damping))

@@ -23,9 +23,9 @@ def narrow_claims(equation: CostEquation) -> Atoms | None:
 
     A transform in time converges as slowly for such claims as it does for an atom.
     """
-    if not is_classical(equation) or len(equation.arrivals.sources) > 1:
+    if not is_classical(equation) or len(equation.arrivals.jumps) > 1:
         return None
-    (source,) = equation.arrivals.sources
+    (source,) = equation.arrivals.jumps
     law = source.measure
     tails = traits.tail_values(
         law, traits.typical_size(law) * np.array([1 - _PEAK_WIDTH, 1 + _PEAK_WIDTH])
@@ -40,7 +40,7 @@ def narrow_claims(equation: CostEquation) -> Atoms | None:
     sizes, masses = table.mass_rule(
         np.union1d(edges, np.linspace(edges[0], edges[-1], _PEAK_PANELS))
     )
-    return Atoms(sizes, as_double(source.exits[0]) * masses)
+    return Atoms(sizes, as_double(source.rates[0]) * masses)
 
 
 class RoundedSeal:

@@ -40,11 +40,11 @@ _MOST_WORK_PER_VALUE = 12_000_000
 
 def is_classical(equation: CostEquation) -> bool:
     """Whether the surplus is a constant premium less Poisson claims."""
-    sources = equation.arrivals.sources
+    sources = equation.arrivals.jumps
     if (
         not sources
         or not has_renewal_form(equation)
-        or equation.arrivals.stable
+        or equation.stable_noise
         or equation.layers[0].is_noisy
     ):
         return False
@@ -54,7 +54,7 @@ def is_classical(equation: CostEquation) -> bool:
 def has_finite_sum(equation: CostEquation) -> bool:
     """Whether the surplus is a constant premium less Poisson claims that have atoms only."""
     return is_classical(equation) and all(
-        source.measure.density == 0 for source in equation.arrivals.sources
+        source.measure.density == 0 for source in equation.arrivals.jumps
     )
 
 
@@ -79,11 +79,11 @@ class Seal:
     @classmethod
     def of(cls, equation: CostEquation, time: float, density: bool) -> "Seal":
         """Set up for an equation that `has_finite_sum`."""
-        sources = equation.arrivals.sources
+        sources = equation.arrivals.jumps
         sizes = np.concatenate([traits.atom_values(source.measure)[0] for source in sources])
         rates = np.concatenate(
             [
-                as_double(source.exits[0]) * traits.atom_values(source.measure)[1]
+                as_double(source.rates[0]) * traits.atom_values(source.measure)[1]
                 for source in sources
             ]
         )

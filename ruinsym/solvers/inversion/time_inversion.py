@@ -10,6 +10,7 @@ from ...equations.cost_equation import CostEquation
 from ...equations.renewal import has_renewal_form
 from ...foundation.errors import AccuracyError
 from ...laws import traits
+from ...models.arrivals import Age
 from ...numerics.arithmetic import NeedsMoreDigits
 from ...numerics.floats import as_double
 from ...numerics.inversion import line_nodes, on_line
@@ -42,16 +43,14 @@ class TimeInversion:
         self.equation, self.closed, self.phase = equation, closed, phase
         self.time, self.density = float(as_double(time)), density
         atoms = any(
-            len(traits.atom_values(source.measure)[0]) for source in equation.arrivals.sources
+            len(traits.atom_values(source.measure)[0]) for source in equation.arrivals.jumps
         )
         self.tolerance = 1e-6 if atoms else 1e-8
         self.floor = FLOOR / (self.time if density else 1)
         self._safety = _SAFETY_WITH_ATOMS if atoms else _SAFETY
         layer = equation.layers[0]
         self._faint_ripples = TERMS**-2.0 if atoms and not layer.is_noisy else 0.0
-        self._creeps_at_once = bool(
-            equation.conditions[:1] and equation.conditions[0].below is None and layer.reaches(-1)
-        )
+        self._creeps_at_once = bool(equation.fixed_at_level)
 
     @cached_property
     def _resonance(self) -> Resonance:
@@ -61,7 +60,7 @@ class TimeInversion:
     def _sources(self) -> list[Any]:
         """The ways to get the discounted ruin probability at complex discounts, the cheapest first."""
         found: list[Any] = []
-        if self.closed is not None and self.equation.arrivals.renewal is None:
+        if self.closed is not None and not isinstance(self.equation.arrivals.clock, Age):
             found.append(
                 partial(discounted.FromFormula, self.closed, self.equation.discount, self.phase)
             )
@@ -85,7 +84,7 @@ class TimeInversion:
         errors = np.full(len(points), np.inf)
         if self._creeps_at_once:
             at_level = points <= float(as_double(self.equation.level))
-            values[at_level] = 0.0 if self.density else float(self.equation.costs.creeping)
+            values[at_level] = 0.0 if self.density else float(self.equation.creeping)
             errors[at_level] = 0
         unsettled = np.flatnonzero(np.isinf(errors))
         while unsettled.size:

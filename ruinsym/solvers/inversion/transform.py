@@ -12,8 +12,8 @@ from flint import acb
 
 from ...calculus.exponential_polynomial import ExpPoly
 from ...equations.cost_equation import CostEquation
-from ...equations.renewal import Inverse, Renewal
-from ...equations.statements import equal
+from ...equations.notation import Inverse, equal
+from ...equations.renewal import Renewal
 from ...foundation.errors import AccuracyError, Unsupported
 from ...foundation.variables import s, x, y
 from ...laws import traits
@@ -57,10 +57,8 @@ class Inversion:
                 renewal.root,
             )
         )
-        self.sources = [(float(as_double(rate)), measure) for rate, measure in renewal.sources]
-        self.stable = [
-            (float(noise.alpha), float(noise.scale)) for noise in equation.arrivals.stable
-        ]
+        self.sources = [(float(as_double(rate)), measure) for rate, measure in renewal.claims]
+        self.stable = [(float(noise.alpha), float(noise.scale)) for noise in equation.stable_noise]
         self.is_safe = all(traits.is_completely_monotone(measure) for _, measure in self.sources)
 
     def _loss(self, points: np.ndarray) -> np.ndarray:
@@ -77,8 +75,8 @@ class Inversion:
     def _constants(self) -> tuple[float, ...]:
         renewal = self.renewal
         parts = (
-            renewal.equation.costs.penalty,
-            renewal.creeping,
+            renewal.equation.penalty,
+            renewal.equation.creeping,
             renewal.layer.running[0],
             renewal.cost_transform(renewal.root),
         )
@@ -156,7 +154,7 @@ class Inversion:
         offsets = points - self.level
         with np.errstate(all="ignore"):
             if self.target == "barrier":
-                top = np.array([as_double(self.renewal.equation.barrier) - self.level])
+                top = np.array([as_double(self.renewal.equation.top.upper) - self.level])
                 slope, blur = self._inverse(lambda p: p * self._transform(p) - self._start, top)
                 values, errors = self._plain(np.minimum(offsets, top))
                 values, errors = (
@@ -229,10 +227,10 @@ class FirstThatHolds:
 
 def _with_atoms(renewal: Renewal, target: str, spectral: Spectral) -> Numbers:
     """Choose between a uniform grid, which does not mind many atoms, and panels, which follow any other roughness."""
-    measures = [measure for _, measure in renewal.sources]
+    measures = [measure for _, measure in renewal.claims]
     if any(map(is_rough, measures)):
         return Lattice(renewal, target, _GRID_TOLERANCE)
-    costs = sp.Tuple(renewal.equation.costs.penalty, renewal._running)
+    costs = sp.Tuple(renewal.equation.penalty, renewal.running_cost)
     is_smooth = all(
         ExpPoly.parse(cost, variable) is not None for cost in costs for variable in (x, y)
     )
@@ -255,11 +253,11 @@ def _with_atoms(renewal: Renewal, target: str, spectral: Spectral) -> Numbers:
 
 
 def _numbers(renewal: Renewal, target: str, _: int | None) -> Numbers:
-    equation, costs = renewal.equation, renewal.equation.costs
-    measures = [measure for _, measure in renewal.sources]
-    constant = not costs.penalty.has(x, y) and costs.per_claim == 0 and costs.density is None
+    equation, costs = renewal.equation, renewal.equation.at_claims
+    measures = [measure for _, measure in renewal.claims]
+    constant = not equation.penalty.has(x, y) and costs.per_claim == 0 and costs.density is None
     constant &= len(equation.layers) == 1 and not renewal.layer.running[0].has(x)
-    if equation.arrivals.stable:
+    if equation.stable_noise:
         return Inversion(renewal, target, None)
     spectral = partial(Spectral, equation, initial_value=target == "scale")
     if any(len(traits.atom_values(measure)[0]) for measure in measures) and all(
@@ -292,13 +290,13 @@ def solve_by_transform(
         scale = Inverse(sp.Lambda(s, 1 / renewal.lundberg), offset)
         if target == "scale":
             return scale
-        start = 0 if renewal.layer.is_noisy or equation.arrivals.stable else 1 / renewal.layer.drift
+        start = 0 if renewal.layer.is_noisy or equation.stable_noise else 1 / renewal.layer.drift
         slope = Inverse(
-            sp.Lambda(s, s / renewal.lundberg - start), equation.barrier - equation.level
+            sp.Lambda(s, s / renewal.lundberg - start), equation.top.upper - equation.level
         )
         return sp.Piecewise(
-            (scale / slope, x < equation.barrier),
-            (scale.subs(x, equation.barrier) / slope + x - equation.barrier, True),
+            (scale / slope, x < equation.top.upper),
+            (scale.subs(x, equation.top.upper) / slope + x - equation.top.upper, True),
         )
 
     return ComputedForm(
@@ -327,7 +325,7 @@ def _steps(renewal: Renewal, target: str) -> list[Step]:
     integral = sp.Integral(sp.exp(-s * y) * transformed(equation.level + y), (y, 0, sp.oo))
     return [
         *found,
-        *([] if equation.arrivals.stable else steps.renewal_steps(renewal)),
+        *([] if equation.stable_noise else steps.renewal_steps(renewal)),
         Step(
             "Laplace transform",
             "Transforming the equation leaves one unknown value at the ruin level. It is fixed because the transform "

@@ -9,9 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...equations.cost_equation import CostEquation
-from ...equations.long_run import ESCAPES, check_growth, trend
+from ...equations.growth import check_growth
+from ...equations.long_run import Trend, trend
 from ...foundation.errors import AccuracyError, Divergent
 from ...foundation.variables import x, y
+from ...models.arrivals import Season
 from ...numerics.mesh import SmoothInterpolant, continuation, graded, merged, refinement, sums_of
 from ...numerics.panels import Interpolant
 from .numeric_model import MOST_KINKS, NUDGE, NumericModel
@@ -75,12 +77,12 @@ class Spectral:
         self.tolerance = _tolerance(self.model)
         self._shared = _shared_error(self.model)
         self._escapes = (
-            self.model.is_truncated and equation.is_undiscounted and trend(equation) == ESCAPES
+            self.model.is_truncated
+            and equation.is_conservative
+            and trend(equation) == Trend.ESCAPES
         )
         self._may_diverge = (
-            work is not own_solution
-            or not check_growth(equation)
-            or equation.costs.penalty.has(x, y)
+            work is not own_solution or not check_growth(equation) or equation.penalty.has(x, y)
         )
         self._cannot_vanish = any(source.returns for source in equation.arrivals.claims)
         self._solved: dict[tuple[float, int], Solved] = {}
@@ -264,7 +266,7 @@ class Spectral:
             can_improve = (
                 model.is_truncated
                 or model.has_crowded_kinks
-                or model.equation.arrivals.period is not None
+                or isinstance(model.equation.arrivals.clock, Season)
             )
             if (gap <= room).all() or not can_improve:
                 break
@@ -355,7 +357,7 @@ def _tolerance(model: NumericModel) -> float:
         return 1e-4
     if model.has_crowded_kinks:
         return 1e-5
-    return 1e-10 if model.equation.arrivals.is_rational else 1e-9
+    return 1e-10 if model.equation.is_rational else 1e-9
 
 
 def _shared_error(model: NumericModel) -> float:
@@ -364,7 +366,7 @@ def _shared_error(model: NumericModel) -> float:
         return _CROWDED_FLOOR * _tolerance(model)
     if model.is_nudged:
         return 20 * NUDGE
-    return 0.0 if model.equation.arrivals.is_rational else _TABULATED
+    return 0.0 if model.equation.is_rational else _TABULATED
 
 
 def _thinned(proposals: list[np.ndarray], edges: np.ndarray) -> np.ndarray:

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import legendre
 
-from ...equations.boundary import Condition, Kind
+from ...equations.conditions import Place
 from ...foundation.errors import AccuracyError, Unsupported
 from ...laws.law import DOWN
 from ...numerics.convolution import derivative_matrix
@@ -99,17 +99,12 @@ class Discretisation:
         tests = np.tile(to_legendre(self.size), (self.count, self.width, 1, 1))
         tests[:, :, -2] -= lean[:, :, None] * tests[:, :, -1]
         tests[:, :, -1] *= (lean == 0)[:, :, None]
-        for condition in self.model.equation.conditions:
-            if condition.kind is Kind.REGULARITY:
-                panel = (
-                    self.starts[condition.above]
-                    if condition.above is not None
-                    else self.starts[condition.layer + 1] - 1
-                )
-                # The component that carries the equation keeps its last row. It must be the one short of a link.
-                rows = slice(self.m, self.first_average) if self.noisy[panel] else slice(0, self.m)
-                tests[panel, rows] = to_legendre(self.size)
-                lean[panel, rows] = 0
+        for place, phase in self.model.equation.singular_points:
+            panel = self._panel_at(place)
+            # The component that carries the equation keeps its last row.
+            row = phase + self.m * self.noisy[panel]
+            tests[panel, row] = to_legendre(self.size)
+            lean[panel, row] = 0
         return tests
 
     @cached_property
@@ -175,15 +170,18 @@ class Discretisation:
                     )
                 )
         for condition in self.model.conditions:
-            for i in range(self.m) if condition.kind is not Kind.REGULARITY else ():
-                links.append(
+            seasons = self.m // self.model.equation.arrivals.size
+            for season in range(seasons):
+                parts = [
                     (
-                        self.starts[-1 if condition.above is None else condition.above],
-                        self._sides(condition, i),
-                        (condition, i),
+                        float(w),
+                        *self.end(self._panel_at(place), i * seasons + season, place.side, n),
                     )
-                )
-        last, top = self.count - 1, self.model.equation.layers[-1]
+                    for place, i, n, w in condition.terms
+                ]
+                owner = condition, condition.terms[0].phase * seasons + season
+                links.append((self.starts[condition.place.edge], parts, owner))
+        last, top = self.count - 1, self.model.equation.top
         if self.model.is_truncated and top.reaches(1):
             for i in range(self.m):
                 weights = (1.0, 0.0) if self.decay == np.inf else (self.decay, self.edges[-1])
@@ -214,24 +212,10 @@ class Discretisation:
 
     @property
     def _is_killed(self) -> bool:
-        return (
-            self.model.is_truncated
-            and self.decay > 0
-            and not self.model.equation.layers[-1].reaches(1)
-        )
+        return self.model.is_truncated and self.decay > 0 and not self.model.equation.top.reaches(1)
 
-    def _sides(self, condition: Condition, phase: int) -> list[tuple[Any, np.ndarray, np.ndarray]]:
-        parts = []
-        if condition.above is not None:
-            parts.append((1, *self.end(self.starts[condition.above], phase, -1, condition.order)))
-        if condition.below is not None:
-            parts.append(
-                (
-                    -1 if parts else 1,
-                    *self.end(self.starts[condition.below + 1] - 1, phase, 1, condition.order),
-                )
-            )
-        return parts
+    def _panel_at(self, place: Place) -> int:
+        return int(self.starts[place.edge]) - (place.side != DOWN)
 
     def jump_matrix(self, direction: int, measure: Any, continuous: bool = True) -> np.ndarray:
         """Return the map from the coefficients of f to ∫ (f(x ± y) - f(x)) ν(dy) at the nodes, with f = 0 once ruined.

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from ...equations.arrivals import Source
-from ...equations.boundary import Condition, Kind
+from ...equations.conditions import Condition, Place, PointValue, across_phases
 from ...equations.cost_equation import CostEquation
 from ...foundation.variables import t, x, y
 from ...laws import traits
 from ...laws.law import DOWN, Law
 from ...laws.measure import OCTAVES, Measure
 from ...laws.representation import representation
+from ...models.arrivals import Jump, Season
 from ...numerics.floats import as_double, evaluated
 from ...numerics.kinks import switches, zeros
 from ...numerics.mesh import sums_of
@@ -82,39 +82,36 @@ class NumericModel:
         self.equation, self.is_initial_value = equation, is_initial_value
         self.level = float(as_double(equation.level))
         self.lowers = np.array([self.offset(layer.lower) for layer in equation.layers])
-        self.is_truncated = equation.barrier is None and not is_initial_value
+        self.is_truncated = not equation.is_bounded and not is_initial_value
         self.drifts = [self.shifted(layer.drift) for layer in equation.layers]
         self.variances = [self.shifted(layer.variance) for layer in equation.layers]
         self.conditions = list(equation.conditions)
         if is_initial_value:
             layer = equation.layers[0]
             start = 2 / layer.variance if layer.is_noisy else 1 / layer.drift
-            self.conditions.append(
-                Condition(Kind.VALUE, equation.level, None, 0, int(layer.is_noisy), (start,))
-            )
-        measures = [source.measure for source in equation.arrivals.sources]
+            term = PointValue(Place(0, DOWN, equation.level), 0, int(layer.is_noisy))
+            self.conditions.append(Condition((term,), start))
+        measures = [source.measure for source in equation.arrivals.jumps]
         self.is_rough = any(map(is_rough, measures))
         self.unit = min(
             (traits.typical_size(measure) for measure in measures), default=self._diffusion_length()
         )
         # A kernel ends where the table of its tail does.
-        self.farthest = (
-            self.unit * 2.0 ** (OCTAVES - 5) if not equation.arrivals.is_rational else np.inf
-        )
+        self.farthest = self.unit * 2.0 ** (OCTAVES - 5) if not equation.is_rational else np.inf
         # A barrier at the ruin level leaves one layer of no width; so thin a one gives the same values.
         self.top = (
             np.inf
-            if equation.barrier is None
-            else max(self.offset(equation.barrier), 1e-13 * self.unit)
+            if not equation.is_bounded
+            else max(self.offset(equation.top.upper), 1e-13 * self.unit)
         )
         self.is_nudged = False
-        for condition in equation.conditions:
+        for condition, *_ in across_phases(equation.conditions):
             if self._rests_on_atom(condition):
                 self.is_nudged = True
-                if condition.above is None:
+                if condition.place.side != DOWN:
                     self.top *= 1 + NUDGE
                 else:
-                    self.lowers[condition.above] *= 1 + NUDGE
+                    self.lowers[condition.place.edge] *= 1 + NUDGE
 
     def _rests_on_atom(self, condition: Condition) -> bool:
         """Whether the surplus can rest at a point from which a claim of one size takes it exactly to the ruin level.
@@ -123,11 +120,11 @@ class NumericModel:
         """
         if (
             condition.order != 1
-            or condition.below is None
-            or self.equation.layers[condition.below].is_noisy
+            or condition.place.edge == 0
+            or self.equation.layers[condition.place.edge - 1].is_noisy
         ):
             return False
-        point = self.offset(condition.point)
+        point = self.offset(condition.place.point)
         atoms = (traits.atom_values(source.measure)[0] for source in self.equation.arrivals.claims)
         return point > 0 and any((np.abs(sizes - point) < 4e-15 * point).any() for sizes in atoms)
 
@@ -179,13 +176,13 @@ class NumericModel:
         return edges[np.diff(edges, prepend=0) > self.unit / 4]
 
     def is_continuous_at(self, layer: int) -> bool:
-        return any(c.kind is Kind.CONTINUITY and c.above == layer for c in self.conditions)
+        return any(c.order == 0 and c.value == 0 and c.place.edge == layer for c in self.conditions)
 
     @cached_property
     def steps(self) -> np.ndarray:
         """The signed distances by which a kink in the solution is passed on to another point."""
         steps = [np.empty(0)]
-        for source in self.equation.arrivals.sources:
+        for source in self.equation.arrivals.jumps:
             steps += [
                 -source.direction * kinks_of(source.measure),
                 -source.direction * peaks_of(source.measure)[0],
@@ -195,9 +192,7 @@ class NumericModel:
     @cached_property
     def penalty_kinks(self) -> np.ndarray:
         """The points from which a claim at a kink of its law leaves a deficit at a kink of the penalty."""
-        cuts = [
-            zero for switch in switches(self.equation.costs.penalty, y) for zero in zeros(switch, y)
-        ]
+        cuts = [zero for switch in switches(self.equation.penalty, y) for zero in zeros(switch, y)]
         deficits = np.array([as_double(cut) for cut in cuts if not cut.free_symbols])
         points = np.subtract.outer(self.steps[self.steps > 0], deficits[deficits > 0]).ravel()
         return points[(points > 0) & (points < self.top)]
@@ -218,15 +213,14 @@ class NumericModel:
 
         Refinement alone would miss one that lies between an edge and the nearest node.
         """
-        costs = self.equation.costs
         in_surplus = [
-            costs.penalty,
-            costs.per_claim,
+            self.equation.penalty,
+            self.equation.at_claims.per_claim,
             *(cost for layer in self.equation.layers for cost in layer.running),
         ]
         edges = [cost_peaks(self.shifted(cost), x) for cost in in_surplus]
-        edges.append(np.subtract.outer(self.steps, cost_peaks(costs.penalty, y)).ravel())
-        for source in self.equation.arrivals.sources:
+        edges.append(np.subtract.outer(self.steps, cost_peaks(self.equation.penalty, y)).ravel())
+        for source in self.equation.arrivals.jumps:
             for place, width in zip(*peaks_of(source.measure), strict=True):
                 distances = 3 * width * _PEAK_GRADING ** np.arange(12)
                 distances = distances[distances < place / 4]
@@ -253,7 +247,7 @@ class NumericModel:
     @cached_property
     def _atoms(self) -> np.ndarray:
         """The jumps of the surplus that have a mass of their own."""
-        sources = self.equation.arrivals.sources
+        sources = self.equation.arrivals.jumps
         return np.concatenate(
             [[], *(-source.direction * traits.atom_values(source.measure)[0] for source in sources)]
         )
@@ -277,10 +271,14 @@ class NumericModel:
     def in_season(self, value: sp.Expr, season: int, seasons: int) -> Any:
         """Return a constant, or a function of the time in one season."""
         return as_double(
-            value.subs(t, (self.equation.arrivals.period or 0) * sp.Rational(season, seasons))
+            value.subs(
+                t,
+                (clock.period if isinstance(clock := self.equation.arrivals.clock, Season) else 0)
+                * sp.Rational(season, seasons),
+            )
         )
 
-    def _is_local(self, source: Source) -> bool:
+    def _is_local(self, source: Jump) -> bool:
         return source.rational is not None and source.rational.degree <= _MOST_STAGES
 
     def phases(self, seasons: int, stopped: bool = False) -> Phases:
@@ -290,9 +288,9 @@ class NumericModel:
         """
         arrivals = self.equation.arrivals
         times, turning = np.zeros(1), np.zeros((1, 1))
-        if arrivals.period is not None:
+        if isinstance(arrivals.clock, Season):
             period, gaps = (
-                float(arrivals.period),
+                float(arrivals.clock.period),
                 np.subtract.outer(np.arange(seasons), np.arange(seasons)),
             )
             times = period * np.arange(seasons) / seasons
@@ -311,11 +309,11 @@ class NumericModel:
                 len(values) * len(times), -1
             )
 
-        quiet = spread(arrivals.quiet) + np.kron(np.eye(arrivals.size), turning)
+        quiet = spread(arrivals.switching) + np.kron(np.eye(arrivals.size), turning)
         integrals: dict[tuple[int, Measure], np.ndarray] = {}
         blocks, exits, landings = [], [], []
-        for source in arrivals.sources:
-            column, row = spread([[rate] for rate in source.exits]), spread([source.restart])
+        for source in arrivals.jumps:
+            column, row = spread([[rate] for rate in source.rates]), spread([source.restart])
             exits.append(column.sum(axis=1))
             landings.append(column @ row)
             if (stopped and source.direction == DOWN) or not source.returns:

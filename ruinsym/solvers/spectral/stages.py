@@ -8,8 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy as sp
 
-from ...equations.boundary import Condition, Kind
-from ...equations.cost_function import claim_size
+from ...equations.conditions import Condition
 from ...foundation.variables import x, y
 from ...laws import traits
 from ...laws.law import DOWN, Law
@@ -85,7 +84,7 @@ class Stage:
         grid, model = self.grid, self.model
         offsets, total = grid.points.ravel(), np.zeros((grid.m, *grid.points.shape))
         known: dict[Any, np.ndarray] = {}
-        for source, exits in zip(model.equation.arrivals.sources, grid.phases.exits, strict=True):
+        for source, exits in zip(model.equation.arrivals.jumps, grid.phases.exits, strict=True):
             if source.direction == DOWN and (measure := source.measure) not in known:
                 surplus = offsets + model.level
                 if penalty.has(y):
@@ -106,17 +105,18 @@ class Stage:
     def cost(self) -> np.ndarray:
         """The equation's own cost, by phase at the nodes."""
         model, grid = self.model, self.grid
-        equation, costs = model.equation, model.equation.costs
+        equation, costs = model.equation, model.equation.at_claims
         running = zip(
             *([model.shifted(cost) for cost in layer.running] for layer in equation.layers),
             strict=True,
         )
         total = self._by_phase([grid.on_layers(each) for each in running]) + self.claim_cost(
-            costs.penalty, costs.per_claim
+            equation.penalty, costs.per_claim
         )
-        if (size := claim_size(costs, equation.level, equation.assumed)) is not None:
+        claims = equation.arrivals.claims
+        if claims and (size := costs.of(claims[0]).fixed_size(equation.assumed)) is not None:
             sizes = model.at(model.shifted(size), grid.points)
-            for source, exits in zip(equation.arrivals.sources, grid.phases.exits, strict=True):
+            for source, exits in zip(equation.arrivals.jumps, grid.phases.exits, strict=True):
                 if source.direction == DOWN:
                     total += exits[:, None, None] * np.where(
                         sizes > 0, traits.density_values(source.measure, np.abs(sizes)), 0
@@ -126,18 +126,16 @@ class Stage:
     @cached_property
     def excess(self) -> np.ndarray:
         """The equation's own payoff at the barrier, as polynomial coefficients by phase."""
-        return self._by_phase(
-            [[0.0, float(payoff.diff(y))] for payoff in self.model.equation.excess]
-        )
+        above = self.model.equation.above
+        payoffs = above.known if above else [sp.S.Zero]
+        return self._by_phase([[0.0, float(payoff.diff(y))] for payoff in payoffs])
 
     def _overshoot(self, excess: np.ndarray) -> np.ndarray:
         """Return the cost per unit time of what gains carry over the barrier."""
         grid, model = self.grid, self.model
         total = np.zeros((grid.m, *grid.points.shape))
         room = (model.top - grid.points).ravel()
-        for source, rates in zip(
-            model.equation.arrivals.sources, grid.phases.landings, strict=True
-        ):
+        for source, rates in zip(model.equation.arrivals.jumps, grid.phases.landings, strict=True):
             for power in (
                 np.flatnonzero(excess.any(axis=0))
                 if source.direction != DOWN and model.top < np.inf
@@ -175,10 +173,10 @@ class Stage:
         grid = self.stopped_grid if stopped else self.grid
 
         def boundary(condition: Condition, phase: int) -> float:
-            if condition.kind is Kind.SLOPE:
+            if condition.place.side != DOWN:
                 return float(excess[phase, 1])
-            season = phase % (grid.m // len(condition.values))
-            value = condition.values[phase * len(condition.values) // grid.m]
+            season = phase % (grid.m // self.model.equation.arrivals.size)
+            value = condition.value
             return own * float(self.model.in_season(value, season, self.seasons))
 
         sizes = np.ones(grid.count) if stopped else self.sizes

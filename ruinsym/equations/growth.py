@@ -1,0 +1,120 @@
+"""Whether a cost that grows with the surplus, or that goes on for ever, has a finite value."""
+
+import sympy as sp
+
+from ..calculus.assumptions import Assumptions
+from ..calculus.exponential_polynomial import ExpPoly, real_part
+from ..foundation.errors import Divergent, Unsupported
+from ..foundation.variables import t, x
+from .cost_equation import CostEquation
+from .layers import shared
+from .long_run import Leading, Trend, leading, mean_outflow, trend
+
+#: These stand in for waves and steps. They are unrelated, so that none cancels another.
+_FIRST_PRIME = 5
+_STEP_OFFSET = sp.Rational(1, 7)
+
+
+def endless_cost(direction: Trend) -> Divergent:
+    """Return the error for an undiscounted cost that never dies away."""
+    why = "the mean time of ruin is infinite"
+    if direction is Trend.ESCAPES:
+        why = "the surplus escapes ruin with positive probability"
+    return Divergent(
+        f"{why} and the cost does not die away as the surplus grows; use a positive discount"
+    )
+
+
+def check_growth(equation: CostEquation) -> bool:
+    """Raise if its power of x shows the cost to be infinite; return whether it shows it finite."""
+    top = equation.top
+    costs = _top_costs(equation)
+    if top.is_bounded or not costs:
+        return True
+    try:
+        power = sp.Max(*(_power(cost, equation.assumed) for cost in costs))
+        net_drift = top.mean_drift
+        if top.is_constant and top.is_conservative:
+            net_drift -= mean_outflow(equation)
+        drift = leading(net_drift)
+        noise = leading(sp.Add(*{motion.variance for motion in top.motions}))
+    except Unsupported:
+        return False
+    if top.is_conservative and trend(equation) is not Trend.RETURNS:
+        return _check_without_discount(equation, power, drift)
+    return _check_against_discount(equation, power, drift, noise)
+
+
+def _top_costs(equation: CostEquation) -> list[sp.Expr]:
+    """Return the costs on the top layer, as far as their size is known."""
+    top = equation.top
+    costs = [cost for cost in top.closed or top.running if cost != 0]
+    per_claim = equation.at_claims.per_claim
+    if top.closed is None and per_claim != 0 and not per_claim.has(x):
+        costs.append(sp.S.One)
+    return [cost.subs(t, 0) for cost in costs]  # one season grows like any other
+
+
+def _check_without_discount(equation: CostEquation, power: sp.Expr, drift: Leading) -> bool:
+    """The time spent near a far level x falls like one over the drift there, at best."""
+    direction = trend(equation)
+    critical = sp.S.NegativeOne
+    if direction is Trend.ESCAPES:
+        critical += sp.Max(drift.power, 0)
+    if equation.assumed.compare(power, critical, usual=-1) >= 0:
+        raise endless_cost(direction)
+    return direction is Trend.ESCAPES or power is -sp.oo
+
+
+def _check_against_discount(
+    equation: CostEquation, power: sp.Expr, drift: Leading, noise: Leading
+) -> bool:
+    """Only a surplus that grows exponentially can take a power of x past the discount."""
+    assumed = equation.assumed
+    if assumed.compare(power) <= 0 or (drift.power < 1 and noise.power < 2):
+        return power is not sp.oo
+    if drift.power > 1 or noise.power > 2 or not equation.top.has_one_motion:
+        return False
+    rate = drift.coefficient if drift.power == 1 else sp.S.Zero
+    risk = noise.coefficient if noise.power == 2 else sp.S.Zero
+    if power is sp.oo:
+        if risk == 0 and assumed.compare(rate) < 0:
+            return False
+    else:
+        growth = rate * power + risk * power * (power - 1) / 2
+        if assumed.compare(shared(equation.top.killing, "discount"), growth) > 0:
+            return True
+    raise Divergent(
+        "the surplus grows exponentially, and the cost with it faster than the discount; "
+        "raise the discount"
+    )
+
+
+def _power(cost: sp.Expr, assumed: Assumptions) -> sp.Expr:
+    """Return the power of x that a cost grows like; that of an exponential is infinite."""
+    terms = ExpPoly.parse(cost, x)
+    if terms is None:
+        return leading(_envelope(cost)).power
+    powers = [-sp.oo]
+    for rate, power, _ in terms:
+        sign = assumed.compare(real_part(rate), usual=-1)
+        powers.append(sign * sp.oo if sign else power)
+    return sp.Max(*powers)
+
+
+def _envelope(cost: sp.Expr) -> sp.Expr:
+    """Return a cost of the same size for large x, without the waves and steps that stall limits."""
+    cost = cost.replace(sp.sinc, lambda angle: sp.sin(angle) / angle)
+    waves = cost.atoms(sp.sin, sp.cos, sp.Mod, sp.frac)
+    endless = sorted((wave for wave in waves if _is_unbounded(wave.args[0])), key=str)
+    numbered = enumerate(endless, _FIRST_PRIME)
+    cost = cost.xreplace({wave: sp.Rational(1, sp.prime(k)) for k, wave in numbered})
+    for step in cost.atoms(sp.floor, sp.ceiling):
+        (argument,) = step.args
+        if _is_unbounded(argument):
+            cost = cost.xreplace({step: argument + _STEP_OFFSET})
+    return cost
+
+
+def _is_unbounded(argument: sp.Expr) -> bool:
+    return bool(argument.has(x) and leading(_envelope(argument)).power.is_extended_positive)

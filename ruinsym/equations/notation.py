@@ -1,0 +1,79 @@
+"""Signs of the mathematics that SymPy has no object for. They only print."""
+
+import sympy as sp
+from sympy.printing.latex import LatexPrinter
+from sympy.printing.precedence import PRECEDENCE
+from sympy.printing.str import StrPrinter
+
+from ..foundation.printing import Notation
+from ..foundation.variables import x
+
+
+class Below(Notation):
+    """A point, approached from below."""
+
+    tex = "{0}-"
+    text = "{0}-"
+
+
+class Above(Notation):
+    """A point, approached from above."""
+
+    tex = "{0}+"
+    text = "{0}+"
+
+
+class Applied(Notation):
+    """An operator, written as a polynomial in D or by its letter, applied to a function."""
+
+    @property
+    def _binding(self) -> int:
+        return int(PRECEDENCE["Mul"])
+
+    def _as_text(self, printer: StrPrinter) -> str:
+        operator, function = map(printer._print, self.args)
+        if self.args[0].is_Add:
+            operator = f"[{operator}]"
+        return f"{operator} {function}"
+
+    def _as_latex(self, printer: LatexPrinter) -> str:
+        operator, function = map(printer._print, self.args)
+        if self.args[0].is_Add:
+            operator = rf"\left[{operator}\right]"
+        return f"{operator} {function}"
+
+
+class Inverse(Notation):
+    """The inverse Laplace transform of a Lambda, at a point."""
+
+    @property
+    def _binding(self) -> int:
+        return int(PRECEDENCE["Pow"])
+
+    def _as_latex(self, printer: LatexPrinter) -> str:
+        (variable,), body = self.args[0].args
+        variable, body, point = map(printer._print, (variable, body, self.args[1]))
+        return rf"\mathcal{{L}}^{{-1}}_{{{variable}}}\left[{body}\right]\left({point}\right)"
+
+    def _as_text(self, printer: StrPrinter) -> str:
+        (variable,), body = self.args[0].args
+        return f"inverse_laplace({', '.join(map(printer._print, (body, variable, self.args[1])))})"
+
+
+class Convolved(Notation):
+    """A convolution power of one function, convolved with another, at a point."""
+
+    tex = r"\left({0}^{{\star {1}}} \star {2}\right)({3})"
+    text = "convolve(convolution_power({0}, {1}), {2})({3})"
+
+
+def equal(left: sp.Expr, right: sp.Expr | int) -> sp.Eq:
+    """Return an equation as it is written, whether or not SymPy can decide it."""
+    return sp.Eq(left, right, evaluate=False)
+
+
+def derivative_at(function: sp.Expr, order: int, point: sp.Expr) -> sp.Expr:
+    """Return a derivative of an undefined function of x at a point, left standing."""
+    if order == 0:
+        return function.xreplace({x: point})
+    return sp.Subs(function.diff(x, order), x, point)

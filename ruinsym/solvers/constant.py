@@ -1,0 +1,73 @@
+"""Equations whose solution is a constant, which the long run alone shows."""
+
+import sympy as sp
+
+from ..equations.cost_equation import CostEquation
+from ..equations.long_run import Trend, trend
+from ..foundation.errors import Divergent
+from ..foundation.variables import x, y
+from ..laws.law import DOWN
+from ..models.arrivals import Age
+
+
+def constant_solution(equation: CostEquation) -> sp.Expr | None:
+    """Return the constant that H equals, if nothing is paid or if one payment is certain."""
+    if equation.is_initial_value:
+        return None
+    if _pays_along_the_way(equation):
+        _check_that_it_ends(equation)
+        return None
+    if equation.at_claims.density is not None and equation.arrivals.claims:
+        return None
+    endings = _endings(equation)
+    if endings <= {0}:
+        return sp.S.Zero
+    value, *others = endings
+    if others or value.has(x, y) or not equation.is_conservative:
+        return None
+    if _can_always_fall(equation) and trend(equation) is not Trend.ESCAPES:
+        return value
+    return None
+
+
+def _pays_along_the_way(equation: CostEquation) -> bool:
+    """Whether anything is paid without the process stopping."""
+    if equation.at_claims.come_before_ruin and equation.arrivals.claims:
+        return True
+    payments = [cost for layer in equation.layers for cost in layer.running]
+    for exterior in (equation.below, equation.above):
+        if exterior is not None and not exterior.absorbs:
+            payments += exterior.known
+    return any(payment != 0 for payment in payments)
+
+
+def _endings(equation: CostEquation) -> set[sp.Expr]:
+    """Return what is paid in each way that the process can stop."""
+    endings = {each.value for each in equation.conditions if each.fixes_value}
+    if equation.below.absorbs and equation.jumps_down:
+        endings.update(equation.below.known)
+    above = equation.above
+    if above is not None and above.absorbs and equation.arrivals.has_gains:
+        endings.update(above.known)
+    return endings
+
+
+def _check_that_it_ends(equation: CostEquation) -> None:
+    if equation.is_conservative and equation.is_bounded and not _endings(equation):
+        raise Divergent("ruin is impossible and the cost goes on for ever; use a positive discount")
+
+
+def _can_always_fall(equation: CostEquation) -> bool:
+    """Whether ruin is within reach from every state."""
+    if not equation.below.absorbs:
+        return False
+    arrivals = equation.arrivals
+    sinks = all(len(layer.phases_reaching(DOWN)) == arrivals.size for layer in equation.layers)
+    if sinks and not equation.singular_points:
+        return True
+    if not equation.jumps_down or arrivals.vary:
+        return False
+    if not equation.is_bounded:
+        return True
+    # Waits bounded away from zero, or a chain that stops making claims, can keep a capped surplus safe.
+    return not isinstance(arrivals.clock, Age) and (arrivals.size == 1 or arrivals.outflow != 0)
