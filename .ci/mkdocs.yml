@@ -39,5 +39,6 @@ plugins:
             separate_signature: true
             members_order: alphabetical
             filters: ["!^_"]
+            extensions: [public_names.py]
 validation:
   anchors: warn
