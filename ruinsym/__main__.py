@@ -5,12 +5,15 @@ import ruinsym as rs
 
 def main() -> None:
     c, lam, beta = rs.symbols("c lambda beta")
-    psi = rs.solve(rs.cramer_lundberg(c, lam, rs.Exponential(beta)), rs.RuinProbability())
+    model = rs.cramer_lundberg(c, lam, rs.Exponential(beta))
+    psi = rs.solve(model, rs.RuinProbability())
+    print(psi.derivation, end="\n\n")
+    print("LaTeX", psi.latex(), sep="\n\n", end="\n\n")
+
     surplus = [0, 1, 5, 10]
-    values = psi.lambdify(c, lam, beta)(surplus, 1.5, 1, 1)
-    print(
-        psi.derivation, "LaTeX", psi.latex(), "Values for c = 1.5, lambda = 1, beta = 1", sep="\n\n"
-    )
+    compiled = psi.lambdify(c, lam, beta)
+    values = compiled(surplus, 1.5, 1, 1)
+    print("Values for c = 1.5, lambda = 1, beta = 1")
     for point, value in zip(surplus, values, strict=True):
         print(f"  psi({point}) = {value:.6f}")
 
