@@ -2,31 +2,40 @@
 
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import Executor, Future
 from contextlib import contextmanager
-from typing import Any
 
 from .tally import Tally
 
-#: Paths in a batch. It bounds the memory, and is fixed so that a seed's result does not depend on the workers.
+#: Paths in a batch. It bounds the memory, and is fixed so that a seed's result does not depend on
+#: the workers.
 BATCH = 2**16
 #: Batches that may be waiting on an executor at once.
 IN_FLIGHT = 1024
 #: Seconds after which a run counts as long.
 PATIENCE = 2.0
 
+#: A batch that is ready to run, here or in another process.
+Task = Callable[[], Tally]
+
 
 def batch_sizes(paths: int) -> Iterator[int]:
     """Split paths into nearly equal batches."""
-    count = -(-paths // BATCH)
-    return (paths // count + (i < paths % count) for i in range(count))
+    count = (paths + BATCH - 1) // BATCH
+    size, left_over = divmod(paths, count)
+    for _ in range(left_over):
+        yield size + 1
+    for _ in range(count - left_over):
+        yield size
 
 
-def results(tasks: Iterable[Callable[[], Tally]], executor: Any) -> Generator[Tally, None, None]:
+def results(tasks: Iterable[Task], executor: Executor | None) -> Generator[Tally, None, None]:
     """Yield the result of each task in order; tasks not yet begun are cancelled if one fails."""
     if executor is None:
-        yield from (task() for task in tasks)
+        for task in tasks:
+            yield task()
         return
-    pending: deque[Any] = deque()
+    pending: deque[Future[Tally]] = deque()
     try:
         for task in tasks:
             pending.append(executor.submit(task))
@@ -49,7 +58,6 @@ def progress_bar(total: int, progress: bool | None) -> Iterator[Callable[[int], 
     if progress is False:
         yield lambda paths: None
         return
-    with tqdm(
-        total=total, unit=" paths", unit_scale=True, delay=0 if progress else PATIENCE, leave=False
-    ) as bar:
+    delay = 0 if progress else PATIENCE
+    with tqdm(total=total, unit=" paths", unit_scale=True, delay=delay, leave=False) as bar:
         yield bar.update

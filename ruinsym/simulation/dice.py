@@ -4,7 +4,7 @@ import numpy as np
 
 from ..laws.law import Law
 
-#: A law is asked for at least this many values at a time, as some take a millisecond to answer at all.
+#: A law is asked for at least this many values at once: some take a millisecond to answer at all.
 STOCK = 4096
 
 

@@ -1,4 +1,4 @@
-"""Motion between jumps without noise: exact where the drift is affine, by Runge-Kutta steps where it is not."""
+"""Motion between jumps without noise: exact for an affine drift, else by Runge-Kutta steps."""
 
 from typing import NamedTuple
 
@@ -7,114 +7,169 @@ import numpy as np
 from ..numerics.panels import rule
 from .layers import Layers
 
+#: The two ways to be ruined during a move: continuously, or by one of the summed small jumps.
+CREPT = 1
+JUMPED = 2
+#: Gauss nodes for the time to reach an edge; the drift changes little within a step.
+ARRIVAL_NODES = 3
+
 
 class Move(NamedTuple):
-    """Where paths end up, and after how long: less than was asked for if they met an edge or were ruined."""
+    """Where paths end up, and after how long."""
 
     end: np.ndarray
+    #: Less than was asked for if a path met an edge or was ruined.
     elapsed: np.ndarray
     #: Discounted to the start of the move.
     dividends: np.ndarray | None = None
-    #: Zero for a path that lives, else CREPT or JUMPED.
+    #: Zero for a path that lives, else CREPT or JUMPED. None if all live.
     ruin: np.ndarray | None = None
-
-
-CREPT, JUMPED = 1, 2
 
 
 def annuity(time: np.ndarray, discount: float) -> np.ndarray:
     """Return the present value of a unit rate paid for a time."""
-    return -np.expm1(-discount * time) / discount if discount else time
+    if not discount:
+        return time
+    return -np.expm1(-discount * time) / discount
 
 
 class Flow:
-    """The solution of u' = drift(u), followed as far as the next edge."""
+    """The solution of u' = drift(u), followed as far as the next edge.
+
+    Each edge is also a layer of no width and no drift, numbered after the true ones. A path is in
+    that layer while it is stuck on the edge.
+
+    Attributes
+    ----------
+    pays
+        Whether dividends are wanted.
+    creeps
+        Whether the drift carries a path through the ruin level.
+    free
+        Whether paths rise at one speed for ever, with nothing to pay.
+    exits
+        For each edge, the layer in which a path goes on from it.
+    """
 
     def __init__(self, layers: Layers, discount: float, pays: bool) -> None:
-        self.layers, self.discount, self.pays = layers, discount, pays
-        count, edges = layers.count, layers.edges
-        (below, above), (paid_below, paid_above) = (
-            layers.at_edges(layers.drift),
-            layers.at_edges(layers.dividends),
-        )
+        self.layers = layers
+        self.discount = discount
+        self.pays = pays
+
+        below, above = layers.at_edges(layers.drift)
+        paid_below, paid_above = layers.at_edges(layers.dividends)
         if layers.threshold_at_level:
-            below[0], paid_below[0] = below[0] + paid_below[0], 0
-        barred = edges == layers.top
-        stuck = (below >= 0) & ((above < 0) | barred)
+            below[0] += paid_below[0]
+            paid_below[0] = 0
+        barred = layers.edges == layers.top
+        turned_back = (above < 0) | barred
+        stuck = (below >= 0) & turned_back
         self.creeps = bool(above[0] < 0 and not stuck[0])
-        # A stuck path spends just enough time on either side to stand still, which pays out the income.
-        share = np.divide(below, below - above, out=np.zeros(count + 1), where=stuck & ~barred)
-        held = np.where(barred, paid_below + below, paid_below + share * (paid_above - paid_below))
-        # Each edge is also a layer of no width and no drift, numbered after the true ones.
-        index = np.arange(count + 1)
-        self.exits = np.where(stuck, count + index, np.maximum(index - ((above < 0) | barred), 0))
-        still = np.zeros(count + 1)
-        self.intercept, self.slope = (
-            np.append(layers.drift.intercept, still),
-            np.append(layers.drift.slope, still),
-        )
-        self.rate = np.append(layers.dividends.intercept, held)
-        self.lower, self.upper = np.append(edges[:-1], edges), np.append(edges[1:], edges)
-        self.curved = np.append(layers.curved(pays), still > 0)
-        self.free = (
-            count == 1
-            and layers.top == np.inf
-            and not layers.drift.varies[0]
-            and above[0] >= 0
-            and not pays
-        )
+        edge = np.arange(layers.count + 1)
+        self.exits = np.where(stuck, layers.count + edge, np.maximum(edge - turned_back, 0))
+
+        # A stuck path spends just enough time on either side to stand still, which pays out the
+        # income.
+        zeros = np.zeros(edge.size)
+        time_above = np.divide(below, below - above, out=zeros.copy(), where=stuck & ~barred)
+        paid_at_threshold = paid_below + time_above * (paid_above - paid_below)
+        paid_when_stuck = np.where(barred, paid_below + below, paid_at_threshold)
+
+        self.intercept = np.append(layers.drift.intercept, zeros)
+        self.slope = np.append(layers.drift.slope, zeros)
+        self.dividend_rate = np.append(layers.dividends.intercept, paid_when_stuck)
+        self.lower = np.append(layers.edges[:-1], layers.edges)
+        self.upper = np.append(layers.edges[1:], layers.edges)
+        self.curved = np.append(layers.curved(pays), zeros.astype(bool))
+
+        unbounded = layers.count == 1 and layers.top == np.inf
+        rises_steadily = not layers.drift.varies[0] and above[0] >= 0
+        self.free = unbounded and rises_steadily and not pays
 
     def move(self, u: np.ndarray, time: np.ndarray) -> Move:
+        """Move for a time, or until an edge is met."""
         if self.free:
             return Move(u + self.intercept[0] * time, time)
-        layer = self.layers.index(u) + (u == self.layers.top)
-        layer = np.where(u == self.layers.edges[layer], self.exits[layer], layer)
+
+        layer = self._layer_ahead(u)
+        end, elapsed = self._follow_line(u, time, layer)
+        dividends = None
+        if self.pays:
+            dividends = self.dividend_rate[layer] * annuity(elapsed, self.discount)
+
+        if self.curved.any():
+            bent = np.flatnonzero(self.curved[layer])
+            if bent.size:
+                curve = self._follow_curve(u[bent], time[bent], layer[bent])
+                end[bent] = curve.end
+                elapsed[bent] = curve.elapsed
+                if dividends is not None:
+                    dividends[bent] = curve.dividends
+
+        end = np.minimum(np.maximum(end, self.lower[layer]), self.upper[layer])
+        ruin = None
+        if self.creeps:
+            ruin = CREPT * (end == 0)
+        return Move(end, elapsed, dividends, ruin)
+
+    def _layer_ahead(self, u: np.ndarray) -> np.ndarray:
+        """Return the layer in which each path moves next."""
+        edge_below = self.layers.index(u) + (u == self.layers.top)
+        on_edge = u == self.layers.edges[edge_below]
+        return np.where(on_edge, self.exits[edge_below], edge_below)
+
+    def _follow_line(
+        self, u: np.ndarray, time: np.ndarray, layer: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the end and the time taken under the drift intercept + slope · u."""
+        sloped = self.slope.any()
         speed = self.intercept[layer]
-        if sloped := self.slope.any():
+        if sloped:
             slope = self.slope[layer]
             speed += slope * u
+
         target = np.where(speed > 0, self.upper[layer], self.lower[layer])
         arrival = (target - u) / speed
         if sloped:
             arrival = np.where(slope == 0, arrival, np.log1p(slope * arrival) / slope)
         arrives = (arrival < time) & (speed != 0)
         elapsed = np.where(arrives, arrival, time)
-        span = (
-            np.where(slope == 0, elapsed, np.expm1(slope * elapsed) / slope) if sloped else elapsed
-        )
-        end = np.where(arrives, target, np.where(speed == 0, u, u + speed * span))
-        dividends = (
-            self.rate[layer] * annuity(elapsed, self.discount) if self.pays else np.empty(u.size)
-        )
-        if self.curved.any() and (bent := np.flatnonzero(self.curved[layer])).size:
-            end[bent], elapsed[bent], dividends[bent] = self._curve(
-                u[bent], time[bent], layer[bent]
-            )
-        end = np.minimum(np.maximum(end, self.lower[layer]), self.upper[layer])
-        return Move(
-            end,
-            elapsed,
-            dividends if self.pays else None,
-            CREPT * (end == 0) if self.creeps else None,
-        )
 
-    def _curve(
-        self, u: np.ndarray, time: np.ndarray, layer: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Take one Runge-Kutta step, cut short if an edge is met. The mesh keeps it short enough."""
-        drift, lower, upper = self.layers.drift, self.lower[layer], self.upper[layer]
-        h, stages = time.copy(), [first := drift(u, layer)]
-        for part in (0.5, 0.5, 1.0):
-            stages.append(drift(np.clip(u + part * h * stages[-1], lower, upper), layer))
-        end = u + h * (first + 2 * stages[1] + 2 * stages[2] + stages[3]) / 6
-        if (over := np.flatnonzero((end > upper) | (end < lower))).size:
+        # The time in which the first speed would cover the same distance.
+        span = elapsed
+        if sloped:
+            span = np.where(slope == 0, elapsed, np.expm1(slope * elapsed) / slope)
+        end = np.where(arrives, target, np.where(speed == 0, u, u + speed * span))
+        return end, elapsed
+
+    def _follow_curve(self, u: np.ndarray, time: np.ndarray, layer: np.ndarray) -> Move:
+        """Take one Runge-Kutta step, cut short if an edge is met. The mesh keeps it short."""
+        drift = self.layers.drift
+        lower = self.lower[layer]
+        upper = self.upper[layer]
+        h = time.copy()
+        k1 = drift(u, layer)
+        k2 = drift(np.clip(u + 0.5 * h * k1, lower, upper), layer)
+        k3 = drift(np.clip(u + 0.5 * h * k2, lower, upper), layer)
+        k4 = drift(np.clip(u + h * k3, lower, upper), layer)
+        end = u + h * (k1 + 2 * k2 + 2 * k3 + k4) / 6
+
+        over = np.flatnonzero((end > upper) | (end < lower))
+        if over.size:
             end = np.clip(end, lower, upper)
-            points, weights = rule(u[over], end[over], 3)
-            speeds = drift(points.ravel(), np.repeat(layer[over], 3)).reshape(points.shape)
-            h[over] = np.fmin(np.abs((weights / speeds).sum(axis=1)), h[over])
+            h[over] = np.fmin(self._travel_time(u[over], end[over], layer[over]), h[over])
         if not self.pays:
-            return end, h, h
-        middle = (u + end) / 2 + h * (first - drift(end, layer)) / 8
-        rates = [self.layers.dividends(point, layer) for point in (u, middle, end)]
-        half = np.exp(-self.discount * h / 2)
-        return end, h, h * (rates[0] + 4 * half * rates[1] + half**2 * rates[2]) / 6
+            return Move(end, h)
+
+        # Simpson's rule, with the middle of the step from Hermite's cubic.
+        middle = (u + end) / 2 + h * (k1 - drift(end, layer)) / 8
+        first, second, third = (self.layers.dividends(point, layer) for point in (u, middle, end))
+        half_discount = np.exp(-self.discount * h / 2)
+        dividends = h * (first + 4 * half_discount * second + half_discount**2 * third) / 6
+        return Move(end, h, dividends)
+
+    def _travel_time(self, u: np.ndarray, end: np.ndarray, layer: np.ndarray) -> np.ndarray:
+        """Return the integral of 1 / drift from u to the end."""
+        points, weights = rule(u, end, ARRIVAL_NODES)
+        speeds = self.layers.drift(points.ravel(), np.repeat(layer, ARRIVAL_NODES))
+        return np.abs((weights / speeds.reshape(points.shape)).sum(axis=1))

@@ -1,5 +1,8 @@
 """Expressions as functions of arrays, which can be sent to another process."""
 
+from collections.abc import Iterable
+from typing import NamedTuple
+
 import numpy as np
 import sympy as sp
 
@@ -15,21 +18,21 @@ def number(expr: sp.Expr) -> float:
     return float(as_double(expr).real)
 
 
+def numbers(exprs: Iterable[sp.Expr]) -> np.ndarray:
+    """Return the doubles nearest to some real numbers."""
+    return np.array([number(expr) for expr in exprs])
+
+
 class Formula:
     """An expression as a function of `variables`."""
 
     def __init__(self, expr: sp.Expr, *variables: sp.Symbol) -> None:
         self.variables = variables
-        self.constant = None if expr.has(*variables) else number(expr)
-        # Irrational constants would otherwise be certified afresh at every step.
-        parts = (
-            part
-            for part in sp.preorder_traversal(expr)
-            if isinstance(part, sp.Expr) and part.is_number
-        )
-        self.expr = expr.xreplace(
-            {p: sp.Rational(number(p)) for p in parts if p.is_real and not p.is_Rational}
-        )
+        #: The value, if it does not depend on the variables.
+        self.constant: float | None = None
+        if not expr.has(*variables):
+            self.constant = number(expr)
+        self.expr = _with_rounded_constants(expr)
 
     def __call__(self, *values: np.ndarray) -> np.ndarray:
         if self.constant is not None:
@@ -37,11 +40,26 @@ class Formula:
         return evaluated(self.expr, dict(zip(self.variables, values, strict=True)))
 
 
-def smooth_pieces(expr: sp.Expr, lower: sp.Expr, upper: sp.Expr) -> list[tuple[sp.Expr, sp.Expr]]:
-    """Return (start, formula) for each piece of an expression in x; one piece if its kinks cannot be located."""
+def _with_rounded_constants(expr: sp.Expr) -> sp.Expr:
+    """Round irrational constants, which would otherwise be certified afresh at every step."""
+    rounded = {}
+    for part in sp.preorder_traversal(expr):
+        if isinstance(part, sp.Expr) and part.is_number and part.is_real and not part.is_Rational:
+            rounded[part] = sp.Rational(number(part))
+    return expr.xreplace(rounded)
+
+
+class Piece(NamedTuple):
+    """A formula in x that holds from `start` up to the next piece."""
+
+    start: sp.Expr
+    formula: sp.Expr
+
+
+def smooth_pieces(expr: sp.Expr, lower: sp.Expr, upper: sp.Expr) -> list[Piece]:
+    """Return the pieces of an expression in x; one piece if its kinks cannot be located."""
     try:
-        return [
-            (start, formula) for start, _, formula in pieces(expr, x, lower, upper, Assumptions())
-        ]
+        found = pieces(expr, x, lower, upper, Assumptions())
+        return [Piece(start, formula) for start, _, formula in found]
     except Unsupported:
-        return [(lower, expr)]
+        return [Piece(lower, expr)]

@@ -1,28 +1,36 @@
 """A model's coefficients as smooth functions on layers of u, the surplus above the ruin level."""
 
 from bisect import bisect_right
+from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
 
 from ..foundation.variables import x
 from ..models.model import Model
-from .formulas import Formula, number, smooth_pieces
+from .formulas import Formula, Piece, number, smooth_pieces
+
+#: Up to this many layers, comparing with each edge is quicker than a binary search.
+FEW_LAYERS = 4
 
 
 class Coefficient:
     """A function with one formula for each layer: intercept + slope · u, or else a `curved` one."""
 
     def __init__(self, formulas: list[sp.Expr], level: sp.Expr) -> None:
-        self.intercept, self.slope = np.zeros((2, len(formulas)))
+        self.intercept = np.zeros(len(formulas))
+        self.slope = np.zeros(len(formulas))
         self.curved: dict[int, Formula] = {}
         for layer, formula in enumerate(formulas):
-            # Shifted exactly, so that a drift that vanishes at the ruin level does so in doubles too.
+            # Shifted exactly, so that a drift that vanishes at the ruin level does so in doubles.
             shifted = formula.subs(x, x + level)
-            if shifted.is_polynomial(x) and not (slope := sp.expand(shifted.diff(x))).has(x):
-                self.intercept[layer], self.slope[layer] = number(shifted.subs(x, 0)), number(slope)
-            else:
+            slope = _constant_slope(shifted)
+            if slope is None:
                 self.curved[layer] = Formula(shifted, x)
+            else:
+                self.intercept[layer] = number(shifted.subs(x, 0))
+                self.slope[layer] = number(slope)
+        #: For each layer, whether the function is not constant on it.
         self.varies = self.slope != 0
         self.varies[list(self.curved)] = True
         self.is_zero = not (self.varies.any() or self.intercept.any())
@@ -32,48 +40,70 @@ class Coefficient:
         if self.slope.any():
             values += self.slope[layer] * u
         for index, formula in self.curved.items():
-            if (inside := layer == index).all():
+            inside = layer == index
+            if inside.all():
                 return formula(u)
             if inside.any():
                 values[inside] = formula(u[inside])
         return values
 
 
+def _constant_slope(formula: sp.Expr) -> sp.Expr | None:
+    """Return the slope of a formula that is affine in x, and None for any other."""
+    if not formula.is_polynomial(x):
+        return None
+    slope = sp.expand(formula.diff(x))
+    if slope.has(x):
+        return None
+    return slope
+
+
+class Sides(NamedTuple):
+    """The limits of a coefficient from below and from above, at each edge."""
+
+    below: np.ndarray
+    above: np.ndarray
+
+    @property
+    def fall(self) -> np.ndarray:
+        """How much the coefficient falls across each edge."""
+        return self.below - self.above
+
+
 class Layers:
-    """The net drift, dividend rate and variance between `edges`, which run from 0 to the barrier or infinity."""
+    """The net drift, dividend rate and variance between `edges`.
+
+    The edges run from 0 to the `top`, which is the barrier or infinity.
+    """
 
     def __init__(self, model: Model) -> None:
-        level, top = model.level, sp.oo if model.barrier is None else model.barrier
-        # A barrier at the ruin level leaves no room, but the coefficients there are still needed.
-        end = top if top != level else level + 1
-        starts = [level, *(threshold.level for threshold in model.thresholds)]
-        rates = [sp.S.Zero, *(threshold.rate for threshold in model.thresholds)]
-        paid = [
-            piece
-            for rate, lower, upper in zip(rates, starts, [*starts[1:], end], strict=True)
-            if lower != upper
-            for piece in smooth_pieces(rate, lower, upper)
-        ]
-        parts = [
-            smooth_pieces(model.income, level, end),
-            paid,
-            smooth_pieces(model.volatility**2, level, end),
-        ]
-        begins = [[number(start - level) for start, _ in part] for part in parts]
-        lowers = sorted({begin for part in begins for begin in part})
-        income, dividends, variance = (
-            [part[bisect_right(begin, lower) - 1][1] for lower in lowers]
-            for part, begin in zip(parts, begins, strict=True)
-        )
-        self.level, self.top = number(level), number(top - level)
-        self.edges, self.count = np.array([*lowers, self.top]), len(lowers)
-        self.drift = Coefficient([a - b for a, b in zip(income, dividends, strict=True)], level)
-        self.dividends, self.variance = Coefficient(dividends, level), Coefficient(variance, level)
-        self.threshold_at_level = len(starts) > 1 and starts[1] == level
+        level = model.level
+        top = sp.oo if model.barrier is None else model.barrier
+        end = top
+        if top == level:
+            # Such a barrier leaves no room, but the coefficients there are still needed.
+            end = level + 1
+        dividend_pieces = _dividend_pieces(model, end)
+        income_pieces = smooth_pieces(model.income, level, end)
+        variance_pieces = smooth_pieces(model.volatility**2, level, end)
+        lowers = sorted(set(_starts(income_pieces + dividend_pieces + variance_pieces, level)))
+
+        self.level = number(level)
+        self.top = number(top - level)
+        self.edges = np.array([*lowers, self.top])
+        self.count = len(lowers)
+        self.threshold_at_level = bool(model.thresholds) and model.thresholds[0].level == level
+
+        incomes = _formulas_from(lowers, income_pieces, level)
+        dividends = _formulas_from(lowers, dividend_pieces, level)
+        drifts = [income - paid for income, paid in zip(incomes, dividends, strict=True)]
+        self.drift = Coefficient(drifts, level)
+        self.dividends = Coefficient(dividends, level)
+        self.variance = Coefficient(_formulas_from(lowers, variance_pieces, level), level)
 
     def index(self, u: np.ndarray) -> np.ndarray:
         """Return the layer of each point; the outer layers reach beyond their edges."""
-        if self.count > 4:
+        if self.count > FEW_LAYERS:
             return np.searchsorted(self.edges[1:-1], u, side="right")
         layer = np.zeros(u.size, dtype=np.intp)
         for edge in self.edges[1:-1]:
@@ -82,20 +112,46 @@ class Layers:
 
     def holding(self) -> np.ndarray:
         """Return the layers whose upper edge has the drift pointing at it from both sides."""
-        below, above = self.at_edges(self.drift)
-        return ((below > 0) & (above < 0))[1:]
+        drift = self.at_edges(self.drift)
+        return ((drift.below > 0) & (drift.above < 0))[1:]
 
     def curved(self, pays: bool) -> np.ndarray:
-        """Return the layers on which the flow, with its dividends if it `pays`, has no closed form."""
-        return np.isin(np.arange(self.count), list(self.drift.curved)) | (
-            self.dividends.varies & pays
-        )
+        """Return the layers where the flow, with its dividends if it `pays`, has no closed form."""
+        curved = np.isin(np.arange(self.count), list(self.drift.curved))
+        if pays:
+            curved |= self.dividends.varies
+        return curved
 
-    def at_edges(self, coefficient: Coefficient) -> tuple[np.ndarray, np.ndarray]:
-        """Return the limits from below and from above at each edge; at the two ends, the inner limit twice."""
-        points, layer = (
-            np.where(np.isfinite(self.edges), self.edges, self.edges[-2]),
-            np.arange(self.count + 1),
-        )
-        below, above = np.maximum(layer - 1, 0), np.minimum(layer, self.count - 1)
-        return coefficient(points, below), coefficient(points, above)
+    def at_edges(self, coefficient: Coefficient) -> Sides:
+        """Return the limits at each edge; at the two ends, the inner limit twice."""
+        points = np.where(np.isfinite(self.edges), self.edges, self.edges[-2])
+        edge = np.arange(self.count + 1)
+        layer_below = np.maximum(edge - 1, 0)
+        layer_above = np.minimum(edge, self.count - 1)
+        return Sides(coefficient(points, layer_below), coefficient(points, layer_above))
+
+    def at_level(self, coefficient: Coefficient) -> float:
+        """Return the limit at the ruin level."""
+        return self.at_edges(coefficient).above[0]
+
+
+def _dividend_pieces(model: Model, end: sp.Expr) -> list[Piece]:
+    """Return the dividend rate from the ruin level to the `end`."""
+    lowers = [model.level, *(threshold.level for threshold in model.thresholds)]
+    uppers = [*lowers[1:], end]
+    rates = [sp.S.Zero, *(threshold.rate for threshold in model.thresholds)]
+    pieces = []
+    for rate, lower, upper in zip(rates, lowers, uppers, strict=True):
+        if lower != upper:
+            pieces += smooth_pieces(rate, lower, upper)
+    return pieces
+
+
+def _starts(pieces: list[Piece], level: sp.Expr) -> list[float]:
+    return [number(piece.start - level) for piece in pieces]
+
+
+def _formulas_from(lowers: list[float], pieces: list[Piece], level: sp.Expr) -> list[sp.Expr]:
+    """Return the formula that holds just above each of the edges `lowers`."""
+    starts = _starts(pieces, level)
+    return [pieces[bisect_right(starts, lower) - 1].formula for lower in lowers]
