@@ -1,7 +1,4 @@
-"""Sources of jumps: when each path's next event comes, and what it then loses."""
-
-from abc import ABC, abstractmethod
-from typing import Any, NamedTuple
+"""The source for each kind of stream: when a path's next event comes, and what it then loses."""
 
 import numpy as np
 
@@ -9,6 +6,7 @@ from ..foundation.arguments import shown
 from ..foundation.errors import AccuracyError, Unsupported
 from ..foundation.variables import t
 from ..laws.law import Law
+from ..models.model import Model
 from ..models.streams import (
     Gains,
     LevyClaims,
@@ -19,255 +17,296 @@ from ..models.streams import (
     Stream,
 )
 from .dice import Dice
-from .formulas import Formula, number
-from .sizes import Losses, SizeTable, StableSizes, table_of
+from .formulas import Formula, number, numbers
+from .losses import Losses
+from .sizes import SizeTable, StableSizes, table_of
+from .source import Dispersion, Share, Source
+from .state import Chosen, State
 
-#: One array for each coordinate of the running paths: the surplus "u" above the ruin level, the time "t", and so on.
-State = dict[str, np.ndarray]
-#: Some of the running paths: their positions, or a slice for all.
-Chosen = Any
+#: The peak and the mean of a periodic intensity are read from this many points of a period.
+PERIOD_SAMPLES = 2**16
+#: Candidates come this much faster than the highest sample, as the peak may lie between two.
+PEAK_MARGIN = 1.001
+#: The memory of a renewal stream in typical waits, at most: heavy-tailed waits make it infinite.
+LONGEST_MEMORY = 1000
+#: A discount of this share of a chain's slowest rate is slight enough to show its long run.
+SLIGHT_DISCOUNT = 1e-8
 
 
-class Share(NamedTuple):
-    """In the long run, jumps of these `sizes` come at this `rate`; `sign` is 1 for losses and -1 for gains."""
+def sources_of(model: Model) -> list[Source]:
+    """Return the sources of all the jumps of a model."""
+    sources = []
+    for index, stream in enumerate(model.jumps):
+        sources += _stream_sources(stream, index)
+    return sources
 
-    rate: float
-    sign: int
-    sizes: SizeTable | StableSizes
+
+def _stream_sources(stream: Stream, index: int) -> list[Source]:
+    """Return the sources that make up a stream; `index` tells their clocks from those of others."""
+    if isinstance(stream, RenewalClaims):
+        return [Renewal(stream, index)]
+    if isinstance(stream, MarkovClaims):
+        return [Markov(stream, index)]
+    if isinstance(stream, LevyClaims):
+        return [Homogeneous(Share(rate=1.0, sign=1, sizes=table_of(stream.process)))]
+    if isinstance(stream, StableNoise):
+        return _stable_sources(stream)
+    if isinstance(stream, PoissonStream):
+        return _poisson_sources(stream)
+    raise Unsupported(f"the simulator does not know the stream {stream}")
 
 
-class Source(ABC):
-    """A stream of events. The `tail` of a path is the mass of the jumps drawn singly, or nan for all of them."""
+def _stable_sources(stream: StableNoise) -> list[Source]:
+    if stream.alpha == 2:
+        raise Unsupported(
+            "stable noise with alpha = 2 is Brownian; add it with with_stable_noise after subs"
+        )
+    sizes = StableSizes(number(stream.alpha), number(stream.scale))
+    if not sizes.scale:
+        return []
+    return [Homogeneous(Share(rate=1.0, sign=1, sizes=sizes))]
 
-    shares: list[Share]
-    #: How long the source may take to show its long-run behaviour.
-    memory = 0.0
-    #: Whether an event may bring no jump, which `fire` marks with nan.
-    idles = False
-    #: The second and third factorial cumulants of the count of jumps, over its mean: zero for a Poisson process.
-    #: None if the jumps cannot be summed over a step.
-    dispersion: tuple[float, float] | None = None
-    #: Whether there are infinitely many jumps.
-    endless = False
 
-    def start(self, state: State, dice: Dice) -> None:  # noqa: B027
-        """Add the source's clocks to a new state."""
+def _poisson_sources(stream: PoissonStream) -> list[Source]:
+    """Return a source for each part of the law, if each is a Poisson process of its own."""
+    if stream.intensity == 0:
+        return []
+    sign = -1 if isinstance(stream, Gains) else 1
+    losses = Losses(stream.sizes, sign)
+    if stream.period is not None or min(losses.fixed_weights) < 0:
+        return [Thinned(stream, losses)]
+    shares = _shares_at_rate(losses, number(stream.intensity))
+    return [
+        Homogeneous(share, Losses(law, share.sign))
+        for share, law in zip(shares, losses.laws, strict=True)
+    ]
 
-    @abstractmethod
-    def wait(self, state: State, tail: np.ndarray | None, dice: Dice) -> np.ndarray:
-        """Return the time to the next event."""
 
-    @abstractmethod
-    def fire(self, state: State, chosen: Chosen, tail: np.ndarray | None, dice: Dice) -> np.ndarray:
-        """Return the losses of the paths whose event has come, and set their clocks again."""
+def _shares(losses: Losses, rates: list[float]) -> list[Share]:
+    """Return a share for each part of the losses, given the rate of each."""
+    parts = zip(rates, losses.signs, losses.laws, strict=True)
+    return [Share(float(rate), int(sign), table_of(law)) for rate, sign, law in parts]
 
-    @abstractmethod
-    def density(self, state: State, chosen: Chosen, sizes: np.ndarray) -> np.ndarray:
-        """Return the density that the event now due is a claim of each size."""
 
-    def pause(self, state: State, tail: np.ndarray, elapsed: np.ndarray) -> None:  # noqa: B027
-        """Stop the source's clocks for the time in which its small jumps were summed."""
-
-    def _large(self, tail: np.ndarray, dice: Dice) -> np.ndarray:
-        _, sign, sizes = self.shares[0]
-        return sign * sizes.with_tail(tail * (1 - dice.random(tail.size)))
+def _shares_at_rate(losses: Losses, rate: float) -> list[Share]:
+    """Return a share for each part of the losses, given the rate of all together."""
+    return _shares(losses, [rate * weight for weight in losses.fixed_weights])
 
 
 class Homogeneous(Source):
     """The jumps of a Lévy process in one direction. Without `losses` there are infinitely many."""
 
-    dispersion = (0.0, 0.0)
+    dispersion = Dispersion(0.0, 0.0)
 
     def __init__(self, share: Share, losses: Losses | None = None) -> None:
-        self.share, self.shares, self.losses, self.endless = share, [share], losses, losses is None
+        self.shares = [share]
+        self.losses = losses
+        self.endless = losses is None
 
     def wait(self, state: State, tail: np.ndarray | None, dice: Dice) -> np.ndarray:
-        waits = dice.standard_exponential(state["u"].size)
-        waits /= (
-            self.share.rate if tail is None else self.share.rate * np.where(np.isnan(tail), 1, tail)
-        )
+        waits = dice.standard_exponential(state.size)
+        if tail is None:
+            waits /= self.share.rate
+        else:
+            waits /= self.share.rate * np.where(np.isnan(tail), 1, tail)
         return waits
 
     def fire(self, state: State, chosen: Chosen, tail: np.ndarray | None, dice: Dice) -> np.ndarray:
-        times = state["t"][chosen]
+        times = state.t[chosen]
         losses = np.empty(times.size) if self.losses is None else self.losses.draw(times, dice)
-        if tail is not None and (large := np.flatnonzero(~np.isnan(tail[chosen]))).size:
-            losses[large] = self._large(tail[chosen][large], dice)
+        if tail is not None:
+            self._redraw_large(losses, tail[chosen], dice)
         return losses
 
     def density(self, state: State, chosen: Chosen, sizes: np.ndarray) -> np.ndarray:
         assert self.losses is not None
-        return self.losses.density(sizes, sizes)
+        return self.losses.density(sizes)
 
 
 class Thinned(Source):
-    """Poisson jumps at a periodic intensity: candidates come at its peak and are kept in proportion."""
+    """Poisson jumps at a periodic intensity.
+
+    Candidates come at its peak, and are kept in proportion.
+    """
 
     idles = True
 
     def __init__(self, stream: PoissonStream, losses: Losses) -> None:
-        self.intensity, self.losses = Formula(stream.intensity, t), losses
-        self.memory = 0.0 if stream.period is None else number(stream.period)
-        samples = self.intensity((np.arange(2**16) + 0.5) * self.memory / 2**16)
-        self.peak = 1.001 * samples.max()
-        self.shares = _shares(
-            losses, [samples.mean() * (weight.constant or 0) for weight in losses.weights]
-        )
-
-    def _kept(self, times: np.ndarray) -> np.ndarray:
-        kept = self.intensity(times) / self.peak
-        if not (kept <= 1).all():
-            raise AccuracyError(
-                f"the intensity {shown(self.intensity.expr)} has a peak too narrow to find; smooth it"
-            )
-        return kept
+        self.intensity = Formula(stream.intensity, t)
+        self.losses = losses
+        if stream.period is not None:
+            self.memory = number(stream.period)
+        times = (np.arange(PERIOD_SAMPLES) + 0.5) * self.memory / PERIOD_SAMPLES
+        samples = self.intensity(times)
+        self.peak = PEAK_MARGIN * samples.max()
+        self.shares = _shares_at_rate(losses, samples.mean())
 
     def wait(self, state: State, tail: np.ndarray | None, dice: Dice) -> np.ndarray:
-        return dice.standard_exponential(state["u"].size) / self.peak
+        return dice.standard_exponential(state.size) / self.peak
 
     def fire(self, state: State, chosen: Chosen, tail: np.ndarray | None, dice: Dice) -> np.ndarray:
-        times = state["t"][chosen]
-        return np.where(
-            dice.random(times.size) < self._kept(times), self.losses.draw(times, dice), np.nan
-        )
+        times = state.t[chosen]
+        kept = dice.random(times.size) < self._chance_to_keep(times)
+        return np.where(kept, self.losses.draw(times, dice), np.nan)
 
     def density(self, state: State, chosen: Chosen, sizes: np.ndarray) -> np.ndarray:
-        return self._kept(state["t"][chosen]) * self.losses.density(sizes, sizes)
+        return self._chance_to_keep(state.t[chosen]) * self.losses.density(sizes)
+
+    def _chance_to_keep(self, times: np.ndarray) -> np.ndarray:
+        chances = self.intensity(times) / self.peak
+        if not (chances <= 1).all():
+            raise AccuracyError(
+                f"the intensity {shown(self.intensity.expr)} has a peak too narrow to find; "
+                "smooth it"
+            )
+        return chances
 
 
 class Renewal(Source):
-    """Claims after independent waits, and a service payment wherever a wait would outlast `after`."""
+    """Claims after independent waits, and a service payment where a wait would outlast `after`.
 
-    def __init__(self, stream: RenewalClaims, name: str) -> None:
-        self.waits: Law = stream.waits
-        self.losses, self.due, self.drawn = Losses(stream.sizes), f"due {name}", f"wait {name}"
-        self.after = np.inf if stream.after is None else number(stream.after)
-        self.payments = None if stream.after is None else Losses(stream.payments)
-        table = table_of(self.waits, () if self.payments is None else (self.after,))
-        cycle = table.integral(lambda v: np.minimum(v, self.after))
-        claims = [
-            table.integral(lambda v, w=w: w(v) * (v <= self.after)) for w in self.losses.weights
-        ]  # type: ignore[misc]
-        self.shares = _shares(self.losses, [chance / cycle for chance in claims])
+    A cycle is the time from one event to the next: the wait, cut off at `after`.
+    """
+
+    def __init__(self, stream: RenewalClaims, index: int) -> None:
+        self.index = index
+        self.wait_law: Law = stream.waits
+        self.losses = Losses(stream.sizes)
+        self.after = np.inf
+        self.payments: Losses | None = None
+        marks: tuple[float, ...] = ()
+        if stream.after is not None:
+            self.after = number(stream.after)
+            self.payments = Losses(stream.payments)
+            marks = (self.after,)
+
+        table = table_of(self.wait_law, marks)
+        mean_cycle = table.integral(self._cycle)
+        self.shares = self._long_run_shares(table, mean_cycle)
+        # The cycle that a typical instant falls in, which is long if short waits come in bursts.
+        typical_cycle = table.integral(lambda wait: self._cycle(wait) ** 2) / mean_cycle
+        self.memory = min(typical_cycle, LONGEST_MEMORY * table.scale)
+        can_be_summed = len(self.shares) == 1 and table.is_exact
+        if can_be_summed and self.wait_law.moment(4).is_finite is not False:
+            self.dispersion = _renewal_dispersion(table, mean_cycle)
+
+    def _cycle(self, waits: np.ndarray) -> np.ndarray:
+        return np.minimum(waits, self.after)
+
+    def _long_run_shares(self, table: SizeTable, mean_cycle: float) -> list[Share]:
+        """Return the shares by the renewal theorem: each rate is a chance over the mean cycle."""
+
+        def chance_of_claim(weight: Formula) -> float:
+            return table.integral(lambda wait: weight(wait) * (wait <= self.after))
+
+        chances = [chance_of_claim(weight) for weight in self.losses.weights]
+        shares = _shares(self.losses, [chance / mean_cycle for chance in chances])
         if self.payments is not None:
-            self.shares += _shares(self.payments, [max(1 - sum(claims), 0) / cycle])
-        # The wait that a typical instant falls in, which is long if short waits come in bursts.
-        self.memory = min(
-            table.integral(lambda v: np.minimum(v, self.after) ** 2) / cycle, 1000 * table.scale
-        )
-        if len(self.shares) == 1 and table.is_exact and self.waits.moment(4).is_finite is not False:
-            variance, third = (table.integral(lambda v, k=k: (v / cycle - 1) ** k) for k in (2, 3))  # type: ignore[misc]
-            self.dispersion = variance - 1, 3 * variance * (variance - 1) + 2 - third
+            chance_of_payment = max(1 - sum(chances), 0)
+            shares += _shares(self.payments, [chance_of_payment / mean_cycle])
+        return shares
 
     def start(self, state: State, dice: Dice) -> None:
-        state[self.drawn] = dice.draw(self.waits, state["u"].size)
-        state[self.due] = np.minimum(state[self.drawn], self.after)
-
-    def wait(self, state: State, tail: np.ndarray | None, dice: Dice) -> np.ndarray:
-        waits = np.maximum(state[self.due] - state["t"], 0)
-        if tail is not None and (far := np.flatnonzero(~np.isnan(tail))).size:
-            # Being rare, the large claims come as in a Poisson process.
-            waits[far] = dice.standard_exponential(far.size) / (self.shares[0].rate * tail[far])
-        return waits
+        waits = dice.draw(self.wait_law, state.size)
+        state.waits[self.index] = waits
+        state.due[self.index] = self._cycle(waits)
 
     def pause(self, state: State, tail: np.ndarray, elapsed: np.ndarray) -> None:
-        state[self.due] += np.where(np.isnan(tail), 0, elapsed)
+        state.due[self.index] += np.where(np.isnan(tail), 0, elapsed)
+
+    def wait(self, state: State, tail: np.ndarray | None, dice: Dice) -> np.ndarray:
+        waits = np.maximum(state.due[self.index] - state.t, 0)
+        if tail is None:
+            return waits
+        # Being rare, the large claims come as in a Poisson process.
+        far = np.flatnonzero(~np.isnan(tail))
+        if far.size:
+            waits[far] = dice.standard_exponential(far.size) / (self.share.rate * tail[far])
+        return waits
 
     def fire(self, state: State, chosen: Chosen, tail: np.ndarray | None, dice: Dice) -> np.ndarray:
-        waits = state[self.drawn][chosen]
+        waits = state.waits[self.index][chosen]
         losses = self.losses.draw(waits, dice)
-        if self.payments is not None and (quiet := waits > self.after).any():
-            losses[quiet] = self.payments.draw(waits[quiet], dice)
-        state[self.drawn][chosen] = following = dice.draw(self.waits, waits.size)
-        state[self.due][chosen] = state["t"][chosen] + np.minimum(following, self.after)
-        if tail is not None and (large := np.flatnonzero(~np.isnan(tail[chosen]))).size:
-            losses[large] = self._large(tail[chosen][large], dice)
+        if self.payments is not None:
+            quiet = waits > self.after
+            if quiet.any():
+                losses[quiet] = self.payments.draw(waits[quiet], dice)
+
+        following = dice.draw(self.wait_law, waits.size)
+        state.waits[self.index][chosen] = following
+        state.due[self.index][chosen] = state.t[chosen] + self._cycle(following)
+        if tail is not None:
+            self._redraw_large(losses, tail[chosen], dice)
         return losses
 
     def density(self, state: State, chosen: Chosen, sizes: np.ndarray) -> np.ndarray:
-        waits = state[self.drawn][chosen]
-        claims = self.losses.density(waits, sizes)
+        waits = state.waits[self.index][chosen]
+        claims = self.losses.density(sizes, waits)
         if self.payments is None:
             return claims
-        return np.where(waits > self.after, self.payments.density(waits, sizes), claims)
+        return np.where(waits > self.after, self.payments.density(sizes, waits), claims)
+
+
+def _renewal_dispersion(waits: SizeTable, mean: float) -> Dispersion:
+    """Return the dispersion of a long renewal count, from the central moments of wait / mean."""
+    variance = waits.integral(lambda wait: (wait / mean - 1) ** 2)
+    third = waits.integral(lambda wait: (wait / mean - 1) ** 3)
+    return Dispersion(variance - 1, 3 * variance * (variance - 1) + 2 - third)
 
 
 class Markov(Source):
-    """Claims at the marked transitions of a Markov chain."""
+    """Claims at the marked transitions of a Markov chain.
+
+    With n phases, move j is to phase j without a claim, and move n + j is to phase j with one.
+    """
 
     idles = True
 
-    def __init__(self, stream: MarkovClaims, name: str) -> None:
-        quiet, marked = (
-            np.array([[number(rate) for rate in row] for row in d]) for d in (stream.D0, stream.D1)
-        )
-        self.initial = np.array([number(chance) for chance in stream.initial])
-        self.losses, self.phase = Losses(stream.sizes), f"phase {name}"
-        chain, identity = quiet + marked, np.eye(len(quiet))
+    def __init__(self, stream: MarkovClaims, index: int) -> None:
+        self.index = index
+        quiet = np.array([numbers(row) for row in stream.D0])
+        marked = np.array([numbers(row) for row in stream.D1])
+        self.initial = numbers(stream.initial)
+        self.losses = Losses(stream.sizes)
+
         # A phase that is never left gets idle events, so that every wait is finite.
-        self.leaving = np.where(quiet.diagonal() < 0, -quiet.diagonal(), -quiet.min() or 1.0)
-        moves = np.hstack([quiet + np.diag(self.leaving), marked]) / self.leaving[:, None]
-        self.bounds, self.claiming = (
-            np.cumsum(moves, axis=1)[:, :-1],
-            marked.sum(axis=1) / self.leaving,
-        )
+        idle_rate = -quiet.min() or 1.0
+        self.event_rates = np.where(quiet.diagonal() < 0, -quiet.diagonal(), idle_rate)
+        move_rates = np.hstack([quiet + np.diag(self.event_rates), marked])
+        move_chances = move_rates / self.event_rates[:, None]
+        self.move_bounds = np.cumsum(move_chances, axis=1)[:, :-1]
+        claim_rates = marked.sum(axis=1)
+        self.claim_chances = claim_rates / self.event_rates
+
+        chain = quiet + marked
+        identity = np.eye(len(chain))
         switches = chain[(identity == 0) & (chain > 0)]
-        self.memory = 1 / switches.min() if switches.size else 0.0
-        slow = 1e-8 * (switches.min() if switches.size else 1.0)
-        occupied = np.linalg.solve((slow * identity - chain).T, self.initial)
-        rate = occupied @ marked.sum(axis=1) / occupied.sum()
-        self.shares = _shares(
-            self.losses, [rate * (weight.constant or 0) for weight in self.losses.weights]
-        )
+        slowest = 1.0
+        if switches.size:
+            slowest = switches.min()
+            self.memory = 1 / slowest
+        # Discounted times in the phases serve even a chain with several stationary laws.
+        discount = SLIGHT_DISCOUNT * slowest
+        occupied = np.linalg.solve((discount * identity - chain).T, self.initial)
+        self.shares = _shares_at_rate(self.losses, occupied @ claim_rates / occupied.sum())
 
     def start(self, state: State, dice: Dice) -> None:
-        state[self.phase] = dice.choice(len(self.initial), state["u"].size, p=self.initial)
+        state.phases[self.index] = dice.choice(len(self.initial), state.size, p=self.initial)
 
     def wait(self, state: State, tail: np.ndarray | None, dice: Dice) -> np.ndarray:
-        return dice.standard_exponential(state["u"].size) / self.leaving[state[self.phase]]
+        return dice.standard_exponential(state.size) / self.event_rates[state.phases[self.index]]
 
     def fire(self, state: State, chosen: Chosen, tail: np.ndarray | None, dice: Dice) -> np.ndarray:
-        phase = state[self.phase][chosen]
-        uniform, move = dice.random(phase.size), np.zeros(phase.size, dtype=np.intp)
-        for bound in self.bounds.T:
-            move += uniform >= bound[phase]
-        claimed, state[self.phase][chosen] = np.divmod(move, len(self.initial))
+        phases = state.phases[self.index][chosen]
+        uniform = dice.random(phases.size)
+        moves = np.zeros(phases.size, dtype=np.intp)
+        for bounds in self.move_bounds.T:
+            moves += uniform >= bounds[phases]
+        claimed, following = np.divmod(moves, len(self.initial))
+        state.phases[self.index][chosen] = following
+        # These losses do not depend on a wait, so any array of the right size stands for it.
         return np.where(claimed, self.losses.draw(uniform, dice), np.nan)
 
     def density(self, state: State, chosen: Chosen, sizes: np.ndarray) -> np.ndarray:
-        return self.claiming[state[self.phase][chosen]] * self.losses.density(sizes, sizes)
-
-
-def _shares(losses: Losses, rates: list[float]) -> list[Share]:
-    parts = zip(rates, losses.signs, losses.laws, strict=True)
-    return [Share(float(rate), int(sign), table_of(law)) for rate, sign, law in parts]
-
-
-def sources_of(stream: Stream, name: str) -> list[Source]:
-    """Return the sources that make up a model's stream; `name` tells their clocks from those of other streams."""
-    if isinstance(stream, RenewalClaims):
-        return [Renewal(stream, name)]
-    if isinstance(stream, MarkovClaims):
-        return [Markov(stream, name)]
-    if isinstance(stream, LevyClaims):
-        return [Homogeneous(Share(1.0, 1, table_of(stream.process)))]
-    if isinstance(stream, StableNoise):
-        if stream.alpha == 2:
-            raise Unsupported(
-                "stable noise with alpha = 2 is Brownian; add it with with_stable_noise after subs"
-            )
-        sizes = StableSizes(number(stream.alpha), number(stream.scale))
-        return [Homogeneous(Share(1.0, 1, sizes))] if sizes.scale else []
-    if not isinstance(stream, PoissonStream):
-        raise Unsupported(f"the simulator does not know the stream {stream}")
-    if stream.intensity == 0:
-        return []
-    losses = Losses(stream.sizes, -1 if isinstance(stream, Gains) else 1)
-    weights = [weight.constant or 0 for weight in losses.weights]
-    if stream.period is not None or min(weights) < 0:
-        return [Thinned(stream, losses)]
-    shares = _shares(losses, [number(stream.intensity) * weight for weight in weights])
-    return [
-        Homogeneous(share, Losses(law, share.sign))
-        for share, law in zip(shares, losses.laws, strict=True)
-    ]
+        phases = state.phases[self.index][chosen]
+        return self.claim_chances[phases] * self.losses.density(sizes)

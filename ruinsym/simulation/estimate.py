@@ -1,20 +1,31 @@
 """The result of a simulation."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from .tally import Tally
+#: A printed estimate shows at most this many rows.
+MOST_ROWS = 12
+#: A value is printed to about two digits past its standard error; the half rounds the count.
+EXTRA_DIGITS = 2.5
+#: The digits of a value that is exact or zero.
+PLAIN_DIGITS = 6
 
-#: The normal quantile of a two-sided 95% interval.
-QUANTILE = 1.959963984540054
-_ROWS = 12
+
+class _PrintedRow(NamedTuple):
+    x: str
+    value: str
+    stderr: str
+    low: str
+    high: str
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Estimate:
-    """A Monte Carlo estimate. Its numbers are floats for one starting surplus, else arrays in the shape of `x`.
+    """A Monte Carlo estimate.
+
+    Its numbers are floats for one starting surplus, else arrays in the shape of `x`.
 
     Attributes
     ----------
@@ -44,10 +55,10 @@ class Estimate:
     True
     """
 
-    value: Any
-    stderr: Any
-    interval: tuple[Any, Any]
-    x: Any
+    value: float | np.ndarray
+    stderr: float | np.ndarray
+    interval: tuple[float | np.ndarray, float | np.ndarray]
+    x: float | np.ndarray
     paths: int
     truncation: str
     scheme: str
@@ -58,62 +69,52 @@ class Estimate:
     def __float__(self) -> float:
         return float(self.value)
 
-    def _rows(self) -> list[list[str]]:
-        columns = [
-            np.ravel(column)[:_ROWS] for column in (self.x, self.value, self.stderr, *self.interval)
-        ]
-        rows = []
-        for x, value, stderr, low, high in zip(*columns, strict=True):
-            digits = (
-                int(np.clip(np.log10(abs(value) / stderr) + 2.5, 2, 15)) if value and stderr else 6
-            )
-            rows.append(
-                [
-                    f"{x:g}",
-                    f"{value:.{digits}g}",
-                    f"{stderr:.2g}",
-                    f"{low:.{digits}g}",
-                    f"{high:.{digits}g}",
-                ]
-            )
-        return rows
-
     def __repr__(self) -> str:
-        rows = [
-            f"  x = {x}: {value} ± {stderr}, 95% in [{low}, {high}]"
-            for x, value, stderr, low, high in self._rows()
-        ]
-        more = [f"  and {np.size(self.x) - _ROWS} more"] * (np.size(self.x) > _ROWS)
-        notes = [f"  {note}" for note in (self.scheme, self.truncation, *self.remarks)]
-        return "\n".join([f"Estimate from {self.paths:,} paths", *rows, *more, *notes])
+        lines = [f"Estimate from {self.paths:,} paths"]
+        for row in self._rows():
+            lines.append(
+                f"  x = {row.x}: {row.value} ± {row.stderr}, 95% in [{row.low}, {row.high}]"
+            )
+        hidden = np.size(self.x) - MOST_ROWS
+        if hidden > 0:
+            lines.append(f"  and {hidden} more")
+        lines += [f"  {note}" for note in self._notes()]
+        return "\n".join(lines)
 
     def _repr_latex_(self) -> str:
         rows = [r"{} & {} & {} & [{},\ {}]".format(*map(_typeset, row)) for row in self._rows()]
-        rows += [r"\vdots"] * (np.size(self.x) > _ROWS)
+        if np.size(self.x) > MOST_ROWS:
+            rows.append(r"\vdots")
         head = r"x & \text{estimate} & \text{standard error} & 95\%\ \text{interval} \\ \hline "
         table = r"\begin{array}{rrrr}" + head + r" \\ ".join(rows) + r"\end{array}"
-        notes = " ".join((f"{self.paths:,} paths.", self.scheme, self.truncation, *self.remarks))
+        notes = " ".join([f"{self.paths:,} paths.", *self._notes()])
         return rf"$\displaystyle {table}$" + "\n\n" + notes.replace("%", " percent")
+
+    def _rows(self) -> list[_PrintedRow]:
+        columns = (self.x, self.value, self.stderr, *self.interval)
+        shown = [np.ravel(column)[:MOST_ROWS] for column in columns]
+        return [_printed(*row) for row in zip(*shown, strict=True)]
+
+    def _notes(self) -> list[str]:
+        return [self.scheme, self.truncation, *self.remarks]
+
+
+def _printed(x: float, value: float, stderr: float, low: float, high: float) -> _PrintedRow:
+    digits = PLAIN_DIGITS
+    if value and stderr:
+        certain = np.log10(abs(value) / stderr)
+        digits = int(np.clip(certain + EXTRA_DIGITS, 2, np.finfo(float).precision))
+    return _PrintedRow(
+        x=f"{x:g}",
+        value=f"{value:.{digits}g}",
+        stderr=f"{stderr:.2g}",
+        low=f"{low:.{digits}g}",
+        high=f"{high:.{digits}g}",
+    )
 
 
 def _typeset(number: str) -> str:
     digits, _, power = number.partition("e")
-    return rf"{digits} \cdot 10^{{{int(power)}}}" if power else number.replace("inf", r"\infty")
-
-
-def interval_of(tally: Tally, bound: float | None) -> tuple[float, float]:
-    """Return a 95% interval for the mean; `bound`, if known, is such that a path pays between zero and it."""
-    if not bound:
-        if bound is None and not tally.nonzero:
-            # The chance of a payment is small, but nothing is known of its size.
-            return -np.inf, np.inf
-        return tally.mean - QUANTILE * tally.stderr, tally.mean + QUANTILE * tally.stderr
-    # Wilson's score interval, for as many coin tosses as would give this standard error.
-    p, error = min(max(tally.mean / bound, 0.0), 1.0), tally.stderr / abs(bound)
-    pull = (QUANTILE * error) ** 2 / (p * (1 - p)) if 0 < p < 1 else QUANTILE**2 / tally.paths
-    half = np.sqrt(pull * p * (1 - p) + pull**2 / 4)
-    ends = (
-        min(max((p + pull / 2 - half) / (1 + pull), 0.0), p),
-        max(min((p + pull / 2 + half) / (1 + pull), 1.0), p),
-    )
-    return min(bound * end for end in ends), max(bound * end for end in ends)
+    if power:
+        return rf"{digits} \cdot 10^{{{int(power)}}}"
+    return number.replace("inf", r"\infty")

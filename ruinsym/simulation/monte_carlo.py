@@ -1,9 +1,11 @@
 """Estimate a quantity of a model from independent paths."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from concurrent.futures import Executor
 from contextlib import closing
+from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,32 +15,36 @@ from ..foundation.errors import AccuracyError, ModelError
 from ..models.model import Model, as_model
 from ..quantities.catalogue import ScaleFunction
 from ..quantities.costs import Quantity, as_quantity, value_when_ruined
+from . import notes
 from .arrivals import sources_of
-from .batches import batch_sizes, progress_bar, results
+from .batches import Task, batch_sizes, progress_bar, results
 from .escape import Escape
-from .estimate import Estimate, interval_of
+from .estimate import Estimate
 from .formulas import Formula, number
-from .inputs import concrete, entropy, reals
+from .inputs import entropy, reals, require_executor, require_numbers
 from .layers import Layers
 from .payoffs import payoff_of
 from .roulette import run_batch
 from .scale_function import scale_payoff
+from .source import shares_of
 from .tally import Tally
 from .walk import Walk
 
 #: A run of many paths first tries this few, so that one that cannot finish says so in seconds.
 TRIAL = 128
-#: Tail indices below which the mean, and the standard error, of the payments cannot be trusted.
-NO_MEAN, NO_VARIANCE = 1.2, 2.0
+#: A run has many paths if the trial adds as little as this to it.
+MANY_PATHS = 32 * TRIAL
+#: Below this tail index the mean of the payments cannot be trusted.
+NO_MEAN = 1.2
 
 
 def simulate(
     model: Model,
     quantity: Quantity,
-    x: Any,
+    x: object,
     paths: int = 100_000,
-    seed: Any = None,
-    executor: Any = None,
+    seed: int | np.random.Generator | None = None,
+    executor: Executor | None = None,
     *,
     progress: bool | None = None,
     max_steps: int = 20_000,
@@ -71,7 +77,8 @@ def simulate(
     Divergent
         If payments go on for ever without discount.
     AccuracyError
-        If paths do not settle within `max_steps`, or their payments are too heavy-tailed to average.
+        If paths do not settle within `max_steps`, or their payments are too heavy-tailed to
+        average.
 
     Examples
     --------
@@ -80,160 +87,167 @@ def simulate(
     >>> abs(estimate.value - 2 / 3) < 4 * estimate.stderr
     True
     """
-    concrete("model", model := as_model(model))
-    concrete("quantity", quantity := as_quantity(quantity))
-    points, paths, seed = reals("x", x), whole("paths", paths, least=2), entropy(seed)
+    model = as_model(model)
+    require_numbers("model", model)
+    quantity = as_quantity(quantity)
+    require_numbers("quantity", quantity)
+    points = reals("x", x)
+    paths = whole("paths", paths, least=2)
+    seed = entropy(seed)
     max_steps = whole("max_steps", max_steps)
-    if executor is not None and (
-        isinstance(executor, type) or not callable(getattr(executor, "submit", None))
-    ):
-        raise ModelError(
-            f"executor must be None or an executor such as ProcessPoolExecutor(), got {shown(executor)}"
-        )
+    require_executor(executor)
     if progress is not None and not isinstance(progress, bool):
         raise ModelError(f"progress must be True, False or None, got {shown(progress)}")
 
     distinct, places = np.unique(points.ravel(), return_inverse=True)
-    starts = distinct - number(model.level)
-    alive = [float(start) for start in starts[starts >= 0]]
+    heights = distinct - number(model.level)
+    starts = [float(height) for height in heights[heights >= 0]]
     with np.errstate(all="ignore"):
-        walk = _walk(model, quantity, paths, max(alive, default=0.0))
-        escape = Escape(walk, paths) if alive else None
-    tallies = (
-        []
-        if escape is None
-        else _tallies(walk, escape, alive, paths, seed, max_steps, executor, progress)
-    )
+        walk = _walk(model, quantity, paths, max(starts, default=0.0))
+    findings = _Findings(tallies=[], rows=[], doubts=[])
+    if starts:
+        with np.errstate(all="ignore"):
+            escape = Escape(walk, paths)
+        findings = _Run(walk, escape, starts, paths, seed, max_steps).findings(executor, progress)
 
-    ruined = Formula(value_when_ruined(quantity, model.level), variables.x)(distinct[starts < 0])
-    rows = [(value, 0.0, value, value) for value in ruined]
-    rows += [
-        _row(walk, escape, start, tally)
-        for start, tally in zip(alive, tallies, strict=True)
-        if escape
-    ]
-    table = np.array(rows).reshape(-1, 4)[places]
-    if not np.isfinite(table[:, :2]).all():
-        raise AccuracyError(
-            f"the quantity is not a finite double at x = {points.ravel()[~np.isfinite(table[:, 0])]}"
-        )
-    value, stderr, low, high, x = (
-        column.reshape(points.shape) if points.ndim else float(column[0])
-        for column in (*table.T, points.ravel())
-    )
-    random = [
-        tally for start, tally in zip(alive, tallies, strict=True) if not walk.ends_at_once(start)
-    ]
-    truncation, remarks = _truncation(walk, tallies), _remarks(walk, escape, random)
-    steps = sum(tally.steps for tally in tallies)
+    when_ruined = Formula(value_when_ruined(quantity, model.level), variables.x)
+    ruined = [_Row(value, 0.0, value, value) for value in when_ruined(distinct[heights < 0])]
+    value, stderr, low, high = _columns(ruined + findings.rows, places, points)
     return Estimate(
-        value, stderr, (low, high), x, paths, truncation, walk.scheme(), remarks, steps, seed
+        value=_shaped_like(points, value),
+        stderr=_shaped_like(points, stderr),
+        interval=(_shaped_like(points, low), _shaped_like(points, high)),
+        x=_shaped_like(points, points.ravel()),
+        paths=paths,
+        truncation=notes.truncation(walk.payoff.horizon, findings.tallies),
+        scheme=notes.scheme(walk),
+        remarks=(*walk.payoff.remarks, *findings.doubts),
+        steps=sum(tally.steps for tally in findings.tallies),
+        seed=seed,
     )
 
 
 def _walk(model: Model, quantity: Quantity, paths: int, start: float) -> Walk:
     layers = Layers(model)
-    sources = [
-        source for i, stream in enumerate(model.jumps) for source in sources_of(stream, str(i))
-    ]
+    sources = sources_of(model)
     if isinstance(quantity, ScaleFunction):
         payoff = scale_payoff(layers, sources, number(quantity.discount))
     else:
-        sizes = [
-            share.sizes.scale for source in sources for share in source.shares if share.sign > 0
-        ]
-        payoff = payoff_of(model, quantity, paths, min(sizes, default=1.0))
+        claim_sizes = [share.sizes.scale for share in shares_of(sources) if share.sign > 0]
+        payoff = payoff_of(model, quantity, paths, min(claim_sizes, default=1.0))
     return Walk(layers, sources, payoff, start)
 
 
-def _tallies(
-    walk: Walk,
-    escape: Escape,
-    starts: list[float],
-    paths: int,
-    seed: int,
-    budget: int,
-    executor: Any,
-    progress: bool | None,
-) -> list[Tally]:
-    def task(start: float, size: int, index: int) -> Callable[[], Tally]:
-        return partial(
-            run_batch,
-            walk,
-            escape,
-            start,
-            size,
-            np.random.SeedSequence(seed, spawn_key=(index,)),
-            budget,
-        )
+class _Row(NamedTuple):
+    """The estimate from one start, with its standard error and the ends of its interval."""
 
-    def tasks() -> Iterator[Callable[[], Tally]]:
-        for start in starts:
-            yield from (
-                task(start, size, index) for index, size in enumerate(batch_sizes(paths), 1)
+    value: float
+    stderr: float
+    low: float
+    high: float
+
+
+class _Findings(NamedTuple):
+    """A tally and a row for each start, and the reasons to doubt the rows."""
+
+    tallies: list[Tally]
+    rows: list[_Row]
+    doubts: list[str]
+
+
+@dataclass(frozen=True)
+class _Run:
+    """The `paths` from each of some `starts`, which are in rising order and not yet ruined."""
+
+    walk: Walk
+    escape: Escape
+    starts: list[float]
+    paths: int
+    seed: int
+    max_steps: int
+
+    def findings(self, executor: Executor | None, progress: bool | None) -> _Findings:
+        """Run all the paths."""
+        if self.paths > MANY_PATHS:
+            trial = self._task(self.starts[-1], TRIAL, index=0)
+            trial()
+        tallies = self._tallies(executor, progress)
+
+        bound = self._bound()
+        rows = []
+        doubtful = []
+        for start, tally in zip(self.starts, tallies, strict=True):
+            rows.append(self._row(start, tally, bound))
+            if bound is None and not self.walk.ends_at_once(start):
+                doubtful.append(tally)
+        return _Findings(tallies, rows, notes.doubts(doubtful))
+
+    def _task(self, start: float, size: int, index: int) -> Task:
+        """Return a batch. Those with the same index share their random numbers."""
+        seed = np.random.SeedSequence(self.seed, spawn_key=(index,))
+        return partial(run_batch, self.walk, self.escape, start, size, seed, self.max_steps)
+
+    def _tasks(self) -> Iterator[Task]:
+        for start in self.starts:
+            for index, size in enumerate(batch_sizes(self.paths), 1):
+                yield self._task(start, size, index)
+
+    def _tallies(self, executor: Executor | None, progress: bool | None) -> list[Tally]:
+        """Return one tally for each start."""
+        tallies: list[Tally] = []
+        with (
+            progress_bar(self.paths * len(self.starts), progress) as advance,
+            closing(results(self._tasks(), executor)) as batches,
+        ):
+            for batch in batches:
+                if tallies and tallies[-1].paths < self.paths:
+                    tallies[-1] += batch
+                else:
+                    tallies.append(batch)
+                advance(batch.paths)
+        return tallies
+
+    def _bound(self) -> float | None:
+        """Return b such that a path pays between zero and b, if one is known."""
+        payoff = self.walk.payoff
+        never_lands = payoff.landing is not None and not 0 <= payoff.landing < self.walk.layers.top
+        if self.escape.idle or never_lands:
+            return 0.0
+        if payoff.accrues:
+            return None
+        penalty = payoff.jumped or payoff.crept
+        if penalty is None:
+            return 0.0
+        return penalty.constant
+
+    def _row(self, start: float, tally: Tally, bound: float | None) -> _Row:
+        walk = self.walk
+        if bound is None and not self.escape.tame and tally.tail_index < NO_MEAN:
+            raise AccuracyError(
+                f"the payments from x = {start + walk.layers.level:g} have a tail of index about "
+                f"{tally.tail_index:.2f}, so their mean is infinite or rests on paths too rare to "
+                "draw; cap the penalty or ask for a lower moment"
             )
-
-    if paths > 32 * TRIAL:
-        task(starts[-1], TRIAL, 0)()
-    tallies: list[Tally] = []
-    with (
-        progress_bar(paths * len(starts), progress) as advance,
-        closing(results(tasks(), executor)) as batches,
-    ):
-        for batch in batches:
-            tallies.append(
-                tallies.pop() + batch if tallies and tallies[-1].paths < paths else batch
-            )
-            advance(batch.paths)
-    return tallies
+        ends = (tally.mean, tally.mean)
+        if not walk.ends_at_once(start):
+            ends = tally.interval(bound)
+        with np.errstate(over="ignore"):
+            shift, factor = walk.payoff.affine(start)
+        low, high = sorted(shift + factor * end for end in ends)
+        return _Row(shift + factor * tally.mean, abs(factor) * tally.stderr, low, high)
 
 
-def _bound(walk: Walk, escape: Escape) -> float | None:
-    """Return b such that a path pays between zero and b, if one is known."""
-    payoff = walk.payoff
-    if escape.idle or (payoff.landing is not None and not 0 <= payoff.landing < walk.layers.top):
-        return 0.0
-    if payoff.accrues:
-        return None
-    penalty = payoff.jumped or payoff.crept
-    return 0.0 if penalty is None else penalty.constant
+def _columns(rows: list[_Row], places: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """Return the columns of the table whose row for each point is at its place in `rows`."""
+    columns = np.array(rows).reshape(-1, len(_Row._fields))[places].T
+    value, stderr, _, _ = columns
+    if not (np.isfinite(value).all() and np.isfinite(stderr).all()):
+        where = points.ravel()[~np.isfinite(value)]
+        raise AccuracyError(f"the quantity is not a finite double at x = {where}")
+    return columns
 
 
-def _row(
-    walk: Walk, escape: Escape, start: float, tally: Tally
-) -> tuple[float, float, float, float]:
-    """Return the value, its standard error and the ends of its interval."""
-    bound = _bound(walk, escape)
-    if bound is None and not escape.tame and tally.tail_index < NO_MEAN:
-        raise AccuracyError(
-            f"the payments from x = {start + walk.layers.level:g} have a tail of index about {tally.tail_index:.2f}, "
-            "so their mean is infinite or rests on paths too rare to draw; cap the penalty or ask for a lower moment"
-        )
-    low, high = (tally.mean, tally.mean) if walk.ends_at_once(start) else interval_of(tally, bound)
-    with np.errstate(over="ignore"):
-        shift, factor = (0.0, 1.0) if walk.payoff.affine is None else walk.payoff.affine(start)
-    low, high = sorted((shift + factor * low, shift + factor * high))
-    return shift + factor * tally.mean, abs(factor) * tally.stderr, low, high
-
-
-def _truncation(walk: Walk, tallies: list[Tally]) -> str:
-    horizon, dropped = walk.payoff.horizon, sum(tally.dropped for tally in tallies)
-    end = "ruin" if horizon == np.inf else f"ruin or to the horizon {horizon:g}"
-    if not dropped:
-        return f"No truncation: every path ran to {end}."
-    share = dropped / sum(tally.paths for tally in tallies)
-    return f"Russian roulette, which has no bias, ended {share:.1%} of the paths; the rest ran to {end}."
-
-
-def _remarks(walk: Walk, escape: Escape | None, tallies: list[Tally]) -> tuple[str, ...]:
-    remarks = [walk.payoff.remark] if walk.payoff.remark else []
-    if escape is not None and tallies and _bound(walk, escape) is None:
-        if (index := min(tally.tail_index for tally in tallies)) < NO_VARIANCE:
-            remarks.append(
-                f"The payments have a tail of index about {index:.1f}, so the error may be understated."
-            )
-        if (fewest := min(tally.nonzero for tally in tallies)) < min(30, tallies[0].paths):
-            remarks.append(
-                f"From some x only {fewest} paths paid anything, so the interval there is rough."
-            )
-    return tuple(remarks)
+def _shaped_like(points: np.ndarray, column: np.ndarray) -> float | np.ndarray:
+    if points.ndim:
+        return column.reshape(points.shape)
+    return float(column[0])

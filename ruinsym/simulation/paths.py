@@ -1,7 +1,6 @@
 """Whole paths of the surplus, for drawing."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -9,18 +8,25 @@ from ..foundation import limits
 from ..foundation.arguments import shown, whole
 from ..foundation.errors import AccuracyError, ModelError
 from ..models.model import Model, as_model
-from .arrivals import State, sources_of
+from .arrivals import sources_of
 from .dice import Dice
 from .formulas import number
-from .inputs import concrete, entropy, real
+from .inputs import entropy, real, require_numbers
 from .layers import Layers
 from .payoffs import Payoff
-from .walk import Walk, remove
+from .state import State
+from .walk import Walk, highest_surplus
 
 #: A curved or noisy path has at least this many points up to the horizon.
 RESOLUTION = 1000
-#: The most steps of one path, and of all together.
-MOST_STEPS, MOST_POINTS = 100_000, 4_000_000
+#: The most steps of one path, which bounds the time.
+MOST_STEPS = 100_000
+#: The most steps of all paths together, which bounds the memory.
+MOST_POINTS = 4_000_000
+#: The most paths, which leaves each ten steps.
+MOST_PATHS = MOST_POINTS // 10
+#: A surplus above this is about to leave the range of doubles.
+OVERFLOW = 1e300
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -30,8 +36,8 @@ class Paths:
     Attributes
     ----------
     times, surplus
-        One array for each path, to be joined by straight lines. A jump is two points at the same time. A path ends
-        at the horizon or at ruin.
+        One array for each path, to be joined by straight lines. A jump is two points at the same
+        time. A path ends at the horizon or at ruin.
     ruin_times
         The time of ruin of each path, or infinity if it reaches the horizon.
     horizon, level, thresholds, barrier
@@ -56,10 +62,17 @@ class Paths:
         return len(self.times)
 
     def __repr__(self) -> str:
-        return f"<Paths: {len(self)} up to time {self.horizon:g}, {np.isfinite(self.ruin_times).sum()} ruined>"
+        ruined = np.isfinite(self.ruin_times).sum()
+        return f"<Paths: {len(self)} up to time {self.horizon:g}, {ruined} ruined>"
 
 
-def sample_paths(model: Model, x: Any, horizon: Any, paths: int = 5, seed: Any = None) -> Paths:
+def sample_paths(
+    model: Model,
+    x: object,
+    horizon: object,
+    paths: int = 5,
+    seed: int | np.random.Generator | None = None,
+) -> Paths:
     """Draw paths of the surplus from `x` until ruin or the `horizon`.
 
     Parameters
@@ -84,66 +97,91 @@ def sample_paths(model: Model, x: Any, horizon: Any, paths: int = 5, seed: Any =
     >>> len(drawn), float(max(path.max() for path in drawn.surplus))
     (3, 6.0)
     """
-    concrete("model", model := as_model(model))
-    start, end, paths = real("x", x), real("horizon", horizon), whole("paths", paths)
+    model = as_model(model)
+    require_numbers("model", model)
+    start = real("x", x)
+    end = real("horizon", horizon)
+    paths = whole("paths", paths)
     if end <= 0:
         raise ModelError(f"horizon must be positive, got {shown(horizon)}")
-    limits.within("paths", paths, MOST_POINTS // 10, "use rs.simulate for averages over many paths")
-    dice, level = Dice(entropy(seed)), number(model.level)
-    records = [(np.arange(paths), np.zeros(paths), np.full(paths, start - level))]
-    ruin_times = np.full(paths, 0.0 if start < level else np.inf)
-    if start >= level:
+    limits.within("paths", paths, MOST_PATHS, "use rs.simulate for averages over many paths")
+    dice = Dice(entropy(seed))
+
+    level = number(model.level)
+    height = start - level
+    trace = _Trace(paths, height)
+    if start < level:
+        trace.ruin_times[:] = 0
+    else:
         with np.errstate(all="ignore"):
-            sources = [
-                source
-                for i, stream in enumerate(model.jumps)
-                for source in sources_of(stream, str(i))
-            ]
-            walk = Walk(Layers(model), sources, Payoff(horizon=end, may_leap=False), start - level)
-            records += _traced(walk, walk.start(start - level, paths, dice), ruin_times, dice)
+            payoff = Payoff(horizon=end, may_leap=False)
+            walk = Walk(Layers(model), sources_of(model), payoff, height)
+            trace.follow(walk, walk.start(height, paths, dice), dice)
 
-    ids, times, surplus = map(np.concatenate, zip(*records, strict=True))
-    order = np.argsort(ids, kind="stable")
-    ids, times, surplus = ids[order], np.minimum(times[order], end), surplus[order] + level
-    new = np.append(True, (np.diff(ids) != 0) | (np.diff(times) != 0) | (np.diff(surplus) != 0))
-    breaks = np.flatnonzero(np.diff(ids[new])) + 1
+    times, surplus = trace.by_path(end, level)
     return Paths(
-        tuple(np.split(times[new], breaks)),
-        tuple(np.split(surplus[new], breaks)),
-        ruin_times,
-        end,
-        level,
-        tuple(number(threshold.level) for threshold in model.thresholds),
-        None if model.barrier is None else number(model.barrier),
+        times=times,
+        surplus=surplus,
+        ruin_times=trace.ruin_times,
+        horizon=end,
+        level=level,
+        thresholds=tuple(number(threshold.level) for threshold in model.thresholds),
+        barrier=None if model.barrier is None else number(model.barrier),
     )
 
 
-def _traced(
-    walk: Walk, state: State, ruin_times: np.ndarray, dice: Dice
-) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-    """Run paths to the end, noting their `ruin_times`, and return the (ids, times, surplus) seen on the way."""
-    records: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
+class _Trace:
+    """The points that paths have been seen at, from their start at a `height` above the level."""
 
-    def record(state: State) -> None:
-        records.append((state["id"].copy(), state["t"].copy(), state["u"].copy()))
+    def __init__(self, paths: int, height: float) -> None:
+        self.ids = [np.arange(paths)]
+        self.times = [np.zeros(paths)]
+        self.heights = [np.full(paths, height)]
+        self.ruin_times = np.full(paths, np.inf)
 
-    horizon = walk.payoff.horizon
-    longest = (
-        horizon / RESOLUTION if walk.always_noisy or walk.layers.drift.varies.any() else np.inf
-    )
-    record(state)
-    steps = points = 0
-    while state["id"].size:
-        steps, points = steps + 1, points + state["id"].size
-        if steps > MOST_STEPS or points > MOST_POINTS:
-            raise ModelError(
-                f"horizon is too long to draw: paths have {points:,} points by time {state['t'].min():.3g}; "
-                "shorten it or ask for fewer paths"
-            )
-        ended = walk.step(state, walk.highest(state), dice, longest, record)
-        if state["u"].max() > 1e300:
-            raise AccuracyError(f"the surplus overflows before the horizon {horizon:g}; shorten it")
-        record(state)
-        ruin_times[state["id"][state["ruined"]]] = state["t"][state["ruined"]]
-        remove(state, ended)
-    return records
+    def record(self, state: State) -> None:
+        self.ids.append(state.ids.copy())
+        self.times.append(state.t.copy())
+        self.heights.append(state.u.copy())
+
+    def follow(self, walk: Walk, state: State, dice: Dice) -> None:
+        """Run paths to their end, and record them before and after each jump."""
+        horizon = walk.payoff.horizon
+        longest = np.inf
+        if walk.always_noisy or walk.layers.drift.varies.any():
+            longest = horizon / RESOLUTION
+
+        self.record(state)
+        steps = 0
+        points = 0
+        while state.size:
+            steps += 1
+            points += state.size
+            if steps > MOST_STEPS or points > MOST_POINTS:
+                raise ModelError(
+                    f"horizon is too long to draw: paths have {points:,} points by time "
+                    f"{state.t.min():.3g}; shorten it or ask for fewer paths"
+                )
+            ended, ruined = walk.step(state, highest_surplus(state), dice, longest, self.record)
+            if state.u.max() > OVERFLOW:
+                raise AccuracyError(
+                    f"the surplus overflows before the horizon {horizon:g}; shorten it"
+                )
+            self.record(state)
+            self.ruin_times[state.ids[ruined]] = state.t[ruined]
+            state.remove(ended)
+
+    def by_path(
+        self, horizon: float, level: float
+    ) -> tuple[tuple[np.ndarray, ...], tuple[np.ndarray, ...]]:
+        """Return the times and the surplus of each path, without repeated points."""
+        ids = np.concatenate(self.ids)
+        order = np.argsort(ids, kind="stable")
+        ids = ids[order]
+        times = np.minimum(np.concatenate(self.times)[order], horizon)
+        surplus = np.concatenate(self.heights)[order] + level
+
+        changed = (np.diff(ids) != 0) | (np.diff(times) != 0) | (np.diff(surplus) != 0)
+        new = np.append(True, changed)
+        breaks = np.flatnonzero(np.diff(ids[new])) + 1
+        return tuple(np.split(times[new], breaks)), tuple(np.split(surplus[new], breaks))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -15,18 +16,46 @@ from ..quantities import catalogue
 from ..quantities.costs import Quantity, costs_of
 from .formulas import Formula, number, smooth_pieces
 
+#: A claim that falls due at the horizon counts, however its time was rounded.
+HORIZON_MARGIN = 1 + 1e-12
+#: A density is averaged over this share of a typical size or time, in a run of so many paths.
+#: The window narrows as the fourth root of the paths, so its bias falls faster than the error.
+WINDOW = 0.1
+WINDOW_PATHS = 100_000
+#: The window around a time is at most this share of it, which keeps it clear of time zero.
+WIDEST_TIME_WINDOW = 0.5
+#: The cost of a claim of size zero is tried at these multiples of a typical claim above the level.
+SURPLUS_PROBES = np.geomspace(1e-3, 1e3, 13)
+
+
+class Affine(NamedTuple):
+    """The quantity is `shift` plus `factor` times the mean payment."""
+
+    shift: float
+    factor: float
+
+
+def _mean_itself(start: float) -> Affine:
+    return Affine(shift=0.0, factor=1.0)
+
 
 @dataclass
 class Payoff:
-    """The payments along a path. Formulas take the surplus x itself; other levels are measured from the ruin level."""
+    """The payments along a path.
+
+    Formulas take the surplus x itself; other levels are measured from the ruin level.
+    """
 
     discount: float = 0.0
     horizon: float = np.inf
     #: Paid at ruin by a jump and at ruin without one, in x, y, z and t.
     jumped: Formula | None = None
     crept: Formula | None = None
+    #: Paid per unit time, in x.
     running: Formula | None = None
+    #: Paid at each claim, in x and its size y.
     per_claim: Formula | None = None
+    #: Whether the dividends are paid.
     dividends: bool = False
     #: Each claim pays the density of its landing here.
     landing: float | None = None
@@ -39,13 +68,20 @@ class Payoff:
     may_leap: bool = True
     #: Where the payments change abruptly.
     landmarks: list[float] = field(default_factory=list)
-    #: Takes a start and returns (a, b) such that the quantity is a + b times the mean payment.
-    affine: Callable[[float], tuple[float, float]] | None = None
+    #: How the quantity follows from the mean payment, for each start.
+    affine: Callable[[float], Affine] = _mean_itself
     #: What an estimate must say about how the quantity was read.
-    remark: str = ""
+    remarks: list[str] = field(default_factory=list)
+
+    @property
+    def formulas(self) -> list[Formula]:
+        """The penalties and costs that there are."""
+        possible = (self.jumped, self.crept, self.running, self.per_claim)
+        return [formula for formula in possible if formula is not None]
 
     @property
     def running_varies(self) -> bool:
+        """Whether there is a running cost that depends on the surplus."""
         return self.running is not None and self.running.constant is None
 
     @property
@@ -58,43 +94,57 @@ def at_ruin(
     penalty: sp.Expr, cause: str | None = None, discount: float = 0.0, horizon: float = np.inf
 ) -> Payoff:
     """Return the payoff of a penalty in x, y, z and the time of ruin t."""
-    formula, remembers = Formula(penalty, x, y, z, t), penalty.has(z)
-    jumped, crept = None if cause == "diffusion" else formula, None if cause == "claim" else formula
-    return Payoff(discount, horizon, jumped, crept, remembers=remembers, may_leap=not remembers)
+    formula = Formula(penalty, x, y, z, t)
+    remembers = penalty.has(z)
+    payoff = Payoff(discount, horizon, remembers=remembers, may_leap=not remembers)
+    if cause != "diffusion":
+        payoff.jumped = formula
+    if cause != "claim":
+        payoff.crept = formula
+    return payoff
 
 
 def payoff_of(model: Model, quantity: Quantity, paths: int, size: float) -> Payoff:
-    """Return the payoff whose mean is the quantity. A density's window is set by `paths` and a claim's `size`."""
-    payoff = _payoff(model, quantity, 0.1 * (100_000 / paths) ** 0.25, size)
-    endless = [stream for stream in model.jumps if isinstance(stream, LevyClaims | StableNoise)]
-    if endless and (payoff.remembers or payoff.landing is not None):
-        raise Unsupported(
-            f"{endless[0]} jumps infinitely often, so there is no last claim for {quantity} to refer to"
-        )
-    if endless and payoff.per_claim:
-        if any(isinstance(stream, StableNoise) for stream in endless):
-            raise Unsupported(
-                "ClaimCosts is not simulated under stable noise, whose jumps have no finite sum"
-            )
-        if payoff.per_claim(
-            number(model.level) + size * np.geomspace(1e-3, 1e3, 13), np.zeros(13)
-        ).any():
-            raise Divergent(
-                "a subordinator has infinitely many small claims, and the cost does not vanish at y = 0"
-            )
+    """Return the payoff whose mean is the quantity.
+
+    A density's window is set by the number of `paths` and the typical `size` of a claim.
+    """
+    window = WINDOW * (WINDOW_PATHS / paths) ** 0.25
+    payoff = _payoff(model, quantity, window, size)
+    _check_endless_claims(model, quantity, payoff, size)
     return payoff
+
+
+def _check_endless_claims(model: Model, quantity: Quantity, payoff: Payoff, size: float) -> None:
+    """Refuse a payoff that has no meaning if the model has infinitely many claims."""
+    endless = [stream for stream in model.jumps if isinstance(stream, LevyClaims | StableNoise)]
+    if not endless:
+        return
+    if payoff.remembers or payoff.landing is not None:
+        raise Unsupported(
+            f"{endless[0]} jumps infinitely often, so there is no last claim for {quantity} "
+            "to refer to"
+        )
+    if payoff.per_claim is None:
+        return
+    if any(isinstance(stream, StableNoise) for stream in endless):
+        raise Unsupported(
+            "ClaimCosts is not simulated under stable noise, whose jumps have no finite sum"
+        )
+    surplus = number(model.level) + size * SURPLUS_PROBES
+    if payoff.per_claim(surplus, np.zeros(surplus.size)).any():
+        raise Divergent(
+            "a subordinator has infinitely many small claims, and the cost does not vanish at y = 0"
+        )
 
 
 def _payoff(model: Model, quantity: Quantity, window: float, size: float) -> Payoff:
     discount = number(getattr(quantity, "discount", sp.S.Zero))
     match quantity:
+        case catalogue.RuinProbability(cause=cause, horizon=None):
+            return at_ruin(sp.S.One, cause)
         case catalogue.RuinProbability(cause=cause, horizon=horizon):
-            # A claim that falls due at the horizon counts, however its time was rounded.
-            return at_ruin(
-                sp.S.One,
-                cause,
-                horizon=np.inf if horizon is None else number(horizon) * (1 + 1e-12),
-            )
+            return at_ruin(sp.S.One, cause, horizon=number(horizon) * HORIZON_MARGIN)
         case catalogue.GerberShiu(penalty=penalty, cause=cause):
             return at_ruin(penalty, cause, discount)
         case catalogue.RuinTimeMoment(order=order):
@@ -105,20 +155,22 @@ def _payoff(model: Model, quantity: Quantity, window: float, size: float) -> Pay
             landing = number(at - model.level)
             return Payoff(discount, landing=landing, may_leap=False, landmarks=[landing])
         case catalogue.RuinTimeDensity(time=time, cause=cause):
-            width = min(window, 0.5) * number(time)
-            payoff = at_ruin(
-                _window(t, time, sp.S.Zero, width), cause, horizon=number(time) + width / 2
-            )
-            payoff.remark = f"The density is averaged over a window of width {width:.3g}."
+            width = min(window, WIDEST_TIME_WINDOW) * number(time)
+            kernel = _window(t, time, sp.S.Zero, width)
+            payoff = at_ruin(kernel, cause, horizon=number(time) + width / 2)
+            payoff.remarks.append(f"The density is averaged over a window of width {width:.3g}.")
             return payoff
         case catalogue.RuinDensity(surplus=surplus, deficit=deficit, previous=previous):
+            width = window * size
             given = [(x, surplus, model.level), (y, deficit, sp.S.Zero), (z, previous, model.level)]
-            windows = [
-                _window(v, at, least, window * size) for v, at, least in given if at is not None
+            kernels = [
+                _window(variable, at, least, width)
+                for variable, at, least in given
+                if at is not None
             ]
-            payoff = at_ruin(sp.Mul(*windows), "claim", discount)
+            payoff = at_ruin(sp.Mul(*kernels), "claim", discount)
             payoff.counts_start = False
-            payoff.remark = f"The density is averaged over windows of width {window * size:.3g}."
+            payoff.remarks.append(f"The density is averaged over windows of width {width:.3g}.")
             return payoff
     costs = costs_of(quantity)
     if (
@@ -143,7 +195,10 @@ def _payoff(model: Model, quantity: Quantity, window: float, size: float) -> Pay
 
 
 def _window(variable: sp.Symbol, at: sp.Expr, least: sp.Expr, width: float) -> sp.Expr:
-    """Return a kernel that reads a density at a point to second order, even beside the `least` possible value."""
+    """Return a kernel that reads a density at a point to second order.
+
+    It does so even beside the `least` possible value, where the window cannot be centred.
+    """
     if number(at - least) < 0:
         return sp.S.Zero
     span = sp.Rational(width)

@@ -2,40 +2,66 @@
 
 from collections.abc import Callable
 from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 
 from ..foundation.errors import AccuracyError
-from .arrivals import Chosen, Source, State
 from .dice import Dice
-from .flow import CREPT, JUMPED, Flow, Move, annuity
-from .formulas import Formula
+from .flow import Flow, Move
 from .layers import Layers
+from .ledger import Cap, Ledger
 from .mesh import Mesh
 from .noise import Diffusion
 from .payoffs import Payoff
+from .source import Source
+from .state import ALL, Chosen, State, among
+
+#: Claims on a lattice can land on the ruin level exactly, and rounding must not make that ruin. A
+#: deficit below this share of the claim is taken as rounding.
+LEVEL_TOLERANCE = 1e-12
+
+
+class Outcome(NamedTuple):
+    """Which paths a step has ended, and which of those by ruin rather than at the horizon."""
+
+    ended: np.ndarray
+    ruined: np.ndarray
 
 
 class Walk:
-    """A model and a payoff, ready to be stepped. It holds no state of any path, so workers can share it."""
+    """A model and a payoff, ready to be stepped.
+
+    It holds no state of any path, so workers can share it.
+    """
 
     def __init__(self, layers: Layers, sources: list[Source], payoff: Payoff, start: float) -> None:
-        self.layers, self.sources, self.payoff = layers, sources, payoff
+        self.layers = layers
+        self.sources = sources
+        self.payoff = payoff
         self.mesh = Mesh(layers, sources, payoff, start)
         self.flow = Flow(layers, payoff.discount, payoff.dividends)
-        self.diffusion = Diffusion(layers, payoff.discount, payoff.dividends, self.mesh)
+        self.diffusion = Diffusion(layers, payoff.discount, payoff.dividends, self.mesh.grid)
+        self.ledger = Ledger(payoff, layers.level, self.mesh)
         self.always_noisy = bool(self.mesh.noisy.all())
 
     def start(self, u: float, paths: int, dice: Dice) -> State:
-        """Return paths at a surplus `u` above the ruin level, any excess over the barrier paid out."""
+        """Return paths at `u` above the ruin level, any excess over the barrier paid out."""
         capped = min(u, self.layers.top)
-        state: State = {"id": np.arange(paths), "u": np.full(paths, capped), "t": np.zeros(paths)}
-        state["paid"] = np.full(paths, u - capped if self.payoff.dividends else 0.0)
+        state = State(
+            ids=np.arange(paths), u=np.full(paths, capped), t=np.zeros(paths), paid=np.zeros(paths)
+        )
+        if self.payoff.dividends:
+            state.paid += u - capped
         if self.payoff.remembers:
-            state["z"] = np.full(paths, capped if self.payoff.counts_start else -np.inf)
+            state.z = np.full(paths, capped if self.payoff.counts_start else -np.inf)
         for source in self.sources:
             source.start(state, dice)
         return state
+
+    def ends_at_once(self, u: float) -> bool:
+        """Return whether a start is on the ruin level, and sure to be carried below it."""
+        return min(u, self.layers.top) == 0 and bool(self.diffusion.rough or self.flow.creeps)
 
     def step(
         self,
@@ -44,206 +70,153 @@ class Walk:
         dice: Dice,
         longest: float = np.inf,
         watch: Callable[[State], None] | None = None,
-    ) -> np.ndarray:
-        """Advance every path to its next event, and return which have ended.
+    ) -> Outcome:
+        """Advance every path to its next event.
 
-        `highest` is the largest surplus, `longest` caps the step, and `watch` sees the state just before the jumps.
-        A path that ends in ruin is left with "ruined" set in the state, until the next step.
+        `highest` is the largest surplus, `longest` caps the step, and `watch` sees the state just
+        before the jumps.
         """
-        payoff, u = self.payoff, state["u"]
-        cells = self.mesh.cells(u, highest)
-        tails = [None if cells is None or tail is None else tail[cells] for tail in self.mesh.tails]
+        cells = self.mesh.cells(state.u, highest)
+        tails = self._tails(cells)
         waits = [
             source.wait(state, tail, dice) for source, tail in zip(self.sources, tails, strict=True)
         ]
-        ends = [] if longest == np.inf else [np.full(u.size, longest)]
-        if cells is not None:
-            limit = self.mesh.limit[cells]
-            ends.append(limit * (1 - dice.random(u.size)) if payoff.running_varies else limit)
-        if payoff.horizon < np.inf:
-            remaining = payoff.horizon - state["t"]
-        time = reduce(
-            np.minimum, [*waits, *ends, *([remaining] if payoff.horizon < np.inf else [])]
-        )
-        move = self._move(u, time, cells, dice)
-        ruined = np.zeros(u.size, dtype=bool) if move.ruin is None else move.ruin > 0
+        cap = self._cap(cells, dice)
 
-        if payoff.running or payoff.dividends or (payoff.per_claim and self.mesh.endless):
-            paid = 0.0 if move.dividends is None else move.dividends
-            if payoff.running:
-                rate = payoff.running(u + self.layers.level)
-                paid = rate * annuity(move.elapsed, payoff.discount)
-                if payoff.running_varies:
-                    # A step that runs to a uniform time T below its limit L stands for ∫ f(t) dt as f(T) (L - T).
-                    # Taking f as the change in the cost since the start leaves no bias and little variance.
-                    change = payoff.running(move.end + self.layers.level) - rate
-                    sampled = (
-                        change * (limit - move.elapsed) * np.exp(-payoff.discount * move.elapsed)
-                    )
-                    paid += np.where((move.elapsed == ends[-1]) & ~ruined, sampled, 0)
-            elif payoff.per_claim and cells is not None:
-                paid = self._small_claims(payoff.per_claim, u, move, cells)
-            state["paid"] += paid * self._discounts(state["t"])
-        state["u"] = move.end
-        state["t"] += move.elapsed
-        state["ruined"] = ruined
-        if move.ruin is not None:
-            for way, penalty in ((CREPT, payoff.crept), (JUMPED, payoff.jumped)):
-                fallen = np.flatnonzero(move.ruin == way)
-                self._penalise(state, fallen, penalty, np.zeros(fallen.size), np.zeros(fallen.size))
+        # The step lasts until the first of these.
+        times = list(waits)
+        if longest < np.inf:
+            times.append(np.full(state.size, longest))
+        if cap is not None:
+            times.append(cap.cut)
+        remaining = None
+        if self.payoff.horizon < np.inf:
+            remaining = self.payoff.horizon - state.t
+            times.append(remaining)
+
+        move = self._move(state.u, reduce(np.minimum, times), cells, dice)
+        ruined = self._make(move, state, cap)
         if watch is not None:
             watch(state)
+
         for source, wait, tail in zip(self.sources, waits, tails, strict=True):
             if tail is not None:
                 source.pause(state, tail, move.elapsed)
             if wait is move.elapsed and move.ruin is None:
-                self._jump(state, source, slice(None), tail, dice)
-            elif (chosen := np.flatnonzero((wait == move.elapsed) & ~ruined)).size:
-                self._jump(state, source, chosen, tail, dice)
-        return ruined | (move.elapsed == remaining) if payoff.horizon < np.inf else ruined
+                # Nothing else could end the step, so every path jumps.
+                self._jump(state, ALL, source, tail, ruined, dice)
+                continue
+            due = np.flatnonzero((wait == move.elapsed) & ~ruined)
+            if due.size:
+                self._jump(state, due, source, tail, ruined, dice)
+
+        if remaining is None:
+            return Outcome(ended=ruined, ruined=ruined)
+        return Outcome(ended=ruined | (move.elapsed == remaining), ruined=ruined)
+
+    def _tails(self, cells: np.ndarray | None) -> list[np.ndarray | None]:
+        """Return, for each source, the tail of each path."""
+        if cells is None:
+            return [None] * len(self.sources)
+        return [None if tail is None else tail[cells] for tail in self.mesh.tails]
+
+    def _cap(self, cells: np.ndarray | None, dice: Dice) -> Cap | None:
+        if cells is None:
+            return None
+        limit = self.mesh.limit[cells]
+        if self.payoff.running_varies:
+            return Cap(cells, limit, cut=limit * (1 - dice.random(cells.size)))
+        return Cap(cells, limit, cut=limit)
 
     def _move(self, u: np.ndarray, time: np.ndarray, cells: np.ndarray | None, dice: Dice) -> Move:
+        """Return the move of each path: with noise where there is any, and else along the flow."""
         small = self.mesh.small
         if self.always_noisy:
-            return self.diffusion.move(u, time, None if small is None else small[:, cells], dice)
-        if (
-            cells is None
-            or small is None
-            or not (far := np.flatnonzero(self.mesh.noisy[cells])).size
-        ):
-            return self.flow.move(u, time)
-        end, elapsed, dividends, ruin = self.flow.move(u, time)
+            if small is not None:
+                small = small[:, cells]
+            return self.diffusion.move(u, time, small, dice)
+
+        move = self.flow.move(u, time)
+        if cells is None or small is None:
+            return move
+        far = np.flatnonzero(self.mesh.noisy[cells])
+        if not far.size:
+            return move
         leap = self.diffusion.move(u[far], time[far], small[:, cells[far]], dice)
-        elapsed, ruin = elapsed.copy(), np.zeros(u.size, dtype=np.int8) if ruin is None else ruin
-        end[far], elapsed[far], ruin[far] = (
-            leap.end,
-            leap.elapsed,
-            0 if leap.ruin is None else leap.ruin,
-        )
-        if dividends is not None:
-            dividends[far] = leap.dividends
-        return Move(end, elapsed, dividends, ruin)
+        return _with_leap(move, far, leap)
+
+    def _make(self, move: Move, state: State, cap: Cap | None) -> np.ndarray:
+        """Take the paths to the end of a move, and return which it has ruined."""
+        ruined = np.zeros(state.size, dtype=bool) if move.ruin is None else move.ruin > 0
+        self.ledger.pay_along(state, move, cap, ruined)
+        state.u = move.end
+        state.t += move.elapsed
+        if move.ruin is not None:
+            self.ledger.pay_ruin_in_move(state, move.ruin)
+        return ruined
 
     def _jump(
-        self, state: State, source: Source, chosen: Chosen, tail: np.ndarray | None, dice: Dice
-    ) -> None:
-        payoff, level = self.payoff, self.layers.level
-        if payoff.landing is not None and payoff.landing >= 0:
-            density = source.density(state, chosen, state["u"][chosen] - payoff.landing)
-            state["paid"][chosen] += density * self._discounts(state["t"][chosen])
-        losses = source.fire(state, chosen, tail, dice)
-        if source.idles:
-            real = np.flatnonzero(~np.isnan(losses))
-            chosen, losses = _among(chosen, real), losses[real]
-        before = state["u"][chosen]
-        after = before - losses
-        if payoff.per_claim and (claims := np.flatnonzero(~np.signbit(losses))).size:
-            costs, places = (
-                payoff.per_claim(before[claims] + level, losses[claims]),
-                _among(chosen, claims),
-            )
-            state["paid"][places] += costs * self._discounts(state["t"][places])
-        if (below := np.flatnonzero(after < 0)).size:
-            # Claims on a lattice can land on the ruin level exactly, and rounding must not make that ruin.
-            level_with = after[below] > -1e-12 * losses[below]
-            after[below[level_with]], below = 0, below[~level_with]
-            state["ruined"][_among(chosen, below)] = True
-            self._penalise(
-                state, _among(chosen, below), payoff.jumped, before[below], -after[below]
-            )
-        if self.layers.top < np.inf and (above := np.flatnonzero(after > self.layers.top)).size:
-            if payoff.dividends:
-                places = _among(chosen, above)
-                state["paid"][places] += (after[above] - self.layers.top) * self._discounts(
-                    state["t"][places]
-                )
-            after[above] = self.layers.top
-        if payoff.remembers:
-            state["z"][chosen] = np.where(np.signbit(losses), state["z"][chosen], after)
-        state["u"][chosen] = after
-
-    def _penalise(
         self,
         state: State,
-        fallen: np.ndarray,
-        penalty: Formula | None,
-        before: np.ndarray,
-        deficit: np.ndarray,
+        chosen: Chosen,
+        source: Source,
+        tail: np.ndarray | None,
+        ruined: np.ndarray,
+        dice: Dice,
     ) -> None:
-        if penalty is not None and fallen.size:
-            level, times = self.layers.level, state["t"][fallen]
-            previous = state["z"][fallen] if self.payoff.remembers else before
-            state["paid"][fallen] += penalty(
-                before + level, deficit, previous + level, times
-            ) * self._discounts(times)
+        """Let the source's event befall the chosen paths, and mark in `ruined` those it ruins."""
+        self.ledger.pay_landing(state, chosen, source)
+        losses = source.fire(state, chosen, tail, dice)
+        if source.idles:
+            jumps = np.flatnonzero(~np.isnan(losses))
+            chosen = among(chosen, jumps)
+            losses = losses[jumps]
+        before = state.u[chosen]
+        after = before - losses
+        self.ledger.pay_claims(state, chosen, before, losses)
 
-    def _small_claims(
-        self, cost: Formula, u: np.ndarray, move: Move, cells: np.ndarray
-    ) -> np.ndarray:
-        """Return the mean cost of the claims below the cutoff, on which the cost is taken as a y + b y²."""
-        assert self.mesh.small is not None
-        cutoff, (first, second, _) = self.mesh.cutoff[cells], self.mesh.small[:, cells]
-        rate = np.zeros(u.size)
-        for point, weight in ((u, 1 / 6), ((u + move.end) / 2, 2 / 3), (move.end, 1 / 6)):
-            half, whole = (cost(point + self.layers.level, part * cutoff) for part in (0.5, 1))
-            rate += (
-                weight
-                * ((4 * half - whole) * first + (2 * whole - 4 * half) * second / cutoff)
-                / cutoff
-            )
-        return rate * annuity(move.elapsed, self.payoff.discount)
+        below = np.flatnonzero(after < 0)
+        if below.size:
+            on_level = after[below] > -LEVEL_TOLERANCE * losses[below]
+            after[below[on_level]] = 0
+            below = below[~on_level]
+            fallen = among(chosen, below)
+            ruined[fallen] = True
+            self.ledger.pay_penalty(state, fallen, self.payoff.jumped, before[below], -after[below])
 
-    def _discounts(self, times: np.ndarray) -> np.ndarray | float:
-        return np.exp(-self.payoff.discount * times) if self.payoff.discount else 1.0
+        top = self.layers.top
+        if top < np.inf:
+            above = np.flatnonzero(after > top)
+            if above.size and self.payoff.dividends:
+                self.ledger.pay(state, among(chosen, above), after[above] - top)
+            after[above] = top
 
-    def ends_at_once(self, u: float) -> bool:
-        """Return whether a start is on the ruin level, and sure to be carried below it."""
-        return min(u, self.layers.top) == 0 and bool(self.diffusion.rough or self.flow.creeps)
-
-    def highest(self, state: State) -> float:
-        """Return the largest surplus."""
-        highest = float(state["u"].max())
-        if np.isnan(highest):
-            raise AccuracyError(
-                "a path reached a surplus at which the drift or volatility is not a finite number"
-            )
-        return highest
-
-    def scheme(self) -> str:
-        """Say how paths move between jumps."""
-        layers, mesh = self.layers, self.mesh
-        if not self.always_noisy:
-            text = (
-                "Runge-Kutta steps between jumps, over which the drift changes by about 5% at most."
-            )
-            text = text if self.flow.curved.any() else "Exact between jumps, with no time step."
-        else:
-            near = mesh.limit[(mesh.points > mesh.length / 100) & (mesh.points < 10 * mesh.length)]
-            near = near if near.size else mesh.limit
-            exact = self.diffusion.uniform and not layers.variance.varies.any() and not mesh.endless
-            text = (
-                f"{'Exact Gaussian' if exact else 'Second-order'} steps with a Brownian bridge, at most "
-                f"{near.min():.2g} to {near.max():.2g} long near the ruin level and longer far from it."
-            )
-        if mesh.endless or mesh.leaps_from < np.inf:
-            where = (
-                "Jumps"
-                if mesh.endless
-                else f"Above x = {layers.level + mesh.leaps_from:.3g}, jumps"
-            )
-            text += f" {where} under a tenth of the distance to a boundary are summed, matching three cumulants."
-        return text
+        if state.z is not None:
+            gained = np.signbit(losses)
+            state.z[chosen] = np.where(gained, state.z[chosen], after)
+        state.u[chosen] = after
 
 
-def _among(chosen: Chosen, places: np.ndarray) -> np.ndarray:
-    return places if isinstance(chosen, slice) else chosen[places]
+def highest_surplus(state: State) -> float:
+    """Return the largest surplus."""
+    highest = float(state.u.max())
+    if np.isnan(highest):
+        raise AccuracyError(
+            "a path reached a surplus at which the drift or volatility is not a finite number"
+        )
+    return highest
 
 
-def remove(state: State, ended: np.ndarray) -> None:
-    """Drop the ended paths, filling their places from the back so that the cost is that of the few."""
-    kept = ended.size - np.count_nonzero(ended)
-    holes, fillers = np.flatnonzero(ended[:kept]), kept + np.flatnonzero(~ended[kept:])
-    state.pop("ruined", None)
-    for name, values in state.items():
-        values[holes] = values[fillers]
-        state[name] = values[:kept]
+def _with_leap(move: Move, far: np.ndarray, leap: Move) -> Move:
+    """Return a move along the flow in which the `far` paths make the leap instead."""
+    end, elapsed, dividends, ruin = move
+    end[far] = leap.end
+    # The flow may have handed back the very array of the waits.
+    elapsed = elapsed.copy()
+    elapsed[far] = leap.elapsed
+    if dividends is not None:
+        dividends[far] = leap.dividends
+    if ruin is None:
+        ruin = np.zeros(end.size, dtype=np.int8)
+    ruin[far] = 0 if leap.ruin is None else leap.ruin
+    return Move(end, elapsed, dividends, ruin)

@@ -1,0 +1,27 @@
+"""The payments of one payoff add up, in combinations that no named quantity has."""
+
+import numpy as np
+import sympy as sp
+
+import ruinsym as rs
+from ruinsym import x, y
+from ruinsym.simulation.arrivals import sources_of
+from ruinsym.simulation.escape import Escape
+from ruinsym.simulation.formulas import Formula
+from ruinsym.simulation.layers import Layers
+from ruinsym.simulation.payoffs import Payoff
+from ruinsym.simulation.roulette import run_batch
+from ruinsym.simulation.walk import Walk
+
+
+def test_a_running_cost_does_not_displace_the_cost_of_small_claims():
+    # Far from ruin, a unit of time costs 1 and brings claims of mean 2.
+    model = rs.levy(3, rs.GammaProcess(2, 1))
+    payoff = Payoff(horizon=1, running=Formula(sp.S.One, x), per_claim=Formula(y, x, y))
+    start = 1000.0
+    paths = 20_000
+    with np.errstate(all="ignore"):
+        walk = Walk(Layers(model), sources_of(model), payoff, start)
+        escape = Escape(walk, paths)
+    tally = run_batch(walk, escape, start, paths, np.random.SeedSequence(1), max_steps=1000)
+    assert abs(tally.mean - 3) < 4 * tally.stderr < 0.05
