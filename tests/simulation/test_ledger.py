@@ -15,9 +15,9 @@ from ruinsym.simulation.walk import Walk
 
 
 def test_a_running_cost_does_not_displace_the_cost_of_small_claims():
-    # Far from ruin, a unit of time costs 1 and brings claims of mean 2.
+    # Far from ruin, a unit of time costs 1 and brings claims of mean 2; the annuity is 1.
     model = rs.levy(3, rs.GammaProcess(2, 1))
-    payoff = Payoff(horizon=1, running=Formula(sp.S.One, x), per_claim=Formula(y, x, y))
+    payoff = Payoff(discount=1, running=Formula(sp.S.One, x), per_claim=Formula(y, x, y))
     start = 1000.0
     paths = 20_000
     with np.errstate(all="ignore"):
