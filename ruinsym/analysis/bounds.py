@@ -19,6 +19,7 @@ from ..numerics.arithmetic import Exact
 from ..numerics.balls import numeric_sign, vanishes
 from ..numerics.floats import as_double, evaluated
 from ..quantities.catalogue import RuinProbability
+from ..solution import result_of
 from ..solvers.forms import ClosedForm
 from ..solving import solve
 from .lundberg import Lundberg, uniform
@@ -255,9 +256,8 @@ def _asymptote(assumed: Assumptions, model: Model) -> sp.Expr:
     assumed.conditions.extend(
         condition for condition in solution.conditions if condition not in assumed.conditions
     )
-    if isinstance(solution._form, ClosedForm) and (
-        terms := solution._form.pieces[-1].terms(Exact())
-    ):
+    form = result_of(solution).form
+    if isinstance(form, ClosedForm) and (terms := form.pieces[-1].terms(Exact())):
         # Which root is the slowest is the same for all values that meet the conditions.
         example = example_point(model.free_symbols, assumed.conditions) or {}
         slowest = [

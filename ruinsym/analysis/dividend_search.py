@@ -20,7 +20,7 @@ from ..models.model import Model
 from ..numerics.floats import as_double, evaluated
 from ..quantities.catalogue import Dividends
 from ..quantities.costs import Costs
-from ..solution import Solution
+from ..solution import Solution, result_of
 from ..solvers.forms import ClosedForm
 from ..solving import solve
 from .search import maximiser
@@ -275,7 +275,7 @@ def _local_minimum(
 
 def _named_minimum(solution: Solution, lower: float, near: float, upper: float) -> sp.Expr | None:
     """Return the root of h″ in a range, on the layer of the point `near`, if h has a formula and h″ a root there."""
-    form = solution._form
+    form = result_of(solution).form
     if not isinstance(form, ClosedForm) or form.numbers:
         return None
     edges = [*(float(as_double(piece.lower)) for piece in form.pieces), np.inf]

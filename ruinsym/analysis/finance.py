@@ -28,7 +28,7 @@ from ..presentation.derivation import Line, Step
 from ..presentation.statement import function_of
 from ..quantities.catalogue import Annuity, GerberShiu, OperatingCost, at_ruin
 from ..reductions.combination import Term, combination
-from ..solution import Solution
+from ..solution import Solution, naming_of, result_of
 from ..solvers.forms import ClosedForm, Form, Problem
 from ..solving import Direct, solve
 from .lundberg import Lundberg
@@ -75,13 +75,13 @@ class Put:
 
     @property
     def exercise_price(self) -> sp.Expr:
-        problem = self.price._problem
+        problem = result_of(self.price).problem
         if isinstance(problem, PutPrice) and self.exercise_level.has(Provided):
             return provided(_exercise_price, problem.log_price, problem.strike, problem.discount)
         return sp.exp(self.exercise_level)
 
     def _repr_latex_(self) -> str:
-        rule = rf"\text{{Exercise at }} x \le {self.price._naming.latex(self.price.model.level)}"
+        rule = rf"\text{{Exercise at }} x \le {naming_of(self.price).latex(self.price.model.level)}"
         return rf"$\displaystyle {self.price.latex()}$ $\displaystyle {rule}$"
 
 

@@ -21,6 +21,7 @@ from ..models.treaties import Covered, frequency
 from ..numerics.floats import as_double, evaluated
 from ..quantities.catalogue import RuinProbability
 from ..quantities.costs import Costs
+from ..solution import result_of
 from ..solving import solve
 from .growth_rate import GrowthRate, moment_excess
 from .lundberg import Lundberg
@@ -338,7 +339,7 @@ def _safety(market: _Market, retention: float, capital: float) -> float:
     probability = solution(capital)
     if probability > 1e-280:
         return float(-np.log(probability))
-    if solution._numbers is None and (precise := solution.evalf(capital)) > 0:
+    if result_of(solution).numbers is None and (precise := solution.evalf(capital)) > 0:
         return float(-sp.log(precise))
     raise AccuracyError(
         f"x is so large that the ruin probability is below 1e-280 at a retention of {retention:.6g}; leave x out, "

@@ -3,6 +3,7 @@
 from bisect import bisect_right
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
+from math import isfinite
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ from ..solvers.forms import Piece
 
 _BLOCK = 1 << 14  # a few arrays of this length stay in the processor's cache
 _BATCH = 1 << 18
+_PLAIN = (float, int)
 
 
 class Precise:
@@ -156,7 +158,9 @@ class Evaluator:
                         target[places] = values
         return out
 
-    def scalar(self, point: float) -> float | None:
-        """Return one value the quick way, if there is one."""
+    def scalar(self, point: Any) -> float | None:
+        """Return the value at a plain finite number the quick way, if there is one."""
+        if type(point) not in _PLAIN or not isfinite(point):
+            return None
         kernel = getattr(self.parts[bisect_right(self.edges, point)], "kernel", None)
         return None if kernel is None else kernel.scalar(point)

@@ -1,7 +1,7 @@
 """The surplus at which a solution takes a given value."""
 
 from bisect import bisect_right
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -19,9 +19,7 @@ from ..quantities.catalogue import RuinProbability
 from ..quantities.costs import Costs
 from ..solvers.forms import ClosedForm, Piece
 from .level_search import Bracket, LevelSearch
-
-if TYPE_CHECKING:
-    from ..solution import Solution
+from .result import Result
 
 #: A crossing this near an edge between layers, relative to its size, is at that edge.
 _AT_EDGE = 1e-13
@@ -30,57 +28,57 @@ _AT_EDGE = 1e-13
 _MOST_DIGITS = 9
 
 
-def inverse_of(solution: "Solution", value: Any) -> sp.Expr:
+def inverse_of(result: Result, value: Any) -> sp.Expr:
     """Return the capital from which on a ruin probability is at most `value`, or where another quantity first is it."""
     target = expression("value", value)
-    if solution.free_symbols or target.free_symbols:
-        return _Inverse(solution, target).expr
-    search = LevelSearch(solution, float(as_double(target)))
-    bracket = _bracket(solution, search)
+    if result.free_symbols or target.free_symbols:
+        return _Inverse(result, target).expr
+    search = LevelSearch(result, float(as_double(target)))
+    bracket = _bracket(result, search)
     if bracket is None:
-        return solution.model.level
+        return result.model.level
     root = search.root(bracket)
-    form = solution._form
+    form = result.form
     if isinstance(form, ClosedForm) and search.is_closed:
         return _exact(form, target, bracket, root)
-    return sp.Float(root, _digits(solution, root, search.tolerance))
+    return sp.Float(root, _digits(result, root, search.tolerance))
 
 
-def _digits(solution: "Solution", root: float, tolerance: float) -> int:
+def _digits(result: Result, root: float, tolerance: float) -> int:
     """Return the digits that the method promises, or the more that it has reached here."""
     promised = round(-np.log10(tolerance))
     if promised >= _MOST_DIGITS:
         return promised
-    value = abs(solution(root))
+    value = abs(result(root))
     if not value:
         return promised
-    reached = np.ceil(-np.log10(max(solution.error(root) / value, 10.0**-_MOST_DIGITS)))
+    reached = np.ceil(-np.log10(max(result.error(root) / value, 10.0**-_MOST_DIGITS)))
     return max(promised, int(reached))
 
 
-def _is_ruin_probability(solution: "Solution") -> bool:
+def _is_ruin_probability(result: Result) -> bool:
     """Whether the solution is a ruin probability itself, and not something made of one, such as its derivative."""
-    return isinstance(solution.quantity, RuinProbability) and not solution._problem.parts
+    return isinstance(result.quantity, RuinProbability) and not result.problem.parts
 
 
-def _counts_all_ruin(solution: "Solution") -> bool:
+def _counts_all_ruin(result: Result) -> bool:
     """Whether no other cause is possible. More capital then never makes ruin likelier, as paths keep their order."""
-    cause = getattr(solution.quantity, "cause", None)
+    cause = getattr(result.quantity, "cause", None)
     if cause is None:
         return True
-    equation = equation_of(solution.model, Costs(), Assumptions())
+    equation = equation_of(result.model, Costs(), Assumptions())
     if cause == "claim":
         return not equation.layers[0].reaches(-1)
     return not (equation.arrivals.claims or equation.stable_noise)
 
 
-def _bracket(solution: "Solution", search: LevelSearch) -> Bracket | None:
+def _bracket(result: Result, search: LevelSearch) -> Bracket | None:
     """Return the bracket of the answer, or None if that is the ruin level."""
-    if not _is_ruin_probability(solution):
+    if not _is_ruin_probability(result):
         return None if search.at_start == search.wanted else search.first()
     if search.wanted >= 1:
         return None
-    if not _counts_all_ruin(solution):
+    if not _counts_all_ruin(result):
         return search.last()
     return None if search.at_start <= search.wanted else search.first(is_monotone=True)
 
@@ -134,33 +132,33 @@ def _named(piece: Piece, target: sp.Expr, bracket: Bracket, root: float) -> sp.E
 class _Inverse(Conditional):
     """The inverse, found again for the numbers when they come: they may break the formula's conditions."""
 
-    def __init__(self, solution: "Solution", target: sp.Expr) -> None:
-        self.solution = solution
+    def __init__(self, result: Result, target: sp.Expr) -> None:
+        self.result = result
         self.target = target
-        formula, conditions = _formula(solution, target)
+        formula, conditions = _formula(result, target)
         self.is_implicit = formula is None
         shown = sp.Function("inverse")(target) if formula is None else formula
-        super().__init__(shown, conditions, solution.free_symbols | target.free_symbols)
-        self.regime = (solution._problem, target)
+        super().__init__(shown, conditions, result.free_symbols | target.free_symbols)
+        self.regime = (result.problem, target)
 
     def at(self, values: Values) -> sp.Expr:
         exact = {symbol: expression(symbol.name, value) for symbol, value in values.items()}
         own = {
-            symbol: value for symbol, value in exact.items() if symbol in self.solution.free_symbols
+            symbol: value for symbol, value in exact.items() if symbol in self.result.free_symbols
         }
-        return inverse_of(self.solution.subs(own), self.target.xreplace(exact))
+        return inverse_of(self.result.subs(own), self.target.xreplace(exact))
 
     def derivative(self, index: int, parameter: sp.Symbol) -> sp.Expr:
         """Differentiate the equation that defines the point. It defines it only above the ruin level."""
-        gap = self.solution.expr - self.target
+        gap = self.result.expr - self.target
         slope = (-gap.diff(parameter) / gap.diff(x)).xreplace({x: self.expr})
-        is_inside = sp.Gt(self.expr, self.solution.model.level, evaluate=False)
-        return conditional(slope, [*self.solution.conditions, is_inside])
+        is_inside = sp.Gt(self.expr, self.result.model.level, evaluate=False)
+        return conditional(slope, [*self.result.conditions, is_inside])
 
 
-def _formula(solution: "Solution", target: sp.Expr) -> tuple[sp.Expr | None, list[sp.Basic]]:
+def _formula(result: Result, target: sp.Expr) -> tuple[sp.Expr | None, list[sp.Basic]]:
     """Return the explicit inverse of a solution with symbols, if it has one, and the conditions for it."""
-    form = solution._form
+    form = result.form
     if not isinstance(form, ClosedForm) or len(form.pieces) > 1:
         return None, []
     (piece,) = form.pieces
@@ -171,7 +169,7 @@ def _formula(solution: "Solution", target: sp.Expr) -> tuple[sp.Expr | None, lis
     assumed = Assumptions()
     direction = (
         -1
-        if _is_ruin_probability(solution)
+        if _is_ruin_probability(result)
         else assumed.compare(tidy(piece.formula.diff(x).subs(x, piece.lower)))
     )
     start = piece.formula.subs(x, piece.lower)
@@ -179,4 +177,4 @@ def _formula(solution: "Solution", target: sp.Expr) -> tuple[sp.Expr | None, lis
         return None, []
     if any(assumed.compare(logarithm.args[0]) <= 0 for logarithm in formula.atoms(sp.log)):
         return None, []
-    return formula, [*solution.conditions, *assumed.conditions]
+    return formula, [*result.conditions, *assumed.conditions]

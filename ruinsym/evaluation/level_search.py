@@ -6,7 +6,7 @@ at once. The points follow the solution's own landmarks, and more are added wher
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -21,9 +21,7 @@ from ..quantities.catalogue import RuinProbability, RuinTimeDensity
 from ..quantities.costs import Costs, arguments_of, costs_of
 from ..solvers.forms import ClosedForm
 from .landmarks import Landmarks, jump_measures, landmarks_of
-
-if TYPE_CHECKING:
-    from ..solution import Solution
+from .result import Result
 
 _GROWTH = 4.0
 _GREATEST_GROWTH = 64.0
@@ -74,13 +72,13 @@ class _Wave(NamedTuple):
 class LevelSearch:
     """The crossings of `wanted` by a solution."""
 
-    def __init__(self, solution: "Solution", wanted: float) -> None:
-        self.solution = solution
+    def __init__(self, result: Result, wanted: float) -> None:
+        self.result = result
         self.wanted = wanted
-        self.start = float(as_double(solution.model.level))
-        self.at_start = float(solution(self.start))
-        self.is_closed = solution._numbers is None
-        self.tolerance = 1e-13 if solution._numbers is None else solution._numbers.tolerance
+        self.start = float(as_double(result.model.level))
+        self.at_start = float(result(self.start))
+        self.is_closed = result.numbers is None
+        self.tolerance = 1e-13 if result.numbers is None else result.numbers.tolerance
         self._latest = self.at_start
         self._spent = 0
 
@@ -134,7 +132,7 @@ class LevelSearch:
         from scipy.optimize import brentq
 
         def excess(point: float) -> float:
-            gap = self.solution(point) - self.wanted
+            gap = self.result(point) - self.wanted
             return float(gap if bracket.rises else -gap) or 1e-300
 
         lower = float(bracket.lower)
@@ -157,7 +155,7 @@ class LevelSearch:
             points = lower + (upper - lower) * _NODES
             points[-1] = upper
             # The bracket's upper end rides along, so that the method keeps to one mesh.
-            gaps = self.solution(np.append(points, bracket.upper))[:-1] - self.wanted
+            gaps = self.result(np.append(points, bracket.upper))[:-1] - self.wanted
             excesses = gaps if rises else -gaps
             if excesses[0] >= 0 or excesses[-1] < 0:
                 return lower if excesses[0] >= 0 else upper
@@ -213,7 +211,7 @@ class LevelSearch:
     @cached_property
     def _is_spared_ranges(self) -> bool:
         """Whether each range costs a numerical solution, and the probability is not about to fall much faster."""
-        model = self.solution.model
+        model = self.result.model
         is_uniform = not (model.income.has(x) or model.volatility.has(x) or model.thresholds)
         return self._is_cheap and is_uniform and self.wanted > 0
 
@@ -250,7 +248,7 @@ class LevelSearch:
             yield found
 
     def _gaps(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        values = self.solution(points)
+        values = self.result(points)
         self._latest = float(values[-1])
         if self.wanted == 0:
             # A value that has underflowed has not reached zero.
@@ -259,7 +257,7 @@ class LevelSearch:
         return points, values - self.wanted
 
     def _is_exactly_zero(self, points: np.ndarray) -> np.ndarray:
-        form = self.solution._form
+        form = self.result.form
         if not isinstance(form, ClosedForm):
             return np.zeros(len(points), dtype=bool)
         lowers = [float(as_double(piece.lower)) for piece in form.pieces]
@@ -293,7 +291,7 @@ class LevelSearch:
         ]
         swing = sum(size for _, size in swings)
         if swing:
-            gaps = self.solution(points) - self.wanted
+            gaps = self.result(points) - self.wanted
             room = np.abs(gaps).min() if (gaps > 0).all() or (gaps < 0).all() else 0.0
             floor = max(self.tolerance * abs(self.wanted), 1e-300)
             frequency = max((frequency for frequency, size in swings if size > floor), default=0)
@@ -351,7 +349,7 @@ class LevelSearch:
     @cached_property
     def _unit(self) -> float:
         """A quarter of the first range."""
-        scales = [traits.typical_size(measure) for measure in jump_measures(self.solution.model)]
+        scales = [traits.typical_size(measure) for measure in jump_measures(self.result.model)]
         if not scales and not self.is_closed:
             scales = self._landmarks.lengths.tolist()
         return float(max(min(scales, default=1.0), 1e-9 * abs(self.start)))
@@ -359,7 +357,7 @@ class LevelSearch:
     @cached_property
     def _is_cheap(self) -> bool:
         """Whether more points cost little, as they do once one equation is solved."""
-        problem = self.solution._problem
+        problem = self.result.problem
         return (
             not self.is_closed
             and costs_of(problem.quantity) is not None
@@ -371,7 +369,7 @@ class LevelSearch:
         """The solution's terms, if it is a sum of exponentials on every layer."""
         if not self.is_closed:
             return None
-        evaluator = self.solution._evaluator
+        evaluator = self.result.evaluator
         found = []
         for lower, upper, part in zip(
             evaluator.edges, [*evaluator.edges[1:], np.inf], evaluator.parts[1:], strict=True
@@ -386,13 +384,13 @@ class LevelSearch:
 
     @cached_property
     def _landmarks(self) -> Landmarks:
-        edges = self.solution._evaluator.edges
+        edges = self.result.evaluator.edges
         if self._waves is not None:
             rates = [
                 rate for wave in self._waves for rate in (abs(wave.decay), wave.frequency) if rate
             ]
             return Landmarks.of(edges, [*np.diff(edges), *(1 / rate for rate in rates)])
-        quantity = self.solution.quantity
+        quantity = self.result.quantity
         arguments = [
             float(as_double(argument))
             for argument in arguments_of(quantity)
@@ -401,7 +399,7 @@ class LevelSearch:
         has_time = isinstance(quantity, RuinProbability | RuinTimeDensity) and bool(arguments)
         costs = costs_of(quantity) or Costs(getattr(quantity, "discount", sp.S.Zero))
         marks = landmarks_of(
-            equation_of(self.solution.model, costs, Assumptions()),
+            equation_of(self.result.model, costs, Assumptions()),
             arguments[0] if has_time else None,
         )
         places = [] if has_time else [place for place in arguments if place > self.start]

@@ -20,8 +20,8 @@ from ..foundation.variables import x
 from ..presentation.derivation import Line, Step
 from ..presentation.statement import built_from, function_of
 from ..reductions.computed import ComputedForm, Recipe
-from ..solution import Solution
 from ..solvers.forms import ClosedForm, Form, Piece, Problem
+from .result import Result
 
 #: Past this many roots and coefficients, the derivative is too long a formula to take numbers from.
 _MOST_NAMES = 12
@@ -142,8 +142,7 @@ class _Quotient:
     def __init__(self, problem: Sensitivity) -> None:
         self.step = (abs(problem.value) or sp.S.One) / 10**25
         self.ends = [
-            Solution(problem.base.at({problem.symbol: problem.value + k * self.step}))
-            for k in (0, 1)
+            Result(problem.base.at({problem.symbol: problem.value + k * self.step})) for k in (0, 1)
         ]
 
     def __call__(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -3,7 +3,7 @@
 import inspect
 import keyword
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import sympy as sp
 
@@ -15,9 +15,7 @@ from ..numerics.arithmetic import Arithmetic, Row
 from ..solvers.forms import ClosedForm, Form, Piece
 from . import standalone
 from .admissible import Shape, admissible
-
-if TYPE_CHECKING:
-    from ..solution import Solution
+from .result import Result
 
 _MOST_ROOTS = 12  # eigenvalues of a companion matrix lose digits beyond this
 _FUNCTIONS = {
@@ -171,16 +169,16 @@ def _is_free(name: str) -> bool:
     )
 
 
-def source_of(solution: "Solution", name: str) -> str:
+def source_of(result: Result, name: str) -> str:
     """Return the source. A symbol whose name is no Python identifier gets a plain one."""
     if not isinstance(name, str) or not _is_free(name):
         raise ModelError(f"name must be a Python identifier, got {name!r}")
-    if solution.kind != "elementary" or not isinstance(solution._form, ClosedForm):
+    if result.form.kind != "elementary" or not isinstance(result.form, ClosedForm):
         raise Unsupported(
-            f"only an elementary formula has NumPy source, and this one is {solution.kind}; use lambdify"
+            f"only an elementary formula has NumPy source, and this one is {result.form.kind}; use lambdify"
         )
     names = {x: "x"}
-    for symbol in sorted(solution.free_symbols, key=str):
+    for symbol in sorted(result.free_symbols, key=str):
         plain = (
             symbol.name
             if _is_free(symbol.name)
@@ -191,9 +189,7 @@ def source_of(solution: "Solution", name: str) -> str:
         while plain in names.values():
             plain += "_"
         names[symbol] = plain
-    functions = (
-        _formula_source(solution, names, name) + "\n\n" + _checked_source(solution, names, name)
-    )
+    functions = _formula_source(result, names, name) + "\n\n" + _checked_source(result, names, name)
     helpers = [
         inspect.getsource(helper) for helper in _HELPERS if f"{helper.__name__}(" in functions
     ]
@@ -204,10 +200,10 @@ def _writer_for(names: dict[sp.Symbol, str], lines: list[str]) -> _Writer:
     return _Writer({symbol: _Name(argument, lines) for symbol, argument in names.items()})
 
 
-def _formula_source(solution: "Solution", names: dict[sp.Symbol, str], name: str) -> str:
+def _formula_source(result: Result, names: dict[sp.Symbol, str], name: str) -> str:
     lines: list[str] = []
-    writer, cases = _writer_for(names, lines), solution._cases.each
-    values = [_layered(solution, case.form, writer) for case in cases]
+    writer, cases = _writer_for(names, lines), result.cases.each
+    values = [_layered(result, case.form, writer) for case in cases]
     if len(cases) > 1:
         tests = [writer.test(sp.And(*case.tests)) for case in cases]
         values = [f"np.select([{', '.join(tests)}], [{', '.join(values)}])"]
@@ -223,13 +219,13 @@ def _formula_source(solution: "Solution", names: dict[sp.Symbol, str], name: str
     )
 
 
-def _checked_source(solution: "Solution", names: dict[sp.Symbol, str], name: str) -> str:
+def _checked_source(result: Result, names: dict[sp.Symbol, str], name: str) -> str:
     """Return the function that refuses what the builders would, and then what the formula does not cover."""
     lines: list[str] = []
     writer, arguments = _writer_for(names, lines), ", ".join(names.values())
     for argument in names.values():
         writer.require(f"np.isfinite({argument})", f"{argument} must be finite")
-    needs = admissible(solution._problem, sorted(solution.free_symbols, key=str), with_zero=True)
+    needs = admissible(result.problem, sorted(result.free_symbols, key=str), with_zero=True)
     for relation in needs.relations:
         writer.require(writer.test(relation), f"the parameters must satisfy {text(relation)}")
     for shape in needs.shapes:
@@ -237,7 +233,7 @@ def _checked_source(solution: "Solution", names: dict[sp.Symbol, str], name: str
             writer.has_shape(shape),
             f"the parameters must make {shape.law} a law, with no negative density",
         )
-    for condition in solution.conditions:
+    for condition in result.conditions:
         writer.require(writer.test(condition), f"the formula assumes {text(condition)}")
     lines.append(f"_value = _{name}_formula({arguments})")
     singular = "the formula is singular, or overflows, at these values"
@@ -267,16 +263,16 @@ def _checked_source(solution: "Solution", names: dict[sp.Symbol, str], name: str
     return "\n".join([*head, *(f"        {line}" for line in lines)]) + "\n"
 
 
-def _layered(solution: "Solution", form: Form, writer: _Writer) -> str:
+def _layered(result: Result, form: Form, writer: _Writer) -> str:
     """Return the code that picks each point's formula."""
     if not isinstance(form, ClosedForm) or form.kind != "elementary":
         raise Unsupported(
             f"only an elementary formula has NumPy source, and one case is {form.kind}; use lambdify"
         )
-    pieces = [Piece(-sp.oo, solution._problem.when_ruined), *form.pieces]
+    pieces = [Piece(-sp.oo, result.problem.when_ruined), *form.pieces]
     values = []
     for k, piece in enumerate(pieces):
-        kernel = None if solution.free_symbols else solution._evaluator.parts[k].kernel  # type: ignore[attr-defined]
+        kernel = None if result.free_symbols else result.evaluator.parts[k].kernel  # type: ignore[attr-defined]
         values.append(kernel.source() if kernel else str(piece.function(writer)(writer(x))))
     tests = [f"x >= np.real({writer(piece.lower)})" for piece in reversed(form.pieces)]
     return f"np.select([{', '.join(tests)}], [{', '.join(values[:0:-1])}], {values[0]})"

@@ -1,9 +1,9 @@
 """A solution as a function of x and its parameters, broadcast over arrays."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cached_property, lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 import sympy as sp
@@ -20,36 +20,43 @@ from ..solvers.forms import ClosedForm, Piece
 from .admissible import Admissible, Shape, admissible
 from .arrays import aligned, like, real_array
 from .evaluator import Evaluator, Precise
+from .result import Result
 from .standalone import _has_unit_mass, _is_nonnegative
-
-if TYPE_CHECKING:
-    from ..solution import Solution
 
 _ENTRIES = 1 << 13
 _MOST_REGIMES = 8
 
+Facade = TypeVar("Facade")
 
-class Compiled:
+
+class Compiled(Generic[Facade]):
     """The function f(x, *parameters) that `Solution.lambdify` returns. It pickles, and is safe across threads.
 
     An elementary formula is evaluated in doubles for all parameter sets at once, with a running error bound. Sets
     that break its conditions get the formula of their own regime. Whatever is left is solved again with exact numbers.
     """
 
-    def __init__(self, solution: "Solution", symbols: Sequence[sp.Symbol]) -> None:
-        self.solution, self.symbols = solution, tuple(symbols)
+    def __init__(
+        self, solution: Facade, symbols: Sequence[sp.Symbol], result_of: Callable[[Facade], Result]
+    ) -> None:
+        self.solution = solution
+        self.symbols = tuple(symbols)
+        self._result_of = result_of
+        self._result = result = result_of(solution)
         self._solved = lru_cache(maxsize=64)(self._solve)
-        self._regimes = [(solution._form, tuple(solution._assumed.conditions))]
+        self._regimes = [(result.form, tuple(result.assumed.conditions))]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Compiled, (self.solution, self.symbols)
+        return Compiled, (self.solution, self.symbols, self._result_of)
 
     def __repr__(self) -> str:
-        return f"<compiled {self.solution._problem.letter}({', '.join(['x', *map(str, self.symbols)])})>"
+        return (
+            f"<compiled {self._result.problem.letter}({', '.join(['x', *map(str, self.symbols)])})>"
+        )
 
     def __call__(self, x: Any, *values: Any, **named: Any) -> Any:
         if not self.symbols and not values and not named:
-            return self.solution(x)
+            return self._result(x)
         arguments = self._bound(values, named)
         if sum(hasattr(argument, "iloc") for argument in (x, *arguments)) > 1:
             x, *arguments = aligned(
@@ -113,8 +120,8 @@ class Compiled:
     def _exact(self, values: Sequence[float]) -> dict[sp.Symbol, sp.Expr]:
         return dict(zip(self.symbols, map(decimal, values), strict=True))
 
-    def _solve(self, values: tuple[float, ...]) -> "Solution":
-        return self.solution.subs(self._exact(values))
+    def _solve(self, values: tuple[float, ...]) -> Result:
+        return self._result.subs(self._exact(values))
 
     def _slowly(self, values: tuple[float, ...], points: np.ndarray) -> np.ndarray:
         form, conditions = self._regimes[0]
@@ -139,12 +146,12 @@ class Compiled:
 
     @cached_property
     def _admissible(self) -> Admissible:
-        return admissible(self.solution._problem, self.symbols)
+        return admissible(self._result.problem, self.symbols)
 
     @property
     def _relations_suffice(self) -> bool:
         """A builder also judges the sign of a coefficient that varies with x, of which no relation is recorded."""
-        model = self.solution.model
+        model = self._result.model
         return not (self._admissible.shapes or model.drift.has(x) or model.volatility.has(x))
 
     def _is_valid(self, table: np.ndarray) -> np.ndarray:
@@ -157,13 +164,13 @@ class Compiled:
 
     def _is_accepted(self, values: dict[sp.Symbol, sp.Expr]) -> bool:
         try:
-            self.solution._problem.at(substitutions(values, self.solution.free_symbols))
+            self._result.problem.at(substitutions(values, self._result.free_symbols))
         except RuinError:
             return False  # the exact route raises it again, for the values it belongs to
         return True
 
     def _pieces(self, form: ClosedForm) -> list[Piece]:
-        return [Piece(-sp.oo, self.solution._problem.when_ruined), *form.pieces]
+        return [Piece(-sp.oo, self._result.problem.when_ruined), *form.pieces]
 
     def _in_doubles(self, table: np.ndarray, grid: np.ndarray, out: np.ndarray) -> None:
         pending = np.flatnonzero(self._is_valid(table))
@@ -199,7 +206,7 @@ class Compiled:
             return False
         assumed = Assumptions(witness)
         try:
-            form = self.solution._problem.form(assumed)
+            form = self._result.problem.form(assumed)
         except RuinError:
             return False
         if fits := all(is_met(condition, witness) for condition in assumed.conditions):
@@ -256,11 +263,11 @@ def _values(pieces: Sequence[Piece], doubles: Doubles, points: np.ndarray) -> np
     return out
 
 
-def parameter_order(solution: "Solution", symbols: Sequence[Any]) -> list[sp.Symbol]:
+def parameter_order(result: Result, symbols: Sequence[Any]) -> list[sp.Symbol]:
     """Return the arguments of `lambdify` as the solution's own symbols, checking that none is left out."""
     if len(symbols) == 1 and isinstance(symbols[0], list | tuple):
         symbols = symbols[0]
-    known = {symbol.name: symbol for symbol in solution.free_symbols}
+    known = {symbol.name: symbol for symbol in result.free_symbols}
     found = []
     for symbol in symbols:
         if not isinstance(symbol, sp.Symbol) and not (isinstance(symbol, str) and symbol in known):
@@ -272,10 +279,10 @@ def parameter_order(solution: "Solution", symbols: Sequence[Any]) -> list[sp.Sym
             raise ModelError(
                 "symbols must not include x, which is always the first argument of the function"
             )
-        found.append(symbol if symbol in solution.free_symbols else known.get(name, symbol))
+        found.append(symbol if symbol in result.free_symbols else known.get(name, symbol))
     if len(set(found)) < len(found):
         raise ModelError(f"symbols lists a symbol twice: {found}")
-    if missing := solution.free_symbols - set(found):
+    if missing := result.free_symbols - set(found):
         names = ", ".join(sorted(map(str, missing)))
         raise ModelError(
             f"symbols must include {names}; list every parameter, or give it a value with subs first"

@@ -1,20 +1,18 @@
 """Pictures of solutions and of sample paths. Each function takes and returns a matplotlib Axes."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import sympy as sp
 
 from ..evaluation.arrays import real_array
+from ..evaluation.result import Result
 from ..foundation.arguments import shown
 from ..foundation.errors import ModelError, Unsupported
 from ..foundation.printing import name_latex
 from ..laws import traits
 from ..numerics.floats import as_double
-
-if TYPE_CHECKING:
-    from ..solution import Solution
 
 
 def axes(ax: Any) -> Any:
@@ -40,9 +38,9 @@ def label(name: str, rest: str = "") -> str:
     )
 
 
-def _default_points(solution: "Solution") -> np.ndarray:
+def _default_points(result: Result) -> np.ndarray:
     """Return a range that shows every layer, and most of the change in the solution."""
-    model = solution.model
+    model = result.model
     start = float(as_double(model.level))
     marks = [
         float(as_double(mark)) - start
@@ -55,8 +53,8 @@ def _default_points(solution: "Solution") -> np.ndarray:
         for _, _, law in getattr(getattr(stream, "sizes", None), "_parts", ())
     ]
     reach = max(1.3 * max(marks, default=0), 4 * min(scales, default=0.25), -1.5 * start)
-    for _ in range(12 if model.barrier is None and solution._problem.letter != "W" else 0):
-        first, middle, last = solution(start + reach * np.array([0, 0.5, 1]))
+    for _ in range(12 if model.barrier is None and result.problem.letter != "W" else 0):
+        first, middle, last = result(start + reach * np.array([0, 0.5, 1]))
         if abs(last - middle) <= 0.2 * abs(middle - first) or abs(last - middle) > 1.5 * abs(
             middle - first
         ):
@@ -66,7 +64,7 @@ def _default_points(solution: "Solution") -> np.ndarray:
 
 
 def plot_solution(
-    solution: "Solution",
+    result: Result,
     x: Any = None,
     ax: Any = None,
     *,
@@ -94,11 +92,11 @@ def plot_solution(
         raise ModelError(
             f"vary must map one symbol to its values, as in {{c: [1.2, 1.5]}}; got {shown(vary)}"
         )
-    curves = [(solution, style.pop("label", None))]
+    curves = [(result, style.pop("label", None))]
     for symbol, values in (vary or {}).items():
         name = str(getattr(symbol, "name", symbol))
         curves = [
-            (solution.subs({symbol: v}), label(name, f" = {v:g}"))
+            (result.subs({symbol: v}), label(name, f" = {v:g}"))
             for v in np.atleast_1d(real_array("vary", values)).tolist()
         ]
     for each, _ in curves:
@@ -121,7 +119,7 @@ def plot_solution(
                 ax.axvline(as_double(mark), color="0.6", linestyle=":", linewidth=1)
         if simulation is not None:
             _overlay(ax, each, points, simulation, line.get_color(), each is curves[0][0])
-    ax.set(xlabel="initial surplus $x$", ylabel=label(solution._problem.letter, "(x)"))
+    ax.set(xlabel="initial surplus $x$", ylabel=label(result.problem.letter, "(x)"))
     if log:
         ax.set_yscale("log")
     if ax.get_legend_handles_labels()[0]:
@@ -130,15 +128,15 @@ def plot_solution(
 
 
 def _overlay(
-    ax: Any, solution: "Solution", points: np.ndarray, simulation: Any, colour: Any, named: bool
+    ax: Any, result: Result, points: np.ndarray, simulation: Any, colour: Any, named: bool
 ) -> None:
     from ..simulation import Estimate, simulate
 
     if not isinstance(simulation, Estimate):
         paths = 20_000 if simulation is True else simulation
         simulation = simulate(
-            solution.model,
-            solution.quantity,
+            result.model,
+            result.quantity,
             np.linspace(points.min(), points.max(), 8),
             paths,
             seed=0,

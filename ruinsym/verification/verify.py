@@ -1,10 +1,10 @@
 """Verification: the choice of the finest checks that a result allows."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import sympy as sp
 
+from ..evaluation.result import Result
 from ..solvers.forms import Problem
 from .derived import solution_checks
 from .parameters import fork
@@ -13,22 +13,19 @@ from .report import Report
 from .statement import scope_of
 from .typed import Typed
 
-if TYPE_CHECKING:
-    from ..solution import Solution
 
-
-def verify_solution(solution: "Solution", seed: int) -> Report:
+def verify_solution(result: Result, seed: int) -> Report:
     """Check a solution; one that is worked out from others is as good as they are."""
-    problem = solution._problem
-    form = solution._form
+    problem = result.problem
+    form = result.form
     if problem.parts:
-        reports = [type(solution)(part).verify(seed) for part in problem.parts]
+        reports = [verify_solution(Result(part), seed) for part in problem.parts]
         checks = tuple(check for report in reports for check in report.checks)
         remarks = dict.fromkeys(report.remark for report in reports)
         return Report(
             checks, " ".join(["These are the quantities that it is worked out from.", *remarks])
         )
-    assumed = fork(solution._assumed)
+    assumed = fork(result.assumed)
     found = solution_checks(problem, form, assumed, seed)
     return Report(tuple(found), scope_of(problem, assumed.conditions, up_to_barrier=False))
 

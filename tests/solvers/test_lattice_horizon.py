@@ -11,6 +11,7 @@ from scipy import stats
 
 import ruinsym as rs
 from ruinsym import x
+from ruinsym.solution import result_of
 
 unit_claims = rs.cramer_lundberg(1.25, 1, rs.Degenerate(1))
 
@@ -97,7 +98,7 @@ def test_rounded_claims_stay_within_their_reported_error():
     )
     solution = rs.solve(model, rs.RuinProbability(horizon=1))
     points = np.array([0, 0.777, 2.345, 7.1])
-    values, errors = solution._numbers.rounded(points)
+    values, errors = result_of(solution).numbers.rounded(points)
     assert (np.abs(values - solution(points)) <= errors).all()
     assert (errors < 1e-5 * values).all()
 
