@@ -4,45 +4,68 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .panels import Interpolant
+from .panels import Function, Interpolant
 
+#: This many points or fewer are evaluated one by one, as a fit would take as many.
 _FEW = 250
+#: The relative error that an interpolated value may have.
+_TOLERANCE = 2e-11
+#: Panels are fitted to this share of their size, so that values far below it still pass.
+_FIT_TOLERANCE = 2e-14
+#: A panel's error is taken as this multiple of its estimate, plus this share of its size.
+_SAFETY = 4
+_ROUNDING = 1e-15
 
 
 class _TooCostly(Exception):
-    """Interpolation would take more evaluations than there are points."""
+    """Interpolation would save too few evaluations."""
 
 
 def certified_curve(function: Callable[[float], float], points: np.ndarray) -> np.ndarray:
-    """Return the function at the points to 2e-11 relative, interpolating wherever that is shown to be enough."""
-    distinct, places = np.unique(points, return_inverse=True)
-    values = np.full(len(distinct), np.nan)
-    budget = len(distinct) // 2
+    """Return the function at the points, interpolating wherever that is shown to be enough."""
 
     def direct(where: np.ndarray) -> np.ndarray:
         return np.array([function(point) for point in where.tolist()])
 
+    distinct, places = np.unique(points, return_inverse=True)
+    curve = _affordable_fit(direct, distinct)
+    if curve is None:
+        return direct(distinct)[places]
+    values = _trusted_values(curve, direct, distinct)
+    missing = np.isnan(values)
+    values[missing] = direct(distinct[missing])
+    return values[places]
+
+
+def _affordable_fit(function: Function, points: np.ndarray) -> Interpolant | None:
+    """Fit over the rising points, if that takes at most half as many evaluations as there are."""
+    if len(points) <= _FEW:
+        return None
+    budget = len(points) // 2
+
     def rationed(where: np.ndarray) -> np.ndarray:
         nonlocal budget
-        if (budget := budget - len(where)) < 0:
+        budget -= len(where)
+        if budget < 0:
             raise _TooCostly
-        return direct(where)
+        return function(where)
 
-    if len(distinct) > _FEW:
-        try:
-            curve = Interpolant.fit(
-                rationed, distinct[[0, len(distinct) // 2, -1]], tolerance=2e-14
-            )
-        except _TooCostly:
-            pass
-        else:
-            panel, values = curve.panel_of(distinct), curve(distinct)
-            # The first and last point of each panel test it where its nodes cannot see.
-            ends = np.flatnonzero(np.diff(panel, prepend=-1) | np.diff(panel, append=-1))
-            error = 4 * curve.errors + 1e-15 * curve.sizes
-            exact = direct(distinct[ends])
-            np.maximum.at(error, panel[ends], np.abs(values[ends] - exact))
-            values[error[panel] > 2e-11 * np.abs(values)] = np.nan
-            values[ends] = exact
-    values[np.isnan(values)] = direct(distinct[np.isnan(values)])
-    return values[places]
+    edges = points[[0, len(points) // 2, -1]]
+    try:
+        return Interpolant.fit(rationed, edges, tolerance=_FIT_TOLERANCE)
+    except _TooCostly:
+        return None
+
+
+def _trusted_values(curve: Interpolant, function: Function, points: np.ndarray) -> np.ndarray:
+    """Return the curve at the rising points, and nan where it may miss the tolerance."""
+    values = curve(points)
+    panel = curve.panel_of(points)
+    # The first and last point of each panel test it where its nodes cannot see.
+    ends = np.flatnonzero(np.diff(panel, prepend=-1) | np.diff(panel, append=-1))
+    exact = function(points[ends])
+    errors = _SAFETY * curve.errors + _ROUNDING * curve.sizes
+    np.maximum.at(errors, panel[ends], np.abs(values[ends] - exact))
+    values[errors[panel] > _TOLERANCE * np.abs(values)] = np.nan
+    values[ends] = exact
+    return values
