@@ -1,64 +1,103 @@
 """Sparse linear systems whose unknowns differ in size by hundreds of orders."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..foundation.errors import AccuracyError
 
-_SINGULAR = "the discretised equation is singular to rounding; use a positive discount, or simulate"
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array, sparray
+
+#: A factored matrix, as the map from a right-hand side to the solution.
+Solver = Callable[[np.ndarray], np.ndarray]
+
+#: Scaled entries below this are dropped. Their products would be subnormal, which costs a hundred
+#: times the time and changes nothing.
+_NEGLIGIBLE = 1e-60
+#: With more entries than this in an average row, a band is quicker to factor than a sparse matrix.
+_MOST_SPARSE_ROW = 30
+#: The entries of a band that fit in memory: over a gigabyte.
 _MOST_STORED = 150_000_000
+
+_SINGULAR = "the discretised equation is singular to rounding; use a positive discount, or simulate"
 
 
 class ScaledSystem:
     """A sparse matrix, factored for unknowns of about the given sizes."""
 
-    def __init__(self, matrix: Any, sizes: np.ndarray) -> None:
+    def __init__(self, matrix: "sparray", sizes: np.ndarray) -> None:
         from scipy import sparse
-        from scipy.sparse.linalg import splu
 
-        self.sizes, self.scaled = sizes, sparse.csr_array(matrix, copy=True)
-        data = self.scaled.data
-        data *= sizes[self.scaled.indices]
-        self.rows = np.maximum.reduceat(np.abs(data), self.scaled.indptr[:-1])
-        data /= np.repeat(self.rows, np.diff(self.scaled.indptr))
-        # Products of such entries would be subnormal, which costs a hundred times the time and changes nothing.
-        data[np.abs(data) < 1e-60] = 0
-        self.scaled.eliminate_zeros()
-        try:
-            self._solve = (
-                _banded(self.scaled)
-                if self.scaled.nnz > 30 * len(sizes)
-                else splu(self.scaled.tocsc()).solve
-            )
-        except RuntimeError:
-            raise AccuracyError(_SINGULAR) from None
+        scaled = sparse.csr_array(matrix, copy=True)
+        entries = scaled.data
+        entries *= sizes[scaled.indices]
+        row_sizes = np.maximum.reduceat(np.abs(entries), scaled.indptr[:-1])
+        entries /= np.repeat(row_sizes, np.diff(scaled.indptr))
+        entries[np.abs(entries) < _NEGLIGIBLE] = 0
+        scaled.eliminate_zeros()
+
+        self._scaled = scaled
+        self._row_sizes = row_sizes
+        self._unknown_sizes = sizes
+        if scaled.nnz > _MOST_SPARSE_ROW * len(sizes):
+            self._solve = _band_solver(scaled)
+        else:
+            self._solve = _sparse_solver(scaled)
 
     def solve(self, right: np.ndarray) -> np.ndarray:
         """Solve, with one step of refinement."""
-        target = (right / self.rows).astype(self.scaled.dtype)
+        target = (right / self._row_sizes).astype(self._scaled.dtype)
         solution = self._solve(target)
-        return (solution + self._solve(target - self.scaled @ solution)) * self.sizes
+        correction = self._solve(target - self._scaled @ solution)
+        return (solution + correction) * self._unknown_sizes
 
 
-def _banded(matrix: Any) -> Callable[[np.ndarray], np.ndarray]:
-    """Factor in band form. Jumps in one direction fill only one triangle, and the cost goes with the narrow side."""
+def _sparse_solver(matrix: "csr_array") -> Solver:
+    from scipy.sparse.linalg import splu
+
+    try:
+        return splu(matrix.tocsc()).solve
+    except RuntimeError:
+        raise AccuracyError(_SINGULAR) from None
+
+
+def _band_solver(matrix: "csr_array") -> Solver:
+    """Factor in band form, with the narrow side below the diagonal.
+
+    Jumps in one direction fill only one triangle, and the cost goes with the lower side. SciPy's
+    `solve_banded` would factor again for each right-hand side.
+    """
     from scipy.linalg import get_lapack_funcs
 
-    entries, size = matrix.tocoo(), matrix.shape[0]
-    rows, columns = entries.row.astype(np.int64), entries.col.astype(np.int64)
-    below, above = int((rows - columns).max()), int((columns - rows).max())
-    if transposed := below > above:
-        rows, columns, below, above = columns, rows, above, below
-    if (height := 2 * below + above + 1) * size > _MOST_STORED:
+    entries = matrix.tocoo()
+    offsets = entries.row.astype(np.int64) - entries.col
+    columns = entries.col
+    is_transposed = offsets.max() > -offsets.min()
+    if is_transposed:
+        offsets = -offsets
+        columns = entries.row
+    below = int(offsets.max())
+    above = -int(offsets.min())
+
+    # LAPACK keeps `below` more diagonals on top, for what pivoting fills in.
+    size, _ = matrix.shape
+    height = 2 * below + above + 1
+    if height * size > _MOST_STORED:
         raise AccuracyError(
-            "the solution needs more unknowns than fit in memory; ask for smaller x, or use simulate"
+            "the solution needs more unknowns than fit in memory; "
+            "ask for smaller x, or use simulate"
         )
     band = np.zeros((size, height), matrix.dtype)
-    band.ravel()[columns * (height - 1) + rows + (below + above)] = entries.data
-    factor, solve = get_lapack_funcs(("gbtrf", "gbtrs"), (band,))
-    factors, pivots, singular = factor(band.T, below, above, overwrite_ab=True)
-    if singular:
-        raise RuntimeError
-    return lambda right: solve(factors, below, above, right, pivots, trans=int(transposed))[0]
+    band.ravel()[columns.astype(np.int64) * height + offsets + (below + above)] = entries.data
+    factor, substitute = get_lapack_funcs(("gbtrf", "gbtrs"), (band,))
+    factors, pivots, is_singular = factor(band.T, below, above, overwrite_ab=True)
+    if is_singular:
+        raise AccuracyError(_SINGULAR)
+
+    def solve(right: np.ndarray) -> np.ndarray:
+        solution, _ = substitute(factors, below, above, right, pivots, trans=int(is_transposed))
+        return solution
+
+    return solve

@@ -1,20 +1,22 @@
-"""Cubic interpolation on the nodes 0, 1, …, count, its transpose, and the renewal equation on those nodes."""
+"""Cubic interpolation on the nodes 0, 1, …, count, its transpose, and renewal equations there."""
 
 import numpy as np
 
-#: A solution is damped by this exponent over the grid. With fourfold padding, wrap-around adds e^(-28) of it.
+#: A solution is damped by this exponent over the grid. With fourfold padding, wrap-around adds
+#: e^(-28) of it.
 _DAMPING = 7.0
 _PADDING = 4
-#: What wrap-around and the undamped rounding of the transform leave, as a share of the solution's envelope.
+#: What wrap-around and undamped rounding leave, as a share of the solution's envelope.
 _NOISE = 3e-12
 #: The exponential of more than this overflows.
 _LARGEST_EXPONENT = 700.0
 
 
-def _stencil(places: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return the first of the four nodes about each place, and the place as seen from that node."""
+def _stencil(places: np.ndarray, count: int, slope: bool) -> list[tuple[np.ndarray, np.ndarray]]:
+    """Return the four nodes about each place, with their weights in the cubic or in its slope."""
     first = np.clip(np.floor(places) - 1, 0, count - 3).astype(np.intp)
-    return first, places - first
+    weights_at = _slopes if slope else _weights
+    return [(first + k, weight) for k, weight in enumerate(weights_at(places - first))]
 
 
 def _weights(z: np.ndarray) -> list[np.ndarray]:
@@ -43,43 +45,41 @@ def interpolated(values: np.ndarray, places: np.ndarray, slope: bool = False) ->
     >>> interpolated(np.arange(6.0) ** 3, np.array([2.5]))
     array([15.625])
     """
-    first, local = _stencil(places, len(values) - 1)
-    weights = _slopes(local) if slope else _weights(local)
-    return np.sum([weight * values[first + k] for k, weight in enumerate(weights)], axis=0)
+    stencil = _stencil(places, len(values) - 1, slope)
+    return np.sum([weight * values[node] for node, weight in stencil], axis=0)
 
 
 def shared(places: np.ndarray, masses: np.ndarray, count: int, slope: bool = False) -> np.ndarray:
-    """Return masses at the nodes that have the same sum against any values as these have against `interpolated`.
+    """Share masses among the nodes, so that they sum any values as they would `interpolated` ones.
 
     So three moments are kept, at the price of some small negative masses.
     """
-    first, local = _stencil(places, count)
-    weights = _slopes(local) if slope else _weights(local)
-    return np.sum(
-        [np.bincount(first + k, masses * weight, count + 1) for k, weight in enumerate(weights)],
-        axis=0,
-    )
+    stencil = _stencil(places, count, slope)
+    shares = [np.bincount(node, masses * weight, count + 1) for node, weight in stencil]
+    return np.sum(shares, axis=0)
 
 
 def deconvolved(
     right: np.ndarray, weights: np.ndarray, growth: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Solve H = weights ⋆ H + right by the fast Fourier transform; return H and the size of its rounding errors.
+    """Solve H = weights ⋆ H + right by the fast Fourier transform; return H and its rounding.
 
-    H should grow like exp(growth · node). That is divided out first, so small values keep their relative accuracy.
+    H should grow like exp(growth · node). That is divided out first, so small values keep their
+    relative accuracy.
     """
+    count = len(right) - 1
+    nodes = np.arange(count + 1)
+    exponents = (growth + _DAMPING / count) * nodes
+    tilt = np.exp(np.minimum(-exponents, _LARGEST_EXPONENT))
+    damped = _periodic_solution(right * tilt, weights * tilt, _PADDING * count)[: count + 1]
+    envelope = np.abs(damped * np.exp(_DAMPING / count * nodes)).max()
+    return damped * np.exp(exponents), _NOISE * envelope * np.exp(growth * nodes)
+
+
+def _periodic_solution(right: np.ndarray, weights: np.ndarray, period: int) -> np.ndarray:
+    """Solve H = weights ⋆ H + right on a circle of `period` nodes."""
     from scipy import fft
 
-    count = len(right) - 1
-    places = np.arange(count + 1)
-    exponents = (growth + _DAMPING / count) * places
-    tilt = np.exp(np.minimum(-exponents, _LARGEST_EXPONENT))
-    is_complex = np.iscomplexobj(weights) or np.iscomplexobj(right)
-    forward = fft.fft if is_complex else fft.rfft
-    back = fft.ifft if is_complex else fft.irfft
-    length = _PADDING * count
-    damped = back(forward(right * tilt, length) / (1 - forward(weights * tilt, length)))[
-        : count + 1
-    ]
-    level = np.abs(damped * np.exp(_DAMPING / count * places)).max()
-    return damped * np.exp(exponents), _NOISE * level * np.exp(growth * places)
+    if np.iscomplexobj(weights) or np.iscomplexobj(right):
+        return fft.ifft(fft.fft(right, period) / (1 - fft.fft(weights, period)))
+    return fft.irfft(fft.rfft(right, period) / (1 - fft.rfft(weights, period)))
