@@ -16,6 +16,8 @@ from .functions import BallFunction, TableFunction, in_doubles
 
 #: The bits in the mantissa of a double.
 _DOUBLE_BITS = 53
+#: The relative error of one rounding.
+EPS = 2.0**-_DOUBLE_BITS
 
 ELEMENTARY: dict[type, Callable[..., np.ndarray]] = {
     sp.log: np.log,
