@@ -3,6 +3,7 @@
 from itertools import combinations
 
 import sympy as sp
+from sympy.core.relational import Relational
 
 from ..foundation.arguments import shown
 from ..foundation.errors import Unsupported
@@ -12,46 +13,57 @@ KINKED = (sp.Piecewise, sp.Min, sp.Max, sp.Abs, sp.sign, sp.Heaviside)
 
 def switches(expr: sp.Expr, *variables: sp.Symbol) -> list[sp.Expr]:
     """Return the functions of the variables at whose zeros `expr` may change its formula."""
-    found: dict[sp.Expr, None] = {}
+    found = []
     for part in sp.postorder_traversal(expr):
-        if isinstance(part, sp.Min | sp.Max):
-            gaps = [a - b for a, b in combinations(part.args, 2)]
-        elif isinstance(part, sp.Abs | sp.sign | sp.Heaviside):
-            gaps = [part.args[0]]
-        else:
-            gaps = [part.lhs - part.rhs] if getattr(part, "is_Relational", False) else []
-        for gap in gaps:
-            found.update(
-                dict.fromkeys(branch for branch in _branches(gap) if branch.has(*variables))
-            )
-    return list(found)
+        for gap in _gaps(part):
+            found += [branch for branch in _branches(gap) if branch.has(*variables)]
+    return list(dict.fromkeys(found))
+
+
+def _gaps(part: sp.Basic) -> list[sp.Expr]:
+    """Return the differences by whose signs a function or a condition decides."""
+    if isinstance(part, sp.Min | sp.Max):
+        return [a - b for a, b in combinations(part.args, 2)]
+    if isinstance(part, sp.Abs | sp.sign | sp.Heaviside):
+        return [part.args[0]]
+    if isinstance(part, Relational):
+        return [part.lhs - part.rhs]
+    return []
 
 
 def _branches(expr: sp.Expr) -> list[sp.Expr]:
     """Return every formula that an expression with kinks takes somewhere."""
-    kink = next((part for part in sp.preorder_traversal(expr) if isinstance(part, KINKED)), None)
+    kinks = (part for part in sp.preorder_traversal(expr) if isinstance(part, KINKED))
+    kink = next(kinks, None)
     if kink is None:
         return [expr]
+    branches = []
+    for option in _options(kink):
+        branches += _branches(expr.xreplace({kink: option}))
+    return branches
+
+
+def _options(kink: sp.Expr) -> list[sp.Expr]:
+    """Return the formulas that a kinked function chooses among."""
     if isinstance(kink, sp.Piecewise):
-        options = [value for value, _ in kink.args]
-    elif isinstance(kink, sp.Min | sp.Max):
-        options = list(kink.args)
-    else:
-        options = (
-            [kink.args[0], -kink.args[0]]
-            if isinstance(kink, sp.Abs)
-            else [sp.S.One, sp.S.Zero, sp.S.NegativeOne]
-        )
-    return [branch for option in options for branch in _branches(expr.xreplace({kink: option}))]
+        return [formula for formula, _ in kink.args]
+    if isinstance(kink, sp.Min | sp.Max):
+        return list(kink.args)
+    if isinstance(kink, sp.Abs):
+        return [kink.args[0], -kink.args[0]]
+    return [sp.S.One, sp.S.Zero, sp.S.NegativeOne]
 
 
 def zeros(switch: sp.Expr, variable: sp.Symbol) -> list[sp.Expr]:
     """Return the real zeros of a switch."""
     slope = switch.diff(variable)
+    if slope == 0:
+        return []
     if not slope.has(variable):
-        return [] if slope == 0 else [sp.expand(-switch.subs(variable, 0) / slope)]
+        return [sp.expand(-switch.subs(variable, 0) / slope)]
     found = sp.solveset(switch, variable, sp.S.Reals)
     if isinstance(found, sp.Intersection):
+        # SymPy cannot tell which of these candidates are real, so all are kept.
         found = next((part for part in found.args if isinstance(part, sp.FiniteSet)), found)
     if not isinstance(found, sp.FiniteSet) and found is not sp.S.EmptySet:
         raise Unsupported(

@@ -1,7 +1,7 @@
-"""Find the waves in a function, and fade them out where a quadrature or a mesh could not follow them.
+"""Find the waves in a function, and fade them out where a quadrature or mesh could not follow.
 
-Against a smooth weight, a wave that fades out over many periods is worth the same as the endless one: with the window
-erfc(distance / width) / 2 they differ by about exp(-(frequency · width)² / 4).
+Against a smooth weight, a wave that fades out over many periods is worth the same as the endless
+one: with the window erfc(distance / width) / 2 they differ by about exp(-(frequency · width)² / 4).
 """
 
 import math
@@ -17,12 +17,18 @@ from ..foundation.errors import AccuracyError
 RADIANS = 12.0
 #: At this many widths from its centre the window is 0 or 1 to double precision.
 WIDTHS = 6.0
-_MOST_PERIODS = 3000  # each is a panel, at every node of a mesh
+#: Each period is a panel, at every node of a mesh.
+_MOST_PERIODS = 3000
+#: A window's place and width are rounded to this many digits, to keep its formula short.
+_WINDOW_DIGITS = 9
+#: Waves are replaced by the reciprocals of the primes from this one on, which is 11.
+_FIRST_PRIME = 5
+
 _EXPONENTIAL = (sp.sin, sp.cos, sp.sinh, sp.cosh, sp.exp, sp.Pow)
 
 
 def terms_by_rate(function: sp.Expr, variable: sp.Symbol) -> dict[sp.Expr, complex]:
-    """Return the terms of a function, with at most one wave in each, and their rates: growth + i · frequency.
+    """Return a function's terms, of one wave at most, and their rates: growth + i · frequency.
 
     >>> terms_by_rate(2 * sp.cos(x) ** 2, x)
     {1: 0j, cos(2*x): 2j}
@@ -30,34 +36,50 @@ def terms_by_rate(function: sp.Expr, variable: sp.Symbol) -> dict[sp.Expr, compl
     if not any(_rate(part, variable) for part in function.atoms(*_EXPONENTIAL)):
         return {function: 0j}
     if isinstance(function, sp.Piecewise):
-        function = sp.Add(
-            *(value * _indicator(function, k) for k, (value, _) in enumerate(function.args))
-        )
-    expanded = sp.expand_mul(sp.expand_multinomial(function.rewrite([sp.sinh, sp.cosh], sp.exp)))
-    while (linear := sp.expand_mul(TR8(expanded))) != expanded:
+        function = _as_sum_of_branches(function)
+    terms = sp.Add.make_args(_without_products_of_waves(function))
+    rates = {}
+    for term in sorted(terms, key=sp.default_sort_key):
+        rates[term] = sum((_rate(factor, variable) for factor in sp.Mul.make_args(term)), 0j)
+    return rates
+
+
+def _as_sum_of_branches(function: sp.Piecewise) -> sp.Expr:
+    """Return the sum of each formula times the indicator of its branch."""
+    conditions = [condition for _, condition in function.args]
+    terms = []
+    for branch, (formula, _) in enumerate(function.args):
+        pairs = [(int(k == branch), condition) for k, condition in enumerate(conditions)]
+        terms.append(formula * sp.Piecewise(*pairs))
+    return sp.Add(*terms)
+
+
+def _without_products_of_waves(function: sp.Expr) -> sp.Expr:
+    """Expand, and turn products of sines and cosines into sums until none is left."""
+    exponential = function.rewrite([sp.sinh, sp.cosh], sp.exp)
+    expanded = sp.expand_mul(sp.expand_multinomial(exponential))
+    while True:
+        linear = sp.expand_mul(TR8(expanded))
+        if linear == expanded:
+            return expanded
         expanded = linear
-    terms = sorted(sp.Add.make_args(expanded), key=sp.default_sort_key)
-    return {
-        term: sum((_rate(factor, variable) for factor in sp.Mul.make_args(term)), 0j)
-        for term in terms
-    }
-
-
-def _indicator(function: sp.Piecewise, branch: int) -> sp.Expr:
-    return sp.Piecewise(
-        *((int(k == branch), condition) for k, (_, condition) in enumerate(function.args))
-    )
 
 
 def _rate(factor: sp.Expr, variable: sp.Symbol) -> complex:
-    """Return the exponential rate of a factor; a wave's is imaginary, and zero stands for anything else."""
-    if not isinstance(factor, _EXPONENTIAL) or (factor.is_Pow and factor.base.has(variable)):
+    """Return a factor's exponential rate: imaginary for a wave, and zero if it has none."""
+    if not isinstance(factor, _EXPONENTIAL):
         return 0j
-    argument = factor.exp * sp.log(factor.base) if factor.is_Pow else factor.args[0]
-    slope = argument.diff(variable)
+    exponent = factor.args[0]
+    if factor.is_Pow:
+        if factor.base.has(variable):
+            return 0j
+        exponent = factor.exp * sp.log(factor.base)
+    slope = exponent.diff(variable)
     if not slope.is_number:
         return 0j
-    return 1j * abs(float(slope)) if isinstance(factor, sp.sin | sp.cos) else complex(slope)
+    if isinstance(factor, sp.sin | sp.cos):
+        return 1j * abs(float(slope))
+    return complex(slope)
 
 
 def window_end(start: float, width: float) -> sp.Expr:
@@ -67,26 +89,23 @@ def window_end(start: float, width: float) -> sp.Expr:
 
 def faded(function: sp.Expr, variable: sp.Symbol, start: float, width: float) -> sp.Expr:
     """Return a function that is unchanged up to `start`, and falls smoothly to zero from there."""
-    window = sp.erfc((variable - _rounded(start + WIDTHS * width)) / _rounded(width)) / 2
-    return sp.Piecewise(
-        (function * window, variable < window_end(start, width)), (0, True), evaluate=False
-    )
+    centre = _rounded(start + WIDTHS * width)
+    window = sp.erfc((variable - centre) / _rounded(width)) / 2
+    is_open = variable < window_end(start, width)
+    return sp.Piecewise((function * window, is_open), (0, True), evaluate=False)
 
 
 def _rounded(value: float) -> sp.Expr:
-    return decimal(float(f"{value:.9g}"))
+    return decimal(float(f"{value:.{_WINDOW_DIGITS}g}"))
 
 
 def envelope(function: sp.Expr, variable: sp.Symbol) -> sp.Expr:
-    """Return a function of the same size without its waves, which shows if its integral converges."""
-    waves = sorted(
-        (wave for wave in function.atoms(sp.sin, sp.cos) if wave.has(variable)),
-        key=sp.default_sort_key,
-    )
+    """Return a function of the same size without waves, which shows if the integral converges."""
+    waves = [wave for wave in function.atoms(sp.sin, sp.cos) if wave.has(variable)]
+    waves.sort(key=sp.default_sort_key)
     # Unrelated constants stand in for them, so that none cancels another.
-    return function.xreplace(
-        {wave: sp.Rational(1, sp.prime(k + 5)) for k, wave in enumerate(waves)}
-    )
+    constants = {wave: sp.Rational(1, sp.prime(k)) for k, wave in enumerate(waves, _FIRST_PRIME)}
+    return function.xreplace(constants)
 
 
 def for_quadrature(
@@ -94,24 +113,24 @@ def for_quadrature(
 ) -> tuple[sp.Expr, list[float]]:
     """Return a function with its waves faded out, and a cut after each period until they have.
 
-    The integral from zero against a weight stays the same. `edges` are those of panels that resolve the weight, and
-    the waves are kept whole as far as those are too narrow to count as smooth.
+    The integral from zero against a weight stays the same. `edges` are those of panels that resolve
+    the weight, and the waves are kept whole as far as those are too narrow to count as smooth.
     """
     rates = terms_by_rate(function, variable)
-    waves = {term: rate.imag for term, rate in rates.items() if rate.imag}
-    if not waves:
+    frequencies = {term: rate.imag for term, rate in rates.items() if rate.imag}
+    if not frequencies:
         return function, []
-    width = RADIANS / min(waves.values())
-    start = max(
-        (upper for lower, upper in pairwise(edges) if upper - lower < WIDTHS * width), default=0.0
-    )
-    period = 2 * math.pi / max(waves.values())
-    count = math.ceil(min(float(window_end(start, width)), edges[-1]) / period)
+    width = RADIANS / min(frequencies.values())
+    narrow_ends = [upper for lower, upper in pairwise(edges) if upper - lower < WIDTHS * width]
+    start = max(narrow_ends, default=0.0)
+    stop = min(float(window_end(start, width)), edges[-1])
+    period = 2 * math.pi / max(frequencies.values())
+    count = math.ceil(stop / period)
     if count > _MOST_PERIODS:
         raise AccuracyError(
             f"{shown(function)} has over {_MOST_PERIODS} periods in the claim sizes; use simulate"
         )
-    staying = sp.Add(*(term for term in rates if term not in waves))
-    return staying + faded(sp.Add(*waves), variable, start, width), [
-        k * period for k in range(1, count + 1)
-    ]
+    steady = sp.Add(*(term for term in rates if term not in frequencies))
+    waving = sp.Add(*frequencies)
+    cuts = [k * period for k in range(1, count + 1)]
+    return steady + faded(waving, variable, start, width), cuts
