@@ -1,7 +1,10 @@
-"""The named quantities. In their formulas X is the surplus, τ the time of ruin and δ the discount."""
+"""The named quantities.
+
+In their formulas X is the surplus, τ the time of ruin and δ the discount.
+"""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Literal
 
 import sympy as sp
 
@@ -13,11 +16,13 @@ from ..foundation.variables import t, x, y, z
 from ..models.boundaries import EndCosts
 from .costs import Costs, PointMass, Quantity
 
+#: What ruin comes by: a jump, or the motion between jumps. None stands for either.
+Cause = Literal["claim", "diffusion"] | None
 _CAUSES = (None, "claim", "diffusion")
 
 
-def _function(name: str, value: Any, variables: list[sp.Symbol]) -> sp.Expr:
-    """Return a cost or a penalty, if it is a real function with no power too high to multiply out."""
+def _payment(name: str, value: object, variables: list[sp.Symbol]) -> sp.Expr:
+    """Return a cost or a penalty, if it is real and has no power too high to multiply out."""
     function = real_form(expression(name, value, variables))
     if function.has(sp.I):
         raise ModelError(
@@ -25,7 +30,8 @@ def _function(name: str, value: Any, variables: list[sp.Symbol]) -> sp.Expr:
         )
     if function.has(sp.DiracDelta):
         raise ModelError(
-            f"{name} must be a function, got {shown(value)}; for a density use rs.RuinDensity or rs.Transition"
+            f"{name} must be a function, got {shown(value)}; "
+            "for a density use rs.RuinDensity or rs.Transition"
         )
     for power in function.atoms(sp.Pow):
         if power.exp.is_Integer and power.base.has(*variables):
@@ -33,62 +39,7 @@ def _function(name: str, value: Any, variables: list[sp.Symbol]) -> sp.Expr:
     return function
 
 
-@dataclass(frozen=True, repr=False)
-class OperatingCost(Quantity):
-    """E[∫₀^τ e^(-δt) cost(X_t) dt], for a `cost` in ``rs.x``."""
-
-    cost: Any
-    discount: Any = 0
-
-    def __post_init__(self) -> None:
-        self._store(
-            cost=_function("cost", self.cost, [x]), discount=nonnegative("discount", self.discount)
-        )
-
-    @property
-    def _costs(self) -> Costs:
-        return Costs(self.discount, running=self.cost)
-
-
-@dataclass(frozen=True, repr=False)
-class GerberShiu(Quantity):
-    """The expected discounted penalty at ruin, E[e^(-δτ) penalty; τ < ∞].
-
-    Parameters
-    ----------
-    penalty
-        An expression in ``rs.x``, the surplus just before ruin; ``rs.y``, the shortfall below the ruin level; and
-        ``rs.z``, the surplus after the second-last claim (the initial surplus if the first claim ruins).
-    discount
-        The force of interest.
-    cause
-        ``"claim"`` counts only ruin by a jump. ``"diffusion"`` counts only ruin without one, by noise or by a
-        negative drift; x is then the ruin level and y is zero.
-    """
-
-    penalty: Any = 1
-    discount: Any = 0
-    cause: str | None = None
-    letter = "m"
-
-    def __post_init__(self) -> None:
-        self._store(
-            penalty=_function("penalty", self.penalty, [x, y, z]),
-            discount=nonnegative("discount", self.discount),
-            cause=choice("cause", self.cause, _CAUSES),
-        )
-
-    @property
-    def _costs(self) -> Costs | None:
-        return None if self.penalty.has(z) else at_ruin(self.penalty, self.discount, self.cause)
-
-    def _when_ruined(self, level: sp.Expr) -> sp.Expr:
-        return (
-            sp.S.Zero if self.cause == "diffusion" else self.penalty.xreplace({y: level - x, z: x})
-        )
-
-
-def at_ruin(penalty: sp.Expr, discount: sp.Expr = sp.S.Zero, cause: str | None = None) -> Costs:
+def at_ruin(penalty: sp.Expr, discount: sp.Expr = sp.S.Zero, cause: Cause = None) -> Costs:
     """Return the costs of a penalty at ruin by the given cause."""
     paid = EndCosts(penalty, creeping=penalty.subs(y, 0))
     if cause == "diffusion":
@@ -104,25 +55,98 @@ def of_dividends(discount: sp.Expr) -> Costs:
 
 
 @dataclass(frozen=True, repr=False)
+class OperatingCost(Quantity):
+    """E[∫₀^τ e^(-δt) cost(X_t) dt], for a `cost` in ``rs.x``."""
+
+    cost: sp.Expr
+    discount: sp.Expr = 0
+
+    if TYPE_CHECKING:
+
+        def __init__(self, cost: object, discount: object = 0) -> None: ...
+
+    def __post_init__(self) -> None:
+        self._store(cost=_payment("cost", self.cost, [x]))
+        self._store(discount=nonnegative("discount", self.discount))
+
+    @property
+    def _costs(self) -> Costs:
+        return Costs(self.discount, running=self.cost)
+
+
+@dataclass(frozen=True, repr=False)
+class GerberShiu(Quantity):
+    """The expected discounted penalty at ruin, E[e^(-δτ) penalty; τ < ∞].
+
+    Parameters
+    ----------
+    penalty
+        An expression in ``rs.x``, the surplus just before ruin; ``rs.y``, the shortfall below the
+        ruin level; and ``rs.z``, the surplus after the second-last claim (the initial surplus if
+        the first claim ruins).
+    discount
+        The force of interest.
+    cause
+        ``"claim"`` counts only ruin by a jump. ``"diffusion"`` counts only ruin without one, by
+        noise or by a negative drift; x is then the ruin level and y is zero.
+    """
+
+    penalty: sp.Expr = 1
+    discount: sp.Expr = 0
+    cause: Cause = None
+    letter = "m"
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self, penalty: object = 1, discount: object = 0, cause: str | None = None
+        ) -> None: ...
+
+    def __post_init__(self) -> None:
+        self._store(penalty=_payment("penalty", self.penalty, [x, y, z]))
+        self._store(discount=nonnegative("discount", self.discount))
+        self._store(cause=choice("cause", self.cause, _CAUSES))
+
+    @property
+    def _costs(self) -> Costs | None:
+        if self.penalty.has(z):
+            return None
+        return at_ruin(self.penalty, self.discount, self.cause)
+
+    def _when_ruined(self, level: sp.Expr) -> sp.Expr:
+        if self.cause == "diffusion":
+            return sp.S.Zero
+        return self.penalty.xreplace({y: level - x, z: x})
+
+
+@dataclass(frozen=True, repr=False)
 class RuinProbability(Quantity):
     """P(τ < ∞), or P(τ ≤ horizon); `cause` is as in `GerberShiu`."""
 
-    cause: str | None = None
-    horizon: Any = None
+    cause: Cause = None
+    horizon: sp.Expr | None = None
     letter = "psi"
 
+    if TYPE_CHECKING:
+
+        def __init__(self, cause: str | None = None, horizon: object = None) -> None: ...
+
     def __post_init__(self) -> None:
-        endless = self.horizon is None or self.horizon is sp.oo or self.horizon == float("inf")
-        horizon = None if endless else positive("horizon", self.horizon, [t])
-        self._store(cause=choice("cause", self.cause, _CAUSES), horizon=horizon)
+        if self.horizon is sp.oo or self.horizon == float("inf"):
+            self._store(horizon=None)
+        if self.horizon is not None:
+            self._store(horizon=positive("horizon", self.horizon, [t]))
+        self._store(cause=choice("cause", self.cause, _CAUSES))
 
     @property
-    def _arguments(self) -> tuple[Any, ...]:
+    def _arguments(self) -> tuple[sp.Expr | None, ...]:
         return (self.horizon,)
 
     @property
     def _costs(self) -> Costs | None:
-        return at_ruin(sp.S.One, sp.S.Zero, self.cause) if self.horizon is None else None
+        if self.horizon is not None:
+            return None
+        return at_ruin(sp.S.One, cause=self.cause)
 
     def _when_ruined(self, level: sp.Expr) -> sp.Expr:
         return sp.S.Zero if self.cause == "diffusion" else sp.S.One
@@ -130,16 +154,19 @@ class RuinProbability(Quantity):
 
 @dataclass(frozen=True, repr=False)
 class Dividends(Quantity):
-    """E[D^moment], where D is the present value of all dividends that the model's strategy pays up to ruin."""
+    """E[D^moment], where D is the present value of the model's dividends up to ruin."""
 
-    discount: Any
-    moment: Any = 1
+    discount: sp.Expr
+    moment: int = 1
     letter = "V"
 
+    if TYPE_CHECKING:
+
+        def __init__(self, discount: object, moment: object = 1) -> None: ...
+
     def __post_init__(self) -> None:
-        self._store(
-            discount=nonnegative("discount", self.discount), moment=whole("moment", self.moment)
-        )
+        self._store(discount=nonnegative("discount", self.discount))
+        self._store(moment=whole("moment", self.moment))
         limits.within("moment", self.moment, limits.MOMENT, "ask for a lower one")
 
     @property
@@ -151,18 +178,21 @@ class Dividends(Quantity):
 class ClaimCosts(Quantity):
     """The present value of a `cost` paid at each claim, the ruining one included.
 
-    `cost` is an expression in ``rs.x``, the surplus before the claim, and ``rs.y``, its size. Gains cost nothing.
+    `cost` is an expression in ``rs.x``, the surplus before the claim, and ``rs.y``, its size.
+    Gains cost nothing.
     """
 
-    cost: Any
-    discount: Any
+    cost: sp.Expr
+    discount: sp.Expr
     letter = "K"
 
+    if TYPE_CHECKING:
+
+        def __init__(self, cost: object, discount: object) -> None: ...
+
     def __post_init__(self) -> None:
-        self._store(
-            cost=_function("cost", self.cost, [x, y]),
-            discount=nonnegative("discount", self.discount),
-        )
+        self._store(cost=_payment("cost", self.cost, [x, y]))
+        self._store(discount=nonnegative("discount", self.discount))
 
     @property
     def _costs(self) -> Costs:
@@ -173,8 +203,12 @@ class ClaimCosts(Quantity):
 class Annuity(Quantity):
     """E[∫₀^τ e^(-δt) dt]; without discount, the mean time of ruin."""
 
-    discount: Any
+    discount: sp.Expr
     letter = "a"
+
+    if TYPE_CHECKING:
+
+        def __init__(self, discount: object) -> None: ...
 
     def __post_init__(self) -> None:
         self._store(discount=nonnegative("discount", self.discount))
@@ -186,17 +220,22 @@ class Annuity(Quantity):
 
 @dataclass(frozen=True, repr=False)
 class Utility(Quantity):
-    """E[∫₀^τ e^(-δt) u(X_t) dt] for the exponential utility u(x) = -e^(-ax)/a, where a is the `aversion`."""
+    """E[∫₀^τ e^(-δt) u(X_t) dt] for the exponential utility u(x) = -e^(-ax)/a.
 
-    aversion: Any
-    discount: Any = 0
+    Here a is the `aversion`.
+    """
+
+    aversion: sp.Expr
+    discount: sp.Expr = 0
     letter = "U"
 
+    if TYPE_CHECKING:
+
+        def __init__(self, aversion: object, discount: object = 0) -> None: ...
+
     def __post_init__(self) -> None:
-        self._store(
-            aversion=positive("aversion", self.aversion),
-            discount=nonnegative("discount", self.discount),
-        )
+        self._store(aversion=positive("aversion", self.aversion))
+        self._store(discount=nonnegative("discount", self.discount))
 
     @property
     def _costs(self) -> Costs:
@@ -207,8 +246,12 @@ class Utility(Quantity):
 class RuinTimeMoment(Quantity):
     """E[τ^order; τ < ∞]. Divide by the ruin probability for the moment given ruin."""
 
-    order: Any
+    order: int
     letter = "M"
+
+    if TYPE_CHECKING:
+
+        def __init__(self, order: object) -> None: ...
 
     def __post_init__(self) -> None:
         self._store(order=whole("order", self.order, least=0))
@@ -216,27 +259,33 @@ class RuinTimeMoment(Quantity):
 
     @property
     def _costs(self) -> Costs | None:
-        return at_ruin(sp.S.One, sp.S.Zero, None) if self.order == 0 else None
+        return at_ruin(sp.S.One) if self.order == 0 else None
 
 
 @dataclass(frozen=True, repr=False)
 class Transition(Quantity):
-    """The discounted density of the surplus being `at` just after some claim before ruin (Cheung, 2011)."""
+    """The discounted density of the surplus being `at` just after some claim before ruin.
 
-    discount: Any
-    at: Any = z
+    It is that of Cheung (2011).
+    """
+
+    discount: sp.Expr
+    at: sp.Expr = z
     letter = "tau"
 
+    if TYPE_CHECKING:
+
+        def __init__(self, discount: object, at: object = z) -> None: ...
+
     def __post_init__(self) -> None:
-        self._store(
-            discount=nonnegative("discount", self.discount), at=expression("at", self.at, [z])
-        )
+        self._store(discount=nonnegative("discount", self.discount))
+        self._store(at=expression("at", self.at, [z]))
 
     @property
-    def _arguments(self) -> tuple[Any, ...]:
+    def _arguments(self) -> tuple[sp.Expr | None, ...]:
         return (self.at,)
 
-    def _least_arguments(self, level: sp.Expr) -> dict[Any, sp.Expr]:
+    def _least_arguments(self, level: sp.Expr) -> dict[sp.Expr, sp.Expr]:
         return {self.at: level}
 
     @property
@@ -246,7 +295,9 @@ class Transition(Quantity):
 
 @dataclass(frozen=True, repr=False)
 class RuinDensity(Quantity):
-    """The discounted density of the state at ruin by a claim: joint in what is given, marginal in the rest.
+    """The discounted density of the state at ruin by a claim.
+
+    It is joint in what is given, and marginal in the rest.
 
     Parameters
     ----------
@@ -257,68 +308,90 @@ class RuinDensity(Quantity):
     deficit
         The shortfall below the ruin level; ``rs.y`` leaves it open.
     previous
-        The surplus after the second-last claim; ``rs.z`` leaves it open. Ruin at the first claim is then left out,
-        as in lemma 1 of Cheung (2011).
+        The surplus after the second-last claim; ``rs.z`` leaves it open. Ruin at the first claim
+        is then left out, as in lemma 1 of Cheung (2011).
     """
 
-    discount: Any = 0
-    surplus: Any = None
-    deficit: Any = None
-    previous: Any = None
+    discount: sp.Expr = 0
+    surplus: sp.Expr | None = None
+    deficit: sp.Expr | None = None
+    previous: sp.Expr | None = None
     letter = "f"
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self,
+            discount: object = 0,
+            surplus: object = None,
+            deficit: object = None,
+            previous: object = None,
+        ) -> None: ...
 
     def __post_init__(self) -> None:
         if self.surplus is None and self.deficit is None and self.previous is None:
             raise ModelError(
                 "give at least one of surplus, deficit and previous; with none it is rs.GerberShiu"
             )
-        self._store(
-            discount=nonnegative("discount", self.discount),
-            surplus=None if self.surplus is None else expression("surplus", self.surplus),
-            deficit=None if self.deficit is None else nonnegative("deficit", self.deficit, [y]),
-            previous=None if self.previous is None else expression("previous", self.previous, [z]),
-        )
+        self._store(discount=nonnegative("discount", self.discount))
+        if self.surplus is not None:
+            self._store(surplus=expression("surplus", self.surplus))
+        if self.deficit is not None:
+            self._store(deficit=nonnegative("deficit", self.deficit, [y]))
+        if self.previous is not None:
+            self._store(previous=expression("previous", self.previous, [z]))
 
     @property
-    def _arguments(self) -> tuple[Any, ...]:
+    def _arguments(self) -> tuple[sp.Expr | None, ...]:
         return self.surplus, self.deficit, self.previous
 
-    def _least_arguments(self, level: sp.Expr) -> dict[Any, sp.Expr]:
+    def _least_arguments(self, level: sp.Expr) -> dict[sp.Expr, sp.Expr]:
         return {self.surplus: level, self.deficit: sp.S.Zero, self.previous: level}
 
     @property
     def _costs(self) -> Costs | None:
-        return (
-            Costs(self.discount, density=PointMass(self.surplus, self.deficit))
-            if self.previous is None
-            else None
-        )
+        if self.previous is not None:
+            return None
+        return Costs(self.discount, density=PointMass(self.surplus, self.deficit))
 
 
 @dataclass(frozen=True, repr=False)
 class RuinTimeDensity(Quantity):
-    """The density of τ at `time`; `cause` is as in `GerberShiu`. It integrates to the ruin probability."""
+    """The density of τ at `time`; `cause` is as in `GerberShiu`.
 
-    time: Any = t
-    cause: str | None = None
+    It integrates to the ruin probability.
+    """
+
+    time: sp.Expr = t
+    cause: Cause = None
     letter = "f"
 
+    if TYPE_CHECKING:
+
+        def __init__(self, time: object = t, cause: str | None = None) -> None: ...
+
     def __post_init__(self) -> None:
-        self._store(
-            time=positive("time", self.time, [t]), cause=choice("cause", self.cause, _CAUSES)
-        )
+        self._store(time=positive("time", self.time, [t]))
+        self._store(cause=choice("cause", self.cause, _CAUSES))
 
     @property
-    def _arguments(self) -> tuple[Any, ...]:
+    def _arguments(self) -> tuple[sp.Expr | None, ...]:
         return (self.time,)
 
 
 @dataclass(frozen=True, repr=False)
 class ScaleFunction(Quantity):
-    """The scale function W of a model without upward jumps: its Laplace transform is 1 / (Laplace exponent - δ)."""
+    """The scale function W of a model without upward jumps.
 
-    discount: Any
+    Its Laplace transform is 1 / (Laplace exponent - δ).
+    """
+
+    discount: sp.Expr
     letter = "W"
+
+    if TYPE_CHECKING:
+
+        def __init__(self, discount: object) -> None: ...
 
     def __post_init__(self) -> None:
         self._store(discount=nonnegative("discount", self.discount))

@@ -3,7 +3,7 @@
 from abc import ABC
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import sympy as sp
 
@@ -70,32 +70,36 @@ class Quantity(Value, ABC):
 
     @cached_property
     def free_symbols(self) -> frozenset[sp.Symbol]:
-        """The parameters that are still symbols; a variable counts where it stands for a fixed value."""
-        return parameters_of(*self._expressions()).union(
-            *(e.free_symbols for e in self._arguments if e is not None)
-        )
+        """The parameters that are still symbols.
+
+        A variable counts where it stands for a fixed value.
+        """
+        in_arguments = (argument.free_symbols for argument in arguments_of(self))
+        return parameters_of(*self._expressions()).union(*in_arguments)
 
     @property
-    def _arguments(self) -> tuple[Any, ...]:
+    def _arguments(self) -> tuple[sp.Expr | None, ...]:
         """The fields that are further arguments of the result, as the horizon t is in ψ(x, t)."""
         return ()
 
-    def _least_arguments(self, level: sp.Expr) -> dict[Any, sp.Expr]:
+    def _least_arguments(self, level: sp.Expr) -> dict[sp.Expr, sp.Expr]:
         """Return the least value of each argument of a density, for this ruin level."""
         return {}
 
     @property
     def _costs(self) -> Costs | None:
-        """The costs, or None for a quantity that takes several equations or more than an equation."""
+        """The costs, or None for a quantity that is no single expected cost."""
         return None
 
     def _when_ruined(self, level: sp.Expr) -> sp.Expr:
         """Return the value at a start x below the ruin level, where ruin is immediate."""
         costs = self._costs
-        return sp.S.Zero if costs is None else costs.at_lower.penalty.xreplace({y: level - x, z: x})
+        if costs is None:
+            return sp.S.Zero
+        return costs.at_lower.penalty.xreplace({y: level - x, z: x})
 
 
-def as_quantity(value: Any) -> Quantity:
+def as_quantity(value: object) -> Quantity:
     """Return the argument if it is a quantity."""
     if isinstance(value, type) and issubclass(value, Quantity):
         raise ModelError(
@@ -103,9 +107,13 @@ def as_quantity(value: Any) -> Quantity:
         )
     if not isinstance(value, Quantity):
         raise ModelError(
-            f"quantity must be one such as rs.RuinProbability() or rs.Dividends(δ), got {shown(value)}"
+            f"quantity must be one such as rs.RuinProbability() or rs.Dividends(δ), "
+            f"got {shown(value)}"
         )
     return value
+
+
+# The methods behind these are private only because users hold quantities, and see what is public.
 
 
 def costs_of(quantity: Quantity) -> Costs | None:
