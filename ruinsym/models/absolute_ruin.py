@@ -21,7 +21,7 @@ def level_under(income: sp.Expr, assumed: Assumptions) -> sp.Expr:
 
 
 def level_in_every_case(income: sp.Expr) -> sp.Expr:
-    """Return the level as one expression, with a branch for each formula that the order of the symbols can give it."""
+    """Return the level as one expression, with a branch for each formula that it can have."""
     cases = every_case(partial(_highest_stop, income))
     if cases is None:
         raise Unsupported(
@@ -41,32 +41,34 @@ def level_in_every_case(income: sp.Expr) -> sp.Expr:
 
 
 def _highest_stop(income: sp.Expr, assumed: Assumptions) -> sp.Expr | None:
-    """Return the highest x < 0 at which the income vanishes, or below which it jumps from positive to negative."""
-    above = None
+    """Return the highest x < 0 at which the income vanishes, or jumps across zero."""
+    formula_above = None
     for lower, upper, formula in reversed(pieces(income, x, -sp.oo, sp.S.Zero, assumed)):
-        if above is not None and _drops_past_zero(above, formula, upper, assumed):
+        if formula_above is not None and _drops_past_zero(formula_above, formula, upper, assumed):
             return upper
-        inside = [
-            zero
-            for zero in zeros(formula, x)
-            if assumed.compare(zero, upper, usual=-1) < 0 and assumed.compare(zero, lower) >= 0
-        ]
+        inside = [zero for zero in zeros(formula, x) if _is_inside(zero, lower, upper, assumed)]
         if inside:
             return sp.factor(assumed.ordered(inside)[-1])
-        above = formula
+        formula_above = formula
     return None
 
 
+def _is_inside(point: sp.Expr, lower: sp.Expr, upper: sp.Expr, assumed: Assumptions) -> bool:
+    return assumed.compare(point, upper, usual=-1) < 0 and assumed.compare(point, lower) >= 0
+
+
 def _drops_past_zero(above: sp.Expr, below: sp.Expr, point: sp.Expr, assumed: Assumptions) -> bool:
+    """Whether the income jumps from positive to negative as the surplus falls past a point."""
     before = sp.expand(above.subs(x, point))
     after = sp.expand(below.subs(x, point))
-    return (
-        before != after and assumed.compare(-after, usual=-1) >= 0 and assumed.compare(before) >= 0
-    )
+    if before == after:
+        return False
+    return assumed.compare(-after, usual=-1) >= 0 and assumed.compare(before) >= 0
 
 
 def _no_level(income: sp.Expr) -> ModelError:
     return ModelError(
-        f"rate: the drift {shown(income)} does not vanish below zero, so there is no level of absolute ruin; "
-        "debit interest needs a positive premium, net of reinsurance. Or state the drift and a level with rs.Model"
+        f"rate: the drift {shown(income)} does not vanish below zero, so there is no level of "
+        "absolute ruin; debit interest needs a positive premium, net of reinsurance. "
+        "Or state the drift and a level with rs.Model"
     )

@@ -33,7 +33,7 @@ def by_age(stream: RenewalClaims) -> Arrivals:
         Jump(direction, law, (weight,), certain)
         for weight, direction, law in traits.signed_parts(stream.sizes)
     ]
-    if stream.after is not None:
+    if stream.payments is not None:
         jumps.append(Jump(DOWN, stream.payments, certain, certain))
     return Arrivals(certain, ((sp.S.Zero,),), tuple(jumps), Age(stream))
 

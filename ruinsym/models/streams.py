@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING
 
 import sympy as sp
 
@@ -20,6 +20,12 @@ from ..laws.law import Law, as_law
 from ..laws.subgenerator import balanced, check_subgenerator, reachable
 from ..numerics.balls import numeric_sign
 
+if TYPE_CHECKING:
+    from ..laws.subordinators import LevyMeasure
+
+#: A periodic intensity has its sign checked at this many times: every quarter hour, or 8 a month.
+_SIGN_CHECKS = 96
+
 
 @dataclass(frozen=True, repr=False)
 class Stream(Value, ABC):
@@ -35,23 +41,22 @@ class Stream(Value, ABC):
 class PoissonStream(Stream):
     """Jumps at the times of a Poisson process."""
 
-    intensity: Any
-    sizes: Any
+    intensity: sp.Expr
+    sizes: Law
 
     def __post_init__(self) -> None:
-        self._store(
-            intensity=nonnegative("intensity", self.intensity, [t]),
-            sizes=_independent("sizes", self.sizes),
-        )
+        self._store(intensity=nonnegative("intensity", self.intensity, [t]))
+        self._store(sizes=_independent_of_wait("sizes", self.sizes))
         if self.intensity.has(t):
-            if self.period is None:
-                raise ModelError(
-                    f"intensity must be constant or periodic in t, got {shown(self.intensity)}"
-                )
-            samples = [self.intensity.subs(t, self.period * k / 96) for k in range(96)]
-            if not all(
-                numeric_sign(v) >= 0 if v.is_number else holds(v, strict=False) for v in samples
-            ):
+            self._check_seasons()
+
+    def _check_seasons(self) -> None:
+        if self.period is None:
+            raise ModelError(
+                f"intensity must be constant or periodic in t, got {shown(self.intensity)}"
+            )
+        for k in range(_SIGN_CHECKS):
+            if _is_negative(self.intensity.subs(t, self.period * k / _SIGN_CHECKS)):
                 raise ModelError(
                     f"intensity must be zero or positive at all times, got {shown(self.intensity)}"
                 )
@@ -59,14 +64,17 @@ class PoissonStream(Stream):
     @cached_property
     def period(self) -> sp.Expr | None:
         """The period of the intensity, or None if it is constant."""
-        return sp.periodicity(self.intensity, t) if self.intensity.has(t) else None
+        if not self.intensity.has(t):
+            return None
+        return sp.periodicity(self.intensity, t)
 
     @cached_property
     def mean_intensity(self) -> sp.Expr:
         """The intensity, averaged over a period."""
         if self.period is None:
             return self.intensity
-        if (terms := ExpPoly.parse(self.intensity, t)) is not None:
+        terms = ExpPoly.parse(self.intensity, t)
+        if terms is not None:
             return sp.Add(*(coefficient for rate, _, coefficient in terms if rate == 0))
         time = sp.Dummy("t", real=True)
         return Quadrature(self.intensity.subs(t, time), (time, 0, self.period)) / self.period
@@ -74,7 +82,9 @@ class PoissonStream(Stream):
 
 @dataclass(frozen=True, repr=False)
 class Claims(PoissonStream):
-    """Downward jumps with law `sizes`, at a Poisson `intensity` that is constant or periodic in ``rs.t``.
+    """Downward jumps with law `sizes`, at a Poisson `intensity`.
+
+    The intensity is constant, or periodic in ``rs.t``.
 
     Examples
     --------
@@ -82,9 +92,15 @@ class Claims(PoissonStream):
     1/2
     """
 
+    if TYPE_CHECKING:
+
+        def __init__(self, intensity: object, sizes: object) -> None: ...
+
     @property
     def outflow(self) -> sp.Expr:
-        return self.mean_intensity * self.sizes.mean if self.intensity != 0 else sp.S.Zero
+        if self.intensity == 0:
+            return sp.S.Zero  # even if the mean is infinite
+        return self.mean_intensity * self.sizes.mean
 
 
 @dataclass(frozen=True, repr=False)
@@ -97,82 +113,101 @@ class Gains(PoissonStream):
     -1/2
     """
 
+    if TYPE_CHECKING:
+
+        def __init__(self, intensity: object, sizes: object) -> None: ...
+
     def __post_init__(self) -> None:
         super().__post_init__()
         as_law("sizes", self.sizes, plain=True)
 
     @property
     def outflow(self) -> sp.Expr:
-        return -self.mean_intensity * self.sizes.mean if self.intensity != 0 else sp.S.Zero
+        if self.intensity == 0:
+            return sp.S.Zero  # even if the mean is infinite
+        return -self.mean_intensity * self.sizes.mean
 
 
 @dataclass(frozen=True, repr=False)
 class RenewalClaims(Stream):
-    """Claims after independent `waits`. If `after` passes with none, one of `payments` falls due in its place."""
+    """Claims after independent `waits`.
 
-    waits: Any
-    sizes: Any
-    after: Any = None
-    payments: Any = None
+    If `after` passes with no claim, one of `payments` falls due in its place.
+    """
+
+    waits: Law
+    sizes: Law
+    after: sp.Expr | None = None
+    payments: Law | None = None
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self, waits: object, sizes: object, after: object = None, payments: object = None
+        ) -> None: ...
 
     def __post_init__(self) -> None:
-        self._store(
-            waits=as_law("waits", self.waits, plain=True), sizes=as_law("claims", self.sizes)
-        )
+        self._store(waits=as_law("waits", self.waits, plain=True))
+        self._store(sizes=as_law("claims", self.sizes))
         if self.after is not None:
-            self._store(
-                after=positive("after", self.after),
-                payments=as_law("sizes", self.payments, plain=True),
-            )
+            self._store(after=positive("after", self.after))
+            self._store(payments=as_law("sizes", self.payments, plain=True))
 
     def expectation(self, function: sp.Expr) -> sp.Expr:
         """Return E[function(V); V ≤ after] for a wait V and a function of t."""
         end = sp.oo if self.after is None else self.after
         if end is sp.oo and not function.has(t):
             return function
-        atoms = [
-            sp.Piecewise((p * function.subs(t, v), v <= end), (0, True))
-            for v, p in self.waits.atoms
+        at_atoms = [
+            sp.Piecewise((mass * function.subs(t, wait), wait <= end), (0, True))
+            for wait, mass in self.waits.atoms
         ]
-        return sp.Add(*atoms) + traits.density_integral(self.waits, function, end, t)
+        return sp.Add(*at_atoms) + traits.density_integral(self.waits, function, end, t)
+
+    @property
+    def payment_probability(self) -> sp.Expr:
+        """The probability that a wait ends in a service payment."""
+        if self.after is None:
+            return sp.S.Zero
+        return self.waits.tail.subs(y, self.after)
+
+    @property
+    def mean_cycle(self) -> sp.Expr:
+        """The mean time from one claim or service payment to the next."""
+        if self.after is None:
+            return self.waits.mean
+        return self.expectation(t) + self.payment_probability * self.after
 
     @cached_property
     def outflow(self) -> sp.Expr:
-        if self.after is None:
-            return self.expectation(self.sizes.mean) / self.waits.mean
-        quiet = self.waits.tail.subs(y, self.after)
-        loss = self.expectation(self.sizes.mean) + quiet * self.payments.mean
-        return loss / (self.expectation(t) + quiet * self.after)
+        loss = self.expectation(self.sizes.mean)
+        if self.payments is not None:
+            loss += self.payment_probability * self.payments.mean
+        return loss / self.mean_cycle
 
 
 @dataclass(frozen=True, repr=False)
 class MarkovClaims(Stream):
-    """Claims at the marked transitions of a Markov chain: `D0` holds the rates without a claim, `D1` those with."""
+    """Claims at the marked transitions of a Markov chain.
 
-    D0: Any
-    D1: Any
-    sizes: Any
-    initial: Any
+    `D0` holds the rates of transitions without a claim, and `D1` of those with one.
+    """
+
+    D0: Rows
+    D1: Rows
+    sizes: Law
+    initial: tuple[sp.Expr, ...]
+
+    if TYPE_CHECKING:
+
+        def __init__(self, D0: object, D1: object, sizes: object, initial: object) -> None: ...
 
     def __post_init__(self) -> None:
-        initial, D0, D1 = aligned(self.initial, self.D0, self.D1)
-        initial = distribution("initial", initial, limits.PHASES)
-        given_quiet = square_matrix("D0", D0, len(initial))
-        given_marked = square_matrix("D1", D1, len(initial))
-        quiet = exact_rows("D0", given_quiet)
-        marked = exact_rows("D1", given_marked)
-        for i, row in enumerate(marked):
-            for j, rate in enumerate(row):
-                nonnegative(f"D1[{i}][{j}]", rate)
-        given = [first + second for first, second in zip(given_quiet, given_marked, strict=True)]
-        quiet = balanced("D0 + D1", quiet, _row_sums(quiet, marked), given)
-        for i, total in enumerate(_row_sums(quiet, marked)):
-            if total != 0 and sp.cancel(total) != 0:
-                raise ModelError(
-                    f"row {i} of D0 + D1 must sum to zero, got {shown(total)}; adjust D0[{i}][{i}]"
-                )
-        check_subgenerator("D0", quiet, absorbing=False)
-        self._store(D0=quiet, D1=marked, sizes=_independent("claims", self.sizes), initial=initial)
+        given_initial, D0, D1 = aligned(self.initial, self.D0, self.D1)
+        initial = distribution("initial", given_initial, limits.PHASES)
+        quiet, marked = _chain_rates(D0, D1, len(initial))
+        sizes = _independent_of_wait("claims", self.sizes)
+        self._store(D0=quiet, D1=marked, sizes=sizes, initial=initial)
 
     @cached_property
     def live_phases(self) -> list[int]:
@@ -185,23 +220,22 @@ class MarkovClaims(Stream):
         marked = sp.Matrix(self.D1)
         chain = sp.Matrix(self.D0) + marked
         live = self.live_phases
-        stationary = chain.extract(live, live).T.nullspace()
-        if len(stationary) != 1:
+        invariant = chain.extract(live, live).T.nullspace()
+        if len(invariant) != 1:
             raise Unsupported(
-                "the chain D0 + D1 can end in several closed classes, so it has no single long-run claim rate; "
-                "solve for each class on its own, or use a positive discount"
+                "the chain D0 + D1 can end in several closed classes, so it has no single "
+                "long-run claim rate; solve for each class on its own, or use a positive discount"
             )
-        return (
-            sp.factor(sum(stationary[0].T * marked.extract(live, live)) / sum(stationary[0]))
-            * self.sizes.mean
-        )
+        (stationary,) = invariant
+        claim_rate = sum(stationary.T * marked.extract(live, live)) / sum(stationary)
+        return sp.factor(claim_rate) * self.sizes.mean
 
 
 @dataclass(frozen=True, repr=False)
 class LevyClaims(Stream):
     """Aggregate claims that follow a subordinator."""
 
-    process: Any
+    process: "LevyMeasure"
 
     @property
     def outflow(self) -> sp.Expr:
@@ -210,13 +244,21 @@ class LevyClaims(Stream):
 
 @dataclass(frozen=True, repr=False)
 class StableNoise(Stream):
-    """Stable noise of mean zero without upward jumps; its Laplace exponent is (scale · s)^alpha."""
+    """Stable noise of mean zero without upward jumps.
 
-    alpha: Any
-    scale: Any
+    Its Laplace exponent is (scale · s)^alpha.
+    """
+
+    alpha: sp.Expr
+    scale: sp.Expr
+
+    if TYPE_CHECKING:
+
+        def __init__(self, alpha: object, scale: object) -> None: ...
 
     def __post_init__(self) -> None:
-        self._store(alpha=expression("alpha", self.alpha), scale=nonnegative("scale", self.scale))
+        self._store(alpha=expression("alpha", self.alpha))
+        self._store(scale=nonnegative("scale", self.scale))
         if not (holds(self.alpha - 1) and holds(2 - self.alpha, strict=False)):
             raise ModelError(f"alpha must be above 1 and at most 2, got {shown(self.alpha)}")
 
@@ -225,13 +267,39 @@ class StableNoise(Stream):
         return sp.S.Zero
 
 
+def _is_negative(value: sp.Expr) -> bool:
+    if value.is_number:
+        return numeric_sign(value) < 0
+    return not holds(value, strict=False)
+
+
+def _chain_rates(D0: object, D1: object, size: int) -> tuple[Rows, Rows]:
+    """Return D0 and D1 with exact entries, if their sum is the generator of a Markov chain."""
+    given_quiet = square_matrix("D0", D0, size)
+    given_marked = square_matrix("D1", D1, size)
+    quiet = exact_rows("D0", given_quiet)
+    marked = exact_rows("D1", given_marked)
+    for i, row in enumerate(marked):
+        for j, rate in enumerate(row):
+            nonnegative(f"D1[{i}][{j}]", rate)
+    given = [first + second for first, second in zip(given_quiet, given_marked, strict=True)]
+    quiet = balanced("D0 + D1", quiet, _row_sums(quiet, marked), given)
+    for i, total in enumerate(_row_sums(quiet, marked)):
+        if total != 0 and sp.cancel(total) != 0:
+            raise ModelError(
+                f"row {i} of D0 + D1 must sum to zero, got {shown(total)}; adjust D0[{i}][{i}]"
+            )
+    check_subgenerator("D0", quiet, absorbing=False)
+    return quiet, marked
+
+
 def _row_sums(quiet: Rows, marked: Rows) -> list[sp.Expr]:
     return [sp.expand(sp.Add(*first, *second)) for first, second in zip(quiet, marked, strict=True)]
 
 
-def _independent(name: str, value: Any) -> Law:
+def _independent_of_wait(name: str, value: object) -> Law:
     law = as_law(name, value)
-    if any(weight.has(t) for weight, _, _ in traits.signed_parts(law)):
+    if any(part.weight.has(t) for part in traits.signed_parts(law)):
         raise ModelError(
             f"{name} depends on the wait t, which needs renewal arrivals; use rs.sparre_andersen"
         )

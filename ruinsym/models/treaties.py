@@ -7,7 +7,7 @@ import sympy as sp
 
 from ..foundation.errors import ModelError
 from ..foundation.value import Value
-from ..foundation.variables import t, y
+from ..foundation.variables import t
 from ..laws import traits
 from ..laws.families import Degenerate
 from ..laws.law import DOWN, Law
@@ -24,27 +24,28 @@ def retained(law: Law, kept: Callable[[Law], Law]) -> Law:
     if isinstance(law, TwoSided):
         return replace(law, losses=kept(law.losses))
     if isinstance(law, Mixture) and not traits.is_plain(law):
-        return replace(law, components=[retained(component, kept) for component in law.components])
+        components = tuple(retained(component, kept) for component in law.components)
+        return replace(law, components=components)
     return kept(law)
 
 
 def frequency(stream: Covered, weight: sp.Expr) -> sp.Expr:
-    """Return the claims per unit time in the long run, each counted with a `weight` that may depend on its wait t."""
+    """Return the claims per unit time in the long run.
+
+    Each is counted with a `weight`, which may depend on its wait t.
+    """
     if isinstance(stream, Claims):
         return stream.mean_intensity * weight
     if isinstance(stream, MarkovClaims):
         return replace(stream, sizes=Degenerate(1)).outflow * weight
     if isinstance(stream.waits, Exponential) and not weight.has(t):
         return stream.waits.rate * weight  # restarting a wait without memory changes nothing
-    if stream.after is None:
-        return stream.expectation(weight) / stream.waits.mean
-    cycle = stream.expectation(t) + stream.after * stream.waits.tail.subs(y, stream.after)
-    return stream.expectation(weight) / cycle
+    return stream.expectation(weight) / stream.mean_cycle
 
 
 @dataclass(frozen=True, repr=False)
 class Cession(Value):
-    """A treaty on one stream: claims with the law `gross` become `net`, at the reinsurer's `loading`."""
+    """A treaty that turns claims with the law `gross` into `net`, at the reinsurer's `loading`."""
 
     gross: Law
     net: Law
@@ -52,16 +53,17 @@ class Cession(Value):
 
     def premium(self, stream: Covered) -> sp.Expr:
         """Return what the reinsurer charges per unit time if the claims come as in `stream`."""
-        ceded = _losses(stream, self.gross) - _losses(stream, self.net)
+        ceded = _mean_loss(stream, self.gross) - _mean_loss(stream, self.net)
         if ceded.is_infinite or ceded is sp.nan:
             raise ModelError(
-                "loading cannot price claims with an infinite mean; give the net premium to rs.cramer_lundberg"
+                "loading cannot price claims with an infinite mean; "
+                "give the net premium to rs.cramer_lundberg"
             )
         return (1 + self.loading) * _with_fixed_variables(ceded)
 
 
 def _with_fixed_variables(expr: sp.Expr) -> sp.Expr:
-    """Give each simple integral the same variable every time, so that equal prices compare equal and cancel."""
+    """Give each simple integral the same variable every time, so that equal prices cancel."""
     renamed = {}
     for integral in expr.atoms(sp.Integral):
         variable, *others = integral.variables
@@ -71,10 +73,13 @@ def _with_fixed_variables(expr: sp.Expr) -> sp.Expr:
     return expr.xreplace(renamed)
 
 
-def _losses(stream: Covered, law: Law) -> sp.Expr:
-    rates = [
-        (frequency(stream, weight), part)
-        for weight, direction, part in traits.signed_parts(law)
-        if direction == DOWN
-    ]
-    return sp.Add(*(rate * part.mean for rate, part in rates if rate != 0))
+def _mean_loss(stream: Covered, law: Law) -> sp.Expr:
+    """Return the mean loss per unit time if claims with a law come as in `stream`."""
+    losses = []
+    for part in traits.signed_parts(law):
+        if part.direction != DOWN:
+            continue
+        rate = frequency(stream, part.weight)
+        if rate != 0:  # the mean may be infinite
+            losses.append(rate * part.law.mean)
+    return sp.Add(*losses)

@@ -175,7 +175,7 @@ class Renewal(Source):
         self.after = np.inf
         self.payments: Losses | None = None
         marks: tuple[float, ...] = ()
-        if stream.after is not None:
+        if stream.payments is not None:
             self.after = number(stream.after)
             self.payments = Losses(stream.payments)
             marks = (self.after,)
