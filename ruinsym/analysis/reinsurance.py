@@ -15,7 +15,7 @@ from ..foundation.errors import AccuracyError, ModelError
 from ..foundation.variables import x as surplus
 from ..laws import traits
 from ..laws.law import DOWN, Law
-from ..models.model import Model, as_model
+from ..models.model import Model, as_model, has_absolute_ruin
 from ..models.streams import RenewalClaims
 from ..models.treaties import Covered, frequency
 from ..numerics.floats import as_double, evaluated
@@ -172,7 +172,7 @@ class _Market:
             top = self.equation.top
             return not top.is_noisy and bool(as_double(top.drift) >= self.cost(0) * (1 - _ROUNDING))
         # The surplus cannot pass a point without noise at which it drifts upward.
-        floor = min(capital, 0.0) if model._has_absolute_ruin else float(as_double(model.level))
+        floor = min(capital, 0.0) if has_absolute_ruin(model) else float(as_double(model.level))
         points = {surplus: np.linspace(floor, capital, 101)}
         rises = evaluated(model.income - model.dividend_rate, points) >= self.cost(0) * (
             1 - _ROUNDING

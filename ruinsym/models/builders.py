@@ -1,7 +1,5 @@
 """The named models, each a few lines over `Model`."""
 
-from typing import Any
-
 import sympy as sp
 
 from ..foundation.arguments import expression, holds, nonnegative, positive, shown
@@ -14,42 +12,51 @@ from ..laws.rational import Exponential
 from .model import Model
 from .requirements import Requirement, above_zero, at_least_zero
 from .streams import Claims, LevyClaims, MarkovClaims, RenewalClaims, Stream
+from .treaties import Covered
 
 
-def _insurer(premium: Any, loading: Any, stream: Stream, volatility: Any) -> Model:
+def _insurer(premium: object, loading: object, stream: Stream, volatility: object) -> Model:
+    """Return the model of one stream of claims, with a premium that is given or loaded."""
     if (premium is None) == (loading is None):
         raise ModelError("give either premium or loading, and not both")
-    required = []
     if loading is not None:
-        if stream.outflow.is_infinite or not holds(stream.outflow):
-            raise ModelError(
-                f"loading needs a finite, positive mean loss, got {shown(stream.outflow)}; give premium instead"
-            )
-        loading = expression("loading", loading)
-        required.append(Requirement("loading", loading, "be at least -1", bound=-1))
-        if not stream.outflow.is_positive:
-            required.append(above_zero("the mean loss, to which loading applies,", stream.outflow))
-        premium = (1 + loading) * stream.outflow
-    premium = expression("premium", premium, [x])
-    has_gains = hasattr(stream, "sizes") and any(
-        way == UP for _, way, _ in traits.signed_parts(stream.sizes)
-    )
-    if loading is None and not has_gains:
-        required.append(
-            Requirement(
-                "premium", premium, "be zero or positive (for a negative drift use rs.Model)"
-            )
+        return _loaded_insurer(loading, stream, volatility)
+    drift = expression("premium", premium, [x])
+    if _has_gains(stream):
+        return Model(drift, volatility, (stream,))
+    demand = "be zero or positive (for a negative drift use rs.Model)"
+    required = Requirement("premium", drift, demand)
+    return Model(drift, volatility, (stream,), _requirements=(required,))
+
+
+def _loaded_insurer(loading: object, stream: Stream, volatility: object) -> Model:
+    mean_loss = stream.outflow
+    if mean_loss.is_infinite or not holds(mean_loss):
+        raise ModelError(
+            f"loading needs a finite, positive mean loss, got {shown(mean_loss)}; "
+            "give premium instead"
         )
+    theta = expression("loading", loading)
+    required = [Requirement("loading", theta, "be at least -1", bound=-1)]
+    if not mean_loss.is_positive:
+        required.append(above_zero("the mean loss, to which loading applies,", mean_loss))
+    premium = expression("premium", (1 + theta) * mean_loss, [x])
     return Model(premium, volatility, (stream,), _requirements=tuple(required))
 
 
+def _has_gains(stream: Stream) -> bool:
+    if not isinstance(stream, Covered):
+        return False
+    return any(part.direction == UP for part in traits.signed_parts(stream.sizes))
+
+
 def cramer_lundberg(
-    premium: Any = None,
-    intensity: Any = None,
-    claims: Any = None,
-    volatility: Any = 0,
+    premium: object = None,
+    intensity: object = None,
+    claims: object = None,
+    volatility: object = 0,
     *,
-    loading: Any = None,
+    loading: object = None,
 ) -> Model:
     """Return the compound Poisson model.
 
@@ -75,44 +82,47 @@ def cramer_lundberg(
 
 
 def sparre_andersen(
-    premium: Any = None,
-    waits: Any = None,
-    claims: Any = None,
-    volatility: Any = 0,
+    premium: object = None,
+    waits: object = None,
+    claims: object = None,
+    volatility: object = 0,
     *,
-    loading: Any = None,
+    loading: object = None,
 ) -> Model:
     """Return the renewal model, started just after a claim.
 
-    `waits` is the law of the time between claims. `claims` may be a `Mixture` whose weights depend on the wait
-    ``rs.t``. The other arguments are those of `cramer_lundberg`.
+    `waits` is the law of the time between claims. `claims` may be a `Mixture` whose weights depend
+    on the wait ``rs.t``. The other arguments are those of `cramer_lundberg`.
     """
     return _insurer(premium, loading, RenewalClaims(waits, claims), volatility)
 
 
 def markov_arrivals(
-    premium: Any = None,
-    D0: Any = None,
-    D1: Any = None,
-    claims: Any = None,
-    initial: Any = None,
-    volatility: Any = 0,
+    premium: object = None,
+    D0: object = None,
+    D1: object = None,
+    claims: object = None,
+    initial: object = None,
+    volatility: object = 0,
     *,
-    loading: Any = None,
+    loading: object = None,
 ) -> Model:
     """Return the model whose claims follow a Markovian arrival process.
 
-    `D0` and `D1` hold the rates of phase changes without and with a claim, and `initial` the probability of starting
-    in each phase. The other arguments are those of `cramer_lundberg`.
+    `D0` and `D1` hold the rates of phase changes without and with a claim, and `initial` the
+    probability of starting in each phase. The other arguments are those of `cramer_lundberg`.
     """
     return _insurer(premium, loading, MarkovClaims(D0, D1, claims, initial), volatility)
 
 
 def levy(
-    premium: Any = None, claims: Any = None, volatility: Any = 0, *, loading: Any = None
+    premium: object = None, claims: object = None, volatility: object = 0, *, loading: object = None
 ) -> Model:
-    """Return the model whose aggregate `claims` are a subordinator; the rest is as in `cramer_lundberg`."""
-    from ..laws.subordinators import LevyMeasure
+    """Return the model whose aggregate `claims` are a subordinator.
+
+    The other arguments are those of `cramer_lundberg`.
+    """
+    from ..laws.subordinators import LevyMeasure  # no other model waits for this import
 
     if not isinstance(claims, LevyMeasure):
         raise ModelError(
@@ -122,53 +132,62 @@ def levy(
     return _insurer(premium, loading, LevyClaims(claims), volatility)
 
 
-def brownian(drift: Any, volatility: Any, level: Any = 0) -> Model:
+def brownian(drift: object, volatility: object, level: object = 0) -> Model:
     """Return dX = drift dt + volatility dW."""
     return Model(drift, volatility, level=level)
 
 
-def geometric_brownian(drift: Any, volatility: Any, level: Any) -> Model:
+def geometric_brownian(drift: object, volatility: object, level: object) -> Model:
     """Return dX = X (drift dt + volatility dW), ruined at a positive `level`."""
-    volatility = nonnegative("volatility", volatility)
+    sigma = nonnegative("volatility", volatility)
     level = positive("level", level)
-    required = (at_least_zero("volatility", volatility), above_zero("level", level))
-    return Model(expression("drift", drift) * x, volatility * x, (), level, _requirements=required)
+    required = (at_least_zero("volatility", sigma), above_zero("level", level))
+    return Model(expression("drift", drift) * x, sigma * x, level=level, _requirements=required)
 
 
-def ornstein_uhlenbeck(drift: Any, rate: Any, volatility: Any, level: Any = 0) -> Model:
+def ornstein_uhlenbeck(drift: object, rate: object, volatility: object, level: object = 0) -> Model:
     """Return dX = (drift + rate · X) dt + volatility dW; a negative `rate` reverts to the mean."""
-    return Model(expression("drift", drift) + expression("rate", rate) * x, volatility, level=level)
+    return Model(_affine_drift(drift, rate), volatility, level=level)
 
 
 def kou(
-    drift: Any,
-    volatility: Any,
-    intensity: Any,
-    gain_probability: Any,
-    gain_rate: Any,
-    loss_rate: Any,
-    level: Any = 0,
+    drift: object,
+    volatility: object,
+    intensity: object,
+    gain_probability: object,
+    gain_rate: object,
+    loss_rate: object,
+    level: object = 0,
 ) -> Model:
-    """Return Kou's jump diffusion: Brownian motion with exponential jumps, upward with `gain_probability`."""
-    gains, losses = (
-        Exponential(positive("gain_rate", gain_rate)),
-        Exponential(positive("loss_rate", loss_rate)),
-    )
-    return Model(
-        drift, volatility, [Claims(intensity, TwoSided(gain_probability, gains, losses))], level
-    )
+    """Return Kou's jump diffusion: Brownian motion with exponential jumps.
+
+    A jump is upward with `gain_probability`.
+    """
+    gains = Exponential(positive("gain_rate", gain_rate))
+    losses = Exponential(positive("loss_rate", loss_rate))
+    sizes = TwoSided(gain_probability, gains, losses)
+    return Model(drift, volatility, [Claims(intensity, sizes)], level)
 
 
 def jang(
-    drift: Any, rate: Any, volatility: Any, intensity: Any, claims: Any, level: Any = 0
+    drift: object,
+    rate: object,
+    volatility: object,
+    intensity: object,
+    claims: object,
+    level: object = 0,
 ) -> Model:
     """Return Jang's jump diffusion dX = (drift + rate · X) dt + volatility √X dW - claims."""
-    volatility = nonnegative("volatility", volatility)
+    sigma = nonnegative("volatility", volatility)
     level = nonnegative("level", level)
     return Model(
-        expression("drift", drift) + expression("rate", rate) * x,
-        volatility * sp.sqrt(x),
+        _affine_drift(drift, rate),
+        sigma * sp.sqrt(x),
         [Claims(intensity, as_law("claims", claims))],
         level,
-        _requirements=(at_least_zero("volatility", volatility), at_least_zero("level", level)),
+        _requirements=(at_least_zero("volatility", sigma), at_least_zero("level", level)),
     )
+
+
+def _affine_drift(drift: object, rate: object) -> sp.Expr:
+    return expression("drift", drift) + expression("rate", rate) * x

@@ -1,6 +1,6 @@
-"""A model as LaTeX."""
+"""The dynamics of a surplus as LaTeX."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
 
 import sympy as sp
 
@@ -8,46 +8,58 @@ from ..calculus.assumptions import Assumptions
 from ..calculus.pieces import pieces
 from ..foundation.printing import latex
 from ..foundation.variables import x
-from .streams import Gains
+from .streams import Gains, Stream
 
-if TYPE_CHECKING:
-    from .model import Model
-
-
-def _drift(model: "Model", level: sp.Expr, assumed: Assumptions) -> sp.Expr:
-    """Return the drift net of dividends, as one list of cases."""
-    drift = model.income - model.dividend_rate
-    if len(model.thresholds) > 8:
-        return model.income - sp.Function("d")(x)
-    parts = pieces(drift, x, level, sp.oo, assumed)
-    return sp.Piecewise(
-        *((formula, x < upper) for _, upper, formula in parts[:-1]), (parts[-1][2], True)
-    )
+_SURPLUS = sp.Symbol("X_t", real=True)
 
 
-def model_latex(model: "Model") -> str:
+def in_cases(drift: sp.Expr, level: sp.Expr, assumed: Assumptions) -> sp.Expr:
+    """Return a drift as one list of cases, from the ruin level up."""
+    *bounded, (_, _, last) = pieces(drift, x, level, sp.oo, assumed)
+    cases = [(formula, x < upper) for _, upper, formula in bounded]
+    return sp.Piecewise(*cases, (last, True))
+
+
+def dynamics_latex(
+    *,
+    drift: sp.Expr,
+    volatility: sp.Expr,
+    jumps: Sequence[Stream],
+    level: sp.Expr,
+    barrier: sp.Expr | None,
+    conditions: Sequence[sp.Basic],
+) -> str:
     """Return the stochastic differential equation, its jump streams and its boundaries."""
-    state = sp.Symbol("X_t", real=True)
-
-    def coefficient(expr: sp.Expr) -> str:
-        shown = latex(expr.xreplace({x: state}))
-        return rf"\left({shown}\right)" if expr.is_Add else shown
-
-    marks = [f"S^{{({i + 1})}}" if len(model.jumps) > 1 else "S" for i in range(len(model.jumps))]
-    assumed = Assumptions()
-    level = model._level_under(assumed)
-    motion = coefficient(_drift(model, level, assumed)) + r"\,dt"
-    if model.volatility != 0:
-        motion += rf" + {coefficient(model.volatility)}\,dW_t"
-    for mark, stream in zip(marks, model.jumps, strict=True):
-        motion += f" {'+' if isinstance(stream, Gains) else '-'} d{mark}_t"
-    lines = [f"dX_t &= {motion}"]
-    lines += [
-        rf"{mark} &\sim {stream.latex()}" for mark, stream in zip(marks, model.jumps, strict=True)
-    ]
+    streams = dict(zip(_stream_names(len(jumps)), jumps, strict=True))
+    lines = [f"dX_t &= {_differential(drift, volatility, streams)}"]
+    for name, stream in streams.items():
+        lines.append(rf"{name} &\sim {stream.latex()}")
     lines.append(rf"\tau &= \inf\left\{{t : X_t < {latex(level)}\right\}}")
-    if model.barrier is not None:
-        lines.append(rf"X_t &\le {latex(model.barrier)} \quad \text{{(the excess is paid out)}}")
-    if assumed.conditions:
-        lines.append(r"&\text{for } " + r",\ ".join(map(latex, assumed.conditions)))
+    if barrier is not None:
+        lines.append(rf"X_t &\le {latex(barrier)} \quad \text{{(the excess is paid out)}}")
+    if conditions:
+        lines.append(r"&\text{for } " + r",\ ".join(map(latex, conditions)))
     return r"\begin{aligned}" + r" \\ ".join(lines) + r"\end{aligned}"
+
+
+def _stream_names(count: int) -> list[str]:
+    if count == 1:
+        return ["S"]
+    return [f"S^{{({number})}}" for number in range(1, count + 1)]
+
+
+def _differential(drift: sp.Expr, volatility: sp.Expr, streams: dict[str, Stream]) -> str:
+    written = rf"{_coefficient(drift)}\,dt"
+    if volatility != 0:
+        written += rf" + {_coefficient(volatility)}\,dW_t"
+    for name, stream in streams.items():
+        sign = "+" if isinstance(stream, Gains) else "-"
+        written += f" {sign} d{name}_t"
+    return written
+
+
+def _coefficient(expr: sp.Expr) -> str:
+    written = latex(expr.xreplace({x: _SURPLUS}))
+    if expr.is_Add:
+        return rf"\left({written}\right)"
+    return written

@@ -11,7 +11,7 @@ from ..foundation.variables import s, x
 from .arrivals import Arrivals, Vector
 from .boundaries import Absorb, Boundary, Reflect
 from .merging import merged_streams
-from .model import Model
+from .model import Model, ruin_level
 from .streams import StableNoise
 
 
@@ -99,7 +99,7 @@ class Generator:
 def generator_of(model: Model, assumed: Assumptions) -> Generator:
     """Return what a model means, in the case of its symbols that `assumed` decides on."""
     arrivals = merged_streams(model.jumps)
-    level = model._level_under(assumed)
+    level = ruin_level(model, assumed)
     stable = tuple(stream for stream in model.jumps if isinstance(stream, StableNoise))
     income = model.income
 

@@ -1,15 +1,14 @@
 """The risk model: a generator on the surplus, with its strategies."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
 from ..calculus.assumptions import Assumptions
-from ..foundation import limits
 from ..foundation.arguments import (
     expression,
     holds,
@@ -20,59 +19,31 @@ from ..foundation.arguments import (
     shown,
 )
 from ..foundation.errors import ModelError, Unsupported
-from ..foundation.value import Value
+from ..foundation.value import Value, fields_of
 from ..foundation.variables import parameters_of, x
 from ..laws.law import Law
 from ..laws.rational import Exponential
 from .absolute_ruin import level_in_every_case, level_under
-from .display import model_latex
+from .display import dynamics_latex, in_cases
 from .requirements import Requirement, above_zero, at_least_zero, still_open
+from .strategies import Interest, Threshold, check_rising, check_threshold_count
 from .streams import Claims, LevyClaims, RenewalClaims, StableNoise, Stream
 from .treaties import Cession, Covered, retained
 
 #: In place of a level, this asks for that of absolute ruin.
 _ABSOLUTE = object()
-
-
-@dataclass(frozen=True, repr=False)
-class Threshold(Value):
-    """Dividends at total `rate` from `level` up to the next threshold."""
-
-    level: Any
-    rate: Any
-
-    def __post_init__(self) -> None:
-        self._store(level=expression("level", self.level), rate=nonnegative("rate", self.rate, [x]))
-
-
-@dataclass(frozen=True, repr=False)
-class Interest(Value):
-    """Interest at `rate` on the part of the surplus between `above` and `cap`."""
-
-    rate: Any
-    above: Any = 0
-    cap: Any = None
-
-    def __post_init__(self) -> None:
-        self._store(rate=nonnegative("rate", self.rate, [x]), above=expression("above", self.above))
-        if self.cap is not None:
-            self._store(cap=expression("cap", self.cap))
-            if not holds(self.cap - self.above, strict=False):
-                raise ModelError(
-                    f"cap must be at least above = {shown(self.above)}, got {shown(self.cap)}"
-                )
-
-    @property
-    def income(self) -> sp.Expr:
-        capped = [] if self.cap is None else [(self.rate * (self.cap - self.above), x >= self.cap)]
-        return sp.Piecewise((0, x < self.above), *capped, (self.rate * (x - self.above), True))
+#: A longer list of jumps is more likely to be claims data than independent streams.
+_MOST_STREAMS = 100
+#: The cases of more thresholds than this would fill a screen, so they are shown as d(x).
+_MOST_SHOWN_THRESHOLDS = 8
 
 
 @dataclass(frozen=True, repr=False)
 class Model(Value):
     """A surplus process dX = drift dt + volatility dW + jumps, ruined on falling below `level`.
 
-    Models are immutable: each ``with_`` method returns a new one. The keyword-only fields are set by those methods.
+    Models are immutable: each ``with_`` method returns a new one. The keyword-only fields are set
+    by those methods.
 
     Parameters
     ----------
@@ -89,36 +60,42 @@ class Model(Value):
     Model(drift=3/2, jumps=[Claims(intensity=1, sizes=Exponential(rate=1))], barrier=6)
     """
 
-    drift: Any
-    volatility: Any = 0
-    jumps: Any = ()
-    level: Any = 0
+    drift: sp.Expr
+    volatility: sp.Expr = 0
+    jumps: tuple[Stream, ...] = ()
+    level: sp.Expr = 0
     _: KW_ONLY
     thresholds: tuple[Threshold, ...] = ()
-    barrier: Any = None
+    barrier: sp.Expr | None = None
     interest: tuple[Interest, ...] = ()
-    debit_rate: Any = None
-    # These two are no part of the generator. They are what `subs` and `with_service_payments` need of its making.
+    debit_rate: sp.Expr | None = None
+    # These two are no part of the generator. They are what `subs` and `with_service_payments`
+    # need to know of its making.
     _requirements: tuple[Requirement, ...] = field(default=(), compare=False)
     _cessions: tuple[Cession, ...] = field(default=(), compare=False)
 
+    if TYPE_CHECKING:
+
+        def __init__(
+            self,
+            drift: object,
+            volatility: object = 0,
+            jumps: object = (),
+            level: object = 0,
+            *,
+            thresholds: tuple[Threshold, ...] = (),
+            barrier: object = None,
+            interest: tuple[Interest, ...] = (),
+            debit_rate: object = None,
+            _requirements: tuple[Requirement, ...] = (),
+            _cessions: tuple[Cession, ...] = (),
+        ) -> None: ...
+
     def __post_init__(self) -> None:
-        jumps = (
-            (self.jumps,)
-            if isinstance(self.jumps, Stream)
-            else sequence("jumps", self.jumps, 100, empty=True)
-        )
-        for i, stream in enumerate(jumps):
-            if not isinstance(stream, Stream):
-                raise ModelError(
-                    f"jumps[{i}] must be rs.Claims(intensity, sizes) or rs.Gains(...), got {shown(stream)}"
-                )
-        self._store(
-            drift=expression("drift", self.drift, [x]),
-            volatility=nonnegative("volatility", self.volatility, [x]),
-            jumps=jumps,
-            interest=tuple(sorted(self.interest, key=_by_fields)),
-        )
+        self._store(jumps=_as_streams(self.jumps))
+        self._store(drift=expression("drift", self.drift, [x]))
+        self._store(volatility=nonnegative("volatility", self.volatility, [x]))
+        self._store(interest=tuple(sorted(self.interest, key=_by_fields)))
         self._sort_stable_noise()
         if self.debit_rate is not None:
             self._store(debit_rate=positive("the debit rate", self.debit_rate, [x]))
@@ -126,50 +103,52 @@ class Model(Value):
             self._store(level=level_in_every_case(self.income), _has_absolute_ruin=True)
         else:
             self._store(level=expression("level", self.level))
-        self._check_strategies()
+        self._check_thresholds()
+        if self.barrier is not None:
+            barrier = expression("the barrier's level", self.barrier)
+            self._check_barrier(barrier)
+            self._store(barrier=barrier)
         if self._requirements:
-            self._store(
-                _requirements=still_open(self._requirements, parameters_of(*self._expressions()))
-            )
+            parameters = parameters_of(*self._expressions())
+            self._store(_requirements=still_open(self._requirements, parameters))
 
     def _sort_stable_noise(self) -> None:
-        """Put stable noise last among the jumps, in a fixed order, and into the volatility if it is Brownian."""
+        """Put stable noise last among the jumps, in a fixed order, or into the volatility."""
         jumps = [stream for stream in self.jumps if not isinstance(stream, StableNoise)]
-        for noise in sorted(
-            (stream for stream in self.jumps if isinstance(stream, StableNoise)), key=_by_fields
-        ):
-            if noise.alpha == 2 or noise.scale == 0:
+        noises = [stream for stream in self.jumps if isinstance(stream, StableNoise)]
+        for noise in sorted(noises, key=_by_fields):
+            is_brownian = noise.alpha == 2 or noise.scale == 0
+            if is_brownian:
                 self._store(volatility=sp.sqrt(self.volatility**2 + 2 * noise.scale**2))
             else:
                 jumps.append(noise)
         self._store(jumps=tuple(jumps))
 
-    def _check_strategies(self) -> None:
-        limits.within(
-            "the number of thresholds", len(self.thresholds), limits.THRESHOLDS, _SMOOTH_RATE
-        )
-        for below, above in pairwise((None, *self.thresholds)):
-            self._check_threshold(below, above)
-        if self.barrier is not None:
-            self._store(barrier=expression("the barrier's level", self.barrier))
-            floor = self.thresholds[-1].level if self.thresholds else self.level
-            if not holds(self.barrier - floor, strict=False):
-                what = "the highest threshold" if self.thresholds else "the ruin level"
-                hint = self._debt_hint(self.barrier)
-                raise ModelError(
-                    f"the barrier's level must be at least {what}, {shown(floor)}; got {shown(self.barrier)}{hint}"
-                )
+    def _check_thresholds(self) -> None:
+        check_threshold_count(len(self.thresholds))
+        if self.thresholds:
+            self._check_first_threshold(self.thresholds[0])
+        for below, above in pairwise(self.thresholds):
+            check_rising(below, above)
 
-    def _check_threshold(self, below: Threshold | None, new: Any) -> None:
-        if below is None and not holds(new.level - self.level, strict=False):
-            hint = self._debt_hint(new.level)
+    def _check_first_threshold(self, first: Threshold) -> None:
+        if not holds(first.level - self.level, strict=False):
             raise ModelError(
                 f"a threshold's level must be at least the ruin level, {shown(self.level)}; "
-                f"got {shown(new.level)}{hint}"
+                f"got {shown(first.level)}{self._debt_hint(first.level)}"
             )
-        if below is not None and not holds(new.level - below.level):
+
+    def _check_barrier(self, barrier: sp.Expr) -> None:
+        if self.thresholds:
+            floor = self.thresholds[-1].level
+            floor_name = "the highest threshold"
+        else:
+            floor = self.level
+            floor_name = "the ruin level"
+        if not holds(barrier - floor, strict=False):
             raise ModelError(
-                f"a threshold's level must exceed the one before, {shown(below.level)}; got {shown(new.level)}"
+                f"the barrier's level must be at least {floor_name}, {shown(floor)}; "
+                f"got {shown(barrier)}{self._debt_hint(barrier)}"
             )
 
     def _debt_hint(self, level: sp.Expr) -> str:
@@ -179,7 +158,6 @@ class Model(Value):
 
     @cached_property
     def _has_absolute_ruin(self) -> bool:
-        """Whether the level is that of absolute ruin, and so moves with the income. Any other level stays put."""
         if self.debit_rate is None:
             return False
         try:
@@ -187,188 +165,256 @@ class Model(Value):
         except (ModelError, Unsupported):
             return False
 
-    def _level_under(self, assumed: Assumptions) -> sp.Expr:
-        """Return the ruin level in one case of the symbols, and record in `assumed` which case that is."""
-        if self.level.free_symbols and self._has_absolute_ruin:
-            return level_under(self.income, assumed)
-        return self.level
-
     def _changed(self, *required: Requirement, **changes: Any) -> "Model":
         """Return the model with other fields, and with all that follows from them derived anew."""
         if self._has_absolute_ruin:
             changes["level"] = _ABSOLUTE
         return replace(self, _requirements=(*self._requirements, *required), **changes)
 
-    def _unchecked(self, **changes: Any) -> "Model":
+    def _unchecked(self, **changes: object) -> "Model":
         """Return the model with other fields, as they are. Nothing that was cached comes along."""
         model = object.__new__(type(self))
         model._store(**(self._fields() | changes))
         return model
 
-    def _substituted(self, mapping: Mapping[Any, Any]) -> "Model":
+    def _substituted(self, mapping: Mapping[sp.Basic, sp.Basic]) -> "Model":
         source = self._unchecked(level=_ABSOLUTE) if self._has_absolute_ruin else self
         return Value._substituted(source, mapping)
 
     def _expressions(self) -> Iterator[sp.Basic]:
         return Value._expressions(self._unchecked(_requirements=(), _cessions=()))
 
-    def _given(self) -> dict[str, Any]:
+    def _given(self) -> dict[str, object]:
         return {name: value for name, value in super()._given().items() if not name.startswith("_")}
 
     @property
     def income(self) -> sp.Expr:
         """The drift with interest, before dividends."""
-        debit = (
-            0 if self.debit_rate is None else sp.Piecewise((self.debit_rate * x, x < 0), (0, True))
-        )
-        return sp.Add(self.drift, debit, *(interest.income for interest in self.interest))
+        terms = [interest.income for interest in self.interest]
+        if self.debit_rate is not None:
+            terms.append(sp.Piecewise((self.debit_rate * x, x < 0), (0, True)))
+        return sp.Add(self.drift, *terms)
 
     @property
     def dividend_rate(self) -> sp.Expr:
         """The rate at which the thresholds pay dividends."""
         if not self.thresholds:
             return sp.S.Zero
-        rates = [sp.S.Zero, *(threshold.rate for threshold in self.thresholds)]
-        below = [
-            (rate, x < threshold.level)
-            for rate, threshold in zip(rates, self.thresholds, strict=False)
-        ]
-        return sp.Piecewise(*below, (rates[-1], True), evaluate=False)
+        cases = []
+        rate = sp.S.Zero
+        for threshold in self.thresholds:
+            cases.append((rate, x < threshold.level))
+            rate = threshold.rate
+        return sp.Piecewise(*cases, (rate, True), evaluate=False)
 
     @cached_property
     def outflow(self) -> sp.Expr:
         """The mean loss by jumps per unit time, net of gains."""
         return sp.Add(*(stream.outflow for stream in self.jumps))
 
-    def with_threshold(self, level: Any, rate: Any) -> "Model":
-        """Pay dividends at total `rate` while the surplus is at or above `level`. Repeat in rising order."""
-        limits.within(
-            "the number of thresholds", len(self.thresholds) + 1, limits.THRESHOLDS, _SMOOTH_RATE
-        )
+    def with_threshold(self, level: object, rate: object) -> "Model":
+        """Pay dividends at total `rate` while the surplus is at or above `level`.
+
+        Repeat in rising order.
+        """
+        check_threshold_count(len(self.thresholds) + 1)
         new = Threshold(level, rate)
-        self._check_threshold(self.thresholds[-1] if self.thresholds else None, new)
+        if self.thresholds:
+            check_rising(self.thresholds[-1], new)
+        else:
+            self._check_first_threshold(new)
         if self.barrier is not None and not holds(self.barrier - new.level, strict=False):
             raise ModelError(
-                f"a threshold's level must be at most the barrier, {shown(self.barrier)}; got {shown(new.level)}"
+                f"a threshold's level must be at most the barrier, {shown(self.barrier)}; "
+                f"got {shown(new.level)}"
             )
         # Not rebuilt, so that n thresholds take n checks.
         return self._unchecked(thresholds=(*self.thresholds, new))
 
-    def with_barrier(self, level: Any) -> "Model":
+    def with_barrier(self, level: object) -> "Model":
         """Pay out at once everything above `level`, an initial excess or a gain's overshoot too."""
         if self.barrier is not None:
             raise ModelError(
-                f"level: the model already has a barrier at {shown(self.barrier)}; start from one without"
+                f"level: the model already has a barrier at {shown(self.barrier)}; "
+                "start from one without"
             )
         return self._changed(barrier=expression("level", level))
 
-    def with_interest(self, rate: Any, above: Any = 0, cap: Any = None) -> "Model":
+    def with_interest(self, rate: object, above: object = 0, cap: object = None) -> "Model":
         """Add rate · (min(x, cap) - above) to the drift for x ≥ `above`."""
         return self._changed(interest=(*self.interest, Interest(rate, above, cap)))
 
-    def with_debit_interest(self, rate: Any) -> "Model":
+    def with_debit_interest(self, rate: object) -> "Model":
         """Add rate · x to the drift for x < 0, and move the ruin level to where the drift vanishes.
 
-        The level follows every later change of the drift. Dividends do not count, and do not move it.
+        The level follows every later change of the drift. Dividends do not count, and do not move
+        it.
         """
         if self.debit_rate is not None:
             raise ModelError(
-                f"rate: the model already has debit interest at {shown(self.debit_rate)}; start from one without"
+                f"rate: the model already has debit interest at {shown(self.debit_rate)}; "
+                "start from one without"
             )
         return self._changed(debit_rate=positive("rate", rate, [x]), level=_ABSOLUTE)
 
-    def with_investment(self, rate: Any, volatility: Any) -> "Model":
-        """Invest the surplus: dX gains X (rate dt + volatility dB), with B independent of the other noise."""
-        volatility = nonnegative("volatility", volatility)
+    def with_investment(self, rate: object, volatility: object) -> "Model":
+        """Invest the surplus: dX gains X (rate dt + volatility dB).
+
+        B is independent of the other noise.
+        """
+        sigma = nonnegative("volatility", volatility)
         return self._changed(
-            at_least_zero("volatility", volatility),
+            at_least_zero("volatility", sigma),
             drift=self.drift + expression("rate", rate) * x,
-            volatility=sp.sqrt(self.volatility**2 + (volatility * x) ** 2),
+            volatility=sp.sqrt(self.volatility**2 + (sigma * x) ** 2),
         )
 
-    def with_stable_noise(self, alpha: Any, scale: Any) -> "Model":
+    def with_stable_noise(self, alpha: object, scale: object) -> "Model":
         """Add (scale · s)^alpha to the Laplace exponent, for 1 < alpha ≤ 2."""
         noise = StableNoise(alpha, scale)
         return self._changed(at_least_zero("scale", noise.scale), jumps=(*self.jumps, noise))
 
-    def with_service_payments(self, after: Any, sizes: Any) -> "Model":
-        """Let a payment with law `sizes` fall due when `after` passes with no claim; the wait then restarts."""
-        noises = [stream for stream in self.jumps if isinstance(stream, StableNoise)]
-        stream = self.jumps[0] if len(self.jumps) == len(noises) + 1 else None
-        if isinstance(stream, Claims) and stream.period is None:
-            stream = RenewalClaims(Exponential(stream.intensity), stream.sizes)
-        if not isinstance(stream, RenewalClaims) or stream.after is not None:
-            raise ModelError(
-                "service payments need a model with one stream of Poisson or renewal claims and no payments yet; "
-                "start from rs.cramer_lundberg or rs.sparre_andersen"
-            )
-        serviced = replace(stream, after=positive("after", after), payments=sizes)
+    def with_service_payments(self, after: object, sizes: object) -> "Model":
+        """Let a payment with law `sizes` fall due when `after` passes with no claim.
+
+        The wait then restarts.
+        """
+        claims = _sole_renewal_claims(self.jumps)
+        serviced = RenewalClaims(claims.waits, claims.sizes, positive("after", after), sizes)
         # Restarted waits change how often claims come, and with that the price of each treaty.
-        saving = sp.Add(
-            *(cession.premium(stream) - cession.premium(serviced) for cession in self._cessions)
-        )
-        return self._changed(drift=self.drift + saving, jumps=(serviced, *noises), _cessions=())
-
-    def with_quota_share(self, share: Any, loading: Any) -> "Model":
-        """Keep `share` of every claim, and pay a reinsurer (1 + loading) times the mean of the rest."""
-        share = probability("share", positive("share", share))
-        at_most_all = Requirement("share", share, "lie between 0 and 1", bound=1, side=-1)
-        return self._reinsured(
-            lambda law: law.scaled(share), loading, above_zero("share", share), at_most_all
+        savings = [treaty.premium(claims) - treaty.premium(serviced) for treaty in self._cessions]
+        noises = self.jumps[1:]
+        return self._changed(
+            drift=self.drift + sp.Add(*savings), jumps=(serviced, *noises), _cessions=()
         )
 
-    def with_excess_of_loss(self, retention: Any, loading: Any) -> "Model":
-        """Keep every claim up to `retention`, and pay a reinsurer (1 + loading) times the mean of the rest."""
-        retention = positive("retention", retention)
-        return self._reinsured(
-            lambda law: law.limited(retention), loading, above_zero("retention", retention)
+    def with_quota_share(self, share: object, loading: object) -> "Model":
+        """Keep `share` of every claim.
+
+        A reinsurer is paid (1 + loading) times the mean of the rest.
+        """
+        kept = probability("share", positive("share", share))
+        required = (
+            above_zero("share", kept),
+            Requirement("share", kept, "lie between 0 and 1", bound=1, is_upper=True),
         )
+        return self._reinsured(lambda law: law.scaled(kept), loading, *required)
+
+    def with_excess_of_loss(self, retention: object, loading: object) -> "Model":
+        """Keep every claim up to `retention`.
+
+        A reinsurer is paid (1 + loading) times the mean of the rest.
+        """
+        limit = positive("retention", retention)
+        required = above_zero("retention", limit)
+        return self._reinsured(lambda law: law.limited(limit), loading, required)
 
     def _reinsured(
-        self, kept: Callable[[Law], Law], loading: Any, *required: Requirement
+        self, kept: Callable[[Law], Law], loading: object, *required: Requirement
     ) -> "Model":
         loading = nonnegative("loading", loading)
         if any(isinstance(stream, LevyClaims) for stream in self.jumps):
             raise Unsupported(
-                "reinsurance needs claims with a law; state the retained subordinator with rs.Subordinator"
+                "reinsurance needs claims with a law; "
+                "state the retained subordinator with rs.Subordinator"
             )
         drift = self.drift
         jumps = list(self.jumps)
-        cessions = self._cessions
+        cessions = list(self._cessions)
         for i, stream in enumerate(self.jumps):
-            if isinstance(stream, Covered):
-                cession = Cession(stream.sizes, retained(stream.sizes, kept), loading)
-                drift -= cession.premium(stream)
-                jumps[i] = replace(stream, sizes=cession.net)
-                if isinstance(stream, RenewalClaims) and stream.after is None:
-                    cessions = (*cessions, cession)
-        return self._changed(
-            *required,
-            at_least_zero("loading", loading),
-            drift=drift,
-            jumps=jumps,
-            _cessions=cessions,
-        )
+            if not isinstance(stream, Covered):
+                continue
+            cession = Cession(stream.sizes, retained(stream.sizes, kept), loading)
+            drift -= cession.premium(stream)
+            jumps[i] = replace(stream, sizes=cession.net)
+            if isinstance(stream, RenewalClaims) and stream.after is None:
+                cessions.append(cession)
+        required = (*required, at_least_zero("loading", loading))
+        return self._changed(*required, drift=drift, jumps=jumps, _cessions=tuple(cessions))
 
     def latex(self) -> str:
         """Return the dynamics as LaTeX for math mode."""
-        return model_latex(self)
+        assumed = Assumptions()
+        level = ruin_level(self, assumed)
+        if len(self.thresholds) > _MOST_SHOWN_THRESHOLDS:
+            drift = self.income - sp.Function("d")(x)
+        else:
+            drift = in_cases(self.income - self.dividend_rate, level, assumed)
+        return dynamics_latex(
+            drift=drift,
+            volatility=self.volatility,
+            jumps=self.jumps,
+            level=level,
+            barrier=self.barrier,
+            conditions=assumed.conditions,
+        )
 
 
-_SMOOTH_RATE = "state a smooth dividend rate as one threshold whose rate is an expression in x"
+def _as_streams(jumps: object) -> tuple[Stream, ...]:
+    if isinstance(jumps, Stream):
+        return (jumps,)
+    streams = []
+    for i, stream in enumerate(sequence("jumps", jumps, _MOST_STREAMS, empty=True)):
+        if not isinstance(stream, Stream):
+            raise ModelError(
+                f"jumps[{i}] must be rs.Claims(intensity, sizes) or rs.Gains(...), "
+                f"got {shown(stream)}"
+            )
+        streams.append(stream)
+    return tuple(streams)
 
 
-def _by_fields(value: Value) -> list[Any]:
+def _by_fields(value: Value) -> list[object]:
     """Return a key that puts terms of a sum in one order, whichever came first."""
-    return [
-        sp.default_sort_key(sp.oo if entry is None else entry) for entry in value._fields().values()
-    ]
+    entries = fields_of(value).values()
+    return [sp.default_sort_key(sp.oo if entry is None else entry) for entry in entries]
 
 
-def as_model(value: Any) -> Model:
+def _sole_renewal_claims(jumps: Sequence[Stream]) -> RenewalClaims:
+    """Return the one stream besides stable noise, as renewal claims without service payments."""
+    match [stream for stream in jumps if not isinstance(stream, StableNoise)]:
+        case [Claims(period=None) as claims]:
+            return RenewalClaims(Exponential(claims.intensity), claims.sizes)
+        case [RenewalClaims(after=None) as claims]:
+            return claims
+    raise ModelError(
+        "service payments need a model with one stream of Poisson or renewal claims and no "
+        "payments yet; start from rs.cramer_lundberg or rs.sparre_andersen"
+    )
+
+
+def as_model(value: object) -> Model:
     """Return the argument if it is a model."""
     if not isinstance(value, Model):
         raise ModelError(
             f"model must be built by rs.Model, rs.cramer_lundberg or the like, got {shown(value)}"
         )
     return value
+
+
+# These are no methods only because users hold models, and see all that is public.
+
+
+def has_absolute_ruin(model: Model) -> bool:
+    """Whether the level is that of absolute ruin, which moves with the income as no other does."""
+    return model._has_absolute_ruin
+
+
+def ruin_level(model: Model, assumed: Assumptions) -> sp.Expr:
+    """Return the ruin level in one case of the symbols, and record that case in `assumed`."""
+    if model.level.free_symbols and model._has_absolute_ruin:
+        return level_under(model.income, assumed)
+    return model.level
+
+
+def with_dynamics(
+    model: Model, drift: sp.Expr, volatility: sp.Expr, jumps: Sequence[Stream] = ()
+) -> Model:
+    """Return the model with another drift, volatility and jumps, but the same strategies."""
+    return model._changed(drift=drift, volatility=volatility, jumps=jumps, _cessions=())
+
+
+def without_threshold_at(model: Model, level: sp.Expr) -> Model:
+    """Return the model without its threshold at a level, if it has one there."""
+    kept = tuple(threshold for threshold in model.thresholds if threshold.level != level)
+    return model._changed(thresholds=kept)

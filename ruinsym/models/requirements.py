@@ -13,22 +13,29 @@ from ..foundation.variables import x
 
 @dataclass(frozen=True, repr=False)
 class Requirement(Value):
-    """That the argument `name` has a `value` above `bound`, or below it if `side` is -1; `demand` says so in words.
+    """That the argument `name` has a `value` above `bound`, or below it if `is_upper`.
 
-    A builder folds its arguments into the drift and the volatility, where they can no longer be checked. The model
-    keeps this instead, and so checks them again whenever values are put in.
+    A builder folds its arguments into the drift and the volatility, where they can no longer be
+    checked. The model keeps this instead, and so checks them again whenever values are put in.
+
+    Attributes
+    ----------
+    demand
+        The requirement in words, to follow "must".
     """
 
     name: str
     value: sp.Expr
     demand: str
     bound: int = 0
-    side: int = 1
+    is_upper: bool = False
     is_strict: bool = False
 
     def __post_init__(self) -> None:
         self._store(value=expression(self.name, self.value, [x]))
-        if not holds(self.side * (self.value - self.bound), strict=self.is_strict):
+        excess = self.value - self.bound
+        margin = -excess if self.is_upper else excess
+        if not holds(margin, strict=self.is_strict):
             raise ModelError(f"{self.name} must {self.demand}, got {shown(self.value)}")
 
 
