@@ -1,6 +1,7 @@
-"""What laws and Lévy measures have in common: a tail, a density and atoms, as formulas and as numbers."""
+"""What laws and Lévy measures share: a tail, a density and atoms, as formulas and as numbers."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -8,15 +9,39 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
+from ..calculus.assumptions import Assumptions
 from ..calculus.named import Quadrature
+from ..foundation.arguments import expression
 from ..foundation.value import Value
-from ..foundation.variables import y
+from ..foundation.variables import VARIABLES, y
 from ..numerics.floats import as_double, evaluated, exactly
 from ..numerics.panels import TINY, Interpolant
 from .density_table import narrow_peaks, with_singular_masses
 
 #: Tables reach this many powers of two on either side of a measure's scale.
 OCTAVES = 130
+#: A point this near a kink, for its size, shows the density on one side, and is clear of rounding.
+_BESIDE_KINK = 1e-9
+#: Where s · y is beyond this, exp(-sy) is lost in rounding, and its waves need not be followed.
+_DAMPED = 45
+#: The Gauss rule of a panel follows a wave through this angle, which is about one period.
+_PANEL_ANGLE = 6
+#: No more panels than this are added to follow a wave, which bounds the work.
+_MOST_WAVES = 4000
+#: A table is long enough if its last term is below this share of the sum.
+_NEGLIGIBLE_TERM = 1e-18
+
+
+def transform_argument(s: object) -> sp.Expr:
+    """Return the point at which a user asks for a transform. An expression may be complex."""
+    if isinstance(s, sp.Expr):
+        return s
+    return expression("s", s, VARIABLES.values())
+
+
+def slowest(rates: Iterable[sp.Expr]) -> sp.Expr:
+    """Return the least of several rates of decay, which is that of their sum."""
+    return Assumptions().ordered(rates)[0]
 
 
 class AtomValues(NamedTuple):
@@ -62,11 +87,14 @@ class Measure(Value, ABC):
     @property
     @abstractmethod
     def _decay(self) -> sp.Expr:
-        """The exponential rate at which the tail decays: zero if it is heavy, infinite if faster than any."""
+        """The exponential rate of the tail: zero if it is heavy, infinite if faster than any."""
 
     @property
     def _is_completely_monotone(self) -> bool:
-        """Whether the density is known to be a mixture of exponentials, which keeps all singularities real."""
+        """Whether the density is known to be a mixture of exponentials.
+
+        That keeps all singularities of the transform real.
+        """
         return False
 
     @cached_property
@@ -82,13 +110,14 @@ class Measure(Value, ABC):
 
     @cached_property
     def _atom_values(self) -> AtomValues:
-        """The atoms' values and masses."""
-        pairs = np.array([[as_double(part) for part in atom] for atom in self.atoms]).reshape(-1, 2)
-        return AtomValues(sizes=pairs[:, 0], masses=pairs[:, 1])
+        """The atoms' sizes and masses."""
+        rows = [(as_double(size), as_double(mass)) for size, mass in self.atoms]
+        sizes, masses = np.array(rows).reshape(-1, 2).T
+        return AtomValues(sizes, masses)
 
     @cached_property
     def _landmarks(self) -> np.ndarray:
-        """Points around each peak of the density that is narrow enough to lie between the nodes of an octave."""
+        """Points around each peak of the density that could lie between the nodes of an octave."""
         return narrow_peaks(self.density)
 
     @property
@@ -96,41 +125,53 @@ class Measure(Value, ABC):
         """The edges of the tables from which the density's values are read, if they are."""
         return np.empty(0)
 
+    def _beside_kinks(self) -> np.ndarray:
+        """Return a point just below each kink, and then one just above each."""
+        kinks = np.array([float(kink) for kink in self._kinks])
+        return np.append(kinks * (1 - _BESIDE_KINK), kinks * (1 + _BESIDE_KINK))
+
     def _octaves(self) -> np.ndarray:
-        """Return panel edges that double from far below the scale to far above it, with the kinks and landmarks."""
+        """Return panel edges that double across the sizes, with the kinks and landmarks."""
         kinks = [float(as_double(kink)) for kink in self._kinks]
-        edges = np.concatenate(
-            [self._scale * 2.0 ** np.arange(-OCTAVES, OCTAVES + 1), kinks, self._landmarks]
-        )
+        doublings = self._scale * 2.0 ** np.arange(-OCTAVES, OCTAVES + 1)
+        edges = np.concatenate([doublings, kinks, self._landmarks])
         return np.unique(edges[edges > 0])
 
     @cached_property
     def _density_table(self) -> Interpolant:
-        """The density on panels, each with its true mass, also beside a point where the density is infinite."""
+        """The density on panels, each with its true mass, even where the density is infinite."""
+
+        def finite_density(points: np.ndarray) -> np.ndarray:
+            return np.nan_to_num(self._density_values(points), posinf=0)
+
         edges = np.union1d(self._octaves(), self._seams)
-        table = Interpolant.fit(
-            lambda points: np.nan_to_num(self._density_values(points), posinf=0), edges
-        )
+        table = Interpolant.fit(finite_density, edges)
         return with_singular_masses(table, self._mass_between)
 
     def _mass_between(self, lower: float, upper: float) -> float:
-        """Return the integral of the density, by a way that needs no values next to a singular point."""
-        tails = self._tail_values(np.array([lower, upper]))
-        values, masses = self._atom_values
-        return float(tails[0] - tails[1] - masses[(lower < values) & (values <= upper)].sum())
+        """Return the integral of the density, without its values next to a singular point."""
+        above_lower, above_upper = self._tail_values(np.array([lower, upper]))
+        sizes, masses = self._atom_values
+        in_atoms = masses[(lower < sizes) & (sizes <= upper)].sum()
+        return float(above_lower - above_upper - in_atoms)
 
     @cached_property
     def _integrated_density(self) -> Interpolant:
-        """The tail of the density, for measures that have no formula for it; past the table, as a power."""
+        """The tail of the density, for measures that have no formula for it."""
         table = self._density_table
         end = table.edges[-1]
         near, far = np.nan_to_num(self._density_values(np.array([end / 2, end])))
-        return table.remainder(end * far / (np.log2(near / far) - 1) if far > 0 else 0.0)
+        beyond = 0.0
+        if far > 0:
+            # Past the table, the density is taken to fall as a power.
+            power = np.log2(near / far)
+            beyond = end * far / (power - 1)
+        return table.remainder(beyond)
 
     def _integral_of(self, function: sp.Expr) -> sp.Expr:
         """Return the integral of a function of y, unevaluated but for the atoms."""
-        atoms = sp.Add(*(mass * function.subs(y, value) for value, mass in self.atoms))
-        return atoms + self._density_integral(function, sp.oo)
+        over_atoms = sp.Add(*(mass * function.subs(y, size) for size, mass in self.atoms))
+        return over_atoms + self._density_integral(function, sp.oo)
 
     def _density_integral(
         self, function: sp.Expr, upper: sp.Expr, variable: sp.Symbol = y
@@ -139,39 +180,48 @@ class Measure(Value, ABC):
         if self.density == 0:
             return sp.S.Zero
         size = sp.Dummy(variable.name, positive=True)
-        return Quadrature(
-            function.subs(variable, size) * self.density.subs(y, size), (size, 0, upper)
-        )
+        integrand = function.subs(variable, size) * self.density.subs(y, size)
+        return Quadrature(integrand, (size, 0, upper))
 
     def _exponent_values(self, s: np.ndarray) -> np.ndarray:
         """Return the exponent at complex points right of minus the decay rate, by quadrature."""
-        values, masses = self._atom_values
-        s = np.asarray(s)
-        result = np.array([-np.expm1(-point * values) @ masses for point in s.ravel()])
+        points = np.ravel(s)
+        exponents = _exponents_of_atoms(self._atom_values, points)
         if self.density != 0:
-            edges, alive = self._density_table.edges, np.flatnonzero(self._density_table.sizes > 0)
-            edges = edges[: alive[-1] + 2]
-            reach = min(edges[-1], 45 / s.real.min()) if s.real.min() > 0 else edges[-1]
-            waves = int(min(reach * np.abs(s.imag).max() / 6, 4000)) + 2
-            edges = np.union1d(edges, np.linspace(edges[0], reach, waves))
-            points, weights = self._density_table.mass_rule(edges)
-            held = np.abs(weights) > TINY
-            points, weights = points[held], weights[held]
+            nodes = _density_as_atoms(self._density_table, points)
             with np.errstate(all="ignore"):
-                result = result + np.array(
-                    [-np.expm1(-point * points) @ weights for point in s.ravel()]
-                )
-                result = self._with_far_tail(s.ravel(), result, points[-1], weights[-1])
-        return result.reshape(s.shape)
+                exponents = exponents + _exponents_of_atoms(nodes, points)
+                for place in self._cut_short(points, exponents, nodes):
+                    exponents[place] = as_double(self._exponent(exactly(points[place])))
+        return exponents.reshape(np.shape(s))
 
-    def _with_far_tail(
-        self, s: np.ndarray, sums: np.ndarray, last: float, mass: float
-    ) -> np.ndarray:
-        """Return the sums, with the exact exponent where s is so far left that sizes past the table count."""
-        if s.real.min() >= 0 or any(last < as_double(kink) for kink in self._kinks):
-            return sums
-        is_short = (s.real < 0) & (s.real > -as_double(self._decay))
-        is_short &= ~(abs(mass) * np.exp(-s.real * last) < 1e-18 * np.abs(sums)) & np.isfinite(sums)
-        for place in np.flatnonzero(is_short):
-            sums[place] = as_double(self._exponent(exactly(s[place])))
-        return sums
+    def _cut_short(self, s: np.ndarray, sums: np.ndarray, nodes: AtomValues) -> list[int]:
+        """Return the places at which s is so far left that sizes past the last node count."""
+        last_size = nodes.sizes[-1]
+        if s.real.min() >= 0 or any(last_size < as_double(kink) for kink in self._kinks):
+            return []
+        is_left = (s.real < 0) & (s.real > -as_double(self._decay))
+        last_terms = abs(nodes.masses[-1]) * np.exp(-s.real * last_size)
+        has_converged = last_terms < _NEGLIGIBLE_TERM * np.abs(sums)
+        return np.flatnonzero(is_left & ~has_converged & np.isfinite(sums)).tolist()
+
+
+def _exponents_of_atoms(atoms: AtomValues, s: np.ndarray) -> np.ndarray:
+    """Return Σ mass · (1 - exp(-s · size)) at each s."""
+    return np.array([-np.expm1(-point * atoms.sizes) @ atoms.masses for point in s])
+
+
+def _density_as_atoms(density: Interpolant, s: np.ndarray) -> AtomValues:
+    """Return a Gauss rule for the density that follows the waves of exp(-sy) at every s."""
+    last_panel = np.flatnonzero(density.sizes > 0)[-1]
+    edges = density.edges[: last_panel + 2]
+    reach = edges[-1]
+    damping = s.real.min()
+    if damping > 0:
+        reach = min(reach, _DAMPED / damping)
+    angle = reach * np.abs(s.imag).max()
+    waves = int(min(angle / _PANEL_ANGLE, _MOST_WAVES))
+    even_edges = np.linspace(edges[0], reach, waves + 2)
+    sizes, masses = density.mass_rule(np.union1d(edges, even_edges))
+    held = np.abs(masses) > TINY
+    return AtomValues(sizes[held], masses[held])
