@@ -3,7 +3,9 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 from math import factorial
+from typing import Self
 
 import flint
 import sympy as sp
@@ -39,109 +41,126 @@ class RationalTransform:
     numerator: sp.Expr
 
     @classmethod
-    def of_rates(cls, rates: Mapping[sp.Expr, int]) -> "RationalTransform":
+    def of_rates(cls, rates: Mapping[sp.Expr, int]) -> Self:
         """Return the transform of a sum of exponentials, given how often each rate occurs."""
         numerator = sp.Mul(*(rate**count for rate, count in rates.items()))
         factors = {s + rate: count for rate, count in rates.items()}
-        return cls(numerator / product(factors), factors, numerator)
+        return cls._of_factors(numerator, factors)
 
     @classmethod
-    def of_function(cls, function: sp.Expr) -> "RationalTransform":
+    def of_function(cls, function: sp.Expr) -> Self:
         """Return any rational function of s, with common factors cancelled."""
         numerator, denominator = sp.fraction(sp.cancel(sp.together(function)))
+        constant, irreducibles = sp.factor_list(denominator)
         factors: dict[sp.Expr, int] = {}
-        constant, found = sp.factor_list(denominator)
-        for factor, power in found:
-            leading = sp.LC(factor, s) if factor.has(s) else factor
-            constant *= leading**power
+        for factor, power in irreducibles:
             if factor.has(s):
+                leading = sp.LC(factor, s)
+                constant *= leading**power
                 factors[sp.expand(factor / leading)] = int(power)
-        numerator = sp.factor(numerator / constant)
-        return cls(numerator / product(factors), factors, numerator)
+            else:
+                constant *= factor**power
+        return cls._of_factors(sp.factor(numerator / constant), factors)
 
     @classmethod
-    def of_polynomials(cls, top: flint.fmpq_poly, bottom: flint.fmpq_poly) -> "RationalTransform":
-        """Return a ratio of polynomials with rational coefficients, with common factors cancelled."""
+    def of_polynomials(cls, top: flint.fmpq_poly, bottom: flint.fmpq_poly) -> Self:
+        """Return a ratio of polynomials over the rationals, with common factors cancelled."""
         common = top.gcd(bottom)
         bottom = bottom // common
         top = top // common / bottom.leading_coefficient()
+        _, irreducibles = bottom.factor()
         factors = {
-            to_expr(factor / factor.leading_coefficient()): power
-            for factor, power in bottom.factor()[1]
+            to_expr(factor / factor.leading_coefficient()): power for factor, power in irreducibles
         }
-        constant, parts = (
-            top.factor() if top.degree() <= _MOST_FACTORED else (flint.fmpq(1), [(top, 1)])
-        )
-        numerator = sp.Mul(
-            to_rational(constant), *(to_expr(factor) ** power for factor, power in parts)
-        )
-        return cls(numerator / product(factors), factors, numerator)
+        return cls._of_factors(_readable_numerator(top), factors)
 
     @classmethod
-    def of_mixture(
-        cls, parts: Iterable[tuple[sp.Expr, "RationalTransform"]]
-    ) -> "RationalTransform":
+    def of_mixture(cls, parts: Iterable[tuple[sp.Expr, "RationalTransform"]]) -> Self:
         """Return a weighted sum of transforms."""
         parts = [(weight, part) for weight, part in parts if weight != 0]
         factors = common_factors(part.factors for _, part in parts)
         numerator = sp.Add(*(weight * part.over(factors) for weight, part in parts))
-        total = cls(sp.Add(*(weight * part.expr for weight, part in parts)), factors, numerator)
-        shared = [
-            factor for factor in factors if sum(factor in part.factors for _, part in parts) > 1
-        ]
-        if any(
-            vanishes(numerator.xreplace({s: -rate}))
-            for factor in shared
-            for rate in rates_of(factor)
-        ):
-            return cls.of_function(total.expr)
-        return total
+        expr = sp.Add(*(weight * part.expr for weight, part in parts))
+        for factor in factors:
+            # Only a pole that several parts share can cancel.
+            is_shared = sum(factor in part.factors for _, part in parts) > 1
+            if is_shared and _shares_a_root(numerator, factor):
+                return cls.of_function(expr)
+        return cls(expr, factors, numerator)
+
+    @classmethod
+    def _of_factors(cls, numerator: sp.Expr, factors: Mapping[sp.Expr, int]) -> Self:
+        return cls(numerator / product(factors), factors, numerator)
+
+    def at(self, point: sp.Expr) -> sp.Expr:
+        """Return the transform at s = `point`."""
+        return self.expr.xreplace({s: point})
 
     def over(self, factors: Mapping[sp.Expr, int]) -> sp.Expr:
         """Return the numerator that goes with a larger denominator."""
-        return self.numerator * product(
-            {f: power - self.factors.get(f, 0) for f, power in factors.items()}
-        )
+        extra = {factor: power - self.factors.get(factor, 0) for factor, power in factors.items()}
+        return self.numerator * product(extra)
 
     @property
     def degree(self) -> int:
+        """The degree of the denominator."""
         return sum(len(rates_of(factor)) * power for factor, power in self.factors.items())
+
+    @property
+    def rates(self) -> list[sp.Expr]:
+        """Minus each distinct pole."""
+        return list(chain.from_iterable(map(rates_of, self.factors)))
 
     @cached_property
     def erlangs(self) -> dict[tuple[sp.Expr, int], sp.Expr]:
-        """The weight of each (rate, shape) in the transform Σ weight · (rate / (rate + s))^shape."""
-        weights = {}
+        """The weight of each (rate, shape) in Σ weight · (rate / (rate + s))^shape."""
+        if len(self.factors) == 1 and not self.numerator.has(s):
+            [(factor, power)] = self.factors.items()
+            if is_linear(factor):
+                return {(factor - s, power): sp.S.One}
         top = rational_polynomial(self.numerator)
         bottom = rational_polynomial(product(self.factors))
+        weights = {}
         for factor, power in self.factors.items():
             for rate in rates_of(factor):
-                if len(self.factors) == 1 and factor == s + rate and not self.numerator.has(s):
-                    return {(rate, power): sp.S.One}
-                for k, coefficient in self._principal_part(rate, power, top, bottom).items():
-                    weights[rate, -k] = coefficient * rate**k
+                # flint is much the quicker, but takes only rational numbers.
+                if top is not None and bottom is not None and rate.is_Rational:
+                    terms = principal_part(top, bottom, rate, power)
+                else:
+                    (terms,) = laurent([self.expr], -rate, -1)
+                for exponent, coefficient in terms.items():
+                    weights[rate, -exponent] = coefficient * rate**exponent
         return weights
-
-    def _principal_part(
-        self, rate: sp.Expr, order: int, top: flint.fmpq_poly | None, bottom: flint.fmpq_poly | None
-    ) -> dict[int, sp.Expr]:
-        """Return the nonzero coefficients of the negative powers of s + rate; by flint if all are rational numbers."""
-        if top is None or bottom is None or not rate.is_Rational:
-            return laurent([self.expr], -rate, -1)[0]
-        found = zip(range(-order, 0), principal_part(top, bottom, rate, order), strict=True)
-        return {power: coefficient for power, coefficient in found if coefficient != 0}
 
     @cached_property
     def density(self) -> ExpPoly:
-        return sum(
-            (erlang_density(*key) * weight for key, weight in self.erlangs.items()), ExpPoly()
-        )
+        """The inverse transform."""
+        total = ExpPoly()
+        for (rate, shape), weight in self.erlangs.items():
+            total = total + erlang_density(rate, shape) * weight
+        return total
+
+
+def _readable_numerator(top: flint.fmpq_poly) -> sp.Expr:
+    if top.degree() > _MOST_FACTORED:
+        return to_expr(top)
+    constant, irreducibles = top.factor()
+    powers = [to_expr(factor) ** power for factor, power in irreducibles]
+    return sp.Mul(to_rational(constant), *powers)
+
+
+def _shares_a_root(numerator: sp.Expr, factor: sp.Expr) -> bool:
+    return any(vanishes(numerator.xreplace({s: -rate})) for rate in rates_of(factor))
 
 
 def erlang_density(rate: sp.Expr, shape: int) -> ExpPoly:
-    return ExpPoly([(sp.expand(-rate), shape - 1, rate**shape / factorial(shape - 1))])
+    """Return rate^shape · y^(shape - 1) · exp(-rate · y) / (shape - 1)!."""
+    coefficient = rate**shape / factorial(shape - 1)
+    return ExpPoly([(sp.expand(-rate), shape - 1, coefficient)])
 
 
 def product(factors: Mapping[sp.Expr, int]) -> sp.Expr:
+    """Return a factored denominator as one expression."""
     return sp.Mul(*(factor**power for factor, power in factors.items()))
 
 
@@ -154,10 +173,16 @@ def common_factors(denominators: Iterable[Mapping[sp.Expr, int]]) -> dict[sp.Exp
     return common
 
 
+def is_linear(factor: sp.Expr) -> bool:
+    """Whether a monic factor is s + rate."""
+    return not (factor - s).has(s)
+
+
 @sp.cacheit
 def rates_of(factor: sp.Expr) -> tuple[sp.Expr, ...]:
-    """Return the rates b for which s + b divides a monic factor; those of a nonlinear factor are named."""
-    if not (rate := factor - s).has(s):
-        return (rate,)
-    terms = [c * (-1) ** k for k, c in enumerate(coefficients(factor))]
-    return tuple(Roots(terms, [f"nu_{j}" for j in range(1, len(terms))]).expressions)
+    """Return the rates b for which s + b divides a monic factor; by name if it is not linear."""
+    if is_linear(factor):
+        return (factor - s,)
+    reflected = [term * (-1) ** k for k, term in enumerate(coefficients(factor))]
+    labels = [f"nu_{j}" for j in range(1, len(reflected))]
+    return tuple(Roots(reflected, labels).expressions)

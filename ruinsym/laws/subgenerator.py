@@ -1,7 +1,7 @@
 """Checks on the rates of a Markov chain."""
 
+from collections import deque
 from collections.abc import Sequence
-from typing import Any
 
 import sympy as sp
 
@@ -11,7 +11,7 @@ from ..foundation.vectors import ROUNDING, Rows, is_rounding, report_mended
 
 
 def balanced(
-    name: str, rows: Rows, misses: Sequence[sp.Expr], given: Sequence[Sequence[Any]]
+    name: str, rows: Rows, misses: Sequence[sp.Expr], given: Sequence[Sequence[object]]
 ) -> Rows:
     """Return the rows with each miss that comes from rounding taken off the diagonal.
 
@@ -25,42 +25,56 @@ def balanced(
             shares[i] = abs(miss / row[i])
     if shares:
         worst = max(shares, key=shares.__getitem__)
-        message = f"the entries in row {worst} of {name} sum to {shown(misses[worst])}, and the diagonal was changed"
-        report_mended(f"{message} to make that zero", shares[worst])
+        message = (
+            f"the entries in row {worst} of {name} sum to {shown(misses[worst])}, "
+            "and the diagonal was changed to make that zero"
+        )
+        report_mended(message, shares[worst])
     return tuple(mended)
 
 
 def excesses(rows: Rows) -> list[sp.Expr]:
     """Return what each row of a subgenerator sums to that it should not.
 
-    A negative sum is a rate of absorption, however small, unless it is only the rounding of doubles.
+    A negative sum is a rate of absorption, however small, unless it is the rounding of doubles.
     """
-    found = []
-    for i, row in enumerate(rows):
-        total = sp.Add(*row)
-        is_excess = total.is_number and row[i].is_number and total > -ROUNDING * abs(row[i])
-        found.append(total if is_excess else sp.S.Zero)
-    return found
+    return [_excess(sp.Add(*row), diagonal=row[i]) for i, row in enumerate(rows)]
+
+
+def _excess(total: sp.Expr, diagonal: sp.Expr) -> sp.Expr:
+    if total.is_number and diagonal.is_number and total > -ROUNDING * abs(diagonal):
+        return total
+    return sp.S.Zero
 
 
 def check_subgenerator(name: str, rows: Rows, absorbing: bool = True) -> None:
-    """Refuse a negative rate or a positive sum; if `absorbing`, also a phase that never leads to absorption."""
-    totals = [sp.Add(*row) for row in rows]
-    for i, (row, total) in enumerate(zip(rows, totals, strict=True)):
+    """Refuse a negative rate or a positive sum.
+
+    If `absorbing`, also refuse a phase that never leads to absorption.
+    """
+    exits = set()
+    for i, row in enumerate(rows):
         for j, rate in enumerate(row):
             if i != j and not holds(rate, strict=False):
                 raise ModelError(
-                    f"{name}[{i}][{j}] is a rate between phases and cannot be negative, got {shown(rate)}"
+                    f"{name}[{i}][{j}] is a rate between phases and cannot be negative, "
+                    f"got {shown(rate)}"
                 )
+        total = sp.Add(*row)
         if not holds(-total, strict=False):
             raise ModelError(
-                f"{name}[{i}] must sum to zero or less, got {shown(total)}; make its diagonal more negative"
+                f"{name}[{i}] must sum to zero or less, got {shown(total)}; "
+                "make its diagonal more negative"
             )
-    exits = {i for i, total in enumerate(totals) if total != 0}
-    trapped = set(range(len(rows))) - reachable(sp.Matrix(rows).T, exits)
-    if trapped and absorbing:
+        if total != 0:
+            exits.add(i)
+    if not absorbing:
+        return
+    leading_out = reachable(sp.Matrix(rows).T, exits)
+    trapped = sorted(set(range(len(rows))) - leading_out)
+    if trapped:
         raise ModelError(
-            f"{name} never leaves phases {sorted(trapped)}; give one of their rows a negative sum"
+            f"{name} never leaves phases {trapped}; give one of their rows a negative sum"
         )
 
 
@@ -68,9 +82,10 @@ def reachable(rates: sp.Matrix, start: set[int]) -> set[int]:
     """Return the phases that nonzero rates lead to from `start`, those included."""
     rows = rates.tolist()
     found = set(start)
-    pending = list(start)
-    for i in pending:
-        new = {j for j, rate in enumerate(rows[i]) if rate != 0} - found
+    pending = deque(start)
+    while pending:
+        row = rows[pending.popleft()]
+        new = {phase for phase, rate in enumerate(row) if rate != 0} - found
         found |= new
-        pending += new
+        pending.extend(new)
     return found
