@@ -3,9 +3,10 @@
 from abc import abstractmethod
 from collections import Counter
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
+from itertools import chain, starmap
 from math import factorial
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -18,13 +19,35 @@ from ..calculus.special import GammaDensity, GammaQ
 from ..foundation import limits
 from ..foundation.arguments import positive, whole
 from ..foundation.variables import s, y
-from ..foundation.vectors import aligned, distribution, exact_rows, square_matrix, vector
+from ..foundation.vectors import Rows, aligned, distribution, exact_rows, square_matrix, vector
 from ..numerics.floats import as_double, evaluated
-from ..numerics.panels import Interpolant
+from ..numerics.panels import TINY, Interpolant
 from .exact_polynomials import phase_type_transform
 from .law import Law
-from .rational_transform import RationalTransform, rates_of
+from .measure import slowest
+from .rational_transform import RationalTransform
 from .subgenerator import balanced, check_subgenerator, excesses
+
+#: If the weights of a density's terms add up to this in size, doubles lose too many digits.
+_CANCELLING = 300
+#: The table of such a density ends at this many decay lengths, where it has underflowed.
+_TABLE_REACH = 800
+#: The table starts from this many edges, and is refined from there.
+_FIRST_EDGES = 40
+#: Below the mean, where the density may vanish, the table may miss it by this over the mean.
+_TABLE_FLOOR = 1e-16
+#: Up to this degree the exponent is factored, so that it keeps its digits near s = 0.
+_MOST_FACTORED = 4
+
+
+class MatrixExponential(NamedTuple):
+    """The law with density initial · exp(rates · y) · exits, for a row vector `initial`.
+
+    The exits are minus the row sums of `rates`.
+    """
+
+    initial: sp.Matrix
+    rates: sp.Matrix
 
 
 @dataclass(frozen=True, repr=False)
@@ -37,7 +60,7 @@ class RationalLaw(Law):
 
     @property
     @abstractmethod
-    def _phase_type(self) -> tuple[sp.Matrix, sp.Matrix]:
+    def _phase_type(self) -> MatrixExponential:
         """The initial row vector and the subgenerator."""
 
     @property
@@ -50,51 +73,59 @@ class RationalLaw(Law):
 
     @property
     def _decay(self) -> sp.Expr:
-        rates = [real_part(rate) for factor in self._rational.factors for rate in rates_of(factor)]
-        return Assumptions().ordered(rates)[0]
+        return slowest(real_part(rate) for rate in self._rational.rates)
 
     @cached_property
     def _landmarks(self) -> np.ndarray:
-        # At the highest order that is allowed, a peak is still wide enough for the nodes of an octave.
+        # At the highest order allowed, a peak is still wide enough for the nodes of an octave.
         return np.empty(0)
 
     def _moment(self, order: int) -> sp.Expr:
-        coefficient = laurent([self._rational.expr], sp.S.Zero, order)[0].get(order, sp.S.Zero)
+        (series,) = laurent([self._rational.expr], sp.S.Zero, order)
+        coefficient = series.get(order, sp.S.Zero)
         return sp.factor(coefficient * factorial(order) * (-1) ** order)
 
     @cached_property
-    def _table(self) -> Interpolant | None:
-        """The density from ball arithmetic, if its terms cancel too much for doubles, as with nearly equal rates."""
-        if sum(abs(as_double(weight)) for weight in self._rational.erlangs.values()) < 300:
+    def _precise_density(self) -> Interpolant | None:
+        """The density from ball arithmetic, if its terms cancel too much for doubles.
+
+        They do when rates are nearly equal.
+        """
+        weights = self._rational.erlangs.values()
+        if sum(abs(as_double(weight)) for weight in weights) < _CANCELLING:
             return None
-        density, edges = (
-            self.density,
-            np.append(0, np.geomspace(self._scale / 4, 800 / float(self._decay), 40)),
-        )
-        exact = np.vectorize(
-            lambda point: as_double(density, {y: sp.Rational(point)}).real, otypes=[float]
-        )
-        return Interpolant.fit(
-            exact,
-            edges,
-            floor=lambda edges: np.where(edges[1:] < self._scale, 1e-16 / self._scale, 1e-290),
-        )
+        density = self.density
+
+        def precise(points: np.ndarray) -> np.ndarray:
+            values = [as_double(density, {y: sp.Rational(point)}) for point in points.tolist()]
+            return np.real(values)
+
+        def floor(edges: np.ndarray) -> np.ndarray:
+            return np.where(edges[1:] < self._scale, _TABLE_FLOOR / self._scale, TINY)
+
+        end = _TABLE_REACH / float(self._decay)
+        edges = np.append(0, np.geomspace(self._scale / 4, end, _FIRST_EDGES))
+        return Interpolant.fit(precise, edges, floor=floor)
 
     def _density_values(self, points: np.ndarray) -> np.ndarray:
-        return super()._density_values(points) if self._table is None else self._table(points)
+        if self._precise_density is None:
+            return super()._density_values(points)
+        return self._precise_density(points)
 
     def _tail_values(self, points: np.ndarray) -> np.ndarray:
-        return (
-            super()._tail_values(points) if self._table is None else self._table.remainder()(points)
-        )
+        if self._precise_density is None:
+            return super()._tail_values(points)
+        tail = self._precise_density.remainder()
+        return tail(points)
 
     def _exponent_values(self, points: np.ndarray) -> np.ndarray:
-        if self._rational.degree > 4:
-            return evaluated(self._exponent(s), {s: points})
-        return evaluated(sp.factor(self._exponent(s)), {s: points})
+        exponent = self._exponent(s)
+        if self._rational.degree <= _MOST_FACTORED:
+            exponent = sp.factor(exponent)
+        return evaluated(exponent, {s: points})
 
     def _transform(self, point: sp.Expr) -> sp.Expr:
-        return self._rational.expr.xreplace({s: point})
+        return self._rational.at(point)
 
 
 @dataclass(frozen=True, repr=False)
@@ -107,44 +138,53 @@ class SumOfExponentials(RationalLaw):
         """The rate of each stage."""
 
     @cached_property
+    def _stage_counts(self) -> Counter[sp.Expr]:
+        """How many stages have each rate."""
+        return Counter(self._stages)
+
+    @cached_property
     def _rational(self) -> RationalTransform:
-        return RationalTransform.of_rates(Counter(self._stages))
+        return RationalTransform.of_rates(self._stage_counts)
 
     @property
-    def _phase_type(self) -> tuple[sp.Matrix, sp.Matrix]:
-        rates = self._stages
-        n = len(rates)
-        return sp.eye(n)[0, :], sp.Matrix(
-            n, n, lambda i, j: rates[i] * (int(j == i + 1) - int(j == i))
-        )
+    def _phase_type(self) -> MatrixExponential:
+        size = len(self._stages)
+        rates = sp.zeros(size)
+        for i, rate in enumerate(self._stages):
+            rates[i, i] = -rate
+            if i + 1 < size:
+                rates[i, i + 1] = rate
+        return MatrixExponential(initial=sp.eye(1, size), rates=rates)
 
     @property
     def mean(self) -> sp.Expr:
-        return sp.Add(*(count / rate for rate, count in Counter(self._stages).items()))
+        return sp.Add(*(count / rate for rate, count in self._stage_counts.items()))
 
     def _tail_values(self, points: np.ndarray) -> np.ndarray:
-        if len(set(self._stages)) > 1:
+        if len(self._stage_counts) > 1:
             return super()._tail_values(points)
-        return evaluated(GammaQ(len(self._stages), self._stages[0] * y), {y: points})
+        [(rate, shape)] = self._stage_counts.items()
+        return evaluated(GammaQ(shape, rate * y), {y: points})
 
     def _density_values(self, points: np.ndarray) -> np.ndarray:
-        if len(set(self._stages)) > 1:
+        if len(self._stage_counts) > 1:
             return super()._density_values(points)
-        return evaluated(
-            self._stages[0] * GammaDensity(len(self._stages), self._stages[0] * y), {y: points}
-        )
+        [(rate, shape)] = self._stage_counts.items()
+        return evaluated(rate * GammaDensity(shape, rate * y), {y: points})
 
     def sample(self, generator: np.random.Generator, size: int) -> np.ndarray:
-        total = None
-        for rate, count in Counter(self._stages).items():
-            draws = (
-                generator.standard_exponential(size)
-                if count == 1
-                else generator.standard_gamma(count, size)
-            )
+        def erlang_draws(rate: sp.Expr, shape: int) -> np.ndarray:
+            draws = _standard_erlang(generator, shape, size)
             draws *= 1 / float(rate)
-            total = draws if total is None else total + draws
-        return np.asarray(total)
+            return draws
+
+        return reduce(np.add, starmap(erlang_draws, self._stage_counts.items()))
+
+
+def _standard_erlang(generator: np.random.Generator, shape: int, size: int) -> np.ndarray:
+    if shape == 1:
+        return generator.standard_exponential(size)
+    return generator.standard_gamma(shape, size)
 
 
 @dataclass(frozen=True, repr=False)
@@ -157,7 +197,11 @@ class Exponential(SumOfExponentials):
     2
     """
 
-    rate: Any
+    rate: sp.Expr
+
+    if TYPE_CHECKING:
+
+        def __init__(self, rate: object) -> None: ...
 
     def __post_init__(self) -> None:
         self._store(rate=positive("rate", self.rate))
@@ -184,17 +228,17 @@ class Erlang(SumOfExponentials):
     9*y*exp(-3*y)
     """
 
-    shape: Any
-    rate: Any
+    shape: int
+    rate: sp.Expr
+
+    if TYPE_CHECKING:
+
+        def __init__(self, shape: object, rate: object) -> None: ...
 
     def __post_init__(self) -> None:
         shape = whole("shape", self.shape)
-        limits.within(
-            "shape",
-            shape,
-            limits.LAW_ORDER,
-            "a law this narrow is close to rs.Degenerate(shape / rate)",
-        )
+        fix = "a law this narrow is close to rs.Degenerate(shape / rate)"
+        limits.within("shape", shape, limits.LAW_ORDER, fix)
         self._store(shape=shape, rate=positive("rate", self.rate))
 
     @property
@@ -215,7 +259,11 @@ class Hypoexponential(SumOfExponentials):
     2*exp(-y) - 2*exp(-2*y)
     """
 
-    rates: Any
+    rates: tuple[sp.Expr, ...]
+
+    if TYPE_CHECKING:
+
+        def __init__(self, rates: object) -> None: ...
 
     def __post_init__(self) -> None:
         rates = vector("rates", self.rates, limits.LAW_ORDER)
@@ -246,8 +294,12 @@ class PhaseType(RationalLaw):
     4*y*exp(-2*y)
     """
 
-    initial: Any
-    subgenerator: Any
+    initial: tuple[sp.Expr, ...]
+    subgenerator: Rows
+
+    if TYPE_CHECKING:
+
+        def __init__(self, initial: object, subgenerator: object) -> None: ...
 
     def __post_init__(self) -> None:
         initial, matrix = aligned(self.initial, self.subgenerator)
@@ -259,34 +311,44 @@ class PhaseType(RationalLaw):
         self._store(initial=initial, subgenerator=rows)
 
     @property
-    def _phase_type(self) -> tuple[sp.Matrix, sp.Matrix]:
-        return sp.Matrix([self.initial]), sp.Matrix(self.subgenerator)
+    def _phase_type(self) -> MatrixExponential:
+        return MatrixExponential(sp.Matrix([self.initial]), sp.Matrix(self.subgenerator))
 
     @cached_property
     def _rational(self) -> RationalTransform:
-        if all(entry.is_Rational for row in (self.initial, *self.subgenerator) for entry in row):
-            return RationalTransform.of_polynomials(
-                *phase_type_transform(self.initial, self.subgenerator)
-            )
+        if all(entry.is_Rational for entry in chain(self.initial, *self.subgenerator)):
+            top, bottom = phase_type_transform(self.initial, self.subgenerator)
+            return RationalTransform.of_polynomials(top, bottom)
         # By the determinant lemma, 1 - α (sI - T)⁻¹ t = det(sI - T - tα) / det(sI - T).
         initial, rates = self._phase_type
-        restarted = rates - rates * sp.ones(rates.rows, 1) * initial
-        top, bottom = (sp.Poly(m.charpoly().all_coeffs(), s).as_expr() for m in (restarted, rates))
+        minus_exits = rates * sp.ones(rates.rows, 1)
+        top = _characteristic_polynomial(rates - minus_exits * initial)
+        bottom = _characteristic_polynomial(rates)
         return RationalTransform.of_function((bottom - top) / bottom)
 
     def _scaled(self, share: sp.Expr) -> Law:
-        return PhaseType(
-            self.initial, [[rate / share for rate in row] for row in self.subgenerator]
-        )
+        rows = [[rate / share for rate in row] for row in self.subgenerator]
+        return PhaseType(self.initial, rows)
 
     def sample(self, generator: np.random.Generator, size: int) -> np.ndarray:
         rates = np.array(self.subgenerator, dtype=float)
+        phases = len(rates)
         leaving = -rates.diagonal()
-        moves = np.cumsum(rates / leaving[:, None] + np.eye(len(rates)), axis=1)
-        phase = generator.choice(len(rates), size, p=np.array(self.initial, dtype=float))
-        total, alive = np.zeros(size), np.arange(size)
+        # The chance of moving to each phase or an earlier one. What is left is that of absorption.
+        moves = np.cumsum(rates / leaving[:, None] + np.eye(phases), axis=1)
+        phase = generator.choice(phases, size, p=np.array(self.initial, dtype=float))
+        total = np.zeros(size)
+        alive = np.arange(size)
         while alive.size:
             total[alive] += generator.standard_exponential(alive.size) / leaving[phase]
-            phase = (generator.random(alive.size)[:, None] >= moves[phase]).sum(axis=1)
-            alive, phase = alive[phase < len(rates)], phase[phase < len(rates)]
+            levels = generator.random(alive.size)
+            phase = (levels[:, None] >= moves[phase]).sum(axis=1)
+            goes_on = phase < phases
+            alive = alive[goes_on]
+            phase = phase[goes_on]
         return total
+
+
+def _characteristic_polynomial(matrix: sp.Matrix) -> sp.Expr:
+    """Return det(sI - matrix)."""
+    return sp.Poly(matrix.charpoly().all_coeffs(), s).as_expr()
