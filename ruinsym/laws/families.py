@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import sympy as sp
@@ -18,16 +18,20 @@ from .rational_transform import RationalTransform
 
 
 def _finite_if(margin: sp.Expr, value: sp.Expr) -> sp.Expr:
-    """Return `value` where margin > 0 and infinity elsewhere; `value` is only looked at in the first case."""
+    """Return `value` where margin > 0, and infinity elsewhere, where `value` need make no sense."""
     sign = Assumptions().known(margin)
     if sign is None:
         return sp.Piecewise((value, margin > 0), (sp.oo, True))
-    return value if sign > 0 else sp.oo
+    if sign > 0:
+        return value
+    return sp.oo
 
 
 @dataclass(frozen=True, repr=False)
 class Gamma(Law):
-    """The law with density proportional to y^(shape - 1) exp(-rate · y). A whole `shape` makes it an Erlang law.
+    """The law with density proportional to y^(shape - 1) exp(-rate · y).
+
+    A whole `shape` makes it an Erlang law.
 
     Examples
     --------
@@ -35,8 +39,12 @@ class Gamma(Law):
     1/2
     """
 
-    shape: Any
-    rate: Any
+    shape: sp.Expr
+    rate: sp.Expr
+
+    if TYPE_CHECKING:
+
+        def __init__(self, shape: object, rate: object) -> None: ...
 
     def __post_init__(self) -> None:
         self._store(shape=positive("shape", self.shape), rate=positive("rate", self.rate))
@@ -59,8 +67,9 @@ class Gamma(Law):
 
     @cached_property
     def _rational(self) -> RationalTransform | None:
-        whole = self.shape.is_Integer and self.shape <= limits.LAW_ORDER
-        return RationalTransform.of_rates({self.rate: int(self.shape)}) if whole else None
+        if self.shape.is_Integer and self.shape <= limits.LAW_ORDER:
+            return RationalTransform.of_rates({self.rate: int(self.shape)})
+        return None
 
     def _moment(self, order: int) -> sp.Expr:
         return sp.Mul(*((self.shape + k) / self.rate for k in range(order)))
@@ -84,8 +93,12 @@ class Gamma(Law):
 class Lomax(Law):
     """The law with tail (1 + y / scale)^(-shape), also called Pareto of the second kind."""
 
-    shape: Any
-    scale: Any
+    shape: sp.Expr
+    scale: sp.Expr
+
+    if TYPE_CHECKING:
+
+        def __init__(self, shape: object, scale: object) -> None: ...
 
     def __post_init__(self) -> None:
         self._store(shape=positive("shape", self.shape), scale=positive("scale", self.scale))
@@ -107,17 +120,12 @@ class Lomax(Law):
         return float(self.scale / self.shape)
 
     def _moment(self, order: int) -> sp.Expr:
-        return _finite_if(
-            self.shape - order,
-            sp.Mul(*(k * self.scale / (self.shape - k) for k in range(1, order + 1))),
-        )
+        factors = [k * self.scale / (self.shape - k) for k in range(1, order + 1)]
+        return _finite_if(self.shape - order, sp.Mul(*factors))
 
     def _transform(self, s: sp.Expr) -> sp.Expr:
-        return (
-            self.shape
-            * sp.exp(s * self.scale)
-            * sp.expint(self.shape + 1, s * self.scale, evaluate=s == 0)
-        )
+        integral = sp.expint(self.shape + 1, s * self.scale, evaluate=s == 0)
+        return self.shape * sp.exp(s * self.scale) * integral
 
     def _scaled(self, share: sp.Expr) -> Law:
         return Lomax(self.shape, self.scale * share)
@@ -130,17 +138,20 @@ class Lomax(Law):
 class Pareto(Law):
     """The law with tail (minimum / y)^shape above `minimum`."""
 
-    shape: Any
-    minimum: Any
+    shape: sp.Expr
+    minimum: sp.Expr
+
+    if TYPE_CHECKING:
+
+        def __init__(self, shape: object, minimum: object) -> None: ...
 
     def __post_init__(self) -> None:
         self._store(shape=positive("shape", self.shape), minimum=positive("minimum", self.minimum))
 
     @property
     def density(self) -> sp.Expr:
-        return sp.Piecewise(
-            (0, y < self.minimum), (self.shape / y * (self.minimum / y) ** self.shape, True)
-        )
+        above_minimum = self.shape / y * (self.minimum / y) ** self.shape
+        return sp.Piecewise((0, y < self.minimum), (above_minimum, True))
 
     @property
     def tail(self) -> sp.Expr:
@@ -159,9 +170,8 @@ class Pareto(Law):
         return float(self.minimum)
 
     def _moment(self, order: int) -> sp.Expr:
-        return _finite_if(
-            self.shape - order, self.shape * self.minimum**order / (self.shape - order)
-        )
+        margin = self.shape - order
+        return _finite_if(margin, self.shape * self.minimum**order / margin)
 
     def _transform(self, s: sp.Expr) -> sp.Expr:
         return self.shape * sp.expint(self.shape + 1, s * self.minimum, evaluate=s == 0)
@@ -177,17 +187,20 @@ class Pareto(Law):
 class LogNormal(Law):
     """The law of exp(N), for a normal N with mean `mu` and standard deviation `sigma`."""
 
-    mu: Any
-    sigma: Any
+    mu: sp.Expr
+    sigma: sp.Expr
+
+    if TYPE_CHECKING:
+
+        def __init__(self, mu: object, sigma: object) -> None: ...
 
     def __post_init__(self) -> None:
         self._store(mu=expression("mu", self.mu), sigma=positive("sigma", self.sigma))
 
     @property
     def density(self) -> sp.Expr:
-        return sp.exp(-((sp.log(y) - self.mu) ** 2) / (2 * self.sigma**2)) / (
-            y * self.sigma * sp.sqrt(2 * sp.pi)
-        )
+        bell = sp.exp(-((sp.log(y) - self.mu) ** 2) / (2 * self.sigma**2))
+        return bell / (y * self.sigma * sp.sqrt(2 * sp.pi))
 
     @property
     def tail(self) -> sp.Expr:
@@ -215,8 +228,12 @@ class LogNormal(Law):
 class Weibull(Law):
     """The law with tail exp(-(y / scale)^shape)."""
 
-    shape: Any
-    scale: Any
+    shape: sp.Expr
+    scale: sp.Expr
+
+    if TYPE_CHECKING:
+
+        def __init__(self, shape: object, scale: object) -> None: ...
 
     def __post_init__(self) -> None:
         self._store(shape=positive("shape", self.shape), scale=positive("scale", self.scale))
@@ -231,7 +248,12 @@ class Weibull(Law):
 
     @property
     def _decay(self) -> sp.Expr:
-        return (sp.S.Zero, 1 / self.scale, sp.oo)[Assumptions().compare(self.shape, sp.S.One) + 1]
+        sign = Assumptions().compare(self.shape, sp.S.One)
+        if sign < 0:
+            return sp.S.Zero
+        if sign > 0:
+            return sp.oo
+        return 1 / self.scale
 
     @cached_property
     def _scale(self) -> float:
@@ -239,7 +261,9 @@ class Weibull(Law):
 
     @cached_property
     def _rational(self) -> RationalTransform | None:
-        return RationalTransform.of_rates({1 / self.scale: 1}) if self.shape == 1 else None
+        if self.shape == 1:
+            return RationalTransform.of_rates({1 / self.scale: 1})
+        return None
 
     def _moment(self, order: int) -> sp.Expr:
         return self.scale**order * sp.gamma(1 + order / self.shape)
@@ -255,45 +279,49 @@ class Weibull(Law):
 class Uniform(Law):
     """The law with constant density between `low` and `high`."""
 
-    low: Any
-    high: Any
+    low: sp.Expr
+    high: sp.Expr
+
+    if TYPE_CHECKING:
+
+        def __init__(self, low: object, high: object) -> None: ...
 
     def __post_init__(self) -> None:
         self._store(low=nonnegative("low", self.low), high=expression("high", self.high))
-        if not holds(self.high - self.low):
+        if not holds(self._width):
             raise ModelError(f"high must exceed low = {shown(self.low)}, got {shown(self.high)}")
 
     @property
+    def _width(self) -> sp.Expr:
+        return self.high - self.low
+
+    @property
     def density(self) -> sp.Expr:
-        return sp.Piecewise(
-            (0, y < self.low), (1 / (self.high - self.low), y < self.high), (0, True)
-        )
+        return sp.Piecewise((0, y < self.low), (1 / self._width, y < self.high), (0, True))
 
     @property
     def tail(self) -> sp.Expr:
-        return sp.Piecewise(
-            (1, y < self.low), ((self.high - y) / (self.high - self.low), y < self.high), (0, True)
-        )
+        falling = (self.high - y) / self._width
+        return sp.Piecewise((1, y < self.low), (falling, y < self.high), (0, True))
 
     @property
     def _kinks(self) -> tuple[sp.Expr, ...]:
-        return (self.high,) if self.low == 0 else (self.low, self.high)
+        if self.low == 0:
+            return (self.high,)
+        return (self.low, self.high)
 
     @property
     def _decay(self) -> sp.Expr:
         return sp.oo
 
     def _moment(self, order: int) -> sp.Expr:
-        return sp.Add(*(self.low**k * self.high ** (order - k) for k in range(order + 1))) / (
-            order + 1
-        )
+        terms = [self.low**k * self.high ** (order - k) for k in range(order + 1)]
+        return sp.Add(*terms) / (order + 1)
 
     def _transform(self, s: sp.Expr) -> sp.Expr:
-        return (
-            (sp.exp(-s * self.low) - sp.exp(-s * self.high)) / (s * (self.high - self.low))
-            if s != 0
-            else sp.S.One
-        )
+        if s == 0:
+            return sp.S.One
+        return (sp.exp(-s * self.low) - sp.exp(-s * self.high)) / (s * self._width)
 
     def _scaled(self, share: sp.Expr) -> Law:
         return Uniform(self.low * share, self.high * share)
@@ -306,7 +334,11 @@ class Uniform(Law):
 class Degenerate(Law):
     """The law of a constant `value`."""
 
-    value: Any
+    value: sp.Expr
+
+    if TYPE_CHECKING:
+
+        def __init__(self, value: object) -> None: ...
 
     def __post_init__(self) -> None:
         self._store(value=positive("value", self.value))
