@@ -1,9 +1,12 @@
-"""Increasing Lévy processes, as aggregate claims. The parameters follow Garrido and Morales (2006)."""
+"""Increasing Lévy processes, as aggregate claims.
+
+The parameters follow Garrido and Morales (2006).
+"""
 
 from abc import abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import sympy as sp
@@ -11,23 +14,26 @@ import sympy as sp
 from ..calculus.named import Quadrature
 from ..foundation.arguments import expression, holds, positive, shown
 from ..foundation.errors import ModelError
-from ..foundation.variables import VARIABLES, y
+from ..foundation.variables import y
 from ..numerics.floats import evaluated
-from .density import GivenDensity
-from .measure import Measure
+from .density import GivenDensity, stays_level
+from .gig_values import gig_density_values, gig_exponent_values
+from .measure import Measure, transform_argument
 
+#: Stands for s, or for a rate, in a formula that is evaluated or substituted into later.
 _POINT = sp.Dummy("s")
+#: Toward zero and toward infinity, sizes at which a Lévy density has settled into a power of y.
+_TOWARD_ZERO = np.array([1e-20, 1e-30])
+_TOWARD_INFINITY = np.array([1e20, 1e30])
 
 
 @dataclass(frozen=True, repr=False)
 class LevyMeasure(Measure):
-    """A subordinator S without drift; `density`, `tail` and `mean` are those of its Lévy measure."""
+    """A subordinator S without drift; `density`, `tail` and `mean` are its Lévy measure's."""
 
-    def exponent(self, s: Any) -> sp.Expr:
+    def exponent(self, s: object) -> sp.Expr:
         """Return the Laplace exponent -log E[exp(-s S(1))]."""
-        return self._exponent(
-            s if isinstance(s, sp.Expr) else expression("s", s, VARIABLES.values())
-        )
+        return self._exponent(transform_argument(s))
 
     @abstractmethod
     def _exponent(self, s: sp.Expr) -> sp.Expr: ...
@@ -43,7 +49,9 @@ class NamedProcess(LevyMeasure):
 
     @cached_property
     def _scale(self) -> float:
-        return float(1 / self._decay) if self._decay != 0 else 1.0
+        if self._decay == 0:
+            return 1.0
+        return float(1 / self._decay)
 
     def _exponent_values(self, s: np.ndarray) -> np.ndarray:
         return evaluated(self._exponent(_POINT), {_POINT: s})
@@ -59,8 +67,12 @@ class GammaProcess(NamedProcess):
     2*log(2)
     """
 
-    a: Any
-    b: Any
+    a: sp.Expr
+    b: sp.Expr
+
+    if TYPE_CHECKING:
+
+        def __init__(self, a: object, b: object) -> None: ...
 
     def __post_init__(self) -> None:
         self._store(a=positive("a", self.a), b=positive("b", self.b))
@@ -92,10 +104,17 @@ class GammaProcess(NamedProcess):
 
 @dataclass(frozen=True, repr=False)
 class InverseGaussianProcess(NamedProcess):
-    """The subordinator with Laplace exponent kappa (√(gamma² + 2s) - gamma), and mean kappa / gamma."""
+    """The subordinator with Laplace exponent kappa (√(gamma² + 2s) - gamma).
 
-    kappa: Any
-    gamma: Any
+    Its mean is kappa / gamma.
+    """
+
+    kappa: sp.Expr
+    gamma: sp.Expr
+
+    if TYPE_CHECKING:
+
+        def __init__(self, kappa: object, gamma: object) -> None: ...
 
     def __post_init__(self) -> None:
         self._store(kappa=positive("kappa", self.kappa), gamma=positive("gamma", self.gamma))
@@ -106,10 +125,8 @@ class InverseGaussianProcess(NamedProcess):
 
     @property
     def tail(self) -> sp.Expr:
-        root = sp.sqrt(self._decay * y)
-        return self.kappa * (
-            sp.sqrt(2 / sp.pi) * sp.exp(-self._decay * y) / sp.sqrt(y) - self.gamma * sp.erfc(root)
-        )
+        damped_power = sp.sqrt(2 / sp.pi) * sp.exp(-self._decay * y) / sp.sqrt(y)
+        return self.kappa * (damped_power - self.gamma * sp.erfc(sp.sqrt(self._decay * y)))
 
     @property
     def mean(self) -> sp.Expr:
@@ -123,128 +140,120 @@ class InverseGaussianProcess(NamedProcess):
         return self.kappa * (sp.sqrt(self.gamma**2 + 2 * s) - self.gamma)
 
     def _exponent_values(self, s: np.ndarray) -> np.ndarray:
+        # In this form nothing cancels near s = 0.
         gamma = float(self.gamma)
         return float(self.kappa) * 2 * s / (np.sqrt(gamma**2 + 2 * s) + gamma)
 
 
 @dataclass(frozen=True, repr=False)
 class GIGProcess(NamedProcess):
-    """The subordinator whose value at time 1 has a density proportional to y^(beta-1) exp(-(kappa²/y + gamma² y)/2).
+    """The subordinator whose value at time 1 has a generalised inverse Gaussian law.
 
+    Its density is proportional to y^(beta-1) exp(-(kappa²/y + gamma² y)/2).
     The index `beta` is any real number; -1/2 gives `InverseGaussianProcess`.
     """
 
-    beta: Any
-    kappa: Any
-    gamma: Any
+    beta: sp.Expr
+    kappa: sp.Expr
+    gamma: sp.Expr
+
+    if TYPE_CHECKING:
+
+        def __init__(self, beta: object, kappa: object, gamma: object) -> None: ...
 
     def __post_init__(self) -> None:
         self._store(beta=expression("beta", self.beta))
         self._store(kappa=positive("kappa", self.kappa), gamma=positive("gamma", self.gamma))
 
-    def _mixed(self, function: sp.Expr, rate: sp.Symbol) -> sp.Expr:
-        """Integrate a function of the rate against the Thorin measure: the process is a sum of gamma processes."""
-        order, root = abs(self.beta), sp.Dummy("v", positive=True)
-        weight = 2 / (
-            sp.pi**2 * root * (sp.besselj(order, root) ** 2 + sp.bessely(order, root) ** 2)
-        )
-        spread = weight * function.subs(rate, self._decay + root**2 / (2 * self.kappa**2))
-        return sp.Max(self.beta, 0) * function.subs(rate, self._decay) + Quadrature(
-            spread, (root, 0, sp.oo)
-        )
+    def _thorin_integral(self, function: sp.Expr, rate: sp.Symbol) -> sp.Expr:
+        """Integrate a function of `rate` against the Thorin measure.
 
-    def _mixed_values(self, function: Any, points: np.ndarray) -> np.ndarray:
-        """Do the same in doubles, by the trapezoid rule in the logarithm."""
-        from scipy.special import hankel1e, jv, yv
+        The process is a sum of gamma processes, and that measure weighs their rates. It has an atom
+        at the decay rate if beta > 0, and a density above it.
+        """
+        order = abs(self.beta)
+        v = sp.Dummy("v", positive=True)
+        squared_modulus = sp.besselj(order, v) ** 2 + sp.bessely(order, v) ** 2
+        weight = 2 / (sp.pi**2 * v * squared_modulus)
+        integrand = weight * function.subs(rate, self._decay + v**2 / (2 * self.kappa**2))
+        at_atom = self._thorin_atom * function.subs(rate, self._decay)
+        return at_atom + Quadrature(integrand, (v, 0, sp.oo))
 
-        order, step = abs(float(self.beta)), 0.1 / max(1, abs(float(self.beta)) / 4)
-        kappa, decay = float(self.kappa), float(self._decay)
-        reach = np.log(1 / min(decay * points.min(), 1)) / 2 + np.log1p(order) + 4
-        root = kappa * float(self.gamma) * np.exp(np.arange(-22, reach, step))
-        with np.errstate(all="ignore"):
-            modulus = np.where(root < 1e9, np.abs(hankel1e(order, root)) ** 2, 2 / (np.pi * root))
-            weights = np.nan_to_num(2 * step / (np.pi**2 * modulus))
-        # Below the grid the rate is the decay rate. The mass there is the phase of J + iY, with Euler's correction.
-        edge = root[0] * np.exp(-step / 2)
-        below = (
-            np.arctan2(jv(order, edge), -yv(order, edge)) / np.pi - weights[:3] @ [-2, 3, -1] / 24
-        )
-        rates = np.append(decay + root**2 / (2 * kappa**2), decay)
-        weights = np.append(weights, max(float(self.beta), 0) + below)
-        return np.array([function(rates * point) @ weights for point in points.ravel()]).reshape(
-            points.shape
-        )
+    @property
+    def _thorin_atom(self) -> sp.Expr:
+        return sp.Max(self.beta, 0)
+
+    @property
+    def _is_elementary(self) -> bool:
+        """Whether this is an inverse Gaussian process, but for the gamma process of the atom."""
+        return bool(abs(self.beta) == sp.S.Half)
 
     @property
     def density(self) -> sp.Expr:
-        if abs(self.beta) == sp.S.Half:
-            extra = sp.Max(self.beta, 0) * sp.exp(-self._decay * y) / y
-            return InverseGaussianProcess(self.kappa, self.gamma).density + extra
-        return self._mixed(sp.exp(-_POINT * y), _POINT) / y
+        if self._is_elementary:
+            of_atom = self._thorin_atom * sp.exp(-self._decay * y) / y
+            return InverseGaussianProcess(self.kappa, self.gamma).density + of_atom
+        return self._thorin_integral(sp.exp(-_POINT * y), _POINT) / y
 
     @property
     def tail(self) -> sp.Expr:
-        if abs(self.beta) == sp.S.Half:
-            extra = sp.Max(self.beta, 0) * sp.expint(1, self._decay * y)
-            return InverseGaussianProcess(self.kappa, self.gamma).tail + extra
-        return self._mixed(sp.expint(1, _POINT * y), _POINT)
+        if self._is_elementary:
+            of_atom = self._thorin_atom * sp.expint(1, self._decay * y)
+            return InverseGaussianProcess(self.kappa, self.gamma).tail + of_atom
+        return self._thorin_integral(sp.expint(1, _POINT * y), _POINT)
 
     def _density_values(self, points: np.ndarray) -> np.ndarray:
-        return self._mixed_values(lambda z: np.exp(-z), points) / points
+        return gig_density_values(
+            points,
+            beta=float(self.beta),
+            kappa=float(self.kappa),
+            gamma=float(self.gamma),
+            decay=float(self._decay),
+        )
 
     def _tail_values(self, points: np.ndarray) -> np.ndarray:
         return np.maximum(self._integrated_density(points), 0)
 
     @property
     def mean(self) -> sp.Expr:
-        size = self.kappa * self.gamma
-        return (
-            self.kappa / self.gamma * sp.besselk(self.beta + 1, size) / sp.besselk(self.beta, size)
-        )
+        omega = self.kappa * self.gamma
+        scale = self.kappa / self.gamma
+        return scale * sp.besselk(self.beta + 1, omega) / sp.besselk(self.beta, omega)
 
     @property
     def _decay(self) -> sp.Expr:
         return self.gamma**2 / 2
 
     def _exponent(self, s: sp.Expr) -> sp.Expr:
+        omega = self.kappa * self.gamma
+        stretch = sp.sqrt(1 + 2 * s / self.gamma**2)
+        growth = omega * (stretch - 1)
         # The Bessel function is scaled by e^z, which keeps its logarithm from winding.
-        size, ratio = self.kappa * self.gamma, sp.sqrt(1 + 2 * s / self.gamma**2)
-        scaled = (
-            sp.besselk(self.beta, size * ratio)
-            * sp.exp(size * (ratio - 1))
-            / sp.besselk(self.beta, size)
-        )
-        return size * (ratio - 1) + self.beta * sp.log(ratio) - sp.log(scaled)
+        scaled_bessel = sp.besselk(self.beta, omega * stretch) * sp.exp(growth)
+        ratio = scaled_bessel / sp.besselk(self.beta, omega)
+        return growth + self.beta * sp.log(stretch) - sp.log(ratio)
 
     def _exponent_values(self, s: np.ndarray) -> np.ndarray:
-        from scipy.special import kve
-
-        beta, size = float(self.beta), float(self.kappa * self.gamma)
-        ratio = np.sqrt(1 + 2 * s / float(self.gamma) ** 2)
-        # K rises from its fractional order one step at a time; each step's ratio has a positive real part, so the
-        # logarithms add up on one branch however large the index is.
-        steps, order = divmod(abs(beta), 1)
-
-        def logarithm(z: Any) -> Any:
-            total, step = np.log(kve(order, z)), kve(order + 1, z) / kve(order, z)
-            for k in range(int(steps)):
-                total, step = total + np.log(step), 1 / step + 2 * (order + k + 1) / z
-            return total
-
-        return size * (ratio - 1) + beta * np.log(ratio) - logarithm(size * ratio) + logarithm(size)
+        omega = float(self.kappa * self.gamma)
+        return gig_exponent_values(s, beta=float(self.beta), gamma=float(self.gamma), omega=omega)
 
 
 @dataclass(frozen=True, repr=False)
 class StableProcess(NamedProcess):
     """The subordinator with Laplace exponent s^alpha, for 0 < alpha < 1. Its mean is infinite."""
 
-    alpha: Any
+    alpha: sp.Expr
+
+    if TYPE_CHECKING:
+
+        def __init__(self, alpha: object) -> None: ...
 
     def __post_init__(self) -> None:
         self._store(alpha=positive("alpha", self.alpha))
         if not holds(1 - self.alpha):
             raise ModelError(
-                f"alpha must be below 1, got {shown(self.alpha)}; for stable noise use with_stable_noise"
+                f"alpha must be below 1, got {shown(self.alpha)}; "
+                "for stable noise use with_stable_noise"
             )
 
     @property
@@ -269,27 +278,37 @@ class StableProcess(NamedProcess):
 
 @dataclass(frozen=True, repr=False)
 class Subordinator(GivenDensity, LevyMeasure):
-    """The subordinator with the given `levy_density` in ``rs.y``; y times it must be integrable at zero."""
+    """The subordinator with the given `levy_density` in ``rs.y``.
 
-    levy_density: Any
+    y times it must be integrable at zero.
+    """
+
+    levy_density: sp.Expr
+
+    if TYPE_CHECKING:
+
+        def __init__(self, levy_density: object) -> None: ...
 
     def __post_init__(self) -> None:
         self._store(levy_density=expression("levy_density", self.levy_density, [y]))
         if self._is_concrete:
             self._check_sign("levy_density")
-            points = np.array([1e-30, 1e-20, 1e30, 1e20])
-            values = np.nan_to_num(self._density_values(points) * points ** np.array([2, 2, 1, 1]))
-            if values[0] > 0.999 * values[1] > 0 or values[2] > 0.999 * values[3] > 0:
-                raise ModelError(
-                    f"levy_density times min(y, 1) must be integrable, got {shown(self.levy_density)}"
-                )
+            self._check_integrable()
+
+    def _check_integrable(self) -> None:
+        at_zero = np.nan_to_num(self._density_values(_TOWARD_ZERO) * _TOWARD_ZERO**2)
+        at_infinity = np.nan_to_num(self._density_values(_TOWARD_INFINITY) * _TOWARD_INFINITY)
+        if stays_level(*at_zero) or stays_level(*at_infinity):
+            raise ModelError(
+                f"levy_density times min(y, 1) must be integrable, got {shown(self.levy_density)}"
+            )
 
     @property
     def density(self) -> sp.Expr:
         return self.levy_density
 
     @property
-    def _weight(self) -> int:
+    def _scale_power(self) -> int:
         return 2
 
     @cached_property
