@@ -2,23 +2,21 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from itertools import chain
+from typing import TYPE_CHECKING
 
 import numpy as np
 import sympy as sp
 
-from ..calculus.assumptions import Assumptions
 from ..foundation import limits
 from ..foundation.arguments import expression, holds, probability, sequence
 from ..foundation.errors import Divergent, ModelError
 from ..foundation.variables import t, y
 from ..foundation.vectors import aligned, summing_to_one, vector
-from ..numerics.balls import Balls, precision
 from .law import DOWN, UP, Law, SignedPart, as_law
-from .measure import AtomValues
+from .measure import AtomValues, slowest
+from .mixture_sign import check_density, record_signs
 from .rational_transform import RationalTransform
-
-_GRID = np.concatenate([[0], np.geomspace(1e-6, 1e6, 241)])
 
 
 @dataclass(frozen=True, repr=False)
@@ -28,8 +26,8 @@ class Mixture(Law):
     Parameters
     ----------
     weights
-        They sum to one. Some may be negative if the density is not. For the claims of `sparre_andersen` they may
-        depend on the preceding wait, ``rs.t``.
+        They sum to one. Some may be negative if the density is not. For the claims of
+        `sparre_andersen` they may depend on the preceding wait, ``rs.t``.
     components
         Laws.
 
@@ -39,92 +37,45 @@ class Mixture(Law):
     3/2
     """
 
-    weights: Any
-    components: Any
+    weights: tuple[sp.Expr, ...]
+    components: tuple[Law, ...]
+
+    if TYPE_CHECKING:
+
+        def __init__(self, weights: object, components: object) -> None: ...
 
     def __post_init__(self) -> None:
-        given, components = aligned(self.weights, self.components)
-        weights = given = vector("weights", given, limits.LAW_ORDER)
-        components = sequence("components", components, limits.LAW_ORDER)
-        if len(weights) != len(components):
+        given_weights, given_laws = aligned(self.weights, self.components)
+        entries = vector("weights", given_weights, limits.LAW_ORDER)
+        laws = sequence("components", given_laws, limits.LAW_ORDER)
+        if len(entries) != len(laws):
             raise ModelError(
-                f"weights has {len(weights)} entries and components has {len(components)}; match them"
+                f"weights has {len(entries)} entries and components has {len(laws)}; match them"
             )
-        weights = tuple(
-            expression(f"weights[{i}]", weight, [t]) for i, weight in enumerate(weights)
-        )
-        components = tuple(as_law(f"components[{i}]", law) for i, law in enumerate(components))
-        self._store(weights=summing_to_one("weights", given, weights), components=components)
-        signs = [holds(weight, strict=False) and not weight.has(t) for weight in self.weights]
-        if not all(signs):
-            self._check_density()
+        weights = tuple(expression(f"weights[{i}]", entry, [t]) for i, entry in enumerate(entries))
+        components = tuple(as_law(f"components[{i}]", law) for i, law in enumerate(laws))
+        self._store(weights=summing_to_one("weights", entries, weights), components=components)
+        self._check_sign()
 
-    def _check_density(self) -> None:
-        """Look for a negative density on a wide grid, refined about its lowest point."""
-        if self.free_symbols:
-            for weight in self.weights:
-                for wait in (0, sp.Rational(1, 1000), 1, 1000) if weight.has(t) else ():
-                    holds(weight.subs(t, wait), strict=False)
+    def _check_sign(self) -> None:
+        # `holds` records each symbolic weight that it meets, so it must meet them all.
+        are_nonnegative = [holds(weight, strict=False) for weight in self.weights]
+        if all(are_nonnegative) and not self._depends_on_wait:
             return
-        waits = _GRID[::4] if any(weight.has(t) for weight in self.weights) else [0.0]
-        with precision(128):
-            for wait in waits:
-                balls = Balls({t: Balls().rational(*float(wait).as_integer_ratio())})
-                weights = [balls(weight).real for weight in self.weights]
-                if (
-                    any(weight < 0 for weight in weights)
-                    and (where := self._negative_at(weights)) is not None
-                ):
-                    after = f" after a wait of {wait:.3g}" if len(waits) > 1 else ""
-                    raise ModelError(
-                        f"weights make the density negative near y = {where:.3g}{after}; "
-                        "a negative weight needs positive components that outweigh it everywhere"
-                    )
+        if self.free_symbols:
+            record_signs(self.weights)
+        else:
+            check_density(self.weights, self.components)
 
-    def _negative_at(self, weights: list[Any]) -> float | None:
-        pairs = list(zip(weights, self.components, strict=True))
-        for weight, law in pairs:
-            if weight < 0 and (law.atoms or not law._is_plain):
-                return float(law.atoms[0][0]) if law.atoms else 0.0
-        densities = [(weight, law.density) for weight, law in pairs]
-
-        def balance(point: float) -> float:
-            balls = Balls({y: Balls().rational(*float(point).as_integer_ratio())})
-            terms = [weight * balls(density).real for weight, density in densities]
-            ratio: Any = sum(terms) / sum(abs(term) for term in terms)
-            return float(ratio) if ratio.is_finite() else 0.0
-
-        scales = [float(law.mean) for law in self.components if law.mean.is_finite] or [1.0]
-        grid = np.union1d(_GRID * float(np.median(scales)), self._features())
-        for _ in range(3):
-            values = [balance(point) for point in grid]
-            lowest = int(np.argmin(values))
-            if values[lowest] < -1e-12:
-                return float(grid[lowest])
-            grid = np.linspace(grid[max(lowest - 1, 0)], grid[min(lowest + 1, len(grid) - 1)], 21)
-        return None
-
-    def _features(self) -> np.ndarray:
-        """Return points at which a component could outweigh the others unseen: its bulk, peaks and kinks."""
-        points = [np.empty(0)]
-        for law in self.components:
-            if law._is_plain and law.density != 0:
-                kinks = np.array([float(kink) for kink in law._kinks])
-                points += [
-                    law._scale * np.array([0.5, 1, 2]),
-                    law._landmarks,
-                    kinks * (1 - 1e-9),
-                    kinks * (1 + 1e-9),
-                ]
-        return np.concatenate(points)
+    @property
+    def _depends_on_wait(self) -> bool:
+        return any(weight.has(t) for weight in self.weights)
 
     @property
     def _pairs(self) -> list[tuple[sp.Expr, Law]]:
-        return [
-            (weight, law)
-            for weight, law in zip(self.weights, self.components, strict=True)
-            if weight != 0
-        ]
+        """The (weight, law) of each component that has any weight."""
+        pairs = zip(self.weights, self.components, strict=True)
+        return [(weight, law) for weight, law in pairs if weight != 0]
 
     @property
     def density(self) -> sp.Expr:
@@ -136,17 +87,18 @@ class Mixture(Law):
 
     @property
     def atoms(self) -> tuple[tuple[sp.Expr, sp.Expr], ...]:
-        return tuple(
-            (value, weight * mass) for weight, law in self._pairs for value, mass in law.atoms
-        )
+        atoms = []
+        for weight, law in self._pairs:
+            atoms += [(size, weight * mass) for size, mass in law.atoms]
+        return tuple(atoms)
 
     @property
     def _kinks(self) -> tuple[sp.Expr, ...]:
-        return tuple(kink for _, law in self._pairs for kink in law._kinks)
+        return tuple(chain.from_iterable(law._kinks for _, law in self._pairs))
 
     @property
     def _decay(self) -> sp.Expr:
-        return Assumptions().ordered(law._decay for _, law in self._pairs)[0]
+        return slowest(law._decay for _, law in self._pairs)
 
     @property
     def _is_completely_monotone(self) -> bool:
@@ -169,27 +121,22 @@ class Mixture(Law):
     def _density_integral(
         self, function: sp.Expr, upper: sp.Expr, variable: sp.Symbol = y
     ) -> sp.Expr:
-        return sp.Add(
-            *(
-                weight * law._density_integral(function, upper, variable)
-                for weight, law in self._pairs
-            )
-        )
+        terms = [
+            weight * law._density_integral(function, upper, variable) for weight, law in self._pairs
+        ]
+        return sp.Add(*terms)
 
     def _tail_values(self, points: np.ndarray) -> np.ndarray:
-        return np.sum(
-            [float(weight) * law._tail_values(points) for weight, law in self._pairs], axis=0
-        )
+        terms = [float(weight) * law._tail_values(points) for weight, law in self._pairs]
+        return np.sum(terms, axis=0)
 
     def _density_values(self, points: np.ndarray) -> np.ndarray:
-        return np.sum(
-            [float(weight) * law._density_values(points) for weight, law in self._pairs], axis=0
-        )
+        terms = [float(weight) * law._density_values(points) for weight, law in self._pairs]
+        return np.sum(terms, axis=0)
 
     def _exponent_values(self, s: np.ndarray) -> np.ndarray:
-        return np.sum(
-            [float(weight) * law._exponent_values(s) for weight, law in self._pairs], axis=0
-        )
+        terms = [float(weight) * law._exponent_values(s) for weight, law in self._pairs]
+        return np.sum(terms, axis=0)
 
     @cached_property
     def _atom_values(self) -> AtomValues:
@@ -198,12 +145,10 @@ class Mixture(Law):
         return AtomValues(np.concatenate(sizes), np.concatenate(masses))
 
     def _moment(self, order: int) -> sp.Expr:
-        return sp.Add(
-            *(
-                weight * (law.mean if order == 1 else law.moment(order))
-                for weight, law in self._pairs
-            )
-        )
+        if order == 1:
+            # A law may have a shorter formula for its mean than for its moments.
+            return sp.Add(*(weight * law.mean for weight, law in self._pairs))
+        return sp.Add(*(weight * law.moment(order) for weight, law in self._pairs))
 
     def _transform(self, s: sp.Expr) -> sp.Expr:
         return sp.Add(*(weight * law.transform(s) for weight, law in self._pairs))
@@ -213,41 +158,53 @@ class Mixture(Law):
 
     @cached_property
     def _rational(self) -> RationalTransform | None:
-        parts = [(weight, rational) for weight, law in self._pairs if (rational := law._rational)]
-        return (
-            RationalTransform.of_mixture(parts)
-            if self._is_plain and len(parts) == len(self._pairs)
-            else None
-        )
+        if not self._is_plain:
+            return None
+        transforms = []
+        for weight, law in self._pairs:
+            if law._rational is None:
+                return None
+            transforms.append((weight, law._rational))
+        return RationalTransform.of_mixture(transforms)
 
     @cached_property
     def _parts(self) -> tuple[SignedPart, ...]:
-        if all(law._is_plain and not weight.has(t) for weight, law in self._pairs):
+        if not self._depends_on_wait and all(law._is_plain for _, law in self._pairs):
             return (SignedPart(sp.S.One, DOWN, self),)
-        return tuple(
-            SignedPart(weight * inner, way, part)
-            for weight, law in self._pairs
-            for inner, way, part in law._parts
-        )
+        parts = []
+        for weight, law in self._pairs:
+            for part in law._parts:
+                parts.append(SignedPart(weight * part.weight, part.direction, part.law))
+        return tuple(parts)
 
     def sample(self, generator: np.random.Generator, size: int) -> np.ndarray:
-        """Draw `size` independent values; under negative weights, by rejection from the positive part."""
-        if any(weight.has(t) for weight in self.weights):
+        """Draw `size` independent values.
+
+        Under negative weights, this is by rejection from the positive part.
+        """
+        if self._depends_on_wait:
             raise ModelError("weights depend on the wait t; fix it with subs before drawing")
         weights = np.array(self.weights, dtype=float)
-        kept = np.maximum(weights, 0)
-        chosen = generator.choice(len(kept), size, p=kept / kept.sum())
+        positive_weights = np.maximum(weights, 0)
+        draws = self._sample_with(positive_weights / positive_weights.sum(), generator, size)
+        if (weights < 0).any():
+            densities = np.array([law._density_values(draws) for law in self.components])
+            heights = generator.random(size) * (positive_weights @ densities)
+            rejected = np.flatnonzero(heights > weights @ densities)
+            if rejected.size:
+                draws[rejected] = self.sample(generator, rejected.size)
+        return draws
+
+    def _sample_with(
+        self, probabilities: np.ndarray, generator: np.random.Generator, size: int
+    ) -> np.ndarray:
+        """Draw from components that are chosen with the given probabilities."""
+        chosen = generator.choice(len(probabilities), size, p=probabilities)
         draws = np.empty(size)
         for i, law in enumerate(self.components):
             places = np.flatnonzero(chosen == i)
-            draws[places] = law.sample(generator, places.size) if places.size else 0
-        if (weights < 0).any():
-            densities = np.array([law._density_values(draws) for law in self.components])
-            rejected = np.flatnonzero(
-                generator.random(size) * (kept @ densities) > weights @ densities
-            )
-            if rejected.size:
-                draws[rejected] = self.sample(generator, rejected.size)
+            if places.size:
+                draws[places] = law.sample(generator, places.size)
         return draws
 
 
@@ -255,7 +212,8 @@ class Mixture(Law):
 class TwoSided(Law):
     """Jumps that are gains with `gain_probability` and losses otherwise.
 
-    As a random variable it is the loss, so a gain counts as negative in `mean`, `density` and `sample`.
+    As a random variable it is the loss, so a gain counts as negative in `mean`, `density` and
+    `sample`.
 
     Examples
     --------
@@ -263,9 +221,13 @@ class TwoSided(Law):
     1/2
     """
 
-    gain_probability: Any
-    gains: Any
-    losses: Any
+    gain_probability: sp.Expr
+    gains: Law
+    losses: Law
+
+    if TYPE_CHECKING:
+
+        def __init__(self, gain_probability: object, gains: object, losses: object) -> None: ...
 
     def __post_init__(self) -> None:
         self._store(
@@ -288,10 +250,9 @@ class TwoSided(Law):
 
     @property
     def density(self) -> sp.Expr:
-        p = self.gain_probability
-        return sp.Piecewise(
-            (p * self.gains.density.subs(y, -y), y < 0), ((1 - p) * self.losses.density, True)
-        )
+        below_zero = self.gain_probability * self.gains.density.subs(y, -y)
+        above_zero = (1 - self.gain_probability) * self.losses.density
+        return sp.Piecewise((below_zero, y < 0), (above_zero, True))
 
     @property
     def tail(self) -> sp.Expr:
@@ -299,34 +260,36 @@ class TwoSided(Law):
 
     @property
     def atoms(self) -> tuple[tuple[sp.Expr, sp.Expr], ...]:
-        return tuple(
-            (-way * value, weight * mass)
-            for weight, way, law in self._parts
-            for value, mass in law.atoms
-        )
+        atoms = []
+        for weight, direction, law in self._parts:
+            atoms += [(-direction * size, weight * mass) for size, mass in law.atoms]
+        return tuple(atoms)
 
     @property
     def _decay(self) -> sp.Expr:
         return self.losses._decay
 
     def _moment(self, order: int) -> sp.Expr:
-        total = sp.Add(
-            *(weight * (-way) ** order * law.moment(order) for weight, way, law in self._parts)
-        )
+        terms = [
+            weight * (-direction) ** order * law.moment(order)
+            for weight, direction, law in self._parts
+        ]
+        total = sp.Add(*terms)
         if total is sp.nan:
             raise Divergent(
-                f"the moment of order {order} is undefined, as it is infinite for the gains and for the losses; "
-                "limit one of them"
+                f"the moment of order {order} is undefined, as it is infinite for the gains and "
+                "for the losses; limit one of them"
             )
         return total
 
     def _transform(self, s: sp.Expr) -> sp.Expr:
-        return sp.Add(*(weight * law.transform(-way * s) for weight, way, law in self._parts))
+        terms = [weight * law.transform(-direction * s) for weight, direction, law in self._parts]
+        return sp.Add(*terms)
 
     def _scaled(self, share: sp.Expr) -> Law:
         return TwoSided(self.gain_probability, self.gains.scaled(share), self.losses.scaled(share))
 
-    def limited(self, retention: Any) -> Law:
+    def limited(self, retention: object) -> Law:
         """Return the law with each loss cut off at `retention`."""
         return TwoSided(self.gain_probability, self.gains, self.losses.limited(retention))
 
