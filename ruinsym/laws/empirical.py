@@ -1,83 +1,29 @@
 """The law of observed claims."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import cached_property
-from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import sympy as sp
 from flint import acb
+from sympy.printing.latex import LatexPrinter
 
 from ..calculus.named import Certified, Handle
-from ..foundation.arguments import decimal, expression, positive, shown
+from ..foundation.arguments import positive
 from ..foundation.errors import ModelError
-from ..foundation.identity import fingerprint
 from ..foundation.printing import Typeset
 from ..foundation.variables import y
 from ..numerics.arithmetic import Arithmetic
 from .law import Law
 from .measure import AtomValues
+from .observations import observations
 from .table import Table, TableTail
 
-
-def observations(name: str, data: Any) -> np.ndarray:
-    """Return a list, array or Series of claims as doubles, or say how many entries are unusable and where."""
-    if isinstance(data, str | bytes | dict | set) or not hasattr(data, "__iter__"):
-        raise ModelError(
-            f"{name} must be a list, array or Series of claim sizes, got {shown(data)}"
-        )
-    shape: tuple[int, ...] = getattr(data, "shape", ())
-    if len(shape) == 2 and 1 in shape:
-        axis = 1 if shape[1] == 1 else 0
-        data = data.squeeze(axis=axis) if hasattr(data, "to_numpy") else np.ravel(data)
-    places = getattr(data, "index", None) if hasattr(data, "to_numpy") else None
-    entries = np.ma.filled(data.astype(float), np.nan) if np.ma.isMaskedArray(data) else data
-    entries = (
-        np.asarray(entries) if hasattr(entries, "shape") else np.fromiter(entries, dtype=object)
-    )
-    if entries.ndim != 1 or not entries.size:
-        raise ModelError(
-            f"{name} must be one non-empty column of claim sizes, got the shape {entries.shape}"
-        )
-    text = np.zeros(entries.size, dtype=bool)
-    if entries.dtype.kind in "iuf":
-        values = (
-            entries.astype(str).astype(float)
-            if entries.dtype == np.float32
-            else entries.astype(float)
-        )
-    else:
-        usable = np.array(
-            [isinstance(e, Real | Decimal | sp.Number) and not isinstance(e, bool) for e in entries]
-        )
-        text = ~usable & np.array(
-            [e is not None and str(e) not in ("<NA>", "NaT") for e in entries]
-        )
-        values = np.full(entries.size, np.nan)
-        values[usable] = entries[usable].astype(float)
-    faults = {
-        "not numbers": text,
-        "missing": np.isnan(values) & ~text,
-        "infinite": values == np.inf,
-    }
-    complaints = []
-    for fault, marked in (faults | {"negative": values < 0}).items():
-        if (found := np.flatnonzero(marked)).size:
-            where = ", ".join(
-                str(i if places is None else places[i]) for i in found[:5]
-            ) + ", …" * (found.size > 5)
-            complaints.append(
-                f"{found.size} {fault} (at {'position' if places is None else 'index'} {where})"
-            )
-    if complaints:
-        raise ModelError(
-            f"{name} has unusable entries among its {values.size}: {'; '.join(complaints)}. Mend or drop them"
-        )
-    if not values.any():
-        raise ModelError(f"{name} must have a positive entry, got only zeros")
-    return values
+#: A tail or a transform with more terms than this is too long to read, and prints as a name.
+_MOST_WRITTEN = 12
 
 
 class Sample(Table):
@@ -86,55 +32,70 @@ class Sample(Table):
     def __init__(self, values: np.ndarray) -> None:
         self.values = np.sort(values)
         self.values.flags.writeable = False
-        self.content = (fingerprint(self.values),)
-        self.labels = (f"sample {self.content[0][:4]}",)
+        self._identify("sample {}", self.values)
 
     def __repr__(self) -> str:
-        return f"<{self.values.size} claims from {self.values[0]:.6g} to {self.values[-1]:.6g}>"
+        return f"<{self.size} claims from {self.values[0]:.6g} to {self.values[-1]:.6g}>"
+
+    @property
+    def size(self) -> int:
+        return self.values.size
 
     @cached_property
-    def counted(self) -> tuple[np.ndarray, np.ndarray]:
+    def _counted(self) -> tuple[np.ndarray, np.ndarray]:
         return np.unique(self.values, return_counts=True)
+
+    @cached_property
+    def atoms(self) -> AtomValues:
+        """The distinct values, each with its share of the sample."""
+        sizes, counts = self._counted
+        return AtomValues(sizes, counts / self.size)
 
     @cached_property
     def fractions(self) -> list[tuple[int, int, int]]:
         """Each distinct value as the numerator and denominator of its decimal, with its count."""
-        return [
-            (*Decimal(repr(v)).as_integer_ratio(), n)
-            for v, n in zip(*(a.tolist() for a in self.counted), strict=True)
-        ]
+        sizes, counts = self._counted
+        fractions = []
+        for size, count in zip(sizes.tolist(), counts.tolist(), strict=True):
+            numerator, denominator = Decimal(repr(size)).as_integer_ratio()
+            fractions.append((numerator, denominator, count))
+        return fractions
 
     @property
     def kinks(self) -> np.ndarray:
-        return self.counted[0]
+        return self.atoms.sizes
 
     def tail(self, points: np.ndarray) -> np.ndarray:
-        return 1 - np.searchsorted(self.values, points, side="right") / self.values.size
+        return 1 - np.searchsorted(self.values, points, side="right") / self.size
 
 
 class SampleTransform(Typeset, Certified):
     """The mean of Y^k exp(-sY) over a sample; the arguments are the sample, k and s."""
 
     def fdiff(self, argindex: int = 1) -> sp.Expr:
-        return (
-            -SampleTransform(self.args[0], self.args[1] + 1, self.args[2])
-            if argindex == 3
-            else sp.S.Zero
-        )
+        handle, power, point = self.args
+        if argindex == 3:
+            return -SampleTransform(handle, power + 1, point)
+        return sp.S.Zero
 
-    def evaluate_in(self, arithmetic: Arithmetic) -> Any:
-        sample, power, point = self.args[0].definition, int(self.args[1]), arithmetic(self.args[2])
-        if not isinstance(point, acb):
+    def evaluate_in(self, arithmetic: Arithmetic) -> object:
+        handle, power, point = self.args
+        s = arithmetic(point)
+        if not isinstance(s, acb):
             return arithmetic.other(self)
-        sizes = ((acb(p) / q, count) for p, q, count in sample.fractions)
-        return (
-            sum(count * size**power * (-point * size).exp() for size, count in sizes)
-            / sample.values.size
-        )
+        sample: Sample = handle.definition
+        k = int(power)
+        total = acb(0)
+        for numerator, denominator, count in sample.fractions:
+            size = acb(numerator) / denominator
+            total += count * size**k * (-s * size).exp()
+        return total / sample.size
 
-    def _as_latex(self, printer: Any) -> str:
-        size, count = sp.Symbol("Y_i"), self.args[0].definition.values.size
-        term = printer._print(size ** self.args[1] * sp.exp(-self.args[2] * size))
+    def _as_latex(self, printer: LatexPrinter) -> str:
+        handle, power, point = self.args
+        count = handle.definition.size
+        size = sp.Symbol("Y_i")
+        term = printer._print(size**power * sp.exp(-point * size))
         return rf"\left(\frac{{1}}{{{count}}} \sum_{{i=1}}^{{{count}}} {term}\right)"
 
 
@@ -150,7 +111,11 @@ class Empirical(Law):
     2
     """
 
-    data: Any
+    data: Sample
+
+    if TYPE_CHECKING:
+
+        def __init__(self, data: object) -> None: ...
 
     def __post_init__(self) -> None:
         if not isinstance(self.data, Sample):
@@ -161,23 +126,26 @@ class Empirical(Law):
         return sp.S.Zero
 
     @property
+    def _is_written_out(self) -> bool:
+        return len(self._atom_values.sizes) <= _MOST_WRITTEN
+
+    @property
     def tail(self) -> sp.Expr:
         """P(Y > y); for more than 12 distinct values it prints as a name."""
-        if len(self.data.counted[0]) > 12:
+        if not self._is_written_out:
             return TableTail(Handle(self.data, 0), y)
-        return sp.Add(*(sp.Piecewise((mass, y < value), (0, True)) for value, mass in self.atoms))
+        return sp.Add(*(sp.Piecewise((mass, y < size), (0, True)) for size, mass in self.atoms))
 
     @cached_property
     def atoms(self) -> tuple[tuple[sp.Expr, sp.Expr], ...]:
         return tuple(
-            (sp.Rational(p, q), sp.Rational(n, self.data.values.size))
-            for p, q, n in self.data.fractions
+            (sp.Rational(numerator, denominator), sp.Rational(count, self.data.size))
+            for numerator, denominator, count in self.data.fractions
         )
 
     @cached_property
     def _atom_values(self) -> AtomValues:
-        values, counts = self.data.counted
-        return AtomValues(values, counts / self.data.values.size)
+        return self.data.atoms
 
     @property
     def _decay(self) -> sp.Expr:
@@ -191,38 +159,37 @@ class Empirical(Law):
         return self._moment(1)
 
     def _moment(self, order: int) -> sp.Expr:
-        sums: dict[int, int] = {}
-        for p, q, count in self.data.fractions:
-            sums[q] = sums.get(q, 0) + count * p**order
-        return (
-            sp.Add(*(sp.Rational(total, q**order) for q, total in sums.items()))
-            / self.data.values.size
-        )
+        # Decimals have few denominators, so nearly all of the sum is in whole numbers.
+        numerators: defaultdict[int, int] = defaultdict(int)
+        for numerator, denominator, count in self.data.fractions:
+            numerators[denominator] += count * numerator**order
+        sums = [sp.Rational(total, denominator**order) for denominator, total in numerators.items()]
+        return sp.Add(*sums) / self.data.size
 
     def _transform(self, s: sp.Expr) -> sp.Expr:
-        if len(self.data.counted[0]) <= 12:
+        if self._is_written_out:
             return super()._transform(s)
-        return SampleTransform(Handle(self.data, 0), 0, s) if s != 0 else sp.S.One
+        if s == 0:
+            return sp.S.One
+        return SampleTransform(Handle(self.data, 0), 0, s)
 
     def _scaled(self, share: sp.Expr) -> Law:
-        return Empirical(self.data.values * _number("share", share))
+        if not share.is_number:
+            raise ModelError(
+                f"share must be a number for an Empirical law, got {share}; "
+                "or fit a mixture with rs.fit"
+            )
+        return Empirical(self.data.values * float(share))
 
-    def limited(self, retention: Any) -> Law:
+    def limited(self, retention: object) -> Law:
         """Return the law of the observations cut off at `retention`."""
-        if not positive("retention", retention).is_number:
+        cap = positive("retention", retention)
+        if not cap.is_number:
             return super().limited(retention)
-        return Empirical(np.minimum(self.data.values, _number("retention", retention)))
+        return Empirical(np.minimum(self.data.values, float(cap)))
 
     def sample(self, generator: np.random.Generator, size: int) -> np.ndarray:
         return generator.choice(self.data.values, size)
 
     def latex(self) -> str:
-        return rf"\operatorname{{Empirical}}\left({self.data.values.size}\text{{ claims}}\right)"
-
-
-def _number(name: str, value: Any) -> float:
-    if not expression(name, value).is_number:
-        raise ModelError(
-            f"{name} must be a number for an Empirical law, got {value}; or fit a mixture with rs.fit"
-        )
-    return float(decimal(float(value)))
+        return rf"\operatorname{{Empirical}}\left({self.data.size}\text{{ claims}}\right)"

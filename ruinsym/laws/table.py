@@ -2,19 +2,33 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import sympy as sp
+from sympy.printing.latex import LatexPrinter
+from sympy.printing.str import StrPrinter
 
 from ..calculus.named import Definition, Handle, Tabulated
 from ..foundation.arguments import decimal
+from ..foundation.identity import fingerprint
 from ..foundation.printing import Typeset, escaped
 from ..numerics.arithmetic import Arithmetic
 
+#: A label shows this many characters of its table's fingerprint, enough to tell a few apart.
+_LABEL_CHARACTERS = 4
+
 
 class Table(Definition):
-    """The numbers that make up a law. Its one label is for the reader; tables are equal if their content is."""
+    """The numbers that make up a law.
+
+    Its one label is for the reader; tables are equal if their content is.
+    """
+
+    def _identify(self, label: str, *numbers: object) -> None:
+        """Set the content, and a label in which {} stands for the start of its fingerprint."""
+        digest = fingerprint(*numbers)
+        self.content = (digest,)
+        self.labels = (label.format(digest[:_LABEL_CHARACTERS]),)
 
     @property
     @abstractmethod
@@ -38,7 +52,7 @@ class Table(Definition):
     def __repr__(self) -> str:
         return self.labels[0]
 
-    def compute(self, arithmetic: Arithmetic) -> Sequence[Any]:
+    def compute(self, arithmetic: Arithmetic) -> Sequence[sp.Expr]:
         return []
 
     def statement(self, index: int) -> sp.Basic:
@@ -56,25 +70,34 @@ class _OfTable(Typeset, Tabulated):
 
     @property
     def table(self) -> Table:
-        return self.args[0].definition
+        handle, _ = self.args
+        return handle.definition
+
+    @property
+    def _point(self) -> sp.Expr:
+        _, point = self.args
+        return point
 
     @property
     def switches(self) -> list[sp.Expr]:
-        return [self.args[1] - decimal(kink) for kink in self.table.kinks]
+        return [self._point - decimal(kink) for kink in self.table.kinks]
 
-    def _as_text(self, printer: Any) -> str:
-        return f"{self.letter}[{self.table}]({printer._print(self.args[1])})"
+    def _as_text(self, printer: StrPrinter) -> str:
+        return f"{self.letter}[{self.table}]({printer._print(self._point)})"
 
-    def _as_latex(self, printer: Any) -> str:
-        return rf"{self.letter_tex}_{{{escaped(repr(self.table))}}}{{\left({printer._print(self.args[1])}\right)}}"
+    def _as_latex(self, printer: LatexPrinter) -> str:
+        label = escaped(repr(self.table))
+        point = printer._print(self._point)
+        return rf"{self.letter_tex}_{{{label}}}{{\left({point}\right)}}"
 
 
 class TableDensity(_OfTable):
     """The density of a table at a point."""
 
-    letter = letter_tex = "f"
+    letter = "f"
+    letter_tex = "f"
 
-    def on_arrays(self, points: Any) -> np.ndarray:
+    def on_arrays(self, points: np.ndarray | float) -> np.ndarray:
         return self.table.density(np.asarray(points, dtype=float))
 
 
@@ -84,8 +107,10 @@ class TableTail(_OfTable):
     letter = "Fbar"
     letter_tex = r"\bar{F}"
 
-    def on_arrays(self, points: Any) -> np.ndarray:
+    def on_arrays(self, points: np.ndarray | float) -> np.ndarray:
         return self.table.tail(np.asarray(points, dtype=float))
 
     def fdiff(self, argindex: int = 1) -> sp.Expr:
-        return -TableDensity(*self.args) if argindex == 2 else sp.S.Zero
+        if argindex == 2:
+            return -TableDensity(*self.args)
+        return sp.S.Zero
