@@ -1,87 +1,65 @@
 """Read the positive part of a SciPy density into a table."""
 
 import math
-from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..foundation.errors import ModelError, Unsupported
-from ..numerics.panels import TINY, Function, Interpolant
-from ..numerics.peaks import climbed
+from ..numerics.panels import TINY, Interpolant
 from .density_table import mass_below, with_singular_masses
-from .far_tail import LOWEST, FarTail
+from .far_tail import FarTail, to_digits
 from .foreign import Foreign
 from .law_table import DensityTable
 from .measure import OCTAVES
+from .survey import MOST_NOISE, Bulk, Tail, bulk_noise, find_bulk, find_tail, too_rough
 
-#: The distances from the low end at which the mass is looked for, from 1e-30 to 1e60.
-_SEARCHED = 2.0 ** np.arange(-100, 200)
-#: A side whose density times size stays below exp of this holds no mass that a double would notice.
-_NO_MASS = -45.0
-#: SciPy's density is used while its rounding noise is below this.
-_MOST_NOISE = 2e-11
+#: A fit is asked for no less than this, since the exponential of a logarithm has no more digits.
 _LEAST_TOLERANCE = 1e-13
-#: A fit is asked for no less than this many times the noise.
+#: Nor is it asked for less than this many times the noise.
 _NOISE_MARGIN = 8
-#: A panel on which the error in mass is below this needs no relative accuracy, unless it is in an unbounded tail.
+#: A panel whose error in mass is below this needs no relative accuracy, but in an unbounded tail.
 _NO_MASS_ERROR = 1e-19
 #: Refinement leaves a panel this narrow, for its distance from zero, only at a step or a kink.
 _AT_CORNER = 1e-7
-#: A density that drops to zero from within exp of this of its top has ended; from further down it has underflowed.
-_ENDS_ABRUPTLY = -25.0
-
-
-@dataclass(frozen=True)
-class _Bulk:
-    """Where the mass lies: the top of the density in the logarithm of the size, and the last point that counts."""
-
-    mode: float
-    width: float
-    last: float
-    landmarks: np.ndarray
-
-
-@dataclass(frozen=True)
-class _Tail:
-    """Where the table ends, the form of what lies beyond SciPy's good values, and their noise at rising points."""
-
-    end: float
-    far: FarTail | None
-    points: np.ndarray
-    noises: np.ndarray
+#: Narrow panels within this of a corner, for their distance from zero, belong to that corner.
+_SAME_CORNER = 100 * _AT_CORNER
+#: A corner lies within this many widths of the middle of its narrowest panel.
+_CORNER_WIDTHS = 4
+#: This many significant digits tell any two doubles apart.
+_DOUBLE_DIGITS = 17
+#: The first edges, in units of the mode. They avoid the mode and round numbers, since a kink on an
+#: edge would not be noticed.
+_FIRST_EDGES = 2.0 ** (np.arange(-OCTAVES, OCTAVES + 1) + 1 / math.pi)
 
 
 def tabulated_density(law: Foreign, hints: np.ndarray) -> tuple[float, DensityTable] | None:
-    """Return the mass above zero and the law given that; None if there is no mass. `hints` are points in the mass."""
-    low = max(law.low, 0.0)
-    if law.high <= 0 or (bulk := _bulk(law, low, hints)) is None:
+    """Return the mass above zero and the law given that; None if there is no mass.
+
+    `hints` are points in the mass.
+    """
+    if law.high <= 0:
         return None
-    noise = float(
-        np.median(
-            _noise(law.log_density, bulk.mode - bulk.width * np.array([0.01, 0.1, 0.2]), bulk.width)
-        )
-    )
-    if not noise < _MOST_NOISE:
-        raise _too_rough(law, noise)
-    tail = _Tail(law.high, None, np.array([bulk.mode]), np.zeros(1))
-    if math.isinf(law.high):
-        tail = _unbounded_tail(law, bulk)
+    low = max(law.low, 0.0)
+    bulk = find_bulk(law, low, hints)
+    if bulk is None:
+        return None
+    noise = bulk_noise(law, bulk)
+    if not noise < MOST_NOISE:
+        raise too_rough(law, noise)
+    tail = find_tail(law, bulk)
+    tolerance = max(_LEAST_TOLERANCE, _NOISE_MARGIN * noise)
+    panels, corners = _Fitter(law, low, bulk, tail, tolerance).panels_and_corners()
+    panels = with_singular_masses(panels, law.mass_between)
+
     far = tail.far
-    panels, corners = _panels(law, low, bulk, tail, max(_LEAST_TOLERANCE, _NOISE_MARGIN * noise))
-    panels = with_singular_masses(
-        panels, lambda lower, upper: np.diff(law.cdf(np.array([lower, upper])))[0]
-    )
-    below = mass_below(panels) if low == 0 else 0.0
-    beyond = 0.0
-    if far is not None and far.decay == 0 and far.power > 1:
-        beyond = float(far.density(panels.edges[-1]) * panels.edges[-1] / (far.power - 1))
+    below = 0.0
+    if low == 0:
+        below = mass_below(panels)
+    beyond = _mass_beyond(far, panels.edges[-1])
     mass = below + math.fsum(panels.masses) + beyond
     if not mass > 0:
         return None
     if far is not None:
-        far = replace(
-            far, coefficients=np.append(far.coefficients[0] - math.log(mass), far.coefficients[1:])
-        )
+        far = far.divided_by(mass)
     table = DensityTable(
         law.label,
         Interpolant(panels.edges, panels.coefficients / mass),
@@ -95,155 +73,107 @@ def tabulated_density(law: Foreign, hints: np.ndarray) -> tuple[float, DensityTa
     return mass, table
 
 
-def _too_rough(law: Foreign, noise: float) -> Unsupported:
-    digits = max(0, math.floor(-math.log10(noise))) if noise < 1 else 0
-    return Unsupported(
-        f"SciPy computes the density of {law.label.format('')} to about {digits} digits, and 11 are needed; state it "
-        "with rs.Density, or draw from it and use rs.Empirical"
-    )
+def _mass_beyond(far: FarTail | None, end: np.ndarray) -> float:
+    """Return the mass past the end of a table. Only a power tail has any that a double holds."""
+    if far is not None and far.decay == 0 and far.power > 1:
+        return float(far.density(end) * end / (far.power - 1))
+    return 0.0
 
 
-def _bulk(law: Foreign, low: float, hints: np.ndarray) -> _Bulk | None:
-    length = law.high - low
-    inside = np.append(hints, law.corners) - low
-    inside = np.sort(inside[(inside > 0) & (inside < length)])
-    even = length * np.arange(1, 32) / 32 if math.isfinite(length) else np.empty(0)
-    offsets = np.concatenate(
-        [_SEARCHED[(length > _SEARCHED) & (1e-12 * low < _SEARCHED)], even, inside]
-    )
-    offsets = np.unique(offsets)
+class _Fitter:
+    """Fits panels to a density from `low` on: to SciPy's values, and then to the far tail's."""
 
-    def heights(offsets: np.ndarray) -> np.ndarray:
-        values = law.log_density(low + offsets) + np.log(offsets)
-        return np.where(np.isfinite(values), values, -np.inf)
+    def __init__(self, law: Foreign, low: float, bulk: Bulk, tail: Tail, tolerance: float) -> None:
+        self.law = law
+        self.low = low
+        self.bulk = bulk
+        self.tail = tail
+        self.tolerance = tolerance
+        self.far_start = math.inf
+        if tail.far is not None:
+            self.far_start = tail.far.start
+        #: The density at the edges so far, which each refinement asks for again.
+        self.at_edges: dict[float, float] = {}
 
-    scanned = heights(offsets)
-    best = int(np.argmax(scanned))
-    if offsets[best] > _SEARCHED[-8]:
-        raise ModelError(
-            f"{law.label.format('')} is no law on the line, as its density does not fall; cut it off"
-        )
-    around = offsets[max(best - 1, 0) : best + 2].tolist()
-    peak = next(climbed(lambda offset: float(heights(np.array([offset]))[0]), around), None)
-    top = offsets[best] if peak is None else peak.offset
-    if (height := heights(np.array([top]))[0]) < _NO_MASS:
-        return None
-    marks = np.append([] if peak is None else peak.marks, hints - low)
-    return _Bulk(
-        mode=low + top,
-        width=top if peak is None else min(top, peak.width),
-        last=low + max([top, *offsets[scanned > height + _ENDS_ABRUPTLY], *inside]),
-        landmarks=low + np.unique(marks[(marks > 0) & (marks < length)]),
-    )
+    def panels_and_corners(self) -> tuple[Interpolant, np.ndarray]:
+        """Return the density on panels, and the points at which it is not smooth."""
+        corners = self._within(np.array([self.low, self.law.high, *self.law.corners]))
+        panels = self._fitted(corners)
+        undeclared = _new_corners(panels, np.append(corners, self.far_start))
+        if undeclared.size:
+            corners = np.union1d(corners, undeclared)
+            panels = self._fitted(corners)
+        error = _error_in_mass(panels)
+        if error > MOST_NOISE:
+            raise too_rough(self.law, error)
+        return panels, corners
 
+    def _within(self, points: np.ndarray) -> np.ndarray:
+        """Return the distinct points that lie in the range of the table, in order."""
+        return np.unique(points[(points > 0) & (points >= self.low) & (points <= self.tail.end)])
 
-def _noise(log_density: Function, points: np.ndarray, lengths: np.ndarray | float) -> np.ndarray:
-    """Return the rounding noise of the density near points, from a fourth difference too fine to see its shape."""
-    # A step that is a power of two, and whole multiples of it, add no rounding of their own.
-    steps = 2.0 ** np.floor(np.log2(np.maximum(1e-5 * lengths, 1e-14 * points)))
-    stencil = (np.floor(points / steps)[:, None] - np.arange(5)) * np.reshape(steps, (-1, 1))
-    values = log_density(stencil.ravel()).reshape(stencil.shape)
-    with np.errstate(invalid="ignore"):
-        # Rounding the point, as a shift or a scale does, is allowed for in the fit.
-        allowed = 4e-16 * points * np.abs(values[:, 0] - values[:, -1]) / (4 * steps)
-        noise = np.maximum(np.abs(np.diff(values, 4)[:, 0]) / 8 - allowed, 0)
-    return np.where(np.isfinite(values).all(axis=1), noise, np.inf)
+    def _fitted(self, corners: np.ndarray) -> Interpolant:
+        octaves = self.bulk.mode * _FIRST_EDGES
+        ends = [self.low, self.tail.end, self.far_start]
+        edges = self._within(np.concatenate([octaves, corners, self.bulk.landmarks, ends]))
+        return Interpolant.fit(self._density, edges, self.tolerance, self._floor)
 
-
-def _unbounded_tail(law: Foreign, bulk: _Bulk) -> _Tail:
-    """Walk up from the mode for as long as SciPy's values are good."""
-    points = [bulk.mode]
-    noises = [0.0]
-    # The walk goes in blocks, since most tails end in the first, and some densities are slow.
-    for distances in np.array_split(bulk.width * 2.0 ** np.arange(-4, OCTAVES, 1 / 6), 20):
-        block = bulk.mode + distances
-        values = law.log_density(block)
-        found = _noise(law.log_density, block, distances)
-        is_good = (values > LOWEST) & (found < _MOST_NOISE)
-        # Between the peaks of a density there can be gaps, and one noisy point can be a kink.
-        is_bad = ~is_good & ((block > bulk.last) | (values > LOWEST))
-        stops = np.flatnonzero(is_bad & np.append(is_bad[1:], True))
-        stop = stops[0] if stops.size else len(block)
-        points += block[:stop][is_good[:stop]].tolist()
-        noises += found[:stop][is_good[:stop]].tolist()
-        if stops.size:
-            break
-    walked = np.array(points), np.maximum.accumulate(noises)
-    start = points[-1]
-    top, last = law.log_density(np.array([bulk.mode, start])) + np.log([bulk.mode, start])
-    if stops.size and not np.isfinite(values[stop]) and last > top + _ENDS_ABRUPTLY:
-        return _Tail(float(block[stop]), None, *walked)
-    if start < bulk.mode + bulk.width:
-        raise _too_rough(law, float(found[stop]))
-    far = FarTail.of(law.log_density, bulk.mode, start)
-    underflow = start - LOWEST / max(far.decay, TINY)
-    return _Tail(max(start, min(bulk.mode * 2.0**OCTAVES, underflow)), far, *walked)
-
-
-def _panels(
-    law: Foreign, low: float, bulk: _Bulk, tail: _Tail, tolerance: float
-) -> tuple[Interpolant, np.ndarray]:
-    """Return the density on panels, and the points at which it is not smooth."""
-    end = tail.end
-    far = tail.far
-    start = math.inf if far is None else far.start
-
-    def density(points: np.ndarray) -> np.ndarray:
+    def _density(self, points: np.ndarray) -> np.ndarray:
         values = np.zeros(len(points))
+        is_far = points > self.far_start
         with np.errstate(over="ignore"):
-            values[points <= start] = np.exp(law.log_density(points[points <= start]))
-        if far is not None:
-            values[points > start] = far.density(points[points > start])
+            values[~is_far] = np.exp(self.law.log_density(points[~is_far]))
+        if self.tail.far is not None:
+            values[is_far] = self.tail.far.density(points[is_far])
         return np.nan_to_num(values, posinf=0)
 
-    known: dict[float, float] = {}
+    def _density_at_edges(self, edges: np.ndarray) -> np.ndarray:
+        new = [edge for edge in edges.tolist() if edge not in self.at_edges]
+        self.at_edges.update(zip(new, self._density(np.array(new)), strict=True))
+        return np.array([self.at_edges[edge] for edge in edges.tolist()])
 
-    def density_at(points: np.ndarray) -> np.ndarray:
-        new = [point for point in points.tolist() if point not in known]
-        known.update(zip(new, density(np.array(new)), strict=True))
-        return np.array([known[point] for point in points.tolist()])
+    def _floor(self, edges: np.ndarray) -> np.ndarray:
+        """Return the absolute error that is enough on each panel."""
+        lower = edges[:-1]
+        upper = edges[1:]
+        relative_noise = np.interp(2 * upper, self.tail.points, self.tail.noises)
+        noise = relative_noise * self._density_at_edges(lower)
+        in_tail = np.maximum(_NOISE_MARGIN * noise, TINY)
+        elsewhere = _NO_MASS_ERROR / (upper - lower)
+        is_unbounded_tail = (lower >= self.bulk.mode) & (self.tail.far is not None)
+        return np.where(is_unbounded_tail, in_tail, elsewhere)
 
-    def floor(edges: np.ndarray) -> np.ndarray:
-        is_tail = (edges[:-1] >= bulk.mode) & (far is not None)
-        noise = np.interp(2 * edges[1:], tail.points, tail.noises) * density_at(edges[:-1])
-        return np.where(
-            is_tail, np.maximum(_NOISE_MARGIN * noise, TINY), _NO_MASS_ERROR / np.diff(edges)
-        )
 
-    def fitted(corners: np.ndarray) -> Interpolant:
-        # The edges avoid the mode and round numbers, since a kink on an edge would not be noticed.
-        octaves = bulk.mode * 2.0 ** (np.arange(-OCTAVES, OCTAVES + 1) + 1 / math.pi)
-        edges = np.concatenate([octaves, corners, bulk.landmarks, [low, end, start]])
-        edges = np.unique(edges[(edges > 0) & (edges >= low) & (edges <= end)])
-        return Interpolant.fit(density, edges, tolerance, floor)
-
-    ends = [point for point in (low, law.high, *law.corners) if low <= point <= end and point > 0]
-    corners = np.unique(ends)
-    panels = fitted(corners)
-    if (found := _corners(panels, np.append(corners, start))).size:
-        corners = np.union1d(corners, found)
-        panels = fitted(corners)
-    is_wide = np.diff(panels.edges) > _AT_CORNER * panels.edges[1:]
+def _error_in_mass(panels: Interpolant) -> float:
+    """Return what the fit misses by in all, but for rounding and the panels at corners."""
+    widths = np.diff(panels.edges)
+    is_wide = widths > _AT_CORNER * panels.edges[1:]
     errors = np.maximum(panels.errors - panels.rounding, 0)
-    if (error := float(errors[is_wide] @ np.diff(panels.edges)[is_wide])) > _MOST_NOISE:
-        raise _too_rough(law, error)
-    return panels, corners
+    return float(errors[is_wide] @ widths[is_wide])
 
 
-def _corners(panels: Interpolant, known: np.ndarray) -> np.ndarray:
-    """Return the points toward which refinement has run, each as the shortest decimal in its narrowest panel."""
+def _new_corners(panels: Interpolant, known: np.ndarray) -> np.ndarray:
+    """Return the points toward which refinement has run, other than the `known` ones.
+
+    Each is the shortest decimal in its narrowest panel.
+    """
     edges = panels.edges
-    narrowness = np.diff(edges) / edges[1:]
+    relative_widths = np.diff(edges) / edges[1:]
+    count = np.count_nonzero(relative_widths < _AT_CORNER)
     found: list[float] = []
-    for panel in np.argsort(narrowness)[: np.count_nonzero(narrowness < _AT_CORNER)]:
+    for panel in np.argsort(relative_widths)[:count]:
         middle = (edges[panel] + edges[panel + 1]) / 2
-        if np.abs(np.append(known, found) - middle).min() > 100 * _AT_CORNER * middle:
-            decimals = (float(f"{middle:.{digits}g}") for digits in range(1, 18))
-            found.append(
-                next(
-                    point
-                    for point in decimals
-                    if abs(point - middle) <= 4 * narrowness[panel] * middle
-                )
-            )
+        to_nearest_corner = np.abs(np.append(known, found) - middle).min()
+        if to_nearest_corner > _SAME_CORNER * middle:
+            radius = _CORNER_WIDTHS * relative_widths[panel] * middle
+            found.append(_shortest_decimal(middle, radius))
     return np.array(found)
+
+
+def _shortest_decimal(centre: float, radius: float) -> float:
+    """Return the number with the fewest digits within `radius` of `centre`."""
+    for digits in range(1, _DOUBLE_DIGITS):
+        rounded = to_digits(centre, digits)
+        if abs(rounded - centre) <= radius:
+            return rounded
+    return float(centre)
