@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -14,8 +13,9 @@ from ..foundation.arguments import decimal, positive
 from ..foundation.printing import escaped, latex
 from ..foundation.variables import y
 from ..numerics.floats import as_double
+from .far_tail import to_digits
 from .law import Law
-from .law_table import AtomTable, DensityTable
+from .law_table import AtomTable, DensityTable, LawTable
 from .measure import AtomValues
 from .table import TableDensity, TableTail
 from .table_integral import TableIntegral, moment_of
@@ -28,8 +28,8 @@ _MOMENT_DIGITS = 14
 class TableLaw(Law):
     """The law of `share` times a size from `table`."""
 
-    table: Any
-    share: Any = sp.S.One
+    table: LawTable
+    share: sp.Expr = sp.S.One
 
     def __post_init__(self) -> None:
         self._store(share=positive("share", self.share))
@@ -40,6 +40,7 @@ class TableLaw(Law):
 
     @cached_property
     def _factor(self) -> float:
+        """The share as a double."""
         return float(as_double(self.share))
 
     @property
@@ -48,7 +49,9 @@ class TableLaw(Law):
 
     @property
     def _decay(self) -> sp.Expr:
-        return sp.oo if math.isinf(self.table.decay) else decimal(self.table.decay) / self.share
+        if math.isinf(self.table.decay):
+            return sp.oo
+        return decimal(self.table.decay) / self.share
 
     @cached_property
     def _scale(self) -> float:
@@ -59,32 +62,30 @@ class TableLaw(Law):
 
     def _moment(self, order: int) -> sp.Expr:
         value = moment_of(self.table, order)
-        return (
-            sp.oo
-            if math.isinf(value)
-            else decimal(float(f"{value:.{_MOMENT_DIGITS}g}")) * self.share**order
-        )
+        if math.isinf(value):
+            return sp.oo
+        return decimal(to_digits(value, _MOMENT_DIGITS)) * self.share**order
 
     def _transform(self, s: sp.Expr) -> sp.Expr:
         return TableIntegral(self._handle, 0, s * self.share)
 
     def _integral_to(self, terms: ExpPoly, upper: sp.Expr) -> sp.Expr:
         """Return the mean of an exponential polynomial over the sizes up to `upper`."""
-        end = upper if upper is sp.oo else upper / self.share
-        return sp.Add(
-            *(
-                coefficient
-                * self.share**power
-                * TableIntegral(self._handle, power, -rate * self.share, end)
-                for rate, power, coefficient in terms
-            )
-        )
+        end = upper
+        if upper is not sp.oo:
+            end = upper / self.share
+        means = []
+        for rate, power, coefficient in terms:
+            unscaled = TableIntegral(self._handle, power, -rate * self.share, end)
+            means.append(coefficient * self.share**power * unscaled)
+        return sp.Add(*means)
 
     def _capped_integral(self, function: sp.Expr, cap: sp.Expr) -> sp.Expr | None:
         terms = ExpPoly.parse(function, y)
         if terms is None:
             return None
-        return self._integral_to(terms, cap) + function.subs(y, cap) * self.tail.subs(y, cap)
+        at_cap = function.subs(y, cap) * self.tail.subs(y, cap)
+        return self._integral_to(terms, cap) + at_cap
 
     def _scaled(self, share: sp.Expr) -> Law:
         return replace(self, share=self.share * share)
@@ -93,11 +94,15 @@ class TableLaw(Law):
         return self._factor * self.table.draws(generator.random(size))
 
     def __repr__(self) -> str:
-        return repr(self.table) if self.share == 1 else f"{self.table}.scaled({self.share})"
+        if self.share == 1:
+            return repr(self.table)
+        return f"{self.table}.scaled({self.share})"
 
     def latex(self) -> str:
         name = escaped(repr(self.table))
-        return name if self.share == 1 else rf"\left({latex(self.share)}\right) \cdot {name}"
+        if self.share == 1:
+            return name
+        return rf"\left({latex(self.share)}\right) \cdot {name}"
 
 
 @dataclass(frozen=True, repr=False)
@@ -146,19 +151,22 @@ class TabulatedAtoms(TableLaw):
 
     @cached_property
     def atoms(self) -> tuple[tuple[sp.Expr, sp.Expr], ...]:
-        """The (value, mass) of each atom whose mass a double holds. Transforms and moments count the others too."""
-        values, masses = self.table.atoms
+        """The (value, mass) of each atom whose mass a double holds.
+
+        Transforms and moments count the others too.
+        """
+        sizes, masses = self.table.atoms
         return tuple(
-            (decimal(value) * self.share, decimal(mass))
-            for value, mass in zip(values, masses, strict=True)
+            (decimal(size) * self.share, decimal(mass))
+            for size, mass in zip(sizes, masses, strict=True)
         )
 
     @cached_property
     def _atom_values(self) -> AtomValues:
-        values, masses = self.table.atoms
-        return AtomValues(values * self._factor, masses)
+        sizes, masses = self.table.atoms
+        return AtomValues(sizes * self._factor, masses)
 
-    def limited(self, retention: Any) -> Law:
+    def limited(self, retention: object) -> Law:
         """Return the law of the sizes cut off at `retention`."""
         cap = positive("retention", retention) / self.share
         if not cap.is_number:
