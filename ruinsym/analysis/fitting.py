@@ -11,8 +11,8 @@ from ..foundation.arguments import choice, decimal, whole
 from ..foundation.errors import ModelError
 from ..laws import traits
 from ..laws.empirical import Empirical, observations
-from ..laws.law import Law, as_law
-from ..laws.mixture import Mixture
+from ..laws.law import Law
+from ..laws.mixture import Mixture, as_law
 from ..laws.rational import Erlang, Exponential
 from ..models.builders import cramer_lundberg
 from ..numerics.floats import as_double

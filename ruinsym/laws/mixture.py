@@ -1,4 +1,7 @@
-"""Laws made of other laws."""
+"""Laws made of other laws, and the law that an argument stands for.
+
+Each needs the other: a component may be a SciPy distribution, and that may have gains and losses.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,14 +12,15 @@ import numpy as np
 import sympy as sp
 
 from ..foundation import limits
-from ..foundation.arguments import expression, holds, probability, sequence
+from ..foundation.arguments import expression, holds, probability, sequence, shown
 from ..foundation.errors import Divergent, ModelError
 from ..foundation.variables import t, y
 from ..foundation.vectors import aligned, summing_to_one, vector
-from .law import DOWN, UP, Law, SignedPart, as_law
+from .law import DOWN, UP, Law, SignedPart, check_plain
 from .measure import AtomValues, slowest
 from .mixture_sign import check_density, record_signs
 from .rational_transform import RationalTransform
+from .reading import Reading, Sides, Weighted
 
 
 @dataclass(frozen=True, repr=False)
@@ -299,3 +303,43 @@ class TwoSided(Law):
         draws[gained] = -self.gains.sample(generator, int(gained.sum()))
         draws[~gained] = self.losses.sample(generator, int((~gained).sum()))
         return draws
+
+
+def as_law(name: str, value: object, plain: bool = False) -> Law:
+    """Return the law that an argument stands for.
+
+    If `plain`, it must be one-sided, and not depend on the wait.
+    """
+    reading = _read(name, value)
+    if reading is None:
+        message = f"{name} must be a law such as rs.Exponential(rate), got {shown(value)}"
+        if hasattr(value, "__len__") and not isinstance(value, str):
+            message += "; for data, use rs.Empirical(data)"
+        raise ModelError(message)
+    law = _built(reading)
+    if plain:
+        check_plain(name, law)
+    return law
+
+
+def _read(name: str, value: object) -> Reading | None:
+    """Read a law of any package. A reader is slow to import, so that waits until it is needed."""
+    if isinstance(value, Law):
+        return value
+    if isinstance(value, sp.Basic):
+        from .from_sympy import from_sympy
+
+        return from_sympy(name, value)
+    if any(kind.__module__.startswith("scipy.stats") for kind in type(value).__mro__):
+        from .from_scipy import from_scipy
+
+        return from_scipy(name, value)
+    return None
+
+
+def _built(reading: Reading) -> Law:
+    if isinstance(reading, Sides):
+        return TwoSided(reading.gain_probability, _built(reading.gains), _built(reading.losses))
+    if isinstance(reading, Weighted):
+        return Mixture(reading.weights, reading.components)
+    return reading

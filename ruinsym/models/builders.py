@@ -6,8 +6,8 @@ from ..foundation.arguments import expression, holds, nonnegative, positive, sho
 from ..foundation.errors import ModelError
 from ..foundation.variables import x
 from ..laws import traits
-from ..laws.law import UP, as_law
-from ..laws.mixture import TwoSided
+from ..laws.law import UP
+from ..laws.mixture import TwoSided, as_law
 from ..laws.rational import Exponential
 from .model import Model
 from .requirements import Requirement, above_zero, at_least_zero

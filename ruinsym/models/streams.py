@@ -16,7 +16,8 @@ from ..foundation.value import Value
 from ..foundation.variables import t, y
 from ..foundation.vectors import Rows, aligned, distribution, exact_rows, square_matrix
 from ..laws import traits
-from ..laws.law import Law, as_law
+from ..laws.law import Law
+from ..laws.mixture import as_law
 from ..laws.subgenerator import balanced, check_subgenerator, reachable
 from ..numerics.balls import numeric_sign
 

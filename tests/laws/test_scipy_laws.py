@@ -12,7 +12,7 @@ from scipy.optimize import brentq
 
 import ruinsym as rs
 from ruinsym.foundation import limits
-from ruinsym.laws.law import as_law
+from ruinsym.laws.mixture import as_law
 
 # Each law, with the rate at which its tail decays.
 POSITIVE = [
