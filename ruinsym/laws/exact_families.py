@@ -1,7 +1,7 @@
 """Our families as other packages state them."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -12,12 +12,18 @@ from ..foundation.vectors import distribution
 from .families import Degenerate, Gamma, Uniform
 from .law import Law
 from .law_table import AtomTable
-from .mixture import Mixture, TwoSided
 from .rational import Erlang, Exponential
+from .reading import Reading, Sides, Weighted
 from .table_law import TabulatedAtoms
 
 
+class _Atom(NamedTuple):
+    size: sp.Expr
+    mass: sp.Expr
+
+
 def gamma_law(shape: sp.Expr, scale: sp.Expr) -> Law:
+    """Return a gamma law, in the narrowest of our families that holds it."""
     if shape == 1:
         return Exponential(1 / scale)
     if shape.is_Integer and shape <= limits.LAW_ORDER:
@@ -25,43 +31,51 @@ def gamma_law(shape: sp.Expr, scale: sp.Expr) -> Law:
     return Gamma(shape, 1 / scale)
 
 
-def uniform_law(low: sp.Expr, high: sp.Expr) -> Law:
+def uniform_law(low: sp.Expr, high: sp.Expr) -> Reading:
     """Return a uniform law; the part of it below zero is gains."""
     if not low.is_negative:
         return Uniform(low, high)
     if high.is_nonpositive:
-        return TwoSided(1, Uniform(-high, -low), Uniform(-high, -low))
-    return TwoSided(-low / (high - low), Uniform(0, -low), Uniform(0, high))
+        gains = Uniform(-high, -low)
+        return Sides(sp.S.One, gains, losses=gains)
+    gain_probability = -low / (high - low)
+    return Sides(gain_probability, gains=Uniform(0, -low), losses=Uniform(0, high))
 
 
-def finite_law(name: str, values: Sequence[sp.Expr], probabilities: Sequence[Any]) -> Law:
+def finite_law(name: str, values: Sequence[sp.Expr], probabilities: Sequence[object]) -> Reading:
     """Return the law with finitely many atoms; those below zero are gains."""
     masses = distribution(name, probabilities, limits.ATOMS)
-    atoms = [(value, mass) for value, mass in zip(values, masses, strict=True) if mass != 0]
-    if all(value == 0 for value, _ in atoms):
+    gains = []
+    losses = []
+    for value, mass in zip(values, masses, strict=True):
+        if mass == 0:
+            continue
+        if value.is_negative:
+            gains.append(_Atom(-value, mass))
+        else:
+            losses.append(_Atom(value, mass))
+    if gains:
+        return Sides(_total_mass(gains), _one_sided(name, gains), _one_sided(name, losses or gains))
+    if all(atom.size == 0 for atom in losses):
         raise ModelError(f"{name} must take a value other than zero")
-    gains = [(-value, mass) for value, mass in atoms if value.is_negative]
-    losses = [(value, mass) for value, mass in atoms if not value.is_negative]
-    if not gains:
-        return _one_sided(name, losses)
-    return TwoSided(
-        sp.Add(*(mass for _, mass in gains)),
-        _one_sided(name, gains),
-        _one_sided(name, losses or gains),
-    )
+    return _one_sided(name, losses)
 
 
-def _one_sided(name: str, atoms: list[tuple[sp.Expr, sp.Expr]]) -> Law:
-    total = sp.Add(*(mass for _, mass in atoms))
-    if len(atoms) <= limits.LAW_ORDER and all(value != 0 for value, _ in atoms):
-        return Mixture(
-            [mass / total for _, mass in atoms], [Degenerate(value) for value, _ in atoms]
-        )
-    if any(part.free_symbols for atom in atoms for part in atom):
+def _total_mass(atoms: Sequence[_Atom]) -> sp.Expr:
+    return sp.Add(*(atom.mass for atom in atoms))
+
+
+def _one_sided(name: str, atoms: Sequence[_Atom]) -> Law | Weighted:
+    """Return the law given that it is one of the atoms: exact if a mixture can hold them."""
+    total = _total_mass(atoms)
+    can_be_zero = any(atom.size == 0 for atom in atoms)
+    if len(atoms) <= limits.LAW_ORDER and not can_be_zero:
+        weights = [atom.mass / total for atom in atoms]
+        return Weighted(weights, [Degenerate(atom.size) for atom in atoms])
+    if any(size.free_symbols or mass.free_symbols for size, mass in atoms):
         raise ModelError(
             f"{name} has symbols and can be zero; leave out zero and lower the intensity to match"
         )
-    values, masses = np.array(
-        sorted((float(value), float(mass / total)) for value, mass in atoms)
-    ).T
-    return TabulatedAtoms(AtomTable("atoms {}", values, np.log(masses)))
+    rows = sorted((float(size), float(mass / total)) for size, mass in atoms)
+    sizes, masses = np.array(rows).T
+    return TabulatedAtoms(AtomTable("atoms {}", sizes, np.log(masses)))
