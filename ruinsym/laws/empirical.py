@@ -16,7 +16,7 @@ from ..foundation.arguments import positive
 from ..foundation.errors import ModelError
 from ..foundation.printing import Typeset
 from ..foundation.variables import y
-from ..numerics.arithmetic import Arithmetic
+from ..numerics.arithmetic import Arithmetic, Number
 from .law import Law
 from .measure import AtomValues
 from .observations import observations
@@ -78,7 +78,7 @@ class SampleTransform(Typeset, Certified):
             return -SampleTransform(handle, power + 1, point)
         return sp.S.Zero
 
-    def evaluate_in(self, arithmetic: Arithmetic) -> object:
+    def evaluate_in(self, arithmetic: Arithmetic) -> Number:
         handle, power, point = self.args
         s = arithmetic(point)
         if not isinstance(s, acb):

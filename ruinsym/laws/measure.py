@@ -112,8 +112,8 @@ class Measure(Value, ABC):
     def _atom_values(self) -> AtomValues:
         """The atoms' sizes and masses."""
         rows = [(as_double(size), as_double(mass)) for size, mass in self.atoms]
-        sizes, masses = np.array(rows).reshape(-1, 2).T
-        return AtomValues(sizes, masses)
+        table = np.array(rows).reshape(-1, 2)
+        return AtomValues(sizes=table[:, 0], masses=table[:, 1])
 
     @cached_property
     def _landmarks(self) -> np.ndarray:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import sympy as sp
+from numpy.typing import ArrayLike
 from sympy.printing.latex import LatexPrinter
 from sympy.printing.str import StrPrinter
 
@@ -12,7 +13,7 @@ from ..calculus.named import Definition, Handle, Tabulated
 from ..foundation.arguments import decimal
 from ..foundation.identity import fingerprint
 from ..foundation.printing import Typeset, escaped
-from ..numerics.arithmetic import Arithmetic
+from ..numerics.arithmetic import Arithmetic, Number
 
 #: A label shows this many characters of its table's fingerprint, enough to tell a few apart.
 _LABEL_CHARACTERS = 4
@@ -52,7 +53,7 @@ class Table(Definition):
     def __repr__(self) -> str:
         return self.labels[0]
 
-    def compute(self, arithmetic: Arithmetic) -> Sequence[sp.Expr]:
+    def compute(self, arithmetic: Arithmetic) -> Sequence[Number]:
         return []
 
     def statement(self, index: int) -> sp.Basic:
@@ -97,7 +98,7 @@ class TableDensity(_OfTable):
     letter = "f"
     letter_tex = "f"
 
-    def on_arrays(self, points: np.ndarray | float) -> np.ndarray:
+    def on_arrays(self, points: ArrayLike) -> np.ndarray:
         return self.table.density(np.asarray(points, dtype=float))
 
 
@@ -107,7 +108,7 @@ class TableTail(_OfTable):
     letter = "Fbar"
     letter_tex = r"\bar{F}"
 
-    def on_arrays(self, points: np.ndarray | float) -> np.ndarray:
+    def on_arrays(self, points: ArrayLike) -> np.ndarray:
         return self.table.tail(np.asarray(points, dtype=float))
 
     def fdiff(self, argindex: int = 1) -> sp.Expr:

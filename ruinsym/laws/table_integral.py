@@ -14,7 +14,7 @@ from sympy.printing.str import StrPrinter
 from ..calculus.named import Certified, Handle
 from ..foundation.errors import AccuracyError, Divergent
 from ..foundation.printing import Typeset, escaped
-from ..numerics.arithmetic import Arithmetic
+from ..numerics.arithmetic import Arithmetic, Number
 from ..numerics.balls import Balls
 from ..numerics.panels import TINY
 from .law_table import LawTable
@@ -194,7 +194,7 @@ class TableIntegral(Typeset, Certified):
             return upper**power * sp.exp(-point * upper) * TableDensity(handle, upper)
         return sp.S.Zero
 
-    def evaluate_in(self, arithmetic: Arithmetic) -> object:
+    def evaluate_in(self, arithmetic: Arithmetic) -> Number:
         if not isinstance(arithmetic, Balls):
             return arithmetic.other(self)
         _, power, point = self.args[:3]
