@@ -1,6 +1,7 @@
 """The record of a sampled check: where it found a value, and where that was worst."""
 
 import math
+from collections.abc import Sequence
 
 import sympy as sp
 from flint import arb, fmpq
@@ -9,6 +10,9 @@ from ..foundation.variables import x
 from .gauge import Values
 from .report import Check
 
+#: The values of x and of the parameters at which one residual was measured.
+_Sample = dict[sp.Symbol, float]
+
 
 class Coverage:
     """Collects the residuals of one condition, which holds if none is above the tolerance."""
@@ -16,8 +20,8 @@ class Coverage:
     def __init__(self, tolerance: float) -> None:
         self.tolerance = tolerance
         self.worst = 0.0
-        self._points: list[dict[sp.Symbol, float]] = []
-        self._worst_point: dict[sp.Symbol, float] = {}
+        self._samples: list[_Sample] = []
+        self._worst_sample: _Sample = {}
 
     @property
     def holds(self) -> bool:
@@ -25,33 +29,51 @@ class Coverage:
 
     @property
     def is_empty(self) -> bool:
-        return not self._points
+        return not self._samples
 
-    def add(self, residual: float, values: Values, place: fmpq | float | None = None) -> None:
-        point = {} if place is None else {x: float(arb(place))}
-        point |= {symbol: float(values[symbol]) for symbol in sorted(values, key=str)}
-        self._points.append(point)
-        residual = math.inf if math.isnan(residual) else float(residual)
+    def add(self, residual: float, values: Values, point: fmpq | float | None = None) -> None:
+        """Record the residual at these values of the parameters, and at x = `point` if given."""
+        sample: _Sample = {}
+        if point is not None:
+            sample[x] = float(arb(point))
+        for symbol in sorted(values, key=str):
+            sample[symbol] = float(values[symbol])
+        self._samples.append(sample)
+
+        if math.isnan(residual):
+            residual = math.inf
         if residual > self.worst:
-            self.worst = residual
-            self._worst_point = point
+            self.worst = float(residual)
+            self._worst_sample = sample
 
     def check(self, name: str, accuracy: str | None = None) -> Check:
-        """Return the outcome. Its method gives the ranges that were sampled, or the point at which it fails."""
-        method = accuracy or f"to {-round(math.log10(self.tolerance))} digits"
-        if not self.holds and self._worst_point:
-            method += f", at {_ranges([self._worst_point])}"
-        elif any(self._points):
-            count = "1 point" if len(self._points) == 1 else f"{len(self._points)} points"
-            method += f", sampled at {count} with {_ranges(self._points)}"
-        return Check(name, self.holds, self.worst, method)
+        """Return the outcome, with the ranges that were sampled or the point at which it fails."""
+        if accuracy is None:
+            digits = -round(math.log10(self.tolerance))
+            accuracy = f"to {digits} digits"
+        return Check(name, self.holds, self.worst, accuracy + self._where())
+
+    def _where(self) -> str:
+        if not self.holds and self._worst_sample:
+            return f", at {_ranges([self._worst_sample])}"
+        if not any(self._samples):
+            return ""
+        count = len(self._samples)
+        noun = "point" if count == 1 else "points"
+        return f", sampled at {count} {noun} with {_ranges(self._samples)}"
 
 
-def _ranges(points: list[dict[sp.Symbol, float]]) -> str:
-    ranges = []
-    for symbol in dict.fromkeys(symbol for point in points for symbol in point):
-        values = [point[symbol] for point in points if symbol in point]
-        least = f"{min(values):.4g}"
-        most = f"{max(values):.4g}"
-        ranges.append(f"{symbol} = {least}" if least == most else f"{least} ≤ {symbol} ≤ {most}")
-    return ", ".join(ranges)
+def _ranges(samples: Sequence[_Sample]) -> str:
+    taken: dict[sp.Symbol, list[float]] = {}
+    for sample in samples:
+        for symbol, value in sample.items():
+            taken.setdefault(symbol, []).append(value)
+    return ", ".join(_range(symbol, values) for symbol, values in taken.items())
+
+
+def _range(symbol: sp.Symbol, values: Sequence[float]) -> str:
+    least = f"{min(values):.4g}"
+    most = f"{max(values):.4g}"
+    if least == most:
+        return f"{symbol} = {least}"
+    return f"{least} ≤ {symbol} ≤ {most}"
