@@ -19,11 +19,11 @@ from ..solvers.forms import Problem
 from . import exact, precise
 from .candidate import Candidate, Span, condition_name, equation_name
 from .coverage import Coverage
-from .gauge import Gauge, Term, largest
+from .gauge import Gauge, Summand, largest
 from .gauss import SmoothIntegral
 from .growth import Growth, Verdict, in_logarithms
 from .identity import is_tractable, is_zero
-from .limits import limiting_shape, stays_bounded
+from .limits import is_bounded_near
 from .places import Places
 from .report import EXACTLY, Check
 from .statement import has_growth_condition, has_horizon
@@ -163,7 +163,7 @@ class Examination:
                 else worst
             )
 
-        def residual(rows: list[list[Term]], gauge: Gauge, place: fmpq | None) -> float | None:
+        def residual(rows: list[list[Summand]], gauge: Gauge, place: fmpq | None) -> float | None:
             costs = stated if (gauge, place) == first[0] else quick
             places = self._in_segment(k, gauge)
             distance = max(places.unit, place - places.lower)
@@ -307,7 +307,9 @@ class Examination:
             places = self._in_segment(k, gauge)
             length = side * min(places.unit, places.width or places.unit)
             for formula in self.candidate.formulas[k][: len(self.candidate.whole)]:
-                if (holds := _is_bounded_near(formula, place.point, length, gauge)) is None:
+                if (
+                    holds := is_bounded_near(formula, gauge, gauge.number(place.point), length)
+                ) is None:
                     return None
                 if not holds:
                     return 1.0
@@ -350,20 +352,15 @@ class Examination:
         )
 
 
-def _is_bounded_near(formula: sp.Expr, point: sp.Expr, length: fmpq, gauge: Gauge) -> bool | None:
-    shape = limiting_shape(formula, [], gauge, gauge.number(point), length, inward=True)
-    return None if shape is None else stays_bounded(shape.values, shape.slack)
-
-
 def _sums_to_zero(terms: Sequence[sp.Expr]) -> bool:
     return sp.Add(*terms) == 0 or (is_tractable(terms) and is_zero(sp.Add(*terms, evaluate=False)))
 
 
-def _has_integral(rows: Sequence[Sequence[Term]]) -> bool:
+def _has_integral(rows: Sequence[Sequence[Summand]]) -> bool:
     return any(isinstance(term, sp.Basic) and term.has(sp.Integral) for row in rows for term in row)
 
 
-def _scaled(factors: Sequence[sp.Expr], number: fmpq) -> Term:
+def _scaled(factors: Sequence[sp.Expr], number: fmpq) -> Summand:
     return lambda balls: math.prod(map(balls, factors)) * number
 
 

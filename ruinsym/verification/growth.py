@@ -15,7 +15,7 @@ from ..equations.long_run import Trend, mean_outflow, trend
 from ..foundation.variables import t, x, y
 from ..numerics.balls import precision
 from .gauge import Gauge
-from .limits import dies_away, limiting_shape, stays_bounded
+from .limits import dies_away, shape_far_out, stays_bounded
 
 #: A rate or a coefficient that this precision cannot tell from zero is taken to be zero.
 _RATE_BITS = 256
@@ -132,7 +132,7 @@ class Growth:
         self, formula: sp.Expr, gauge: Gauge, lower: fmpq, length: fmpq, tolerance: float
     ) -> Verdict | None:
         """Judge any formula at three far points; None if it has no values there."""
-        if (shape := limiting_shape(formula, self.envelopes, gauge, lower, length)) is None:
+        if (shape := shape_far_out(formula, self.envelopes, gauge, lower, length)) is None:
             return None
         has_waves = self._has_waves(formula)
         holds = self.allows(

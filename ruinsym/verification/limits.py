@@ -1,7 +1,7 @@
 """What a formula does far out, or close to a point, judged from three values.
 
-The points are equally spaced in the logarithm. So a power changes by the same factor twice and a logarithm by the same
-step twice, while the steps toward a limit shrink.
+The points are equally spaced in the logarithm. So a power changes by the same factor twice and a
+logarithm by the same step twice, while the steps toward a limit shrink.
 """
 
 from collections.abc import Sequence
@@ -14,16 +14,24 @@ from ..foundation.errors import AccuracyError, Divergent
 from ..numerics.balls import precision
 from .gauge import Gauge
 
-#: The three distances as powers of two of a length, with the precision for them. Each set is tried if the one before
-#: finds no values.
-_OCTAVES = (((100, 150, 200), 384), ((20, 30, 40), 192), ((5, 6, 7), 192))
+
+class _Reach(NamedTuple):
+    """Three distances, as powers of two of a length, and the precision that they need."""
+
+    octaves: tuple[int, int, int]
+    bits: int
+
+
+#: Each reach is tried if the one before finds no values.
+_REACHES = (_Reach((100, 150, 200), 384), _Reach((20, 30, 40), 192), _Reach((5, 6, 7), 192))
 #: Quadrature is at home at moderate distances only.
-_OCTAVES_WITH_INTEGRALS = (((5, 6, 7), 80), ((5, 6, 7), 192))
+_REACHES_WITH_INTEGRALS = (_Reach((5, 6, 7), 80), _Reach((5, 6, 7), 192))
 #: A formula that still changes slowly is followed this far, where x^(-0.001) has died away too.
-_FURTHEST = ((200_000, 300_000, 400_000), 384)
-#: Below this many octaves a formula may not have its limiting shape yet, and its logarithm may rise by `UNSETTLED`.
-_SETTLED = 100
-UNSETTLED = 0.4
+_FURTHEST = _Reach((200_000, 300_000, 400_000), 384)
+#: Below this many octaves a formula may not have its limiting shape yet.
+_SETTLED_OCTAVES = 100
+#: The logarithm of a bounded formula may still rise by this much there.
+UNSETTLED_SLACK = 0.4
 #: A change by this factor between two points is no slow one.
 _FAST = 2**25
 #: Two values or steps that differ by less than this share are taken to be equal.
@@ -41,67 +49,104 @@ class Shape(NamedTuple):
     envelope_rise: float
 
     @property
+    def is_settled(self) -> bool:
+        return self.octaves >= _SETTLED_OCTAVES
+
+    @property
     def slack(self) -> float:
-        return 0.0 if self.octaves >= _SETTLED else UNSETTLED
+        """By how much the logarithm of the values may rise, if they are to count as bounded."""
+        return 0.0 if self.is_settled else UNSETTLED_SLACK
 
 
-def limiting_shape(
-    formula: sp.Expr,
-    envelopes: Sequence[sp.Expr],
-    gauge: Gauge,
-    origin: fmpq,
-    length: fmpq,
-    inward: bool = False,
+def shape_far_out(
+    formula: sp.Expr, envelopes: Sequence[sp.Expr], gauge: Gauge, origin: fmpq, length: fmpq
 ) -> Shape | None:
-    """Follow a formula from the origin out to infinity or, if `inward`, in to the origin. None if it has no values."""
+    """Follow a formula from the origin out to infinity. None if it has no values there."""
 
-    def shape_at(octaves: Sequence[int], bits: int) -> Shape | None:
-        with precision(bits):
-            points = [gauge.at(origin + length * fmpq(2) ** (-n if inward else n)) for n in octaves]
-            try:
-                bounds = rises([[balls(envelope) for balls in points] for envelope in envelopes])
-                values = [
-                    _settled(balls(formula) / bound, bits)
-                    for balls, bound in zip(points, bounds, strict=True)
-                ]
-            except (AccuracyError, Divergent):
-                return None
-            return (
-                None
-                if None in values
-                else Shape(values, octaves[-1], float((bounds[2] / bounds[1]).log()))
-            )
+    def shape_at(reach: _Reach) -> Shape | None:
+        points = [origin + length * fmpq(2) ** n for n in reach.octaves]
+        return _shape(formula, envelopes, gauge, points, reach)
 
-    for octaves, bits in _OCTAVES_WITH_INTEGRALS if formula.has(sp.Integral) else _OCTAVES:
-        if (shape := shape_at(octaves, bits)) is None:
+    for reach in _reaches(formula):
+        shape = shape_at(reach)
+        if shape is None:
             continue
-        if not shape.slack and not inward and _is_slow(shape.values):
-            return shape_at(*_FURTHEST) or shape
+        if shape.is_settled and _is_slow(shape.values):
+            return shape_at(_FURTHEST) or shape
         return shape
     return None
 
 
-def rises(envelopes: Sequence[Sequence[acb]]) -> list[arb]:
-    """Return, at each of three points, the most that any envelope has grown since the first; at least one."""
-    found = []
+def is_bounded_near(formula: sp.Expr, gauge: Gauge, origin: fmpq, length: fmpq) -> bool | None:
+    """Follow a formula from origin + length in to the origin. None if it has no values there."""
+    for reach in _reaches(formula):
+        points = [origin + length / fmpq(2) ** n for n in reach.octaves]
+        shape = _shape(formula, [], gauge, points, reach)
+        if shape is not None:
+            return stays_bounded(shape.values, shape.slack)
+    return None
+
+
+def _reaches(formula: sp.Expr) -> Sequence[_Reach]:
+    return _REACHES_WITH_INTEGRALS if formula.has(sp.Integral) else _REACHES
+
+
+def _shape(
+    formula: sp.Expr,
+    envelopes: Sequence[sp.Expr],
+    gauge: Gauge,
+    points: Sequence[fmpq],
+    reach: _Reach,
+) -> Shape | None:
+    with precision(reach.bits):
+        at_points = [gauge.at(point) for point in points]
+        try:
+            envelope_values = [[balls(each) for balls in at_points] for each in envelopes]
+            bounds = growth_factors(envelope_values)
+            sizes = [balls(formula) for balls in at_points]
+        except (AccuracyError, Divergent):
+            return None
+
+        values = []
+        for size, bound in zip(sizes, bounds, strict=True):
+            value = _trusted(size / bound, reach.bits)
+            if value is None:
+                return None
+            values.append(value)
+        envelope_rise = float((bounds[2] / bounds[1]).log())
+        return Shape(values, reach.octaves[-1], envelope_rise)
+
+
+def growth_factors(envelopes: Sequence[Sequence[acb]]) -> list[arb]:
+    """Return, at each of three points, the most that any envelope has grown since the first.
+
+    It is at least one.
+    """
+    factors = []
     for k in range(3):
         ratios = [abs(values[k] / values[0]) for values in envelopes]
-        found.append(max([arb(1), *(ratio for ratio in ratios if ratio.is_finite())], key=arb.mid))
-    return found
+        finite = [ratio for ratio in ratios if ratio.is_finite()]
+        factors.append(max([arb(1), *finite], key=arb.mid))
+    return factors
 
 
-def _settled(value: acb, bits: int) -> acb | None:
+def _trusted(value: acb, bits: int) -> acb | None:
     """Return a value if half its bits are known, and zero if it has cancelled to that many."""
     if value.is_finite() and value.rel_accuracy_bits() > bits // 2:
         return value
-    return acb(0) if abs(value) < arb(2) ** (-bits // 2) else None
+    if abs(value) < arb(2) ** (-bits // 2):
+        return acb(0)
+    return None
+
+
+def _steps(values: Sequence[acb]) -> tuple[arb, arb]:
+    return abs(values[1] - values[0]), abs(values[2] - values[1])
 
 
 def _is_slow(values: Sequence[acb]) -> bool:
     """Whether the values still change, and neither they nor their steps collapse or explode."""
-    first_step = abs(values[1] - values[0])
-    second_step = abs(values[2] - values[1])
-    return bool(second_step > 0 and first_step / _FAST < second_step < first_step * _FAST)
+    first, second = _steps(values)
+    return bool(second > 0 and first / _FAST < second < first * _FAST)
 
 
 def dies_away(values: Sequence[acb]) -> bool:
@@ -114,9 +159,8 @@ def dies_away(values: Sequence[acb]) -> bool:
 
 
 def stays_bounded(values: Sequence[acb], slack: float) -> bool:
-    """Whether three values stand still or take shrinking steps, or else their logarithm rises by less than `slack`."""
-    first_step = abs(values[1] - values[0])
-    second_step = abs(values[2] - values[1])
-    if second_step.contains(0) or second_step < first_step * (1 - _EQUAL):
+    """Whether three values stand still, take shrinking steps, or rise by less than e^slack."""
+    first, second = _steps(values)
+    if second.contains(0) or second < first * (1 - _EQUAL):
         return True
     return bool(slack and abs(values[2] / values[1]).log() < slack)

@@ -12,20 +12,20 @@ from ..laws.law import DOWN, Law
 from ..models.arrivals import Jump
 from .candidate import Candidate, Span
 from .exponential import JumpIntegral
-from .gauge import Term
+from .gauge import Summand
 
 _Y = sp.Dummy("y", positive=True)
 
 
 def generator_terms(
     candidate: Candidate, k: int, integral: type[Quadrature] = Quadrature
-) -> list[list[Term]]:
+) -> list[list[Summand]]:
     """Return, for each phase, terms in x whose sum is (𝔄 - δ) H on a segment."""
     equation = candidate.equation
     segment = candidate.segments[k]
-    rows: list[list[Term]] = []
+    rows: list[list[Summand]] = []
     for i, formula in enumerate(candidate.formulas[k]):
-        row: list[Term] = [
+        row: list[Summand] = [
             segment.drift * candidate.derivative(k, i, 1),
             -equation.discount * formula,
         ]

@@ -24,7 +24,7 @@ from .candidate import condition_name, equation_name
 from .coverage import Coverage
 from .gauge import Gauge, Values
 from .growth import Growth
-from .limits import UNSETTLED, rises
+from .limits import UNSETTLED_SLACK, growth_factors
 from .places import Places
 from .report import Check
 from .sampled import Phases, Sampled
@@ -143,7 +143,7 @@ def _growth_check(
             if extra is not None and not growth.vanishes:
                 factor = initial @ extra(points)
                 envelopes = [factor, *(factor * envelope for envelope in envelopes)]
-            bounds = rises([list(map(acb, envelope.tolist())) for envelope in envelopes])
+            bounds = growth_factors([list(map(acb, envelope.tolist())) for envelope in envelopes])
             sizes = [
                 acb(size) / bound
                 for size, bound in zip(initial @ function(points), bounds, strict=True)
@@ -152,7 +152,7 @@ def _growth_check(
             if distance == _FAR[0]:
                 raise
             break
-        holds = growth.allows(sizes, UNSETTLED)
+        holds = growth.allows(sizes, UNSETTLED_SLACK)
         coverage = Coverage(0.0)
         for point in points[::-1]:
             coverage.add(0.0 if holds else 1.0, values, point)
