@@ -33,7 +33,7 @@ from ..solvers.forms import ClosedForm, Form, Problem
 from .coverage import Coverage
 from .features import features, zeros_along
 from .gauge import Gauge, is_nothing, precisions
-from .places import Places
+from .points import Points
 from .report import Check
 from .trials import Trials
 
@@ -71,7 +71,7 @@ def agreement(problem: Problem, trials: Trials, alone_with: Solved | None = None
     general = alone_with or _general_solution(problem, trials)
     if general is not None and problem.free_symbols and not _is_precise(general[0], trials):
         general = None
-    for gauge, is_main in trials.all():
+    for gauge, is_main in ((g, g is trials.main) for g in trials.all()):
         if general is not None and all(is_met(condition, gauge.values) for condition in general[1]):
             form = general[0]
         else:
@@ -103,8 +103,8 @@ def speaks_above_barrier(trials: Trials, gauge: Gauge) -> bool:
     equation = trials.equation
     if not equation.is_bounded:
         return False
-    lowest = Places(equation, equation.layers[0], gauge)
-    barrier = Places(equation, equation.top, gauge).upper
+    lowest = Points(equation.layers[0], gauge)
+    barrier = Points(equation.top, gauge).upper
     assert barrier is not None
     inside = barrier - abs(barrier) * _SAME_LEVEL
     breaks = [zero for gap in switches(trials.formulas, x) for zero in zeros_along(gap, x, gauge)]
@@ -140,7 +140,7 @@ def _has_tables(equation: CostEquation) -> bool:
 
 def _general_solution(problem: Problem, trials: Trials) -> Solved | None:
     """Return the solver's result in symbols, which saves solving again at each trial."""
-    assumed = Assumptions(trials.first[0].values)
+    assumed = Assumptions(trials.main.values)
     with suppress(RuinError):
         return problem.form(assumed), assumed.conditions
     return None
@@ -176,22 +176,22 @@ class _Comparison:
     def gaps(self, draws: random.Random, is_main: bool) -> Iterator[tuple[fmpq, float]]:
         """Yield each place at which both have a value, with their relative gap."""
         for layer in self._layers():
-            places = Places(self.equation, layer, self.gauge, sp.Tuple(*self.formulas))
+            places = Points(layer, self.gauge, sp.Tuple(*self.formulas))
             ladder = places.ladder(draws, is_short=self.is_slow or not self.is_precise)
             if self.is_slow or not is_main:
                 ladder = ladder[:: -max(len(ladder) // _FEW_RUNGS, 1)][::-1]
             # At ordinary places the formula must have a value; elsewhere it may be too hard to evaluate.
-            ordinary = list(self._compared(places.first(draws), places, missing=math.inf))
+            ordinary = list(self._compared(places.ordinary(draws), places, missing=math.inf))
             if not ordinary:
                 continue  # the solver has no values here
             yield from ordinary
             closest = places.at_centres() if self.is_precise and not self.is_slow else []
-            for place in [*self._singled_out(places), *places.at_features(), *closest]:
+            for place in [*self._singled_out(places), *places.beside_features(), *closest]:
                 yield from self._compared([place], places)
             yield from self._compared(ladder, places)
 
     def _compared(
-        self, group: Sequence[fmpq], places: Places, missing: float | None = None
+        self, group: Sequence[fmpq], places: Points, missing: float | None = None
     ) -> Iterator[tuple[fmpq, float]]:
         for i in range(len(self.formulas)):
             gaps: Iterator[tuple[fmpq, float | None]]
@@ -203,7 +203,7 @@ class _Comparison:
                 if (found := missing if gap is None else gap) is not None:
                     yield place, found
 
-    def _singled_out(self, places: Places) -> list[fmpq]:
+    def _singled_out(self, places: Points) -> list[fmpq]:
         """Return the ruin level and the points of an equality, if a Piecewise may give them values of their own."""
         whole = sp.Tuple(*self.formulas)
         if not whole.has(sp.Piecewise) or whole.has(sp.Heaviside, sp.sign):
@@ -229,7 +229,7 @@ class _Comparison:
     def _references(self) -> Sequence[sp.Expr]:
         return [self.form.expr] if len(self.formulas) == 1 else self.form.phases
 
-    def _precise_gap(self, i: int, place: fmpq, places: Places) -> float | None:
+    def _precise_gap(self, i: int, place: fmpq, places: Points) -> float | None:
         reference = self._references[i]
         for bits in precisions(self.tolerance):
             with precision(bits):
@@ -252,7 +252,7 @@ class _Comparison:
         return 0.0 if is_nothing([typed, true], bits) else None
 
     def _excused(
-        self, typed: acb, true: acb, reference: sp.Expr, place: fmpq, places: Places
+        self, typed: acb, true: acb, reference: sp.Expr, place: fmpq, places: Points
     ) -> arb:
         """Return the gap, less what rounded constants can cause: beside a zero, and in an exponent far out."""
         step = min(places.unit, places.width or places.unit) / 4
@@ -266,7 +266,7 @@ class _Comparison:
         return gap
 
     def _numeric_gaps(
-        self, i: int, group: Sequence[fmpq], places: Places
+        self, i: int, group: Sequence[fmpq], places: Points
     ) -> Iterator[tuple[fmpq, float | None]]:
         values, errors = self._numbers(i, np.array([float(place) for place in group]))
         for place, true, error in zip(group, values, errors, strict=True):

@@ -15,7 +15,7 @@ from ..solvers.forms import Problem
 from .agreement import typed_value
 from .coverage import Coverage
 from .gauge import Gauge, is_nothing
-from .places import Places
+from .points import Points
 from .report import Check
 from .trials import Trials
 
@@ -37,11 +37,11 @@ def continuity(problem: Problem, trials: Trials) -> Check | None:
     ):
         return None
     coverage = Coverage(trials.tolerance)
-    gauge = trials.first[0]
+    gauge = trials.main
     for layer in equation.layers:
         if not layer.is_noisy and not layer.flow:
             continue  # a surplus at rest does not smooth its costs
-        places = Places(equation, layer, gauge, trials.formulas)
+        places = Points(layer, gauge, trials.formulas)
         for centre, width, is_plain in places.features:
             gap = min(width, places.unit) * _GAP
             if not is_plain and places.contains(centre - gap) and places.contains(centre + gap):

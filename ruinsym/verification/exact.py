@@ -114,7 +114,7 @@ def growth_holds(
     for rate, power, size in terms:
         is_root = has_roots and isinstance(rate, Named) and isinstance(rate.definition, Roots)
         if is_root or not rate.free_symbols:
-            decays = numeric_sign(rate, trials.first[0].values) < 0
+            decays = numeric_sign(rate, trials.main.values) < 0
         else:
             decays = is_negative(real_part(sp.expand(unfolded(rate))), trials.region.conditions)
         is_allowed = decays or any(power <= most and is_zero(rate - own) for own, most in allowed)

@@ -1,276 +1,176 @@
 """Where a formula does something: its centres along x or along a parameter, each with a width.
 
-A bump, a step, a kink or a pole comes from some inner expression that is zero, stationary or infinite there. So
-these points are found for every argument of a function, every denominator and radicand, and every comparison.
+A bump, a step, a kink or a pole comes from some inner expression that is zero, stationary or
+infinite there. So these points are found for every argument of a function, every denominator and
+radicand, and every comparison.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import lru_cache
 from itertools import combinations, pairwise
 from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
-from flint import arb, fmpq, fmpq_poly
+from flint import fmpq
+from sympy.core.relational import Relational
 
 from ..calculus.named import Named
 from ..calculus.stairs import STAIRS
 from ..foundation.errors import RuinError
-from ..numerics.balls import precision
 from ..numerics.floats import evaluated
+from . import scan
 from .gauge import Gauge, fraction
+from .ratios import Ratio, as_ratio, nearly_real_roots, rough_root
 
-#: Roots of inner expressions are found up to this degree; a higher one is searched for changes of sign.
-_HIGHEST_DEGREE = 24
-_ROOT_BITS = 192
 #: Centres that agree to this relative distance are one, and no feature is taken to be narrower.
 _FINEST = fmpq(1, 10**24)
-#: That search runs over these sizes of either sign, so it serves any money unit.
-_SIZES = np.geomspace(1e-15, 1e18, 33 * 16 + 1)
-_GRID = np.concatenate([-_SIZES[::-1], _SIZES])
-#: An oscillating expression has endless zeros; this many are followed.
-_MOST_ZEROS = 8
-#: A step has no width, so it is given this share of the distance to the next.
-_SHARP = 1000
-_WAVES = (sp.sin, sp.cos, sp.tan)
-
-_Function = Callable[[np.ndarray], np.ndarray]
+#: A step has no width, so it is given the distance to the next over this.
+_SHARPNESS = 1000
+#: Of the endless steps of a floor or a ceiling, those at these values of its argument are taken.
+_STEPS = (-1, 0, 1, 2)
+#: Points lie at these shares of a width or a gap. They are uneven, so as to meet no zero by chance.
+_LEFT_FLANK = fmpq(43, 101)
+_RIGHT_FLANK = fmpq(67, 101)
+_BETWEEN = fmpq(47, 101)
 
 
 class Feature(NamedTuple):
-    """A centre, and the distance from it at which the inner expression has changed by about its own size or by one.
+    """A centre, and the distance from it at which the inner expression has changed by about one.
 
-    It is `plain` if it is merely where the exponent of an ordinary exponential is zero.
+    A smaller change counts if it is as large as the expression itself. A feature `is_plain` if it
+    is merely where the exponent of an ordinary exponential is zero.
     """
 
     centre: fmpq
     width: fmpq
-    plain: bool = False
+    is_plain: bool = False
 
 
-@dataclass(frozen=True)
-class _Ratio:
-    """A rational function of one variable, in lowest terms."""
+class _Parts(NamedTuple):
+    """What a formula is made of, along one variable.
 
-    top: fmpq_poly
-    bottom: fmpq_poly
+    Attributes
+    ----------
+    inner
+        Each inner expression, with whether it is only ever an exponent.
+    products
+        Those with the variable in several factors.
+    """
 
-    @classmethod
-    def of(cls, top: fmpq_poly, bottom: fmpq_poly) -> "_Ratio":
-        common = top.gcd(bottom)
-        return cls(top // common, bottom // common)
-
-    def __add__(self, other: "_Ratio") -> "_Ratio":
-        return _Ratio.of(
-            self.top * other.bottom + other.top * self.bottom, self.bottom * other.bottom
-        )
-
-    def __mul__(self, other: "_Ratio") -> "_Ratio":
-        return _Ratio.of(self.top * other.top, self.bottom * other.bottom)
-
-    def __pow__(self, power: int) -> "_Ratio":
-        if power < 0:
-            return _Ratio(self.bottom**-power, self.top**-power)
-        return _Ratio(self.top**power, self.bottom**power)
-
-    def slope(self) -> "_Ratio":
-        return _Ratio.of(
-            self.top.derivative() * self.bottom - self.top * self.bottom.derivative(),
-            self.bottom**2,
-        )
-
-    @property
-    def degree(self) -> int:
-        return max(self.top.degree(), self.bottom.degree())
+    inner: dict[sp.Expr, bool]
+    products: list[sp.Mul]
 
 
-class _Finder:
-    def __init__(self, variable: sp.Symbol, gauge: Gauge) -> None:
-        self.variable = variable
-        self.gauge = gauge
+def features(expr: sp.Basic, variable: sp.Symbol, gauge: Gauge) -> list[Feature]:
+    """Return the features along a variable by rising centre; the gauge fixes the other symbols.
 
-    def ratio(self, expr: sp.Expr) -> _Ratio | None:
-        """Return an expression as a rational function of the variable, if it is one of modest degree."""
-        one = fmpq_poly([1])
-        if expr == self.variable:
-            return _Ratio(fmpq_poly([0, 1]), one)
-        if not expr.has(self.variable):
-            number = self.gauge.number(expr)
-            return None if number is None else _Ratio(fmpq_poly([number]), one)
-        if expr.is_Pow and expr.exp.is_Integer and abs(expr.exp) <= _HIGHEST_DEGREE:
-            base = self.ratio(expr.base)
-            return None if base is None or base.top.is_zero() else base ** int(expr.exp)
-        if not expr.is_Add and not expr.is_Mul:
-            return None
-        total = None
-        for part in map(self.ratio, expr.args):
-            if part is None or part.degree > _HIGHEST_DEGREE:
-                return None
-            total = part if total is None else total + part if expr.is_Add else total * part
-        return total
-
-    def of_inner(self, inner: sp.Expr, is_exponent: bool = False) -> list[Feature]:
-        """Return the zeros, poles and stationary points of an inner expression."""
-        ratio = self.ratio(inner)
-        if ratio is None:
-            return self._searched(inner)
-        plain = is_exponent and ratio.top.degree() == 1 and ratio.bottom.degree() == 0
-        centres = [*_roots(ratio.top), *_roots(ratio.bottom), *_roots(ratio.slope().top)]
-        return [Feature(centre, _width(ratio, centre), plain) for centre in centres]
-
-    def of_product(self, product: sp.Mul) -> list[Feature]:
-        """Return the peaks of a product of powers and exponentials, such as x¹⁰⁰ exp(-x)."""
-        slope = _Ratio(fmpq_poly([]), fmpq_poly([1]))  # of the product's logarithm
-        for factor in product.args:
-            if not factor.has(self.variable):
-                continue
-            base, power = factor.as_base_exp()
-            exponent = self.ratio(power)
-            inner = self.ratio(base if base.has(self.variable) else sp.log(base))
-            if exponent is None or inner is None or inner.top.is_zero():
-                return []
-            if not base.has(self.variable):
-                slope += inner * exponent.slope()
-            elif exponent.degree <= 0:
-                slope += exponent * inner.slope() * inner**-1
-        found = []
-        steepness = slope.top.derivative()
-        for centre in _roots(slope.top):
-            if (bend := steepness(centre)) != 0:
-                found.append(Feature(centre, _root(slope.bottom(centre) / bend, 2)))
-        return found
-
-    def _searched(self, inner: sp.Expr) -> list[Feature]:
-        """Look for changes of sign of an elementary expression and of its slope, in doubles."""
-        if any(name.has(self.variable) for name in inner.atoms(Named, sp.Integral)):
-            return []
-        found = []
-        with suppress(
-            RuinError, TypeError, OverflowError
-        ):  # a function that doubles cannot evaluate has no search
-            fixed = {symbol: float(value) for symbol, value in self.gauge.values.items()}
-
-            def value(points: np.ndarray) -> np.ndarray:
-                return evaluated(inner, fixed | {self.variable: points})
-
-            for centre in [*_sign_changes(value), *_turns(value)]:
-                found.append(Feature(fraction(centre), fraction(_searched_width(value, centre))))
-        return found
+    >>> bump = sp.exp(-(((x - 12) / 5) ** 2))
+    >>> (feature,) = features(bump, x, Gauge({}))
+    >>> float(feature.centre), float(feature.width)
+    (12.0, 5.0)
+    """
+    parts = _parts(expr, variable)
+    known = {variable, *gauge.values}
+    found = []
+    for inner, is_exponent in parts.inner.items():
+        if inner.free_symbols <= known:
+            found += _critical_points(inner, variable, gauge, is_exponent)
+    for product in parts.products:
+        if product.free_symbols <= known:
+            found += _peaks(product, variable, gauge)
+    return sorted(set(found))
 
 
-def _roots(polynomial: fmpq_poly) -> list[fmpq]:
-    """Return the real roots, and the real parts of complex ones that lie close enough to the axis to make a peak."""
-    if polynomial.degree() < 1:
+def zeros_along(gap: sp.Expr, variable: sp.Symbol, gauge: Gauge) -> list[fmpq]:
+    """Return values of a variable among which are those at which an expression changes its sign."""
+    found = [*_critical_points(gap, variable, gauge), *features(gap, variable, gauge)]
+    return [feature.centre for feature in found]
+
+
+def beside(found: Sequence[Feature]) -> list[fmpq]:
+    """Return points on both flanks of each feature, and one between each centre and the next."""
+    points = []
+    for centre, width, _ in found:
+        reach = max(width, abs(centre) * _FINEST)
+        points += [centre - reach * _LEFT_FLANK, centre + reach * _RIGHT_FLANK]
+    centres = sorted({feature.centre for feature in found})
+    for first, second in pairwise(centres):
+        if second - first > abs(first) * _FINEST:
+            points.append(first + (second - first) * _BETWEEN)
+    return list(dict.fromkeys(points))
+
+
+def _critical_points(
+    inner: sp.Expr, variable: sp.Symbol, gauge: Gauge, is_exponent: bool = False
+) -> list[Feature]:
+    """Return the zeros, poles and stationary points of an inner expression."""
+    ratio = as_ratio(inner, variable, gauge)
+    if ratio is None:
+        return _scanned(inner, variable, gauge)
+    is_plain = is_exponent and ratio.is_linear
+    found = []
+    for polynomial in (ratio.top, ratio.bottom, ratio.slope().top):
+        for centre in nearly_real_roots(polynomial):
+            found.append(Feature(centre, ratio.width_at(centre), is_plain))
+    return found
+
+
+def _scanned(inner: sp.Expr, variable: sp.Symbol, gauge: Gauge) -> list[Feature]:
+    """Look for the zeros and turning points of an elementary expression, in doubles."""
+    if any(part.has(variable) for part in inner.atoms(Named, sp.Integral)):
         return []
-    if polynomial.degree() == 1:
-        return [-polynomial[0] / polynomial[1]]
-    with precision(_ROOT_BITS):
-        roots = [root for root, _ in polynomial.numer().complex_roots() if not root.imag < 0]
-        return [fraction(root.real) for root in roots if not abs(root.imag) > abs(root.real)]
-
-
-def _root(value: fmpq, order: int) -> fmpq:
-    with precision(32):
-        return fraction(abs(arb(value)).root(order))
-
-
-def _width(ratio: _Ratio, centre: fmpq) -> fmpq:
-    """Return the least distance at which a term of the Taylor series reaches one, or the value at the centre."""
-    shift = fmpq_poly([centre, 1])
-    top = ratio.top(shift)
-    bottom = ratio.bottom(shift)
-    if _is_zero_at_origin(bottom, centre):
-        top, bottom = bottom, top
-    sizes = [abs(bottom[0])] if _is_zero_at_origin(top, centre) else [abs(bottom[0]), abs(top[0])]
-    reaches = [_root(min(sizes) / top[n], n) for n in range(1, top.degree() + 1) if top[n] != 0]
-    return min(reaches, default=abs(centre) or fmpq(1))
-
-
-def _is_zero_at_origin(shifted: fmpq_poly, centre: fmpq) -> bool:
-    """Whether a polynomial, shifted to a centre that is known to limited precision, has a root there."""
-    blur = abs(centre) / 2 ** (_ROOT_BITS - 16)
-    return bool(
-        abs(shifted[0]) <= sum(abs(shifted[n]) * blur**n for n in range(1, shifted.degree() + 1))
-    )
-
-
-def _sign_changes(value: _Function) -> list[float]:
-    with np.errstate(all="ignore"):
-        signs = np.sign(value(_GRID))
-    changes = np.flatnonzero((signs[:-1] * signs[1:] <= 0) & (signs[:-1] != signs[1:]))
     found = []
-    for i in sorted(changes, key=lambda i: (_GRID[i] < 0, abs(_GRID[i])))[:_MOST_ZEROS]:
-        found.append(
-            _narrowed(_GRID[i], _GRID[i + 1], lambda points: _first_change(np.sign(value(points))))
-        )
+    # A function that doubles cannot evaluate has no scan.
+    with suppress(RuinError, TypeError, OverflowError):
+        fixed = {symbol: float(value) for symbol, value in gauge.values.items()}
+
+        def function(points: np.ndarray) -> np.ndarray:
+            return evaluated(inner, fixed | {variable: points})
+
+        for centre in [*scan.sign_changes(function), *scan.turning_points(function)]:
+            width = scan.width_at(function, centre)
+            found.append(Feature(fraction(centre), fraction(width)))
     return found
 
 
-def _turns(value: _Function) -> list[float]:
-    with np.errstate(all="ignore"):
-        values = value(_GRID)
-        rises = np.diff(values)
-        rises[np.abs(rises) < 1e-9 * np.abs(values[1:])] = 0  # rounding is no turn
-        turns = np.flatnonzero(np.sign(rises[:-1]) * np.sign(rises[1:]) < 0)
+def _peaks(product: sp.Mul, variable: sp.Symbol, gauge: Gauge) -> list[Feature]:
+    """Return the peaks of a product of powers and exponentials, such as x¹⁰⁰ exp(-x)."""
+    slope = _logarithmic_slope(product, variable, gauge)
+    if slope is None:
+        return []
     found = []
-    for i in sorted(turns, key=lambda i: (_GRID[i] < 0, abs(_GRID[i])))[:_MOST_ZEROS]:
-        found.append(_narrowed(_GRID[i], _GRID[i + 2], partial(_peak, value, np.sign(rises[i]))))
+    bend = slope.top.derivative()
+    for centre in nearly_real_roots(slope.top):
+        if bend(centre) != 0:
+            width = rough_root(slope.bottom(centre) / bend(centre), 2)
+            found.append(Feature(centre, width))
     return found
 
 
-def _peak(value: _Function, sign: float, points: np.ndarray) -> int:
-    return int(np.argmax(sign * value(points)))
-
-
-def _first_change(signs: np.ndarray) -> int:
-    return int(np.argmax(signs != signs[0]))
-
-
-def _narrowed(lower: float, upper: float, pick: Callable[[np.ndarray], int]) -> float:
-    """Close in on the point that `pick` chooses from a grid; six rounds of 1,000 points exhaust a double."""
-    if lower < 0 < upper:
-        return 0.0
-    for _ in range(6):
-        points = np.linspace(lower, upper, 1001)
-        chosen = pick(points)
-        lower = points[max(chosen - 1, 0)]
-        upper = points[min(chosen + 1, 1000)]
-    return float(lower + upper) / 2
-
-
-def _searched_width(value: _Function, centre: float) -> float:
-    steps = max(abs(centre), _SIZES[0]) * np.geomspace(1e-14, 0.5, 48)
-    with np.errstate(all="ignore"):
-        changes = np.abs(value(centre + steps) - value(np.array([centre])))
-    return float(steps[max(int(np.count_nonzero(changes < 1)) - 1, 0)])
-
-
-def _inner_expressions(part: sp.Basic) -> Iterator[sp.Expr]:
-    """Yield the expressions at whose zeros, poles and stationary points this part of a formula does something."""
-    if isinstance(part, sp.Min | sp.Max):
-        yield from (a - b for a, b in combinations(part.args, 2))
-    elif getattr(part, "is_Relational", False):
-        yield part.lhs - part.rhs
-    elif isinstance(part, sp.Pow):
-        yield from (each for each in part.args if not (part.exp.is_Integer and part.exp > 0))
-    elif isinstance(part, STAIRS):
-        count = part.args[0] / part.args[1] if isinstance(part, sp.Mod) else part.args[0]
-        yield from (_SHARP * (count - whole) for whole in (-1, 0, 1, 2))
-    elif isinstance(part, _WAVES):
-        yield from (part.args[0] - k * sp.pi / 2 for k in range(4))
-    elif isinstance(part, sp.log):
-        yield from (part.args[0], part.args[0] - 1)
-    elif isinstance(part, sp.Function) and not isinstance(part, sp.Piecewise):
-        yield from (argument for argument in part.args if isinstance(argument, sp.Expr))
+def _logarithmic_slope(product: sp.Mul, variable: sp.Symbol, gauge: Gauge) -> Ratio | None:
+    """Return the slope of a product's logarithm, if its bases and exponents are rational."""
+    slope = Ratio.polynomial()
+    for factor in product.args:
+        if not factor.has(variable):
+            continue
+        base, power = factor.as_base_exp()
+        is_exponential = not base.has(variable)
+        exponent = as_ratio(power, variable, gauge)
+        inner = as_ratio(sp.log(base) if is_exponential else base, variable, gauge)
+        if exponent is None or inner is None or inner.top.is_zero():
+            return None
+        if is_exponential:
+            slope += inner * exponent.slope()
+        elif exponent.degree <= 0:
+            slope += exponent * inner.slope() * inner**-1
+    return slope
 
 
 @lru_cache(maxsize=64)
-def _parts(expr: sp.Basic, variable: sp.Symbol) -> tuple[dict[sp.Expr, bool], list[sp.Mul]]:
-    """Return the inner expressions in a variable, each with whether it is only ever an exponent, and the products."""
-    inner: dict[sp.Expr, bool] = {}
-    products = []
+def _parts(expr: sp.Basic, variable: sp.Symbol) -> _Parts:
+    parts = _Parts({}, [])
     seen = set()
     pending = [expr]
     while pending:
@@ -280,46 +180,32 @@ def _parts(expr: sp.Basic, variable: sp.Symbol) -> tuple[dict[sp.Expr, bool], li
         seen.add(part)
         pending += part.args
         if part.is_Mul and sum(factor.has(variable) for factor in part.args) > 1:
-            products.append(part)
-        for each in _inner_expressions(part):
-            if each.has(variable):
-                inner[each] = inner.get(each, True) and isinstance(part, sp.exp)
-    return inner, products
+            parts.products.append(part)
+        for inner in _inner_expressions(part):
+            if inner.has(variable):
+                was_exponent = parts.inner.get(inner, True)
+                parts.inner[inner] = was_exponent and isinstance(part, sp.exp)
+    return parts
 
 
-def features(expr: sp.Basic, variable: sp.Symbol, gauge: Gauge) -> list[Feature]:
-    """Return the features along a variable, with every other symbol at the gauge's value, by rising centre.
-
-    >>> bump = sp.exp(-(((x - 12) / 5) ** 2))
-    >>> [(float(feature.centre), float(feature.width)) for feature in features(bump, x, Gauge({}))]
-    [(12.0, 5.0)]
-    """
-    finder = _Finder(variable, gauge)
-    inner, products = _parts(expr, variable)
-    known = {variable, *gauge.values}
-    found = []
-    for each, is_exponent in inner.items():
-        if each.free_symbols <= known:
-            found += finder.of_inner(each, is_exponent)
-    for product in products:
-        if product.free_symbols <= known:
-            found += finder.of_product(product)
-    return sorted(set(found))
-
-
-def zeros_along(gap: sp.Expr, variable: sp.Symbol, gauge: Gauge) -> list[fmpq]:
-    """Return values of a variable among which are those at which an expression changes its sign."""
-    own = _Finder(variable, gauge).of_inner(gap)
-    return [feature.centre for feature in [*own, *features(gap, variable, gauge)]]
-
-
-def beside(found: list[Feature]) -> list[fmpq]:
-    """Return points on both flanks of each feature, and one between each centre and the next."""
-    points = []
-    for centre, width, _ in found:
-        reach = max(width, abs(centre) * _FINEST)
-        points += [centre - reach * fmpq(43, 101), centre + reach * fmpq(67, 101)]
-    for first, second in pairwise(sorted({feature.centre for feature in found})):
-        if second - first > abs(first) * _FINEST:
-            points.append(first + (second - first) * fmpq(47, 101))
-    return list(dict.fromkeys(points))
+def _inner_expressions(part: sp.Basic) -> list[sp.Expr]:
+    """Return the expressions at whose critical points this part of a formula does something."""
+    if isinstance(part, sp.Min | sp.Max):
+        return [a - b for a, b in combinations(part.args, 2)]
+    if isinstance(part, Relational):
+        return [part.lhs - part.rhs]
+    if isinstance(part, sp.Pow):
+        is_polynomial = part.exp.is_Integer and part.exp > 0
+        return [] if is_polynomial else list(part.args)
+    if isinstance(part, STAIRS):
+        count = part.args[0]
+        if isinstance(part, sp.Mod):
+            count /= part.args[1]
+        return [_SHARPNESS * (count - step) for step in _STEPS]
+    if isinstance(part, sp.sin | sp.cos | sp.tan):
+        return [part.args[0] - quarter * sp.pi / 2 for quarter in range(4)]
+    if isinstance(part, sp.log):
+        return [part.args[0], part.args[0] - 1]
+    if isinstance(part, sp.Function) and not isinstance(part, sp.Piecewise):
+        return [argument for argument in part.args if isinstance(argument, sp.Expr)]
+    return []

@@ -24,7 +24,7 @@ from .gauss import SmoothIntegral
 from .growth import Growth, Verdict, in_logarithms
 from .identity import is_tractable, is_zero
 from .limits import is_bounded_near
-from .places import Places
+from .points import Points
 from .report import EXACTLY, Check
 from .statement import has_growth_condition, has_horizon
 from .trials import Trials
@@ -60,7 +60,7 @@ class Examination:
         self.trials = trials
         self.tolerance = trials.tolerance
         self._draws = random.Random(trials.seed)
-        self._places: dict[tuple[Gauge, sp.Expr], Places] = {}
+        self._places: dict[tuple[Gauge, sp.Expr], Points] = {}
         self._is_rejected = False
         self._settled_growth: Check | None = None
 
@@ -102,11 +102,11 @@ class Examination:
             and not self.trials.is_rounded
         )
 
-    def _in_segment(self, k: int, gauge: Gauge) -> Places:
+    def _in_segment(self, k: int, gauge: Gauge) -> Points:
         segment = self.candidate.segments[k]
         if (gauge, segment.lower) not in self._places:
             formulas = sp.Tuple(*self.candidate.formulas[k][: len(self.candidate.whole)])
-            self._places[gauge, segment.lower] = Places(self.equation, segment, gauge, formulas)
+            self._places[gauge, segment.lower] = Points(segment, gauge, formulas)
         return self._places[gauge, segment.lower]
 
     def _judged(
@@ -134,7 +134,7 @@ class Examination:
         return coverage.check(name)
 
     def _without_place(self, name: str, measure: Measure, proof: Callable[[], bool]) -> Check:
-        first = [(gauge, None) for gauge in self.trials.first]
+        first = [(gauge, None) for gauge in self.trials.ordinary]
         return self._judged(
             name, measure, first, proof, ((gauge, None) for gauge in self.trials.further())
         )
@@ -150,8 +150,8 @@ class Examination:
         is_quick = not _has_integral(generator) and not _has_integral(quick)
         first = [
             (g, place)
-            for g in self.trials.first
-            for place in self._in_segment(k, g).first(self._draws)
+            for g in self.trials.ordinary
+            for place in self._in_segment(k, g).ordinary(self._draws)
         ]
 
         def measure(gauge: Gauge, place: fmpq | None) -> float | None:
@@ -184,11 +184,11 @@ class Examination:
                 return
             if not self._is_worth_quadrature():
                 return
-            gauge = self.trials.first[0]
+            gauge = self.trials.main
             places = self._in_segment(k, gauge)
             goes_far = places.upper is None and not self.trials.is_costly
             furthest = places.ladder(self._draws, is_short=True)[-1:] if goes_far else []
-            for place in [*places.at_features()[:_MOST_QUADRATURES], *furthest]:
+            for place in [*places.beside_features()[:_MOST_QUADRATURES], *furthest]:
                 yield gauge, place
 
         name = equation_name(segment, len(self.candidate.segments))
@@ -196,8 +196,8 @@ class Examination:
             name, measure, first, partial(exact.equation_holds, self.candidate, k), more()
         )
 
-    def _everywhere(self, places_at: Callable[[Gauge], Places]) -> Iterator[Trial]:
-        for gauge, is_main in self.trials.all():
+    def _everywhere(self, places_at: Callable[[Gauge], Points]) -> Iterator[Trial]:
+        for gauge, is_main in ((g, g is self.trials.main) for g in self.trials.all()):
             for place in places_at(gauge).wide(self._draws, is_main):
                 yield gauge, place
 
@@ -280,16 +280,16 @@ class Examination:
         terms = [span.formula, -at_barrier, -above.known[phase].subs(y, x - barrier)]
         layer = replace(self.candidate.segments[-1], lower=span.lower, upper=span.upper)
 
-        def places_at(gauge: Gauge) -> Places:
-            return Places(self.equation, layer, gauge, span.formula)
+        def places_at(gauge: Gauge) -> Points:
+            return Points(layer, gauge, span.formula)
 
         def measure(gauge: Gauge, place: fmpq | None) -> float | None:
             return gauge.residual(terms, self.tolerance, place)
 
         first = [
             (gauge, place)
-            for gauge in self.trials.first
-            for place in places_at(gauge).first(self._draws)
+            for gauge in self.trials.ordinary
+            for place in places_at(gauge).ordinary(self._draws)
         ]
         more = (
             ()
@@ -340,8 +340,8 @@ class Examination:
         integral = Quadrature(
             density.form(self.equation.assumed).expr, (clock, 0, quantity.horizon)
         )
-        gauge = self.trials.first[0]
-        place = self._in_segment(0, gauge).first(self._draws)[0]
+        gauge = self.trials.main
+        place = self._in_segment(0, gauge).ordinary(self._draws)[0]
         terms = [self.candidate.formulas[0][0], -integral]
         return self._judged(
             "the probability is the integral of the density from time zero",

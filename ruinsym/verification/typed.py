@@ -17,12 +17,12 @@ from ..foundation.variables import y
 from ..solvers.forms import Form, Problem
 from .agreement import agreement, speaks_above_barrier
 from .candidate import Candidate
+from .cases import against_last, cases, claimed_elsewhere, fork, ties, with_branches_chosen
 from .continuity import continuity
 from .derived import solution_checks
 from .formulas import Examination
 from .growth import Growth
-from .parameters import Region, fork
-from .regimes import claimed_elsewhere, opposite, regimes, ties, with_branches_chosen
+from .parameters import Region
 from .report import EXACTLY, Check, Report
 from .statement import bare_equation, equation_for, has_horizon, initial_conditions, scope_of
 from .trials import Trials
@@ -108,8 +108,7 @@ class Typed:
         """Return assumptions that reverse the last condition, under which the quantity turned out infinite."""
         if not assumed.conditions or isinstance(assumed.conditions[-1], sp.Ne):
             return None
-        *earlier, last = assumed.conditions
-        witness = Region(self.problem, [*earlier, opposite(last)]).find(self.seed)
+        witness = against_last(self.problem, assumed.conditions, self.seed)
         return None if witness is None else Assumptions(witness)
 
     def _trials(self, equation: CostEquation, formulas: Sequence[sp.Expr]) -> Trials:
@@ -124,7 +123,7 @@ class Typed:
         checks: list[Check] = []
         named = list(self.conditions)
         up_to_barrier = False
-        for regime in regimes(self.problem, equation.assumed, build, self.seed):
+        for regime in cases(self.problem, equation.assumed, build, self.seed):
             candidate = regime.built
             trials = self._trials(candidate.equation, candidate.whole)
             found = self._examined(candidate, trials)
@@ -171,7 +170,7 @@ class Typed:
         named = list(assumed.conditions)
         is_compared = True
         up_to_barrier = False
-        for regime in regimes(self.problem, assumed, self._branches, self.seed):
+        for regime in cases(self.problem, assumed, self._branches, self.seed):
             own = _under(equation, regime.assumed)
             trials = self._trials(own, regime.built)
             same = agreement(self.problem, trials, (solved, assumed.conditions))
@@ -180,7 +179,7 @@ class Typed:
             found += filter(None, [continuity(self.problem, trials)])
             checks += _labelled(found, regime.explored)
             up_to_barrier |= own.is_bounded and not (
-                same and speaks_above_barrier(trials, trials.first[0])
+                same and speaks_above_barrier(trials, trials.main)
             )
             named += regime.unexplored
             if not all(check.holds for check in found):
@@ -196,7 +195,7 @@ class Typed:
 
     def _by_values(self, trials: Trials) -> list[Check]:
         """Put the formulas' values into the equation, where the solver has none to compare them with."""
-        values = trials.first[0].values
+        values = trials.main.values
         formulas = [formula.xreplace(values) for formula in trials.formulas]
         if len(formulas) == trials.equation.arrivals.size:
             found = verify_values(

@@ -25,7 +25,7 @@ from .coverage import Coverage
 from .gauge import Gauge, Values
 from .growth import Growth
 from .limits import UNSETTLED_SLACK, growth_factors
-from .places import Places
+from .points import Points
 from .report import Check
 from .sampled import Phases, Sampled
 from .statement import (
@@ -83,7 +83,7 @@ def verify_values(
         else None
     )
     draws = random.Random(seed)
-    places = [Places(equation, layer, Gauge({})) for layer in equation.layers]
+    places = [Points(layer, Gauge({})) for layer in equation.layers]
     unit = float(min(each.unit for each in places))
     atoms = max(
         (len(traits.atom_values(source.measure)[0]) for source in equation.arrivals.jumps),
@@ -102,7 +102,7 @@ def verify_values(
         if layer_places.width == 0:
             continue  # a barrier at the ruin level leaves no room for a derivative
         coverage = Coverage(limit)
-        for place in map(float, layer_places.first(draws)):
+        for place in map(float, layer_places.ordinary(draws)):
             residual = sampled.equation_residual(layer, place)
             if residual > limit:
                 residual = min(residual, sampled.finer().equation_residual(layer, place))
@@ -172,8 +172,8 @@ def verify_by_simulation(problem: Problem, form: Form, seed: int, values: Values
     from ..simulation import simulate
 
     equation = bare_equation(problem, Assumptions())
-    places = Places(equation, equation.layers[0], Gauge({}))
-    points = np.array([float(place) for place in places.first(random.Random(seed))])
+    places = Points(equation.layers[0], Gauge({}))
+    points = np.array([float(place) for place in places.ordinary(random.Random(seed))])
     ours = _initial_values(form, points)
     estimate = simulate(problem.model, problem.quantity, points, seed=seed)
     gap = np.abs(ours - estimate.value)

@@ -6,9 +6,8 @@ import sympy as sp
 
 from ..evaluation.result import Result
 from ..solvers.forms import Problem
+from .cases import fork, with_kinks_shown
 from .derived import solution_checks
-from .parameters import fork
-from .regimes import with_kinks_shown
 from .report import Report
 from .statement import scope_of
 from .typed import Typed
