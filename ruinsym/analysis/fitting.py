@@ -10,9 +10,10 @@ from ..foundation import limits
 from ..foundation.arguments import choice, decimal, whole
 from ..foundation.errors import ModelError
 from ..laws import traits
-from ..laws.empirical import Empirical, observations
+from ..laws.empirical import Empirical
 from ..laws.law import Law
 from ..laws.mixture import Mixture, as_law
+from ..laws.observations import observations
 from ..laws.rational import Erlang, Exponential
 from ..models.builders import cramer_lundberg
 from ..numerics.floats import as_double
