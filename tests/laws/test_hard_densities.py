@@ -14,21 +14,28 @@ half = sp.Rational(1, 2)
 peak = sp.exp(-((y - 70) ** 2) * 10**6) * 1000 / sp.sqrt(sp.pi)
 # Each law, with its mean and E[1 - exp(-Y / 100)] as SciPy or a formula gives it.
 LAWS = {
-    "narrow lognormal": (rs.LogNormal(1, 1e-5), stats.lognorm(1e-5, scale=np.e).mean(), -np.expm1(-np.e / 100)),
+    "narrow lognormal": (
+        rs.LogNormal(1, 1e-5),
+        stats.lognorm(1e-5, scale=np.e).mean(),
+        -np.expm1(-np.e / 100),
+    ),
     "far peak": (rs.Density((sp.exp(-y) + peak) / 2), 35.5, (1 / 101 - np.expm1(-0.7)) / 2),
     "far component": (
-        rs.Mixture([half, half], [rs.Exponential(1), rs.LogNormal(sp.log(70), 1e-5)]), 35.5,
+        rs.Mixture([half, half], [rs.Exponential(1), rs.LogNormal(sp.log(70), 1e-5)]),
+        35.5,
         (1 / 101 - np.expm1(-0.7)) / 2,
     ),
     "singular end": (
-        rs.Density(sp.Piecewise(((1 - y) ** sp.Rational(-4, 5) / 5, y < 1), (0, True))), 5 / 6,
+        rs.Density(sp.Piecewise(((1 - y) ** sp.Rational(-4, 5) / 5, y < 1), (0, True))),
+        5 / 6,
         1 - float(sp.hyper([1], [sp.Rational(6, 5)], -sp.Rational(1, 100))),
     ),
     "singular inside": (
-        rs.Density(sp.Piecewise((1 / (4 * sp.sqrt(abs(y - 1))), y < 2), (0, True))), 1,
+        rs.Density(sp.Piecewise((1 / (4 * sp.sqrt(abs(y - 1))), y < 2), (0, True))),
+        1,
         1 - np.exp(-0.01) * (1 + 1e-4 / 10 + 1e-8 / 216),
     ),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize(("law", "mean", "exponent"), LAWS.values(), ids=LAWS)
@@ -48,13 +55,9 @@ def test_a_step_next_to_the_edge_of_a_panel_is_found():
 )
 def test_a_limit_below_the_whole_density_leaves_a_fixed_claim(law):
     limited = rs.Claims(1, law).sizes.limited(1)
-    close(
-        *(
-            rs.solve(rs.cramer_lundberg(1.25, 1, claims), RUIN)(2)
-            for claims in (limited, rs.Degenerate(1))
-        ),
-        1e-8,
-    )
+    ruin = rs.solve(rs.cramer_lundberg(1.25, 1, limited), RUIN)
+    with_fixed_claim = rs.solve(rs.cramer_lundberg(1.25, 1, rs.Degenerate(1)), RUIN)
+    close(ruin(2), with_fixed_claim(2), 1e-8)
 
 
 def test_the_exponent_counts_the_tail_beyond_the_range_of_doubles():

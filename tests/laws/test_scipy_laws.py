@@ -16,26 +16,62 @@ from ruinsym.laws.mixture import as_law
 
 # Each law, with the rate at which its tail decays.
 POSITIVE = [
-    (stats.arcsine(1, 2), np.inf), (stats.beta(2, 0.1), np.inf), (stats.beta(0.05, 3), np.inf),
-    (stats.betaprime(5, 6), 0), (stats.bradford(0.3), np.inf), (stats.burr(10.5, 4.3), 0), (stats.burr12(2, 2), 0),
-    (stats.chi(78), np.inf), (stats.expon(1e4, 2), 0.5), (stats.exponpow(2.7), np.inf), (stats.f(29, 18), 0),
-    (stats.fatiguelife(2), 1 / 8), (stats.fisk(2.05), 0), (stats.foldnorm(2), np.inf), (stats.gamma(0.3, 1), 1),
-    (stats.gamma(500, 1, 0.01), 100), (stats.gengamma(4.4, 0.9), 0), (stats.gengamma(4.4, -3.1), 0),
-    (stats.geninvgauss(-0.75, 0.45), 0.225), (stats.genpareto(-0.5), np.inf), (stats.gibrat(), 0),
-    (stats.halfgennorm(0.67), 0), (stats.halflogistic(scale=1e-6), 1e6), (stats.halfnorm(), np.inf),
-    (stats.invgamma(4), 0), (stats.invgauss(0.5, scale=1e6), 2e-6), (stats.invweibull(10.6), 0),
-    (stats.irwinhall(4), np.inf) if hasattr(stats, "irwinhall") else (stats.maxwell(), np.inf),
-    (stats.loglaplace(3.25), 0), (stats.lognorm(2.5, 1), 0), (stats.lognorm(1e-4, 1, 50), 0),
-    (stats.loguniform(0.01, 1e5), np.inf), (stats.nakagami(5), np.inf), (stats.ncx2(21, 1.06), 0.5),
-    (stats.norm(1000, 0.01), np.inf), (stats.powerlaw(0.66), np.inf), (stats.rice(0.77), np.inf),
-    (stats.trapezoid(0.2, 0.8), np.inf), (stats.triang(0.158, 3, 2), np.inf), (stats.truncexpon(4.7), np.inf),
-    (stats.truncnorm(-1, np.inf, 1), np.inf), (stats.wald(), 0.5), (stats.weibull_min(0.95, 1), 0),
+    (stats.arcsine(1, 2), np.inf),
+    (stats.beta(2, 0.1), np.inf),
+    (stats.beta(0.05, 3), np.inf),
+    (stats.betaprime(5, 6), 0),
+    (stats.bradford(0.3), np.inf),
+    (stats.burr(10.5, 4.3), 0),
+    (stats.burr12(2, 2), 0),
+    (stats.chi(78), np.inf),
+    (stats.expon(1e4, 2), 0.5),
+    (stats.exponpow(2.7), np.inf),
+    (stats.f(29, 18), 0),
+    (stats.fatiguelife(2), 1 / 8),
+    (stats.fisk(2.05), 0),
+    (stats.foldnorm(2), np.inf),
+    (stats.gamma(0.3, 1), 1),
+    (stats.gamma(500, 1, 0.01), 100),
+    (stats.gengamma(4.4, 0.9), 0),
+    (stats.gengamma(4.4, -3.1), 0),
+    (stats.geninvgauss(-0.75, 0.45), 0.225),
+    (stats.genpareto(-0.5), np.inf),
+    (stats.gibrat(), 0),
+    (stats.halfgennorm(0.67), 0),
+    (stats.halflogistic(scale=1e-6), 1e6),
+    (stats.halfnorm(), np.inf),
+    (stats.invgamma(4), 0),
+    (stats.invgauss(0.5, scale=1e6), 2e-6),
+    (stats.invweibull(10.6), 0),
+    (stats.irwinhall(4) if hasattr(stats, "irwinhall") else stats.maxwell(), np.inf),
+    (stats.loglaplace(3.25), 0),
+    (stats.lognorm(2.5, 1), 0),
+    (stats.lognorm(1e-4, 1, 50), 0),
+    (stats.loguniform(0.01, 1e5), np.inf),
+    (stats.nakagami(5), np.inf),
+    (stats.ncx2(21, 1.06), 0.5),
+    (stats.norm(1000, 0.01), np.inf),
+    (stats.powerlaw(0.66), np.inf),
+    (stats.rice(0.77), np.inf),
+    (stats.trapezoid(0.2, 0.8), np.inf),
+    (stats.triang(0.158, 3, 2), np.inf),
+    (stats.truncexpon(4.7), np.inf),
+    (stats.truncnorm(-1, np.inf, 1), np.inf),
+    (stats.wald(), 0.5),
+    (stats.weibull_min(0.95, 1), 0),
     (stats.weibull_min(1.05, 1), np.inf),
-    (stats.binom(5, 0.4), np.inf), (stats.binom(10_000, 0.3), np.inf), (stats.geom(0.01), -np.log(0.99)),
-    (stats.geom(0.999), np.log(1000)), (stats.logser(0.6), -np.log(0.6)), (stats.nbinom(5, 0.5), np.log(2)),
-    (stats.poisson(0.6), np.inf), (stats.poisson(2000, 0.5), np.inf), (stats.randint(7, 1000), np.inf),
-    (stats.yulesimon(11), 0), (stats.zipf(3.5), 0),
-]  # fmt: skip
+    (stats.binom(5, 0.4), np.inf),
+    (stats.binom(10_000, 0.3), np.inf),
+    (stats.geom(0.01), -np.log(0.99)),
+    (stats.geom(0.999), np.log(1000)),
+    (stats.logser(0.6), -np.log(0.6)),
+    (stats.nbinom(5, 0.5), np.log(2)),
+    (stats.poisson(0.6), np.inf),
+    (stats.poisson(2000, 0.5), np.inf),
+    (stats.randint(7, 1000), np.inf),
+    (stats.yulesimon(11), 0),
+    (stats.zipf(3.5), 0),
+]
 
 
 def label(frozen):
@@ -58,10 +94,21 @@ def test_a_table_has_scipys_tail_and_moments_and_the_true_decay(frozen, decay):
 
 @pytest.mark.parametrize(
     "frozen",
-    [stats.fisk(1), stats.invweibull(0.9), stats.halfcauchy(), stats.levy(), stats.kappa3(1), stats.alpha(3.6),
-     stats.burr(0.8, 2), stats.loglaplace(0.7), stats.mielke(3, 0.9), stats.pareto(0.8, 1), stats.zipf(1.9)],
+    [
+        stats.fisk(1),
+        stats.invweibull(0.9),
+        stats.halfcauchy(),
+        stats.levy(),
+        stats.kappa3(1),
+        stats.alpha(3.6),
+        stats.burr(0.8, 2),
+        stats.loglaplace(0.7),
+        stats.mielke(3, 0.9),
+        stats.pareto(0.8, 1),
+        stats.zipf(1.9),
+    ],
     ids=label,
-)  # fmt: skip
+)
 def test_an_infinite_mean_is_infinite_whatever_scipy_says(frozen):
     model = rs.cramer_lundberg(100, 1, frozen)
     assert model.outflow is sp.oo
@@ -102,7 +149,8 @@ def test_every_function_treats_a_table_as_it_does_the_formula():
 
 
 def test_sums_of_tables_in_one_model_stay_apart():
-    narrow, wide = stats.halfnorm(), stats.halfnorm(scale=3)
+    narrow = stats.halfnorm()
+    wide = stats.halfnorm(scale=3)
     law = rs.Mixture([0.5, 0.5], [narrow, wide])
     close(law.tail.subs(rs.y, 1), (narrow.sf(1) + wide.sf(1)) / 2, 1e-12)
     close(law.limited(200).mean, (narrow.mean() + wide.mean()) / 2, 1e-12)
@@ -120,9 +168,18 @@ def root(generating, premium, end):
         (stats.poisson(2), 2.01, lambda r: np.exp(2 * np.expm1(r)), 2),
         (stats.nbinom(2, 0.2), 500, lambda r: (0.2 / (1 - 0.8 * np.exp(r))) ** 2, -np.log(0.8)),
         (stats.skellam(3, 1), 3, lambda r: np.exp(3 * np.expm1(r) + np.expm1(-r)), 2),
-        (stats.rv_discrete(values=([1, 2], [0.6, 0.4])), 1.75, lambda r: 0.6 * np.exp(r) + 0.4 * np.exp(2 * r), 2),
-        (stats.rv_discrete(values=([-1, 0, 2.5], [0.25, 0.25, 0.5])), 2,
-         lambda r: (np.exp(-r) + 1 + 2 * np.exp(2.5 * r)) / 4, 2),
+        (
+            stats.rv_discrete(values=([1, 2], [0.6, 0.4])),
+            1.75,
+            lambda r: 0.6 * np.exp(r) + 0.4 * np.exp(2 * r),
+            2,
+        ),
+        (
+            stats.rv_discrete(values=([-1, 0, 2.5], [0.25, 0.25, 0.5])),
+            2,
+            lambda r: (np.exp(-r) + 1 + 2 * np.exp(2.5 * r)) / 4,
+            2,
+        ),
         (stats.expon(1), 5000, lambda r: np.exp(r) / (1 - r), 1),
         (stats.wald(), 3.4, lambda r: np.exp(1 - np.sqrt(1 - 2 * r)), 0.5),
         (stats.halfnorm(), 1, lambda r: 2 * np.exp(r * r / 2) * stats.norm.cdf(r), 2),
@@ -131,15 +188,12 @@ def root(generating, premium, end):
         (stats.uniform(-1, 4), 2, lambda r: (np.exp(3 * r) - np.exp(-r)) / (4 * r), 3),
         (sympy.stats.Normal("Y", 1, 0.7), 2, lambda r: np.exp(r + 0.245 * r * r), 2),
     ],
-)  # fmt: skip
+)
 def test_the_adjustment_coefficient_is_the_root_of_the_generating_function(
     law, premium, generating, end
 ):
-    close(
-        rs.adjustment_coefficient(rs.cramer_lundberg(premium, 1, law)),
-        root(generating, premium, end),
-        1e-10,
-    )
+    model = rs.cramer_lundberg(premium, 1, law)
+    close(rs.adjustment_coefficient(model), root(generating, premium, end), 1e-10)
 
 
 def test_a_discrete_law_takes_a_symbolic_retention():
@@ -154,17 +208,13 @@ def test_a_generating_function_that_ends_too_soon_gives_no_coefficient():
 
 
 def test_mass_below_zero_is_gains():
-    agrees_with_simulation(
-        rs.solve(rs.cramer_lundberg(1.5, 1, stats.norm(0.5, 1)), RUIN), np.array([0, 2.0]), 8000
-    )
-    laplace = rs.TwoSided(0.5, rs.Exponential(1), rs.Exponential(1))
-    close(
-        *(
-            rs.solve(rs.cramer_lundberg(1, 1, law), RUIN)([0, 4])
-            for law in (stats.laplace(), laplace)
-        ),
-        1e-9,
-    )
+    normal = rs.solve(rs.cramer_lundberg(1.5, 1, stats.norm(0.5, 1)), RUIN)
+    agrees_with_simulation(normal, np.array([0, 2.0]), 8000)
+
+    two_sided = rs.TwoSided(0.5, rs.Exponential(1), rs.Exponential(1))
+    tabulated = rs.solve(rs.cramer_lundberg(1, 1, stats.laplace()), RUIN)
+    exact = rs.solve(rs.cramer_lundberg(1, 1, two_sided), RUIN)
+    close(tabulated([0, 4]), exact([0, 4]), 1e-9)
 
 
 def test_a_heavy_discrete_tail_is_not_cut_off():
@@ -182,9 +232,13 @@ def test_a_heavy_discrete_tail_is_not_cut_off():
 
 
 def family(density, **options):
-    return type("Mine", (stats.rv_continuous,), {"_pdf": lambda self, v: density(v)})(
-        **{"a": 0} | options
-    )
+    """Return a user's own SciPy family with the given density, by default on y > 0."""
+
+    class Mine(stats.rv_continuous):
+        def _pdf(self, v):
+            return density(v)
+
+    return Mine(**{"a": 0} | options)
 
 
 def test_a_users_law_is_not_taken_for_ours_by_its_name():
@@ -259,16 +313,23 @@ def test_a_density_too_slow_to_tabulate_is_refused(monkeypatch):
 @pytest.mark.parametrize(
     ("claims", "premium", "start", "horizon", "want"),
     [
-        (stats.truncnorm(-1, np.inf, loc=0.7766387252017393, scale=0.7766387252017393), 1.1, 6, 4, 0.019619955306),
-        (stats.geninvgauss(-0.75, np.sqrt(0.32497 * 0.61543), scale=np.sqrt(0.61543 / 0.32497)), 1.1, 4, 4,
-         0.15307593755),
-    ],
-)  # fmt: skip
-def test_finite_horizons_agree_with_seals_formula(claims, premium, start, horizon, want):
-    close(
-        rs.solve(rs.cramer_lundberg(premium, 1, claims), rs.RuinProbability(horizon=horizon))(
-            start
+        (
+            stats.truncnorm(-1, np.inf, loc=0.7766387252017393, scale=0.7766387252017393),
+            1.1,
+            6,
+            4,
+            0.019619955306,
         ),
-        want,
-        1e-7,
-    )
+        (
+            stats.geninvgauss(-0.75, np.sqrt(0.32497 * 0.61543), scale=np.sqrt(0.61543 / 0.32497)),
+            1.1,
+            4,
+            4,
+            0.15307593755,
+        ),
+    ],
+)
+def test_finite_horizons_agree_with_seals_formula(claims, premium, start, horizon, want):
+    model = rs.cramer_lundberg(premium, 1, claims)
+    ruin = rs.solve(model, rs.RuinProbability(horizon=horizon))
+    close(ruin(start), want, 1e-7)
