@@ -112,7 +112,7 @@ class Measure(Value, ABC):
     def _atom_values(self) -> AtomValues:
         """The atoms' sizes and masses."""
         rows = [(as_double(size), as_double(mass)) for size, mass in self.atoms]
-        table = np.array(rows).reshape(-1, 2)
+        table: np.ndarray = np.array(rows).reshape(-1, 2)
         return AtomValues(sizes=table[:, 0], masses=table[:, 1])
 
     @cached_property
