@@ -15,12 +15,14 @@ from sympy.core.function import AppliedUndef
 
 from ..calculus.assumptions import Assumptions
 from ..calculus.exponential_polynomial import ExpPoly
-from ..calculus.operators import Operator, of_polynomials
 from ..foundation.arguments import positive, shown, whole
 from ..foundation.errors import ModelError, Unsupported
 from ..foundation.variables import t, y
 from .measure import Measure, transform_argument
 from .rational_transform import RationalTransform
+
+if TYPE_CHECKING:
+    from ..calculus.operators import Operator
 
 #: The directions in which a jump can move the surplus.
 DOWN = -1
@@ -60,11 +62,14 @@ class Law(Measure):
         """Return the Laplace transform E[exp(-sY)]."""
         return self._transform(transform_argument(s))
 
-    def annihilator(self) -> Operator:
+    def annihilator(self) -> "Operator":
         """Return the differential operator that turns convolution with this law into derivatives.
 
         It is the one of the lowest order.
         """
+        # Most uses of a law need no operators, and should not wait for their import.
+        from ..calculus.operators import of_polynomials
+
         if self._rational is None:
             raise Unsupported(
                 f"{self} has no rational transform, so no differential operator annihilates it"
