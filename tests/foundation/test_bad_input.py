@@ -163,3 +163,12 @@ def test_every_exported_name_exists_and_is_documented():
 def test_a_huge_power_in_a_cost_is_refused_at_once():
     with pytest.raises(rs.ModelError, match="power in cost"):
         rs.OperatingCost((1 + rs.x) ** 10**6)
+
+
+@pytest.mark.parametrize(
+    ("rate", "named"),
+    [(rs.x + rs.y + rs.z + rs.t, "x"), (rs.y + rs.z + rs.t, "y"), (rs.z + rs.t, "z")],
+)
+def test_of_several_stray_variables_the_first_is_named_in_every_run(rate, named):
+    with pytest.raises(rs.ModelError, match=f"rate depends on {named},"):
+        rs.Gamma(2, rate)
