@@ -1,18 +1,21 @@
-"""The base of laws, models and quantities: immutable, validated on construction, open to substitution."""
+"""The base of laws, models and quantities: immutable, checked when made, open to substitution."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import MISSING, dataclass, fields
 from functools import cached_property
 from typing import Any, Self, TypeVar
 
 import sympy as sp
+from sympy.core.function import UndefinedFunction
 
-from .arguments import expression, readable, recorded_margins, shown
+from .arguments import Margin, expression, readable, recorded_margins, shown
 from .errors import ModelError
 from .printing import latex
 from .variables import VARIABLES, parameters_of
 
 SomeValue = TypeVar("SomeValue", bound="Value")
+#: An exact value for each of some symbols, and a Lambda for each of some undefined functions.
+Substitutions = Mapping[sp.Symbol | UndefinedFunction, sp.Basic]
 
 
 @dataclass(frozen=True, repr=False)
@@ -22,10 +25,10 @@ class Value:
     Subclasses check and convert their fields in ``__post_init__``, storing them with `_store`.
     """
 
-    def _store(self, **converted: Any) -> None:
+    def _store(self, **converted: object) -> None:
         self.__dict__.update(converted)
 
-    def _fields(self) -> dict[str, Any]:
+    def _fields(self) -> dict[str, object]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
     def _expressions(self) -> Iterator[sp.Basic]:
@@ -35,7 +38,7 @@ class Value:
             if isinstance(entry, sp.Basic):
                 yield entry
             elif isinstance(entry, Value):
-                yield from entry._expressions()
+                yield from expressions_in(entry)
             elif isinstance(entry, tuple):
                 pending.extend(entry)
 
@@ -48,39 +51,36 @@ class Value:
         """Return a copy with values put in for symbols, checked as a new one would be."""
         return self._substituted(substitutions(mapping, self.free_symbols))
 
-    def _substituted(self, mapping: Mapping[Any, Any]) -> Self:
-        def visit(entry: Any) -> Any:
-            if isinstance(entry, sp.Basic):
-                return substitute(entry, mapping)
-            if isinstance(entry, Value):
-                return entry._substituted(mapping)
-            return tuple(map(visit, entry)) if isinstance(entry, tuple) else entry
+    def _substituted(self, mapping: Substitutions) -> Self:
+        changed = {name: _with_values(entry, mapping) for name, entry in self._fields().items()}
+        return type(self)(**changed)
 
-        return type(self)(**{name: visit(entry) for name, entry in self._fields().items()})
-
-    def _margins(self) -> list[tuple[sp.Expr, bool]]:
-        """Return (expression, strict) pairs; values that make them all positive are sure to be valid."""
+    def _margins(self) -> list[Margin]:
+        # Making a copy runs every check again.
         with recorded_margins() as margins:
             self._substituted({})
         return margins
 
-    def _given(self) -> dict[str, Any]:
-        defaults = {field.name: field.default for field in fields(self)}
-        return {
-            k: v
-            for k, v in self._fields().items()
-            if defaults[k] is MISSING or not _same(v, defaults[k])
-        }
+    def _given(self) -> dict[str, object]:
+        """Return the fields that a reader is shown: those that differ from their defaults."""
+        given = {}
+        for field in fields(self):
+            entry = getattr(self, field.name)
+            if not _is_default(entry, field.default):
+                given[field.name] = entry
+        return given
 
     def __repr__(self) -> str:
-        return f"{type(self).__name__}({', '.join(f'{k}={_plain(v)}' for k, v in self._given().items())})"
+        arguments = [f"{name}={_as_text(entry)}" for name, entry in self._given().items()]
+        return f"{type(self).__name__}({', '.join(arguments)})"
 
     def latex(self) -> str:
         """Return LaTeX for math mode."""
-        inside = r",\ ".join(_typeset(entry) for entry in self._given().values())
-        return rf"\operatorname{{{type(self).__name__}}}" + (
-            rf"\left({inside}\right)" if inside else ""
-        )
+        name = rf"\operatorname{{{type(self).__name__}}}"
+        arguments = _listed_in_latex(self._given().values())
+        if not arguments:
+            return name
+        return rf"{name}\left({arguments}\right)"
 
     def _repr_latex_(self) -> str:
         return rf"$\displaystyle {self.latex()}$"
@@ -99,41 +99,60 @@ def expressions_in(value: Value) -> Iterator[sp.Basic]:
     return value._expressions()
 
 
-def substituted(value: SomeValue, mapping: Mapping[sp.Basic, sp.Basic]) -> SomeValue:
+def substituted(value: SomeValue, mapping: Substitutions) -> SomeValue:
     """Return a copy with exact values put in, checked as a new one would be."""
     return value._substituted(mapping)
 
 
-def margins_of(value: Value) -> list[tuple[sp.Expr, bool]]:
-    """Return (expression, strict) pairs; values that make them all positive are valid."""
+def margins_of(value: Value) -> list[Margin]:
+    """Return the margins in the parameters. Values for which they all hold are sure to be valid."""
     return value._margins()
 
 
-def substitutions(mapping: Mapping[Any, Any], known: frozenset[sp.Symbol]) -> dict[Any, Any]:
-    """Return a user's mapping with exact values. A key is a symbol, a symbol's name, or an undefined function."""
+def substitutions(mapping: object, known: frozenset[sp.Symbol]) -> dict[sp.Basic, sp.Basic]:
+    """Return a user's mapping with exact values.
+
+    A key is a symbol, a symbol's name, or an undefined function.
+    """
     if not isinstance(mapping, Mapping):
         raise ModelError(f"mapping must be a dict from symbols to values, got {shown(mapping)}")
     by_name = {symbol.name: symbol for symbol in known} | VARIABLES
-    result = {}
+    exact = {}
     for key, value in mapping.items():
-        if isinstance(key, sp.core.function.UndefinedFunction) and isinstance(value, sp.Lambda):
-            result[key] = value
-            continue
-        if not isinstance(key, sp.Symbol) and not (isinstance(key, str) and key in by_name):
-            names = ", ".join(sorted(symbol.name for symbol in known)) or "none"
-            raise ModelError(
-                f"mapping has the key {shown(key)}, which is not a symbol; the parameters are: {names}"
-            )
-        symbol = key if key in known else by_name.get(getattr(key, "name", key), key)
-        result[symbol] = expression(f"the value of {symbol}", value, VARIABLES.values())
-        if symbol.is_nonnegative and result[symbol].is_negative:
-            raise ModelError(
-                f"{symbol} is a positive symbol, got {shown(value)}; declare it with real=True instead"
-            )
-    return result
+        if isinstance(key, UndefinedFunction) and isinstance(value, sp.Lambda):
+            exact[key] = value
+        else:
+            symbol = _symbol_meant(key, known, by_name)
+            exact[symbol] = _value_for(symbol, value)
+    return exact
 
 
-def substitute(expr: sp.Basic, mapping: Mapping[Any, Any]) -> sp.Basic:
+def _symbol_meant(
+    key: object, known: frozenset[sp.Symbol], by_name: Mapping[str, sp.Symbol]
+) -> sp.Symbol:
+    """Go by the name, unless the key is itself one of the known symbols."""
+    if isinstance(key, sp.Symbol):
+        if key in known:
+            return key
+        return by_name.get(key.name, key)
+    if isinstance(key, str) and key in by_name:
+        return by_name[key]
+    names = ", ".join(sorted(symbol.name for symbol in known)) or "none"
+    raise ModelError(
+        f"mapping has the key {shown(key)}, which is not a symbol; the parameters are: {names}"
+    )
+
+
+def _value_for(symbol: sp.Symbol, value: object) -> sp.Expr:
+    exact = expression(f"the value of {symbol}", value, VARIABLES.values())
+    if symbol.is_nonnegative and exact.is_negative:
+        raise ModelError(
+            f"{symbol} is a positive symbol, got {shown(value)}; declare it with real=True instead"
+        )
+    return exact
+
+
+def substitute(expr: sp.Basic, mapping: Substitutions) -> sp.Basic:
     """Replace symbols all at once, and undefined functions by Lambdas."""
     if expr.is_Number:
         return expr
@@ -143,21 +162,42 @@ def substitute(expr: sp.Basic, mapping: Mapping[Any, Any]) -> sp.Basic:
     return expr.xreplace(mapping)
 
 
-def _same(entry: Any, default: Any) -> bool:
+def _with_values(entry: object, mapping: Substitutions) -> object:
+    """Substitute in a field of any kind."""
+    if isinstance(entry, sp.Basic):
+        return substitute(entry, mapping)
+    if isinstance(entry, Value):
+        return substituted(entry, mapping)
+    if isinstance(entry, tuple):
+        return tuple(_with_values(part, mapping) for part in entry)
+    return entry
+
+
+def _is_default(entry: object, default: object) -> bool:
+    if default is MISSING:
+        return False
     return entry is default or (isinstance(entry, sp.Basic | tuple | int) and entry == default)
 
 
-def _plain(entry: Any) -> str:
+def _as_text(entry: object) -> str:
     if isinstance(entry, tuple):
-        return f"[{', '.join(map(_plain, entry))}]"
-    return readable(entry) if isinstance(entry, sp.Basic) else repr(entry)
+        return f"[{', '.join(map(_as_text, entry))}]"
+    if isinstance(entry, sp.Basic):
+        return readable(entry)
+    return repr(entry)
 
 
-def _typeset(entry: Any) -> str:
+def _as_latex(entry: object) -> str:
     if isinstance(entry, Value):
         return entry.latex()
-    if isinstance(entry, tuple) and entry and isinstance(entry[0], tuple):
+    if isinstance(entry, str):
+        return latex(sp.Symbol(entry))
+    if not isinstance(entry, tuple):
+        return latex(entry)
+    if entry and isinstance(entry[0], tuple):
         return latex(sp.Matrix(entry))
-    if isinstance(entry, tuple):
-        return r"\left[" + r",\ ".join(map(_typeset, entry)) + r"\right]"
-    return latex(sp.Symbol(entry) if isinstance(entry, str) else entry)
+    return rf"\left[{_listed_in_latex(entry)}\right]"
+
+
+def _listed_in_latex(entries: Iterable[object]) -> str:
+    return r",\ ".join(map(_as_latex, entries))
