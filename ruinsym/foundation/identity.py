@@ -1,15 +1,14 @@
 """Fingerprints: what caches and named objects are told apart by.
 
-Two things may share a fingerprint only if they behave alike. So a fingerprint goes by the whole content, and never by
-a name or a repr, which are written for readers and leave things out. What has no content that we can read, such as a
-user's class or function, is equal only to itself.
+Two things may share a fingerprint only if they behave alike. So a fingerprint goes by the whole
+content, and never by a name or a repr, which are written for readers and leave things out. What has
+no content that we can read, such as a user's class or function, is equal only to itself.
 """
 
 import hashlib
 import uuid
 from collections.abc import Mapping
 from dataclasses import fields, is_dataclass
-from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -19,6 +18,8 @@ from sympy.printing.repr import ReprPrinter
 
 #: The classes of these packages are fixed, so their names identify them.
 _LIBRARIES = ("builtins", "ruinsym", "sympy", "scipy", "numpy")
+#: These hexadecimal digits of a digest are 128 bits, too many for two ever to meet.
+_DIGEST_LENGTH = 32
 
 _class_tokens: WeakKeyDictionary[type, str] = WeakKeyDictionary()
 #: Each object is held beside its token, so that no other object can come to have its address.
@@ -32,12 +33,13 @@ def fingerprint(*content: object) -> str:
     False
     """
     text = _Printer({"order": "none"}).doprint(content)
-    return hashlib.sha256(text.encode()).hexdigest()[:32]
+    return hashlib.sha256(text.encode()).hexdigest()[:_DIGEST_LENGTH]
 
 
 def is_from_library(kind: type) -> bool:
     """Whether a class is ours, Python's or that of a dependency, and not a user's."""
-    return str(kind.__module__).split(".")[0] in _LIBRARIES
+    package, _, _ = str(kind.__module__).partition(".")
+    return package in _LIBRARIES
 
 
 def _class_name(kind: type) -> str:
@@ -50,7 +52,7 @@ def _class_name(kind: type) -> str:
 class _Printer(ReprPrinter):
     """SymPy's `srepr`, extended to the other things that models hold."""
 
-    def _print(self, item: Any, **options: Any) -> str:
+    def _print(self, item: object, **options: object) -> str:
         if isinstance(item, sp.Basic):
             return self._expression(item, **options)
         if isinstance(item, list | tuple):
@@ -62,18 +64,18 @@ class _Printer(ReprPrinter):
         if isinstance(item, Mapping):
             return self._print(list(item.items()))
         if isinstance(item, np.ndarray | np.generic) and item.dtype != object:
-            return (
-                f"array({item.dtype}, {item.shape}, {hashlib.sha256(item.tobytes()).hexdigest()})"
-            )
-        if isinstance(getattr(item, "fingerprint", None), str):
-            return item.fingerprint
+            digest = hashlib.sha256(item.tobytes()).hexdigest()
+            return f"array({item.dtype}, {item.shape}, {digest})"
+        own = getattr(item, "fingerprint", None)
+        if isinstance(own, str):
+            return own
         if is_dataclass(item):
-            return _class_name(type(item)) + self._print(
-                [getattr(item, field.name) for field in fields(item)]
-            )
-        return _object_tokens.setdefault(id(item), (item, uuid.uuid4().hex))[1]
+            content = [getattr(item, field.name) for field in fields(item)]
+            return _class_name(type(item)) + self._print(content)
+        _, token = _object_tokens.setdefault(id(item), (item, uuid.uuid4().hex))
+        return token
 
-    def _expression(self, expr: sp.Basic, **options: Any) -> str:
+    def _expression(self, expr: sp.Basic, **options: object) -> str:
         if expr.is_Rational:
             # Python refuses to write an integer of thousands of digits in base ten.
             return f"{expr.p:x}/{expr.q:x}"

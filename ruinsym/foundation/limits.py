@@ -2,15 +2,25 @@
 
 from .errors import ModelError
 
-LAW_ORDER = 300  # degree of a rational transform
-ATOMS = 1_000_000  # atoms of a discrete law from SciPy
-TABLE_SECONDS = 5  # processor time for reading a law from SciPy
-PHASES = 60  # phases of the arrival process
+#: The degree of a rational transform.
+LAW_ORDER = 300
+#: The atoms of a discrete law from SciPy.
+ATOMS = 1_000_000
+#: The seconds of processor time for reading a law from SciPy.
+TABLE_SECONDS = 5
+#: The phases of the arrival process.
+PHASES = 60
+#: The thresholds of one model.
 THRESHOLDS = 1000
-ROOTS = 400  # degree of the Lundberg polynomial of one layer
-MATCHING_WORK = 30_000_000  # layers times the cube of that degree
-DEGREE = 60  # power of x or y in a cost or penalty
-MOMENT = 20  # order of a moment of the time of ruin or of dividends
+#: The degree of the Lundberg polynomial of one layer.
+ROOTS = 400
+#: The number of layers times the cube of that degree.
+MATCHING_WORK = 30_000_000
+#: The power of x or y in a cost or penalty.
+DEGREE = 60
+#: The order of a moment of the time of ruin or of dividends.
+MOMENT = 20
+#: The digits that a value may be asked for.
 DIGITS = 2000
 
 

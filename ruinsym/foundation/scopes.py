@@ -1,12 +1,15 @@
 """Bound variables, renamed so that none prints as another symbol does."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import count
 
 import sympy as sp
 
+from .defined import is_defined_elsewhere
+
 _BINDERS = (sp.Integral, sp.Sum, sp.Product, sp.Lambda)
+#: New names, in order of preference: for the variable of an integral, and for the index of a sum.
 _LETTERS = ("v", "w", "u", "xi", "zeta", "omega", "nu")
 _INDICES = ("n", "k", "j", "m")
 
@@ -17,7 +20,9 @@ def with_distinct_variables(
     taken: frozenset[str],
     shared: frozenset[sp.Symbol],
 ) -> sp.Basic:
-    """Return an equal expression in which no bound variable prints as a free symbol, or as one bound around it.
+    """Return an equal expression whose bound variables are told apart in print.
+
+    None prints as a free symbol does, or as a variable that is bound around it.
 
     Parameters
     ----------
@@ -30,15 +35,26 @@ def with_distinct_variables(
     """
     if not expr.has(*_BINDERS):
         return expr
-    free = {
-        printed(symbol) for symbol in expr.free_symbols - shared if isinstance(symbol, sp.Symbol)
-    }
-    return _Scope(printed, taken | free, shared, frozenset(), {}).visit(expr)
+    free = _printed_names(expr.free_symbols - shared, printed)
+    outermost = _Scope(printed, taken | free, shared, outer=frozenset(), replacements={})
+    return outermost.visit(expr)
+
+
+def _printed_names(symbols: Iterable[sp.Basic], printed: Callable[[sp.Symbol], str]) -> set[str]:
+    return {printed(symbol) for symbol in symbols if isinstance(symbol, sp.Symbol)}
 
 
 @dataclass(frozen=True)
 class _Scope:
-    """What is bound at one place in an expression: the printed names in `outer`, and their `replacements`."""
+    """What is bound at one place in an expression.
+
+    Attributes
+    ----------
+    outer
+        The printed names of the variables that are bound around this place.
+    replacements
+        The variable that stands for each of the original ones.
+    """
 
     printed: Callable[[sp.Symbol], str]
     taken: frozenset[str]
@@ -47,15 +63,15 @@ class _Scope:
     replacements: Mapping[sp.Symbol, sp.Symbol]
 
     def visit(self, expr: sp.Basic) -> sp.Basic:
-        is_name = hasattr(
-            expr, "definition"
-        )  # its arguments are not printed, and tell it from other names
-        if is_name or not expr.has(*_BINDERS):
-            return expr.xreplace({old: new for old, new in self.replacements.items() if old != new})
+        """Return an expression at this place, with its variables renamed."""
+        # The arguments of a name are not printed, and tell it from other names.
+        if is_defined_elsewhere(expr) or not expr.has(*_BINDERS):
+            changes = {old: new for old, new in self.replacements.items() if old != new}
+            return expr.xreplace(changes)
         if isinstance(expr, sp.Lambda):
-            arguments = self._function(expr)
+            arguments = self._lambda_arguments(expr)
         elif isinstance(expr, _BINDERS):
-            arguments = self._integral(expr)
+            arguments = self._integral_arguments(expr)
         else:
             arguments = tuple(map(self.visit, expr.args))
         if arguments == expr.args:
@@ -64,43 +80,48 @@ class _Scope:
             return expr.func(*arguments, evaluate=False)
         return expr.func(*arguments)
 
-    def _function(self, expr: sp.Lambda) -> tuple[sp.Basic, ...]:
+    def _lambda_arguments(self, expr: sp.Lambda) -> tuple[sp.Basic, ...]:
         inner = self
         for variable in expr.variables:
-            inner = inner._binding(variable, expr)
+            inner = inner.entering(expr, variable)
         return tuple(map(inner.visit, expr.args))
 
-    def _integral(self, expr: sp.Integral) -> tuple[sp.Basic, ...]:
-        """The last limits are the outermost, and the ends of each range lie outside the scope of its variable."""
+    def _integral_arguments(self, expr: sp.Integral) -> tuple[sp.Basic, ...]:
+        """The last limits are the outermost, and a range's ends are outside its own scope."""
         inner = self
         limits: list[sp.Tuple] = []
         for variable, *ends in reversed(expr.limits):
             ends = list(map(inner.visit, ends))
             if ends:
-                inner = inner._binding(variable, expr)
+                inner = inner.entering(expr, variable)
             limits.insert(0, sp.Tuple(inner.visit(variable), *ends))
         return inner.visit(expr.function), *limits
 
-    def _binding(self, variable: sp.Symbol, binder: sp.Basic) -> "_Scope":
+    def entering(self, binder: sp.Basic, variable: sp.Symbol) -> "_Scope":
         """Return the scope inside a binder of `variable`."""
-        free = (self.replacements.get(symbol, symbol) for symbol in binder.free_symbols)
-        near = self.outer | {
-            self.printed(symbol) for symbol in free if isinstance(symbol, sp.Symbol)
-        }
-        avoided = near | self.taken
-        new = variable
-        if self.printed(variable) in (near if variable in self.shared else avoided):
-            candidates = _candidates(variable, _INDICES if isinstance(binder, sp.Sum) else _LETTERS)
-            new = next(symbol for symbol in candidates if self.printed(symbol) not in avoided)
+        new = self._distinct(binder, variable)
         return replace(
             self,
             outer=self.outer | {self.printed(new)},
             replacements={**self.replacements, variable: new},
         )
 
+    def _distinct(self, binder: sp.Basic, variable: sp.Symbol) -> sp.Symbol:
+        """Return the variable if its name is free here, and else a new one."""
+        free = [self.replacements.get(symbol, symbol) for symbol in binder.free_symbols]
+        near = self.outer | _printed_names(free, self.printed)
+        name = self.printed(variable)
+        is_taken = name in self.taken and variable not in self.shared
+        if name not in near and not is_taken:
+            return variable
+        avoided = near | self.taken
+        letters = _INDICES if isinstance(binder, sp.Sum) else _LETTERS
+        candidates = _candidates(variable, letters)
+        return next(symbol for symbol in candidates if self.printed(symbol) not in avoided)
+
 
 def _candidates(variable: sp.Symbol, letters: tuple[str, ...]) -> Iterator[sp.Dummy]:
-    """Yield variables with the same assumptions; a fixed index makes equal expressions stay equal."""
+    """Yield variables with the same assumptions; a fixed index keeps equal expressions equal."""
     for letter in letters:
         yield sp.Dummy(letter, dummy_index=0, **variable.assumptions0)
     for number in count(1):

@@ -31,6 +31,7 @@ class _Transform(sp.Symbol):
 s = _Transform("s")
 
 
+# How many symbols come back depends on the text, which a type checker cannot read.
 def symbols(names: str) -> Any:
     """Return positive SymPy symbols: one for a single name, else a tuple.
 
@@ -57,4 +58,5 @@ def symbols(names: str) -> Any:
 
 def parameters_of(*expressions: sp.Basic) -> frozenset[sp.Symbol]:
     """Return the free symbols that are not variables."""
-    return frozenset().union(*(e.free_symbols for e in expressions)) - {x, y, z, t, s}
+    free = frozenset().union(*(expr.free_symbols for expr in expressions))
+    return free - {x, y, z, t, s}
