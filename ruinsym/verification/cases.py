@@ -22,7 +22,7 @@ from .gauge import Values
 from .parameters import Region
 from .signs import is_square_root
 
-Built = TypeVar("Built")
+Built = TypeVar("Built", covariant=True)
 
 #: Past this many cases, the comparisons that are left are named as conditions.
 _MOST_CASES = 48
@@ -51,7 +51,7 @@ class _Branch(NamedTuple):
 def cases(
     problem: Problem, base: Assumptions, build: Callable[[Assumptions], Built], seed: int
 ) -> Iterator[Case[Built]]:
-    """Run `build` once for each way in which its comparisons can come out, given those in `base`."""
+    """Run `build` once for each way that its comparisons can come out, given those in `base`."""
     if not problem.free_symbols:
         assumed = fork(base)
         yield Case(build(assumed), assumed, [], [])

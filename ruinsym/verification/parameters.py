@@ -133,7 +133,7 @@ class Region:
         return None if attempt.failing else attempt.values
 
     def _best_move(self, symbol: sp.Symbol, current: _Attempt, draws: random.Random) -> _Attempt:
-        """Mend some condition by one symbol, and break as few as possible; others may mend those."""
+        """Mend some condition by one symbol, and break few; other symbols may mend those."""
         mending = []
         for value in self._moves(symbol, current.values, draws):
             attempt = self._tried({**current.values, symbol: value})

@@ -1,4 +1,4 @@
-"""The values of x at which a formula is tried, from the lengths of the equation and its features."""
+"""The values of x at which a formula is tried, from its features and the equation's lengths."""
 
 import random
 from functools import cached_property
@@ -134,7 +134,7 @@ class Points:
     # Points
 
     def ordinary(self, draws: random.Random) -> list[fmpq]:
-        """Return two points at which the formula must have a value, the first near the lower end."""
+        """Return two points at which the formula must have a value, one near the lower end."""
         if self.width == 0:
             return [self.lower]
         near = _ORDINARY_UNITS * self.unit

@@ -52,7 +52,7 @@ def turning_points(function: Function) -> list[float]:
 
 
 def width_at(function: Function, centre: float) -> float:
-    """Return about the longest step from the centre over which the function changes by under one."""
+    """Return about the longest step from the centre that changes the function by under one."""
     steps = max(abs(centre), _SIZES[0]) * _WIDTHS
     with np.errstate(all="ignore"):
         changes = np.abs(function(centre + steps) - function(np.array([centre])))
@@ -62,7 +62,7 @@ def width_at(function: Function, centre: float) -> float:
 
 def _followed(is_found: np.ndarray) -> list[int]:
     """Return the cells of the grid to look into: positive before negative, and small first."""
-    cells = sorted(np.flatnonzero(is_found), key=lambda i: (_GRID[i] < 0, abs(_GRID[i])))
+    cells = sorted(np.flatnonzero(is_found).tolist(), key=lambda i: (_GRID[i] < 0, abs(_GRID[i])))
     return cells[:_MOST_FOLLOWED]
 
 
