@@ -91,6 +91,11 @@ def mass_between(measure: Measure, lower: float, upper: float) -> float:
     return measure._mass_between(lower, upper)
 
 
+def landmarks(measure: Measure) -> np.ndarray:
+    """Return points around each narrow peak of the density."""
+    return measure._landmarks
+
+
 def octaves(measure: Measure) -> np.ndarray:
     """Return panel edges that double across the sizes, with the kinks and the narrow peaks."""
     return measure._octaves()
