@@ -1,6 +1,6 @@
 """A claimed solution, cut into segments on which both it and the equation are smooth."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from functools import cached_property
 from itertools import pairwise
@@ -9,90 +9,135 @@ from typing import NamedTuple
 import sympy as sp
 
 from ..calculus.exponential_polynomial import ExpPoly
-from ..calculus.named import Named, plain
+from ..calculus.named import plain
 from ..calculus.pieces import cuts, resolved, sign_between
-from ..calculus.special import Special
-from ..equations.conditions import Condition, across_phases
+from ..equations.conditions import Condition, Place, PointValue, across_phases
 from ..equations.cost_equation import CostEquation
 from ..equations.layers import Layer
-from ..equations.statements import condition_equation
 from ..equations.subdivision import subdivided
 from ..foundation.errors import ModelError, Unsupported
-from ..foundation.printing import text
 from ..foundation.variables import x, y
 from ..laws.law import DOWN
-from ..models.arrivals import Jump, dot
+from ..models.arrivals import Jump, Vector, dot
 from ..numerics.kinks import switches, zeros
-
-#: Functions with no pole, branch or step on the real line.
-_ENTIRE = (sp.exp, sp.sin, sp.cos, sp.sinh, sp.cosh, sp.erf, sp.erfc)
+from .analytic import is_analytic
+from .phases import from_first
 
 
 class Span(NamedTuple):
-    """A formula on an interval."""
+    """A formula on an interval, which may be infinite."""
 
     lower: sp.Expr
     upper: sp.Expr
     formula: sp.Expr
 
+    def end(self, side: int) -> sp.Expr:
+        """Return the lower end for DOWN, and the upper for UP."""
+        return self.lower if side == DOWN else self.upper
+
 
 class Candidate:
-    """`formulas[k][i]` is phase i on `segments[k]`; `conditions` are those that the segments' ends call for.
+    """Formulas that claim to solve an equation, and to meet some `initial` conditions too.
 
-    `beyond` holds, for each phase given, what the formula says above a barrier. A formula that has no breakpoint at or
-    above the barrier is taken to be stated up to the barrier only, as papers do.
+    Attributes
+    ----------
+    given
+        The formula for each phase, or for the first alone if the others follow from it.
+    segments
+        The equation's layers, cut again at the breakpoints of the formulas.
+    formulas
+        `formulas[k][i]` is phase i on segment k.
+    conditions
+        Those that the ends of the segments call for, grouped across the phases.
+    beyond
+        For each given phase, what its formula says above the upper end. It is empty if no formula
+        has a breakpoint there: they are then stated up to that end only, as in the papers.
     """
 
     def __init__(
-        self, equation: CostEquation, phases: Sequence[sp.Expr], initial: Sequence[Condition] = ()
+        self, equation: CostEquation, given: Sequence[sp.Expr], initial: Sequence[Condition] = ()
     ) -> None:
         self.equation = equation
-        self.whole = [plain(phase) for phase in phases]
+        self.given = [plain(formula) for formula in given]
         self._parsed: dict[sp.Expr, ExpPoly | None] = {}
         self._derivatives: dict[tuple[int, int, int], sp.Expr] = {}
-        self._switches = switches(sp.Tuple(*self.whole), x)
-        self.formulas: list[list[sp.Expr]] = []
-        points = []
-        for layer in equation.layers:
-            points.append(self._cuts(layer.lower, layer.upper))
-            for lower, upper in pairwise(points[-1]):
-                found = self._between(lower, upper)
-                is_complete = len(found) == equation.arrivals.size
-                self.formulas.append(
-                    found if is_complete else _later_phases(equation, layer, found[0])
-                )
-        own = subdivided(equation, points)
-        self.segments = own.layers
-        self.conditions = across_phases([*own.conditions, *initial])
-        self.regular = list(dict.fromkeys(each.place for each in own.singular_points))
-        self.beyond = self._beyond()
+        self._switches = switches(sp.Tuple(*self.given), x)
 
-    def _cuts(self, lower: sp.Expr, upper: sp.Expr) -> list[sp.Expr]:
-        poles = [sp.sign(sp.denom(sp.together(switch)), evaluate=False) for switch in self._curved]
-        return cuts([*self.whole, *poles], x, lower, upper, self.equation.assumed)
+        self.formulas: list[list[sp.Expr]] = []
+        cuts_by_layer = []
+        for layer in equation.layers:
+            points = self._cuts(layer.lower, layer.upper)
+            cuts_by_layer.append(points)
+            self.formulas += [self._all_phases(layer, *ends) for ends in pairwise(points)]
+
+        self._subdivided = subdivided(equation, cuts_by_layer)
+        self.segments = self._subdivided.layers
+        self.conditions = across_phases([*self._subdivided.conditions, *initial])
+        self.beyond = self._spans_beyond()
+
+    # Cutting
 
     @cached_property
-    def _curved(self) -> list[sp.Expr]:
+    def _curved_switches(self) -> list[sp.Expr]:
         return [switch for switch in self._switches if switch.diff(x).has(x)]
 
-    def _between(self, lower: sp.Expr, upper: sp.Expr) -> list[sp.Expr]:
-        return [
-            resolved(phase, sign_between(x, lower, upper, self.equation.assumed))
-            for phase in self.whole
-        ]
+    def _cuts(self, lower: sp.Expr, upper: sp.Expr) -> list[sp.Expr]:
+        # A switch changes its sign at its poles too.
+        denominators = [sp.denom(sp.together(switch)) for switch in self._curved_switches]
+        at_poles = [sp.sign(denominator, evaluate=False) for denominator in denominators]
+        return cuts([*self.given, *at_poles], x, lower, upper, self.equation.assumed)
 
-    def _beyond(self) -> list[list[Span]]:
-        barrier = self.equation.above and self.equation.above.edge
-        assumed = self.equation.assumed
-        points = [zero for switch in self._switches for zero in zeros(switch, x)]
-        if barrier is None or all(assumed.compare(barrier, point) > 0 for point in points):
+    def _between(self, lower: sp.Expr, upper: sp.Expr) -> list[sp.Expr]:
+        sign = sign_between(x, lower, upper, self.equation.assumed)
+        return [resolved(formula, sign) for formula in self.given]
+
+    def _all_phases(self, layer: Layer, lower: sp.Expr, upper: sp.Expr) -> list[sp.Expr]:
+        formulas = self._between(lower, upper)
+        if len(formulas) == layer.arrivals.size:
+            return formulas
+        return from_first(layer, formulas[0])
+
+    def _spans_beyond(self) -> list[list[Span]]:
+        breakpoints = [zero for switch in self._switches for zero in zeros(switch, x)]
+        above = self.equation.above
+        if above is None:
             return []
-        found: list[list[Span]] = [[] for _ in self.whole]
-        for lower, upper in pairwise(self._cuts(barrier, sp.oo)):
+        if all(self.equation.assumed.compare(above.edge, point) > 0 for point in breakpoints):
+            return []
+
+        by_phase: list[list[Span]] = [[] for _ in self.given]
+        for lower, upper in pairwise(self._cuts(above.edge, sp.oo)):
             with suppress(ModelError):  # a Piecewise may leave this part open
-                for spans, formula in zip(found, self._between(lower, upper), strict=True):
+                for spans, formula in zip(by_phase, self._between(lower, upper), strict=True):
                     spans.append(Span(lower, upper, formula))
-        return found if found[0] else []
+        return by_phase if any(by_phase) else []
+
+    # The formulas
+
+    def given_on(self, k: int) -> list[sp.Expr]:
+        """Return the formulas on a segment, without those that were derived from the first."""
+        return self.formulas[k][: len(self.given)]
+
+    @property
+    def all_formulas(self) -> list[sp.Expr]:
+        """Those of every phase on every segment."""
+        return [formula for by_phase in self.formulas for formula in by_phase]
+
+    @property
+    def singular_phases(self) -> dict[Place, list[int]]:
+        """At each singular point, the phases that must stay bounded there."""
+        found: dict[Place, list[int]] = {}
+        for place, phase in self._subdivided.singular_points:
+            found.setdefault(place, []).append(phase)
+        return found
+
+    @cached_property
+    def is_analytic(self) -> bool:
+        """Whether its form shows that it has no breakpoint but those it was cut at."""
+        if self._curved_switches:
+            return False
+        beyond = [span.formula for spans in self.beyond for span in spans]
+        return all(is_analytic(formula, self.equation) for formula in self.all_formulas + beyond)
 
     def parsed(self, formula: sp.Expr) -> ExpPoly | None:
         """Return a formula as an exponential polynomial, if it is one."""
@@ -107,155 +152,81 @@ class Candidate:
         """Return a derivative of one phase on one segment."""
         if order == 0:
             return self.formulas[k][phase]
-        if (k, phase, order) not in self._derivatives:
-            self._derivatives[k, phase, order] = _slope(self.derivative(k, phase, order - 1))
-        return self._derivatives[k, phase, order]
+        key = (k, phase, order)
+        if key not in self._derivatives:
+            self._derivatives[key] = _slope(self.derivative(k, phase, order - 1))
+        return self._derivatives[key]
 
-    def spans(self, k: int, source: Jump) -> list[Span]:
-        """Return the formula that holds after a jump from a segment, on each interval in the order they are met."""
-        chosen = range(k, -1, -1) if source.direction == DOWN else range(k, len(self.segments))
-        spans = [
-            Span(
-                self.segments[j].lower,
-                self.segments[j].upper,
-                dot(source.restart, self.formulas[j]),
-            )
-            for j in chosen
+    # The parts of the equation, with the formulas put in
+
+    def local_terms(self, k: int, phase: int) -> list[sp.Expr]:
+        """Return the terms of (𝔄 - δ) H that need no integral, in one phase on one segment."""
+        segment = self.segments[k]
+        motion = segment.motions[phase]
+        formulas = self.formulas[k]
+        terms = [
+            motion.drift * self.derivative(k, phase, 1),
+            -segment.killing[phase] * formulas[phase],
         ]
-        barrier = self.equation.top.upper
-        if self.equation.above is not None and source.direction != DOWN:
-            excess = dot(source.restart, self.equation.above.known).subs(y, x - barrier)
-            spans.append(Span(barrier, sp.oo, spans[-1].formula.xreplace({x: barrier}) + excess))
+        if motion.is_noisy:
+            terms.append(motion.variance / 2 * self.derivative(k, phase, 2))
+        for rate, formula in zip(segment.arrivals.switching[phase], formulas, strict=True):
+            terms.append(rate * formula)
+        return [term for term in terms if term != 0]
+
+    def landing_spans(self, k: int, jump: Jump) -> list[Span]:
+        """Return H after a jump from a segment, on each interval in the order that they are met.
+
+        What is known of H below the lower end is left out, since it counts as a cost of the claim.
+        """
+        met = range(k, -1, -1) if jump.direction == DOWN else range(k, len(self.segments))
+        spans = []
+        for j in met:
+            segment = self.segments[j]
+            spans.append(Span(segment.lower, segment.upper, dot(jump.restart, self.formulas[j])))
+
+        exterior = self._subdivided.exterior(jump.direction)
+        if exterior is None:
+            return spans
+        if jump.direction != DOWN:
+            spans.append(Span(exterior.edge, sp.oo, sp.Add(*self.terms_above(jump.restart))))
+        elif not exterior.absorbs:
+            carried = self._values(exterior.carried(jump.restart))
+            spans.append(Span(-sp.oo, exterior.edge, sp.Add(*carried)))
         return spans
 
-    def sides(self, condition: Condition) -> list[sp.Expr]:
+    def terms_above(self, weights: Vector) -> list[sp.Expr]:
+        """Return terms whose sum is H(x) above the upper end, for these weights of the phases."""
+        above = self._subdivided.above
+        assert above is not None
+        paid = above.paid(weights).subs(y, x - above.edge)
+        return [*self._values(above.carried(weights)), paid]
+
+    def condition_terms(self, condition: Condition) -> list[sp.Expr]:
         """Return terms whose sum is zero if a condition holds."""
-        terms = [
-            weight * self.derivative(place.layer, phase, order).xreplace({x: place.point})
-            for place, phase, order, weight in condition.terms
-        ]
-        return [*terms, -condition.value]
+        return [*self._values(condition.terms), -condition.value]
 
-    def lone_values(self) -> list[tuple[sp.Expr, sp.Expr, list[sp.Expr]]]:
-        """Return (breakpoint, value, limits) wherever the formula at a breakpoint is that of neither side."""
-        found = []
-        for i, phase in enumerate(self.whole):
-            spans = [
-                Span(each.lower, each.upper, f[i])
-                for each, f in zip(self.segments, self.formulas, strict=True)
-            ]
-            spans += self.beyond[i] if self.beyond else []
-            for point in dict.fromkeys(
-                end for span in spans for end in span[:2] if end is not sp.oo
-            ):
-                sides = [span.formula for span in spans if point in span[:2]]
-                if len(sides) == 1 and phase.has(sp.Heaviside, sp.sign):
-                    continue  # their value at zero is a convention
-                with suppress(ModelError):  # a Piecewise may leave the point open
-                    value = self._at(phase, point)
-                    if value not in sides:
-                        limits = [side.xreplace({x: point}) for side in sides]
-                        found.append((point, value.xreplace({x: point}), limits))
-        return found
-
-    def _at(self, phase: sp.Expr, point: sp.Expr) -> sp.Expr:
-        def sign(switch: sp.Expr) -> int:
-            if (value := sp.expand(switch.xreplace({x: point}))).has(sp.zoo, sp.nan):
-                raise ModelError(f"{switch} has no value at {point}")
-            return self.equation.assumed.compare(value)
-
-        return resolved(phase, sign)
-
-    @cached_property
-    def is_analytic(self) -> bool:
-        """Whether its form shows that the formula has no breakpoint but those it was cut at."""
-        formulas = [
-            *(f for each in self.formulas for f in each),
-            *(s.formula for each in self.beyond for s in each),
-        ]
-        return not self._curved and all(map(self._is_analytic, formulas))
-
-    def _is_analytic(self, expr: sp.Expr) -> bool:
-        if not expr.has(x) or expr == x:
-            return True
-        is_whole_power = expr.is_Pow and (
-            (expr.exp.is_Integer and expr.exp > 0) or not expr.base.has(x)
-        )
-        if expr.is_Add or expr.is_Mul or is_whole_power or isinstance(expr, _ENTIRE):
-            return all(map(self._is_analytic, expr.args))
-        if expr.is_Pow or isinstance(expr, sp.log | Special):
-            return all(self._is_off_zero(argument) for argument in expr.args if argument.has(x))
-        return False
-
-    def _is_off_zero(self, inner: sp.Expr) -> bool:
-        """Whether an expression is a power of a linear one whose zero is not above the ruin level."""
-        base, power = inner.as_independent(x, as_Add=False)[1].as_base_exp()
-        if power.has(x) or base.diff(x).has(x) or base.has(Named):
-            return False
-        return all(
-            self.equation.assumed.known(self.equation.level, zero) in (0, 1)
-            for zero in zeros(base, x)
-        )
+    def _values(self, terms: Iterable[PointValue]) -> list[sp.Expr]:
+        values = []
+        for place, phase, order, weight in terms:
+            derivative = self.derivative(place.layer, phase, order)
+            values.append(weight * derivative.xreplace({x: place.point}))
+        return values
 
 
 def _slope(expr: sp.Expr) -> sp.Expr:
-    """Differentiate in x. SymPy's own `diff` also visits every constant, and those here are long."""
+    """Differentiate in x. SymPy's own `diff` also visits every constant, and these are long."""
     if not expr.has(x):
         return sp.S.Zero
     if expr.is_Add:
         return sp.Add(*map(_slope, expr.args))
     if expr.is_Mul:
         factors = expr.args
-        return sp.Add(
-            *(
-                sp.Mul(*factors[:i], _slope(f), *factors[i + 1 :])
-                for i, f in enumerate(factors)
-                if f.has(x)
-            )
-        )
+        terms = []
+        for i, factor in enumerate(factors):
+            if factor.has(x):
+                terms.append(sp.Mul(*factors[:i], _slope(factor), *factors[i + 1 :]))
+        return sp.Add(*terms)
     if isinstance(expr, sp.exp):
         return expr * _slope(expr.args[0])
     return expr.diff(x)
-
-
-def is_chain(equation: CostEquation) -> bool:
-    """Whether the process starts in its first phase, and each phase but the last leads only to the next."""
-    arrivals, last = equation.arrivals, equation.arrivals.size - 1
-    quiet = all(
-        (rate != 0) == (j in (i, i + 1))
-        for i in range(last)
-        for j, rate in enumerate(arrivals.switching[i])
-    )
-    return (
-        quiet
-        and arrivals.initial[0] == 1
-        and not any(rate != 0 for s in arrivals.jumps for rate in s.rates[:last])
-    )
-
-
-def _later_phases(equation: CostEquation, layer: Layer, first: sp.Expr) -> list[sp.Expr]:
-    """In a chain, each phase's equation gives the next phase."""
-    found = [first]
-    for i, row in enumerate(equation.arrivals.switching[:-1]):
-        found.append(
-            -(
-                layer.motion.applied(found[i])
-                + (row[i] - equation.discount) * found[i]
-                + layer.running[i]
-            )
-            / row[i + 1]
-        )
-    return found
-
-
-def equation_name(segment: Layer, count: int) -> str:
-    span = f" for {text(segment.lower)} < x" + (
-        "" if segment.upper is sp.oo else f" < {text(segment.upper)}"
-    )
-    return "the integro-differential equation" + span * (count > 1)
-
-
-def condition_name(equation: CostEquation, group: Sequence[Condition]) -> str:
-    where = "matching" if group[0].joins_layers else "boundary"
-    written = [text(condition_equation(equation, condition)) for condition in group[:2]]
-    return f"the {where} condition " + ", ".join(written)

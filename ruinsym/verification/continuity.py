@@ -1,4 +1,4 @@
-"""A step or a pole that a formula does not state as a breakpoint, as `floor` or an arctangent can make one."""
+"""A step or a pole that a formula does not state, as `floor` or an arctangent can make one."""
 
 from contextlib import suppress
 
@@ -6,59 +6,70 @@ import sympy as sp
 from flint import fmpq
 
 from ..calculus.named import plain
-from ..foundation.errors import AccuracyError, Divergent, ModelError
+from ..equations.layers import Layer
 from ..models.arrivals import Age
 from ..numerics.balls import precision
 from ..quantities import catalogue
 from ..reductions.computed import Computed
 from ..solvers.forms import Problem
-from .agreement import typed_value
+from .comparison import NO_VALUE, typed_value
 from .coverage import Coverage
-from .gauge import Gauge, is_nothing
-from .points import Points
+from .gauge import is_nothing
+from .points import PRIME, Points
 from .report import Check
 from .trials import Trials
 
-#: The two sides of a centre are this share of its width apart; the precision leaves room for a removable pole.
+#: The two sides of a centre are this share of its width away from it.
 _GAP = fmpq(1, 10**45)
+#: This precision leaves room for a removable pole at that distance.
 _BITS = 512
+#: A step is measured against the value this share of a unit further on, as both sides may be zero.
+_FURTHER = fmpq(1, PRIME)
+
+_DENSITIES = (catalogue.Transition, catalogue.RuinDensity, catalogue.RuinTimeDensity)
 
 
 def continuity(problem: Problem, trials: Trials) -> Check | None:
-    """Compare the two sides of each centre inside a layer. None if there is none, or the quantity may have steps."""
+    """Compare the two sides of each centre inside a layer.
+
+    None if there is no centre, if the quantity may have steps, or if values have too few digits.
+    """
     equation = trials.equation
-    is_density = isinstance(
-        problem.quantity, catalogue.Transition | catalogue.RuinDensity | catalogue.RuinTimeDensity
-    )
-    if (
-        is_density
-        or isinstance(equation.arrivals.clock, Age)
-        or trials.formulas.has(Computed, sp.Integral)
-    ):
+    if isinstance(problem.quantity, _DENSITIES) or isinstance(equation.arrivals.clock, Age):
         return None
+    if trials.formulas.has(Computed, sp.Integral):
+        return None
+
     coverage = Coverage(trials.tolerance)
-    gauge = trials.main
-    for layer in equation.layers:
-        if not layer.is_noisy and not layer.flow:
-            continue  # a surplus at rest does not smooth its costs
-        places = Points(layer, gauge, trials.formulas)
-        for centre, width, is_plain in places.features:
-            gap = min(width, places.unit) * _GAP
-            if not is_plain and places.contains(centre - gap) and places.contains(centre + gap):
-                for formula in trials.formulas:
-                    if (step := _step(plain(formula), gauge, centre, gap, places.unit)) is not None:
-                        coverage.add(step, gauge.values, centre)
-    return (
-        None if coverage.is_empty else coverage.check("the formula is continuous inside each layer")
-    )
+    for layer in filter(_smooths_costs, equation.layers):
+        points = Points(layer, trials.main, trials.formulas)
+        for centre, width, _ in points.striking_features:
+            gap = min(width, points.unit) * _GAP
+            if not (points.contains(centre - gap) and points.contains(centre + gap)):
+                continue
+            for formula in trials.formulas:
+                step = _step(plain(formula), points, centre, gap)
+                if step is not None:
+                    coverage.add(step, trials.main.values, centre)
+
+    if coverage.is_empty:
+        return None
+    return coverage.check("the formula is continuous inside each layer")
 
 
-def _step(formula: sp.Expr, gauge: Gauge, centre: fmpq, gap: fmpq, unit: fmpq) -> float | None:
+def _smooths_costs(layer: Layer) -> bool:
+    """Whether the surplus moves in every phase. At rest, H has the steps of its costs."""
+    pairs = zip(layer.motions, layer.flows, strict=True)
+    return all(motion.is_noisy or flow != 0 for motion, flow in pairs)
+
+
+def _step(formula: sp.Expr, points: Points, centre: fmpq, gap: fmpq) -> float | None:
     """Return the change across a centre, relative to the values there and a little further on."""
-    with precision(_BITS), suppress(AccuracyError, Divergent, ModelError):
-        left, right, further = (
-            typed_value(formula, gauge, centre + move) for move in (-gap, gap, unit / 1009)
-        )
+    gauge = points.gauge
+    with precision(_BITS), suppress(*NO_VALUE):
+        left = typed_value(formula, gauge, centre - gap)
+        right = typed_value(formula, gauge, centre + gap)
+        further = typed_value(formula, gauge, centre + points.unit * _FURTHER)
         if is_nothing([left - right], _BITS):
             return 0.0
         step = abs(left - right) / (abs(left) + abs(right) + abs(further))

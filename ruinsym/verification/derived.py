@@ -1,4 +1,4 @@
-"""Checks of a result that a solver has derived."""
+"""Checks of a result that a solver has derived: the finest that its form allows."""
 
 from contextlib import suppress
 
@@ -6,34 +6,40 @@ from ..calculus.assumptions import Assumptions
 from ..foundation.errors import AccuracyError
 from ..solvers.forms import ClosedForm, Form, Problem
 from .candidate import Candidate
-from .formulas import Examination
-from .gauge import Values
+from .examination import Examination
 from .parameters import Region
 from .report import Check
+from .sampled import phase_values
+from .simulated import simulation_check
 from .statement import equation_for, initial_conditions
 from .trials import Trials
-from .values import phase_values, verify_by_simulation, verify_values
+from .values import value_checks
 
 
 def solution_checks(problem: Problem, form: Form, assumed: Assumptions, seed: int) -> list[Check]:
-    """Check its formulas if they can be put into the equation, and else its values at one set of parameters."""
-    if (
-        isinstance(form, ClosedForm)
-        and (equation := equation_for(problem, form.phases, assumed)) is not None
-    ):
-        candidate = Candidate(equation, form.phases, initial_conditions(problem, equation))
-        trials = Trials(equation, Region(problem, assumed.conditions), form.phases, seed)
-        return Examination(problem, candidate, trials).checks(is_typed=False)
+    """Check its formulas if they can be put into the equation, and else its values."""
+    equation = None
+    if isinstance(form, ClosedForm):
+        equation = equation_for(problem, form.phases, assumed)
+    if equation is None:
+        return _checks_at_one_set(problem, form, assumed, seed)
+
+    candidate = Candidate(equation, form.phases, initial_conditions(problem, equation))
+    trials = Trials(equation, Region(problem, assumed.conditions), form.phases, seed)
+    return Examination(problem, candidate, trials).checks()
+
+
+def _checks_at_one_set(
+    problem: Problem, form: Form, assumed: Assumptions, seed: int
+) -> list[Check]:
+    """Check the values at one set of parameters, in the equation or else against simulation."""
     (values,) = Region(problem, assumed.conditions).seeded(seed, 1)
     if values:
         problem = problem.at(values)
         form = problem.form(Assumptions())
-    return _value_checks(problem, form, seed, values)
-
-
-def _value_checks(problem: Problem, form: Form, seed: int, values: Values) -> list[Check]:
     # The equation may need values, such as a density next to a kink, that the method cannot give.
     with suppress(AccuracyError):
-        if checks := verify_values(problem, phase_values(form), seed, values):
+        checks = value_checks(problem, phase_values(form), seed, values)
+        if checks:
             return checks
-    return [verify_by_simulation(problem, form, seed, values)]
+    return [simulation_check(problem, form, seed, values)]

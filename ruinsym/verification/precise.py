@@ -3,45 +3,46 @@
 The costs are taken as the quantity states them, and not from the closed form that the solvers use.
 """
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import sympy as sp
 
-from ..calculus.exponential_polynomial import ExpPoly
 from ..calculus.named import Quadrature
+from ..equations.cost_equation import CostEquation
 from ..foundation.variables import x, y
-from ..laws.law import DOWN, Law
 from ..models.arrivals import Jump
 from .candidate import Candidate, Span
 from .exponential import JumpIntegral
 from .gauge import Summand
 
-_Y = sp.Dummy("y", positive=True)
+#: The size of a jump, as a variable of integration.
+_SIZE = sp.Dummy("y", positive=True)
+
+
+class _Landing(NamedTuple):
+    """A jump from x lands in the `span` if its size lies between `start` and `stop`."""
+
+    span: Span
+    start: sp.Expr
+    stop: sp.Expr
+
+    @property
+    def limits(self) -> tuple[sp.Symbol, sp.Expr, sp.Expr]:
+        return _SIZE, self.start, self.stop
 
 
 def generator_terms(
     candidate: Candidate, k: int, integral: type[Quadrature] = Quadrature
 ) -> list[list[Summand]]:
     """Return, for each phase, terms in x whose sum is (𝔄 - δ) H on a segment."""
-    equation = candidate.equation
-    segment = candidate.segments[k]
-    rows: list[list[Summand]] = []
-    for i, formula in enumerate(candidate.formulas[k]):
-        row: list[Summand] = [
-            segment.drift * candidate.derivative(k, i, 1),
-            -equation.discount * formula,
-        ]
-        if segment.is_noisy:
-            row.append(segment.variance / 2 * candidate.derivative(k, i, 2))
-        row += [
-            rate * other
-            for rate, other in zip(
-                equation.arrivals.switching[i], candidate.formulas[k], strict=True
-            )
-        ]
-        rows.append([term for term in row if term != 0])
-    for source in equation.arrivals.jumps:
-        closed = _closed_jump(candidate, k, source)
-        integrals = [] if closed is not None else _jump(candidate, k, source, integral)
-        for row, rate in zip(rows, source.rates, strict=True):
+    arrivals = candidate.segments[k].arrivals
+    rows: list[list[Summand]] = [candidate.local_terms(k, i) for i in range(arrivals.size)]
+    for jump in arrivals.jumps:
+        landings = _landings(candidate.landing_spans(k, jump), jump.direction)
+        closed = _closed_mean(candidate, jump, landings)
+        integrals = _mean(jump, landings, integral) if closed is None else []
+        for row, rate in zip(rows, jump.rates, strict=True):
             if rate != 0:
                 row += [part.times(rate) for part in closed or ()]
                 row += [rate * part for part in integrals]
@@ -50,86 +51,107 @@ def generator_terms(
 
 def cost_terms(candidate: Candidate, k: int) -> list[list[sp.Expr]]:
     """Return, for each phase, terms in x whose sum is the cost per unit time on a segment."""
-    paid = [(source, _paid(candidate, source)) for source in candidate.equation.arrivals.claims]
-    return [
-        [running, *(source.rates[i] * term for source, terms in paid for term in terms)]
-        for i, running in enumerate(candidate.segments[k].running)
-    ]
+    segment = candidate.segments[k]
+    rows = [[running] for running in segment.running]
+    for claim in segment.arrivals.claims:
+        payments = _mean_payments(candidate.equation, claim)
+        for row, rate in zip(rows, claim.rates, strict=True):
+            row += [rate * payment for payment in payments]
+    return rows
 
 
-def _sizes(span: Span, way: int, is_own: bool) -> tuple[sp.Expr, sp.Expr]:
-    """Return the least and the greatest size of a jump from x that lands in a span."""
-    near, far = (span.upper, span.lower) if way == DOWN else (span.lower, span.upper)
-    return sp.S.Zero if is_own else way * (near - x), way * (
-        far - x
-    ) if far.is_finite is not False else sp.oo
+def _landings(spans: Sequence[Span], direction: int) -> list[_Landing]:
+    landings: list[_Landing] = []
+    for span in spans:
+        near = span.end(-direction)
+        far = span.end(direction)
+        # The jump sets out from inside the first span.
+        start = direction * (near - x) if landings else sp.S.Zero
+        stop = sp.oo if far.is_finite is False else direction * (far - x)
+        landings.append(_Landing(span, start, stop))
+    return landings
 
 
-def _closed_jump(candidate: Candidate, k: int, source: Jump) -> list[JumpIntegral] | None:
-    """Return the mean of the formula after a jump, if both it and the density are exponential polynomials."""
-    if source.rational is None:
+def _closed_mean(
+    candidate: Candidate, jump: Jump, landings: Sequence[_Landing]
+) -> list[JumpIntegral] | None:
+    """Return the mean of H after a jump, if both H and the density are exponential polynomials."""
+    if jump.rational is None:
         return None
-    found = []
-    for j, span in enumerate(candidate.spans(k, source)):
-        terms: ExpPoly | None = candidate.parsed(span.formula)
-        if terms is None:
+    parts = []
+    for span, start, stop in landings:
+        function = candidate.parsed(span.formula)
+        if function is None:
             return None
-        start, stop = _sizes(span, source.direction, j == 0)
-        found.append(JumpIntegral(terms, source.rational.density, source.direction, start, stop))
-    return found
+        parts.append(JumpIntegral(function, jump.rational.density, jump.direction, start, stop))
+    return parts
 
 
-def _jump(candidate: Candidate, k: int, source: Jump, integral: type[Quadrature]) -> list[sp.Expr]:
-    """Return the mean of the formula after a jump, as integrals."""
-    spans = candidate.spans(k, source)
-    way = source.direction
-    measure = source.measure
-    if (
-        isinstance(measure, Law)
-        and not measure.atoms
-        and not any(span.formula.has(sp.Integral) for span in spans)
-    ):
-        # The formula itself is bounded even where its slope is not.
-        density = measure.density.subs(y, _Y)
-        return [
-            integral(
-                span.formula.xreplace({x: x + way * _Y}) * density, (_Y, *_sizes(span, way, j == 0))
-            )
-            for j, span in enumerate(spans)
-        ]
-    # Integrating by parts leaves the slope against the tail, so no double integral is needed.
-    terms = [spans[0].formula] if isinstance(measure, Law) else []
-    beyond = [*(span.formula for span in spans[1:]), sp.S.Zero]
-    for j, span in enumerate(spans):
-        start, stop = _sizes(span, way, j == 0)
-        slope = span.formula.diff(x).xreplace({x: x + way * _Y})
-        terms.append(way * integral(slope * measure.tail.subs(y, _Y), (_Y, start, stop)))
-        if stop is not sp.oo:
-            end = {x: span.lower if way == DOWN else span.upper}
-            tail = measure.tail.subs(y, stop)
-            terms += [beyond[j].xreplace(end) * tail, -span.formula.xreplace(end) * tail]
+def _mean(jump: Jump, landings: Sequence[_Landing], integral: type[Quadrature]) -> list[sp.Expr]:
+    """Return the mean of H after a jump, as integrals."""
+    has_integral = any(landing.span.formula.has(sp.Integral) for landing in landings)
+    if not jump.is_finite or jump.measure.atoms or has_integral:
+        return _mean_by_parts(jump, landings, integral)
+
+    # The formula itself is bounded even where its slope is not.
+    density = jump.measure.density.subs(y, _SIZE)
+    moved = {x: x + jump.direction * _SIZE}
+    terms = []
+    for landing in landings:
+        terms.append(integral(landing.span.formula.xreplace(moved) * density, landing.limits))
     return terms
 
 
-def _paid(candidate: Candidate, source: Jump) -> list[sp.Expr]:
-    """Return the mean of what is paid at one claim."""
-    equation = candidate.equation
-    measure = source.measure
-    costs = equation.at_claims.of(source)
-    terms = []
-    for function, shift in ((costs.penalty, x - equation.level), (costs.per_claim, sp.S.Zero)):
-        if function != 0 and (function.has(y) or not isinstance(measure, Law)):
-            terms.append(
-                Quadrature(
-                    function.subs(y, _Y) * measure.density.subs(y, _Y + shift), (_Y, 0, sp.oo)
-                )
-            )
-            terms += [
-                sp.Piecewise((m * function.subs(y, v - shift), v > shift), (0, True))
-                for v, m in measure.atoms
-            ]
-        elif function != 0:
-            terms.append(function * (measure.tail.subs(y, shift) if shift != 0 else 1))
-    if (size := costs.fixed_size(equation.assumed)) is not None:
-        terms.append(sp.Piecewise((measure.density.subs(y, size), size > 0), (0, True)))
+def _mean_by_parts(
+    jump: Jump, landings: Sequence[_Landing], integral: type[Quadrature]
+) -> list[sp.Expr]:
+    """Integrate the slope against the tail, which takes in atoms and needs no double integral.
+
+    Infinitely many jumps enter as the change in H, without its value at x.
+    """
+    direction = jump.direction
+    tail = jump.measure.tail
+    formulas = [landing.span.formula for landing in landings]
+    terms = [formulas[0]] if jump.is_finite else []
+
+    for landing, following in zip(landings, [*formulas[1:], sp.S.Zero], strict=True):
+        formula = landing.span.formula
+        slope = formula.diff(x).xreplace({x: x + direction * _SIZE})
+        terms.append(direction * integral(slope * tail.subs(y, _SIZE), landing.limits))
+        if landing.stop is not sp.oo:
+            # The step in H at the far end is felt by every jump that passes it.
+            at_end = {x: landing.span.end(direction)}
+            passing = tail.subs(y, landing.stop)
+            terms.append(following.xreplace(at_end) * passing)
+            terms.append(-formula.xreplace(at_end) * passing)
+    return terms
+
+
+def _mean_payments(equation: CostEquation, claim: Jump) -> list[sp.Expr]:
+    """Return terms whose sum is the mean of what is paid at one claim."""
+    costs = equation.at_claims.of(claim)
+    terms = [
+        *_mean_over_excess(costs.penalty, claim, x - equation.level),
+        *_mean_over_excess(costs.per_claim, claim, sp.S.Zero),
+    ]
+    size = costs.fixed_size(equation.assumed)
+    if size is not None:
+        terms.append(sp.Piecewise((claim.measure.density.subs(y, size), size > 0), (0, True)))
+    return terms
+
+
+def _mean_over_excess(payment: sp.Expr, claim: Jump, height: sp.Expr) -> list[sp.Expr]:
+    """Return the mean of a payment in the excess y of a claim over a height, if it has any."""
+    measure = claim.measure
+    if payment == 0:
+        return []
+    if claim.is_finite and not payment.has(y):
+        chance = sp.S.One if height == 0 else measure.tail.subs(y, height)
+        return [payment * chance]
+
+    integrand = payment.subs(y, _SIZE) * measure.density.subs(y, _SIZE + height)
+    terms = [Quadrature(integrand, (_SIZE, 0, sp.oo))]
+    for size, mass in measure.atoms:
+        paid = mass * payment.subs(y, size - height)
+        terms.append(sp.Piecewise((paid, size > height), (0, True)))
     return terms

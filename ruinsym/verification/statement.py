@@ -1,8 +1,13 @@
-"""What a result must satisfy."""
+"""What a result must satisfy: the equation of its problem, stated without the solvers.
 
-from collections.abc import Sequence
+A higher moment, or a probability up to a horizon, has earlier solutions in its costs.
+"""
+
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cache
 from math import comb
+from typing import NamedTuple
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -10,144 +15,175 @@ from sympy.core.function import AppliedUndef
 from ..calculus.assumptions import Assumptions
 from ..calculus.named import Tabulated, plain
 from ..calculus.stairs import STAIRS
-from ..equations.assemble import equation_of
+from ..equations.assemble import assemble, equation_of
 from ..equations.conditions import Condition, Place, PointValue
-from ..equations.cost_equation import CostEquation
+from ..equations.cost_equation import CostEquation, Letters
+from ..equations.long_run import escapes
 from ..foundation.errors import ModelError
-from ..foundation.printing import text
 from ..foundation.variables import x, y
-from ..laws.law import DOWN
+from ..laws.law import DOWN, UP
+from ..models.arrivals import Vector
 from ..models.boundaries import EndCosts
+from ..models.generator import Generator, generator_of
 from ..quantities import catalogue
-from ..quantities.costs import Costs, costs_of
+from ..quantities.costs import Costs, Quantity, costs_of
 from ..reductions.computed import Computed
 from ..solvers.forms import ClosedForm, Form, Problem
-from .candidate import is_chain
-from .growth import Growth
+from .phases import follow_from_first
+
+#: Gives each phase of a form at a point.
+ValuesAt = Callable[[Form, sp.Expr], Sequence[sp.Expr]]
 
 
-def lower_moments(problem: Problem, assumed: Assumptions) -> list[Form]:
-    """Return the solutions whose values are this one's costs, from the lowest."""
+class StatedCosts(NamedTuple):
+    """The `costs`; and in each phase, the weight of the last earlier solution as a running cost."""
+
+    costs: Costs
+    weights: Vector = ()
+
+
+def earlier_solutions(problem: Problem, assumed: Assumptions) -> list[Form]:
+    """Return the solutions whose values are this one's costs, from the lowest moment."""
+    quantities: list[Quantity] = []
     match problem.quantity:
-        case catalogue.RuinTimeMoment(order=n) if n:
-            return [replace(problem, quantity=catalogue.RuinTimeMoment(n - 1)).form(assumed)]
+        case catalogue.RuinTimeMoment(order=n) if n > 0:
+            quantities = [catalogue.RuinTimeMoment(n - 1)]
         case catalogue.Dividends(discount=discount, moment=n):
-            return [
-                replace(problem, quantity=catalogue.Dividends(discount, k)).form(assumed)
-                for k in range(1, n)
-            ]
+            quantities = [catalogue.Dividends(discount, k) for k in range(1, n)]
         case catalogue.RuinProbability(cause=cause, horizon=time) if time is not None:
-            return [replace(problem, quantity=catalogue.RuinTimeDensity(time, cause)).form(assumed)]
-    return []
+            quantities = [catalogue.RuinTimeDensity(time, cause)]
+    return [replace(problem, quantity=quantity).form(assumed) for quantity in quantities]
 
 
 def stated_costs(
-    problem: Problem, lower: Sequence[Sequence[sp.Expr]]
-) -> tuple[Costs, sp.Expr] | None:
-    """Return the costs, and the factor by which the last of the `lower` solutions adds to the running cost."""
-    quantity, model = problem.quantity, problem.model
+    quantity: Quantity, generator: Generator, earlier: Sequence[Form], values_at: ValuesAt
+) -> StatedCosts | None:
+    """Return what a quantity costs, given its `earlier` solutions; None if it has no equation."""
+    costs = costs_of(quantity)
+    if costs is not None:
+        return StatedCosts(costs)
+
+    size = generator.arrivals.size
     match quantity:
-        case _ if (costs := costs_of(quantity)) is not None:
-            return costs, sp.S.Zero
         case catalogue.RuinTimeMoment(order=n):
-            return Costs(), sp.Integer(n)
+            return StatedCosts(Costs(), (sp.Integer(n),) * size)
         case catalogue.Dividends(discount=discount, moment=n):
-            tops = [
-                [sp.S.One] * len(lower[0]),
-                *([plain(f).subs(x, model.barrier or 0) for f in phases] for phases in lower),
-            ]
-            excess = tuple(
-                sp.Add(*(comb(n, j) * y**j * tops[n - j][i] for j in range(1, n + 1)))
-                for i in range(len(lower[0]))
-            )
-            return Costs(n * discount, at_upper=EndCosts(transfer=excess)), n * model.dividend_rate
+            at_upper = _moment_of_lump(generator, earlier, values_at)
+            weights = tuple(n * payout for payout in generator.payout)
+            return StatedCosts(Costs(n * discount, at_upper=at_upper), weights)
         case catalogue.RuinProbability(cause=cause):
-            return catalogue.at_ruin(sp.S.One, sp.S.Zero, cause), sp.S.NegativeOne
+            # Up to a horizon t, 𝔄ψ = ∂ψ/∂t, and that is the density.
+            at_ruin = catalogue.at_ruin(sp.S.One, sp.S.Zero, cause)
+            return StatedCosts(at_ruin, (sp.S.NegativeOne,) * size)
         case catalogue.ScaleFunction(discount=discount):
-            return Costs(discount), sp.S.Zero
+            return StatedCosts(Costs(discount))
     return None
 
 
+def _moment_of_lump(generator: Generator, earlier: Sequence[Form], values_at: ValuesAt) -> EndCosts:
+    """Return E[(y + D)ⁿ] - E[Dⁿ], for a lump y at the upper end and the dividends D after it."""
+    if generator.upper is None:
+        return EndCosts()
+    n = len(earlier) + 1
+    remembered = cache(values_at)
+
+    transfers = []
+    for phase in range(generator.arrivals.size):
+        probes = generator.upper.landing(EndCosts(), UP, phase).probes
+        moments = [sp.S.One]
+        for form in earlier:
+            values = [probe.weight * remembered(form, probe.point)[phase] for probe in probes]
+            moments.append(sp.Add(*values))
+        terms = [comb(n, j) * y**j * moments[n - j] for j in range(1, n + 1)]
+        transfers.append(sp.Add(*terms))
+    return EndCosts(transfer=tuple(transfers))
+
+
 def initial_conditions(problem: Problem, equation: CostEquation) -> list[Condition]:
+    """Return what fixes a scale function, which is theory for one motion; others have none."""
     if not isinstance(problem.quantity, catalogue.ScaleFunction) or equation.stable_noise:
         return []
-    layer = equation.layers[0]
-    start = 2 / layer.variance if layer.is_noisy else 1 / layer.drift
-    term = PointValue(Place(0, DOWN, equation.level), 0, int(layer.is_noisy))
-    return [Condition((term,), start)]
+    motion = equation.layers[0].motion
+    start = Place(0, DOWN, equation.level)
+    if motion.is_noisy:
+        return [Condition((PointValue(start, phase=0, order=1),), 2 / motion.variance)]
+    return [Condition((PointValue(start, phase=0),), 1 / motion.drift)]
 
 
-def has_growth_condition(problem: Problem) -> bool:
-    return problem.model.barrier is None and not isinstance(
-        problem.quantity, catalogue.ScaleFunction
-    )
+def has_growth_condition(problem: Problem, equation: CostEquation) -> bool:
+    """Whether it takes a condition at infinity to single the solution out."""
+    return not equation.is_bounded and not isinstance(problem.quantity, catalogue.ScaleFunction)
 
 
 def has_horizon(problem: Problem) -> bool:
-    return (
-        isinstance(problem.quantity, catalogue.RuinProbability)
-        and problem.quantity.horizon is not None
-    )
-
-
-def _stated_equation(problem: Problem, assumed: Assumptions) -> CostEquation | None:
-    """Return the equation that a formula can be put into; None if it has a part that is known by its values only."""
-    lower = lower_moments(problem, assumed)
-    if not all(isinstance(form, ClosedForm) for form in lower):
-        return None
-    if (stated := stated_costs(problem, [form.phases for form in lower])) is None:
-        return None
-    costs, factor = stated
-    if lower:
-        costs = replace(costs, running=tuple(factor * plain(phase) for phase in lower[-1].phases))
-    equation = equation_of(problem.model, costs, assumed, problem.letter)
-    arrivals = equation.arrivals
-    if arrivals.clock or equation.stable_noise:
-        return None
-    if any(
-        source.measure.tail.has(sp.Integral, Tabulated, AppliedUndef) for source in arrivals.jumps
-    ):
-        return None
-    return equation
+    """Whether the quantity counts only what happens up to some time."""
+    quantity = problem.quantity
+    return isinstance(quantity, catalogue.RuinProbability) and quantity.horizon is not None
 
 
 def bare_equation(problem: Problem, assumed: Assumptions) -> CostEquation:
     """Return the equation without costs, which has the model's layers, phases and lengths."""
-    return equation_of(
-        problem.model, Costs(getattr(problem.quantity, "discount", sp.S.Zero)), assumed
-    )
+    discount = getattr(problem.quantity, "discount", sp.S.Zero)
+    return equation_of(problem.model, Costs(discount), assumed)
 
 
 def equation_for(
     problem: Problem, formulas: Sequence[sp.Expr], assumed: Assumptions
 ) -> CostEquation | None:
-    """Return the equation, with all its conditions recorded, if these formulas can be put into it."""
-    equation = _stated_equation(problem, assumed)
-    if equation is None or (len(formulas) < equation.arrivals.size and not is_chain(equation)):
+    """Return the equation, with all its conditions recorded, if these formulas can be put in."""
+    equation = _equation_in_formulas(problem, assumed)
+    if equation is None or not _has_explicit_jumps(equation):
         return None
-    if any(each.has(AppliedUndef) for each in (*formulas, equation.penalty)):
+    if len(formulas) < equation.arrivals.size and not follow_from_first(equation):
+        return None
+    if any(each.has(AppliedUndef) for each in (*formulas, *equation.below.known)):
         raise ModelError(
             "the problem holds an undefined function; give it a formula with subs before verifying"
         )
-    if any(
-        part.has(x) for formula in formulas for part in formula.atoms(*STAIRS, sp.Sum, Computed)
-    ):
+    if not all(map(_has_slope, formulas)):
         return None
-    # These two make the comparisons that are left: where the surplus goes, and whether a penalty has a finite mean.
-    Growth(equation, has_horizon(problem))
-    for layer in equation.layers if equation.is_rational else ():
-        equation.whole_cost(layer)
+    _make_remaining_comparisons(problem, equation)
     return equation
 
 
-def scope_of(problem: Problem, conditions: Sequence[sp.Basic], up_to_barrier: bool) -> str:
-    """Return the sentences that say of which x and which parameter values the checks speak."""
-    model = problem.model
-    domain = (
-        f"{text(model.level)} ≤ x ≤ {text(model.barrier)}"
-        if up_to_barrier
-        else f"x ≥ {text(model.level)}"
-    )
-    if not conditions:
-        return f"Domain: {domain}."
-    return f"Domain: {domain}. Conditions: {', '.join(dict.fromkeys(map(text, conditions)))}."
+def _equation_in_formulas(problem: Problem, assumed: Assumptions) -> CostEquation | None:
+    """Return the equation; None if it has none, or an earlier solution has only values."""
+    earlier = earlier_solutions(problem, assumed)
+    if not all(isinstance(form, ClosedForm) for form in earlier):
+        return None
+    generator = generator_of(problem.model, assumed)
+    stated = stated_costs(problem.quantity, generator, earlier, _formulas_at)
+    if stated is None:
+        return None
+
+    costs = stated.costs
+    if earlier:
+        pairs = zip(stated.weights, earlier[-1].phases, strict=True)
+        costs = replace(costs, running=tuple(weight * plain(phase) for weight, phase in pairs))
+    return assemble(generator, costs, assumed, Letters(problem.letter))
+
+
+def _formulas_at(form: Form, point: sp.Expr) -> list[sp.Expr]:
+    return [plain(phase).subs(x, point) for phase in form.phases]
+
+
+def _has_explicit_jumps(equation: CostEquation) -> bool:
+    """Whether the mean after each jump is one integral against a formula."""
+    if equation.arrivals.clock or equation.stable_noise:
+        return False
+    tails = [jump.measure.tail for jump in equation.arrivals.jumps]
+    return not any(tail.has(sp.Integral, Tabulated, AppliedUndef) for tail in tails)
+
+
+def _has_slope(formula: sp.Expr) -> bool:
+    """Whether a formula can be differentiated in x, between finitely many breakpoints."""
+    return not any(part.has(x) for part in formula.atoms(*STAIRS, sp.Sum, Computed))
+
+
+def _make_remaining_comparisons(problem: Problem, equation: CostEquation) -> None:
+    """Record where the surplus goes, and that a penalty has a finite mean."""
+    if not has_horizon(problem):
+        escapes(equation)
+    if equation.is_rational:
+        for layer in equation.layers:
+            equation.whole_cost(layer)

@@ -1,11 +1,11 @@
-"""Checks of a formula that a user has typed, in every regime of the parameters in which it says something."""
+"""Checks of a formula that a user has typed, in every case of the parameters that it speaks of."""
 
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
+from typing import NamedTuple
 
 import sympy as sp
 
@@ -15,213 +15,232 @@ from ..foundation.errors import AccuracyError, Divergent, ModelError, Unsupporte
 from ..foundation.printing import text
 from ..foundation.variables import y
 from ..solvers.forms import Form, Problem
-from .agreement import agreement, speaks_above_barrier
+from .agreement import Solved, agreement, sole_agreement
 from .candidate import Candidate
-from .cases import against_last, cases, claimed_elsewhere, fork, ties, with_branches_chosen
+from .cases import Case, against_last, cases, claimed_elsewhere, fork, ties, with_branches_chosen
+from .comparison import speaks_above_upper_end
 from .continuity import continuity
 from .derived import solution_checks
-from .formulas import Examination
+from .examination import Examination
 from .growth import Growth
 from .parameters import Region
-from .report import EXACTLY, Check, Report
-from .statement import bare_equation, equation_for, has_horizon, initial_conditions, scope_of
+from .report import Check, Report, all_hold, is_identity
+from .sampled import formula_values
+from .statement import bare_equation, equation_for, has_horizon, initial_conditions
 from .trials import Trials
-from .values import formula_values, verify_values
+from .values import value_checks
+from .wording import labelled, scope
+
+
+class _Verdict(NamedTuple):
+    """A report, and the conditions of the model that it was made under."""
+
+    report: Report
+    conditions: list[sp.Basic]
 
 
 @dataclass
-class Typed:
-    """A user's formulas for one problem. After `report`, `conditions` are the model's that it was made under."""
+class _Findings:
+    """The checks of the cases so far, with the conditions and the end of the range they are for."""
+
+    conditions: list[sp.Basic]
+    checks: list[Check] = field(default_factory=list)
+    upper: sp.Expr = sp.oo
+
+    def add(self, case: Case[object], checks: Sequence[Check]) -> None:
+        label = " and ".join(map(text, case.explored))
+        self.checks += labelled(checks, label)
+        self.conditions += case.unexplored
+
+    def stop_at_upper_end(self, equation: CostEquation) -> None:
+        """Note that the formulas say nothing above the equation's range."""
+        if equation.above is not None:
+            self.upper = equation.above.edge
+
+    def report(self, problem: Problem) -> Report:
+        return Report(tuple(self.checks), scope(self.conditions, problem.model.level, self.upper))
+
+
+@dataclass(frozen=True)
+class TypedFormulas:
+    """A user's formulas for one problem. `tolerance` is None unless they have rounded constants."""
 
     problem: Problem
     formulas: Sequence[sp.Expr]
     seed: int
     tolerance: float | None
-    conditions: list[sp.Basic] = field(default_factory=list)
-    solved: Form | None = None
 
-    def full_report(self) -> Report:
-        """Check the formulas under the model's usual conditions, and wherever else they state a branch."""
-        report = self.report(Assumptions())
-        for label, other in self._other_cases() if report else ():
-            checks = [check._replace(name=f"{check.name}, where {label}") for check in other.checks]
-            remark = f"{report.remark} Also checked where {label}. {other.remark}"
-            report = Report((*report.checks, *checks), remark)
+    def report(self) -> Report:
+        """Check them under the model's usual conditions, and wherever else they state a branch."""
+        report, conditions = self._verdict(Assumptions())
+        if not report:
+            return report
+        for label, other in self._other_reports(conditions):
+            checks = (*report.checks, *labelled(other.checks, label))
+            report = Report(checks, f"{report.remark} Also checked where {label}. {other.remark}")
             if not report:
                 break
         return report
 
-    def report(self, assumed: Assumptions) -> Report:
-        """Check the formulas under these assumptions, and under the usual ones where they leave the model's open."""
-        if y in self.problem.free_symbols:
-            assumed.compare(y)  # a deficit that is left open is positive
-        try:
-            equation = self._finite_equation(assumed)
-        except Divergent as error:
-            if assumed.witness is None and (other := self._where_finite(assumed)) is not None:
-                return self.report(other)
-            check = Check(
-                f"the quantity is finite: {error}", False, math.inf, "by the long run of the model"
-            )
-            return Report((check,), scope_of(self.problem, assumed.conditions, up_to_barrier=False))
-        self.conditions = list(assumed.conditions)
-        # Under a barrier at the ruin level a formula has no slope to put into the equation.
-        if equation is not None and equation.top.upper != equation.level:
-            with suppress(Unsupported):  # its breakpoints cannot be found
-                return self._in_equation(equation)
-        return self._against_solution(assumed)
-
-    def _other_cases(self) -> Iterator[tuple[str, Report]]:
-        """Yield the reports for branches outside the conditions, and for equalities of the parameters."""
-        for assumed in claimed_elsewhere(self.problem, self.formulas, self.conditions, self.seed):
+    def _other_reports(self, conditions: Sequence[sp.Basic]) -> Iterator[tuple[str, Report]]:
+        """Yield labelled reports for branches outside the conditions, and for tied parameters."""
+        for assumed in claimed_elsewhere(self.problem, self.formulas, conditions, self.seed):
             label = ", ".join(map(text, assumed.conditions))
             with suppress(ModelError):  # a Piecewise may leave this case open
-                if _is_finite(
-                    [with_branches_chosen(formula, fork(assumed)) for formula in self.formulas]
-                ):
-                    yield label, copy(self).report(assumed)
+                branches = [with_branches_chosen(each, fork(assumed)) for each in self.formulas]
+                if _are_finite(branches):
+                    yield label, self._verdict(assumed).report
+
         for tie in ties(self.problem, self.formulas):
             formulas = [formula.xreplace(tie) for formula in self.formulas]
-            if _is_finite(formulas):
-                label = ", ".join(
-                    f"{text(symbol)} = {text(value)}" for symbol, value in tie.items()
-                )
-                yield (
-                    label,
-                    Typed(self.problem.at(tie), formulas, self.seed, self.tolerance).full_report(),
-                )
+            if _are_finite(formulas):
+                equalities = [f"{text(symbol)} = {text(value)}" for symbol, value in tie.items()]
+                tied = replace(self, problem=self.problem.at(tie), formulas=formulas)
+                yield ", ".join(equalities), tied.report()
 
-    def _finite_equation(self, assumed: Assumptions) -> CostEquation | None:
-        """Return the equation if the formulas can be put into it, and raise if the quantity is infinite.
+    def _verdict(self, assumed: Assumptions) -> _Verdict:
+        """Check them under these assumptions, and under the usual ones where those are silent."""
+        if y in self.problem.free_symbols:
+            assumed.compare(y)  # a deficit that is left open is positive
+        solved = None
+        try:
+            equation = equation_for(self.problem, self.formulas, assumed)
+            if equation is None:
+                solved = self.problem.form(assumed)
+            else:
+                self._require_finite(equation)
+        except Divergent as error:
+            return self._verdict_if_infinite(assumed, error)
 
-        An infinite quantity can have a finite formula that solves its equation. So where the costs may be too large,
-        the solver says under which conditions they are not.
+        conditions = list(assumed.conditions)
+        # On a range of no width a formula has no slope to put into the equation.
+        if equation is not None and equation.top.upper != equation.level:
+            with suppress(Unsupported):  # its breakpoints cannot be found
+                return _Verdict(self._in_equation(equation), conditions)
+        if solved is None:
+            solved = self.problem.form(assumed)
+        return _Verdict(self._against_solution(solved, assumed), conditions)
+
+    # An infinite quantity
+
+    def _require_finite(self, equation: CostEquation) -> None:
+        """Raise Divergent if the quantity is infinite, though a formula may solve its equation.
+
+        Where the costs may be too large, the solver says under which conditions they are not.
         """
-        equation = equation_for(self.problem, self.formulas, assumed)
-        self.solved = self.problem.form(assumed) if equation is None else None
-        if equation is not None and Growth(equation, has_horizon(self.problem)).may_diverge:
+        if Growth(equation, has_horizon(self.problem)).may_diverge:
             with suppress(Unsupported, AccuracyError):
-                self.problem.form(assumed)
-        return equation
+                self.problem.form(equation.assumed)
 
-    def _where_finite(self, assumed: Assumptions) -> Assumptions | None:
-        """Return assumptions that reverse the last condition, under which the quantity turned out infinite."""
-        if not assumed.conditions or isinstance(assumed.conditions[-1], sp.Ne):
-            return None
-        witness = against_last(self.problem, assumed.conditions, self.seed)
-        return None if witness is None else Assumptions(witness)
+    def _verdict_if_infinite(self, assumed: Assumptions, error: Divergent) -> _Verdict:
+        """Try the other side of the last condition, if it was only the usual one; or else fail."""
+        if assumed.witness is None and assumed.conditions:
+            witness = against_last(self.problem, assumed.conditions, self.seed)
+            if witness is not None:
+                return self._verdict(Assumptions(witness))
+        name = f"the quantity is finite: {error}"
+        check = Check(name, holds=False, residual=math.inf, method="by the long run of the model")
+        conditions = list(assumed.conditions)
+        return _Verdict(_Findings(conditions, [check]).report(self.problem), conditions)
+
+    # Formulas that can be put into the equation
+
+    def _in_equation(self, equation: CostEquation) -> Report:
+        def candidate_under(assumed: Assumptions) -> Candidate:
+            own = replace(equation, assumed=assumed)
+            return Candidate(own, self._branches(assumed), initial_conditions(self.problem, own))
+
+        findings = _Findings(list(equation.assumed.conditions))
+        for case in cases(self.problem, equation.assumed, candidate_under, self.seed):
+            candidate = case.built
+            findings.add(case, self._examined(candidate))
+            if not candidate.beyond:
+                findings.stop_at_upper_end(equation)
+            if not all_hold(findings.checks):
+                break
+        return findings.report(self.problem)
+
+    def _examined(self, candidate: Candidate) -> list[Check]:
+        """Return the checks of the equation and, if they leave room for an error, the agreement."""
+        trials = self._trials(candidate.equation, candidate.given)
+        of_steps = [] if candidate.is_analytic else self._of_steps(trials)
+        compared = cache(partial(agreement, self.problem, trials))
+
+        def is_worth_quadrature() -> bool:
+            return all_hold(of_steps) and all_hold(_listed(compared()))
+
+        examination = Examination(self.problem, candidate, trials, is_worth_quadrature)
+        checks = [*examination.checks(), *of_steps]
+        if not all_hold(checks) or examination.leaves_no_room(checks):
+            return checks
+        if compared() is None and not candidate.is_analytic:
+            return [_between_breakpoints(check) for check in checks]
+        return checks + _listed(compared())
+
+    # Formulas that cannot
+
+    def _against_solution(self, form: Form, assumed: Assumptions) -> Report:
+        """Hold the formulas against the solver's result, and verify that."""
+        equation = bare_equation(self.problem, assumed)
+        findings = _Findings(list(assumed.conditions))
+        is_always_compared = True
+        for case in cases(self.problem, assumed, self._branches, self.seed):
+            trials = self._trials(replace(equation, assumed=case.assumed), case.built)
+            compared = sole_agreement(self.problem, trials, Solved(form, assumed.conditions))
+            if compared is None:
+                is_always_compared = False
+                findings.add(case, self._by_values(trials) + self._of_steps(trials))
+            else:
+                findings.add(case, [compared, *self._of_steps(trials)])
+            if compared is None or not speaks_above_upper_end(trials, trials.main):
+                findings.stop_at_upper_end(equation)
+            if not all_hold(findings.checks):
+                break
+
+        report = findings.report(self.problem)
+        if not report or not is_always_compared:
+            return report
+        of_solution = solution_checks(self.problem, form, assumed, self.seed)
+        remark = "The formula is compared with a solution, which the other checks verify."
+        return Report((*report.checks, *of_solution), f"{report.remark} {remark}")
+
+    def _by_values(self, trials: Trials) -> list[Check]:
+        """Put the formulas' values into the equation, where the solver has none to compare."""
+        values = trials.main.values
+        formulas = [formula.xreplace(values) for formula in trials.formulas]
+        if len(formulas) == trials.equation.arrivals.size:
+            problem = self.problem.at(values)
+            checks = value_checks(problem, formula_values(formulas), self.seed, values)
+            if checks is not None:
+                return checks
+        raise AccuracyError(
+            "the formula cannot be put into the equation, "
+            "and the solver has no values to compare with"
+        )
+
+    # Both kinds
+
+    def _branches(self, assumed: Assumptions) -> list[sp.Expr]:
+        return [with_branches_chosen(formula, assumed) for formula in self.formulas]
 
     def _trials(self, equation: CostEquation, formulas: Sequence[sp.Expr]) -> Trials:
         region = Region(self.problem, equation.assumed.conditions)
         return Trials(equation, region, formulas, self.seed, self.tolerance, is_typed=True)
 
-    def _in_equation(self, equation: CostEquation) -> Report:
-        def build(assumed: Assumptions) -> Candidate:
-            own = _under(equation, assumed)
-            return Candidate(own, self._branches(assumed), initial_conditions(self.problem, own))
-
-        checks: list[Check] = []
-        named = list(self.conditions)
-        up_to_barrier = False
-        for regime in cases(self.problem, equation.assumed, build, self.seed):
-            candidate = regime.built
-            trials = self._trials(candidate.equation, candidate.whole)
-            found = self._examined(candidate, trials)
-            checks += _labelled(found, regime.explored)
-            named += regime.unexplored
-            up_to_barrier |= equation.is_bounded and not candidate.beyond
-            if not all(check.holds for check in found):
-                break
-        return Report(tuple(checks), scope_of(self.problem, named, up_to_barrier))
-
-    def _examined(self, candidate: Candidate, trials: Trials) -> list[Check]:
-        """Return the checks of the equation and, if these leave room for an error, the comparison with the solver."""
-        steps = (
-            [] if candidate.is_analytic else list(filter(None, [continuity(self.problem, trials)]))
-        )
-        compared = cache(partial(agreement, self.problem, trials))
-
-        def is_worth_quadrature() -> bool:
-            return all(check.holds for check in steps) and (
-                (same := compared()) is None or same.holds
-            )
-
-        examination = Examination(self.problem, candidate, trials, is_worth_quadrature)
-        found = [*examination.checks(is_typed=True), *steps]
-        if not all(check.holds for check in found) or examination.leaves_no_room(found):
-            return found
-        if (same := compared()) is not None:
-            return [*found, same]
-        # An identity between the breakpoints that were seen proves nothing about any that were not.
-        method = (
-            EXACTLY
-            if candidate.is_analytic
-            else "identically between the breakpoints that were found"
-        )
-        return [
-            check._replace(method=method) if check.method == EXACTLY else check for check in found
-        ]
-
-    def _against_solution(self, assumed: Assumptions) -> Report:
-        """Hold formulas that cannot be put into the equation against the solver's result, and verify that."""
-        solved = self.solved or self.problem.form(assumed)
-        equation = bare_equation(self.problem, assumed)
-        checks: list[Check] = []
-        named = list(assumed.conditions)
-        is_compared = True
-        up_to_barrier = False
-        for regime in cases(self.problem, assumed, self._branches, self.seed):
-            own = _under(equation, regime.assumed)
-            trials = self._trials(own, regime.built)
-            same = agreement(self.problem, trials, (solved, assumed.conditions))
-            is_compared &= same is not None
-            found = self._by_values(trials) if same is None else [same]
-            found += filter(None, [continuity(self.problem, trials)])
-            checks += _labelled(found, regime.explored)
-            up_to_barrier |= own.is_bounded and not (
-                same and speaks_above_barrier(trials, trials.main)
-            )
-            named += regime.unexplored
-            if not all(check.holds for check in found):
-                break
-        scope = scope_of(self.problem, named, up_to_barrier)
-        if not is_compared or not all(check.holds for check in checks):
-            return Report(tuple(checks), scope)
-        checks += solution_checks(self.problem, solved, assumed, self.seed)
-        return Report(
-            tuple(checks),
-            f"{scope} The formula is compared with a solution, which the other checks verify.",
-        )
-
-    def _by_values(self, trials: Trials) -> list[Check]:
-        """Put the formulas' values into the equation, where the solver has none to compare them with."""
-        values = trials.main.values
-        formulas = [formula.xreplace(values) for formula in trials.formulas]
-        if len(formulas) == trials.equation.arrivals.size:
-            found = verify_values(
-                self.problem.at(values), formula_values(formulas), self.seed, values
-            )
-            if found is not None:
-                return found
-        raise AccuracyError(
-            "the formula cannot be put into the equation, and the solver has no values to compare with"
-        )
-
-    def _branches(self, assumed: Assumptions) -> list[sp.Expr]:
-        return [with_branches_chosen(formula, assumed) for formula in self.formulas]
+    def _of_steps(self, trials: Trials) -> list[Check]:
+        return _listed(continuity(self.problem, trials))
 
 
-def _under(equation: CostEquation, assumed: Assumptions) -> CostEquation:
-    """Return the same equation, recording further comparisons in a fork of its assumptions."""
-    return replace(equation, assumed=assumed)
+def _listed(check: Check | None) -> list[Check]:
+    return [] if check is None else [check]
 
 
-def _labelled(checks: Sequence[Check], conditions: Sequence[sp.Basic]) -> list[Check]:
-    if not conditions:
-        return list(checks)
-    where = " and ".join(map(text, conditions))
-    return [check._replace(name=f"{check.name}, where {where}") for check in checks]
+def _between_breakpoints(check: Check) -> Check:
+    """An identity between the breakpoints that were seen proves nothing of any that were not."""
+    if not is_identity(check):
+        return check
+    return check._replace(method="identically between the breakpoints that were found")
 
 
-def _is_finite(formulas: Sequence[sp.Expr]) -> bool:
+def _are_finite(formulas: Sequence[sp.Expr]) -> bool:
     return not any(formula.has(sp.nan, sp.zoo) or formula.is_infinite for formula in formulas)

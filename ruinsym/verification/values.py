@@ -2,6 +2,7 @@
 
 import random
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -9,183 +10,179 @@ import sympy as sp
 from flint import acb
 
 from ..calculus.assumptions import Assumptions
-from ..calculus.named import plain
-from ..equations.assemble import equation_of
-from ..equations.conditions import across_phases
-from ..equations.cost_equation import CostEquation
+from ..equations.assemble import assemble
+from ..equations.conditions import Condition, across_phases
+from ..equations.cost_equation import CostEquation, Letters
+from ..equations.layers import Layer
 from ..foundation.errors import AccuracyError
 from ..foundation.variables import x
 from ..laws import traits
-from ..models.arrivals import Age, Season
+from ..models.arrivals import Age, Season, Vector
+from ..models.generator import generator_of
 from ..numerics.floats import as_double, evaluated
-from ..reductions.computed import ComputedForm
 from ..solvers.forms import Form, Problem
-from .candidate import condition_name, equation_name
 from .coverage import Coverage
 from .gauge import Gauge, Values
 from .growth import Growth
 from .limits import UNSETTLED_SLACK, growth_factors
 from .points import Points
 from .report import Check
-from .sampled import Phases, Sampled
+from .residuals import condition_residual, equation_residual
+from .sampled import Phases, Sampled, doubles, formula_values, phase_values
+from .size_rules import MANY_ATOMS
 from .statement import (
-    bare_equation,
+    earlier_solutions,
     has_growth_condition,
     has_horizon,
     initial_conditions,
-    lower_moments,
     stated_costs,
 )
+from .wording import condition_name, equation_name
 
+#: The relative residual that is accepted: fits and quadrature lose some of a method's digits.
+_TOLERANCE = 1e-6
+#: Values up to a horizon have fewer digits, and stable noise has a singular integral.
+_ROUGH_TOLERANCE = 1e-4
+#: With many atoms, the fits and the panels cross kinks.
+_TOLERANCE_WITH_ATOMS = 1e-2
 #: A slope at an end comes from a fit on one side, which loses digits.
 _SLOPE_TOLERANCE = 1e-3
-#: The distances, in units, at which growth is judged.
-_FAR = (120, 1000, 8000)
-_STANDARD_ERRORS = 4.5
+#: A fit may miss the values by this share of the tolerance.
+_NOISE = 1e-4
+#: Growth is judged at these shares of a distance, and at these distances in turn, in units.
+_FAR_SHARES = np.array([0.25, 0.5, 1])
+_FAR_DISTANCES = (120, 1000, 8000)
 
 
-def phase_values(form: Form) -> Phases:
-    """Return the function that gives every phase of a form without symbols."""
-    if isinstance(form, ComputedForm):
-        phases = range(len(form.phases)) if len(form.phases) > 1 else [None]
-        return lambda points: np.array([form.numbers(i)(points)[0] for i in phases])
-    return formula_values(form.phases)
-
-
-def formula_values(formulas: Sequence[sp.Expr]) -> Phases:
-    return lambda points: np.array([evaluated(plain(formula), {x: points}) for formula in formulas])
-
-
-def verify_values(
+def value_checks(
     problem: Problem, function: Phases, seed: int, values: Values
 ) -> list[Check] | None:
-    """Check a function in doubles, for a problem with `values` put in. None if it has no equation of its own."""
+    """Check a function in doubles, for a problem with `values` put in.
+
+    None if the problem has no equation in x alone.
+    """
     assumed = Assumptions()
-    lower = lower_moments(problem, assumed)
-    barrier = problem.model.barrier
-    tops = [
-        [
-            sp.Rational(v)
-            for v in phase_values(form)(np.array([float(barrier or problem.model.level)]))[:, 0]
-        ]
-        for form in lower
-    ]
-    if (stated := stated_costs(problem, tops)) is None:
+    earlier = earlier_solutions(problem, assumed)
+    generator = generator_of(problem.model, assumed)
+    stated = stated_costs(problem.quantity, generator, earlier, _values_at)
+    if stated is None:
         return None
-    equation = equation_of(problem.model, stated[0], assumed, problem.letter)
-    if isinstance(equation.arrivals.clock, Season) or (
-        isinstance(equation.arrivals.clock, Age) and lower
-    ):
+    equation = assemble(generator, stated.costs, assumed, Letters(problem.letter))
+    clock = equation.arrivals.clock
+    if isinstance(clock, Season) or (isinstance(clock, Age) and earlier):
         return None
-    extra = (
-        (lambda points: evaluated(stated[1], {x: points}) * phase_values(lower[-1])(points))
-        if lower
-        else None
-    )
-    draws = random.Random(seed)
-    places = [Points(layer, Gauge({})) for layer in equation.layers]
-    unit = float(min(each.unit for each in places))
-    atoms = max(
-        (len(traits.atom_values(source.measure)[0]) for source in equation.arrivals.jumps),
-        default=0,
-    )
-    limit = (
-        1e-2
-        if atoms >= 8
-        else 1e-4
-        if getattr(problem.quantity, "horizon", None) or equation.stable_noise
-        else 1e-6
-    )
-    sampled = Sampled(equation, function, extra, unit, limit * 1e-4)
-    checks = []
-    for layer, layer_places in zip(equation.layers, places, strict=True):
-        if layer_places.width == 0:
-            continue  # a barrier at the ruin level leaves no room for a derivative
-        coverage = Coverage(limit)
-        for place in map(float, layer_places.ordinary(draws)):
-            residual = sampled.equation_residual(layer, place)
-            if residual > limit:
-                residual = min(residual, sampled.finer().equation_residual(layer, place))
-            coverage.add(residual, values, place)
-        checks.append(coverage.check(equation_name(layer, len(equation.layers)), in_doubles(limit)))
-    for group in across_phases([*equation.conditions, *initial_conditions(problem, equation)]):
-        coverage = Coverage(max(limit, _SLOPE_TOLERANCE * group[0].order))
-        coverage.add(sampled.condition_residual(group), values)
-        checks.append(
-            coverage.check(condition_name(equation, group), in_doubles(coverage.tolerance))
-        )
-    if has_growth_condition(problem) and not has_horizon(problem):
-        # A lower moment is a cost too. The equation takes a constant in its place, and `extra` scales that.
-        paying = (
-            equation_of(problem.model, replace(stated[0], running=sp.S.One), assumed)
-            if extra
-            else equation
-        )
-        checks.append(_growth_check(paying, function, extra, float(places[-1].unit), values))
+
+    added_cost = _weighted(stated.weights, earlier[-1]) if earlier else None
+    checker = _Checker(equation, function, added_cost, _tolerance(problem, equation), values)
+    checks = checker.of_layers(random.Random(seed))
+    conditions = [*equation.conditions, *initial_conditions(problem, equation)]
+    checks += map(checker.of_condition, across_phases(conditions))
+
+    if has_growth_condition(problem, equation) and not has_horizon(problem):
+        if earlier:
+            # The envelopes are those of a constant running cost, which the added cost then scales.
+            equation = assemble(generator, replace(stated.costs, running=sp.S.One), assumed)
+        checks.append(checker.of_growth(Growth(equation)))
     return checks
 
 
-def in_doubles(tolerance: float) -> str:
-    return f"in double precision, to {tolerance:g}"
+class _Checker:
+    """Makes the checks of one function. `values` are those of the parameters, for the report."""
 
+    def __init__(
+        self,
+        equation: CostEquation,
+        function: Phases,
+        added_cost: Phases | None,
+        tolerance: float,
+        values: Values,
+    ) -> None:
+        self.equation = equation
+        self.added_cost = added_cost
+        self.tolerance = tolerance
+        self.values = values
+        self.points = [Points(layer, Gauge({})) for layer in equation.layers]
+        unit = float(min(points.unit for points in self.points))
+        self.sampled = Sampled(equation, function, unit, tolerance * _NOISE)
 
-def _growth_check(
-    equation: CostEquation, function: Phases, extra: Phases | None, unit: float, values: Values
-) -> Check:
-    """Judge the growth at three points. One that fails may not have settled yet, so it is followed further out."""
-    growth = Growth(equation)
-    initial = np.array([as_double(weight) for weight in equation.arrivals.initial])
-    lower = float(as_double(equation.top.lower))
-    for distance in _FAR:
-        points = lower + distance * unit * np.array([0.25, 0.5, 1])
-        envelopes = [evaluated(each, {x: points}) for each in growth.envelopes]
-        try:
-            if extra is not None and not growth.vanishes:
-                factor = initial @ extra(points)
-                envelopes = [factor, *(factor * envelope for envelope in envelopes)]
-            bounds = growth_factors([list(map(acb, envelope.tolist())) for envelope in envelopes])
-            sizes = [
-                acb(size) / bound
-                for size, bound in zip(initial @ function(points), bounds, strict=True)
-            ]
-        except AccuracyError:
-            if distance == _FAR[0]:
-                raise
-            break
-        holds = growth.allows(sizes, UNSETTLED_SLACK)
+    def of_layers(self, draws: random.Random) -> list[Check]:
+        """Check the equation on each layer that has room for a derivative."""
+        checks = []
+        for points in self.points:
+            if points.width == 0:
+                continue
+            coverage = Coverage(self.tolerance)
+            for point in map(float, points.ordinary(draws)):
+                coverage.add(self._residual(points.layer, point), self.values, point)
+            checks.append(_in_doubles(coverage, equation_name(points.layer, len(self.points))))
+        return checks
+
+    def of_condition(self, group: Sequence[Condition]) -> Check:
+        coverage = Coverage(max(self.tolerance, _SLOPE_TOLERANCE * group[0].order))
+        coverage.add(condition_residual(self.sampled, group), self.values)
+        return _in_doubles(coverage, condition_name(self.equation, group))
+
+    def of_growth(self, growth: Growth) -> Check:
+        """Judge three far points. A function that fails may not have settled, and is followed."""
+        nearest, *further = _FAR_DISTANCES
+        check = self._growth_at(growth, nearest)
+        with suppress(AccuracyError):  # the method does not reach that far
+            for distance in further:
+                if check.holds:
+                    break
+                check = self._growth_at(growth, distance)
+        return check
+
+    def _residual(self, layer: Layer, point: float) -> float:
+        residual = equation_residual(self.sampled, layer, point, self.added_cost)
+        if residual > self.tolerance:
+            second_look = equation_residual(self.sampled.finer(), layer, point, self.added_cost)
+            return min(residual, second_look)
+        return residual
+
+    def _growth_at(self, growth: Growth, distance: float) -> Check:
+        lower = float(as_double(growth.top.lower))
+        points = lower + distance * float(self.points[-1].unit) * _FAR_SHARES
+        initial = doubles(self.equation.arrivals.initial)
+
+        envelopes = [evaluated(envelope, {x: points}) for envelope in growth.envelopes]
+        if self.added_cost is not None and not growth.vanishes:
+            cost = initial @ self.added_cost(points)
+            envelopes = [cost, *(cost * envelope for envelope in envelopes)]
+        bounds = growth_factors([_as_balls(envelope) for envelope in envelopes])
+        sizes = _as_balls(initial @ self.sampled.values(points))
+        ratios = [size / bound for size, bound in zip(sizes, bounds, strict=True)]
+
+        residual = 0.0 if growth.allows(ratios, UNSETTLED_SLACK) else 1.0
         coverage = Coverage(0.0)
-        for point in points[::-1]:
-            coverage.add(0.0 if holds else 1.0, values, point)
-        if holds:
-            break
-    return coverage.check(growth.name, "far out")
+        for point in points[::-1]:  # a failure is reported at the first that is added
+            coverage.add(residual, self.values, point)
+        return coverage.check(growth.name, "far out")
 
 
-def _initial_values(form: Form, points: np.ndarray) -> np.ndarray:
-    if isinstance(form, ComputedForm):
-        return form.numbers(None)(points)[0]
-    return evaluated(plain(form.expr), {x: points})
+def _values_at(form: Form, point: sp.Expr) -> list[sp.Expr]:
+    by_phase = phase_values(form)(np.array([float(point)]))[:, 0]
+    return [sp.Rational(value) for value in by_phase]
 
 
-def verify_by_simulation(problem: Problem, form: Form, seed: int, values: Values) -> Check:
-    """Hold a result without symbols against simulated paths, at two places in the lowest layer."""
-    from ..simulation import simulate
+def _weighted(weights: Vector, form: Form) -> Phases:
+    weights_at = formula_values(weights)
+    values_at = phase_values(form)
+    return lambda points: weights_at(points) * values_at(points)
 
-    equation = bare_equation(problem, Assumptions())
-    places = Points(equation.layers[0], Gauge({}))
-    points = np.array([float(place) for place in places.ordinary(random.Random(seed))])
-    ours = _initial_values(form, points)
-    estimate = simulate(problem.model, problem.quantity, points, seed=seed)
-    gap = np.abs(ours - estimate.value)
-    allowed = (
-        _STANDARD_ERRORS * estimate.stderr
-        + 1e-4 * np.abs(ours).max()
-        + 5e-5 * (estimate.stderr == 0)
-    )
-    coverage = Coverage(1.0)
-    for point, share in zip(points, gap / (allowed + 1e-300), strict=True):
-        coverage.add(share, values, point)
-    check = coverage.check(
-        "agreement with simulation", f"within {_STANDARD_ERRORS} standard errors"
-    )
-    return check._replace(residual=float((gap / (np.abs(ours) + 1e-300)).max()))
+
+def _tolerance(problem: Problem, equation: CostEquation) -> float:
+    for jump in equation.arrivals.jumps:
+        if len(traits.atom_values(jump.measure).sizes) >= MANY_ATOMS:
+            return _TOLERANCE_WITH_ATOMS
+    if has_horizon(problem) or equation.stable_noise:
+        return _ROUGH_TOLERANCE
+    return _TOLERANCE
+
+
+def _in_doubles(coverage: Coverage, name: str) -> Check:
+    return coverage.check(name, f"in double precision, to {coverage.tolerance:g}")
+
+
+def _as_balls(values: np.ndarray) -> list[acb]:
+    return [acb(value) for value in values.tolist()]

@@ -1,4 +1,4 @@
-"""Verification: the choice of the finest checks that a result allows."""
+"""The two ways in: a result that a solver has derived, and formulas that a user has typed."""
 
 from collections.abc import Sequence
 
@@ -9,30 +9,30 @@ from ..solvers.forms import Problem
 from .cases import fork, with_kinks_shown
 from .derived import solution_checks
 from .report import Report
-from .statement import scope_of
-from .typed import Typed
+from .typed import TypedFormulas
+from .wording import scope
 
 
 def verify_solution(result: Result, seed: int) -> Report:
     """Check a solution; one that is worked out from others is as good as they are."""
     problem = result.problem
-    form = result.form
     if problem.parts:
-        reports = [verify_solution(Result(part), seed) for part in problem.parts]
-        checks = tuple(check for report in reports for check in report.checks)
-        remarks = dict.fromkeys(report.remark for report in reports)
-        return Report(
-            checks, " ".join(["These are the quantities that it is worked out from.", *remarks])
-        )
+        return _of_parts([verify_solution(Result(part), seed) for part in problem.parts])
     assumed = fork(result.assumed)
-    found = solution_checks(problem, form, assumed, seed)
-    return Report(tuple(found), scope_of(problem, assumed.conditions, up_to_barrier=False))
+    checks = solution_checks(problem, result.form, assumed, seed)
+    return Report(tuple(checks), scope(assumed.conditions, problem.model.level))
 
 
 def verify_typed(
     problem: Problem, formulas: Sequence[sp.Expr], seed: int, tolerance: float | None
 ) -> Report:
     """Check a user's formulas."""
-    return Typed(
-        problem, [with_kinks_shown(formula) for formula in formulas], seed, tolerance
-    ).full_report()
+    formulas = [with_kinks_shown(formula) for formula in formulas]
+    return TypedFormulas(problem, formulas, seed, tolerance).report()
+
+
+def _of_parts(reports: Sequence[Report]) -> Report:
+    checks = tuple(check for report in reports for check in report.checks)
+    remarks = dict.fromkeys(report.remark for report in reports)
+    opening = "These are the quantities that it is worked out from."
+    return Report(checks, " ".join([opening, *remarks]))
