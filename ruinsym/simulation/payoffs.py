@@ -13,7 +13,7 @@ from ..models.boundaries import EndCosts
 from ..models.model import Model
 from ..models.streams import LevyClaims, StableNoise
 from ..quantities import catalogue
-from ..quantities.costs import Quantity, costs_of
+from ..quantities.costs import Costs, Quantity, costs_of
 from .formulas import Formula, number, smooth_pieces
 
 #: A claim that falls due at the horizon counts, however its time was rounded.
@@ -173,25 +173,32 @@ def _payoff(model: Model, quantity: Quantity, window: float, size: float) -> Pay
             payoff.remarks.append(f"The density is averaged over windows of width {width:.3g}.")
             return payoff
     costs = costs_of(quantity)
-    if (
-        costs is None
-        or costs.density is not None
-        or costs.dividends != 0
-        or costs.at_upper != EndCosts()
-    ):
+    if costs is None or not _are_simulated(costs):
         raise Unsupported(f"the simulator does not know the quantity {quantity}; rs.solve may")
-    kinks = smooth_pieces(costs.running + costs.per_claim.subs(y, 1), model.level, sp.oo)[1:]
+    return _payoff_of_costs(costs, discount, model.level)
+
+
+def _are_simulated(costs: Costs) -> bool:
+    return costs.density is None and costs.dividends == 0 and costs.at_upper == EndCosts()
+
+
+def _payoff_of_costs(costs: Costs, discount: float, level: sp.Expr) -> Payoff:
+    kinks = smooth_pieces(costs.running + costs.per_claim.subs(y, 1), level, sp.oo)[1:]
     return Payoff(
         discount,
-        jumped=Formula(costs.at_lower.penalty, x, y, z, t) if costs.at_lower.penalty != 0 else None,
-        crept=Formula(costs.at_lower.creeping, x, y, z, t)
-        if costs.at_lower.creeping != 0
-        else None,
-        running=Formula(costs.running, x) if costs.running != 0 else None,
-        per_claim=Formula(costs.per_claim, x, y) if costs.per_claim != 0 else None,
+        jumped=_unless_zero(costs.at_lower.penalty, x, y, z, t),
+        crept=_unless_zero(costs.at_lower.creeping, x, y, z, t),
+        running=_unless_zero(costs.running, x),
+        per_claim=_unless_zero(costs.per_claim, x, y),
         may_leap=costs.per_claim == 0,
-        landmarks=[number(kink - model.level) for kink, _ in kinks],
+        landmarks=[number(kink - level) for kink, _ in kinks],
     )
+
+
+def _unless_zero(cost: sp.Expr, *variables: sp.Symbol) -> Formula | None:
+    if cost == 0:
+        return None
+    return Formula(cost, *variables)
 
 
 def _window(variable: sp.Symbol, at: sp.Expr, least: sp.Expr, width: float) -> sp.Expr:
