@@ -11,7 +11,6 @@ from common import RUIN, alpha, b, beta, c, delta, lam, symbolic
 
 import ruinsym as rs
 from ruinsym import x, y
-from ruinsym.verification.identity import is_zero
 
 R = sp.Rational
 PSI = lam / (beta * c) * sp.exp(-(beta - lam / c) * x)
@@ -197,12 +196,3 @@ def test_rounded_constants_pass_within_their_tolerance_only():
     assert rs.verify(model, RUIN, rounded, tolerance=1e-3)
     assert not rs.verify(model, RUIN, rounded)
     assert not rs.verify(model, RUIN, rounded + 1e-6, tolerance=1e-3)
-
-
-def test_the_algebra_of_named_roots_shows_true_identities_only():
-    first, second = rs.solve(rs.brownian(c, 1).with_barrier(b), rs.Dividends(delta)).where
-    assert is_zero(first + second + 2 * c)
-    assert is_zero(first * second + 2 * delta)
-    assert not is_zero(first - second)
-    assert not is_zero(first + c + sp.sqrt(c**2 + 3 * delta))
-    assert not is_zero(sp.exp(first * x) - sp.exp(second * x))

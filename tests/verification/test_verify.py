@@ -39,7 +39,8 @@ def test_dassios_and_embrechts_3_6():
     terms = [
         (alpha + nu) ** 2 / (-nu * (first - second)) * sp.exp(nu * x) for nu in (first, second)
     ]
-    model, bracket = rs.cramer_lundberg(c, lam, rs.Erlang(2, alpha)), terms[0] - terms[1]
+    bracket = terms[0] - terms[1]
+    model = rs.cramer_lundberg(c, lam, rs.Erlang(2, alpha))
     assert not rs.verify(model, RUIN, bracket / (1 - c * alpha / (2 * lam)))
     numbers = {c: 3, lam: 1, alpha: 1}
     exact = rs.solve(model.subs(numbers), RUIN)
@@ -58,12 +59,12 @@ def test_the_sign_of_feng_corollary_4_6_1():
 @pytest.mark.parametrize("swapped", [False, True])
 def test_the_coefficients_of_feng_theorem_3_3_3(swapped):
     # With λ₁ = 2, λ₂ = 1, c = 2, β = 1/2 and r = 0.8, the two integrands of the theorem are:
-    rate, u = R(4, 5), sp.Symbol("u")
-    model = rs.sparre_andersen(
-        2, rs.Hypoexponential([2, 1]), rs.Exponential(0.5)
-    ).with_debit_interest(rate)
+    rate = R(4, 5)
+    u = sp.Symbol("u")
+    renewal = rs.sparre_andersen(2, rs.Hypoexponential([2, 1]), rs.Exponential(0.5))
+    model = renewal.with_debit_interest(rate)
     room = u + 2 / rate
-    s1 = min(root for root in sp.solve((2 - 2 * u) * (1 - 2 * u) * (u + R(1, 2)) - 1, u))
+    s1 = min(sp.solve((2 - 2 * u) * (1 - 2 * u) * (u + R(1, 2)) - 1, u))
     A, B = (
         sp.exp(-room / 2) * room ** (2 / rate - 1) * kummer(1 + 2 / rate, 1 + 1 / rate, room / 2)
         for kummer in (rs.KummerM, rs.KummerU)
@@ -78,10 +79,9 @@ def test_the_coefficients_of_feng_theorem_3_3_3(swapped):
     first, second = (a / d, -b_ / d) if swapped else (-b_ / d, a / d)
     below = first * area(A, x) + second * area(B, x) + 1
     above = (A * B.diff(u) - B * A.diff(u)).subs(u, 0) / s1 / d * sp.exp(s1 * x)
-    assert (
-        bool(rs.verify(model, RUIN, sp.Piecewise((below, x < 0), (above, True)), tolerance=1e-8))
-        != swapped
-    )
+    formula = sp.Piecewise((below, x < 0), (above, True))
+    report = rs.verify(model, RUIN, formula, tolerance=1e-8)
+    assert bool(report) != swapped
 
 
 @pytest.mark.parametrize("sign", [-1, 1])
@@ -89,7 +89,8 @@ def test_the_kummer_parameter_of_feng_corollary_4_7_1(sign):
     model = rs.jang(1, 0.1, 1, 1, rs.Exponential(1.5), 0.5)
     quantity = rs.RuinProbability("diffusion")
     formula = rs.solve(model, quantity).expr
-    right, printed = (R(3, 2) - R(1, 5) + 2) / R(13, 10), (R(3, 2) + sign * R(1, 5) + 2) / R(13, 10)
+    right = (R(3, 2) - R(1, 5) + 2) / R(13, 10)
+    printed = (R(3, 2) + sign * R(1, 5) + 2) / R(13, 10)
     assert {f.args[0] for f in formula.atoms(rs.KummerU)} >= {right}
     typed = formula.replace(rs.KummerU, lambda a, b, z: rs.KummerU(a + printed - right, b, z))
     assert bool(rs.verify(model, quantity, typed)) == (sign < 0)
@@ -123,9 +124,14 @@ def test_a_density_that_is_infinite_away_from_zero_loses_no_mass():
     "strategy", [lambda m: m.with_barrier(2), lambda m: m.with_threshold(2, 2)]
 )
 def test_a_claim_may_land_exactly_on_the_ruin_level_from_where_the_surplus_rests(strategy):
-    assert rs.solve(
-        strategy(rs.cramer_lundberg(1.5, 1, rs.Degenerate(2))), rs.Dividends(0.05)
-    ).verify()
+    model = strategy(rs.cramer_lundberg(1.5, 1, rs.Degenerate(2)))
+    assert rs.solve(model, rs.Dividends(0.05)).verify()
+
+
+def test_lower_moments_are_read_at_a_barrier_that_is_zero():
+    model = rs.cramer_lundberg(2, 1, rs.Erlang(2, 2)).with_debit_interest(0.5).with_barrier(0)
+    report = rs.solve(model, rs.Dividends(0.1, moment=2)).verify()
+    assert report, report
 
 
 def test_a_string_is_not_a_formula():

@@ -22,8 +22,5 @@ def test_every_mutant_is_rejected(subject):
     spoilers = SPOILERS[SUBJECTS.index(subject) % 2 :: 2]
     spoilt = dict(mutants(subject, 0, spoilers))
     assert len(spoilt) >= 2
-    assert [
-        how
-        for how, formula in spoilt.items()
-        if rs.verify(subject.model, subject.quantity, formula)
-    ] == []
+    for how, formula in spoilt.items():
+        assert not rs.verify(subject.model, subject.quantity, formula), how
