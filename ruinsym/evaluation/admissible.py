@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import sympy as sp
 
@@ -15,20 +15,24 @@ from ..laws.mixture import Mixture
 from ..laws.rational import PhaseType
 from ..solvers.forms import Problem
 
+#: An expression that must not be negative, and whether it must not be zero either.
+_Margin: TypeAlias = tuple[sp.Expr, bool]
+
 
 class Shape(NamedTuple):
-    """That a law has a density. It has if no function among `weights` is negative, or else if `density` is one.
+    """The requirement that a law has no negative density.
 
-    Either is None where it cannot show that.
+    It is met if no function among `weights` is negative, or else if `density` is a density. Either
+    is None where it cannot show that.
     """
 
-    law: Value
+    law: Mixture | Density
     weights: list[ExpPoly] | None
     density: ExpPoly | None
 
 
 class Admissible(NamedTuple):
-    """Values that meet all `relations` and `shapes` make a valid problem, and have the signs of their symbols."""
+    """Values that meet all of these make a valid problem, and have the signs of their symbols."""
 
     relations: list[sp.Basic]
     shapes: list[Shape]
@@ -37,74 +41,100 @@ class Admissible(NamedTuple):
 def admissible(
     problem: Problem, symbols: Sequence[sp.Symbol], with_zero: bool = False
 ) -> Admissible:
-    """Return what values of these symbols must satisfy; `with_zero` lets a signed one be zero if the builders do."""
-    margins = Counter(margins_of(problem))
-    margins.update(_argument_margins(problem))
-    shapes = []
-    for law in _values_in(problem.model):
-        if isinstance(law, Mixture):
-            # A negative weight is no fault in itself.
-            margins -= Counter(margins_of(law)) - Counter(
-                m for part in law.components for m in margins_of(part)
-            )
-            if not all(weight.is_Number and weight >= 0 for weight in law.weights):
-                shapes.append(_mixture_shape(law))
-        elif isinstance(law, Density):
-            shapes.append(Shape(law, None, ExpPoly.parse(law.density, y)))
-        elif isinstance(law, PhaseType):
-            # This vanishes if some phases are never left.
-            margins[(-sp.Matrix(law.subgenerator)).det(method="berkowitz"), True] += 1
-    signs = [signed for symbol in symbols for signed in (symbol, -symbol) if signed.is_nonnegative]
-    # What follows from the signs of the symbols, or from the same margin taken strictly, needs no check of its own.
-    needed = [
-        (margin, strict)
-        for margin, strict in margins
-        if (not margin.is_positive or (strict and with_zero))
-        and (strict or (margin, True) not in margins)
-    ]
-    if with_zero:
-        relations = [
-            sp.Ge(signed, 0, evaluate=False) for signed in signs if (signed, True) not in margins
-        ]
-    else:
-        relations = [sp.Gt(signed, 0, evaluate=False) for signed in signs]
-    relations += [
-        (sp.Gt if strict else sp.Ge)(margin, 0, evaluate=False) for margin, strict in needed
-    ]
-    return Admissible(relations, shapes)
+    """Return what values of these symbols must satisfy.
+
+    If `with_zero`, a symbol that has a sign may also be zero where the builders allow that.
+    """
+    parts = list(_symbolic_parts(problem.model))
+    margins = _margins(problem, parts)
+    relations = _sign_relations(symbols, margins, with_zero)
+    for margin, is_strict in margins:
+        # What follows from the symbols' signs, or from a stricter margin, needs no check.
+        follows_from_signs = margin.is_positive and not (is_strict and with_zero)
+        has_stricter = not is_strict and (margin, True) in margins
+        if not follows_from_signs and not has_stricter:
+            relation = sp.Gt if is_strict else sp.Ge
+            relations.append(relation(margin, 0, evaluate=False))
+    return Admissible(relations, list(_shapes(parts)))
 
 
-def _argument_margins(problem: Problem) -> list[tuple[sp.Expr, bool]]:
-    """A horizon t or a deficit y is checked like any parameter, once it has another name."""
-    names = {variable: sp.Dummy() for variable in problem.quantity.free_symbols & {t, y, z}}
-    if not names:
-        return []
-    back = {dummy: variable for variable, dummy in names.items()}
-    return [
-        (margin.xreplace(back), strict)
-        for margin, strict in margins_of(substituted(problem.quantity, names))
-    ]
-
-
-def _mixture_shape(law: Mixture) -> Shape:
-    weights = [ExpPoly.parse(weight, t) for weight in law.weights]
-    parsed = [weight for weight in weights if weight is not None]
-    has_terms = traits.rational_transform(law) is not None and not any(
-        weight.has(t) for weight in law.weights
-    )
-    density = ExpPoly.parse(law.density, y) if has_terms else None
-    return Shape(
-        law,
-        [weight for weight in parsed if weight] if len(parsed) == len(weights) else None,
-        density,
-    )
-
-
-def _values_in(entry: object) -> Iterator[Value]:
+def _symbolic_parts(entry: object) -> Iterator[Value]:
     """Yield the laws, streams and so on in a model that still have symbols."""
     if isinstance(entry, tuple):
         for part in entry:
-            yield from _values_in(part)
+            yield from _symbolic_parts(part)
     elif isinstance(entry, Value) and entry.free_symbols:
         yield entry
-        yield from _values_in(tuple(fields_of(entry).values()))
+        for part in fields_of(entry).values():
+            yield from _symbolic_parts(part)
+
+
+def _margins(problem: Problem, parts: Sequence[Value]) -> Counter[_Margin]:
+    """Return each margin that the builders ask for, with how many of them do."""
+    margins = Counter(margins_of(problem))
+    margins.update(_argument_margins(problem))
+    for part in parts:
+        if isinstance(part, Mixture):
+            # A negative weight is no fault in itself.
+            margins -= _weight_margins(part)
+        elif isinstance(part, PhaseType):
+            # This vanishes if some phases are never left.
+            determinant = (-sp.Matrix(part.subgenerator)).det(method="berkowitz")
+            margins[determinant, True] += 1
+    return margins
+
+
+def _argument_margins(problem: Problem) -> list[_Margin]:
+    """A horizon t or a deficit y is checked like any parameter, once it has another name."""
+    dummies = {variable: sp.Dummy() for variable in problem.quantity.free_symbols & {t, y, z}}
+    if not dummies:
+        return []
+    variables = {dummy: variable for variable, dummy in dummies.items()}
+    margins = margins_of(substituted(problem.quantity, dummies))
+    return [(margin.xreplace(variables), is_strict) for margin, is_strict in margins]
+
+
+def _weight_margins(law: Mixture) -> Counter[_Margin]:
+    """Return the margins of a mixture that are not those of its components."""
+    inner = Counter(margin for component in law.components for margin in margins_of(component))
+    return Counter(margins_of(law)) - inner
+
+
+def _sign_relations(
+    symbols: Sequence[sp.Symbol], margins: Counter[_Margin], with_zero: bool
+) -> list[sp.Basic]:
+    """Return the signs with which the symbols were declared."""
+    sizes = [size for symbol in symbols for size in (symbol, -symbol) if size.is_nonnegative]
+    if with_zero:
+        return [sp.Ge(size, 0, evaluate=False) for size in sizes if (size, True) not in margins]
+    return [sp.Gt(size, 0, evaluate=False) for size in sizes]
+
+
+def _shapes(parts: Sequence[Value]) -> Iterator[Shape]:
+    for part in parts:
+        if isinstance(part, Density):
+            yield Shape(part, None, ExpPoly.parse(part.density, y))
+        elif isinstance(part, Mixture) and not _has_plain_weights(part):
+            yield Shape(part, _weight_functions(part), _mixture_density(part))
+
+
+def _has_plain_weights(law: Mixture) -> bool:
+    return all(weight.is_Number and weight >= 0 for weight in law.weights)
+
+
+def _weight_functions(law: Mixture) -> list[ExpPoly] | None:
+    """Return the nonzero weights as exponential polynomials in the wait, if all are such."""
+    functions = []
+    for weight in law.weights:
+        function = ExpPoly.parse(weight, t)
+        if function is None:
+            return None
+        if function:
+            functions.append(function)
+    return functions
+
+
+def _mixture_density(law: Mixture) -> ExpPoly | None:
+    if traits.rational_transform(law) is None or any(weight.has(t) for weight in law.weights):
+        return None
+    return ExpPoly.parse(law.density, y)

@@ -3,101 +3,144 @@
 from collections.abc import Sequence
 from decimal import Decimal
 from numbers import Real
-from typing import Any
+from typing import Any, TypeAlias, TypeGuard
 
 import numpy as np
 import sympy as sp
+from numpy.typing import NDArray
 
 from ..foundation.arguments import shown
 from ..foundation.errors import ModelError
 
+Array: TypeAlias = NDArray[np.float64]
+Mask: TypeAlias = NDArray[np.bool_]
+Indices: TypeAlias = NDArray[np.intp]
 
-def real_array(name: str, value: Any, check: bool = True) -> np.ndarray:
+#: A float, an array, a Series or a DataFrame: whichever the arguments were.
+Shaped: TypeAlias = Any
+
+# pandas is optional and slow to import, so its classes are never named.
+#: A Series or a DataFrame.
+Labelled: TypeAlias = Any
+#: The index or the columns of one.
+Labels: TypeAlias = Any
+
+
+def is_labelled(argument: object) -> TypeGuard[Labelled]:
+    """Whether an argument is a pandas object."""
+    return hasattr(argument, "iloc")
+
+
+def real_array(name: str, value: object, check: bool = True) -> Array:
     """Return an argument as an array of doubles; with `check`, finite ones."""
-    try:
-        array = np.asarray(value.filled(np.nan) if np.ma.isMaskedArray(value) else value)
-        if array.dtype.kind == "O" and all(_is_real(entry) for entry in array.flat):
-            array = array.astype(float)
-    except (TypeError, ValueError):
-        array = np.array("")
-    if array.dtype.kind not in "iuf":
+    array = _as_doubles(value)
+    if array is None:
         fix = "; for a formula, substitute into .expr" if isinstance(value, sp.Basic) else ""
         raise ModelError(
             f"{name} must be a real number or an array of them, got {shown(value)}{fix}"
         )
-    array = array.astype(float, copy=False)
-    if check and not np.isfinite(array).all():
-        bad = np.argwhere(~np.isfinite(np.atleast_1d(array)))
-        where = f" at position {', '.join(map(str, bad[0]))}" if array.ndim else ""
-        raise ModelError(f"{name} must be finite, got {np.atleast_1d(array)[tuple(bad[0])]}{where}")
+    if check:
+        require_finite(name, array)
     return array
 
 
-def _is_real(entry: Any) -> bool:
-    return (isinstance(entry, Real | Decimal) and not isinstance(entry, bool)) or (
-        isinstance(entry, sp.Expr) and entry.is_number
-    )
+def require_finite(name: str, array: Array) -> None:
+    """Refuse an array with an entry that is not finite, and say which."""
+    if np.isfinite(array).all():
+        return
+    if not array.ndim:
+        raise ModelError(f"{name} must be finite, got {array[()]}")
+    first = tuple(np.argwhere(~np.isfinite(array))[0])
+    position = ", ".join(map(str, first))
+    raise ModelError(f"{name} must be finite, got {array[first]} at position {position}")
 
 
-def like(values: np.ndarray, *arguments: Any) -> Any:
-    """Return a float for scalars, a Series or DataFrame if an argument of that shape was one, and else the array."""
+def _as_doubles(value: object) -> Array | None:
+    """Return real numbers as doubles, with nan for a masked one; None for anything else."""
+    try:
+        if isinstance(value, np.ma.MaskedArray):
+            value = value.filled(np.nan)
+        array = np.asarray(value)
+        if array.dtype.kind in "iuf":
+            return array.astype(float, copy=False)
+        if array.dtype.kind == "O" and all(map(_is_real, array.flat)):
+            return array.astype(float)
+    except (TypeError, ValueError):
+        pass  # such as a ragged list, or a complex SymPy number
+    return None
+
+
+def _is_real(entry: object) -> bool:
+    if isinstance(entry, sp.Expr):
+        return bool(entry.is_number)
+    return isinstance(entry, Real | Decimal) and not isinstance(entry, bool)
+
+
+def like(values: Array, *arguments: object) -> Shaped:
+    """Return values with the labels of the first pandas argument of their shape, if there is one.
+
+    A single value comes back as a float.
+    """
     if not values.ndim:
         return float(values)
-    labelled = [a for a in arguments if hasattr(a, "iloc") and a.shape == values.shape]
-    if not labelled:
-        return values
-    first = labelled[0]
-    return type(first)(
-        values, index=first.index, **({"columns": first.columns} if values.ndim == 2 else {})
-    )
+    for argument in filter(is_labelled, arguments):
+        if argument.shape != values.shape:
+            continue
+        if values.ndim == 2:
+            return type(argument)(values, index=argument.index, columns=argument.columns)
+        return type(argument)(values, index=argument.index)
+    return values
 
 
-def aligned(names: Sequence[str], arguments: Sequence[Any]) -> list[Any]:
-    """Return the arguments with each pandas object in the order of the first DataFrame, or else of the first Series.
+def aligned(names: Sequence[str], arguments: Sequence[object]) -> list[object]:
+    """Return the arguments with the labels of all pandas objects in one order.
 
-    Beside a DataFrame, a Series runs along the columns if it has their labels, and else along the index.
+    It is that of the first DataFrame, or else of the first Series.
     """
-    labelled = [
-        (name, argument)
-        for name, argument in zip(names, arguments, strict=True)
-        if hasattr(argument, "iloc")
-    ]
-    lead_name, lead = max(labelled, key=lambda pair: pair[1].ndim)
-    found = []
-    for name, argument in zip(names, arguments, strict=True):
-        if hasattr(argument, "iloc") and (argument := _in_order_of(lead, argument)) is None:
+    found = list(arguments)
+    labelled = {place: each for place, each in enumerate(arguments) if is_labelled(each)}
+    if len(labelled) < 2:
+        return found
+    lead = max(labelled, key=lambda place: labelled[place].ndim)
+    for place, argument in labelled.items():
+        found[place] = _in_order_of(labelled[lead], argument)
+        if found[place] is None:
             raise ModelError(
-                f"the labels of {name} are not those of {lead_name}, or repeat in another order; "
-                "align the pandas arguments first, or pass arrays to pair them by position"
+                f"the labels of {names[place]} are not those of {names[lead]}, or repeat in "
+                "another order; align the pandas arguments first, or pass arrays to pair them "
+                "by position"
             )
-        found.append(argument)
     return found
 
 
-def _in_order_of(lead: Any, other: Any) -> Any:
+def _in_order_of(lead: Labelled, other: Labelled) -> Labelled | Array | None:
     """Return `other` laid out as `lead` is, or None if its labels do not allow that."""
-    if other.ndim == lead.ndim:
-        places = [
-            _places(labels, wanted) for labels, wanted in zip(other.axes, lead.axes, strict=True)
-        ]
-        if any(each is None for each in places):
-            return None
-        return other.iloc[tuple(places) if other.ndim == 2 else places[0]]
-    if (across := _places(other.index, lead.columns)) is not None:
-        return other.to_numpy()[across]
-    down = _places(other.index, lead.index)
-    return None if down is None else other.to_numpy()[down][:, None]
+    if other.ndim != lead.ndim:
+        return _series_beside(lead, other)
+    places = tuple(map(_places, other.axes, lead.axes))
+    if any(each is None for each in places):
+        return None
+    return other.iloc[places if other.ndim == 2 else places[0]]
 
 
-def _places(labels: Any, wanted: Any) -> np.ndarray | slice | None:
+def _series_beside(frame: Labelled, series: Labelled) -> Array | None:
+    """Return a Series as a row if it has the labels of the columns, and else as a column."""
+    across = _places(series.index, frame.columns)
+    if across is not None:
+        return series.to_numpy()[across]
+    down = _places(series.index, frame.index)
+    if down is not None:
+        return series.to_numpy()[down][:, None]
+    return None
+
+
+def _places(labels: Labels, wanted: Labels) -> Indices | slice | None:
     """Return where each wanted label stands among `labels`, if the two hold the same ones."""
     if labels.equals(wanted):
         return slice(None)
-    if (
-        len(labels) != len(wanted)
-        or labels.nlevels != wanted.nlevels
-        or not (labels.is_unique and wanted.is_unique)
-    ):
+    if len(labels) != len(wanted) or labels.nlevels != wanted.nlevels:
+        return None
+    if not (labels.is_unique and wanted.is_unique):
         return None
     places = labels.get_indexer(wanted)
     return None if (places < 0).any() else places

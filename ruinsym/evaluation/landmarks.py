@@ -1,4 +1,7 @@
-"""Where a function of the surplus can change its shape, and over what distances: what a search must not step over."""
+"""Where a function of the surplus can change its shape, and over what distances.
+
+These are what a search must not step over.
+"""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -10,28 +13,33 @@ import sympy as sp
 from ..equations.cost_equation import CostEquation
 from ..foundation.variables import t, x
 from ..laws import traits
+from ..laws.law import Law
 from ..laws.measure import Measure
 from ..laws.mixture import Mixture
 from ..models.model import Model
-from ..models.streams import LevyClaims
+from ..models.streams import LevyClaims, MarkovClaims, PoissonStream, RenewalClaims, Stream
 from ..numerics.floats import as_double, evaluated
+from .arrays import Array
 
-#: Of a law with more atoms than this, only the heaviest leave a mark of their own.
-_MOST_ATOMS = 8
+#: Of a law with more atoms or kinks than this, only the heaviest or last leave a mark.
+_MOST_MARKS = 8
 #: What an edge does to a function has died away this many of the longest lengths past it.
 _SETTLING = 8
 
 
 @dataclass(frozen=True)
 class Landmarks:
-    """The `edges` at which a function may jump or bend, from the ruin level up, and the `lengths` of its changes."""
+    """The `edges` at which a function may jump or bend, and the `lengths` of its changes.
 
-    edges: np.ndarray
-    lengths: np.ndarray
+    Both are sorted, and the first edge is the ruin level.
+    """
+
+    edges: Array
+    lengths: Array
 
     @classmethod
     def of(cls, edges: Iterable[float], lengths: Iterable[float]) -> "Landmarks":
-        """Sort the marks, and drop the lengths that say nothing; with none left, the unit of money stands in."""
+        """Drop the lengths that say nothing; with none left, the unit of money stands in."""
         usable = [length for length in lengths if 0 < length < np.inf]
         return cls(np.unique(list(edges)), np.unique(usable or [1.0]))
 
@@ -40,28 +48,35 @@ class Landmarks:
         """Where the function has shown its shape."""
         return float(self.edges[-1] + _SETTLING * self.lengths[-1])
 
-    def around(self, lower: float, upper: float, nearest: float, ratio: float) -> np.ndarray:
-        """Return the points in a range whose steps grow by `ratio` away from each edge, from `nearest` on."""
+    def around(self, lower: float, upper: float, nearest: float, ratio: float) -> Array:
+        """Return points in a range. Away from each edge, steps grow by `ratio` from `nearest`."""
         found = [self.edges]
         for below, above in pairwise([*self.edges.tolist(), np.inf]):
-            if below < upper and above > lower:
-                reach = upper - below if above == np.inf else (above - below) / 2
-                count = np.log1p(reach * (ratio - 1) / nearest) / np.log(ratio)
-                distances = nearest * (ratio ** np.arange(1, count - 0.5) - 1) / (ratio - 1)
-                found += [below + distances, above - distances]
+            if below >= upper or above <= lower:
+                continue
+            # The points from two edges meet half way.
+            reach = upper - below if above == np.inf else (above - below) / 2
+            distances = _geometric_sums(nearest, ratio, reach)
+            found += [below + distances, above - distances]
         points = np.concatenate(found)
         return np.unique(points[(lower <= points) & (points <= upper)])
 
 
-def landmarks_of(equation: CostEquation, time: float | None = None) -> Landmarks:
-    """Return the landmarks of the solutions of an equation without symbols; `time` is a horizon, if there is one."""
-    level = float(as_double(equation.level))
+def _geometric_sums(first: float, ratio: float, reach: float) -> Array:
+    """Return the partial sums of a geometric series, up to half a step short of `reach`."""
+    count = np.log1p(reach * (ratio - 1) / first) / np.log(ratio)
+    return first * (ratio ** np.arange(1, count - 0.5) - 1) / (ratio - 1)
+
+
+def landmarks_of(equation: CostEquation, horizon: float | None = None) -> Landmarks:
+    """Return the landmarks of the solutions of an equation without symbols."""
+    level = float(as_double(equation.below.edge))
     edges = [float(as_double(layer.lower)) for layer in equation.layers]
-    if equation.is_bounded:
-        edges.append(float(as_double(equation.top.upper)))
-    lengths = [*np.diff(edges), *_motion_lengths(equation, time)]
+    if equation.above is not None:
+        edges.append(float(as_double(equation.above.edge)))
+    lengths = [*np.diff(edges), *_motion_lengths(equation, horizon)]
     for measure in dict.fromkeys(jump.measure for jump in equation.arrivals.jumps):
-        lengths += [traits.typical_size(component) for component in _components(measure)]
+        lengths += map(traits.typical_size, _components(measure))
         edges += [level + size for size in special_sizes(measure)]
     lengths += [float(as_double(noise.scale)) for noise in equation.stable_noise]
     return Landmarks.of(edges, lengths)
@@ -71,44 +86,60 @@ def jump_measures(model: Model) -> list[Measure]:
     """Return the measure of every kind of jump."""
     found: list[Measure] = []
     for stream in model.jumps:
+        found += size_laws(stream)
         if isinstance(stream, LevyClaims):
             found.append(stream.process)
-        for law in (getattr(stream, "sizes", None), getattr(stream, "payments", None)):
-            if law is not None:
-                found += [part for _, _, part in traits.signed_parts(law)]
+        elif isinstance(stream, RenewalClaims) and stream.payments is not None:
+            found += _one_sided(stream.payments)
     return found
 
 
-def _components(measure: Measure) -> list[Measure]:
-    if not isinstance(measure, Mixture):
-        return [measure]
-    return [
-        component
-        for _, law in traits.weighted_components(measure)
-        for component in _components(law)
-    ]
+def size_laws(stream: Stream) -> list[Law]:
+    """Return the one-sided laws of a stream's claims or gains, if they come one by one."""
+    if isinstance(stream, PoissonStream | RenewalClaims | MarkovClaims):
+        return _one_sided(stream.sizes)
+    return []
 
 
 def special_sizes(measure: Measure) -> list[float]:
     """Return the sizes at which a measure has a kink or one of its heaviest atoms."""
-    values, masses = traits.atom_values(measure)
-    heaviest = values[np.lexsort((values, masses))[-_MOST_ATOMS:]]
-    kinks = [float(as_double(kink)) for kink in traits.kinks(measure)[-_MOST_ATOMS:]]
+    sizes, masses = traits.atom_values(measure)
+    by_mass = np.lexsort((sizes, masses))
+    heaviest = sizes[by_mass[-_MOST_MARKS:]]
+    kinks = [float(as_double(kink)) for kink in traits.kinks(measure)[-_MOST_MARKS:]]
     return [*heaviest.tolist(), *kinks]
 
 
-def _motion_lengths(equation: CostEquation, time: float | None) -> Iterator[float]:
-    """Yield how far drift and noise carry the surplus before a jump, the discount or the horizon ends their run."""
-    quiet = equation.arrivals.switching
-    jump_rate = max(-float(as_double(row[i].subs(t, 0))) for i, row in enumerate(quiet))
-    rates = [jump_rate + float(as_double(equation.discount)), 1 / time if time else 0]
+def _one_sided(law: Law) -> list[Law]:
+    return [part.law for part in traits.signed_parts(law)]
+
+
+def _components(measure: Measure) -> Iterator[Measure]:
+    if isinstance(measure, Mixture):
+        for _, law in traits.weighted_components(measure):
+            yield from _components(law)
+    else:
+        yield measure
+
+
+def _motion_lengths(equation: CostEquation, horizon: float | None) -> Iterator[float]:
+    """Yield how far drift and noise carry the surplus before a jump, killing or the horizon."""
+    switching = equation.arrivals.switching
+    jump_rate = max(-float(as_double(row[i].subs(t, 0))) for i, row in enumerate(switching))
     for layer in equation.layers:
-        start = {x: np.array(as_double(layer.lower))}
-        drift = abs(float(evaluated(layer.drift, start)))
-        variance = abs(float(evaluated(sp.S(layer.variance), start)))
-        if drift and layer.is_constant:
-            yield variance / drift
-        for rate in rates:
-            if rate > 0:
-                yield drift / rate
-                yield np.sqrt(variance / rate)
+        for motion, killing in dict.fromkeys(zip(layer.motions, layer.killing, strict=True)):
+            drift = abs(_value_at(motion.drift, layer.lower))
+            variance = abs(_value_at(motion.variance, layer.lower))
+            if drift and motion.is_constant:
+                yield variance / drift
+            rates = [jump_rate + _value_at(killing, layer.lower)]
+            if horizon:
+                rates.append(1 / horizon)
+            for rate in rates:
+                if rate > 0:
+                    yield drift / rate
+                    yield np.sqrt(variance / rate)
+
+
+def _value_at(coefficient: sp.Expr, point: sp.Expr) -> float:
+    return float(evaluated(sp.S(coefficient), {x: np.array(as_double(point))}))
