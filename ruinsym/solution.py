@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any, NoReturn
 import sympy as sp
 
 from .calculus.named import definitions_in
+from .evaluation.compiled import Compiled, parameter_order
 from .evaluation.result import Result
-from .evaluation.sweep import Compiled, parameter_order
 from .foundation.printing import Naming
 from .models.model import Model
 from .presentation.derivation import (

@@ -1,290 +1,248 @@
-"""A solution as a function of x and its parameters, broadcast over arrays."""
+"""The values of a result for many sets of its parameters.
 
-from collections.abc import Callable, Sequence
+An elementary formula is evaluated in doubles for all sets at once, with a running error bound.
+Sets that break its conditions get the formula of their own regime. Whatever is left is worked out
+set by set, with exact numbers.
+"""
+
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import cached_property, lru_cache
-from typing import Any, Generic, TypeVar
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import sympy as sp
 
 from ..calculus.assumptions import Assumptions, is_met
 from ..calculus.exponential_polynomial import ExpPoly
-from ..foundation.arguments import decimal, shown
-from ..foundation.errors import AccuracyError, ModelError, RuinError
-from ..foundation.value import substitutions
+from ..foundation.arguments import decimal
+from ..foundation.errors import AccuracyError, RuinError
 from ..foundation.variables import x
 from ..numerics.arithmetic import NeedsMoreDigits
 from ..numerics.doubles import Bounded, Doubles
-from ..solvers.forms import ClosedForm, Piece
+from ..solvers.forms import ClosedForm, Form, Piece
 from .admissible import Admissible, Shape, admissible
-from .arrays import aligned, like, real_array
+from .arrays import Array, Indices, Mask
 from .evaluator import Evaluator, Precise
 from .result import Result
 from .standalone import _has_unit_mass, _is_nonnegative
 
-_ENTRIES = 1 << 13
+#: The most parameter sets, and the most values, at a time: their arrays stay in the cache.
+_BLOCK_SETS = 1 << 13
+_BLOCK_VALUES = 1 << 16
+#: With more points than this for each set, solving it exactly costs less than error bounds do.
+_MOST_POINTS = 20_000
+#: Each regime is a derivation with symbols, which pays off only for several sets, and not forever.
+_FEWEST_SETS = 4
 _MOST_REGIMES = 8
+#: The exact results that are kept, for callers that come back to the same parameters.
+_KEPT_RESULTS = 64
 
-Facade = TypeVar("Facade")
+_Exact: TypeAlias = dict[sp.Symbol, sp.Expr]
 
 
-class Compiled(Generic[Facade]):
-    """The function f(x, *parameters) that `Solution.lambdify` returns. It pickles, and is safe across threads.
+class _Regime(NamedTuple):
+    """A form of the solution, for the parameters that meet the `conditions`."""
 
-    An elementary formula is evaluated in doubles for all parameter sets at once, with a running error bound. Sets
-    that break its conditions get the formula of their own regime. Whatever is left is solved again with exact numbers.
-    """
+    form: Form
+    conditions: tuple[sp.Basic, ...]
 
-    def __init__(
-        self, solution: Facade, symbols: Sequence[sp.Symbol], result_of: Callable[[Facade], Result]
-    ) -> None:
-        self.solution = solution
-        self.symbols = tuple(symbols)
-        self._result_of = result_of
-        self._result = result = result_of(solution)
-        self._solved = lru_cache(maxsize=64)(self._solve)
-        self._regimes = [(result.form, tuple(result.assumed.conditions))]
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Compiled, (self.solution, self.symbols, self._result_of)
+class Sweep:
+    """Evaluates a result at `sets` of values: a row for each set, a column for each symbol."""
 
-    def __repr__(self) -> str:
-        return (
-            f"<compiled {self._result.problem.letter}({', '.join(['x', *map(str, self.symbols)])})>"
-        )
+    def __init__(self, result: Result, symbols: Sequence[sp.Symbol]) -> None:
+        self.result = result
+        self.symbols = symbols
+        self._regimes = [_Regime(result.form, tuple(result.assumed.conditions))]
+        self._solved = lru_cache(maxsize=_KEPT_RESULTS)(self._solve)
 
-    def __call__(self, x: Any, *values: Any, **named: Any) -> Any:
-        if not self.symbols and not values and not named:
-            return self._result(x)
-        arguments = self._bound(values, named)
-        if sum(hasattr(argument, "iloc") for argument in (x, *arguments)) > 1:
-            x, *arguments = aligned(
-                ["x", *(symbol.name for symbol in self.symbols)], [x, *arguments]
-            )
-        points = real_array("x", x)
-        columns = [
-            real_array(symbol.name, value)
-            for symbol, value in zip(self.symbols, arguments, strict=True)
-        ]
-        try:
-            sets = np.broadcast_shapes(*(column.shape for column in columns))
-            shape = np.broadcast_shapes(sets, points.shape)
-        except ValueError:
-            shapes = ", ".join(
-                f"{n}: {a.shape}"
-                for n, a in zip(("x", *self.symbols), (points, *columns), strict=True)
-            )
-            raise ModelError(
-                f"the arguments do not broadcast together; their shapes are {shapes}"
-            ) from None
-        # Rows are parameter sets and columns their points, so that roots are found once for each set.
-        sets = (1,) * (len(shape) - len(sets)) + sets
-        axes = sorted(range(len(shape)), key=lambda axis: sets[axis] == 1)
-        table = np.array(
-            [np.broadcast_to(column, sets).transpose(axes).ravel() for column in columns]
-        )
-        out = np.empty([shape[axis] for axis in axes])
-        if out.size:
-            grid = np.broadcast_to(points, shape).transpose(axes).reshape(table.shape[1], -1)
-            self._fill(table, grid, out.reshape(grid.shape))
-        return like(out.transpose(np.argsort(axes)), x, *arguments)
-
-    def _bound(self, values: tuple[Any, ...], named: dict[str, Any]) -> list[Any]:
-        names = [symbol.name for symbol in self.symbols]
-        missing = [name for name in names[len(values) :] if name not in named]
-        if missing or len(values) + len(named) != len(names):
-            problem = (
-                f"{', '.join(missing)} is missing"
-                if missing
-                else f"got {len(values) + len(named)} parameters"
-            )
-            raise ModelError(f"the arguments are ({', '.join(['x', *names])}), but {problem}")
-        return [*values, *(named[name] for name in names[len(values) :])]
-
-    def _fill(self, table: np.ndarray, grid: np.ndarray, out: np.ndarray) -> None:
-        out[:] = np.nan
-        form = self._regimes[0][0]
-        if (
-            form.kind == "elementary"
-            and isinstance(form, ClosedForm)
-            and not form.numbers
-            and grid.shape[1] <= 20_000
-        ):
+    def values(self, sets: Array, points: Array) -> Array:
+        """Return the values at `points`, which have a row for each set."""
+        out = np.full(points.shape, np.nan)
+        form = self.result.form
+        if form.kind == "elementary" and _is_formula(form) and points.shape[1] <= _MOST_POINTS:
             with np.errstate(all="ignore"), suppress(NeedsMoreDigits):
-                self._in_doubles(table, grid, out)
+                self._fill_in_doubles(sets, points, out)
         for row in np.flatnonzero(np.isnan(out).any(axis=1)):
-            todo = np.isnan(out[row])
-            out[row, todo] = self._slowly(tuple(table[:, row].tolist()), grid[row, todo])
-
-    def _exact(self, values: Sequence[float]) -> dict[sp.Symbol, sp.Expr]:
-        return dict(zip(self.symbols, map(decimal, values), strict=True))
-
-    def _solve(self, values: tuple[float, ...]) -> Result:
-        return self._result.subs(self._exact(values))
-
-    def _slowly(self, values: tuple[float, ...], points: np.ndarray) -> np.ndarray:
-        form, conditions = self._regimes[0]
-        exact = self._exact(values)
-        if (
-            form.kind == "special"
-            and isinstance(form, ClosedForm)
-            and all(is_met(c, exact) for c in (*self._admissible.relations, *conditions))
-            and (self._relations_suffice or self._is_accepted(exact))
-        ):
-            with suppress(AccuracyError):
-                return Evaluator.of_pieces(self._pieces(form), Precise(exact))(
-                    points, points.min(), points.max()
-                )
-        try:
-            return self._solved(values)(points)
-        except RuinError as error:
-            where = ", ".join(
-                f"{symbol} = {value:g}" for symbol, value in zip(self.symbols, values, strict=True)
-            )
-            raise type(error)(f"{error} (at {where})") from None
+            is_left = np.isnan(out[row])
+            out[row, is_left] = self._for_one_set(tuple(sets[row].tolist()), points[row, is_left])
+        return out
 
     @cached_property
     def _admissible(self) -> Admissible:
-        return admissible(self._result.problem, self.symbols)
+        return admissible(self.result.problem, self.symbols)
 
-    @property
-    def _relations_suffice(self) -> bool:
-        """A builder also judges the sign of a coefficient that varies with x, of which no relation is recorded."""
-        model = self._result.model
-        return not (self._admissible.shapes or model.drift.has(x) or model.volatility.has(x))
+    def _exact(self, values: Sequence[float]) -> _Exact:
+        return dict(zip(self.symbols, map(decimal, values), strict=True))
 
-    def _is_valid(self, table: np.ndarray) -> np.ndarray:
-        """Return which parameter sets the builders are sure to accept; the others are handed to them."""
-        doubles = self._doubles(table)
-        valid = _holding(self._admissible.relations, doubles, table.shape[1])
-        for shape in self._admissible.shapes:
-            valid &= _has_shape(shape, doubles, table.shape[1])
-        return valid
-
-    def _is_accepted(self, values: dict[sp.Symbol, sp.Expr]) -> bool:
+    def _is_accepted(self, exact: _Exact) -> bool:
+        """Whether the builders take these values."""
         try:
-            self._result.problem.at(substitutions(values, self._result.free_symbols))
+            self.result.problem_at(exact)
         except RuinError:
-            return False  # the exact route raises it again, for the values it belongs to
+            return False  # solving for this set raises it again, and names the values
         return True
 
-    def _pieces(self, form: ClosedForm) -> list[Piece]:
-        return [Piece(-sp.oo, self._result.problem.when_ruined), *form.pieces]
+    # All sets at once
 
-    def _in_doubles(self, table: np.ndarray, grid: np.ndarray, out: np.ndarray) -> None:
-        pending = np.flatnonzero(self._is_valid(table))
+    def _fill_in_doubles(self, sets: Array, points: Array, out: Array) -> None:
+        """Write the values that doubles give accurately, regime by regime."""
+        rows = np.flatnonzero(self._are_admissible(sets))
         for index in range(_MOST_REGIMES):
-            if index == len(self._regimes) and not (
-                pending.size > 3 and self._add_regime(table[:, pending[pending.size // 2]])
-            ):
+            if not rows.size:
                 return
-            form, conditions = self._regimes[index]
-            step, left = max(1, min(_ENTRIES, 8 * _ENTRIES // grid.shape[1])), []
-            for start in range(0, pending.size, step):
-                rows = pending[start : start + step]
-                met = _holding(conditions, doubles := self._doubles(table[:, rows]), rows.size)
-                left.append(rows[~met])
-                if met.any() and isinstance(form, ClosedForm) and not form.numbers:
-                    rows = rows[met]
-                    doubles = doubles if met.all() else self._doubles(table[:, rows])
-                    out[rows] = _values(self._pieces(form), doubles, grid[rows])
-            if not (pending := np.concatenate([pending[:0], *left])).size:
-                return
+            if index == len(self._regimes):
+                regime = self._regime_among(sets[rows])
+                if regime is None:
+                    return
+                # A new list, as another thread may be reading the old one.
+                self._regimes = [*self._regimes, regime]
+            rows = self._fill_regime(self._regimes[index], rows, sets, points, out)
 
-    def _doubles(self, table: np.ndarray) -> Doubles:
-        return Doubles(
-            {
-                symbol: Bounded.of(row[:, None])
-                for symbol, row in zip(self.symbols, table, strict=True)
-            }
-        )
+    def _fill_regime(
+        self, regime: _Regime, rows: Indices, sets: Array, points: Array, out: Array
+    ) -> Indices:
+        """Write the values in those of the rows that belong to a regime, and return the others."""
+        step = max(1, min(_BLOCK_SETS, _BLOCK_VALUES // points.shape[1]))
+        others = []
+        for start in range(0, rows.size, step):
+            block = rows[start : start + step]
+            doubles = self._doubles(sets[block])
+            belongs = _meet(regime.conditions, doubles, block.size)
+            others.append(block[~belongs])
+            if not belongs.any() or not _is_formula(regime.form):
+                continue
+            if not belongs.all():
+                block = block[belongs]
+                doubles = self._doubles(sets[block])
+            pieces = self.result.pieces_of(regime.form)
+            out[block] = _accurate_values(pieces, doubles, points[block])
+        return np.concatenate(others)
 
-    def _add_regime(self, values: np.ndarray) -> bool:
-        witness = self._exact(values.tolist())
+    def _regime_among(self, sets: Array) -> _Regime | None:
+        """Derive the formula that holds for the middle one of these sets, if that is worthwhile."""
+        if len(sets) < _FEWEST_SETS:
+            return None
+        witness = self._exact(sets[len(sets) // 2].tolist())
         if not self._is_accepted(witness):
-            return False
+            return None
         assumed = Assumptions(witness)
         try:
-            form = self._result.problem.form(assumed)
+            form = self.result.problem.form(assumed)
         except RuinError:
+            return None
+        if not all(is_met(condition, witness) for condition in assumed.conditions):
+            return None
+        return _Regime(form, tuple(assumed.conditions))
+
+    def _are_admissible(self, sets: Array) -> Mask:
+        """Return which sets the builders are sure to accept. The others are handed to them."""
+        doubles = self._doubles(sets)
+        admitted = _meet(self._admissible.relations, doubles, len(sets))
+        for shape in self._admissible.shapes:
+            admitted &= _have_shape(shape, doubles, len(sets))
+        return admitted
+
+    def _doubles(self, sets: Array) -> Doubles:
+        """Return the arithmetic in which each symbol is its column."""
+        columns = [Bounded.of(column[:, None]) for column in sets.T]
+        return Doubles(dict(zip(self.symbols, columns, strict=True)))
+
+    # One set at a time
+
+    def _for_one_set(self, values: tuple[float, ...], points: Array) -> Array:
+        exact = self._exact(values)
+        if self._has_special_formula(exact):
+            with suppress(AccuracyError):
+                evaluator = Evaluator.of_pieces(self.result.pieces, Precise(exact))
+                return evaluator(points, points.min(), points.max())
+        try:
+            return self._solved(values)(points)
+        except RuinError as error:
+            pairs = zip(self.symbols, values, strict=True)
+            where = ", ".join(f"{symbol} = {value:g}" for symbol, value in pairs)
+            raise type(error)(f"{error} (at {where})") from None
+
+    def _solve(self, values: tuple[float, ...]) -> Result:
+        return self.result.subs(self._exact(values))
+
+    def _has_special_formula(self, exact: _Exact) -> bool:
+        """Whether the result is a formula in special functions, and holds for these values."""
+        form, conditions = self._regimes[0]
+        if form.kind != "special" or not isinstance(form, ClosedForm):
             return False
-        if fits := all(is_met(condition, witness) for condition in assumed.conditions):
-            self._regimes = [*self._regimes, (form, tuple(assumed.conditions))]
-        return fits
+        if not all(is_met(each, exact) for each in (*self._admissible.relations, *conditions)):
+            return False
+        # No relation is recorded for a shape, nor for the sign of a coefficient that varies with x.
+        model = self.result.model
+        if self._admissible.shapes or model.drift.has(x) or model.volatility.has(x):
+            return self._is_accepted(exact)
+        return True
 
 
-def _holding(conditions: Sequence[sp.Basic], doubles: Doubles, count: int) -> np.ndarray:
+def _is_formula(form: Form) -> bool:
+    """Whether a form's numbers come from its formula."""
+    return isinstance(form, ClosedForm) and not form.numbers
+
+
+def _meet(conditions: Sequence[sp.Basic], doubles: Doubles, count: int) -> Mask:
+    """Return which of `count` sets are sure to meet the conditions."""
     met = np.ones((count, 1), dtype=bool)
     for condition in conditions:
-        # Where two things that should differ meet, the formula divides by zero and the error bound says so.
-        if not isinstance(condition, sp.Ne):
-            gap = doubles(condition.lhs) - doubles(condition.rhs)
-            met &= gap.is_positive | (
-                (gap.value == 0) & (gap.error == 0) & isinstance(condition, sp.Ge)
-            )
+        if isinstance(condition, sp.Ne):
+            continue  # if this fails, the formula divides by zero and the error bound says so
+        gap = doubles(condition.lhs) - doubles(condition.rhs)
+        holds = gap.is_positive
+        if isinstance(condition, sp.Ge):
+            holds = holds | ((gap.value == 0) & (gap.error == 0))
+        met &= holds
     return met[:, 0]
 
 
-def _has_shape(shape: Shape, doubles: Doubles, count: int) -> np.ndarray:
-    def terms(function: ExpPoly) -> list[tuple[np.ndarray, int, np.ndarray]]:
-        return [(doubles(rate).value, power, doubles(a).value) for rate, power, a in function]
-
+def _have_shape(shape: Shape, doubles: Doubles, count: int) -> Mask:
+    """Return which of `count` sets give a law no negative density."""
     met = np.full((count, 1), shape.weights is not None)
     for weight in shape.weights or ():
-        met &= _is_weight(terms(weight))
+        terms = _terms(weight, doubles)
+        if len(terms) == 1:
+            _, _, amplitude = terms[0]
+            met &= np.real(amplitude) >= 0
+        else:
+            met &= _is_nonnegative(*terms)
     if shape.density is not None and not met.all():
-        met |= _is_nonnegative(*terms(shape.density)) & _has_unit_mass(*terms(shape.density))
+        terms = _terms(shape.density, doubles)
+        met |= _is_nonnegative(*terms) & _has_unit_mass(*terms)
     return met[:, 0]
 
 
-def _is_weight(terms: list[tuple[np.ndarray, int, np.ndarray]]) -> np.ndarray:
-    return np.asarray(np.real(terms[0][2]) >= 0 if len(terms) == 1 else _is_nonnegative(*terms))
+def _terms(function: ExpPoly, doubles: Doubles) -> list[tuple[Array, int, Array]]:
+    return [
+        (doubles(rate).value, power, doubles(amplitude).value)
+        for rate, power, amplitude in function
+    ]
 
 
-def _values(pieces: Sequence[Piece], doubles: Doubles, points: np.ndarray) -> np.ndarray:
+def _accurate_values(pieces: Sequence[Piece], doubles: Doubles, points: Array) -> Array:
     """Return the values that are accurate, and nan for the others."""
-    out, open_ = np.full(points.shape, np.nan), np.ones(points.shape, dtype=bool)
+    out = np.full(points.shape, np.nan)
+    is_open = np.ones(points.shape, dtype=bool)
     for piece in reversed(pieces):
-        mine, gap = open_, None
+        gap = None
+        is_inside = is_open
         if piece.lower is not -sp.oo:
             gap = Bounded.of(points) - doubles(piece.lower)
-            mine = open_ & (np.real(gap.value) >= 0)
             if not piece.lower.is_Atom:
-                open_ = open_ & (abs(gap.value) > gap.error)
-                mine = mine & open_
-        if mine.any():
-            result = piece.function(doubles)(Bounded.of(points))
-            np.copyto(out, np.real(result.value), where=mine & result.is_accurate)
+                # Within the rounding of an edge, doubles cannot tell which piece holds.
+                is_open = is_open & (abs(gap.value) > gap.error)
+            is_inside = is_open & (np.real(gap.value) >= 0)
+        if is_inside.any():
+            values = piece.function(doubles)(Bounded.of(points))
+            np.copyto(out, np.real(values.value), where=is_inside & values.is_accurate)
             if piece.start is not None and gap is not None:
-                np.copyto(out, np.real(doubles(piece.start).value), where=mine & (gap.value == 0))
-        if not (open_ := open_ & ~mine).any():
+                at_start = np.real(doubles(piece.start).value)
+                np.copyto(out, at_start, where=is_inside & (gap.value == 0))
+        is_open = is_open & ~is_inside
+        if not is_open.any():
             break
     return out
-
-
-def parameter_order(result: Result, symbols: Sequence[Any]) -> list[sp.Symbol]:
-    """Return the arguments of `lambdify` as the solution's own symbols, checking that none is left out."""
-    if len(symbols) == 1 and isinstance(symbols[0], list | tuple):
-        symbols = symbols[0]
-    known = {symbol.name: symbol for symbol in result.free_symbols}
-    found = []
-    for symbol in symbols:
-        if not isinstance(symbol, sp.Symbol) and not (isinstance(symbol, str) and symbol in known):
-            raise ModelError(
-                f"symbols must be SymPy symbols, got {shown(symbol)}; to fix a value use subs first"
-            )
-        name = getattr(symbol, "name", symbol)
-        if name == x.name:
-            raise ModelError(
-                "symbols must not include x, which is always the first argument of the function"
-            )
-        found.append(symbol if symbol in result.free_symbols else known.get(name, symbol))
-    if len(set(found)) < len(found):
-        raise ModelError(f"symbols lists a symbol twice: {found}")
-    if missing := result.free_symbols - set(found):
-        names = ", ".join(sorted(map(str, missing)))
-        raise ModelError(
-            f"symbols must include {names}; list every parameter, or give it a value with subs first"
-        )
-    return found
