@@ -372,7 +372,7 @@ class LevelSearch:
         evaluator = self.result.evaluator
         found = []
         for lower, upper, part in zip(
-            evaluator.edges, [*evaluator.edges[1:], np.inf], evaluator.parts[1:], strict=True
+            evaluator.edges, [*evaluator.edges[1:], np.inf], evaluator.branches[1:], strict=True
         ):
             if (kernel := getattr(part, "kernel", None)) is None:
                 return None

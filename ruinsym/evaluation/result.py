@@ -3,11 +3,11 @@
 import math
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any, Protocol, runtime_checkable
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 import sympy as sp
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from ..calculus.assumptions import Assumptions
 from ..foundation import limits
@@ -23,8 +23,8 @@ from ..quantities.costs import Quantity
 from ..reductions.cases import Cases, cases_of
 from ..reductions.computed import ComputedForm, Numbers
 from ..solvers.forms import ClosedForm, Form, Piece, Problem, joined
-from .arrays import like, real_array
-from .evaluator import CompiledPiece, Evaluator, Precise
+from .arrays import Shaped, like, real_array, require_finite
+from .evaluator import ComputedBranch, Evaluator, FormulaBranch, Precise
 
 #: The digits that `evalf` gives of a formula unless it is asked for others, as in SymPy.
 _USUAL_DIGITS = 15
@@ -32,6 +32,8 @@ _USUAL_DIGITS = 15
 _GUARD_BITS = 4
 #: The relative error of a double, which no method's estimate can go below.
 _ROUNDING = 2e-16
+#: The relative error within which values of a formula count as equal.
+_FORMULA_TOLERANCE = 1e-13
 
 
 @runtime_checkable
@@ -64,7 +66,7 @@ class Result:
     def free_symbols(self) -> frozenset[sp.Symbol]:
         return self.problem.free_symbols
 
-    def problem_at(self, mapping: object) -> Problem:
+    def problem_at(self, mapping: Mapping[sp.Symbol | str, object]) -> Problem:
         """Return the problem with a user's values put in for symbols."""
         values = substitutions(mapping, self.free_symbols)
         if x in values:
@@ -73,7 +75,7 @@ class Result:
             )
         return self.problem.at(values)
 
-    def subs(self, mapping: Mapping[sp.Symbol, object]) -> "Result":
+    def subs(self, mapping: Mapping[sp.Symbol | str, object]) -> "Result":
         """Return the result that is derived again for these values."""
         return Result(self.problem_at(mapping))
 
@@ -140,6 +142,11 @@ class Result:
             return self.form.numbers()
         return None
 
+    @property
+    def tolerance(self) -> float:
+        """The relative accuracy of the values."""
+        return _FORMULA_TOLERANCE if self.numbers is None else self.numbers.tolerance
+
     @cached_property
     def evaluator(self) -> Evaluator:
         """The values as doubles. It refuses symbols that have no value."""
@@ -148,22 +155,18 @@ class Result:
             raise ModelError(
                 f"no value for {names}; put values in with subs, or make a function with lambdify"
             )
-        numbers = self.numbers
-        if numbers is None:
+        if self.numbers is None:
             return Evaluator.of_pieces(self.pieces, self.precise)
+        level = float(as_double(self.model.level))
+        ruined = FormulaBranch(self.pieces[0], self.precise)
+        return Evaluator([level], [ruined, ComputedBranch(self.numbers)])
 
-        def computed(points: NDArray[np.float64], out: NDArray[np.float64]) -> None:
-            out[:] = numbers(points)[0]
-
-        ruined = CompiledPiece(self.pieces[0], -math.inf, self.precise)
-        return Evaluator([float(as_double(self.model.level))], [ruined, computed])
-
-    def __call__(self, x: ArrayLike) -> Any:
+    def __call__(self, x: ArrayLike) -> Shaped:
         """Return the value at a number, or at each entry of an array or a pandas object."""
         value = self.evaluator.scalar(x)
         return self.values(x) if value is None else value
 
-    def values(self, x: ArrayLike) -> Any:
+    def values(self, x: ArrayLike) -> Shaped:
         """Return what a call does, without trying the quick way for one number."""
         evaluator = self.evaluator
         points = real_array("x", x, check=False)
@@ -172,11 +175,11 @@ class Result:
         least = points.min()
         most = points.max()
         if not math.isfinite(least) or not math.isfinite(most):
-            real_array("x", x)  # names the entry that is not finite
+            require_finite("x", points)
         values = evaluator(points.ravel(), least, most)
         return like(values.reshape(points.shape), x)
 
-    def error(self, x: ArrayLike) -> Any:
+    def error(self, x: ArrayLike) -> Shaped:
         """Return an estimate of the absolute error of a call."""
         values = np.asarray(self(x))
         points = real_array("x", x)

@@ -272,7 +272,7 @@ def _layered(result: Result, form: Form, writer: _Writer) -> str:
     pieces = [Piece(-sp.oo, result.problem.when_ruined), *form.pieces]
     values = []
     for k, piece in enumerate(pieces):
-        kernel = None if result.free_symbols else result.evaluator.parts[k].kernel  # type: ignore[attr-defined]
+        kernel = None if result.free_symbols else result.evaluator.branches[k].kernel  # type: ignore[attr-defined]
         values.append(kernel.source() if kernel else str(piece.function(writer)(writer(x))))
     tests = [f"x >= np.real({writer(piece.lower)})" for piece in reversed(form.pieces)]
     return f"np.select([{', '.join(tests)}], [{', '.join(values[:0:-1])}], {values[0]})"
