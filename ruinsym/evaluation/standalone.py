@@ -1,7 +1,8 @@
 # mypy: allow-untyped-defs
-"""Functions that need NumPy alone. Generated source gets a copy of the text of each one that it calls.
+# ruff: noqa: B905
+"""Functions that need NumPy alone. Generated source gets a copy of each one that it calls.
 
-They have no annotations, which would need imports in that source.
+So each must stand by itself: it has no annotations, and no constant outside its own text.
 """
 
 import numpy as np
@@ -22,7 +23,7 @@ def _solve(size, *entries):
 
 
 def _is_nonnegative(*terms):
-    """Whether the sum of a * y**k * exp(r * y) over the terms (r, k, a) stays at or above zero for y >= 0."""
+    """Whether the sum of a * y**k * exp(r * y) over the terms (r, k, a) is >= 0 for all y >= 0."""
     powers = [power for _, power, _ in terms]
     columns = np.broadcast_arrays(
         *(rate for rate, _, _ in terms), *(amplitude for _, _, amplitude in terms)
@@ -42,7 +43,7 @@ def _is_nonnegative(*terms):
         points = block / np.where(fastest > 0, fastest, 1)
         parts = np.array(
             [a * points**k * np.exp(r * points) for r, k, a in zip(rates, powers, amplitudes)]
-        )  # noqa: B905
+        )
         found &= np.all(parts.sum(axis=0).real >= -1e-12 * np.abs(parts).sum(axis=0), axis=-1)
     return found
 
@@ -61,14 +62,14 @@ def _has_unit_mass(*terms):
 def _check_labels(*arguments):
     labelled = [argument for argument in arguments if hasattr(argument, "iloc")]
     for other in labelled[1:]:
-        if not all(a.equals(b) for a, b in zip(labelled[0].axes[::-1], other.axes[::-1])):  # noqa: B905
+        if not all(a.equals(b) for a, b in zip(labelled[0].axes[::-1], other.axes[::-1])):
             raise ValueError(
                 "the pandas arguments have different labels; align them first, or pass arrays"
             )
 
 
 def _is_steady(formula, value, x, *parameters):
-    """Whether a value survives a nudge of the parameters. At the end of a parameter's range it may be 0 / 0."""
+    """Whether a value survives a nudge of the parameters. At the end of a range it may be 0 / 0."""
     nudged = [
         np.where(each == 0, 1e-9, each * (1 + 1e-9 * k)) for k, each in enumerate(parameters, 1)
     ]
