@@ -4,12 +4,14 @@ from .analysis.approximations import (
     de_vylder as de_vylder,
     diffusion_approximation as diffusion_approximation,
 )
-from .analysis.bounds import (
+from .analysis.asymptotes import (
     cramer_lundberg_approximation as cramer_lundberg_approximation,
+    ruin_time_slope as ruin_time_slope,
+)
+from .analysis.bounds import (
     finite_time_bound as finite_time_bound,
     lundberg_bound as lundberg_bound,
     ruin_bounds as ruin_bounds,
-    ruin_time_slope as ruin_time_slope,
 )
 from .analysis.dividends import (
     optimal_barrier as optimal_barrier,
@@ -25,9 +27,9 @@ from .analysis.fitting import Fit as Fit, fit as fit
 from .analysis.lundberg import (
     adjustment_coefficient as adjustment_coefficient,
     lundberg_equation as lundberg_equation,
-    martingale as martingale,
-    plot_lundberg as plot_lundberg,
 )
+from .analysis.lundberg_plot import plot_lundberg as plot_lundberg
+from .analysis.martingale import martingale as martingale
 from .analysis.reinsurance import optimal_retention as optimal_retention
 from .calculus.operators import (
     D as D,
