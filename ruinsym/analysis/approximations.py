@@ -1,15 +1,19 @@
-"""Simpler models with the same first cumulants per unit time."""
+"""Simpler models with the same first cumulants per unit time.
+
+The cumulants of a stream are the derivatives at s = 0 of θ(s), the growth rate of E[e^(s · loss)].
+"""
 
 from math import factorial
-from typing import Any
 
 import sympy as sp
 
 from ..foundation.errors import ModelError, Unsupported
 from ..foundation.variables import s, t
+from ..laws import traits
+from ..laws.measure import Measure
 from ..laws.rational import Exponential
 from ..models.merging import merged_streams
-from ..models.model import Model, as_model
+from ..models.model import Model, as_model, with_dynamics
 from ..models.streams import (
     Claims,
     Gains,
@@ -20,101 +24,105 @@ from ..models.streams import (
     Stream,
 )
 
-_GROWTH = sp.Dummy("theta")
+_THETA = sp.Dummy("theta")
 
 
-def _moments(measure: Any, count: int) -> list[sp.Expr]:
-    if hasattr(measure, "_moment"):
-        found = [measure._moment(k) for k in range(1, count + 1)]
-    else:
-        found = [
-            -((-1) ** k) * measure.exponent(s).diff(s, k).subs(s, 0) for k in range(1, count + 1)
-        ]
-    if any(moment.is_infinite or moment is sp.nan for moment in found):
-        raise ModelError(
-            f"model needs {count} finite moments, which {measure} lacks; limit the claims, or use rs.solve"
-        )
-    return found
+def diffusion_approximation(model: Model) -> Model:
+    """Return the model in which Brownian motion stands in for the jumps.
 
-
-def _series(moments: list[sp.Expr], point: sp.Expr) -> sp.Expr:
-    return 1 + sp.Add(*(moment * point**k / factorial(k) for k, moment in enumerate(moments, 1)))
-
-
-def _cumulants(stream: Stream, count: int) -> list[sp.Expr]:
-    """Return the cumulants of a stream's losses per unit time: derivatives of the growth rate of E[e^(s · loss)]."""
-    if isinstance(stream, LevyClaims):
-        return _moments(stream.process, count)
-    if isinstance(stream, PoissonStream):
-        sign = -1 if isinstance(stream, Gains) else 1
-        return [
-            stream.mean_intensity * sign**k * moment
-            for k, moment in enumerate(_moments(stream.sizes, count), 1)
-        ]
-    if isinstance(stream, RenewalClaims) and stream.after is None and not stream.sizes.mean.has(t):
-        relation = (
-            _series(_moments(stream.sizes, count), s)
-            * _series(_moments(stream.waits, count), -_GROWTH)
-            - 1
-        )
-    elif isinstance(stream, MarkovClaims):
-        arrivals, jump = (
-            merged_streams([stream]),
-            _series(_moments(stream.sizes, count), s),
-        )
-        marked = sum(
-            (sp.Matrix(j.rates) * sp.Matrix([j.restart]) for j in arrivals.jumps),
-            sp.zeros(arrivals.size),
-        )
-        relation = (
-            sp.Matrix(arrivals.switching) + marked * jump - _GROWTH * sp.eye(arrivals.size)
-        ).det(method="berkowitz")
-    else:
-        raise Unsupported(
-            "the approximation takes Poisson, Lévy, Markov and independent renewal claims; use rs.solve"
-        )
-    slope = current = -relation.diff(s) / relation.diff(_GROWTH)
-    found = []
-    for _ in range(count):
-        found.append(sp.factor(current.subs({s: 0, _GROWTH: 0})))
-        current = current.diff(s) + current.diff(_GROWTH) * slope
-    return found
-
-
-def _totals(model: Model, count: int) -> list[sp.Expr]:
-    each = [_cumulants(stream, count) for stream in model.jumps]
-    return [sp.Add(*(cumulants[k] for cumulants in each)) for k in range(count)]
-
-
-def diffusion_approximation(model: Any) -> Model:
-    """Return the model in which Brownian motion with the same mean and variance stands in for the jumps.
+    It has the same mean and variance.
 
     Examples
     --------
     >>> rs.diffusion_approximation(rs.cramer_lundberg(3, 2, rs.Exponential(1)))
     Model(drift=1, volatility=2)
     """
-    mean, variance = _totals(model := as_model(model), 2)
+    model = as_model(model)
+    mean, variance = _total_cumulants(model, 2)
     volatility = sp.sqrt(model.volatility**2 + variance)
-    return model._changed(drift=model.drift - mean, volatility=volatility, jumps=(), _cessions=())
+    return with_dynamics(model, model.drift - mean, volatility)
 
 
-def de_vylder(model: Any) -> Model:
-    """Return the classical model with exponential claims whose jumps match three cumulants (De Vylder, 1978).
+def de_vylder(model: Model) -> Model:
+    """Return the classical model with exponential claims whose jumps match three cumulants.
+
+    It is the approximation of De Vylder (1978).
 
     Examples
     --------
     >>> rs.de_vylder(rs.cramer_lundberg(2, 1, rs.Degenerate(1)))
     Model(drift=5/2, jumps=[Claims(intensity=9/2, sizes=Exponential(rate=3))])
     """
-    mean, variance, skew = _totals(model := as_model(model), 3)
+    model = as_model(model)
+    mean, variance, skew = _total_cumulants(model, 3)
     if skew.is_nonpositive:
         raise ModelError(
             "model must have losses that are skewed to the right; use rs.diffusion_approximation"
         )
     rate = sp.factor(3 * variance / skew)
     intensity = sp.factor(variance * rate**2 / 2)
-    claims = Claims(intensity, Exponential(rate))
-    return model._changed(
-        drift=model.drift - mean + intensity / rate, jumps=(claims,), _cessions=()
+    drift = model.drift - mean + intensity / rate
+    return with_dynamics(model, drift, model.volatility, [Claims(intensity, Exponential(rate))])
+
+
+def _total_cumulants(model: Model, count: int) -> list[sp.Expr]:
+    by_stream = [_cumulants(stream, count) for stream in model.jumps]
+    return [sp.Add(*(cumulants[k] for cumulants in by_stream)) for k in range(count)]
+
+
+def _cumulants(stream: Stream, count: int) -> list[sp.Expr]:
+    """Return the first cumulants of a stream's losses per unit time."""
+    if isinstance(stream, LevyClaims):
+        return _moments(stream.process, count)
+    if isinstance(stream, PoissonStream):
+        sign = -1 if isinstance(stream, Gains) else 1
+        moments = enumerate(_moments(stream.sizes, count), start=1)
+        return [stream.mean_intensity * sign**k * moment for k, moment in moments]
+    if isinstance(stream, RenewalClaims) and stream.after is None and not stream.sizes.mean.has(t):
+        return _implicit_derivatives(_renewal_relation(stream, count), count)
+    if isinstance(stream, MarkovClaims):
+        return _implicit_derivatives(_markov_relation(stream, count), count)
+    raise Unsupported(
+        "the approximation takes Poisson, Lévy, Markov and independent renewal claims; use rs.solve"
     )
+
+
+def _renewal_relation(stream: RenewalClaims, order: int) -> sp.Expr:
+    """Return E[e^(sY)] E[e^(-θV)] - 1, which vanishes at θ(s)."""
+    return _moment_series(stream.sizes, s, order) * _moment_series(stream.waits, -_THETA, order) - 1
+
+
+def _markov_relation(stream: MarkovClaims, order: int) -> sp.Expr:
+    """Return det(D0 + E[e^(sY)] D1 - θ), which vanishes at θ(s)."""
+    arrivals = merged_streams([stream])
+    marked = sp.zeros(arrivals.size)
+    for jump in arrivals.jumps:
+        marked += sp.Matrix(jump.rates) * sp.Matrix([jump.restart])
+    rates = sp.Matrix(arrivals.switching) + marked * _moment_series(stream.sizes, s, order)
+    return (rates - _THETA * sp.eye(arrivals.size)).det(method="berkowitz")
+
+
+def _implicit_derivatives(relation: sp.Expr, count: int) -> list[sp.Expr]:
+    """Return the first derivatives at zero of the θ(s) with θ(0) = 0 on which a relation is 0."""
+    slope = -relation.diff(s) / relation.diff(_THETA)
+    derivatives = [slope]
+    while len(derivatives) < count:
+        last = derivatives[-1]
+        derivatives.append(last.diff(s) + last.diff(_THETA) * slope)
+    return [sp.factor(derivative.subs({s: 0, _THETA: 0})) for derivative in derivatives]
+
+
+def _moment_series(measure: Measure, point: sp.Expr, order: int) -> sp.Expr:
+    """Return the Taylor polynomial of E[e^(point · Y)]."""
+    moments = enumerate(_moments(measure, order), start=1)
+    return 1 + sp.Add(*(moment * point**k / factorial(k) for k, moment in moments))
+
+
+def _moments(measure: Measure, count: int) -> list[sp.Expr]:
+    moments = [traits.moment(measure, order) for order in range(1, count + 1)]
+    if any(moment.is_infinite or moment is sp.nan for moment in moments):
+        raise ModelError(
+            f"model needs {count} finite moments, which {measure} lacks; "
+            "limit the claims, or use rs.solve"
+        )
+    return moments

@@ -1,12 +1,12 @@
 """The adjustment coefficient of a reinsured model, in doubles and without building the model.
 
-The streams are independent, so the growth rates of their exponential moments add up. With T(r) = E[e^(rY)], that of
-Poisson claims is λ (T - 1), that of Markov claims the greatest eigenvalue of D0 + T D1, and that of renewal claims the
-θ at which E[e^(-θV + rY)] = 1. The coefficient is the r at which their sum makes up for the drift and the noise.
+The streams are independent, so the growth rates of their exponential moments add up. With
+T(r) = E[e^(rY)], that of Poisson claims is λ (T - 1), that of Markov claims the greatest eigenvalue
+of D0 + T D1, and that of renewal claims the θ at which E[e^(-θV + rY)] = 1. The coefficient is the
+r at which their sum makes up for the drift and the noise.
 """
 
-from collections.abc import Callable, Sequence
-from functools import lru_cache
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,17 +14,17 @@ import sympy as sp
 
 from ..equations.waits import weighted_transform
 from ..foundation.arguments import decimal
-from ..foundation.variables import y
 from ..laws import traits
 from ..laws.law import DOWN, UP, Law
 from ..laws.measure import Measure
-from ..models.streams import Claims, Gains, MarkovClaims, RenewalClaims, Stream
+from ..models.streams import Gains, MarkovClaims, PoissonStream, RenewalClaims, Stream
 from ..models.treaties import Covered, frequency
+from ..numerics.convex_root import convex_root
 from ..numerics.floats import as_double, evaluated
 from .lundberg import Lundberg
 
 _THETA = sp.Dummy("theta", real=True)
-#: What stands for an exponential moment that is infinite.
+#: What stands for an exponential moment that is infinite, since a root finder needs numbers.
 _BEYOND = 1e100
 
 
@@ -43,13 +43,32 @@ def moment_excess(measure: Measure, r: float) -> float:
     return np.inf if np.isnan(excess) else excess
 
 
-class Part(NamedTuple):
-    """One kind of jump in a stream, with the `weight` that it has there."""
+class JumpKind(NamedTuple):
+    """The jumps of a stream that have a one-sided `law`, with the `weight` that they have there."""
 
-    stream: Stream
+    stream: Covered | Gains
     weight: sp.Expr
     direction: int
     law: Law
+
+    @property
+    def rate(self) -> float:
+        """How many come per unit time in the long run."""
+        if isinstance(self.stream, Gains):
+            return float(as_double(self.stream.mean_intensity * self.weight))
+        return float(as_double(frequency(self.stream, self.weight)))
+
+
+def jump_kinds(streams: Iterable[Stream]) -> Iterator[JumpKind]:
+    """Yield the kinds of claims and gains. Service payments and noise are not among them."""
+    for stream in streams:
+        if not isinstance(stream, Covered | Gains):
+            continue
+        if isinstance(stream, PoissonStream) and stream.intensity == 0:
+            continue
+        for part in traits.signed_parts(stream.sizes):
+            direction = UP if isinstance(stream, Gains) else part.direction
+            yield JumpKind(stream, part.weight, direction, part.law)
 
 
 class GrowthRate:
@@ -62,113 +81,98 @@ class GrowthRate:
     """
 
     def __init__(self, lundberg: Lundberg) -> None:
-        self.drift = float(as_double(lundberg.layer.drift))
-        self.variance = float(as_double(lundberg.layer.variance))
-        parts = [
-            Part(stream, weight, UP if isinstance(stream, Gains) else direction, law)
-            for stream in lundberg.steady.jumps
-            if isinstance(stream, Covered | Gains) and getattr(stream, "intensity", None) != 0
-            for weight, direction, law in traits.signed_parts(stream.sizes)
-        ]
-        self._gains = [part for part in parts if part.direction == UP]
-        covered = [part for part in parts if part.direction == DOWN]
-        self.losses = [part.law for part in covered]
-        self.frequencies = np.array(
-            [as_double(frequency(part.stream, part.weight)) for part in covered]
-        )  # type: ignore[arg-type]
+        self._drift = float(as_double(lundberg.layer.drift))
+        self._variance = float(as_double(lundberg.layer.variance))
+        kinds = list(jump_kinds(lundberg.steady.jumps))
+        losses = [kind for kind in kinds if kind.direction == DOWN]
+        gains = [kind for kind in kinds if kind.direction == UP]
+        self.losses = [kind.law for kind in losses]
+        self.frequencies = np.array([kind.rate for kind in losses])
+        self._gains = [kind.law for kind in gains]
 
-        parts = [*covered, *self._gains]
-        self._poisson = np.array([_poisson_rate(part) for part in parts])
-        self._is_phased = np.array(
-            [isinstance(part.stream, MarkovClaims | RenewalClaims) for part in parts]
-        )
-        self._phased = [
-            part for part, is_phased in zip(parts, self._is_phased, strict=True) if is_phased
-        ]
-        self._wait_transforms = [
-            _wait_transform(part.stream, part.weight)
-            for part in self._phased
-            if isinstance(part.stream, RenewalClaims)
-        ]
+        kinds = [*losses, *gains]
+        self._poisson_rates = np.array([_poisson_rate(kind) for kind in kinds])
+        self._has_memory = np.array([not isinstance(kind.stream, PoissonStream) for kind in kinds])
+        self._with_memory = _stream_with_memory(kinds)
 
     def balance(self, r: float, cost: float, excesses: Sequence[float] | np.ndarray) -> float:
-        """Return a smooth function that is negative below the adjustment coefficient, and positive above it.
+        """Return a smooth function that turns positive at the adjustment coefficient.
 
-        `cost` comes off the drift, and `excesses` holds E[e^(rY)] - 1 for what is kept of each of the `losses`.
+        `cost` comes off the drift, and `excesses` holds E[e^(rY)] - 1 for what is kept of each of
+        the `losses`.
         """
-        every = np.array([*excesses, *(moment_excess(part.law, -r) for part in self._gains)])
-        if not (every < _BEYOND).all():
+        of_gains = [moment_excess(law, -r) for law in self._gains]
+        of_all = np.array([*excesses, *of_gains])
+        if not (of_all < _BEYOND).all():
             return _BEYOND
-        allowance = (self.drift - cost) * r - self.variance * r**2 / 2 - self._poisson @ every
-        if not self._phased:
+        motion = (self._drift - cost) * r - self._variance * r**2 / 2
+        # The growth rate that is left for the stream with a memory.
+        allowance = motion - self._poisson_rates @ of_all
+        if self._with_memory is None:
             return float(-allowance)
-        stream = self._phased[0].stream
-        own = every[self._is_phased]
-        if isinstance(stream, MarkovClaims):
-            weights = np.array([as_double(part.weight) for part in self._phased])
-            return _markov_rate(stream, weights @ own) - allowance
-        assert isinstance(stream, RenewalClaims)
-        return self._renewal_balance(stream, r, allowance, own)
-
-    def _renewal_balance(
-        self, stream: RenewalClaims, r: float, theta: float, excesses: np.ndarray
-    ) -> float:
-        if (
-            stream.after is None
-            and theta < 0
-            and -theta >= as_double(traits.decay_rate(stream.waits))
-        ):
-            return _BEYOND
-        total = np.array([transform(theta) for transform in self._wait_transforms]) @ (1 + excesses)
-        if stream.after is not None:
-            quiet = as_double(stream.waits.tail.subs(y, stream.after))
-            with np.errstate(over="ignore"):
-                total += (
-                    quiet
-                    * np.exp(-theta * as_double(stream.after))
-                    * (1 + moment_excess(stream.payments, r))
-                )
-        return float(total - 1) if total < _BEYOND else _BEYOND
+        return self._with_memory.balance(r, allowance, of_all[self._has_memory])
 
     def coefficient(
         self, cost: float, excesses: Callable[[float], Sequence[float]], guess: float
     ) -> float:
-        """Return the r at which the balance turns positive: zero without net profit, infinite if it never does."""
-        from scipy.optimize import brentq
-
-        def slope(r: float) -> float:
-            return self.balance(r, cost, excesses(r)) / r
-
-        low = high = guess
-        while slope(low) >= 0:
-            high = low
-            low /= 4
-            if low < 1e-12 * guess:
-                return 0.0
-        while slope(high) < 0:
-            low = high
-            high *= 4
-            if high > 1e30 * guess:
-                return np.inf
-        return float(brentq(slope, low, high, xtol=1e-300, rtol=1e-15, maxiter=500))
+        """Return the root of the balance: zero without net profit, infinite if there is none."""
+        return convex_root(lambda r: self.balance(r, cost, excesses(r)), guess)
 
 
-def _poisson_rate(part: Part) -> float:
-    is_poisson = isinstance(part.stream, Claims | Gains)
-    return float(as_double(part.stream.intensity * part.weight)) if is_poisson else 0.0  # type: ignore[attr-defined]
+class _MarkovGrowth:
+    """The growth rate of Markov claims, among the phases that are reached."""
+
+    def __init__(self, stream: MarkovClaims, weights: Sequence[sp.Expr]) -> None:
+        live = np.ix_(stream.live_phases, stream.live_phases)
+        chain = sp.Matrix(stream.D0) + sp.Matrix(stream.D1)
+        self._chain = np.array(chain, dtype=float)[live]
+        self._marked = np.array(stream.D1, dtype=float)[live]
+        self._weights = np.array([as_double(weight) for weight in weights])
+
+    def balance(self, r: float, allowance: float, excesses: np.ndarray) -> float:
+        """Return by how much the growth rate exceeds the allowance."""
+        rates = self._chain + (self._weights @ excesses) * self._marked
+        return float(np.linalg.eigvals(rates).real.max() - allowance)
 
 
-def _markov_rate(stream: MarkovClaims, excess: float) -> float:
-    chain, marked = _live_rates(stream)
-    return float(np.linalg.eigvals(chain + excess * marked).real.max())
+class _RenewalGrowth:
+    """The growth rate of renewal claims with their service payments, which is known implicitly."""
+
+    def __init__(self, stream: RenewalClaims, weights: Sequence[sp.Expr]) -> None:
+        self._stream = stream
+        self._wait_transforms = [_wait_transform(stream, weight) for weight in weights]
+
+    def balance(self, r: float, allowance: float, excesses: np.ndarray) -> float:
+        """Return E[e^(-θV + rY)] - 1 at θ = allowance; it is positive if the rate exceeds that."""
+        stream = self._stream
+        grows_with_wait = stream.after is None and allowance < 0
+        if grows_with_wait and -allowance >= as_double(traits.decay_rate(stream.waits)):
+            return _BEYOND
+        waits = np.array([transform(allowance) for transform in self._wait_transforms])
+        total = waits @ (1 + excesses)
+        if stream.payments is not None:
+            probability = as_double(stream.payment_probability)
+            with np.errstate(over="ignore"):
+                wait = np.exp(-allowance * as_double(stream.after))
+                total += probability * wait * (1 + moment_excess(stream.payments, r))
+        return float(total - 1) if total < _BEYOND else _BEYOND
 
 
-@lru_cache(maxsize=32)
-def _live_rates(stream: MarkovClaims) -> tuple[np.ndarray, np.ndarray]:
-    """Return D0 + D1 and D1 in doubles, among the phases that are reached. A search asks at every step."""
-    live = np.ix_(stream.live_phases, stream.live_phases)
-    chain = sp.Matrix(stream.D0) + sp.Matrix(stream.D1)
-    return np.array(chain, dtype=float)[live], np.array(stream.D1, dtype=float)[live]
+def _poisson_rate(kind: JumpKind) -> float:
+    return kind.rate if isinstance(kind.stream, PoissonStream) else 0.0
+
+
+def _stream_with_memory(kinds: Sequence[JumpKind]) -> _MarkovGrowth | _RenewalGrowth | None:
+    """Return the growth of the stream that is not Poisson; a model has at most one."""
+    own = [kind for kind in kinds if not isinstance(kind.stream, PoissonStream)]
+    if not own:
+        return None
+    stream = own[0].stream
+    weights = [kind.weight for kind in own]
+    if isinstance(stream, MarkovClaims):
+        return _MarkovGrowth(stream, weights)
+    assert isinstance(stream, RenewalClaims)
+    return _RenewalGrowth(stream, weights)
 
 
 def _wait_transform(stream: RenewalClaims, weight: sp.Expr) -> Callable[[float], float]:
