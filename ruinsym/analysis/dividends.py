@@ -19,7 +19,9 @@ from ..quantities.costs import Costs
 from ..solvers.closed.spectrum import Spectrum
 from ..solvers.forms import ClosedForm
 from ..solving import Direct
-from .dividend_search import Setting, best_barrier, best_threshold
+from .dividend_search import searched_barrier, searched_threshold
+from .dividend_setting import Setting
+from .least_slope import barrier_of_least_slope
 
 
 def _where_flat(rising: sp.Expr, falling: sp.Expr, ratio: sp.Expr, start: sp.Expr) -> sp.Expr:
@@ -52,7 +54,9 @@ def _barrier(
     if _has_two_roots(setting) and (level := _closed_barrier(setting)) is not None:
         return level
     setting.require_numbers(start)
-    return best_barrier(setting, _start_in(model, start))
+    if setting.is_one_sided:
+        return barrier_of_least_slope(setting, _start_in(model, start))
+    return searched_barrier(setting, _start_in(model, start))
 
 
 def _start_in(model: Model, start: sp.Expr | None) -> float | None:
@@ -132,7 +136,7 @@ def _threshold(
         if level is not None:
             return level
     setting.require_numbers(rate, start)
-    return best_threshold(setting, rate, _start_in(model, start))
+    return searched_threshold(setting, rate, _start_in(model, start))
 
 
 def _closed_threshold(setting: Setting, rate: sp.Expr) -> sp.Expr | None:
