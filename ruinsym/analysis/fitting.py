@@ -1,9 +1,10 @@
 """Fit a mixture of exponential or Erlang laws, so that any portfolio gets a closed form."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..evaluation.arrays import real_array
 from ..foundation import limits
@@ -21,26 +22,31 @@ from ..numerics.panels import rule
 from ..quantities.catalogue import RuinProbability
 from ..solution import Solution
 from ..solving import solve
+from .erlang_mixtures import SMALLEST_SIZE, ErlangMixture, likeliest_mixture, sample_of
 
-_MOST_SHAPE = 20
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+#: The greatest shape in each family. The degree of the Lundberg equation is the sum of the shapes,
+#: which is why they and the number of components are limited.
+_GREATEST_SHAPE: dict[str | None, int] = {"erlang": 20, "exponential": 1}
 _MOST_COMPONENTS = 15
-
-
-class _Mixture(NamedTuple):
-    weights: np.ndarray
-    shapes: np.ndarray
-    rates: np.ndarray
-
-    def log_terms(self, points: np.ndarray) -> np.ndarray:
-        """Return the logarithm of weight times density, by component and point."""
-        from scipy.special import gammaln
-
-        constant = np.log(self.weights) + self.shapes * np.log(self.rates) - gammaln(self.shapes)
-        return (
-            constant[:, None]
-            + np.outer(self.shapes - 1, np.log(points))
-            - np.outer(self.rates, points)
-        )
+#: Components of one shape whose rates differ by less than this share are merged.
+_SAME_RATE = 1e-2
+#: The digits kept of each parameter: more than data can tell, and few for exact arithmetic.
+_DIGITS = 7
+#: The two tails are compared on cells with these edges, in typical sizes.
+_COMPARED_SIZES = np.geomspace(1e-9, 1e12, 3000)
+#: Those cells are so narrow that a Gauss rule needs no more nodes than this.
+_NODES = 3
+#: A tail jumps at an atom, so it is read this share before each edge too.
+_JUST_SHORT = 1e-12
+#: A density that has underflowed counts as this, so that the log-likelihood is finite.
+_LEAST_DENSITY = 1e-300
+#: A picture ends at this ruin probability, which is below the levels that capital is set at.
+_LEAST_PLOTTED = 1e-3
+#: A curve looks smooth with so many points.
+_PLOTTED_POINTS = 200
 
 
 @dataclass(frozen=True, repr=False)
@@ -58,12 +64,13 @@ class Fit:
     distance
         The largest difference between the two distribution functions.
     stop_loss_error
-        The largest difference between the two E[(Y - d)₊], relative to the mean. Ruin probabilities depend on the
-        claims through this function alone. Small ones depend on its far tail, where a small difference is a large
-        share: compare the `ruin_curves` at the level that matters.
+        The largest difference between the two E[(Y - d)₊], relative to the mean. Ruin
+        probabilities depend on the claims through this function alone. Small ones depend on its
+        far tail, where a small difference is a large share: compare the `ruin_curves` at the level
+        that matters.
     """
 
-    law: Law
+    law: Mixture
     target: Law
     log_likelihood: float
     aic: float | None
@@ -71,99 +78,49 @@ class Fit:
     stop_loss_error: float
 
     def __repr__(self) -> str:
-        aic = "" if self.aic is None else f", AIC {self.aic:.1f}"
-        rows = [
-            f"  weight {float(w):<10.4g} shape {getattr(c, 'shape', 1):<3} mean {float(c.mean):.5g}"
-            for w, c in traits.weighted_components(self.law)  # type: ignore[attr-defined]
-        ]
-        quality = f"log-likelihood {self.log_likelihood:.6g}{aic}, distance {self.distance:.2g}"
-        quality += f", stop-loss error {self.stop_loss_error:.2g}"
-        return "\n".join([f"Fit of {len(rows)} components: {quality}", *rows])
+        rows = []
+        for weight, component in traits.weighted_components(self.law):
+            shape = component.shape if isinstance(component, Erlang) else 1
+            mean = float(component.mean)
+            rows.append(f"  weight {float(weight):<10.4g} shape {shape:<3} mean {mean:.5g}")
+        quality = [f"log-likelihood {self.log_likelihood:.6g}"]
+        if self.aic is not None:
+            quality.append(f"AIC {self.aic:.1f}")
+        quality.append(f"distance {self.distance:.2g}")
+        quality.append(f"stop-loss error {self.stop_loss_error:.2g}")
+        return "\n".join([f"Fit of {len(rows)} components: {', '.join(quality)}", *rows])
 
-    def ruin_curves(self, loading: Any) -> tuple[Solution, Solution]:
-        """Return the ruin probability under the target and under the fit, for Poisson arrivals with this loading."""
-        exact, fitted = (
-            cramer_lundberg(intensity=1, claims=law, loading=loading)
-            for law in (self.target, self.law)
-        )
+    def ruin_curves(self, loading: object) -> tuple[Solution, Solution]:
+        """Return the ruin probability under the target and under the fit.
+
+        Both are for Poisson arrivals with this loading.
+        """
+        exact = cramer_lundberg(intensity=1, claims=self.target, loading=loading)
+        fitted = cramer_lundberg(intensity=1, claims=self.law, loading=loading)
         return solve(exact, RuinProbability()), solve(fitted, RuinProbability())
 
-    def plot(self, loading: Any, x: Any = None, ax: Any = None, *, log: bool = True) -> Any:
-        """Draw both `ruin_curves`, by default down to a probability of 0.001, and return the Axes."""
+    def plot(
+        self,
+        loading: object,
+        x: ArrayLike | None = None,
+        ax: "Axes | None" = None,
+        *,
+        log: bool = True,
+    ) -> "Axes":
+        """Draw both `ruin_curves`, by default down to a probability of 0.001; return the Axes."""
         exact, fitted = self.ruin_curves(loading)
-        points = (
-            np.linspace(0, float(fitted.inverse(1e-3)), 200) if x is None else real_array("x", x)
-        )
+        if x is None:
+            points = np.linspace(0, float(fitted.inverse(_LEAST_PLOTTED)), _PLOTTED_POINTS)
+        else:
+            points = real_array("x", x)
         ax = exact.plot(points, ax, label="data or target law")
         return fitted.plot(points, ax, log=log, label="fitted mixture", linestyle="--")
 
 
-def _weighted_points(target: Law) -> tuple[np.ndarray, np.ndarray]:
-    """Return points and masses that stand for the law, with many atoms pooled into narrow bins at their means."""
-    points, masses = traits.atom_values(target)
-    if target.density != 0:
-        edges = np.union1d(
-            traits.octaves(target), traits.typical_size(target) * np.geomspace(1 / 8, 8, 25)
-        )
-        edges = edges[
-            (edges > 1e-12 * traits.typical_size(target))
-            & (edges < 1e14 * traits.typical_size(target))
-        ]
-        nodes, weights = (part.ravel() for part in rule(edges[:-1], edges[1:], 6))
-        points, masses = (
-            np.append(points, nodes),
-            np.append(masses, weights * traits.density_values(target, nodes)),
-        )
-    points, masses = np.maximum(points, 1e-12 * traits.typical_size(target)), masses / masses.sum()
-    points, masses = (
-        points[masses * np.maximum(points / traits.typical_size(target), 1) > 1e-14],
-        masses[masses * np.maximum(points / traits.typical_size(target), 1) > 1e-14],
-    )
-    bins = np.unique(np.floor(np.log(points) * 100), return_inverse=True)[1]
-    return np.bincount(bins, masses * points) / np.bincount(bins, masses), np.bincount(bins, masses)
+def fit(claims: object, components: int = 3, family: str = "erlang") -> Fit:
+    """Fit a mixture to data or to a law by maximum likelihood.
 
-
-def _expectation_maximisation(
-    start: _Mixture, points: np.ndarray, masses: np.ndarray, most_shape: int, steps: int
-) -> tuple[float, _Mixture]:
-    """Each step keeps the mean. A component's shape is the whole number that suits its share of the claims best."""
-    from scipy.special import gammaln
-
-    shapes, mixture, before = np.arange(1, most_shape + 1)[:, None], start, -np.inf
-    for _ in range(steps):
-        terms = mixture.log_terms(points)
-        shares = np.exp(terms - (top := terms.max(axis=0)))
-        likelihood = float(masses @ (top + np.log(total := shares.sum(axis=0))))
-        shares *= masses / total
-        shares = shares[shares.sum(axis=1) > 1e-14]
-        weights = shares.sum(axis=1)
-        means, logs = shares @ points / weights, shares @ np.log(points) / weights
-        best = 1 + np.argmax(shapes * (np.log(shapes / means) - 1 + logs) - gammaln(shapes), axis=0)
-        mixture = _Mixture(weights, best, best / means)
-        if likelihood - before < 1e-11:
-            break
-        before = likelihood
-    return likelihood, mixture
-
-
-def _starts(points: np.ndarray, masses: np.ndarray, count: int, most_shape: int) -> list[_Mixture]:
-    """Spread the components' means over the claims, over their amounts, and evenly on a logarithmic scale."""
-    levels, found = (np.arange(count) + 0.5) / count, []
-    by_count, by_amount = (np.cumsum(each) / each.sum() for each in (masses, masses * points))
-    spreads = [np.interp(levels, by_count, points), np.interp(levels, by_amount, points)]
-    spreads += [
-        np.geomspace(np.interp(0.2, by_count, points), np.interp(far, by_amount, points), count)
-        for far in (0.9, 0.99, 0.9999)
-    ]
-    for means in spreads:
-        for shape in sorted({1, min(4, most_shape)}):
-            weights = np.interp(means, points, 1 - by_count + masses) + 1e-12
-            found.append(_Mixture(weights / weights.sum(), np.full(count, shape), shape / means))
-    return found
-
-
-def fit(claims: Any, components: int = 3, family: str = "erlang") -> Fit:
-    """Fit a mixture to data or to a law by maximum likelihood. The same input always gives the same fit.
+    The same input always gives the same fit.
 
     Parameters
     ----------
@@ -172,105 +129,115 @@ def fit(claims: Any, components: int = 3, family: str = "erlang") -> Fit:
     components
         The most components to use; those that coincide are merged.
     family
-        ``"erlang"`` lets each component have its own shape, up to 20. ``"exponential"`` suits only densities that fall
-        from zero, such as the Lomax law's.
+        ``"erlang"`` lets each component have its own shape, up to 20. ``"exponential"`` suits only
+        densities that fall from zero, such as the Lomax law's.
 
     Examples
     --------
     >>> rs.fit(rs.Lomax(3, 2), components=6, family="exponential").stop_loss_error < 0.002
     True
     """
-    is_law = isinstance(claims, Law) or type(claims).__module__.split(".")[0] in ("scipy", "sympy")
-    target = (
-        as_law("claims", claims, plain=True)
-        if is_law
-        else Empirical(observations("claims", claims))
-    )
-    limits.within(
-        "components", count := whole("components", components), _MOST_COMPONENTS, "use fewer"
-    )
-    most_shape = (
-        _MOST_SHAPE if choice("family", family, ("erlang", "exponential")) == "erlang" else 1
-    )
+    target = _as_target(claims)
+    count = whole("components", components)
+    limits.within("components", count, _MOST_COMPONENTS, "use fewer")
+    greatest_shape = _GREATEST_SHAPE[choice("family", family, tuple(_GREATEST_SHAPE))]
     if target.free_symbols or target.mean.is_infinite:
         raise ModelError(f"claims must have a finite mean and no symbols, got {target}")
-    points, masses = _weighted_points(target)
-    trials = [
-        _expectation_maximisation(start, points, masses, most_shape, 150)
-        for start in _starts(points, masses, count, most_shape)
-    ]
-    _, mixture = _expectation_maximisation(
-        max(trials, key=lambda trial: trial[0])[1], points, masses, most_shape, 4000
-    )
-    return _assessed(_rounded(mixture, float(as_double(target.mean))), target)
+    mixture = likeliest_mixture(sample_of(target), count, greatest_shape)
+    law = _rounded(_merged(mixture), float(as_double(target.mean)))
+    return _assessed(law, target)
 
 
-def _rounded(mixture: _Mixture, mean: float) -> Mixture:
-    """Return the law with components that coincide merged, and seven digits in each parameter."""
-    rows: list[list[float]] = []
-    for weight, shape, rate in sorted(zip(*mixture, strict=True), key=lambda row: row[1] / row[2]):
-        twin = next(
-            (row for row in rows if row[1] == shape and abs(row[2] / rate - 1) < 1e-2), None
-        )
-        if twin is None:
-            rows.append([weight, shape, rate])
+def _as_target(claims: object) -> Law:
+    package = type(claims).__module__.split(".")[0]
+    if isinstance(claims, Law) or package in ("scipy", "sympy"):
+        return as_law("claims", claims, plain=True)
+    return Empirical(observations("claims", claims))
+
+
+class _Component(NamedTuple):
+    weight: float
+    shape: int
+    rate: float
+
+    @property
+    def mean(self) -> float:
+        return self.shape / self.rate
+
+    def coincides_with(self, other: "_Component") -> bool:
+        return self.shape == other.shape and abs(self.rate / other.rate - 1) < _SAME_RATE
+
+    def merged_with(self, other: "_Component") -> "_Component":
+        """Return one component of the same shape, with the weight and the mean of both."""
+        weight = self.weight + other.weight
+        rate = weight / (self.weight / self.rate + other.weight / other.rate)
+        return _Component(weight, self.shape, rate)
+
+
+def _merged(mixture: ErlangMixture) -> list[_Component]:
+    """Return the components by rising mean, with those that coincide made one."""
+    merged: list[_Component] = []
+    for component in sorted(map(_Component, *mixture), key=lambda component: component.mean):
+        for i, earlier in enumerate(merged):
+            if earlier.coincides_with(component):
+                merged[i] = earlier.merged_with(component)
+                break
         else:
-            twin[:] = (
-                twin[0] + weight,
-                shape,
-                (twin[0] + weight) / (twin[0] / twin[2] + weight / rate),
-            )
-    stretch = sum(weight * shape / rate for weight, shape, rate in rows) / mean
-    weights = [decimal(float(f"{weight:.7g}")) for weight, _, _ in rows]
+            merged.append(component)
+    return merged
+
+
+def _rounded(components: list[_Component], mean: float) -> Mixture:
+    """Return the law with the given mean, and with short parameters."""
+    stretch = sum(weight * shape / rate for weight, shape, rate in components) / mean
+    weights = [decimal(_short(component.weight)) for component in components]
     weights[int(np.argmax(weights))] += 1 - sum(weights)
-    rates = [float(f"{rate * stretch:.7g}") for _, _, rate in rows]
-    return Mixture(
-        weights,
-        [
-            Erlang(int(row[1]), rate) if row[1] > 1 else Exponential(rate)
-            for row, rate in zip(rows, rates, strict=True)
-        ],
-    )
+    laws: list[Law] = []
+    for component in components:
+        rate = _short(component.rate * stretch)
+        laws.append(
+            Erlang(int(component.shape), rate) if component.shape > 1 else Exponential(rate)
+        )
+    return Mixture(weights, laws)
+
+
+def _short(value: float) -> float:
+    return float(f"{value:.{_DIGITS}g}")
 
 
 def _assessed(law: Mixture, target: Law) -> Fit:
-    atoms = traits.atom_values(target)[0]
-    edges = np.unique(
-        np.concatenate([[0], atoms, traits.typical_size(target) * np.geomspace(1e-9, 1e12, 3000)])
-    )
-    points, weights = rule(edges[:-1], edges[1:], 3)
-    gaps = traits.tail_values(law, points) - traits.tail_values(target, points)
-    ends = np.concatenate(
-        [
-            traits.tail_values(law, e) - traits.tail_values(target, e)
-            for e in (edges[1:], edges[1:] * (1 - 1e-12))
-        ]
-    )
-    stop_loss = np.abs(np.cumsum((gaps * weights).sum(axis=1))).max() / float(
-        as_double(target.mean)
-    )
-    sizes, masses = (
-        (target.data.values, 1.0) if isinstance(target, Empirical) else _weighted_points(target)
-    )
-    likelihood = float(
-        (
-            masses
-            * np.log(
-                np.maximum(
-                    traits.density_values(
-                        law, np.maximum(sizes, 1e-12 * traits.typical_size(target))
-                    ),
-                    1e-300,
-                )
-            )
-        ).sum()
-    )
-    count = sum(2 + isinstance(component, Erlang) for component in law.components) - 1
-    return Fit(
-        law,
-        target,
-        likelihood,
-        2 * count - 2 * likelihood if isinstance(target, Empirical) else None,
-        float(np.abs(ends).max()),
-        float(stop_loss),
-    )
+    def gap(sizes: np.ndarray) -> np.ndarray:
+        return traits.tail_values(law, sizes) - traits.tail_values(target, sizes)
+
+    atoms = traits.atom_values(target).sizes
+    edges = np.unique(np.concatenate([[0], atoms, traits.typical_size(target) * _COMPARED_SIZES]))
+    ends = edges[1:]
+    distance = np.abs([gap(ends), gap(ends * (1 - _JUST_SHORT))]).max()
+
+    # The means agree, so the gap integrates to the same size below d as above it.
+    points, weights = rule(edges[:-1], ends, _NODES)
+    stop_loss_gaps = np.cumsum((gap(points) * weights).sum(axis=1))
+    stop_loss_error = np.abs(stop_loss_gaps).max() / float(as_double(target.mean))
+
+    log_likelihood = _log_likelihood(law, target)
+    aic = None
+    if isinstance(target, Empirical):
+        aic = 2 * _parameter_count(law) - 2 * log_likelihood
+    return Fit(law, target, log_likelihood, aic, float(distance), float(stop_loss_error))
+
+
+def _log_likelihood(law: Law, target: Law) -> float:
+    if isinstance(target, Empirical):
+        sizes = target.data.values
+        masses = np.ones(len(sizes))
+    else:
+        sizes, masses = sample_of(target)
+    sizes = np.maximum(sizes, SMALLEST_SIZE * traits.typical_size(target))
+    densities = np.maximum(traits.density_values(law, sizes), _LEAST_DENSITY)
+    return float((masses * np.log(densities)).sum())
+
+
+def _parameter_count(law: Mixture) -> int:
+    """Count a weight, a rate and any shape for each component; the weights sum to one."""
+    shapes = sum(isinstance(component, Erlang) for component in law.components)
+    return 2 * len(law.components) + shapes - 1
