@@ -111,7 +111,7 @@ def _slowest_term(solution: Solution, lundberg: Lundberg) -> sp.Expr | None:
     example = example_point(lundberg.model.free_symbols, lundberg.assumed.conditions) or {}
     slowest = [term for term in terms if vanishes((term.rate + rate).xreplace(example))]
     if not slowest:
-        slowest = terms[:1]
+        slowest = [terms[0]]
     if any(term.power for term in slowest):
         raise Unsupported(
             "R is a repeated root, so the ruin probability is not asymptotic to C exp(-Rx); "
