@@ -12,8 +12,23 @@ from .named import Named, abbreviated
 from .tidying import size_of, tidy
 
 _Result = TypeVar("_Result")
+
 #: A formula with more cases than this is of no use to a reader.
 _MOST_CASES = 64
+#: Only so many of the latest facts are combined, since every pair of them is tried.
+_MOST_FACTS = 12
+#: An expression of more operations is easier to read under a name.
+_LONGEST_UNNAMED = 25
+#: From this many operations on, factoring is too slow for a mere comparison.
+_TOO_LONG_TO_FACTOR = 40
+#: Conditions that so many draws do not meet are taken to contradict each other.
+_MOST_DRAWS = 600
+#: The seeds of two searches lie this far apart, so that they share no draw.
+_SEED_SPACING = 1000
+#: A symbol is drawn at each of these scales in turn, as a condition may need it large or small.
+_SCALES = tuple(sp.Integer(3) ** power for power in range(-2, 3))
+#: One draw in so many is negative, if the symbol may be. It is prime to the number of scales.
+_NEGATIVE_EVERY = 7
 
 
 class Assumptions:
@@ -22,16 +37,19 @@ class Assumptions:
     Parameters
     ----------
     witness
-        Values of the symbols. An open comparison then goes the way it does at these values, so the derivation is
-        the one for their regime. Without a witness it goes the usual way, given by the caller.
+        Values of the symbols. An open comparison then goes the way it does at these values, so the
+        derivation is the one for their regime. Without a witness it goes the usual way, given by
+        the caller.
     """
 
     def __init__(self, witness: Mapping[sp.Symbol, sp.Expr] | None = None) -> None:
         self.witness = witness
         self.conditions: list[sp.Basic] = []
-        self._positive: list[sp.Expr] = []
-        #: The abbreviations made so far, by what they stand for; the derivation numbers them in one sequence.
+        #: The abbreviations made so far, by what they stand for; the derivation numbers them in
+        #: one sequence.
         self.names: dict[sp.Expr, Named] = {}
+        #: The expressions that have been assumed positive.
+        self._facts: list[sp.Expr] = []
 
     def compare(self, a: sp.Expr, b: sp.Expr = sp.S.Zero, usual: int = 1) -> int:
         """Return the sign of a - b for real a and b; if it is open, assume and record one.
@@ -42,65 +60,88 @@ class Assumptions:
         (1, -1, [c > alpha])
         """
         sign = self.known(a, b)
-        if sign is None:
-            sign = self._decide(a, b, usual)
-            self._positive.append(sign * (a - b))
-            self.conditions.append(_balanced(*((a, b) if sign > 0 else (b, a))))
+        if sign is not None:
+            return sign
+        sign = self._decide(a, b, usual)
+        self._facts.append(sign * (a - b))
+        if sign > 0:
+            self.conditions.append(_balanced(a, b))
+        else:
+            self.conditions.append(_balanced(b, a))
         return sign
 
     def _decide(self, a: sp.Expr, b: sp.Expr, usual: int) -> int:
-        return (numeric_sign(a - b, self.witness) if self.witness else 0) or usual
+        """Choose the sign of a - b, which is open."""
+        if not self.witness:
+            return usual
+        return numeric_sign(a - b, self.witness) or usual
 
     def known(self, a: sp.Expr, b: sp.Expr = sp.S.Zero) -> int | None:
-        """Return the sign of a - b if it follows from the symbols' own assumptions and the conditions so far."""
+        """Return the sign of a - b, if the symbols and the conditions so far settle it."""
         if a.is_Rational and b.is_Rational:
-            return (a.p * b.q > b.p * a.q) - (a.p * b.q < b.p * a.q)
+            cross = a.p * b.q - b.p * a.q
+            return (cross > 0) - (cross < 0)
         if a == b:
             return 0
-        if a is sp.oo or b is -sp.oo or a is -sp.oo or b is sp.oo:
-            return 1 if a is sp.oo or b is -sp.oo else -1
+        if a is sp.oo or b is -sp.oo:
+            return 1
+        if a is -sp.oo or b is sp.oo:
+            return -1
         gap = a - b
-        if (
-            gap.is_Mul
-            and gap.free_symbols
-            and None not in (signs := [self.known(factor) for factor in gap.args])
-        ):
-            return int(sp.Mul(*signs))
-        if (
-            gap.is_Pow
-            and gap.exp.is_Integer
-            and gap.free_symbols
-            and (sign := self.known(gap.base))
-        ):
-            return sign ** abs(int(gap.exp))
         if not gap.free_symbols:
             return numeric_sign(gap)
-        if gap.is_positive or gap.is_negative:
-            return 1 if gap.is_positive else -1
-        if (factored := _factored(gap)) == 0:
+        sign = self._sign_by_factors(gap)
+        if sign is not None:
+            return sign
+        if gap.is_positive:
+            return 1
+        if gap.is_negative:
+            return -1
+        return self._sign_by_facts(gap)
+
+    def _sign_by_factors(self, gap: sp.Expr) -> int | None:
+        """Return the sign of a product or a whole power, if those of its factors are known."""
+        if gap.is_Mul:
+            signs = [self.known(factor) for factor in gap.args]
+            if None not in signs:
+                return int(sp.Mul(*signs))
+        if gap.is_Pow and gap.exp.is_Integer:
+            sign = self.known(gap.base)
+            if sign:
+                return sign ** abs(int(gap.exp))
+        return None
+
+    def _sign_by_facts(self, gap: sp.Expr) -> int | None:
+        factored = _factored(gap)
+        if factored == 0:
             return 0
-        return next((sign for sign in (1, -1) if self._implies(sign * gap, sign * factored)), None)
+        for sign in (1, -1):
+            if self._implies_positive(sign * gap, sign * factored):
+                return sign
+        return None
 
-    def _implies(self, margin: sp.Expr, factored: sp.Expr) -> bool:
-        if factored.is_positive or margin in self._positive:
+    def _implies_positive(self, margin: sp.Expr, factored: sp.Expr) -> bool:
+        """Whether a margin is at least a sum of facts, or is a positive multiple of one."""
+        if factored.is_positive or margin in self._facts:
             return True
-        related = [fact for fact in self._positive[-12:] if fact.free_symbols]
-        sums = (
-            [*related, *(a + b for a, b in combinations(related, 2)), sp.Add(*related)]
-            if related
-            else []
-        )
-        return any((margin - total).is_nonnegative for total in sums) or any(
-            sp.signsimp(factored / _factored(fact)).is_positive
-            for fact in related
-            if fact.free_symbols == margin.free_symbols
-        )
+        facts = [fact for fact in self._facts[-_MOST_FACTS:] if fact.free_symbols]
+        if not facts:
+            return False
+        pair_sums = [a + b for a, b in combinations(facts, 2)]
+        lower_bounds = [*facts, *pair_sums, sp.Add(*facts)]
+        if any((margin - bound).is_nonnegative for bound in lower_bounds):
+            return True
+        alike = [fact for fact in facts if fact.free_symbols == margin.free_symbols]
+        return any(sp.signsimp(factored / _factored(fact)).is_positive for fact in alike)
 
-    def shortened(self, expr: sp.Expr, longest: int = 25) -> sp.Expr:
+    def shortened(self, expr: sp.Expr, longest: int = _LONGEST_UNNAMED) -> sp.Expr:
         """Return an expression as it is if it is short, and else a name for it."""
-        if size_of(expr) <= longest or size_of(expr := tidy(expr)) <= longest:
+        if size_of(expr) <= longest:
             return expr
-        return self.name_for(expr)
+        tidied = tidy(expr)
+        if size_of(tidied) <= longest:
+            return tidied
+        return self.name_for(tidied)
 
     def name_for(self, expr: sp.Expr) -> sp.Expr:
         """Return the name that abbreviates an expression throughout the derivation."""
@@ -113,21 +154,36 @@ class Assumptions:
         if b == 0 and a.is_Mul:
             for factor in a.args:
                 self.distinct(factor)
-        elif (a - b).free_symbols and ((a - b).has(Named) or self.known(a, b) is None):
-            condition = sp.Ne(a, b, evaluate=False)
-            if condition not in self.conditions and condition.reversed not in self.conditions:
-                self.conditions.append(condition)
+            return
+        gap = a - b
+        if not gap.free_symbols:
+            return
+        if not gap.has(Named) and self.known(a, b) is not None:
+            return
+        condition = sp.Ne(a, b, evaluate=False)
+        if condition not in self.conditions and condition.reversed not in self.conditions:
+            self.conditions.append(condition)
 
     def ordered(self, points: Iterable[sp.Expr]) -> list[sp.Expr]:
-        """Return the distinct points in rising order; where it is open, a later one is taken to be the greater."""
+        """Return the distinct points in rising order.
+
+        Where the order is open, a later point is taken to be the greater.
+        """
         chain: list[sp.Expr] = []
         for point in points:
-            place = len(chain)
-            while place and (sign := self.compare(point, chain[place - 1])) < 0:
-                place -= 1
-            if not place or sign:
-                chain.insert(place, point)
+            self._insert(point, chain)
         return chain
+
+    def _insert(self, point: sp.Expr, chain: list[sp.Expr]) -> None:
+        """Put a point in its place in a rising chain, unless it is there already."""
+        for place in reversed(range(len(chain))):
+            sign = self.compare(point, chain[place])
+            if sign == 0:
+                return
+            if sign > 0:
+                chain.insert(place + 1, point)
+                return
+        chain.insert(0, point)
 
 
 class _Branch(Assumptions):
@@ -136,20 +192,27 @@ class _Branch(Assumptions):
     def __init__(self, given: Sequence[int]) -> None:
         super().__init__()
         self.given = given
+        #: How each open comparison went.
         self.signs: list[int] = []
+        #: Where they all go that way.
         self.region: sp.Basic = sp.true
 
     def _decide(self, a: sp.Expr, b: sp.Expr, usual: int) -> int:
         place = len(self.signs)
-        sign = self.given[place] if place < len(self.given) else usual
+        sign = usual
+        if place < len(self.given):
+            sign = self.given[place]
         self.signs.append(sign)
         at_least = sp.Ge(*_balanced(a, b).args)
-        self.region &= at_least if sign > 0 else ~at_least
+        if sign > 0:
+            self.region &= at_least
+        else:
+            self.region &= ~at_least
         return sign
 
 
 def every_case(work: Callable[[Assumptions], _Result]) -> list[tuple[sp.Basic, _Result]] | None:
-    """Run `work` for each way that its open comparisons can go, and return (condition, result) pairs.
+    """Run `work` for each way that its open comparisons can go; return (condition, result) pairs.
 
     A tie of a and b counts as a > b. None stands for too many cases.
 
@@ -170,39 +233,38 @@ def every_case(work: Callable[[Assumptions], _Result]) -> list[tuple[sp.Basic, _
     return cases
 
 
-@sp.cacheit
-def _factored(expr: sp.Expr) -> sp.Expr:
-    return (
-        sp.factor(expr)
-        if not expr.has(sp.Function, sp.Integral) and sp.count_ops(expr) < 40
-        else expr
-    )
-
-
 def example_point(
     symbols: frozenset[sp.Symbol], conditions: Iterable[sp.Basic], seed: int = 0
 ) -> dict[sp.Symbol, sp.Expr] | None:
-    """Return generic values that meet the conditions, found by redrawing one symbol at a time; None if none is."""
-    conditions, order = list(conditions), sorted(symbols, key=str)
+    """Return generic values that meet the conditions, or None if none are found.
 
-    def failing(point: Mapping[sp.Symbol, sp.Expr]) -> int:
+    One symbol is drawn again at a time, and the draw is kept unless it breaks more conditions.
+    """
+    conditions = list(conditions)
+    in_turn = sorted(symbols, key=str)
+
+    def count_broken(point: Mapping[sp.Symbol, sp.Expr]) -> int:
         return sum(not is_met(condition, point) for condition in conditions)
 
     point = generic_point(symbols, seed)
-    fewest = failing(point)
-    for attempt in range(1, 600 if order else 0):
-        if not fewest:
+    fewest = count_broken(point)
+    for attempt in range(1, _MOST_DRAWS):
+        if fewest == 0 or not in_turn:
             break
-        symbol = order[attempt % len(order)]
-        value = generic_point({symbol}, 1000 * seed + attempt)[symbol] * sp.Integer(3) ** (
-            attempt // len(order) % 5 - 2
-        )
-        trial = point | {
-            symbol: -value if not symbol.is_nonnegative and attempt % 7 == 6 else value
-        }
-        if (count := failing(trial)) <= fewest:
-            point, fewest = trial, count
-    return None if fewest else point
+        lap, place = divmod(attempt, len(in_turn))
+        symbol = in_turn[place]
+        draw = generic_point({symbol}, _SEED_SPACING * seed + attempt)[symbol]
+        value = draw * _SCALES[lap % len(_SCALES)]
+        if not symbol.is_nonnegative and (attempt + 1) % _NEGATIVE_EVERY == 0:
+            value = -value
+        trial = point | {symbol: value}
+        broken = count_broken(trial)
+        if broken <= fewest:
+            point = trial
+            fewest = broken
+    if fewest > 0:
+        return None
+    return point
 
 
 def is_met(condition: sp.Basic, values: Mapping[sp.Symbol, sp.Expr]) -> bool:
@@ -211,13 +273,24 @@ def is_met(condition: sp.Basic, values: Mapping[sp.Symbol, sp.Expr]) -> bool:
     try:
         if isinstance(condition, sp.Ne):
             return not vanishes(gap)
-        return not gap.has(sp.zoo, sp.nan) and bool(condition.func(numeric_sign(gap), 0))
+        if gap.has(sp.zoo, sp.nan):
+            return False
+        return bool(condition.func(numeric_sign(gap), 0))
     except AccuracyError:
         return False
 
 
+@sp.cacheit
+def _factored(expr: sp.Expr) -> sp.Expr:
+    """Factor an expression, if that is cheap."""
+    if expr.has(sp.Function, sp.Integral) or sp.count_ops(expr) >= _TOO_LONG_TO_FACTOR:
+        return expr
+    return sp.factor(expr)
+
+
 def _balanced(greater: sp.Expr, smaller: sp.Expr) -> sp.Basic:
     """Return greater > smaller, with negative terms moved to the other side."""
-    terms = sp.Add.make_args(greater - smaller)
-    right = -sp.Add(*(term for term in terms if term.could_extract_minus_sign()))
-    return sp.Gt(greater - smaller + right, right, evaluate=False)
+    gap = greater - smaller
+    negative = [term for term in sp.Add.make_args(gap) if term.could_extract_minus_sign()]
+    right = -sp.Add(*negative)
+    return sp.Gt(gap + right, right, evaluate=False)
