@@ -1,67 +1,92 @@
-"""Named roots of functions that are not polynomials."""
+"""Named roots of functions that are not polynomials.
+
+SciPy's root finders do not serve here. A crossing is sought in balls, whose sign may be unknown and
+whose size may be beyond every double. The left roots are followed all at once, so that no two of
+them end in the same place.
+"""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from itertools import combinations
+from typing import NamedTuple
 
 import flint
+import numpy as np
 import sympy as sp
 from flint import acb, arb
 
 from ..foundation.errors import AccuracyError, ModelError
 from ..foundation.variables import s
-from ..numerics.arithmetic import Arithmetic, NeedsMoreDigits
 from ..numerics.balls import Balls, precision
-from .named import Definition
+from .implicit_roots import ImplicitRoots, polished
 from .polynomials import coefficients
 
+#: The search for a crossing starts this many times nearer than the unit, and retreats by the same
+#: factor until it is before the root.
+_RETREAT_BITS = 4
+_RETREAT = 2**_RETREAT_BITS
+#: It then advances gently where a root is likely, and boldly after that.
+_GENTLE_STEPS = 30
+_GENTLE_GROWTH = 1.5
+_BOLD_GROWTH = 4
+#: So many steps cover over two hundred orders of magnitude.
+_MOST_ADVANCES = 400
+#: A step that gains less than this share has come to the end of the span.
+_LEAST_ADVANCE = 1e-14
+#: Below this precision, a search that fails is put down to rounding, and is tried with more bits.
+_CONCLUSIVE_BITS = 500
+#: A bracket this narrow, relative to its distance, is a safe start for the secant method.
+_NARROW = 1e-7
+#: Every third step bisects, so that this many narrow any bracket even if false position stalls.
+_BISECT_EVERY = 3
+_MOST_NARROWINGS = 200
+#: False position is kept this share of the bracket off its ends, where it would gain nothing.
+_OFF_THE_ENDS = 1e-8
+#: If polishing moves a root further than this, relative to its distance, it has found another.
+_MOST_DRIFT = 1e-5
 
-class ImplicitRoots(Definition):
-    """Roots of `function`, an expression in s."""
+#: The left roots start on circles about the roots of Q, of this relative radius, so that those of a
+#: multiple root part. They are turned by a share of their spacing, so that none is real.
+_START_RADIUS = 0.2
+_START_TURN = 0.3
+#: What θ lacks of 1 at each stop on the way; the stops are closer where the roots move fastest.
+_GAPS = (0.95, 0.6, 0.2, 0.02, 1e-4)
+#: The argument of θ for each unit of the gap, which keeps it off the real axis.
+_DETOUR = 0.5
+#: At a stop the roots need only be good enough to start from; at the end, to be polished.
+_STOP_ACCURACY = 1e-3
+_SEED_ACCURACY = 1e-9
+#: Aberth's iteration converges fast or not at all.
+_MOST_ABERTH_STEPS = 40
+#: The step of the difference quotient for F′, relative to the least root of Q.
+_DIFFERENCE_STEP = 1e-6
+#: Seeds are doubles, so F needs little more than their bits.
+_SEED_BITS = 64
+#: Stopping this far short of θ = 1 keeps a root that ends at zero off the boundary.
+_SHORT_OF_ONE = 1e-9
+#: A seed with a smaller share of imaginary part is that of a real root.
+_NEARLY_REAL = 1e-6
 
-    function: sp.Expr
 
-    def statement(self, index: int) -> sp.Basic:
-        return sp.Eq(self.function.xreplace({s: self.names[index]}), 0, evaluate=False)
+class _Probe(NamedTuple):
+    """A distance from the lower end of the span, and the gauge there."""
 
-    def derivative(self, index: int, parameter: sp.Symbol) -> sp.Expr:
-        return (-self.function.diff(parameter) / self.function.diff(s)).xreplace(
-            {s: self.names[index]}
-        )
-
-    def compute(self, arithmetic: Arithmetic) -> Sequence[Any]:
-        if not isinstance(arithmetic, Balls):
-            raise NeedsMoreDigits
-        return self._find(arithmetic)
-
-    def _find(self, balls: Balls) -> Sequence[acb]:
-        raise NeedsMoreDigits
+    distance: arb
+    gauge: arb
 
 
-def polished(function: Callable[[acb], acb], start: acb, nudge: float = 1e-9) -> acb:
-    """Return a ball around a simple root near `start`, by the secant method; its radius is |f| / |f′| doubled."""
-    before, root = (start * (1 + nudge)).mid(), start.mid()
-    earlier, slope = function(before), acb("nan")
-    for _ in range(60):
-        value = function(root)
-        if not (change := value - earlier).contains(0) and change.rel_accuracy_bits() > 8:
-            slope = (change / (root - before)).mid()
-        if (
-            value.contains(0)
-            or not (step := value / slope).is_finite()
-            or abs(step) < abs(root) * arb(2) ** -flint.ctx.prec
-        ):
-            break
-        before, earlier, root = root, value, (root - step).mid()
-    radius = arb(0, (2 * abs(value / slope)).upper())
-    return root + (acb(radius) if root.imag.is_zero() else acb(radius, radius))
+class _Bracket(NamedTuple):
+    """A probe on either side of the root."""
+
+    before: _Probe
+    after: _Probe
 
 
 class Crossing(ImplicitRoots):
     """The point in `span` at which a real function turns from negative to positive.
 
-    The caller must choose a span with only one change of sign, since the search takes ever longer steps. `unit` is a
-    length to begin with, `meaning` says which root this is, and `absent` is the message of the ModelError if there
-    is none.
+    The caller must choose a span with only one change of sign, since the search takes ever longer
+    steps. `unit` is a length to begin with, `meaning` says which root this is, and `absent` is the
+    message of the ModelError if there is none.
     """
 
     def __init__(
@@ -73,165 +98,231 @@ class Crossing(ImplicitRoots):
         meaning: str,
         absent: str,
     ) -> None:
-        self.labels, self.function, self.content = (label,), function, (function, *span, unit)
-        self.meaning, self.absent = meaning, absent
+        self.function = function
+        self.lower, self.upper = span
+        self.unit = unit
+        self.meaning = meaning
+        self.absent = absent
+        self.labels = (label,)
+        self.content = (function, *span, unit)
         self.regime = (meaning,)
 
-    def summary(self, indices: Sequence[int]) -> tuple[Sequence[Any], Sequence[sp.Basic]]:
-        return [self.names[0], f"is {self.meaning} of"], [sp.Eq(self.function, 0, evaluate=False)]
+    def summary(self, indices: Sequence[int]) -> tuple[Sequence[sp.Expr | str], Sequence[sp.Basic]]:
+        (name,) = self.names
+        return [name, f"is {self.meaning} of"], [sp.Eq(self.function, 0, evaluate=False)]
+
+    def _value(self, balls: Balls, point: arb | acb) -> arb:
+        return balls.at({s: acb(point)})(self.function).real
 
     def _gauge(self, balls: Balls, point: arb) -> arb:
         """Return a number that is negative before the root and positive after it."""
-        return balls.at({s: acb(point)})(self.function).real
+        return self._value(balls, point)
 
     def _find(self, balls: Balls) -> Sequence[acb]:
-        def value(point: Any) -> acb:
-            return acb(balls.at({s: acb(point)})(self.function).real)
+        start = balls(self.lower).real
+        unit = balls(self.unit).real.mid()
+        room = arb("inf")
+        if self.upper is not sp.oo:
+            room = balls(self.upper).real - start
 
-        lower, upper, unit = self.content[1:4]
-        start, step = balls(lower).real, balls(unit).real.mid()
-        room = arb("inf") if upper is sp.oo else balls(upper).real - start
-        bracket = self._bracket(
-            lambda distance: self._gauge(balls, start + distance),
-            step.min(room / 2).mid() / 16,
-            room,
-        )
+        def probe(distance: arb) -> _Probe:
+            return _Probe(distance, self._gauge(balls, start + distance))
+
+        def value(distance: acb) -> acb:
+            return acb(self._value(balls, start + distance))
+
+        first_distance = unit.min(room / 2).mid() / _RETREAT
+        bracket = self._bracket(probe, first_distance, room)
+        if bracket is not None:
+            bracket = _narrowed(probe, bracket)
         if bracket is None:
             return [acb("nan")]
-        (a, fa), (b, fb) = bracket
-        for count in range(200):
-            if b - a < 1e-7 * b:
-                break
-            # False position, kept off the ends, alternates with bisection.
-            share = 0.5 if count % 3 == 2 else min(max(float(fa / (fa - fb)), 1e-8), 1 - 1e-8)
-            middle = (a + (b - a) * share).mid()
-            if not (there := self._gauge(balls, start + middle)).is_finite():
-                return [acb("nan")]
-            if there.contains(0):
-                a = b = middle
-            else:
-                a, fa, b, fb = (middle, there, b, fb) if there < 0 else (a, fa, middle, there)
-        root = polished(lambda distance: value(start + distance), acb((a + b) / 2))
-        return [acb(start + root.real) if abs(root.real - a) < 1e-5 * b else acb("nan")]
+        near = bracket.before.distance
+        far = bracket.after.distance
+        distance = polished(value, acb((near + far) / 2)).real
+        if abs(distance - near) < _MOST_DRIFT * far:
+            return [acb(start + distance)]
+        return [acb("nan")]
 
-    def _bracket(self, value: Callable[[arb], arb], step: arb, room: arb) -> Any:
-        for _ in range(flint.ctx.prec // 4):
-            if (low := value(step)) < 0:
+    def _bracket(self, probe: Callable[[arb], _Probe], distance: arb, room: arb) -> _Bracket | None:
+        """Return a bracket of the root, or None if it takes a higher precision to find one."""
+        is_conclusive = flint.ctx.prec >= _CONCLUSIVE_BITS
+        before = _probe_before_root(probe, distance)
+        if before is None:
+            if is_conclusive:
+                raise ModelError(self.absent)
+            return None
+        for count in range(_MOST_ADVANCES):
+            growth = _GENTLE_GROWTH if count < _GENTLE_STEPS else _BOLD_GROWTH
+            # The end of the span may be a pole, so a step goes only three quarters of the way.
+            short_of_end = (before.distance + 3 * room) / 4
+            further = probe((before.distance * growth).min(short_of_end).mid())
+            if further.gauge > 0:
+                return _Bracket(before, further)
+            if not further.distance > before.distance * (1 + _LEAST_ADVANCE):
                 break
-            step = step / 16
-        else:
-            if flint.ctx.prec < 500:
+            if not further.gauge < 0 and not is_conclusive:
                 return None
-            raise ModelError(self.absent)
-        for count in range(400):
-            further = (step * (1.5 if count < 30 else 4)).min((step + 3 * room) / 4).mid()
-            if (high := value(further)) > 0:
-                return (step, low), (further, high)
-            if not further > step * (1 + 1e-14):
-                break
-            if not high < 0 and flint.ctx.prec < 500:
-                return None
-            step, low = further, high
+            before = further
         raise ModelError(self.absent)
 
 
+def _probe_before_root(probe: Callable[[arb], _Probe], distance: arb) -> _Probe | None:
+    """Retreat towards the lower end until the gauge is negative, as far as the precision goes."""
+    for _ in range(flint.ctx.prec // _RETREAT_BITS):
+        nearer = probe(distance)
+        if nearer.gauge < 0:
+            return nearer
+        distance = distance / _RETREAT
+    return None
+
+
+def _narrowed(probe: Callable[[arb], _Probe], bracket: _Bracket) -> _Bracket | None:
+    """Narrow by false position, alternating with bisection; None if the gauge has no value."""
+    before, after = bracket
+    for count in range(1, _MOST_NARROWINGS + 1):
+        width = after.distance - before.distance
+        if width < _NARROW * after.distance:
+            break
+        if count % _BISECT_EVERY == 0:
+            share = 0.5
+        else:
+            share = float(before.gauge / (before.gauge - after.gauge))
+            share = min(max(share, _OFF_THE_ENDS), 1 - _OFF_THE_ENDS)
+        middle = probe((before.distance + width * share).mid())
+        if not middle.gauge.is_finite():
+            return None
+        if middle.gauge.contains(0):
+            return _Bracket(middle, middle)
+        if middle.gauge < 0:
+            before = middle
+        else:
+            after = middle
+    return _Bracket(before, after)
+
+
 def left_roots(
-    denominator: Sequence[complex], mixed: Callable[[complex], complex], accuracy: float = 1e-9
+    denominator: Sequence[complex],
+    mixed: Callable[[complex], complex],
+    accuracy: float = _SEED_ACCURACY,
 ) -> list[complex]:
-    """Return the roots of Q(s) = F(s) in the left half-plane, where |F| ≤ |Q| on its boundary and Q has all its roots.
+    """Return the roots of Q(s) = F(s) in the left half-plane.
 
-    They start at those of Q and are followed along Q = θF as θ goes to 1; by Rouché's theorem none can leave. θ runs
-    off the real axis, so that no two of them meet on the way.
+    Q has the coefficients `denominator`, and all its roots in that half-plane; F is `mixed`, and
+    |F| ≤ |Q| on the boundary. The roots start at those of Q and are followed along Q = θF as θ goes
+    to 1; by Rouché's theorem none can leave. θ runs off the real axis, so that no two of them meet
+    on the way.
     """
-    import numpy as np
-
     bottom = np.polynomial.Polynomial(denominator)
-    n, poles = bottom.degree(), np.asarray(bottom.roots(), dtype=complex)
-    size = float(np.abs(poles).min())
-    roots = poles + 0.2 * np.abs(poles) * np.exp(2j * np.pi * (np.arange(n) + 0.3) / n)
+    count = bottom.degree()
+    poles = np.asarray(bottom.roots(), dtype=complex)
+    nudge = _DIFFERENCE_STEP * float(np.abs(poles).min())
 
-    def settle(roots: Any, theta: complex, accuracy: float) -> Any:
-        for _ in range(40):
+    def settled(roots: np.ndarray, theta: complex, tolerance: float) -> np.ndarray | None:
+        """Run Aberth's iteration: Newton's, with each root repelled by the others."""
+        for _ in range(_MOST_ABERTH_STEPS):
             values = np.array([mixed(root) for root in roots])
-            nudged = np.array([mixed(root - 1e-6 * size) for root in roots])
-            step = (bottom(roots) - theta * values) / (
-                bottom.deriv()(roots) - theta * (values - nudged) / (1e-6 * size)
-            )
-            repulsion = (1 / (roots[:, None] - roots + np.diag(np.full(n, np.inf)))).sum(axis=1)
-            moved = roots - step / (1 - step * repulsion)
-            roots = np.where(moved.real < 0, moved, roots.real / 3 + 1j * moved.imag)
-            if (np.abs(step) <= accuracy * np.abs(roots)).all():
+            nudged = np.array([mixed(root - nudge) for root in roots])
+            residuals = bottom(roots) - theta * values
+            slopes = bottom.deriv()(roots) - theta * (values - nudged) / nudge
+            newton_steps = residuals / slopes
+            separations = roots[:, None] - roots + np.diag(np.full(count, np.inf))
+            repulsion = (1 / separations).sum(axis=1)
+            moved = roots - newton_steps / (1 - newton_steps * repulsion)
+            # F may not exist on the right, so a root that would cross only nears the boundary.
+            held_back = roots.real / 3 + 1j * moved.imag
+            roots = np.where(moved.real < 0, moved, held_back)
+            if (np.abs(newton_steps) <= tolerance * np.abs(roots)).all():
                 return roots
         return None
 
+    directions = np.exp(2j * np.pi * (np.arange(count) + _START_TURN) / count)
+    roots = poles + _START_RADIUS * np.abs(poles) * directions
     with np.errstate(all="ignore"):
-        for gap in (0.95, 0.6, 0.2, 0.02, 1e-4, 0.0):
-            found = settle(roots, (1 - gap) * np.exp(0.5j * gap), 1e-3 if gap else accuracy)
-            roots = roots if found is None else found
+        for gap in _GAPS:
+            theta = (1 - gap) * np.exp(1j * _DETOUR * gap)
+            found = settled(roots, theta, _STOP_ACCURACY)
+            if found is not None:
+                roots = found
+        found = settled(roots, 1 + 0j, accuracy)
     if found is None:
         raise AccuracyError(
             "the roots of the Lundberg equation could not be followed; use simulate"
         )
-    return [complex(root) for root in roots]
+    return [complex(root) for root in found]
 
 
 class LeftRoots(ImplicitRoots):
-    """The roots with negative real part of F(s) / Q(s) = 1, by rising real part; a root at zero is not among them.
+    """The roots with negative real part of F(s) / Q(s) = 1, by rising real part.
 
-    With `deflated`, one of the roots that `left_roots` follows ends at zero, and is left out.
+    A root at zero is not among them. With `deflated`, one of the roots that `left_roots` follows
+    ends at zero, and is left out.
     """
 
     def __init__(
         self, label: str, function: sp.Expr, mixed: sp.Expr, denominator: sp.Expr, deflated: bool
     ) -> None:
-        self.function, self.mixed, self.terms, self.deflated = (
-            function,
-            mixed,
-            coefficients(denominator),
-            deflated,
-        )
-        count = len(self.terms) - 1 - deflated
-        self.labels, self.content = (
-            [label % (count - i) for i in range(count)],
-            (mixed, denominator, deflated),
-        )
-        self._seeds: dict[Any, list[complex]] = {}
+        self.function = function
+        self.mixed = mixed
+        self.terms = coefficients(denominator)
+        self.deflated = deflated
+        count = len(self.terms) - 1
+        if deflated:
+            count -= 1
+        self.labels = [label % number for number in range(count, 0, -1)]
+        self.content = (mixed, denominator, deflated)
+        #: The roots in doubles, by the values of the parameters. They serve every precision.
+        self._known_seeds: dict[tuple[complex, ...], list[complex]] = {}
 
-    def summary(self, indices: Sequence[int]) -> tuple[Sequence[Any], Sequence[sp.Basic]]:
+    def summary(self, indices: Sequence[int]) -> tuple[Sequence[sp.Expr | str], Sequence[sp.Basic]]:
         which = "are the roots" if len(indices) > 1 else "is the root"
-        return [*self._listed(indices), f"{which} with negative real part of"], [
-            sp.Eq(self.function, 0, evaluate=False)
-        ]
+        lead_in = [*self._listed(indices), f"{which} with negative real part of"]
+        return lead_in, [sp.Eq(self.function, 0, evaluate=False)]
+
+    def _mixed_at(self, balls: Balls, point: acb | complex) -> acb:
+        return balls.at({s: acb(point)})(self.mixed)
+
+    def _seeds(self, balls: Balls, terms: Sequence[acb]) -> list[complex]:
+        """Return the roots in doubles, given the coefficients of Q."""
+
+        def mixed(point: complex) -> complex:
+            value = complex(self._mixed_at(balls, point))
+            if self.deflated:
+                return value * (1 - _SHORT_OF_ONE)
+            return value
+
+        key = tuple(complex(balls(parameter)) for parameter in self.parameters)
+        if key not in self._known_seeds:
+            with precision(_SEED_BITS):
+                seeds = left_roots([complex(term).real for term in terms], mixed)
+            seeds.sort(key=abs)
+            if self.deflated:
+                del seeds[0]
+            self._known_seeds[key] = seeds
+        return self._known_seeds[key]
 
     def _find(self, balls: Balls) -> Sequence[acb]:
-        def mixed(point: Any) -> acb:
-            return balls.at({s: acb(point)})(self.mixed)
-
         terms = [balls(term) for term in self.terms]
-        key = tuple(complex(balls(parameter)) for parameter in self.parameters)
-        if key not in self._seeds:
-            with precision(64):
-                # Stopping a little short of θ = 1 keeps a root that ends at zero off the boundary.
-                seeds = left_roots(
-                    [complex(term).real for term in terms],
-                    lambda point: complex(mixed(point)) * (1 - 1e-9 * self.deflated),
-                )
-            self._seeds[key] = sorted(seeds, key=abs)[self.deflated :]
-        bottom, found = flint.acb_poly(terms), []
-        for seed in self._seeds[key]:
-            if is_real := abs(seed.imag) < 1e-6 * abs(seed):
-                found.append(
-                    acb(polished(lambda p: acb((bottom(p) - mixed(p)).real), acb(seed.real)).real)
-                )
-            if not is_real and seed.imag > 0:
-                found += [
-                    root := polished(lambda p: bottom(p) - mixed(p), acb(seed)),
-                    root.conjugate(),
-                ]
-        if len(found) != len(self.labels) or any(
-            a.overlaps(b) for i, a in enumerate(found) for b in found[:i] if a.is_finite()
-        ):
+        bottom = flint.acb_poly(terms)
+
+        def residual(point: acb) -> acb:
+            return bottom(point) - self._mixed_at(balls, point)
+
+        def real_residual(point: acb) -> acb:
+            return acb(residual(point).real)
+
+        found = []
+        for seed in self._seeds(balls, terms):
+            if abs(seed.imag) < _NEARLY_REAL * abs(seed):
+                root = polished(real_residual, acb(seed.real))
+                found.append(acb(root.real))
+            elif seed.imag > 0:
+                root = polished(residual, acb(seed))
+                found += [root, root.conjugate()]
+        meet = any(b.is_finite() and b.overlaps(a) for a, b in combinations(found, 2))
+        if meet or len(found) != len(self.labels):
             raise AccuracyError(
-                "two roots of the Lundberg equation meet; change a parameter slightly, or use simulate"
+                "two roots of the Lundberg equation meet; "
+                "change a parameter slightly, or use simulate"
             )
         return sorted(found, key=lambda root: (float(root.real), float(root.imag)))
