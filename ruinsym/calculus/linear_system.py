@@ -3,11 +3,10 @@
 from abc import abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
 
 import sympy as sp
 
-from ..numerics.arithmetic import Arithmetic, Exact, Row
+from ..numerics.arithmetic import Arithmetic, Exact, Number, Row
 from .named import Definition
 
 
@@ -20,7 +19,7 @@ class LinearSystem(Definition):
     def rows(self, arithmetic: Arithmetic) -> Sequence[Row]:
         """Return the equations, in the numbers of `arithmetic`."""
 
-    def compute(self, arithmetic: Arithmetic) -> Sequence[Any]:
+    def compute(self, arithmetic: Arithmetic) -> Sequence[Number]:
         return arithmetic.solve(self.rows(arithmetic), len(self.labels))
 
     @cached_property
@@ -30,37 +29,41 @@ class LinearSystem(Definition):
     @cached_property
     def solved(self) -> sp.Tuple:
         """The equations, written in the members' names."""
-        sides = [
-            (sp.Add(*(self.names[j] * a for j, a in row.items())), value)
-            for row, value in self.exact_rows
-        ]
-        return sp.Tuple(*(sp.Eq(left, right, evaluate=False) for left, right in sides))
+        equations = []
+        for row, right in self.exact_rows:
+            left = sp.Add(*(self.names[j] * entry for j, entry in row.items()))
+            equations.append(sp.Eq(left, right, evaluate=False))
+        return sp.Tuple(*equations)
 
     def statement(self, index: int) -> sp.Tuple:
         return self.solved
 
-    def summary(self, indices: Sequence[int]) -> tuple[Sequence[Any], Sequence[sp.Basic]]:
-        return [*self._listed(range(len(self.labels))), "solve"], self.solved.args
+    def summary(self, indices: Sequence[int]) -> tuple[Sequence[sp.Expr | str], Sequence[sp.Basic]]:
+        every_index = range(len(self.labels))
+        return [*self._listed(every_index), "solve"], self.solved.args
 
     def derivative(self, index: int, parameter: sp.Symbol) -> sp.Expr:
-        """Differentiating A C = b gives A C' = b' - A' C."""
-        known = self.__dict__.setdefault("_derivatives", {})
-        if parameter not in known:
-            rows = [
-                (
-                    row,
-                    value.diff(parameter)
-                    - sp.Add(*(a.diff(parameter) * self.names[j] for j, a in row.items())),
-                )
-                for row, value in self.exact_rows
-            ]
-            known[parameter] = ExplicitSystem([f"d{label}" for label in self.labels], rows)
-        return known[parameter].names[index]
+        if parameter not in self._derivatives:
+            self._derivatives[parameter] = self._differentiated(parameter)
+        return self._derivatives[parameter].names[index]
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {
-            key: value for key, value in super().__getstate__().items() if key != "_derivatives"
-        }
+    @cached_property
+    def _derivatives(self) -> dict[sp.Symbol, "ExplicitSystem"]:
+        """The systems for the derivatives that have been asked for, by parameter."""
+        return {}
+
+    def _differentiated(self, parameter: sp.Symbol) -> "ExplicitSystem":
+        """Differentiating A C = b gives A C' = b' - A' C."""
+        rows = []
+        for row, right in self.exact_rows:
+            known = sp.Add(*(entry.diff(parameter) * self.names[j] for j, entry in row.items()))
+            rows.append((row, right.diff(parameter) - known))
+        return ExplicitSystem([f"d{label}" for label in self.labels], rows)
+
+    def __getstate__(self) -> dict[str, object]:
+        # The derivatives hold the names, which refer back to this object.
+        state = super().__getstate__()
+        return {key: value for key, value in state.items() if key != "_derivatives"}
 
 
 class ExplicitSystem(LinearSystem):
@@ -68,9 +71,12 @@ class ExplicitSystem(LinearSystem):
 
     def __init__(self, labels: Sequence[str], rows: Sequence[Row]) -> None:
         self.labels = tuple(labels)
-        self.content = tuple((tuple(row.items()), value) for row, value in rows)
+        self._equations = tuple((tuple(row.items()), right) for row, right in rows)
+        self.content = self._equations
 
     def rows(self, arithmetic: Arithmetic) -> Sequence[Row]:
-        return [
-            ({j: arithmetic(a) for j, a in row}, arithmetic(value)) for row, value in self.content
-        ]
+        rows = []
+        for entries, right in self._equations:
+            row = {j: arithmetic(entry) for j, entry in entries}
+            rows.append((row, arithmetic(right)))
+        return rows

@@ -3,16 +3,25 @@
 from collections.abc import Sequence
 from functools import cached_property, reduce
 from operator import add, mul
-from typing import Any
 
 import flint
 import sympy as sp
+from sympy.polys.rings import PolyElement, PolyRing
 
 from ..foundation.variables import s
-from ..numerics.arithmetic import Arithmetic
+from ..numerics.arithmetic import Arithmetic, Number
 from ..numerics.balls import Balls, is_tight, refined
 from ..numerics.rationals import to_flint, to_rational
+from .implicit_roots import root_derivative
 from .named import Definition
+
+#: Roots known to so many bits are told apart, so that a rational one finds its place among them.
+_MATCHING_BITS = 100
+
+
+def is_natural_power(expr: sp.Expr) -> bool:
+    """Whether an expression is a power with a positive whole exponent."""
+    return bool(expr.is_Pow and expr.exp.is_Integer and expr.exp > 0)
 
 
 def rational_polynomial(expr: sp.Expr) -> flint.fmpq_poly | None:
@@ -21,17 +30,19 @@ def rational_polynomial(expr: sp.Expr) -> flint.fmpq_poly | None:
         return flint.fmpq_poly([0, 1])
     if expr.is_Rational:
         return flint.fmpq_poly([to_flint(expr)])
-    if expr.is_Pow and expr.exp.is_Integer and expr.exp > 0:
+    if is_natural_power(expr):
         base = rational_polynomial(expr.base)
-        return None if base is None else base ** int(expr.exp)
-    if expr.is_Add or expr.is_Mul:
-        parts = [rational_polynomial(part) for part in expr.args]
-        return (
-            None
-            if any(part is None for part in parts)
-            else reduce(add if expr.is_Add else mul, parts)
-        )
-    return None
+        if base is None:
+            return None
+        return base ** int(expr.exp)
+    if not (expr.is_Add or expr.is_Mul):
+        return None
+    parts = [rational_polynomial(part) for part in expr.args]
+    if any(part is None for part in parts):
+        return None
+    if expr.is_Add:
+        return reduce(add, parts)
+    return reduce(mul, parts)
 
 
 def coefficients(polynomial: sp.Expr) -> list[sp.Expr]:
@@ -40,62 +51,56 @@ def coefficients(polynomial: sp.Expr) -> list[sp.Expr]:
     >>> coefficients((s + 2)**2 * s)
     [0, 4, 4, 1]
     """
-    if (fast := rational_polynomial(polynomial)) is not None:
-        return [to_rational(c) for c in fast.coeffs()]
-    ring, (element,) = in_ring([polynomial], first=s)
-    by_power: dict[int, dict[tuple[int, ...], Any]] = {}
-    for (power, *rest), coefficient in element.items():
-        by_power.setdefault(power, {})[(0, *rest)] = coefficient
-    return [
-        ring(by_power.get(power, {})).as_expr() for power in range(max(by_power, default=-1) + 1)
-    ]
+    rational = rational_polynomial(polynomial)
+    if rational is not None:
+        return [to_rational(coefficient) for coefficient in rational.coeffs()]
+    ring, (expanded,) = in_ring([polynomial], first=s)
+    by_power: dict[int, dict[tuple[int, ...], sp.QQ.dtype]] = {}
+    for (power, *other_powers), coefficient in expanded.items():
+        monomials = by_power.setdefault(power, {})
+        monomials[0, *other_powers] = coefficient
+    degree = max(by_power, default=-1)
+    return [ring(by_power.get(power, {})).as_expr() for power in range(degree + 1)]
 
 
-def in_ring(expressions: Sequence[sp.Expr], first: sp.Symbol = s) -> tuple[Any, list[Any]]:
-    """Expand expressions in a polynomial ring whose generators are `first` and every part that is not polynomial."""
+def in_ring(
+    expressions: Sequence[sp.Expr], first: sp.Symbol = s
+) -> tuple[PolyRing, list[PolyElement]]:
+    """Expand expressions in a polynomial ring, and return it with them.
+
+    Its generators are `first` and every part that is not polynomial.
+    """
+    # A dict, as the order of the generators must not depend on hashing.
     leaves: dict[sp.Expr, None] = {first: None}
 
-    def is_composite(expr: sp.Expr) -> bool:
-        return bool(
-            expr.is_Add or expr.is_Mul or (expr.is_Pow and expr.exp.is_Integer and expr.exp > 0)
-        )
-
-    def collect(expr: sp.Expr) -> None:
-        if is_composite(expr):
+    def collect_leaves(expr: sp.Expr) -> None:
+        if expr.is_Add or expr.is_Mul or is_natural_power(expr):
             for part in expr.args:
-                collect(part)
+                collect_leaves(part)
         elif not expr.is_Rational:
             leaves[expr] = None
 
-    def build(expr: sp.Expr) -> Any:
-        if not is_composite(expr):
-            return ring(expr) if expr.is_Rational else generators[expr]
-        if expr.is_Pow:
-            return build(expr.base) ** int(expr.exp)
-        return reduce(add if expr.is_Add else mul, map(build, expr.args))
-
     for expr in expressions:
-        collect(expr)
-    ring = sp.polys.rings.PolyRing(list(leaves), sp.QQ)
+        collect_leaves(expr)
+    ring = PolyRing(list(leaves), sp.QQ)
     generators = dict(zip(leaves, ring.gens, strict=True))
-    return ring, [build(expr) for expr in expressions]
 
+    def expanded(expr: sp.Expr) -> PolyElement:
+        if expr.is_Rational:
+            return ring(expr)
+        if expr.is_Add:
+            return reduce(add, map(expanded, expr.args))
+        if expr.is_Mul:
+            return reduce(mul, map(expanded, expr.args))
+        if is_natural_power(expr):
+            return expanded(expr.base) ** int(expr.exp)
+        return generators[expr]
 
-def _quotient(top: sp.Expr, bottom: sp.Expr) -> sp.Expr:
-    """Return a ratio as a whole part and a remainder if that is shorter, as in λ/c - β."""
-    ratio = top / bottom
-    if ratio.is_Number:
-        return ratio
-    top, bottom = sp.fraction(sp.cancel(ratio))
-    forms = [sp.expand(top / bottom), sp.factor(top / bottom)]
-    if bottom.is_Add and bottom.free_symbols and top.is_polynomial() and bottom.is_polynomial():
-        whole, rest = sp.div(top, bottom)
-        forms.insert(0, whole + sp.factor(rest / bottom))
-    return forms[0] if not bottom.is_Add else min(forms, key=sp.count_ops)
+    return ring, [expanded(expr) for expr in expressions]
 
 
 class Roots(Definition):
-    """All roots of a real polynomial without repeated ones, by rising real and then imaginary part.
+    """All roots of a real polynomial without repeated ones, by rising real, then imaginary, part.
 
     Parameters
     ----------
@@ -104,9 +109,11 @@ class Roots(Definition):
     labels
         A name for each root.
     multiple
-        The polynomial, or a multiple of it, in the unexpanded form that is best for display and for rounding.
+        The polynomial, or a multiple of it, in the unexpanded form that is best for display and for
+        rounding.
     sign
-        The sign of the leading coefficient, if it is assumed; a quadratic needs it to tell its radicals apart.
+        The sign of the leading coefficient, if it is assumed; a quadratic needs it to tell its
+        radicals apart.
     """
 
     def __init__(
@@ -116,86 +123,138 @@ class Roots(Definition):
         multiple: sp.Expr | None = None,
         sign: int = 0,
     ) -> None:
-        self.terms, self.labels, self.content = tuple(terms), tuple(labels), tuple(terms)
-        self._multiple, self._sign = multiple, sign
+        self.terms = tuple(terms)
+        self._multiple = multiple
+        self._assumed_sign = sign
+        self.labels = tuple(labels)
+        self.content = self.terms
         self.regime = (sign,)
+
+    @property
+    def degree(self) -> int:
+        return len(self.terms) - 1
 
     @cached_property
     def polynomial(self) -> sp.Expr:
-        return sp.Add(*(c * s**k for k, c in enumerate(self.terms)))
+        return sp.Add(*(term * s**power for power, term in enumerate(self.terms)))
 
     @property
     def multiple(self) -> sp.Expr:
-        return self.polynomial if self._multiple is None else self._multiple
+        if self._multiple is None:
+            return self.polynomial
+        return self._multiple
 
-    def compute(self, arithmetic: Arithmetic) -> Sequence[Any]:
-        values = [arithmetic(c) for c in self.terms]
-        return (
-            [-values[0] / values[1]]
-            if len(values) == 2
-            else arithmetic.roots(values, self.multiple)
-        )
+    def compute(self, arithmetic: Arithmetic) -> Sequence[Number]:
+        values = [arithmetic(term) for term in self.terms]
+        if self.degree == 1:
+            constant, slope = values
+            return [-constant / slope]
+        return arithmetic.roots(values, self.multiple)
 
     @cached_property
     def expressions(self) -> Sequence[sp.Expr]:
         """The names, but for the root of a linear polynomial and for rational roots."""
-        if len(self.terms) == 2:
-            return [_quotient(-self.terms[0], self.terms[1])]
+        if self.degree == 1:
+            constant, slope = self.terms
+            return [_quotient(-constant, slope)]
         shown = list(self.names)
-        if all(c.is_Rational for c in self.terms):
-            exact = [root for root, _ in flint.fmpq_poly([to_flint(c) for c in self.terms]).roots()]
-            balls = refined(
-                lambda: self.compute(Balls()), lambda found: all(is_tight(r, 100) for r in found)
-            )
-            for root in exact:
-                nearest = min(
-                    range(len(balls)),
-                    key=lambda i, root=root: abs(balls[i] - flint.acb(root)).mid(),
-                )  # type: ignore[misc]
-                shown[nearest] = to_rational(root)
+        if all(term.is_Rational for term in self.terms):
+            for index, root in self._rational_roots().items():
+                shown[index] = root
         return shown
 
+    def _rational_roots(self) -> dict[int, sp.Rational]:
+        """Return the rational roots by their index, for a polynomial with rational coefficients."""
+        polynomial = flint.fmpq_poly([to_flint(term) for term in self.terms])
+        balls = refined(
+            lambda: self.compute(Balls()),
+            lambda found: all(is_tight(ball, _MATCHING_BITS) for ball in found),
+        )
+        by_index = {}
+        for root, _ in polynomial.roots():
+            distances = [abs(ball - flint.acb(root)).mid() for ball in balls]
+            nearest = min(range(len(balls)), key=distances.__getitem__)
+            by_index[nearest] = to_rational(root)
+        return by_index
+
     def statement(self, index: int) -> sp.Basic:
-        if len(self.terms) == 3 and (sign := self._leading_sign()):
-            content = (
-                sp.gcd_list(self.terms)
-                if all(term.is_polynomial() for term in self.terms)
-                else sp.S.One
-            )
-            c, b, a = (
-                sp.expand(sign * term / (content if content.is_positive else 1))
-                for term in self.terms
-            )
-            square = sp.factor_terms(b) ** 2 - sp.factor_terms(4 * a * c)
-            root = sp.sqrt(min(square, sp.factor(square), key=sp.count_ops))
-            return (-b + (root if index else -root)) / sp.factor_terms(2 * a)
-        shortest = min(self.polynomial, self.multiple, key=sp.count_ops)
-        return sp.Eq(shortest.xreplace({s: self.names[index]}), 0, evaluate=False)
+        if self._has_radicals():
+            return self._in_radicals(index)
+        at_root = self._shortest_form().xreplace({s: self.names[index]})
+        return sp.Eq(at_root, 0, evaluate=False)
+
+    def _has_radicals(self) -> bool:
+        """Whether this is a quadratic, of which it is known which radical is which root."""
+        return self.degree == 2 and self._leading_sign() != 0
 
     def _leading_sign(self) -> int:
         leading = sp.factor(self.terms[-1])
-        return 1 if leading.is_positive else -1 if leading.is_negative else self._sign
+        if leading.is_positive:
+            return 1
+        if leading.is_negative:
+            return -1
+        return self._assumed_sign
+
+    def _in_radicals(self, index: int) -> sp.Expr:
+        """Return a root of as² + bs + c, scaled so that a > 0 and no positive factor is shared."""
+        sign = self._leading_sign()
+        shared = _positive_common_factor(self.terms)
+        c, b, a = (sp.expand(sign * term / shared) for term in self.terms)
+        discriminant = sp.factor_terms(b) ** 2 - sp.factor_terms(4 * a * c)
+        radical = sp.sqrt(min(discriminant, sp.factor(discriminant), key=sp.count_ops))
+        if index == 0:
+            radical = -radical
+        return (-b + radical) / sp.factor_terms(2 * a)
+
+    def _shortest_form(self) -> sp.Expr:
+        return min(self.polynomial, self.multiple, key=sp.count_ops)
 
     def derivative(self, index: int, parameter: sp.Symbol) -> sp.Expr:
-        return (-self.polynomial.diff(parameter) / self.polynomial.diff(s)).xreplace(
-            {s: self.names[index]}
-        )
+        return root_derivative(self.polynomial, self.names[index], parameter)
 
-    def summary(self, indices: Sequence[int]) -> tuple[Sequence[Any], Sequence[sp.Basic]]:
+    def summary(self, indices: Sequence[int]) -> tuple[Sequence[sp.Expr | str], Sequence[sp.Basic]]:
         if not isinstance(self.statement(0), sp.Eq):
             return super().summary(sorted(indices, key=self.labels.__getitem__))
-        shortest = min(self.polynomial, self.multiple, key=sp.count_ops)
-        nonzero = (
-            "nonzero "
-            if shortest != self.polynomial and len(coefficients(shortest)) > len(self.terms)
-            else ""
-        )
-        count, order = len(indices), sorted(indices)
+        shown = self._shortest_form()
+        noun = "root"
+        if shown != self.polynomial and len(coefficients(shown)) > len(self.terms):
+            noun = "nonzero root"
+        lead_in = [*self._listed(indices), self._which(sorted(indices), noun)]
+        return lead_in, [sp.Eq(shown, 0, evaluate=False)]
+
+    def _which(self, indices: list[int], noun: str) -> str:
+        """Return the words that pick out the roots with these rising indices."""
+        count = len(indices)
         if count == len(self.labels):
-            which = f"are the {nonzero}roots of"
-        elif order == list(range(count)):
-            which = f"are the {count} {nonzero}roots" if count > 1 else f"is the {nonzero}root"
-            which += " of least real part of"
-        else:
-            which = f"rank {', '.join(str(i + 1) for i in order)} by rising real part among the {nonzero}roots of"
-        return [*self._listed(indices), which], [sp.Eq(shortest, 0, evaluate=False)]
+            return f"are the {noun}s of"
+        if indices != list(range(count)):
+            ranks = ", ".join(str(index + 1) for index in indices)
+            return f"rank {ranks} by rising real part among the {noun}s of"
+        if count > 1:
+            return f"are the {count} {noun}s of least real part of"
+        return f"is the {noun} of least real part of"
+
+
+def _positive_common_factor(terms: Sequence[sp.Expr]) -> sp.Expr:
+    """Return the greatest common divisor if there is one and it is positive, and else 1."""
+    if all(term.is_polynomial() for term in terms):
+        divisor = sp.gcd_list(terms)
+        if divisor.is_positive:
+            return divisor
+    return sp.S.One
+
+
+def _quotient(top: sp.Expr, bottom: sp.Expr) -> sp.Expr:
+    """Return a ratio as a whole part and a remainder if that is shorter, as in λ/c - β."""
+    ratio = top / bottom
+    if ratio.is_Number:
+        return ratio
+    top, bottom = sp.fraction(sp.cancel(ratio))
+    expanded = sp.expand(top / bottom)
+    if not bottom.is_Add:
+        return expanded
+    forms = [expanded, sp.factor(top / bottom)]
+    if bottom.free_symbols and top.is_polynomial() and bottom.is_polynomial():
+        whole, remainder = sp.div(top, bottom)
+        forms.insert(0, whole + sp.factor(remainder / bottom))
+    return min(forms, key=sp.count_ops)
