@@ -1,7 +1,9 @@
 """Sums of terms a·x^k·e^(rx): the algebra in which the constant-coefficient method works."""
 
 from collections.abc import Iterable, Iterator
+from functools import reduce
 from math import comb, factorial
+from operator import add, mul
 
 import sympy as sp
 
@@ -11,9 +13,10 @@ from ..foundation.errors import Divergent
 from ..numerics.balls import vanishes
 from .assumptions import Assumptions
 from .named import Named, Real
+from .polynomials import is_natural_power
 from .real_form import assume_nonzero
 
-#: rate, power, coefficient
+#: The rate r, the power k and the coefficient a of a·x^k·e^(rx).
 Term = tuple[sp.Expr, int, sp.Expr]
 
 
@@ -30,12 +33,14 @@ class ExpPoly:
     __slots__ = ("_terms",)
 
     def __init__(self, terms: Iterable[Term] = ()) -> None:
-        collected: dict[tuple[sp.Expr, int], list[sp.Expr]] = {}
+        like_terms: dict[tuple[sp.Expr, int], list[sp.Expr]] = {}
         for rate, power, coefficient in terms:
-            collected.setdefault((rate, power), []).append(coefficient)
-        self._terms = {
-            key: total for key, parts in collected.items() if (total := sp.Add(*parts)) != 0
-        }
+            like_terms.setdefault((rate, power), []).append(coefficient)
+        self._terms: dict[tuple[sp.Expr, int], sp.Expr] = {}
+        for rate_and_power, coefficients in like_terms.items():
+            total = sp.Add(*coefficients)
+            if total != 0:
+                self._terms[rate_and_power] = total
 
     @classmethod
     def constant(cls, value: sp.Expr) -> "ExpPoly":
@@ -49,30 +54,47 @@ class ExpPoly:
         if expr == variable:
             return cls([(sp.S.Zero, 1, sp.S.One)])
         if isinstance(expr, Real):
-            return cls.parse(expr.args[0], variable)
+            (total,) = expr.args
+            return cls.parse(total, variable)
         if isinstance(expr, sp.sin | sp.cos | sp.sinh | sp.cosh):
             return cls.parse(expr.rewrite(sp.exp, deep=False), variable)
-        if isinstance(expr, sp.exp) or (expr.is_Pow and not expr.base.has(variable)):
-            exponent = expr.args[0] if isinstance(expr, sp.exp) else expr.exp * sp.log(expr.base)
-            rate = sp.expand(exponent.diff(variable))
-            return (
-                None if rate.has(variable) else cls([(rate, 0, sp.exp(exponent.subs(variable, 0)))])
-            )
-        if expr.is_Pow and expr.exp.is_Integer and expr.exp > 0:
-            limits.within(
-                f"the power in {expr}", int(expr.exp), limits.LAW_ORDER, "use a lower one"
-            )
-            factors = [expr.base] * int(expr.exp)
-        elif expr.is_Add or expr.is_Mul:
-            factors = list(expr.args)
-        else:
+        if isinstance(expr, sp.exp):
+            return cls._parse_exponential(expr.exp, variable)
+        if expr.is_Pow and not expr.base.has(variable):
+            return cls._parse_exponential(expr.exp * sp.log(expr.base), variable)
+        if is_natural_power(expr):
+            return cls._parse_power(expr, variable)
+        if expr.is_Add or expr.is_Mul:
+            return cls._parse_sum_or_product(expr, variable)
+        return None
+
+    @classmethod
+    def _parse_exponential(cls, argument: sp.Expr, variable: sp.Symbol) -> "ExpPoly | None":
+        rate = sp.expand(argument.diff(variable))
+        if rate.has(variable):
             return None
-        total = None
-        for factor in factors:
-            if (part := cls.parse(factor, variable)) is None:
+        return cls([(rate, 0, sp.exp(argument.subs(variable, 0)))])
+
+    @classmethod
+    def _parse_power(cls, power: sp.Pow, variable: sp.Symbol) -> "ExpPoly | None":
+        count = int(power.exp)
+        limits.within(f"the power in {power}", count, limits.LAW_ORDER, "use a lower one")
+        base = cls.parse(power.base, variable)
+        if base is None:
+            return None
+        return reduce(mul, [base] * count)
+
+    @classmethod
+    def _parse_sum_or_product(cls, expr: sp.Expr, variable: sp.Symbol) -> "ExpPoly | None":
+        parts = []
+        for argument in expr.args:
+            part = cls.parse(argument, variable)
+            if part is None:
                 return None
-            total = part if total is None else total + part if expr.is_Add else total * part
-        return total
+            parts.append(part)
+        if expr.is_Add:
+            return reduce(add, parts)
+        return reduce(mul, parts)
 
     def __iter__(self) -> Iterator[Term]:
         return ((rate, power, coefficient) for (rate, power), coefficient in self._terms.items())
@@ -89,10 +111,16 @@ class ExpPoly:
     def __mul__(self, other: "ExpPoly | sp.Expr") -> "ExpPoly":
         if not isinstance(other, ExpPoly):
             return ExpPoly((r, k, a * other) for r, k, a in self)
-        return ExpPoly((r + q, k + j, a * b) for r, k, a in self for q, j, b in other)
+        terms = []
+        for r, k, a in self:
+            terms += [(r + q, k + j, a * b) for q, j, b in other]
+        return ExpPoly(terms)
 
     def orders(self) -> dict[sp.Expr, int]:
-        """Return, for each rate, one more than its highest power: the exponent of its annihilator D - rate."""
+        """Return, for each rate, the exponent of D - rate in the annihilator.
+
+        That is one more than the highest power that goes with the rate.
+        """
         found: dict[sp.Expr, int] = {}
         for rate, power, _ in self:
             found[rate] = max(found.get(rate, 0), power + 1)
@@ -103,59 +131,74 @@ class ExpPoly:
 
     def shifted(self, offset: sp.Expr) -> "ExpPoly":
         """Return x ↦ f(x + offset)."""
-        return ExpPoly(
-            (r, j, a * comb(k, j) * offset ** (k - j) * sp.exp(r * offset))
-            for r, k, a in self
-            for j in range(k + 1)
-        )
+        terms = []
+        for r, k, a in self:
+            growth = sp.exp(r * offset)
+            for j in range(k + 1):
+                terms.append((r, j, a * comb(k, j) * offset ** (k - j) * growth))
+        return ExpPoly(terms)
 
     def derivative(self) -> "ExpPoly":
-        return ExpPoly(
-            [*((r, k, a * r) for r, k, a in self), *((r, k - 1, a * k) for r, k, a in self if k)]
-        )
+        from_exponentials = [(r, k, a * r) for r, k, a in self]
+        from_powers = [(r, k - 1, a * k) for r, k, a in self if k > 0]
+        return ExpPoly(from_exponentials + from_powers)
 
     def antiderivative(self, assumed: Assumptions) -> "ExpPoly":
+        """Integrate by ∫ x^k e^(rx) dx = -e^(rx) Σ_j (k! / j!) x^j / (-r)^(k - j + 1), if r ≠ 0."""
         terms: list[Term] = []
         for r, k, a in self:
             if vanishes(r):
                 terms.append((sp.S.Zero, k + 1, a / (k + 1)))
-            else:
-                assume_nonzero(r, assumed)
-                terms += [
-                    (r, j, -a * (factorial(k) // factorial(j)) / (-r) ** (k - j + 1))
-                    for j in range(k + 1)
-                ]
+                continue
+            assume_nonzero(r, assumed)
+            for j in range(k + 1):
+                falling_factorial = factorial(k) // factorial(j)
+                terms.append((r, j, -a * falling_factorial / (-r) ** (k - j + 1)))
         return ExpPoly(terms)
 
     def integral(self, lower: sp.Expr, upper: sp.Expr, assumed: Assumptions) -> sp.Expr:
         """Return the definite integral; `upper` may be infinite."""
-        if upper is sp.oo:
-            for rate in self.orders():
-                if assumed.compare(real_part(rate), usual=-1) >= 0:
-                    raise Divergent(
-                        f"the integrand does not decay: it has a term with exponential rate {shown(rate)}"
-                    )
-        primitive = self.antiderivative(assumed)
-        return (0 if upper is sp.oo else primitive.at(upper)) - primitive.at(lower)
+        if upper is not sp.oo:
+            primitive = self.antiderivative(assumed)
+            return primitive.at(upper) - primitive.at(lower)
+        for rate in self.orders():
+            if not decays(rate, assumed):
+                raise Divergent(
+                    "the integrand does not decay: "
+                    f"it has a term with exponential rate {shown(rate)}"
+                )
+        return -self.antiderivative(assumed).at(lower)
+
+
+def decays(rate: sp.Expr, assumed: Assumptions) -> bool:
+    """Whether a rate has a negative real part; if that is open, it usually has."""
+    return assumed.compare(real_part(rate), usual=-1) < 0
 
 
 def real_part(rate: sp.Expr) -> sp.Expr:
     """Return the real part of a rate whose symbols are real."""
     if rate.has(Named):
         return sp.re(rate, evaluate=False)
-    return rate.xreplace({sp.I: sp.S.Zero}) if rate.has(sp.I) else rate
+    if rate.has(sp.I):
+        return rate.xreplace({sp.I: sp.S.Zero})
+    return rate
 
 
 def exponent(rate: sp.Expr, distance: sp.Expr) -> sp.Expr:
     """Return rate · distance as people write it, with the minus sign of a decaying sum in front."""
-    if rate.is_Add and not distance.is_Number and _leads_with_minus(rate):
-        return sp.Mul(-1, distance, -rate) if distance.is_Add else -(distance * -rate)
-    return rate * distance
+    if not rate.is_Add or distance.is_Number or not _leads_with_minus(rate):
+        return rate * distance
+    if distance.is_Add:
+        return sp.Mul(-1, distance, -rate)
+    return -(distance * -rate)
 
 
 def _leads_with_minus(total: sp.Expr) -> bool:
-    return bool(
-        min(
-            total.args, key=lambda term: sp.count_ops(term.as_coeff_Mul()[1])
-        ).could_extract_minus_sign()
-    )
+    """Whether the simplest term of a sum, numerical factors apart, is negative."""
+
+    def complexity(term: sp.Expr) -> int:
+        _, symbolic = term.as_coeff_Mul()
+        return sp.count_ops(symbolic)
+
+    simplest = min(total.args, key=complexity)
+    return bool(simplest.could_extract_minus_sign())
