@@ -7,8 +7,8 @@ from itertools import groupby
 import sympy as sp
 
 from ..foundation.printing import latex
-from .letters import Integration, Letter, Multiplication
-from .words import Word
+from .operator_letters import Integration, Letter, Multiplication
+from .operator_words import Word
 
 
 class Style(ABC):

@@ -11,11 +11,11 @@ from ..foundation.errors import ModelError, Unsupported
 from ..foundation.variables import VARIABLES, s, x
 from .assumptions import Assumptions
 from .exponential_polynomial import ExpPoly
-from .letters import Convolution, Differentiation, Multiplication, TailIntegration
+from .operator_letters import Convolution, Differentiation, Multiplication, TailIntegration
 from .operator_styles import LatexStyle, Style, TextStyle
+from .operator_words import Word, WordSum, reduced, word_order
 from .polynomials import coefficients
 from .provided import conditional, unwrapped
-from .words import Word, WordSum, reduced, word_order
 
 _D = Differentiation()
 

@@ -6,7 +6,7 @@ The rules are the product rule and lemmas 1.1.1 to 1.1.4 of Feng (2008).
 import sympy as sp
 
 from ..foundation.variables import x
-from .letters import Convolution, Differentiation, Letter, Multiplication, TailIntegration
+from .operator_letters import Convolution, Differentiation, Letter, Multiplication, TailIntegration
 
 #: A product of letters, of which the last acts first. The empty word is the identity.
 Word = tuple[Letter, ...]
