@@ -13,12 +13,16 @@ import flint
 import numpy as np
 import sympy as sp
 from flint import acb, arb
+from numpy.typing import NDArray
 
 from ..foundation.errors import AccuracyError, ModelError
 from ..foundation.variables import s
 from ..numerics.balls import Balls, precision
 from .implicit_roots import ImplicitRoots, polished
+from .named import Phrase
 from .polynomials import coefficients
+
+_Points = NDArray[np.complex128]
 
 #: The search for a crossing starts this many times nearer than the unit, and retreats by the same
 #: factor until it is before the root.
@@ -107,7 +111,7 @@ class Crossing(ImplicitRoots):
         self.content = (function, *span, unit)
         self.regime = (meaning,)
 
-    def summary(self, indices: Sequence[int]) -> tuple[Sequence[sp.Expr | str], Sequence[sp.Basic]]:
+    def summary(self, indices: Sequence[int]) -> tuple[Phrase, Sequence[sp.Basic]]:
         (name,) = self.names
         return [name, f"is {self.meaning} of"], [sp.Eq(self.function, 0, evaluate=False)]
 
@@ -218,7 +222,7 @@ def left_roots(
     poles = np.asarray(bottom.roots(), dtype=complex)
     nudge = _DIFFERENCE_STEP * float(np.abs(poles).min())
 
-    def settled(roots: np.ndarray, theta: complex, tolerance: float) -> np.ndarray | None:
+    def settled(roots: _Points, theta: complex, tolerance: float) -> _Points | None:
         """Run Aberth's iteration: Newton's, with each root repelled by the others."""
         for _ in range(_MOST_ABERTH_STEPS):
             values = np.array([mixed(root) for root in roots])
@@ -274,7 +278,7 @@ class LeftRoots(ImplicitRoots):
         #: The roots in doubles, by the values of the parameters. They serve every precision.
         self._known_seeds: dict[tuple[complex, ...], list[complex]] = {}
 
-    def summary(self, indices: Sequence[int]) -> tuple[Sequence[sp.Expr | str], Sequence[sp.Basic]]:
+    def summary(self, indices: Sequence[int]) -> tuple[Phrase, Sequence[sp.Basic]]:
         which = "are the roots" if len(indices) > 1 else "is the root"
         lead_in = [*self._listed(indices), f"{which} with negative real part of"]
         return lead_in, [sp.Eq(self.function, 0, evaluate=False)]

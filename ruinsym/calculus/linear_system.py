@@ -7,7 +7,7 @@ from functools import cached_property
 import sympy as sp
 
 from ..numerics.arithmetic import Arithmetic, Exact, Number, Row
-from .named import Definition
+from .named import Definition, Phrase
 
 
 class LinearSystem(Definition):
@@ -38,7 +38,7 @@ class LinearSystem(Definition):
     def statement(self, index: int) -> sp.Tuple:
         return self.solved
 
-    def summary(self, indices: Sequence[int]) -> tuple[Sequence[sp.Expr | str], Sequence[sp.Basic]]:
+    def summary(self, indices: Sequence[int]) -> tuple[Phrase, Sequence[sp.Basic]]:
         every_index = range(len(self.labels))
         return [*self._listed(every_index), "solve"], self.solved.args
 

@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from functools import cached_property, lru_cache
-from typing import Any
 
 import flint
 import sympy as sp
@@ -27,6 +26,8 @@ _MOST_LISTED = 4
 #: The cached properties that hold names. Those refer back to their definition, and could not be
 #: hashed while it is being unpickled.
 _NOT_PICKLED = ("names", "expressions", "solved")
+#: The values of so many constant definitions are kept, since SymPy asks for one member at a time.
+_MOST_REMEMBERED = 256
 
 
 class Definition(ABC):
@@ -46,7 +47,7 @@ class Definition(ABC):
 
     labels: Sequence[str]
     #: Nested tuples, whose shape each kind of definition chooses.
-    content: tuple[Any, ...]
+    content: tuple[object, ...]
     regime: tuple[object, ...] = ()
     #: Whether the summary of one member defines them all.
     is_joint = False
@@ -289,7 +290,7 @@ class Named(Certified):
         return raised(name_latex(self.label), exp)
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=_MOST_REMEMBERED)
 def _constant_members(
     definition: Definition, arguments: tuple[sp.Expr, ...], bits: int
 ) -> Sequence[flint.acb]:

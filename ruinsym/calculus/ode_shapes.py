@@ -183,16 +183,23 @@ def primitive_of_first_order(
 
     With an infinite `anchor`, it is the one that vanishes there.
     """
-    if p.is_rational_function(x):
-        pole = only_pole([p], lower, upper, assumed)
-        if pole is None:
-            closed = _error_function(p, assumed)
-        else:
-            closed = _power_or_gamma(p, pole, lower, assumed)
-        if closed is not None:
-            return closed
+    closed = _closed_primitive(p, lower, upper, assumed)
+    if closed is not None:
+        return closed
     slope = exponential_of_integral(-p, lower, upper, assumed)
     return Basis([integral_of(slope, anchor)], "a quadrature")
+
+
+def _closed_primitive(
+    p: sp.Expr, lower: sp.Expr, upper: sp.Expr, assumed: Assumptions
+) -> Basis | None:
+    """Solve w″ + p w′ = 0 by a function that has a name, if one does."""
+    if not p.is_rational_function(x):
+        return None
+    pole = only_pole([p], lower, upper, assumed)
+    if pole is None:
+        return _error_function(p, assumed)
+    return _power_or_gamma(p, pole, lower, assumed)
 
 
 def _error_function(p: sp.Expr, assumed: Assumptions) -> Basis | None:

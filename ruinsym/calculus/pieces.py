@@ -17,7 +17,7 @@ _Result = TypeVar("_Result")
 _SignOf = Callable[[sp.Expr], int]
 
 
-class Piece(NamedTuple):
+class SmoothPiece(NamedTuple):
     """An interval, and the smooth formula that an expression follows on it."""
 
     lower: sp.Expr
@@ -35,16 +35,16 @@ class Regime(NamedTuple, Generic[_Result]):
 
 def pieces(
     expr: sp.Expr, variable: sp.Symbol, lower: sp.Expr, upper: sp.Expr, assumed: Assumptions
-) -> list[Piece]:
+) -> list[SmoothPiece]:
     """Return the smooth pieces of an expression, in rising order.
 
     >>> pieces(sp.Min(y, 2), y, sp.S.Zero, sp.oo, Assumptions())
-    [Piece(lower=0, upper=2, formula=y), Piece(lower=2, upper=oo, formula=2)]
+    [SmoothPiece(lower=0, upper=2, formula=y), SmoothPiece(lower=2, upper=oo, formula=2)]
     """
     found = []
     for start, end in pairwise(cuts([expr], variable, lower, upper, assumed)):
         sign = sign_between(variable, start, end, assumed)
-        found.append(Piece(start, end, resolved(expr, sign)))
+        found.append(SmoothPiece(start, end, resolved(expr, sign)))
     return found
 
 

@@ -13,7 +13,7 @@ from ..numerics.arithmetic import Arithmetic, Number
 from ..numerics.balls import Balls, is_tight, refined
 from ..numerics.rationals import to_flint, to_rational
 from .implicit_roots import root_derivative
-from .named import Definition
+from .named import Definition, Phrase
 
 #: Roots known to so many bits are told apart, so that a rational one finds its place among them.
 _MATCHING_BITS = 100
@@ -212,7 +212,7 @@ class Roots(Definition):
     def derivative(self, index: int, parameter: sp.Symbol) -> sp.Expr:
         return root_derivative(self.polynomial, self.names[index], parameter)
 
-    def summary(self, indices: Sequence[int]) -> tuple[Sequence[sp.Expr | str], Sequence[sp.Basic]]:
+    def summary(self, indices: Sequence[int]) -> tuple[Phrase, Sequence[sp.Basic]]:
         if not isinstance(self.statement(0), sp.Eq):
             return super().summary(sorted(indices, key=self.labels.__getitem__))
         shown = self._shortest_form()

@@ -12,7 +12,7 @@ from sympy.printing.printer import Printer
 
 from ..foundation.arguments import expression
 from ..foundation.errors import AccuracyError, ModelError, RuinError, Unsupported
-from ..foundation.printing import Notation, text
+from ..foundation.printing import Notation, raised, text
 from ..foundation.value import Value, substitute, substituted
 from ..numerics.arithmetic import Arithmetic, NeedsMoreDigits, Number
 from ..numerics.balls import Balls
@@ -344,10 +344,7 @@ class Provided(Notation):
         stands_alone = printer._print_level == 1 and exp is None
         if stands_alone:
             return rf"{formula} \quad \text{{if }} {conditions}"
-        subscripted = rf"\left[{formula}\right]_{{{conditions}}}"
-        if exp:
-            return f"{subscripted}^{{{exp}}}"
-        return subscripted
+        return raised(rf"\left[{formula}\right]_{{{conditions}}}", exp)
 
     def _pretty(self, printer: Printer) -> prettyForm:
         if self.definition.is_implicit:

@@ -1,6 +1,6 @@
 """Special functions that stay unexpanded, differentiate, and evaluate to any precision.
 
-They do so at parameters of any size.
+Their parameters may be far larger than SymPy's and mpmath's own functions can take.
 """
 
 from collections.abc import Sequence
@@ -9,6 +9,7 @@ from typing import ClassVar
 import numpy as np
 import sympy as sp
 from flint import acb, arb, ctx
+from numpy.typing import NDArray
 from sympy.printing.latex import LatexPrinter
 from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.str import StrPrinter
@@ -95,7 +96,7 @@ class GammaQ(Special):
             return 1 - z.gamma_lower(a, regularized=1)
         return z.gamma_upper(a, regularized=1)
 
-    def _in_doubles(self, floats: Arithmetic) -> np.ndarray:
+    def _in_doubles(self, floats: Arithmetic) -> NDArray[np.float64]:
         from scipy.special import gammaincc
 
         return gammaincc(*map(floats, self.args))
@@ -126,7 +127,7 @@ class GammaP(Special):
             return 1 - z.gamma_upper(a, regularized=1)
         return z.gamma_lower(a, regularized=1)
 
-    def _in_doubles(self, floats: Arithmetic) -> np.ndarray:
+    def _in_doubles(self, floats: Arithmetic) -> NDArray[np.float64]:
         from scipy.special import gammainc
 
         return gammainc(*map(floats, self.args))
@@ -144,7 +145,7 @@ class GammaDensity(Special, SteepFunction):
     def _value(cls, a: Number, z: Number) -> Number:
         return z ** (a - 1) * (-z).exp() * a.rgamma()
 
-    def _in_doubles(self, floats: Arithmetic) -> np.ndarray:
+    def _in_doubles(self, floats: Arithmetic) -> NDArray[np.float64]:
         from scipy.special import gammaln, xlogy
 
         a, z = map(floats, self.args)
@@ -187,7 +188,7 @@ class Power(Special, SteepFunction):
     def _value(cls, nu: Number, z: Number) -> Number:
         return z**nu
 
-    def _in_doubles(self, floats: Arithmetic) -> np.ndarray:
+    def _in_doubles(self, floats: Arithmetic) -> NDArray[np.float64]:
         nu, z = map(floats, self.args)
         return z**nu
 
