@@ -1,5 +1,7 @@
 """The operator calculus, against lemmas 1.1.1 to 1.1.4 of Feng (2008) and against quadrature."""
 
+import math
+
 import pytest
 import sympy as sp
 from common import beta, close
@@ -27,7 +29,8 @@ def test_lemmas_as_identities_of_operators():
 
 
 def test_dickson_hipp_of_a_convolution():
-    f, g = x * sp.exp(-x), sp.exp(-3 * x)
+    f = x * sp.exp(-x)
+    g = sp.exp(-3 * x)
     left = DicksonHipp(s1)(ExpConvolution(3)(f))
     right = DicksonHipp(s1)(g).subs(x, 0) * DicksonHipp(s1)(f) + ExpConvolution(3)(f) / (s1 + 3)
     assert sp.simplify(left - right) == 0
@@ -37,20 +40,23 @@ def test_dickson_hipp_of_a_convolution():
 @pytest.mark.parametrize("point", [0.5, 3])
 def test_the_integral_operators_match_quadrature(function, point):
     f = sp.lambdify(x, function, "math")
-    upward = sum(
-        quad(lambda v: 2.718281828459045 ** (2 * (point - v)) * f(v), *span)[0]
-        for span in ((point, 3), (3, 40))
-    )
-    downward = quad(
-        lambda v: 2.718281828459045 ** (2 * (v - point)) * f(v), 0, point, points=[min(2, point)]
-    )[0]
+
+    def above(v):
+        return math.exp(-2 * (v - point)) * f(v)
+
+    def below(v):
+        return math.exp(-2 * (point - v)) * f(v)
+
+    upward = quad(above, point, 3)[0] + quad(above, 3, 40)[0]
+    downward, _ = quad(below, 0, point, points=[min(2, point)])
     close(sp.re(DicksonHipp(2)(function).subs(x, point).evalf()), upward, 1e-7)
     close(sp.re(ExpConvolution(2)(function).subs(x, point).evalf()), downward, 1e-7)
 
 
 @pytest.mark.parametrize("function", FUNCTIONS[:2], ids=str)
 def test_composition_with_variable_coefficients_is_application_in_turn(function):
-    first, second = (beta * I + D) ** 2, (1 + x) * D - x**2 * I + sp.exp(-x) * ExpConvolution(2)
+    first = (beta * I + D) ** 2
+    second = (1 + x) * D - x**2 * I + sp.exp(-x) * ExpConvolution(2)
     assert sp.simplify((first * second)(function) - first(second(function))) == 0
     assert D * x - x * D == I
 
@@ -95,6 +101,6 @@ def test_a_result_carries_the_order_of_its_kinks():
     first, second = rs.symbols("a b")
     steps = sp.Piecewise((1, x < first), (0, True)) + sp.Piecewise((2, x < second), (0, True))
     result = rs.DicksonHipp(0)(steps)
-    assert {result.subs({first: 1, second: 2, x: 0})} == {5}
+    assert result.subs({first: 1, second: 2, x: 0}) == 5
     with pytest.raises(rs.ModelError, match="holds only if"):
         result.subs({first: 2, second: 1})

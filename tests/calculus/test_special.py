@@ -45,16 +45,12 @@ def test_kummer_u_where_mpmath_gives_up():
 
 
 def test_derivatives_satisfy_the_differential_equations():
-    a, b = R(7, 3), R(5, 4)
+    a = R(7, 3)
+    b = R(5, 4)
     for w in (rs.KummerM(a, b, x), rs.KummerU(a, b, x)):
-        assert (
-            abs(
-                (x * w.diff(x, 2) + (b - x) * w.diff(x)).subs(x, 2).evalf(30)
-                / (a * w).subs(x, 2).evalf(30)
-                - 1
-            )
-            < 1e-25
-        )
+        left = (x * w.diff(x, 2) + (b - x) * w.diff(x)).subs(x, 2).evalf(30)
+        right = (a * w).subs(x, 2).evalf(30)
+        assert abs(left / right - 1) < 1e-25
     w = rs.ParabolicD(-a, x)
     assert abs((w.diff(x, 2) / w).subs(x, 2).evalf(30) - (1 + a - R(1, 2))) < 1e-25
 
