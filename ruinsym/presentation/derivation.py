@@ -15,8 +15,9 @@ from ..equations.letters import functions_in
 from ..foundation.errors import ModelError
 from ..foundation.printing import Glyph, Naming
 from ..foundation.variables import x, y
-from .layout import PAGE, Layout, aligned, width
+from .layout import PAGE, Layout, aligned
 from .naming import naming_for
+from .width import width
 
 _MOST_LISTED = 8
 _PREAMBLE = r"""\documentclass{article}
