@@ -68,6 +68,11 @@ class Special(Typeset, BallFunction, Certified):
         return letter + template % tuple(map(printer._print, self.args))
 
 
+def letter_of(function: type[Special]) -> str:
+    """Return the letter that stands for a special function; empty if it is written by name."""
+    return function._letter
+
+
 class GammaQ(Special):
     """The regularised upper incomplete gamma function Q(a, z) = Γ(a, z) / Γ(a).
 

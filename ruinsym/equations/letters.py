@@ -29,3 +29,8 @@ def free_letter(letter: str, functions: Iterable[type[AppliedUndef]]) -> str:
 def stand_in(measure: Measure) -> type[AppliedUndef]:
     """Return the function q that stands for the density of a law too long to write; it knows its `law`."""
     return sp.Function("q", law=measure)
+
+
+def is_stand_in(function: object) -> bool:
+    """Whether a function was made by `stand_in`. SymPy gives each such function its own class."""
+    return hasattr(function, "law")

@@ -1,124 +1,143 @@
-"""One name for each thing on a page. The user's names stay; where one of ours meets another, it takes a new letter."""
+"""One name for each thing on a page.
+
+The user's names stay. Where one of ours meets another, it takes a new letter. Names are compared
+as LaTeX, since two that are spelt differently may print alike.
+"""
 
 from collections.abc import Hashable, Iterable, Iterator
+from itertools import chain, count
+from typing import TypeAlias
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from ..calculus.named import Named
-from ..calculus.special import Special
+from ..calculus.special import Special, letter_of
+from ..equations.letters import is_stand_in
 from ..foundation.printing import Naming, name_latex
 from ..foundation.variables import VARIABLES, s, t, y
 
+#: What has a name: a symbol, a named object such as a root, or the class of a function.
+_Thing: TypeAlias = sp.Symbol | Named | sp.FunctionClass
+#: Things that share a stem, and are renamed together: the roots of one equation, or the phases of
+#: one function.
+_Family: TypeAlias = list[_Thing]
+
+#: A new stem is of the same sort as the old one, while there are any left.
 _GREEK = ("rho", "eta", "xi", "zeta", "omega", "nu", "kappa", "theta", "chi", "sigma", "phi")
 _CAPITALS = tuple("HFBALNRSTC")
 _SMALL = tuple("pkrgwhf")
 
 
 def naming_for(expressions: Iterable[object], given: Iterable[sp.Basic]) -> Naming:
-    """Return the names for a page that shows `expressions`, in which the things in `given` are the user's.
+    """Return the names for a page that shows `expressions`.
 
-    `given` holds symbols and undefined functions. Of our own things, the earlier on the page keeps its name.
+    The symbols and undefined functions in `given` are the user's. Of our own things, the earlier
+    on the page keeps its name.
     """
-    given = sorted(set(given), key=lambda thing: (_name_of(thing), sp.srepr(thing)))
-    families = _families([expr for expr in expressions if isinstance(expr, sp.Basic)], set(given))
+    users = set(given)
+    families = _families(expressions, users)
     taken = {name_latex(name) for name in VARIABLES}
     renamed: dict[object, str] = {}
-    for thing in given:
+
+    for thing in sorted(users, key=lambda thing: (_name_of(thing), sp.srepr(thing))):
         name = _name_of(thing)
         if thing not in VARIABLES.values() and name_latex(name) in taken:
-            name = renamed[thing] = _numbered(name, taken)
+            name = _numbered(name, taken)
+            renamed[thing] = name
         taken.add(name_latex(name))
-    stems = {
-        name_latex(_stem(_name_of(thing))) for things in (given, *families) for thing in things
-    }
+
+    stems = _stems(map(_name_of, chain(users, *families)))
     for family in families:
         names = {thing: _name_of(thing) for thing in family}
         if not taken.isdisjoint(map(name_latex, names.values())):
             names = _with_new_stem(family, stems | taken)
-            stems |= {name_latex(_stem(name)) for name in names.values()}
-            renamed |= names
-        taken |= set(map(name_latex, names.values()))
-    variables = {thing for family in families for thing in family if isinstance(thing, sp.Dummy)}
-    return Naming(renamed, frozenset(taken), frozenset({s, y, t, *variables} - set(given)))
+            stems |= _stems(names.values())
+            renamed.update(names)
+        taken.update(map(name_latex, names.values()))
+
+    dummies = [thing for thing in chain(*families) if isinstance(thing, sp.Dummy)]
+    shared = {s, y, t, *dummies} - users
+    return Naming(renamed, frozenset(taken), frozenset(shared))
 
 
-def _name_of(thing: object) -> str:
+def _name_of(thing: _Thing) -> str:
     if isinstance(thing, Named):
         return thing.label
     if isinstance(thing, sp.Symbol):
         return str(thing.name)
-    assert isinstance(thing, type)
-    return thing._letter if issubclass(thing, Special) else thing.__name__
+    return letter_of(thing) if _is_special(thing) else thing.__name__
+
+
+def _is_special(thing: _Thing) -> bool:
+    return isinstance(thing, type) and issubclass(thing, Special)
 
 
 def _stem(name: str) -> str:
+    """Return a name without its subscript."""
     return name.partition("_")[0]
+
+
+def _stems(names: Iterable[str]) -> set[str]:
+    return {name_latex(_stem(name)) for name in names}
 
 
 def _numbered(name: str, taken: set[str]) -> str:
     """Return a name for the second of two symbols that the user has named alike."""
-    return next(
-        new
-        for number in range(2, len(taken) + 3)
-        if name_latex(new := f"{name}_{number}") not in taken
-    )
+    candidates = (f"{name}_{number}" for number in count(2))
+    return next(each for each in candidates if name_latex(each) not in taken)
 
 
-def _families(expressions: list[sp.Basic], given: set[sp.Basic]) -> list[list[object]]:
-    """Return our own things, grouped as they must be renamed: the roots of one equation, the phases of one function."""
-    families: dict[Hashable, dict[object, None]] = {}
-    for expr in expressions:
-        symbols = sorted(
-            (part for part in expr.free_symbols if isinstance(part, sp.Symbol)), key=str
-        )
-        for thing in (*_printed_by_name(expr), *symbols):
-            if thing not in given and thing not in VARIABLES.values():
-                families.setdefault(_family_of(thing), {})[thing] = None
-    families.setdefault(s, {})[s] = None
+def _families(expressions: Iterable[object], users: set[sp.Basic]) -> list[_Family]:
+    """Return our own things, in the order in which they may keep their names."""
+    ours = [
+        thing
+        for expr in expressions
+        if isinstance(expr, sp.Basic)
+        for thing in _things_in(expr)
+        if thing not in users and thing not in VARIABLES.values()
+    ]
+    families: dict[Hashable, _Family] = {}
+    for thing in dict.fromkeys([*ours, s]):
+        families.setdefault(_family_of(thing), []).append(thing)
     # A special function has its full name to fall back on, so it is the first to give way.
-    return sorted(
-        (list(things) for things in families.values()), key=lambda things: _is_special(things[0])
-    )
+    return sorted(families.values(), key=lambda family: _is_special(family[0]))
 
 
-def _is_special(thing: object) -> bool:
-    return isinstance(thing, type) and issubclass(thing, Special)
-
-
-def _family_of(thing: object) -> Hashable:
-    if isinstance(thing, Named):
-        return thing.definition.fingerprint, thing.args[1:]
-    if thing == s or isinstance(thing, sp.Dummy) or _is_special(thing) or hasattr(thing, "law"):
-        return thing
-    return _stem(_name_of(thing))
-
-
-def _printed_by_name(expr: sp.Basic) -> Iterator[object]:
-    """Yield the named objects and the functions in an expression."""
+def _things_in(expr: sp.Basic) -> Iterator[_Thing]:
+    """Yield the named objects and the functions in an expression, and then its symbols."""
     walk = sp.preorder_traversal(expr)
     for part in walk:
         if isinstance(part, Named):
             walk.skip()
             yield part
-        elif isinstance(part, AppliedUndef) or (isinstance(part, Special) and part._letter):
+        elif isinstance(part, AppliedUndef) or (isinstance(part, Special) and letter_of(part.func)):
             yield part.func
+    symbols = [each for each in expr.free_symbols if isinstance(each, sp.Symbol)]
+    yield from sorted(symbols, key=str)
 
 
-def _with_new_stem(family: list[object], used: set[str]) -> dict[object, str]:
+def _family_of(thing: _Thing) -> Hashable:
+    if isinstance(thing, Named):
+        return thing.definition.fingerprint, thing.args[1:]
+    stands_alone = (
+        thing == s or isinstance(thing, sp.Dummy) or _is_special(thing) or is_stand_in(thing)
+    )
+    return thing if stands_alone else _stem(_name_of(thing))
+
+
+def _with_new_stem(family: _Family, used: set[str]) -> dict[_Thing, str]:
     first = family[0]
     if isinstance(first, type) and _is_special(first):
         return {first: first.__name__}
     old = _stem(_name_of(first))
-    letters = (
-        _GREEK
-        if name_latex(old) == "\\" + old.lower()
-        else _CAPITALS
-        if old[0].isupper()
-        else _SMALL
-    )
-    candidates = (
-        letter * count for count in range(1, len(used) + 2) for letter in (*letters, *_CAPITALS)
-    )
+    letters = (*_letters_like(old), *_CAPITALS)
+    candidates = (letter * times for times in count(1) for letter in letters)
     new = next(stem for stem in candidates if name_latex(stem) not in used)
     return {thing: new + _name_of(thing).removeprefix(old) for thing in family}
+
+
+def _letters_like(stem: str) -> tuple[str, ...]:
+    if name_latex(stem) == "\\" + stem.lower():
+        return _GREEK
+    return _CAPITALS if stem[0].isupper() else _SMALL

@@ -1,4 +1,4 @@
-"""Give a name to a long end of a range of x, which a statement would otherwise write out on line after line."""
+"""Name a long end of a range of x, which would otherwise be written out on line after line."""
 
 from collections.abc import Sequence
 
@@ -15,7 +15,7 @@ _LONGEST_END = 3
 
 
 def with_named_ends(lines: Sequence[Line]) -> list[Line]:
-    """Return the formulas of one function on adjoining ranges, with their long symbolic ends named."""
+    """Return the formulas of one function on adjoining ranges, with long symbolic ends named."""
     names = _names(lines)
     if not names:
         return list(lines)
@@ -38,6 +38,7 @@ def with_named_ends(lines: Sequence[Line]) -> list[Line]:
 
 
 def _names(lines: Sequence[Line]) -> dict[sp.Expr, Named]:
+    """Return a name for each long end: a if there is one, and else a_1, a_2 and so on."""
     ends = dict.fromkeys(line.lower for line in lines if line.lower is not None)
     long = [end for end in ends if end.free_symbols and size_of(end) > _LONGEST_END]
     if len(long) == 1:
@@ -46,7 +47,10 @@ def _names(lines: Sequence[Line]) -> dict[sp.Expr, Named]:
 
 
 def _continued(formula: sp.Expr, below: sp.Expr, end: Named) -> sp.Expr:
-    """Write a formula's constant factor as the value of the formula `below` at `end`, if that is equal and shorter."""
+    """Write a formula's constant factor as the value at `end` of the formula `below` it.
+
+    The formula stays as it is unless that value is equal, and shorter.
+    """
     factor, shape = formula.as_independent(x, as_Add=False)
     value = below.xreplace({x: end})
     if size_of(value) >= size_of(factor):
