@@ -1,21 +1,65 @@
-"""Pictures of solutions and of sample paths. Each function takes and returns a matplotlib Axes."""
+"""Pictures of solutions and of sample paths. Each function takes and returns a matplotlib Axes.
+
+matplotlib and the simulator are imported only when they are used.
+"""
+
+from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import sympy as sp
+from numpy.typing import ArrayLike
 
-from ..evaluation.arrays import real_array
+from ..calculus.assumptions import Assumptions
+from ..evaluation.arrays import Array, real_array
+from ..evaluation.landmarks import size_laws
 from ..evaluation.result import Result
 from ..foundation.arguments import shown
 from ..foundation.errors import ModelError, Unsupported
 from ..foundation.printing import name_latex
 from ..laws import traits
+from ..models.generator import Generator, generator_of
 from ..numerics.floats import as_double
+from ..quantities.catalogue import ScaleFunction
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.typing import ColorType
+
+    from ..simulation import Estimate, Paths
+
+#: In inches, to suit the width of a page.
+_FIGURE_SIZE = (6.4, 4)
+#: The dotted line at a threshold or a barrier.
+_MARK_STYLE: dict[str, Any] = {"color": "0.6", "linestyle": ":", "linewidth": 1}
+#: Enough points for a curve to look smooth.
+_POINTS = 300
+
+#: The default range goes this far, in multiples of the distance to the top edge, of a typical
+#: jump, and of the depth of a negative ruin level.
+_PAST_TOP_EDGE = 1.3
+_JUMPS_SHOWN = 4
+_PAST_ZERO = 1.5
+#: It is doubled until the curve levels off or speeds up, but no more often than this.
+_MOST_DOUBLINGS = 12
+#: The change over its second half, as a share of that over the first, that shows either.
+_LEVELS_OFF = 0.2
+_SPEEDS_UP = 1.5
+
+#: A simulation beside a curve: few points, so that their bars stay apart.
+_SIMULATED_POINTS = 8
+#: The paths for ``simulation=True``, which give a probability to about two decimals.
+_USUAL_PATHS = 20_000
 
 
-def axes(ax: Any) -> Any:
+class _Curve(NamedTuple):
+    result: Result
+    label: str | None
+
+
+def axes(ax: Axes | None) -> Axes:
     """Return the given Axes, or a new one."""
     if ax is not None:
         return ax
@@ -25,55 +69,21 @@ def axes(ax: Any) -> Any:
         raise Unsupported(
             "plots need matplotlib; install it, or ruinsym with the extra [plot]"
         ) from None
-    return pyplot.subplots(figsize=(6.4, 4), layout="constrained")[1]
-
-
-def label(name: str, rest: str = "") -> str:
-    """Return a symbol's name as a label; one that is not plain mathematics is shown as text."""
-    tex = name_latex(name)
-    return (
-        f"${tex}{rest}$"
-        if name.replace("_", "").isalnum() and "[U" not in tex and r"\text" not in tex
-        else name.replace("$", r"\$") + rest
-    )
-
-
-def _default_points(result: Result) -> np.ndarray:
-    """Return a range that shows every layer, and most of the change in the solution."""
-    model = result.model
-    start = float(as_double(model.level))
-    marks = [
-        float(as_double(mark)) - start
-        for mark in (*(t.level for t in model.thresholds), model.barrier)
-        if mark is not None
-    ]
-    scales = [
-        traits.typical_size(law)
-        for stream in model.jumps
-        for _, _, law in getattr(getattr(stream, "sizes", None), "_parts", ())
-    ]
-    reach = max(1.3 * max(marks, default=0), 4 * min(scales, default=0.25), -1.5 * start)
-    for _ in range(12 if model.barrier is None and result.problem.letter != "W" else 0):
-        first, middle, last = result(start + reach * np.array([0, 0.5, 1]))
-        if abs(last - middle) <= 0.2 * abs(middle - first) or abs(last - middle) > 1.5 * abs(
-            middle - first
-        ):
-            break
-        reach *= 2
-    return np.linspace(start, start + reach, 300)
+    _, ax = pyplot.subplots(figsize=_FIGURE_SIZE, layout="constrained")
+    return ax
 
 
 def plot_solution(
     result: Result,
-    x: Any = None,
-    ax: Any = None,
+    x: ArrayLike | None = None,
+    ax: Axes | None = None,
     *,
     log: bool = False,
-    vary: Any = None,
-    simulation: Any = None,
+    vary: Mapping[sp.Symbol | str, ArrayLike] | None = None,
+    simulation: Estimate | int | None = None,
     **style: Any,
-) -> Any:
-    """Draw a solution against the initial surplus, with a dotted mark at each threshold and at the barrier.
+) -> Axes:
+    """Draw a solution against the initial surplus, with a mark at each threshold and the barrier.
 
     Parameters
     ----------
@@ -84,81 +94,46 @@ def plot_solution(
     vary
         ``{symbol: values}`` draws one curve for each value.
     simulation
-        An `Estimate` to draw with its intervals, or a number of paths to simulate at eight points with seed 0.
+        An `Estimate` to draw with its intervals, or a number of paths to simulate at eight points
+        with seed 0.
     style
         Passed to ``Axes.plot``.
     """
-    if vary is not None and (not isinstance(vary, Mapping) or len(vary) != 1):
-        raise ModelError(
-            f"vary must map one symbol to its values, as in {{c: [1.2, 1.5]}}; got {shown(vary)}"
-        )
-    curves = [(result, style.pop("label", None))]
-    for symbol, values in (vary or {}).items():
-        name = str(getattr(symbol, "name", symbol))
-        curves = [
-            (result.subs({symbol: v}), label(name, f" = {v:g}"))
-            for v in np.atleast_1d(real_array("vary", values)).tolist()
-        ]
-    for each, _ in curves:
-        each(np.empty(0))  # refuses symbols that have no value, before any figure is made
-    points = (
-        np.atleast_1d(real_array("x", x))
-        if x is not None
-        else max((_default_points(each) for each, _ in curves), key=np.ptp)
-    )
+    name = style.pop("label", None)
+    curves = [_Curve(result, name)] if vary is None else _varied(result, vary)
+    for curve in curves:
+        curve.result(np.empty(0))  # refuses symbols that have no value, before a figure is made
+    if x is None:
+        points = max((_default_points(curve.result) for curve in curves), key=np.ptp)
+    else:
+        points = np.atleast_1d(real_array("x", x))
+
     ax = axes(ax)
-    for each, name in curves:
-        (line,) = ax.plot(points, each(points), label=name, **style)
-        model = each.model
-        for mark in (
-            *(t.level for t in model.thresholds),
-            model.barrier,
-            *[sp.S.Zero] * (model.debit_rate is not None),
-        ):
-            if mark is not None and points.min() < as_double(mark) < points.max():
-                ax.axvline(as_double(mark), color="0.6", linestyle=":", linewidth=1)
+    for curve in curves:
+        (line,) = ax.plot(points, curve.result(points), label=curve.label, **style)
+        for mark in _marks(curve.result):
+            if points.min() < mark < points.max():
+                ax.axvline(mark, **_MARK_STYLE)
         if simulation is not None:
-            _overlay(ax, each, points, simulation, line.get_color(), each is curves[0][0])
-    ax.set(xlabel="initial surplus $x$", ylabel=label(result.problem.letter, "(x)"))
+            estimate = _estimate(simulation, curve.result, points)
+            _draw_estimate(ax, estimate, line.get_color(), in_legend=curve is curves[0])
+    ax.set(xlabel="initial surplus $x$", ylabel=_label(result.problem.letter, "(x)"))
     if log:
         ax.set_yscale("log")
-    if ax.get_legend_handles_labels()[0]:
+    labelled, _ = ax.get_legend_handles_labels()
+    if labelled:
         ax.legend(frameon=False)
     return ax
 
 
-def _overlay(
-    ax: Any, result: Result, points: np.ndarray, simulation: Any, colour: Any, named: bool
-) -> None:
-    from ..simulation import Estimate, simulate
+def plot_paths(paths: Paths, ax: Axes | None = None) -> Axes:
+    """Draw the result of `sample_paths`.
 
-    if not isinstance(simulation, Estimate):
-        paths = 20_000 if simulation is True else simulation
-        simulation = simulate(
-            result.model,
-            result.quantity,
-            np.linspace(points.min(), points.max(), 8),
-            paths,
-            seed=0,
-        )
-    value, (low, high) = np.atleast_1d(simulation.value), simulation.interval
-    spread = np.nan_to_num(np.abs([value - low, high - value]), posinf=0)
-    name = "simulation, 95%" if named else None
-    ax.errorbar(
-        np.atleast_1d(simulation.x),
-        value,
-        spread,
-        fmt="o",
-        color=colour,
-        markersize=3.5,
-        capsize=2,
-        label=name,
-    )
+    There is a cross at each ruin, and a line at the ruin level, each threshold and the barrier.
+    """
+    from ..simulation import Paths
 
-
-def plot_paths(paths: Any, ax: Any = None) -> Any:
-    """Draw the result of `sample_paths`, with a cross at each ruin, the ruin level, the thresholds and the barrier."""
-    if not hasattr(paths, "ruin_times"):
+    if not isinstance(paths, Paths):
         raise ModelError(f"paths must be the result of rs.sample_paths, got {shown(paths)}")
     ax = axes(ax)
     for times, surplus, ruin in zip(paths.times, paths.surplus, paths.ruin_times, strict=True):
@@ -166,7 +141,101 @@ def plot_paths(paths: Any, ax: Any = None) -> Any:
         if np.isfinite(ruin):
             ax.plot(times[-1], surplus[-1], "x", color=line.get_color())
     ax.axhline(paths.level, color="black", linewidth=1)
-    for mark in (*paths.thresholds, *[paths.barrier] * (paths.barrier is not None)):
-        ax.axhline(mark, color="0.6", linestyle=":", linewidth=1)
+    for mark in (*paths.thresholds, paths.barrier):
+        if mark is not None:
+            ax.axhline(mark, **_MARK_STYLE)
     ax.set(xlabel="time $t$", ylabel="surplus $X_t$")
     return ax
+
+
+def _varied(result: Result, vary: object) -> list[_Curve]:
+    """Return a curve for each value of one symbol."""
+    if not isinstance(vary, Mapping) or len(vary) != 1:
+        raise ModelError(
+            f"vary must map one symbol to its values, as in {{c: [1.2, 1.5]}}; got {shown(vary)}"
+        )
+    ((symbol, given),) = vary.items()
+    name = symbol.name if isinstance(symbol, sp.Symbol) else str(symbol)
+    values = np.atleast_1d(real_array("vary", given)).tolist()
+    return [_Curve(result.subs({symbol: each}), _label(name, f" = {each:g}")) for each in values]
+
+
+def _label(name: str, rest: str) -> str:
+    """Return a symbol's name as a label; one that is not plain mathematics is shown as text."""
+    latex = name_latex(name)
+    is_plain = name.replace("_", "").isalnum() and "[U" not in latex and r"\text" not in latex
+    if is_plain:
+        return f"${latex}{rest}$"
+    return name.replace("$", r"\$") + rest
+
+
+def _edges(generator: Generator) -> list[float]:
+    """Return where each zone but the first begins, and the upper end if there is one."""
+    edges = [zone.lower for zone in generator.zones[1:]]
+    if generator.upper is not None:
+        edges.append(generator.upper.level)
+    return [float(as_double(edge)) for edge in edges]
+
+
+def _marks(result: Result) -> list[float]:
+    """Return the points at which a strategy sets in, or debt does."""
+    marks = _edges(generator_of(result.model, Assumptions()))
+    if result.model.debit_rate is not None:
+        marks.append(0.0)
+    return marks
+
+
+def _default_points(result: Result) -> Array:
+    """Return a range that shows every layer, and most of the change in the result."""
+    model = result.model
+    generator = generator_of(model, Assumptions())
+    start = float(as_double(model.level))
+    top_edge = max(_edges(generator), default=start)
+    sizes = [traits.typical_size(law) for stream in model.jumps for law in size_laws(stream)]
+    for_jumps = _JUMPS_SHOWN * min(sizes) if sizes else 1.0
+    reach = max(_PAST_TOP_EDGE * (top_edge - start), for_jumps, -_PAST_ZERO * start)
+    # A scale function grows for ever, so a longer range would show nothing new.
+    is_scale_function = isinstance(result.quantity, ScaleFunction) and not result.problem.parts
+    if generator.upper is None and not is_scale_function:
+        reach = _widened(result, start, reach)
+    return np.linspace(start, start + reach, _POINTS)
+
+
+def _widened(result: Result, start: float, reach: float) -> float:
+    """Double the length of a range until the result levels off in it, or speeds up."""
+    for _ in range(_MOST_DOUBLINGS):
+        first, middle, last = result(start + reach * np.array([0, 0.5, 1]))
+        early = abs(middle - first)
+        late = abs(last - middle)
+        if late <= _LEVELS_OFF * early or late > _SPEEDS_UP * early:
+            break
+        reach *= 2
+    return reach
+
+
+def _estimate(simulation: Estimate | int, result: Result, points: Array) -> Estimate:
+    """Return the given estimate, or one with the given number of paths across the points."""
+    from ..simulation import Estimate, simulate
+
+    if isinstance(simulation, Estimate):
+        return simulation
+    paths = _USUAL_PATHS if simulation is True else simulation
+    starts = np.linspace(points.min(), points.max(), _SIMULATED_POINTS)
+    return simulate(result.model, result.quantity, starts, paths, seed=0)
+
+
+def _draw_estimate(ax: Axes, estimate: Estimate, color: ColorType, in_legend: bool) -> None:
+    values = np.atleast_1d(estimate.value)
+    low, high = estimate.interval
+    # An interval without an end gets no bar on that side.
+    bars = np.nan_to_num(np.abs([values - low, high - values]), posinf=0)
+    ax.errorbar(
+        np.atleast_1d(estimate.x),
+        values,
+        bars,
+        fmt="o",
+        color=color,
+        markersize=3.5,
+        capsize=2,
+        label="simulation, 95%" if in_legend else None,
+    )
