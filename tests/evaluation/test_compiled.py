@@ -8,7 +8,6 @@ import mpmath
 import numpy as np
 import pandas as pd
 import pytest
-import sympy as sp
 from common import (
     POINTS,
     RUIN,
@@ -147,33 +146,9 @@ def test_a_sensitivity_matches_a_difference(solution, symbol):
     close(solution.sensitivity(symbol).subs(numbers)(POINTS), (up - down) / 2e-5, 1e-4, 1e-8)
 
 
-def test_the_capital_is_symbolic_where_it_can_be():
-    target = rs.symbols("epsilon")
-    assert sp.simplify(
-        psi.expr.subs(x, psi.subs({c: 2, lam: 1, beta: 1}).inverse(0.005)).subs(c, 2).subs(VALUES)
-    ) == (sp.Rational(1, 200))
-    close(psi.inverse(target).subs(VALUES).subs(target, 0.01), 3 * np.log(200 / 3))
-    assert rs.solve(classical, RUIN).inverse(0.9) == 0
-
-
-@pytest.mark.parametrize("claims", [rs.Erlang(3, 3), rs.Lomax(3, 2), rs.Uniform(0, 2)])
-def test_the_capital_gives_the_target(claims):
-    solution = rs.solve(rs.cramer_lundberg(1.2, 1, claims), RUIN)
-    close(solution(float(solution.inverse(0.005))), 0.005, 1e-8)
-
-
-def test_a_target_out_of_reach_is_refused():
-    with pytest.raises(rs.ModelError, match="value"):
-        rs.solve(rs.cramer_lundberg(0.5, 1, rs.Exponential(1)), RUIN).inverse(0.005)
-
-
 def test_the_sensitivity_of_a_long_formula_is_exact():
     solution = rs.solve(rs.cramer_lundberg(c, 1, rs.Erlang(25, 25)), RUIN)
     slope = solution.sensitivity(c).subs({c: 1.5})
     close(slope(0), -1 / 1.5**2, 1e-14)
     close(slope(2), np.diff(solution.lambdify(c)(2, [1.49999, 1.50001])) / 2e-5, 1e-8)
     close(solution.sensitivity(c).lambdify(c)(0, [2, 4]), [-1 / 4, -1 / 16])
-
-
-def test_a_symbolic_capital_is_zero_where_none_is_needed():
-    assert float(psi.inverse(0.9).subs(VALUES)) == 0

@@ -1,13 +1,15 @@
-"""`inverse` on functions that are not monotone, against a dense table of their values."""
+"""`inverse`: as a formula, and against a dense table where a function is not monotone."""
 
 import numpy as np
 import pytest
 import sympy as sp
-from common import RUIN, c, classical, close
+from common import RUIN, VALUES, beta, c, classical, close, lam, symbolic
 
 import ruinsym as rs
 from ruinsym import x
+from ruinsym.evaluation.result import Result
 
+psi = rs.solve(symbolic, RUIN)
 E = rs.Exponential(1)
 CLAIM = rs.RuinProbability("claim")
 QUIET = rs.brownian(0, 0.01)
@@ -92,10 +94,37 @@ def test_a_wave_that_never_gets_there_is_refused():
 def test_the_capital_for_general_claims_takes_few_evaluations(monkeypatch):
     solution = rs.solve(rs.cramer_lundberg(1.2, 1, rs.Gamma(2.5, 2.5)), RUIN)
     calls = []
-    evaluate = rs.Solution.__call__
-    monkeypatch.setattr(
-        rs.Solution, "__call__", lambda self, points: calls.append(1) or evaluate(self, points)
-    )
+    evaluate = Result.__call__
+
+    def counted(result, points):
+        calls.append(points)
+        return evaluate(result, points)
+
+    monkeypatch.setattr(Result, "__call__", counted)
     capital = float(solution.inverse(0.005))
-    assert len(calls) <= 5
+    assert 0 < len(calls) <= 5
     close(solution(capital), 0.005, 1e-8)
+
+
+def test_the_capital_is_symbolic_where_it_can_be():
+    target = rs.symbols("epsilon")
+    assert sp.simplify(
+        psi.expr.subs(x, psi.subs({c: 2, lam: 1, beta: 1}).inverse(0.005)).subs(c, 2).subs(VALUES)
+    ) == (sp.Rational(1, 200))
+    close(psi.inverse(target).subs(VALUES).subs(target, 0.01), 3 * np.log(200 / 3))
+    assert rs.solve(classical, RUIN).inverse(0.9) == 0
+
+
+@pytest.mark.parametrize("claims", [rs.Erlang(3, 3), rs.Lomax(3, 2), rs.Uniform(0, 2)])
+def test_the_capital_gives_the_target(claims):
+    solution = rs.solve(rs.cramer_lundberg(1.2, 1, claims), RUIN)
+    close(solution(float(solution.inverse(0.005))), 0.005, 1e-8)
+
+
+def test_a_target_out_of_reach_is_refused():
+    with pytest.raises(rs.ModelError, match="value"):
+        rs.solve(rs.cramer_lundberg(0.5, 1, rs.Exponential(1)), RUIN).inverse(0.005)
+
+
+def test_a_symbolic_capital_is_zero_where_none_is_needed():
+    assert float(psi.inverse(0.9).subs(VALUES)) == 0

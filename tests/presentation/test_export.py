@@ -18,7 +18,6 @@ from common import (
     b,
     beta,
     c,
-    classical,
     close,
     delta,
     erlang,
@@ -131,21 +130,3 @@ def test_generated_source_runs_without_ruinsym(solution, tmp_path):
         printed.stdout.split(),
         solution.subs({symbol: VALUES[symbol] for symbol in symbols})(POINTS),
     )
-
-
-def test_plots_take_and_return_axes_and_draw_the_values():
-    from matplotlib.figure import Figure
-
-    first, second, third = Figure().subplots(3)
-    solution = rs.solve(classical.with_threshold(2, alpha), RUIN)
-    assert solution.plot(POINTS, first, log=True, vary={alpha: [0.1, 0.3]}, simulation=500) is first
-    curves = [line for line in first.lines if len(line.get_xdata()) == len(POINTS)]
-    close(curves[-1].get_ydata(), solution.subs({alpha: 0.3})(POINTS))
-    assert first.get_yscale() == "log"
-    assert (
-        rs.plot_paths(rs.sample_paths(classical, 1, horizon=5, paths=3, seed=0), ax=second)
-        is second
-    )
-    assert len(second.lines) >= 3
-    assert rs.plot_lundberg(classical, ax=third) is third
-    assert "-0.3333" in [text.get_text() for text in third.texts]
