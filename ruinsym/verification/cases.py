@@ -18,9 +18,9 @@ from ..foundation.errors import ModelError
 from ..foundation.variables import x
 from ..numerics.kinks import KINKED, switches
 from ..solvers.forms import Problem
-from .gauge import Values
-from .parameters import Region
-from .signs import is_square_root
+from .proofs.signs import is_square_root
+from .sampling.gauge import Values
+from .sampling.parameters import Region
 
 Built = TypeVar("Built", covariant=True)
 

@@ -5,15 +5,15 @@ from contextlib import suppress
 from ..calculus.assumptions import Assumptions
 from ..foundation.errors import AccuracyError
 from ..solvers.forms import ClosedForm, Form, Problem
-from .candidate import Candidate
-from .examination import Examination
-from .parameters import Region
+from .formulas.candidate import Candidate
+from .formulas.examination import Examination
 from .report import Check
-from .sampled import phase_values
-from .simulated import simulation_check
+from .sampling.parameters import Region
+from .sampling.trials import Trials
 from .statement import equation_for, initial_conditions
-from .trials import Trials
-from .values import value_checks
+from .values.checks import value_checks
+from .values.sampled import phase_values
+from .values.simulated import simulation_check
 
 
 def solution_checks(problem: Problem, form: Form, assumed: Assumptions, seed: int) -> list[Check]:

@@ -9,7 +9,7 @@ from flint import acb
 from ..equations.cost_equation import CostEquation
 from ..equations.long_run import Trend, mean_outflow, trend
 from ..foundation.variables import t, x, y
-from .limits import dies_away, stays_bounded
+from .sampling.limits import dies_away, stays_bounded
 
 #: The change in the logarithm that a wave can cause between two points.
 _WAVE_SLACK = 12.0

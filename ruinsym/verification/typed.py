@@ -15,20 +15,20 @@ from ..foundation.errors import AccuracyError, Divergent, ModelError, Unsupporte
 from ..foundation.printing import text
 from ..foundation.variables import y
 from ..solvers.forms import Form, Problem
-from .agreement import Solved, agreement, sole_agreement
-from .candidate import Candidate
 from .cases import Case, against_last, cases, claimed_elsewhere, fork, ties, with_branches_chosen
-from .comparison import speaks_above_upper_end
-from .continuity import continuity
+from .comparison.agreement import Solved, agreement, sole_agreement
+from .comparison.continuity import continuity
+from .comparison.gaps import speaks_above_upper_end
 from .derived import solution_checks
-from .examination import Examination
+from .formulas.candidate import Candidate
+from .formulas.examination import Examination
 from .growth import Growth
-from .parameters import Region
 from .report import Check, Report, all_hold, is_identity
-from .sampled import formula_values
+from .sampling.parameters import Region
+from .sampling.trials import Trials
 from .statement import bare_equation, equation_for, has_horizon, initial_conditions
-from .trials import Trials
-from .values import value_checks
+from .values.checks import value_checks
+from .values.sampled import formula_values
 from .wording import labelled, scope
 
 

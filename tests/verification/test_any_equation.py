@@ -21,13 +21,13 @@ from ruinsym.models.boundaries import Absorb, EndCosts, Reflect, Restart
 from ruinsym.models.generator import Generator, Motion, Zone
 from ruinsym.quantities.costs import Costs
 from ruinsym.solving import Direct
-from ruinsym.verification.candidate import Candidate
-from ruinsym.verification.examination import Examination
-from ruinsym.verification.parameters import Region
+from ruinsym.verification.formulas.candidate import Candidate
+from ruinsym.verification.formulas.examination import Examination
 from ruinsym.verification.report import Report
-from ruinsym.verification.residuals import condition_residual, equation_residual
-from ruinsym.verification.sampled import Sampled, formula_values
-from ruinsym.verification.trials import Trials
+from ruinsym.verification.sampling.parameters import Region
+from ruinsym.verification.sampling.trials import Trials
+from ruinsym.verification.values.residuals import condition_residual, equation_residual
+from ruinsym.verification.values.sampled import Sampled, formula_values
 
 R = sp.Rational
 ZERO = sp.S.Zero

@@ -5,7 +5,7 @@ from common import b, c, delta
 
 import ruinsym as rs
 from ruinsym import x
-from ruinsym.verification.identity import is_zero
+from ruinsym.verification.proofs.identity import is_zero
 
 
 def test_the_algebra_of_named_roots_shows_true_identities_only():

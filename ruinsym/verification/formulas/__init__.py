@@ -1,0 +1,1 @@
+"""A formula in its equation: each requirement is proved, or else sampled in balls."""

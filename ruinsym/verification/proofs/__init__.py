@@ -1,0 +1,1 @@
+"""Proofs that an expression is zero, or negative, for all values of its symbols."""
