@@ -1,156 +1,155 @@
-"""From the integro-differential equation to one ODE on each layer."""
+"""From the integro-differential equation to an ODE on each layer.
 
+The closed-form solver takes its roots and its special functions from these objects, and a
+derivation prints the same ones.
+"""
+
+from collections.abc import Hashable
 from dataclasses import dataclass
+from functools import cached_property
 
 import sympy as sp
 
 from ..calculus.polynomials import coefficients
 from ..foundation.variables import x
 from ..laws.rational_transform import product
-from ..models.arrivals import dot
-from .characteristic import Characteristic
-from .first_order import Component, FirstOrder
+from ..models.arrivals import Vector, dot
+from .characteristic import Characteristic, Factors
+from .cost_equation import CostEquation
+from .elimination import Elimination, ScalarOde, eliminate
+from .first_order import Component, FirstOrder, SystemRow
 from .layers import Layer
-from .notation import equal
-from .statements import average_names, unknowns
 
 #: The largest system with variable coefficients that is eliminated to one equation.
 MOST_ELIMINATED = 3
-#: Factoring slows down with the numerators in an exponent, markedly beyond this.
-_STEEP = 20
+#: A coefficient of more operations is left as it is.
+_LONGEST_SHORTENED = 150
+
+
+class LayerOde:
+    """The annihilated equation on one layer, as a system and as one equation."""
+
+    def __init__(self, system: FirstOrder, layer: Layer, characteristic: Characteristic) -> None:
+        self.system = system
+        self.layer = layer
+        #: On a layer with constant coefficients, its polynomial is the left side of the ODE.
+        self.characteristic = characteristic
+
+    @cached_property
+    def components(self) -> list[Component]:
+        return self.system.components(self.layer)
+
+    @cached_property
+    def rows(self) -> dict[Component, SystemRow]:
+        return self.system.rows(self.layer)
+
+    @cached_property
+    def costs(self) -> Vector:
+        """l(x) in each phase, less a penalty that enters at the ruin level."""
+        return self.layer.closed or self.system.equation.whole_cost(self.layer)
+
+    @cached_property
+    def elimination(self) -> Elimination | None:
+        """The system in terms of H and its derivatives, if it is small and they determine it."""
+        if len(self.components) > MOST_ELIMINATED:
+            return None
+        return eliminate(self.components, self.rows, self.costs, self.layer.arrivals.initial)
+
+    @cached_property
+    def scalar(self) -> ScalarOde | None:
+        """The equation of H, or None if it is best left as a system."""
+        if self.layer.is_constant:
+            terms = coefficients(self.characteristic.polynomial)
+        elif self.layer.arrivals.size == 1:
+            terms = self._by_product_rule()
+        else:
+            return None if self.elimination is None else self.elimination.ode
+        return ScalarOde(tuple(map(_short, terms)), self.right_side)
+
+    @property
+    def _operator(self) -> sp.Expr:
+        return product(self.characteristic.annihilator)
+
+    @cached_property
+    def right_side(self) -> sp.Expr:
+        """What becomes of the costs, for one phase or, by Cramer's rule, constant coefficients."""
+        total = sp.S.Zero
+        for cost in set(self.costs) - {0}:
+            phases = [phase for phase, own in enumerate(self.costs) if own == cost]
+            column = self.characteristic.adjugate_column(*phases)
+            polynomial = sp.cancel(self._operator * dot(self.layer.arrivals.initial, column))
+            total -= applied(polynomial, cost)
+        return _short(total)
+
+    def _by_product_rule(self) -> list[sp.Expr]:
+        """Return the left side for one phase, whose coefficients do not commute with D."""
+        layer = self.layer
+        at_rest = Characteristic(layer.arrivals, (-layer.killing[0],))
+        terms = coefficients(at_rest.polynomial)
+        powers = coefficients(self._operator)
+        moving = {1: layer.drift}
+        if layer.is_noisy:
+            moving[2] = layer.variance / 2
+        terms += [sp.S.Zero] * (len(powers) + max(moving) - len(terms))
+        for order, factor in moving.items():
+            for n, power in enumerate(powers):
+                for j in range(n + 1):
+                    terms[order + n - j] += power * sp.binomial(n, j) * factor.diff(x, j)
+        return terms
 
 
 @dataclass(frozen=True)
-class ScalarOde:
-    """Σ terms[k] H^(k) = right, for the function that starts in the initial phases."""
+class Annihilated:
+    """An equation without its integrals: the `operator` that removed them, and what is left."""
 
-    terms: tuple[sp.Expr, ...]
-    right: sp.Expr
+    system: FirstOrder
+    layers: tuple[LayerOde, ...]
 
-    def statement(self, letter: str) -> sp.Eq:
-        value = sp.Function(letter)(x)
-        return equal(sp.Add(*(a * value.diff(x, k) for k, a in enumerate(self.terms))), self.right)
+    @property
+    def equation(self) -> CostEquation:
+        return self.system.equation
+
+    @property
+    def operator(self) -> Factors:
+        """The factors p(s) of the operator ∏ p(D)."""
+        return self.layers[-1].characteristic.annihilator
+
+
+def annihilate(equation: CostEquation) -> Annihilated:
+    """Apply βI + D for each pole of the claims, and βI - D for each pole of the gains.
+
+    >>> from ruinsym.equations.assemble import equation_of
+    >>> from ruinsym.calculus.assumptions import Assumptions
+    >>> from ruinsym.quantities.costs import Costs
+    >>> model = rs.cramer_lundberg(2, 1, rs.Exponential(1))
+    >>> annihilated = annihilate(equation_of(model, Costs(), Assumptions()))
+    >>> annihilated.operator, annihilated.layers[0].scalar.terms
+    ({s + 1: 1}, (0, 1, 2))
+    """
+    system = FirstOrder(equation)
+    alike: dict[Hashable, Characteristic] = {}
+    layers = []
+    for layer in equation.layers:
+        characteristic = alike.setdefault(layer.homogeneous_part, Characteristic.of(layer))
+        layers.append(LayerOde(system, layer, characteristic))
+    return Annihilated(system, tuple(layers))
 
 
 def applied(polynomial: sp.Expr, function: sp.Expr) -> sp.Expr:
     """Return p(D) f."""
     total = sp.S.Zero
-    for coefficient in coefficients(polynomial) if function != 0 else ():
-        total, function = total + coefficient * function, sp.expand_mul(function.diff(x))
+    if function == 0:
+        return total
+    for coefficient in coefficients(polynomial):
+        total += coefficient * function
+        function = sp.expand_mul(function.diff(x))
     return total
 
 
-def ode_of(system: FirstOrder, layer: Layer) -> ScalarOde | None:
-    """Return the annihilated equation, or None if it is best left as a system."""
-    equation = system.equation
-    arrivals, costs = equation.arrivals, layer.closed or equation.whole_cost(layer)
-    characteristic = Characteristic.of(layer)
-    annihilator = product(characteristic.annihilator)
-    if layer.is_constant:
-        terms, right = coefficients(characteristic.polynomial), sp.S.Zero
-        for cost in set(costs) - {0}:
-            column = characteristic.adjugate_column(
-                *(i for i, own in enumerate(costs) if own == cost)
-            )
-            right -= applied(sp.cancel(annihilator * dot(arrivals.initial, column)), cost)
-    elif arrivals.size == 1:
-        # The annihilator does not commute with the coefficients, so it acts on them by the product rule.
-        terms = coefficients(Characteristic(arrivals, (-equation.discount,)).polynomial)
-        powers = coefficients(annihilator)
-        terms += [sp.S.Zero] * (len(powers) + 1 + layer.is_noisy - len(terms))
-        for order, factor in ((1, layer.drift), (2, layer.variance / 2))[: 1 + layer.is_noisy]:
-            for n, power in enumerate(powers):
-                for j in range(n + 1):
-                    terms[order + n - j] += power * sp.binomial(n, j) * factor.diff(x, j)
-        right = -applied(annihilator, costs[0])
-    else:
-        return (
-            Elimination(system, layer).ode
-            if len(system.components(layer)) <= MOST_ELIMINATED
-            else None
-        )
-    return ScalarOde(tuple(_short(term) for term in terms), _short(right))
-
-
 def _short(expr: sp.Expr) -> sp.Expr:
-    if expr.is_Number or sp.count_ops(expr) > 150:
+    if expr.is_Number or sp.count_ops(expr) > _LONGEST_SHORTENED:
         return expr
     expanded = sp.expand(expr)
-    return min(sp.factor_terms(expanded), expr, key=sp.count_ops) if expanded != 0 else expanded
-
-
-def _factored(expr: sp.Expr) -> sp.Expr:
-    """Factor, keeping steep exponentials whole: SymPy would take exp(5000 x) for a polynomial of that degree."""
-    steep = [
-        power
-        for power in expr.atoms(sp.exp)
-        if any(abs(number.p) > _STEEP for number in sp.expand(power.exp).atoms(sp.Rational))
-    ]
-    hidden = {power: sp.Dummy() for power in steep}
-    return sp.factor(expr.xreplace(hidden)).xreplace(
-        {dummy: power for power, dummy in hidden.items()}
-    )
-
-
-def system_of(system: FirstOrder, layer: Layer) -> list[sp.Eq]:
-    """Return the annihilated equation as a system in the phases and the jump averages."""
-    functions, costs = unknowns(system.equation), layer.closed or system.equation.whole_cost(layer)
-    values = {component: name(x) for component, name in average_names(system).items()}
-    values |= {
-        (name, i): f(x).diff(x, order)
-        for order, name in enumerate("HP")
-        for i, f in enumerate(functions)
-    }
-    found = []
-    for name, (mass, row, phase) in system.rows(layer).items():
-        if not (layer.is_noisy and name[0] == "H"):
-            right = sp.Add(*(a * values[j] for j, a in row.items())) - (
-                0 if phase is None else costs[phase]
-            )
-            found.append(equal(mass * values[name].diff(x), right))
-    return found
-
-
-class Elimination:
-    """Differentiates H until the derivatives determine the whole state; one more then gives the ODE.
-
-    Attributes
-    ----------
-    ode
-        The equation, or None if the derivatives of H do not determine the state.
-    recovery
-        For each component, its coefficients of H, H′, …, and last the part that comes from the cost.
-    """
-
-    def __init__(self, system: FirstOrder, layer: Layer) -> None:
-        names, rows = system.components(layer), system.rows(layer)
-        costs = layer.closed or system.equation.whole_cost(layer)
-        matrix = sp.Matrix([[rows[i][1].get(j, 0) / rows[i][0] for j in names] for i in names])
-        force = sp.Matrix(
-            [
-                0 if phase is None else -costs[phase] / mass
-                for mass, _, phase in map(rows.get, names)
-            ]
-        )  # type: ignore[misc]
-        initial = system.equation.arrivals.initial
-        views = [sp.Matrix([[initial[i] if name == "H" else 0 for name, i in names]])]
-        extras = [sp.S.Zero]
-        for _ in names:
-            extras.append(extras[-1].diff(x) + (views[-1] * force)[0])
-            views.append((views[-1].diff(x) + views[-1] * matrix).applyfunc(sp.cancel))
-        square = sp.Matrix.vstack(*views[:-1])
-        determinant = sp.cancel(square.det(method="laplace"))
-        self.ode: ScalarOde | None = None
-        self.recovery: dict[Component, list[sp.Expr]] = {}
-        if determinant == 0:
-            return
-        inverse = (square.adjugate(method="laplace") / determinant).applyfunc(sp.factor)
-        known = sp.Matrix(extras[:-1])
-        self.recovery = {
-            name: [*inverse[i, :], _factored(-(inverse[i, :] * known)[0])]
-            for i, name in enumerate(names)
-        }
-        last = (views[-1] * inverse).applyfunc(sp.factor)
-        scale = sp.factor(sp.lcm_list([sp.denom(entry) for entry in last]))
-        right = _factored(scale * (extras[-1] - (last * known)[0]))
-        self.ode = ScalarOde((*(sp.factor(-scale * entry) for entry in last), scale), right)
+    if expanded == 0:
+        return expanded
+    return min(sp.factor_terms(expanded), expr, key=sp.count_ops)

@@ -233,6 +233,12 @@ def _annihilator_of(jumps: Iterable[Jump]) -> Factors:
     return dict(total)
 
 
+def claim_poles(arrivals: Arrivals) -> Factors:
+    """Return the common denominator of the transforms of the claims that the process outlives."""
+    claims = [claim for claim in arrivals.claims if claim.returns and claim.rational]
+    return common_factors(map(_denominator, claims))
+
+
 def _oriented(polynomial: sp.Expr, jump: Jump) -> sp.Expr:
     return polynomial if jump.direction == DOWN else polynomial.xreplace({s: -s})
 

@@ -1,39 +1,61 @@
 """The annihilated equation as a first-order system.
 
 With a rational transform, the jump term is a combination of averages of H over Erlang jumps,
-(βE_β)^k H downward and (βT_β)^k H upward. Each is one more unknown, with the equation that βI ± D gives it.
-That these are continuous in x is the same as saying that the terms x^k e^(∓βx), which the ansatz leaves in the
-integro-differential equation, vanish on every layer.
+(βE_β)^k H downward and (βT_β)^k H upward. Each is one more unknown, with the equation that βI ± D
+gives it. That these are continuous in x is the same as saying that the terms x^k e^(∓βx), which
+the ansatz leaves in the integro-differential equation, vanish on every layer.
 """
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
 import sympy as sp
 
-from ..calculus.exponential_polynomial import ExpPoly
 from ..calculus.named import Quadrature
 from ..foundation.variables import s, y
-from ..laws.law import DOWN
+from ..laws.law import UP
 from ..laws.rational_transform import erlang_density
-from ..models.arrivals import Vector, dot
+from ..models.arrivals import Arrivals, Jump, Vector, dot
+from .conditions import Place, PointValue
 from .cost_equation import CostEquation
 from .cost_function import expectation
 from .layers import Layer
 
-#: ("H", phase), ("P", phase) for the slope, or (channel, k) for the average over an Erlang(k) jump.
-Component = tuple[Any, int]
+
+@dataclass(frozen=True)
+class OfPhase:
+    """H in one phase, or with order one its slope."""
+
+    phase: int
+    order: int = 0
 
 
 @dataclass(frozen=True)
-class Channel:
-    """The Erlang averages of restart · H with one rate; weights[k - 1][i] is that of shape k in phase i's equation."""
+class Average:
+    """The mean of H after an Erlang jump of this `shape`, in the channel with this number."""
+
+    channel: int
+    shape: int
+
+
+Component = OfPhase | Average
+#: A weighted sum of components.
+View = dict[Component, sp.Expr]
+
+
+def view_of(weights: Vector) -> View:
+    """Return the weighted sum of H over the phases."""
+    return {OfPhase(phase): weight for phase, weight in enumerate(weights) if weight != 0}
+
+
+class Channel(NamedTuple):
+    """Erlang jumps that have the same rate, go the same way and restart the phases alike."""
 
     direction: int
     rate: sp.Expr
     restart: Vector
-    weights: tuple[Vector, ...]
 
     @property
     def ratio(self) -> sp.Expr:
@@ -41,115 +63,141 @@ class Channel:
         return self.rate / (self.rate - self.direction * s)
 
 
+class SystemRow(NamedTuple):
+    """mass · Y′ = entries · (all components) - l, where l is the cost in phase `forced_by`."""
+
+    mass: sp.Expr
+    entries: View
+    forced_by: int | None = None
+
+
+class AverageAtEnd(NamedTuple):
+    """At the end that its jumps cross, an average is `known` plus the sum of the `terms`."""
+
+    place: Place
+    known: sp.Expr
+    terms: list[PointValue]
+
+
 class FirstOrder:
-    """The system mass · Y′ = matrix · Y - l, and the values of the jump averages at the two ends."""
+    """The system on each layer, and the values of the jump averages at the two ends."""
 
     def __init__(self, equation: CostEquation) -> None:
         self.equation = equation
+        self._longest: dict[Channel, int] = {}
+        for _, channel, shape, _ in _erlang_parts(equation.arrivals):
+            self._longest[channel] = max(shape, self._longest.get(channel, 0))
+        self.channels = list(self._longest)
 
     @cached_property
-    def channels(self) -> list[Channel]:
-        size = self.equation.arrivals.size
-        table: dict[tuple[int, sp.Expr, Vector], dict[int, list[sp.Expr]]] = {}
-        for source in self.equation.arrivals.jumps:
-            for (rate, shape), weight in (
-                source.rational.erlangs.items() if source.rational and source.returns else ()
-            ):
-                row = table.setdefault((source.direction, rate, source.restart), {}).setdefault(
-                    shape, [0] * size
-                )
-                row[:] = [
-                    total + weight * exit for total, exit in zip(row, source.rates, strict=True)
-                ]
-        zero = [sp.S.Zero] * size
+    def averages(self) -> list[Average]:
         return [
-            Channel(*key, tuple(tuple(rows.get(k + 1, zero)) for k in range(max(rows))))
-            for key, rows in table.items()
-        ]
-
-    @cached_property
-    def averages(self) -> list[Component]:
-        return [
-            (c, k + 1)
-            for c, channel in enumerate(self.channels)
-            for k in range(len(channel.weights))
+            Average(number, shape)
+            for number, longest in enumerate(self._longest.values())
+            for shape in range(1, longest + 1)
         ]
 
     def components(self, layer: Layer) -> list[Component]:
-        """Return the unknowns of the system on a layer."""
-        phases = range(self.equation.arrivals.size)
-        return [
-            (name, i) for name in ("HP" if layer.is_noisy else "H") for i in phases
-        ] + self.averages
+        """Return the unknowns on a layer. A slope is one of them only where there is noise."""
+        motions = list(enumerate(layer.motions))
+        values = [OfPhase(phase) for phase, _ in motions]
+        slopes = [OfPhase(phase, 1) for phase, motion in motions if motion.is_noisy]
+        return [*values, *slopes, *self.averages]
 
-    def rows(
-        self, layer: Layer
-    ) -> dict[Component, tuple[sp.Expr, dict[Component, sp.Expr], int | None]]:
-        """Return, for each unknown, its mass, its row of the matrix, and the phase whose cost forces it."""
-        rows: dict[Component, tuple[sp.Expr, dict[Component, sp.Expr], int | None]] = {}
-        for i, quiet in enumerate(self.equation.arrivals.switching):
-            row: dict[Component, sp.Expr] = {
-                ("H", j): self.equation.discount * int(i == j) - r for j, r in enumerate(quiet)
-            }
-            row |= {(c, k): -self.channels[c].weights[k - 1][i] for c, k in self.averages}
-            if layer.is_noisy:
-                rows["H", i] = sp.S.One, {("P", i): sp.S.One}, None
-                rows["P", i] = layer.variance / 2, row | {("P", i): -layer.drift}, i
+    def rows(self, layer: Layer) -> dict[Component, SystemRow]:
+        """Return the equation of each unknown on a layer."""
+        rows: dict[Component, SystemRow] = {}
+        for phase, motion in enumerate(layer.motions):
+            value = OfPhase(phase)
+            slope = OfPhase(phase, 1)
+            entries = self._without_motion(layer, phase)
+            if motion.is_noisy:
+                rows[value] = SystemRow(sp.S.One, {slope: sp.S.One})
+                entries[slope] = -motion.drift
+                rows[slope] = SystemRow(motion.variance / 2, _nonzero(entries), phase)
             else:
-                rows["H", i] = layer.drift, row, i
-        for c, k in self.averages:
-            channel = self.channels[c]
-            rate = -channel.direction * channel.rate
-            before = (
-                {(c, k - 1): rate}
-                if k > 1
-                else {("H", j): rate * p for j, p in enumerate(channel.restart)}
-            )
-            rows[c, k] = sp.S.One, before | {(c, k): -rate}, None
-        return {
-            name: (mass, {j: a for j, a in row.items() if a != 0}, i)
-            for name, (mass, row, i) in rows.items()
-        }
+                rows[value] = SystemRow(motion.drift, _nonzero(entries), phase)
+        for average in self.averages:
+            rows[average] = self._row_of(average)
+        return rows
 
-    def state(self, phases: list[sp.Expr], normal: Vector = ()) -> dict[Component, sp.Expr]:
-        """Return each component of H = phases · e^(sx), less the factor e^(sx); normal · phases is one."""
-        state: dict[Component, sp.Expr] = {("H", i): h for i, h in enumerate(phases)}
-        state |= {("P", i): s * h for i, h in enumerate(phases)}
-        entering = [
-            sp.S.One if c.restart == normal else dot(c.restart, phases) for c in self.channels
-        ]
-        return state | {(c, k): self.channels[c].ratio ** k * entering[c] for c, k in self.averages}
+    def _without_motion(self, layer: Layer, phase: int) -> View:
+        """Return the killing, less the switching and the jumps, in one phase."""
+        switching = layer.arrivals.switching[phase]
+        entries: View = {OfPhase(other): -rate for other, rate in enumerate(switching)}
+        entries[OfPhase(phase)] += layer.killing[phase]
+        entries |= dict.fromkeys(self.averages, sp.S.Zero)
+        for jump, channel, shape, weight in _erlang_parts(layer.arrivals):
+            entries[Average(self.channels.index(channel), shape)] -= weight * jump.rates[phase]
+        return entries
+
+    def _row_of(self, average: Average) -> SystemRow:
+        """βI ± D takes an average to β times the one before it, and the first to β times H."""
+        channel = self.channels[average.channel]
+        before = view_of(channel.restart)
+        if average.shape > 1:
+            before = {Average(average.channel, average.shape - 1): sp.S.One}
+        rate = -channel.direction * channel.rate
+        entries = {component: rate * weight for component, weight in before.items()}
+        entries[average] = -rate
+        return SystemRow(sp.S.One, entries)
+
+    def state(self, phases: Sequence[sp.Expr], normal: Vector = ()) -> View:
+        """Return each component of H = phases · e^(sx), less the factor e^(sx).
+
+        The product of `normal` and `phases` is taken to be one.
+        """
+        state: View = {OfPhase(phase): value for phase, value in enumerate(phases)}
+        state |= {OfPhase(phase, 1): s * value for phase, value in enumerate(phases)}
+        for number, (channel, longest) in enumerate(self._longest.items()):
+            entering = sp.S.One if channel.restart == normal else dot(channel.restart, phases)
+            ratio = channel.ratio
+            for shape in range(1, longest + 1):
+                state[Average(number, shape)] = ratio**shape * entering
+        return state
 
     @cached_property
-    def ends(self) -> dict[Component, sp.Expr]:
-        """What a jump past the ruin level, or over the barrier, is worth, for each average."""
-        equation, found = self.equation, {}
-        for c, k in self.averages:
-            channel = self.channels[c]
-            density = erlang_density(channel.rate, k)
-            if channel.direction != DOWN:
-                found[c, k] = self._average(
-                    dot(
-                        channel.restart,
-                        equation.above.known
-                        if equation.above
-                        else (sp.S.Zero,) * len(channel.restart),
-                    ),
-                    density,
-                )
-            elif equation.penalty_enters_at_level:
-                found[c, k] = self._average(equation.penalty, density) * sp.Add(*channel.restart)
-            else:
-                found[c, k] = sp.S.Zero
+    def ends(self) -> dict[Average, AverageAtEnd]:
+        """The averages whose jumps can leave the range, from H beyond it."""
+        equation = self.equation
+        found = {}
+        for average in self.averages:
+            channel = self.channels[average.channel]
+            exterior = equation.exterior(channel.direction)
+            if exterior is None:
+                continue
+            known = sp.S.Zero
+            if channel.direction == UP or equation.penalty_enters_at_level:
+                known = self._mean_beyond(exterior.known, channel, average.shape)
+            place = equation.end(channel.direction)
+            found[average] = AverageAtEnd(place, known, exterior.carried(channel.restart))
         return found
 
-    def _average(self, payoff: sp.Expr, density: ExpPoly) -> sp.Expr:
-        if not payoff.has(y):
-            return payoff
-        closed = expectation(payoff, density, self.equation.assumed, "penalty")
+    def _mean_beyond(self, payments: Vector, channel: Channel, shape: int) -> sp.Expr:
+        """Return the mean of a payment that is set by the overshoot and the phase."""
+        if len(set(payments)) == 1:
+            return self._mean(payments[0], channel.rate, shape) * sp.Add(*channel.restart)
+        return self._mean(dot(channel.restart, payments), channel.rate, shape)
+
+    def _mean(self, payment: sp.Expr, rate: sp.Expr, shape: int) -> sp.Expr:
+        if not payment.has(y):
+            return payment
+        density = erlang_density(rate, shape)
+        closed = expectation(payment, density, self.equation.assumed, "penalty")
+        if closed is not None:
+            return closed
         size = sp.Dummy("y", positive=True, dummy_index=2)
-        return (
-            Quadrature(payoff.subs(y, size) * density.at(size), (size, 0, sp.oo))
-            if closed is None
-            else closed
-        )
+        return Quadrature(payment.subs(y, size) * density.at(size), (size, 0, sp.oo))
+
+
+def _erlang_parts(arrivals: Arrivals) -> Iterator[tuple[Jump, Channel, int, sp.Expr]]:
+    """Yield each Erlang law in a jump that the process outlives, with its shape and its weight."""
+    for jump in arrivals.jumps:
+        if jump.rational is None or not jump.returns:
+            continue
+        for (rate, shape), weight in jump.rational.erlangs.items():
+            yield jump, Channel(jump.direction, rate, jump.restart), shape, weight
+
+
+def _nonzero(entries: View) -> View:
+    return {component: entry for component, entry in entries.items() if entry != 0}
