@@ -15,7 +15,7 @@ from ..foundation.arguments import shown
 from ..foundation.errors import ModelError, Unsupported
 from ..foundation.variables import x
 from ..laws.law import DOWN, UP
-from ..models.arrivals import Arrivals, ByPhase, Vector
+from ..models.arrivals import Arrivals, Vector, by_phase
 from ..models.generator import Generator, Motion, Zone, generator_of
 from ..models.model import Model
 from ..numerics.kinks import zeros
@@ -74,13 +74,9 @@ def equation_of(
     return assemble(generator_of(model, assumed), costs, assumed, Letters(letter))
 
 
-def _by_phase(value: ByPhase, size: int) -> Vector:
-    return value if isinstance(value, tuple) else (value,) * size
-
-
 def _assume_positive(costs: Costs, size: int, assumed: Assumptions) -> None:
     """Record that a symbolic discount or deficit is positive, where its symbols leave that open."""
-    for rate in dict.fromkeys(_by_phase(costs.discount, size)):
+    for rate in dict.fromkeys(by_phase(costs.discount, size)):
         if rate.free_symbols and not rate.has(x):
             assumed.compare(rate)
     if costs.density is not None and costs.density.deficit is not None:
@@ -112,9 +108,11 @@ class _Cutter:
         self.costs = costs
         self.at_claims = at_claims
         self.assumed = assumed
-        self.fixed_points = [*impulse_points, *generator.lower.inner_points]
-        if generator.upper is not None:
-            self.fixed_points += generator.upper.inner_points
+        #: Conditions speak of these points, so each needs an edge.
+        self.fixed_points = list(impulse_points)
+        for end in (generator.lower, generator.upper):
+            if end is not None and end.returns_to not in (None, end.level):
+                self.fixed_points.append(end.returns_to)
 
     def layers(self) -> list[Layer]:
         layers = []
@@ -161,7 +159,7 @@ class _Cutter:
         arrivals = self.generator.arrivals
         if arrivals.vary:
             arrivals = arrivals.with_rates(partial(_constant_rate, sweep))
-        discount = _by_phase(self.costs.discount, arrivals.size)
+        discount = by_phase(self.costs.discount, arrivals.size)
         killing = tuple(_constant_rate(sweep, rate) for rate in discount)
         closed = self._closed_costs(arrivals, running, sweep)
         return Layer(sp.nan, sp.nan, motions, (), arrivals, killing, running, closed)
@@ -170,7 +168,7 @@ class _Cutter:
     def _listed_running(self) -> Vector:
         """The running costs, with the steps of any floor or ceiling written out."""
         generator = self.generator
-        costs = _by_phase(self.costs.running, generator.arrivals.size)
+        costs = by_phase(self.costs.running, generator.arrivals.size)
         ends = (generator.lower.level, generator.top)
         listed = {cost: with_steps_listed(cost, *ends) for cost in dict.fromkeys(costs)}
         return tuple(listed[cost] for cost in costs)
@@ -205,8 +203,8 @@ class _Cutter:
         layers = []
         for lower, upper in pairwise([layer.lower, *self.assumed.ordered(turns), layer.upper]):
             flows = {motion: _flow(motion, lower, upper, self.assumed) for motion in motions}
-            by_phase = tuple(flows[motion] for motion in layer.motions)
-            layers.append(replace(layer, lower=lower, upper=upper, flows=by_phase))
+            each = tuple(flows[motion] for motion in layer.motions)
+            layers.append(replace(layer, lower=lower, upper=upper, flows=each))
         return layers
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from ..calculus.stairs import has_stairs
 from ..foundation.arguments import shown
@@ -15,41 +16,49 @@ _SHARES = np.geomspace(1e-9, 1, 4000)[:-1]
 #: How far above the top layer's lower end an unbounded range is looked at.
 _REACH = 1e4
 #: The two relative distances from a zero of a denominator at which the growth of the cost is read.
-_NEAR, _NEARER = 1e-5, 1e-8
+_NEAR = 1e-5
+_NEARER = 1e-8
+#: Toward a simple pole, the cost times the distance keeps at least this share of its size.
+_KEPT_AT_A_POLE = 0.99
+#: With this absolute tolerance, SciPy's relative one alone decides when a zero is found.
+_NO_TOLERANCE = 1e-300
 
 
 def check_steps(equation: CostEquation) -> None:
-    """Raise if a payment at a claim has endlessly many steps in its size, which quadrature would step over."""
-    if all(source.measure.density == 0 for source in equation.arrivals.claims):
+    """Raise if a payment at a claim has endlessly many steps, which quadrature would step over."""
+    if all(claim.measure.density == 0 for claim in equation.arrivals.claims):
         return
-    for name, payment in (("penalty", equation.penalty), ("cost", equation.at_claims.per_claim)):
+    payments = [("penalty", penalty) for penalty in equation.below.known]
+    for name, payment in [*payments, ("cost", equation.at_claims.per_claim)]:
         if has_stairs(payment):
             raise Unsupported(
-                f"the {name} {shown(payment)} has endlessly many steps in y, which are summed only in a closed "
-                "form, for rational claims; write the steps that matter as a Piecewise, or use rs.simulate"
+                f"the {name} {shown(payment)} has endlessly many steps in y, which are summed "
+                "only in a closed form, for rational claims; write the steps that matter as a "
+                "Piecewise, or use rs.simulate"
             )
 
 
 def check_running_cost(cost: sp.Expr, equation: CostEquation) -> None:
     """Raise if a cost without symbols is not real where the surplus can be, or has a pole there."""
     cost = cost.rewrite([sp.tan, sp.cot, sp.sec, sp.csc], "sincos")
-    if not cost.has(x) or cost.has(sp.core.function.AppliedUndef):
+    if not cost.has(x) or cost.has(AppliedUndef):
         return
     level = as_double(equation.level)
-    top = (
-        as_double(equation.top.lower) + _REACH
-        if not equation.is_bounded
-        else as_double(equation.top.upper)
-    )
+    top = as_double(equation.top.lower) + _REACH
+    if equation.is_bounded:
+        top = as_double(equation.top.upper)
     points = level + (top - level) * _SHARES
+
     powers = [power for power in cost.atoms(sp.Pow) if power.base.has(x)]
     radicands = [power.base for power in powers if not power.exp.is_integer]
-    for argument in [*radicands, *(logarithm.args[0] for logarithm in cost.atoms(sp.log))]:
+    under_logarithms = [logarithm.args[0] for logarithm in cost.atoms(sp.log)]
+    for argument in [*radicands, *under_logarithms]:
         suspects = points[evaluated(argument, {x: points}) < 0]
-        if (unreal := suspects[np.isnan(evaluated(cost, {x: suspects}))]).size:
+        unreal = suspects[np.isnan(evaluated(cost, {x: suspects}))]
+        if unreal.size:
             raise ModelError(
-                f"cost must be real wherever the surplus can be, but {shown(cost)} is not at x = {unreal[0]:.3g}; "
-                "state it there with a Piecewise"
+                f"cost must be real wherever the surplus can be, but {shown(cost)} is not at "
+                f"x = {unreal[0]:.3g}; state it there with a Piecewise"
             )
     for power in powers:
         if power.exp.is_negative:
@@ -57,22 +66,25 @@ def check_running_cost(cost: sp.Expr, equation: CostEquation) -> None:
 
 
 def _check_zeros_of(denominator: sp.Expr, cost: sp.Expr, points: np.ndarray) -> None:
-    """Raise if the cost grows like 1 / distance, or faster, toward the first zero of a denominator."""
+    """Raise if the cost grows like 1 / distance, or faster, toward a denominator's first zero."""
     signs = np.sign(evaluated(denominator, {x: points}))
     changes = np.flatnonzero(signs[:-1] * signs[1:] < 0)
     if not changes.size:
         return
     from scipy.optimize import brentq
 
+    def value(point: float) -> float:
+        return float(evaluated(denominator, {x: point}))
+
     lower, upper = points[changes[0] : changes[0] + 2]
-    zero = brentq(
-        lambda point: float(evaluated(denominator, {x: point})), lower, upper, xtol=1e-300
-    )
+    zero = brentq(value, lower, upper, xtol=_NO_TOLERANCE)
     sides = np.array([-1, 1]) * (upper - points[0])
-    near, nearer = (
-        np.abs(evaluated(cost, {x: zero + share * sides})) * share for share in (_NEAR, _NEARER)
-    )
-    if (nearer > 0.99 * near).any():
+
+    def size_times(distance: float) -> np.ndarray:
+        return np.abs(evaluated(cost, {x: zero + distance * sides})) * distance
+
+    if (size_times(_NEARER) > _KEPT_AT_A_POLE * size_times(_NEAR)).any():
         raise Divergent(
-            f"the cost {shown(cost)} has a pole at x = {zero:.6g}, so its integral is infinite; cap it"
+            f"the cost {shown(cost)} has a pole at x = {zero:.6g}, so its integral is infinite; "
+            "cap it"
         )

@@ -14,7 +14,7 @@ from ..foundation.variables import parameters_of
 from ..laws.law import DOWN
 from ..models.arrivals import Arrivals, Jump, Vector
 from ..models.streams import StableNoise
-from .conditions import Condition, Exterior, SingularPoint
+from .conditions import Condition, Exterior, Place, SingularPoint
 from .cost_function import ClaimPayments, per_unit_time
 from .layers import Layer, shared
 from .letters import free_letter, functions_in
@@ -81,6 +81,11 @@ class CostEquation:
     def exterior(self, side: int) -> Exterior | None:
         """Return what lies below for DOWN, and what lies above for UP."""
         return self.below if side == DOWN else self.above
+
+    def end(self, side: int) -> Place:
+        """Return the lower end of the range for DOWN, and the upper for UP."""
+        number = 0 if side == DOWN else len(self.layers) - 1
+        return Place(number, side, self.layers[number].end(side))
 
     # The operator
 

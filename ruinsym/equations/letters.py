@@ -21,7 +21,8 @@ def free_letter(letter: str, functions: Iterable[type[AppliedUndef]]) -> str:
     if letter not in taken:
         return letter
     letters = "FGLNRH" if letter[0].isupper() else "pkrj"
-    spare = (new for times in count(1) for one in letters if (new := one * times) not in taken)
+    candidates = (one * times for times in count(1) for one in letters)
+    spare = (candidate for candidate in candidates if candidate not in taken)
     # Each letter that is taken has a spare one of its own.
     return next(islice(spare, sorted(taken).index(letter), None))
 

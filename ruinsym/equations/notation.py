@@ -77,3 +77,35 @@ def derivative_at(function: sp.Expr, order: int, point: sp.Expr) -> sp.Expr:
     if order == 0:
         return function.xreplace({x: point})
     return sp.Subs(function.diff(x, order), x, point)
+
+
+class Over(Notation):
+    """The sum of a term over the totals that meet a condition."""
+
+    tex = r"\sum_{{{1}}} {0}"
+    text = "sum({0} for {1})"
+
+
+class Between(Notation):
+    """The condition that a value lies above one bound, and not above another."""
+
+    tex = r"{0} < {1} \leq {2}"
+    text = "{0} < {1} <= {2}"
+
+
+class Within(Notation):
+    """The condition that a value is at or above one bound, and below another."""
+
+    tex = r"{0} \leq {1} < {2}"
+    text = "{0} <= {1} < {2}"
+
+
+class Slope(Notation):
+    """The derivative of a function in a symbol that it may not show."""
+
+    tex = r"\frac{{\partial}}{{\partial {1}}} {0}"
+    text = "Derivative({0}, {1})"
+
+    @property
+    def _binding(self) -> int:
+        return int(PRECEDENCE["Add"])

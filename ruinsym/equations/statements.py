@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from itertools import groupby
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import sympy as sp
 
@@ -11,13 +11,11 @@ from ..foundation.printing import Glyph
 from ..foundation.variables import t, x, y
 from ..laws.law import DOWN
 from ..laws.measure import Measure
-from ..laws.rational_transform import erlang_density
 from ..models.arrivals import Age, Arrivals, Jump, Vector, dot
 from ..models.generator import Motion
 from .conditions import Condition, Place, PointValue, SingularPoint, across_phases
 from .cost_equation import CostEquation
 from .cost_function import has_many_atoms
-from .first_order import FirstOrder
 from .layers import Layer
 from .letters import stand_in
 from .notation import Above, Applied, Below, derivative_at, equal
@@ -252,40 +250,8 @@ def stated_conditions(equation: CostEquation) -> list[WrittenCondition]:
     return sorted(found, key=lambda stated: stated.place.edge)
 
 
-def average_names(system: FirstOrder) -> dict[Any, Any]:
-    """Return the function that stands for each jump average: u for downward jumps, v for upward ones."""
-    down, up = map(system.equation.free_letter, "uv")
-    letters = [down if system.channels[c].direction == DOWN else up for c, _ in system.averages]
-    return {
-        component: sp.Function(
-            letter if letters.count(letter) == 1 else f"{letter}_{letters[: i + 1].count(letter)}"
-        )
-        for i, (component, letter) in enumerate(zip(system.averages, letters, strict=True))
-    }
-
-
-def average_equations(system: FirstOrder) -> list[sp.Eq]:
-    """Return the definition of each jump average."""
-    functions, found = unknowns(system.equation), []
-    for (c, k), name in average_names(system).items():
-        channel = system.channels[c]
-        moved = dot(channel.restart, [f(x + channel.direction * y) for f in functions])
-        found.append(
-            equal(
-                name(x), sp.Integral(moved * erlang_density(channel.rate, k).at(y), (y, 0, sp.oo))
-            )
-        )
-    return found
-
-
-def end_equations(system: FirstOrder) -> list[sp.Eq]:
-    """Return the value of each jump average at the ruin level or at the barrier."""
-    equation, found = system.equation, []
-    for (c, k), name in average_names(system).items():
-        channel = system.channels[c]
-        if channel.direction == DOWN:
-            found.append(equal(name(equation.level), system.ends[c, k]))
-        elif equation.is_bounded:
-            there = dot(channel.restart, [f(equation.top.upper) for f in unknowns(equation)])
-            found.append(equal(name(equation.top.upper), there + system.ends[c, k]))
-    return found
+def start_equations(equation: CostEquation) -> list[sp.Eq]:
+    """Return the conditions of an initial value problem, on the function itself."""
+    value = sp.Function(equation.letter)(x)
+    starts = [condition for condition in equation.conditions if condition.place.edge == 0]
+    return [equal(derivative_at(value, each.order, equation.level), each.value) for each in starts]

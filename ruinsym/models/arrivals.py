@@ -23,6 +23,11 @@ Vector = tuple[sp.Expr, ...]
 ByPhase: TypeAlias = sp.Expr | Vector
 
 
+def by_phase(value: ByPhase, size: int) -> Vector:
+    """Return one expression for each phase."""
+    return value if isinstance(value, tuple) else (value,) * size
+
+
 def dot(first: Iterable[sp.Expr], second: Iterable[sp.Expr]) -> sp.Expr:
     """Return the scalar product."""
     return sp.Add(*(a * b for a, b in zip(first, second, strict=True)))

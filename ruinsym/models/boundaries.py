@@ -76,9 +76,9 @@ class Boundary(ABC):
         """Return H beyond the level."""
 
     @property
-    def inner_points(self) -> tuple[sp.Expr, ...]:
-        """The points inside the range that its probes name."""
-        return ()
+    @abstractmethod
+    def returns_to(self) -> sp.Expr | None:
+        """Where the surplus goes on from after passing the level, if it does."""
 
 
 @dataclass(frozen=True)
@@ -95,6 +95,10 @@ class Absorb(Boundary):
     def landing(self, costs: EndCosts, outward: int, phase: int) -> Landing:
         return Landing(costs.penalty)
 
+    @property
+    def returns_to(self) -> None:
+        return None
+
 
 @dataclass(frozen=True)
 class Reflect(Boundary):
@@ -110,6 +114,10 @@ class Reflect(Boundary):
 
     def landing(self, costs: EndCosts, outward: int, phase: int) -> Landing:
         return Landing(costs.transfer_in(phase), (Probe(self.level),))
+
+    @property
+    def returns_to(self) -> sp.Expr:
+        return self.level
 
 
 @dataclass(frozen=True)
@@ -128,5 +136,5 @@ class Restart(Boundary):
         return Landing(costs.transfer_in(phase).subs(y, lump), (Probe(self.target),))
 
     @property
-    def inner_points(self) -> tuple[sp.Expr, ...]:
-        return (self.target,)
+    def returns_to(self) -> sp.Expr:
+        return self.target
