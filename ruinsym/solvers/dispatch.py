@@ -1,126 +1,87 @@
-"""Solve one equation by the best method that its shape allows."""
+"""The order in which the methods are tried. Each answers, or declines with a reason."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+from enum import IntEnum, auto
 from functools import partial
-from typing import Any
 
 from ..equations.cost_equation import CostEquation
-from ..equations.first_order import FirstOrder
-from ..equations.growth import check_growth
-from ..equations.renewal import is_levy_without_gains
-from ..foundation.errors import Unsupported
-from ..foundation.variables import x, y
-from ..models.arrivals import Age
-from ..presentation import steps
-from ..presentation.derivation import Step
-from ..reductions.computed import ComputedForm, Numbers
-from .closed.layered import solve_layered
-from .constant import constant_solution
-from .forms import ClosedForm, Form, Piece, Problem
+from .closed.constant import solve_constant
+from .closed.embedded import solve_from_claim_to_claim
+from .closed.layered import solve_by_layers
+from .closed.passage import solve_brownian_passage
+from .closed.residues import solve_by_residues
+from .forms import Answer, ClosedForm, Kind, Numerical
+from .horizon import Horizon
+from .inversion.in_time import (
+    invert_formula,
+    invert_numbers,
+    solve_without_ruin,
+    sum_over_peak,
+    sum_over_totals,
+)
+from .inversion.transform import solve_by_transform
+from .method import Declined, Method, Task, first_answer, required
+from .spectral.adaptive import Spectral
+from .spectral.method import solve_on_mesh, why_not_spectral
 
 
-def closed_form(equation: CostEquation, stage: int = 0) -> ClosedForm | None:
+class Methods(IntEnum):
+    """Which methods may be used: the best that applies, or the spectral one as a check on it."""
+
+    BEST = auto()
+    SPECTRAL = auto()
+
+
+#: For an equation, the methods that give a formula...
+CLOSED: Sequence[Method[CostEquation, ClosedForm]] = (
+    solve_constant,
+    solve_by_residues,
+    solve_from_claim_to_claim,
+    solve_by_layers,
+)
+#: ...and then those that give numbers. The last of each list rests on the spectral method.
+NUMERICAL: Sequence[Method[CostEquation, Numerical]] = (
+    solve_by_transform,
+    solve_on_mesh,
+)
+#: For the law of the time of ruin.
+IN_TIME: Sequence[Method[Horizon, Answer]] = (
+    solve_brownian_passage,
+    solve_without_ruin,
+    sum_over_totals,
+    invert_formula,
+    sum_over_peak,
+    invert_numbers,
+)
+
+
+def closed_form(equation: CostEquation) -> ClosedForm | Declined:
     """Return an explicit formula, if the equation has one."""
-    if (constant := constant_solution(equation)) is not None:
-        value = constant
-        reason = (
-            "The surplus does not escape to infinity, so ruin is certain, and the penalty is always the same."
-            if value != 0
-            else "Nothing is ever paid."
-        )
-        pieces = [Piece(equation.level, value)]
-        story = lambda: [*steps.setting_up(equation), Step("Long run", reason)]  # noqa: E731
-        return ClosedForm(pieces, story, phases=lambda: [pieces] * equation.arrivals.size)
-    if isinstance(equation.arrivals.clock, Age):
-        from .closed.embedded import solve_embedded
-
-        return solve_embedded(equation, stage)
-    return solve_layered(equation, stage)
+    return first_answer(CLOSED, equation)
 
 
-def solve_equation(problem: Problem, equation: CostEquation, numeric: bool) -> Form:
-    """Return the best kind of answer; with `numeric`, that of the spectral method."""
-    if not numeric and (form := closed_form(equation)) is not None:
-        if (
-            form.kind == "integral"
-            and not isinstance(equation.arrivals.clock, Age)
-            and not all(l.is_constant and l.forcing for l in equation.layers)
-        ):
-            form.numbers = partial(_spectral, equation, None)
-        return form
-    check_growth(equation)
-    costs = equation.at_claims
-    if is_levy_without_gains(equation) and not numeric and not equation.impulses:
-        from .inversion.transform import solve_by_transform
-
-        running = [layer.running[0] for layer in equation.layers]
-        only_dividends = (
-            equation.penalty == equation.creeping == costs.per_claim == 0
-            and costs.density is None
-            and not any(running)
-        )
-        constant = (
-            not equation.penalty.has(x, y)
-            and costs.per_claim == 0
-            and costs.density is None
-            and len(running) == 1
-        )
-        constant = (
-            constant
-            and not running[0].has(x)
-            and (equation.penalty == equation.creeping or not equation.layers[0].is_noisy)
-        )
-        if not equation.is_bounded and (constant or not equation.stable_noise):
-            return solve_by_transform(problem, equation)
-        if (
-            equation.above is not None
-            and only_dividends
-            and equation.above.known == (y,)
-            and equation.top.upper != equation.level
-        ):
-            return solve_by_transform(problem, equation, "barrier")
-    return numeric_form(problem, equation)
+def solve_equation(equation: CostEquation, methods: Methods = Methods.BEST) -> Answer:
+    """Return the first answer, or raise `Unsupported` with the reasons why there is none."""
+    answer = required(first_answer(_allowed([*CLOSED, *NUMERICAL], methods), equation))
+    if isinstance(answer, ClosedForm) and _is_slow_to_evaluate(answer, equation):
+        return replace(answer, numbers=partial(Spectral, equation, None))
+    return answer
 
 
-def _spectral(equation: CostEquation, phase: int | None, **options: Any) -> Numbers:
-    from .spectral.adaptive import Spectral
-
-    return Spectral(equation, phase, **options)
-
-
-def require_spectral(equation: CostEquation) -> None:
-    """Refuse what the spectral method does not cover."""
-    if equation.stable_noise:
-        raise Unsupported(
-            "stable noise is solved with Poisson or Lévy claims and a constant premium, for the ruin probability, a "
-            "constant penalty or cost, the scale function and barrier dividends; for the rest use rs.simulate"
-        )
-    if isinstance(equation.arrivals.clock, Age):
-        raise Unsupported(
-            "this needs waits with a rational transform and no service payments; use rs.simulate, or replace the "
-            "waits by a mixture of Erlang laws with rs.fit"
-        )
+def solve_in_time(horizon: Horizon, methods: Methods = Methods.BEST) -> Answer:
+    """Return the same for a horizon."""
+    return required(first_answer(_allowed(IN_TIME, methods), horizon))
 
 
-def numeric_form(
-    problem: Problem, equation: CostEquation, story: list[Step] | None = None, **options: Any
-) -> ComputedForm:
-    """Return the exact equation with the spectral method; `story` and `options` are for chains of equations."""
-    require_spectral(equation)
+def _allowed(
+    in_order: Sequence[Method[Task, Answer]], methods: Methods
+) -> Sequence[Method[Task, Answer]]:
+    return in_order if methods is Methods.BEST else in_order[-1:]
 
-    def derivation() -> list[Step]:
-        system = FirstOrder(equation) if equation.is_rational else None
-        return [
-            *steps.setting_up(equation),
-            *(steps.annihilating(system) if system else []),
-            steps.bounding(equation, system),
-            *(story or []),
-            Step(
-                "Numerical solution",
-                "These are solved by polynomials on panels that are refined until the solution is resolved. A second "
-                "solution, of higher degree and on a wider range, gives the error estimate.",
-            ),
-        ]
 
-    return ComputedForm(
-        problem, partial(_spectral, equation, **options), derivation, size=equation.arrivals.size
-    )
+def _is_slow_to_evaluate(form: ClosedForm, equation: CostEquation) -> bool:
+    """Whether the formula takes a quadrature for each x, which one mesh does for all at once."""
+    if form.kind is not Kind.INTEGRAL or why_not_spectral(equation) is not None:
+        return False
+    return not all(layer.is_constant and layer.forcing for layer in equation.layers)

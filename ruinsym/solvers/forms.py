@@ -1,42 +1,72 @@
-"""What a solver returns, and what a `Solution` asks to be solved."""
+"""What a solver returns: a formula or a numerical method, and a record of how it got there."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from enum import IntEnum, auto
 from functools import cached_property
 from itertools import pairwise
-from typing import Any, Self
+from typing import Protocol, Self
 
+import numpy as np
 import sympy as sp
 
-from ..calculus.assumptions import Assumptions
 from ..calculus.exponential_polynomial import ExpPoly
 from ..calculus.special import Special
-from ..equations.letters import free_letter, functions_in
-from ..foundation.value import Value, substituted
-from ..foundation.variables import parameters_of, t, x, y, z
-from ..models.model import Model
-from ..numerics.arithmetic import Arithmetic
+from ..foundation.variables import x
+from ..numerics.arithmetic import Arithmetic, Number
 from ..numerics.exponential_sum import Term
-from ..presentation.derivation import Step
-from ..quantities.costs import Quantity, value_when_ruined
 
-KINDS = ("elementary", "special", "integral", "numeric")
+
+class Kind(IntEnum):
+    """How explicit a result is, from the best."""
+
+    ELEMENTARY = auto()
+    SPECIAL = auto()
+    INTEGRAL = auto()
+    NUMERIC = auto()
+
+
+class Record:
+    """What a method did, as data. Presentation turns each kind into the steps of a derivation."""
+
+
+class Numbers(Protocol):
+    """A numerical method, set up for one problem without symbols."""
+
+    @property
+    def tolerance(self) -> float:
+        """The relative accuracy that it promises."""
+
+    def __call__(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return values and absolute error estimates, or raise if the promise fails.
+
+        No point is below the ruin level.
+        """
 
 
 class Piece:
     """A formula in x that holds from `lower` up to the next piece.
 
-    `start` is its value at `lower` if that is known exactly. A subclass may work numbers out without the formula.
+    The formula may be given as a function that builds it, and a subclass may work numbers out
+    without it. `start` is the value at `lower`, if that is known exactly.
     """
 
-    def __init__(self, lower: sp.Expr, formula: Any, start: sp.Expr | None = None) -> None:
-        self.lower, self._formula, self.start = lower, formula, start
+    def __init__(
+        self,
+        lower: sp.Expr,
+        formula: sp.Expr | Callable[[], sp.Expr],
+        start: sp.Expr | None = None,
+    ) -> None:
+        self.lower = lower
+        self.start = start
+        self._formula = formula
 
     @cached_property
     def formula(self) -> sp.Expr:
-        """The formula; it may have been given as a function that builds it."""
-        return self._formula if isinstance(self._formula, sp.Basic) else self._formula()
+        if isinstance(self._formula, sp.Basic):
+            return self._formula
+        return self._formula()
 
     @cached_property
     def _parsed(self) -> ExpPoly | None:
@@ -48,7 +78,7 @@ class Piece:
             return None
         return [Term(arithmetic(a), arithmetic(rate), 0, power) for rate, power, a in self._parsed]
 
-    def function(self, arithmetic: Arithmetic) -> Callable[[Any], Any]:
+    def function(self, arithmetic: Arithmetic) -> Callable[[Number], Number]:
         """Return the map from a point to the value there."""
         return lambda point: arithmetic.at({x: point})(self.formula)
 
@@ -56,25 +86,18 @@ class Piece:
 class Form(ABC):
     """A solved problem, for x at or above the ruin level."""
 
-    kind: str
-    _steps: Callable[[], list[Step]]
-
-    def open_with(self, step: Step) -> None:
-        """Put a step before the others in the derivation."""
-        later = self._steps
-        self._steps = lambda: [step, *later()]
+    kind: Kind
+    record: Record
 
     @property
     @abstractmethod
-    def expr(self) -> sp.Expr: ...
+    def expr(self) -> sp.Expr:
+        """The result for a start in the initial phases."""
 
     @property
     @abstractmethod
-    def phases(self) -> tuple[sp.Expr, ...]: ...
-
-    @abstractmethod
-    def steps(self) -> list[Step]:
-        """Return the derivation up to, but without, the result."""
+    def phases(self) -> tuple[sp.Expr, ...]:
+        """The result for a start in each phase."""
 
     @property
     @abstractmethod
@@ -82,22 +105,33 @@ class Form(ABC):
         """The (lower end, formula) pairs to put on a page."""
 
 
+@dataclass(eq=False)
 class ClosedForm(Form):
     """A formula on each layer.
 
-    `numbers` may supply a faster way to doubles than the formula, for formulas that hold integrals.
+    Attributes
+    ----------
+    by_phase
+        Builds the pieces for a start in each phase, if there are several.
+    numbers
+        Sets up a faster way to doubles than the formula, for formulas that hold integrals.
     """
 
-    def __init__(
-        self,
+    pieces: Sequence[Piece]
+    record: Record
+    kind: Kind
+    by_phase: Callable[[], Sequence[Sequence[Piece]]] | None = None
+    numbers: Callable[[], Numbers] | None = None
+
+    @classmethod
+    def of(
+        cls,
         pieces: Sequence[Piece],
-        steps: Callable[[], list[Step]],
-        kind: str | None = None,
-        phases: Callable[[], Sequence[Sequence[Piece]]] | None = None,
-    ) -> None:
-        self.pieces, self._steps, self._phases = pieces, steps, phases
-        self.kind = kind or kind_of(*(piece.formula for piece in pieces))
-        self.numbers: Callable[[], Any] | None = None
+        record: Record,
+        by_phase: Callable[[], Sequence[Sequence[Piece]]] | None = None,
+    ) -> Self:
+        """Return the form, with the kind that its formulas show."""
+        return cls(pieces, record, kind_of(*(piece.formula for piece in pieces)), by_phase)
 
     @cached_property
     def expr(self) -> sp.Expr:
@@ -105,18 +139,38 @@ class ClosedForm(Form):
 
     @cached_property
     def phase_pieces(self) -> Sequence[Sequence[Piece]]:
-        return self._phases() if self._phases else [self.pieces]
+        return [self.pieces] if self.by_phase is None else self.by_phase()
 
     @property
     def phases(self) -> tuple[sp.Expr, ...]:
         return tuple(map(joined, self.phase_pieces))
 
-    def steps(self) -> list[Step]:
-        return self._steps()
-
     @property
     def shown(self) -> list[tuple[sp.Expr, sp.Expr]]:
         return [(piece.lower, piece.formula) for piece in self.pieces]
+
+
+@dataclass(frozen=True)
+class Numerical:
+    """An exact equation or transform, with the numerical method that gives its values.
+
+    Attributes
+    ----------
+    numbers
+        Sets up the method; it takes a phase, or None for the initial ones.
+    size
+        The number of phases.
+    formula
+        Builds an explicit expression, if there is one.
+    """
+
+    numbers: Callable[[int | None], Numbers]
+    record: Record
+    size: int = 1
+    formula: Callable[[], sp.Expr] | None = None
+
+
+Answer = ClosedForm | Numerical
 
 
 def joined(pieces: Sequence[Piece]) -> sp.Expr:
@@ -127,70 +181,11 @@ def joined(pieces: Sequence[Piece]) -> sp.Expr:
     return sp.Piecewise(*branches, (pieces[-1].formula, True), evaluate=False)
 
 
-def kind_of(*expressions: sp.Expr) -> str:
+def kind_of(*expressions: sp.Expr) -> Kind:
     """Return the least favourable kind among formulas."""
     if any(expr.has(sp.Integral) for expr in expressions):
-        return "integral"
+        return Kind.INTEGRAL
     special = (Special, sp.erf, sp.erfc, sp.expint, sp.besselk, sp.gamma)
-    return "special" if any(expr.has(*special) for expr in expressions) else "elementary"
-
-
-@dataclass(frozen=True, repr=False)
-class Problem(Value, ABC):
-    """A model and a quantity, with the means to solve them. Substituting into a solution substitutes into this."""
-
-    model: Model
-    quantity: Quantity
-
-    @cached_property
-    def free_symbols(self) -> frozenset[sp.Symbol]:
-        return self.model.free_symbols | self.quantity.free_symbols
-
-    @property
-    def letter(self) -> str:
-        return free_letter(self.quantity.letter, self.functions)
-
-    @cached_property
-    def functions(self) -> frozenset[Any]:
-        """The user's undefined functions."""
-        return functions_in(self._expressions())
-
-    @property
-    def given(self) -> frozenset[sp.Basic]:
-        """Every symbol and function that the user has named."""
-        return self.free_symbols | parameters_of(*self._expressions()) | self.functions
-
-    @property
-    def is_read_below_level(self) -> bool:
-        """Whether a start below the level is as much of interest as any, so that `expr` must hold there too."""
-        return False
-
-    @property
-    def when_ruined(self) -> sp.Expr:
-        """The value for x below the ruin level."""
-        return value_when_ruined(self.quantity, self.model.level)
-
-    @property
-    def parts(self) -> tuple["Problem", ...]:
-        """The problems that the result is worked out from, if it is not the quantity itself."""
-        return ()
-
-    @abstractmethod
-    def form(self, assumed: Assumptions) -> Form:
-        """Solve, recording in `assumed` what is taken for granted of the symbols."""
-
-    def at(self, values: Mapping[Any, Any]) -> "Problem":
-        """Return the problem with exact values put in."""
-        return self._substituted(values)
-
-    def _substituted(self, mapping: Mapping[Any, Any]) -> Self:
-        # As a horizon, t is a parameter of the quantity; in the model it stays the time. Likewise y.
-        parameters = {
-            key: value
-            for key, value in mapping.items()
-            if key not in self.quantity.free_symbols & {y, z, t}
-        }
-        if len(parameters) == len(mapping):
-            return super()._substituted(mapping)
-        made = super()._substituted(parameters)
-        return replace(made, quantity=substituted(self.quantity, mapping))
+    if any(expr.has(*special) for expr in expressions):
+        return Kind.SPECIAL
+    return Kind.ELEMENTARY
