@@ -1,198 +1,285 @@
-"""The roots of a layer's Lundberg polynomial: their multiplicities, their solutions, and which of them decay."""
+"""The roots of a layer's Lundberg polynomial: their multiplicities, and which of them decay."""
 
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
 import flint
 import sympy as sp
 
 from ...calculus.assumptions import example_point
+from ...calculus.named import Definition
 from ...calculus.polynomials import Roots, coefficients, rational_polynomial
-from ...equations.characteristic import Characteristic
-from ...equations.first_order import Component, FirstOrder
-from ...equations.layers import Layer
+from ...equations.annihilation import LayerOde, annihilate
+from ...equations.cost_equation import CostEquation
+from ...equations.first_order import View
 from ...foundation import limits
 from ...foundation.variables import s
+from ...laws.law import DOWN
 from ...laws.rational_transform import product
-from ...models.arrivals import dot
-from ...numerics.arithmetic import Arithmetic, Exact
+from ...models.arrivals import Vector, dot
+from ...numerics.arithmetic import Arithmetic, Exact, Number
 from ...numerics.balls import certified, generic_point, vanishes
 from ...numerics.rationals import to_flint
+
+#: An irrational number in a polynomial is replaced by this many digits, to look for common roots.
+_PROBE_DIGITS = 28
+_PROBE_BITS = 100
+#: Enough to put the roots of several factors in order.
+_ORDER_BITS = 60
+#: With more phases the first column of the adjugate that serves is taken, not the shortest.
+_MOST_COMPARED_COLUMNS = 4
 
 
 @dataclass(frozen=True)
 class Root:
     """A member of `family`, or zero if that is None.
 
-    A root is regular if its solutions are the derivatives in s of one vector h(s) e^(sx). The others, which only
-    several phases can have, are those with several independent eigenvectors and those that meet a pole.
+    A root is regular if its solutions are the derivatives in s of one vector h(s) e^(sx). The
+    others are those with several independent eigenvectors, and those that meet a pole.
     """
 
-    family: Any
-    index: int
+    family: Definition | None
+    index: int = 0
     multiplicity: int = 1
     is_regular: bool = True
 
-    def value(self, arithmetic: Arithmetic) -> Any:
-        return (
-            arithmetic.rational(0)
-            if self.family is None
-            else arithmetic.members(self.family)[self.index]
-        )
+    def value(self, arithmetic: Arithmetic) -> Number:
+        if self.family is None:
+            return arithmetic.rational(0)
+        return arithmetic.members(self.family)[self.index]
 
     @property
     def expr(self) -> sp.Expr:
         return self.value(Exact())
 
 
-class Spectrum:
-    """The nonzero roots by rising real part, and the root at zero if there is one.
+class Spectrum(ABC):
+    """The exponentials that solve the homogeneous equation of a layer.
 
-    Parameters
+    Attributes
     ----------
-    label
-        A template for the roots' names.
+    function
+        The Lundberg function.
+    roots
+        Those that are not zero, by rising real part. The first `left` of them decay.
     returns
-        Whether, without discount, the surplus comes back down. Zero then counts among the roots that do not grow.
+        Whether, without discount, the surplus comes back down. Zero then counts as decaying.
+    normal
+        The phase weights in which each solution is scaled to one.
     """
 
-    def __init__(self, system: FirstOrder, layer: Layer, label: str, returns: bool) -> None:
-        equation = system.equation
-        self.system, self.label, self.returns = system, label, returns
-        self.characteristic = Characteristic.of(layer)
-        order = self.characteristic.claim_order + equation.arrivals.size
+    roots: list[Root]
+    left: int
+    zero: Root | None
+    returns: bool
+    normal: Vector
+
+    @property
+    @abstractmethod
+    def function(self) -> sp.Expr: ...
+
+    @property
+    def polynomial(self) -> sp.Expr | None:
+        """A polynomial with the same roots, if there is one."""
+        return None
+
+    @property
+    @abstractmethod
+    def state(self) -> View:
+        """The whole state that goes with e^(sx) at a regular root."""
+
+    @abstractmethod
+    def response(self, *costs: int) -> list[sp.Expr]:
+        """Return h such that -h e^(sx) / `function` solves the equation where these costs are e^(sx)."""
+
+
+class _Factor(NamedTuple):
+    """A factor of the polynomial, whose roots have one multiplicity and are all regular or all not."""
+
+    terms: list[sp.Expr]
+    multiplicity: int = 1
+    is_regular: bool = True
+
+    @property
+    def degree(self) -> int:
+        return len(self.terms) - 1
+
+
+class _Eigenvector(NamedTuple):
+    """h(s), and a polynomial that vanishes at the roots where it fails, if there are any."""
+
+    phases: list[sp.Expr]
+    obstacle: sp.Expr | None
+
+
+class OdeSpectrum(Spectrum):
+    """The roots of the characteristic polynomial of an ODE; `label` is a template for their names."""
+
+    def __init__(self, ode: LayerOde, label: str, returns: bool) -> None:
+        layer = ode.layer
+        equation = ode.system.equation
+        self.ode = ode
+        self.label = label
+        self.returns = returns
+        self._characteristic = ode.characteristic
+        self._assumed = equation.assumed
+        claim_order = self._characteristic.claim_order
+        order = claim_order + layer.arrivals.size
         limits.within("the order of the ODE", order, limits.ROOTS, "use laws of a lower order")
-        terms = coefficients(self.characteristic.polynomial)
-        zeros = 0
-        while (
-            equation.is_conservative
-            and zeros < len(terms) - 1
-            and (not zeros or vanishes(terms[zeros]))
-        ):
-            zeros += 1
-        self.terms = terms[zeros:]
-        if zeros and layer.upper is not sp.oo and len(self.terms) > 1:
-            equation.assumed.distinct(sp.factor(self.terms[0]))  # else zero is a root once more
-        #: One root with negative real part for each condition at the ruin level, by Rouché's theorem.
-        self.decaying = (
-            self.characteristic.claim_order
-            + equation.arrivals.size * layer.reaches(-1)
-            - bool(zeros and returns)
-        )
-        self._point = generic_point(equation.operator_symbols | equation.discount.free_symbols)
+
+        terms = coefficients(self.polynomial)
+        zeros = _multiplicity_of_zero(terms) if layer.is_conservative else 0
+        self._terms = terms[zeros:]
+        if zeros and layer.is_bounded and len(self._terms) > 1:
+            self._assumed.distinct(sp.factor(self._terms[0]))  # else zero is a root once more
+        #: By Rouché's theorem, one root decays for each condition at the lower end.
+        self.decaying = claim_order + len(layer.phases_reaching(DOWN))
+        if zeros and returns:
+            self.decaying -= 1
+
+        discounts = sp.Tuple(*layer.killing).free_symbols
+        self._point = generic_point(equation.operator_symbols | discounts)
+        restarts = {jump.restart for jump in self._characteristic.jumps}
+        self.normal = restarts.pop() if len(restarts) == 1 else layer.arrivals.initial
         self.phases, obstacle = self._eigenvector(terms)
-        self.zero = (
-            Root(None, 0, zeros, obstacle is None or not vanishes(obstacle.xreplace({s: 0})))
-            if zeros
-            else None
-        )
-        self.roots = self._named(self._families(obstacle))
+        self.zero = None
+        if zeros:
+            is_regular = obstacle is None or not vanishes(obstacle.xreplace({s: 0}))
+            self.zero = Root(None, multiplicity=zeros, is_regular=is_regular)
+        self.roots, self.left = self._named(self._factors(obstacle))
 
-    def _numeric(self, expr: sp.Expr) -> sp.Expr:
-        """Return the expression with generic rational values for its parameters, and close ones for irrationals."""
-        expr = expr.xreplace(self._point)
-        irrational = (
-            a for a in expr.atoms(sp.Pow, sp.Function, sp.NumberSymbol, sp.Integral) if not a.has(s)
-        )
-        return expr.xreplace(
-            {
-                a: sp.Rational(str(certified(a, 100).real.mid().str(28, radius=False)))
-                for a in irrational
-            }
-        )
+    @property
+    def function(self) -> sp.Expr:
+        return self._characteristic.function
 
-    def _probe(self, terms: list[sp.Expr]) -> flint.fmpq_poly:
-        exact = (term if term.is_Rational else self._numeric(term) for term in terms)
-        return flint.fmpq_poly([to_flint(term) for term in exact])
+    @property
+    def polynomial(self) -> sp.Expr:
+        return self._characteristic.polynomial
 
     @cached_property
-    def normal(self) -> tuple[sp.Expr, ...]:
-        """The phase weights that each solution is scaled to one in: those after a claim, if there is one such set."""
-        restarts = {source.restart for source in self.characteristic.jumps}
-        return restarts.pop() if len(restarts) == 1 else self.system.equation.arrivals.initial
+    def state(self) -> View:
+        return self.ode.system.state(self.phases, self.normal)
 
-    def _eigenvector(self, terms: list[sp.Expr]) -> tuple[list[sp.Expr], sp.Expr | None]:
-        """Return h(s), and a polynomial that vanishes at the roots where h fails, or None if there is no such root."""
+    def response(self, *costs: int) -> list[sp.Expr]:
+        return self._characteristic.adjugate_column(*costs)
+
+    def _with_numbers(self, expr: sp.Expr) -> sp.Expr:
+        """Put in generic rational values for the parameters, and close ones for irrationals."""
+        expr = expr.xreplace(self._point)
+        close = {}
+        for part in expr.atoms(sp.Pow, sp.Function, sp.NumberSymbol, sp.Integral):
+            if not part.has(s):
+                value = certified(part, _PROBE_BITS).real.mid()
+                close[part] = sp.Rational(str(value.str(_PROBE_DIGITS, radius=False)))
+        return expr.xreplace(close)
+
+    def _probe(self, terms: list[sp.Expr]) -> flint.fmpq_poly:
+        """Return a rational polynomial that has repeated and shared roots where this one has."""
+        exact = (term if term.is_Rational else self._with_numbers(term) for term in terms)
+        return flint.fmpq_poly([to_flint(term) for term in exact])
+
+    def _eigenvector(self, terms: list[sp.Expr]) -> _Eigenvector:
+        """Take the column of the adjugate that fails at the fewest roots, and is then shortest."""
         size = len(self.normal)
         if size == 1:
-            return [sp.S.One], None
-        candidates, probe = [], self._probe(terms)
-        for column in reversed(range(size)):
-            vector = self.characteristic.adjugate_column(column)
-            scale = dot(self.normal, vector)
-            obstacle = sp.numer(sp.together(scale)) * product(self.characteristic.annihilator)
-            failures = probe.gcd(rational_polynomial(self._numeric(obstacle))).degree()
-            candidates.append((failures, sp.count_ops(vector), column, vector, scale, obstacle))
-            if not failures and size > 4:
-                break
-        failures, _, _, vector, scale, obstacle = min(
-            candidates, key=lambda candidate: candidate[:3]
-        )
-        return [
-            entry / (scale if scale != 0 else 1) for entry in vector
-        ], obstacle if failures else None
+            # A jump that never comes on this layer leaves its poles among the roots.
+            if any(jump.rates == (0,) for jump in self._characteristic.jumps):
+                return _Eigenvector([sp.S.One], product(self._characteristic.annihilator))
+            return _Eigenvector([sp.S.One], None)
 
-    def _families(self, obstacle: sp.Expr | None) -> list[tuple[list[sp.Expr], int, bool]]:
-        """Split the polynomial into factors whose roots have one multiplicity, and are all regular or all not."""
-        if len(self.terms) < 2:
+        poles = product(self._characteristic.annihilator)
+        probe = self._probe(terms)
+        candidates = {}
+        for column in reversed(range(size)):
+            vector = self._characteristic.adjugate_column(column)
+            scale = dot(self.normal, vector)
+            obstacle = sp.numer(sp.together(scale)) * poles
+            failures = probe.gcd(rational_polynomial(self._with_numbers(obstacle))).degree()
+            phases = vector if scale == 0 else [entry / scale for entry in vector]
+            rank = (failures, sp.count_ops(vector), column)
+            candidates[rank] = _Eigenvector(phases, obstacle if failures else None)
+            if not failures and size > _MOST_COMPARED_COLUMNS:
+                break
+        return candidates[min(candidates)]
+
+    def _factors(self, obstacle: sp.Expr | None) -> list[_Factor]:
+        if len(self._terms) < 2:
             return []
-        probe = self._probe(self.terms)
+        probe = self._probe(self._terms)
         if obstacle is None and probe.gcd(probe.derivative()).degree() == 0:
-            return [(self.terms, 1, True)]
+            return [_Factor(self._terms)]
+
+        polynomial = sp.Add(*(term * s**power for power, term in enumerate(self._terms)))
+        _, square_free = sp.sqf_list(polynomial, s)
         found = []
-        for part, multiplicity in sp.sqf_list(
-            sp.Add(*(c * s**k for k, c in enumerate(self.terms))), s
-        )[1]:
+        for part, multiplicity in square_free:
             failing = sp.S.One if obstacle is None else sp.gcd(part, sp.expand(obstacle))
             for factor, is_regular in ((sp.cancel(part / failing), True), (failing, False)):
                 if factor.has(s):
-                    found.append((coefficients(sp.expand(factor)), int(multiplicity), is_regular))
+                    terms = coefficients(sp.expand(factor))
+                    found.append(_Factor(terms, int(multiplicity), is_regular))
         return found
 
-    def _named(self, families: list[tuple[list[sp.Expr], int, bool]]) -> list[Root]:
-        """Name the roots from the slowest decaying one leftward, and then the growing ones rightward."""
-        places = [(f, i) for f, (terms, _, _) in enumerate(families) for i in range(len(terms) - 1)]
-        if len(families) > 1:
-            assumed = self.system.equation.assumed
-            symbols = frozenset(self._point).union(
-                *(condition.free_symbols for condition in assumed.conditions)
-            )
-            point = assumed.witness or example_point(symbols, assumed.conditions) or self._point
-            trial = [
-                Roots(terms, [f"r_{i}" for i in range(len(terms) - 1)]) for terms, _, _ in families
-            ]
-            places.sort(
-                key=lambda place: certified(trial[place[0]].names[place[1]], 60, point).real.mid()
-            )
-        left = count = 0
-        while count < self.decaying and left < len(places):
-            count, left = count + families[places[left][0]][1], left + 1
-        self.left = left
-        numbers = {place: left - k if k < left else k + 1 for k, place in enumerate(places)}
-        labels = [
-            [self.label % numbers[f, i] for i in range(len(terms) - 1)]
-            for f, (terms, _, _) in enumerate(families)
-        ]
-        whole = (
-            self.characteristic.polynomial
-            if len(families) == 1 and families[0][0] is self.terms
-            else None
-        )
-        groups = [
-            Roots(terms, names, whole, self._sign(terms))
-            for (terms, _, _), names in zip(families, labels, strict=True)
-        ]
-        return [Root(groups[f], i, *families[f][1:]) for f, i in places]
+    def _named(self, factors: list[_Factor]) -> tuple[list[Root], int]:
+        """Return the roots, and how many of them decay.
 
-    def _sign(self, terms: list[sp.Expr]) -> int:
-        return (
-            (self.system.equation.assumed.known(sp.factor(terms[-1])) or 0)
-            if len(terms) == 3
-            else 0
-        )
+        They are numbered from the slowest decaying one leftward, and then from there rightward.
+        """
+        places = self._by_real_part(factors)
+        left = 0
+        counted = 0
+        while counted < self.decaying and left < len(places):
+            counted += factors[places[left][0]].multiplicity
+            left += 1
+        numbers = [*range(left, 0, -1), *range(left + 1, len(places) + 1)]
+        number_at = dict(zip(places, numbers, strict=True))
 
-    @cached_property
-    def state(self) -> dict[Component, sp.Expr]:
-        """The whole state that goes with e^(sx) at a regular root."""
-        return self.system.state(self.phases, self.normal)
+        families = []
+        for which, factor in enumerate(factors):
+            labels = [self.label % number_at[which, index] for index in range(factor.degree)]
+            whole = self.polynomial if factor.terms is self._terms else None
+            families.append(Roots(factor.terms, labels, whole, self._leading_sign(factor)))
+        roots = [
+            Root(families[which], index, factors[which].multiplicity, factors[which].is_regular)
+            for which, index in places
+        ]
+        return roots, left
+
+    def _by_real_part(self, factors: list[_Factor]) -> list[tuple[int, int]]:
+        """Return, for each root, the number of its factor and its place among that one's roots."""
+        places = [(which, i) for which, factor in enumerate(factors) for i in range(factor.degree)]
+        if len(factors) < 2:
+            return places
+        conditions = self._assumed.conditions
+        symbols = frozenset(self._point).union(*(each.free_symbols for each in conditions))
+        point = self._assumed.witness or example_point(symbols, conditions) or self._point
+        trials = [Roots(each.terms, [f"r_{i}" for i in range(each.degree)]) for each in factors]
+
+        def real_part_at(place: tuple[int, int]) -> flint.arb:
+            which, index = place
+            return certified(trials[which].names[index], _ORDER_BITS, point).real.mid()
+
+        return sorted(places, key=real_part_at)
+
+    def _leading_sign(self, factor: _Factor) -> int:
+        """Return what tells the two radicals of a quadratic apart, or zero if that is not known."""
+        if factor.degree != 2:
+            return 0
+        return self._assumed.known(sp.factor(factor.terms[-1])) or 0
+
+
+def top_spectrum(equation: CostEquation, label: str = "rho_%d") -> OdeSpectrum:
+    """Return the roots on the top layer, of an equation that has a discount or net profit."""
+    return OdeSpectrum(annihilate(equation).layers[-1], label, returns=False)
+
+
+def _multiplicity_of_zero(terms: Sequence[sp.Expr]) -> int:
+    """Count the root that the row sums guarantee, and any more."""
+    degree = len(terms) - 1
+    zeros = min(1, degree)
+    while zeros < degree and vanishes(terms[zeros]):
+        zeros += 1
+    return zeros
