@@ -1,239 +1,244 @@
-"""The general solution on a layer whose coefficients vary with x, when its ODE has a known shape."""
+"""The general solution on a layer whose coefficients vary with x, if its ODE has a known shape."""
 
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
 
 import sympy as sp
 
 from ...calculus import ode_shapes
+from ...calculus.ode_shapes import Basis
 from ...calculus.special import Special
 from ...calculus.tidying import factored_sum, shortest
-from ...equations.annihilation import MOST_ELIMINATED, Elimination
-from ...equations.first_order import Component, FirstOrder
+from ...equations.annihilation import MOST_ELIMINATED, LayerOde
+from ...equations.elimination import Recovery, factored
+from ...equations.first_order import Component, OfPhase, view_of
 from ...equations.growth import check_growth
 from ...equations.layers import Layer
 from ...equations.long_run import Trend
-from ...equations.notation import equal
 from ...foundation.variables import x
 from ...laws.law import DOWN
 from ...models.arrivals import Vector
-from ...numerics.arithmetic import Arithmetic
+from ...numerics.arithmetic import Arithmetic, Number
 from ...numerics.balls import vanishes
-from ...presentation.derivation import Line, Step
 from ..forms import kind_of
-from .matching import LayerSolution, State
+from .general_solution import LayerSolution, State
+
+
+class Approach(NamedTuple):
+    """How an ODE of this `order` was solved.
+
+    Attributes
+    ----------
+    shape
+        The name of the standard equation, or of the functions, that it led to.
+    by_slope
+        Whether H itself is absent from it, so that its slope was solved for.
+    by_variation
+        Whether the particular solution is from variation of parameters.
+    """
+
+    order: int
+    shape: str
+    by_slope: bool
+    by_variation: bool
 
 
 class SpecialLayer(LayerSolution):
-    """H is a combination of `functions`, plus `particular`; the rest of the state follows from its derivatives."""
+    """H is a combination of `functions`, plus `particular`. Its derivatives give the whole state."""
 
     def __init__(
         self,
-        system: FirstOrder,
         layer: Layer,
-        ode: Elimination,
+        recovery: Mapping[Component, Recovery],
         functions: list[sp.Expr],
         particular: sp.Expr,
-        story: str,
+        approach: Approach,
     ) -> None:
-        self.system, self.layer, self.recovery, self.story = system, layer, ode.recovery, story
-        self.functions, self.particular, self.size = functions, particular, len(functions)
+        self.layer = layer
+        self.recovery = recovery
+        self.functions = functions
+        self.particular = particular
+        self.approach = approach
+        self.size = len(functions)
         self.kind = kind_of(particular, *functions)
         self.content = (particular, *functions)
+        self._columns: dict[int | None, sp.Expr] = {None: particular, **dict(enumerate(functions))}
+        self._states: dict[tuple[Component, sp.Expr], dict[int | None, sp.Expr]] = {}
 
-    def _component(
-        self, name: Component, function: sp.Expr, forced: bool, point: sp.Expr | None = None
-    ) -> sp.Expr:
-        if name not in self.recovery:
-            return _at(self._component(("H", name[1]), function, forced).diff(x), point)
-        *factors, extra = self.recovery[name]
-        if point is not None and _is_still(self.layer, point):
-            # Where the drift vanishes so do the terms in H′ and above, though H′ itself may be infinite.
+    def _recovered(self, name: Component, column: int | None, is_still: bool = False) -> sp.Expr:
+        """Return a component of one of the functions, or of the particular solution for None."""
+        if isinstance(name, OfPhase) and name not in self.recovery:
+            return self._recovered(OfPhase(name.phase), column).diff(x)
+        factors, from_cost = self.recovery[name]
+        if is_still:
+            # Where the drift vanishes so do the terms in H′ and above, though H′ may be infinite.
             factors = factors[:1]
-        total = sp.Add(*(a * function.diff(x, k) for k, a in enumerate(factors) if a != 0)) + (
-            extra if forced else 0
-        )
-        return total if point is None else _at(total, point)
+        function = self._columns[column]
+        total = sp.Add(*(a * function.diff(x, k) for k, a in enumerate(factors) if a != 0))
+        return total + from_cost if column is None else total
+
+    def _exact_state(self, name: Component, point: sp.Expr) -> dict[int | None, sp.Expr]:
+        if (name, point) not in self._states:
+            is_still = _is_still(self.layer, point)
+            self._states[name, point] = {
+                column: _at(self._recovered(name, column, is_still), point)
+                for column in self._columns
+            }
+        return self._states[name, point]
 
     def state(self, arithmetic: Arithmetic, point: sp.Expr, names: Sequence[Component]) -> State:
-        columns: dict[int | None, sp.Expr] = {
-            None: self.particular,
-            **dict(enumerate(self.functions)),
-        }
-        known = self.__dict__.setdefault("_states", {})
+        found: State = {}
         for name in names:
-            if (name, point) not in known:
-                known[name, point] = {
-                    j: self._component(name, f, j is None, point) for j, f in columns.items()
-                }
-        return {
-            name: {j: arithmetic(value) for j, value in known[name, point].items()}
-            for name in names
-        }
+            exact = self._exact_state(name, point)
+            found[name] = {column: arithmetic(value) for column, value in exact.items()}
+        return found
 
     def _seen(self, weights: Vector) -> list[sp.Expr]:
-        functions = [*self.functions, self.particular]
-        if weights == self.system.equation.arrivals.initial:
-            return functions
-        phases = [(("H", i), w) for i, w in enumerate(weights) if w != 0]
+        """Return the particular solution and then the others, in a weighted sum of the phases."""
+        if weights == self.layer.arrivals.initial:
+            return list(self._columns.values())
+        view = view_of(weights)
         return [
-            sp.Add(*(w * self._component(name, f, j == self.size) for name, w in phases))
-            for j, f in enumerate(functions)
+            sp.Add(*(weight * self._recovered(name, column) for name, weight in view.items()))
+            for column in self._columns
         ]
 
     def formula(self, coefficients: Sequence[sp.Expr], weights: Vector) -> sp.Expr:
-        *functions, particular = self._seen(weights)
+        particular, *functions = self._seen(weights)
         return particular + factored_sum(dict(zip(functions, coefficients, strict=True)))
 
     def function(
-        self, arithmetic: Arithmetic, coefficients: Sequence[Any], weights: Vector
-    ) -> Callable[[Any], Any]:
-        *functions, particular = self._seen(weights)
+        self, arithmetic: Arithmetic, coefficients: Sequence[Number], weights: Vector
+    ) -> Callable[[Number], Number]:
+        particular, *functions = self._seen(weights)
 
-        def value(point: Any) -> Any:
+        def value(point: Number) -> Number:
             there = arithmetic.at({x: point})
-            return sum(
-                (c * there(f) for c, f in zip(coefficients, functions, strict=True)),
-                there(particular),
-            )
+            parts = (c * there(f) for c, f in zip(coefficients, functions, strict=True))
+            return sum(parts, there(particular))
 
         return value
 
-    def steps(self) -> list[Step]:
-        span = self.layer.lower, self.layer.upper
-        letter = self.system.equation.free_letter("phi")
-        lines = [
-            Line(equal(sp.Function(f"{letter}_{j + 1}")(x), f), *span)
-            for j, f in enumerate(self.functions)
-        ]
-        return [Step("Solutions of the ODE", self.story, lines)]
-
 
 def _at(expr: sp.Expr, point: sp.Expr) -> sp.Expr:
-    """Return the value at a point, with short arguments, so that equal functions are seen to be equal."""
+    """Return the value at a point, with short arguments, so that equal functions look equal."""
     value = expr.xreplace({x: point})
-    value = value.xreplace(
-        {i: sp.S.Zero for i in value.atoms(sp.Integral) if i.limits[-1][1] == i.limits[-1][2]}
-    )
+    empty = [each for each in value.atoms(sp.Integral) if each.limits[-1][1] == each.limits[-1][2]]
+    value = value.xreplace(dict.fromkeys(empty, sp.S.Zero))
     return value.replace(
         lambda part: isinstance(part, Special) and not part.has(sp.Dummy),
-        lambda f: f.func(*map(shortest, f.args)),
+        lambda function: function.func(*map(shortest, function.args)),
     )
 
 
 def _is_still(layer: Layer, point: sp.Expr) -> bool:
-    return (
-        not layer.is_noisy
-        and point.is_finite
-        and layer.drift.has(x)
-        and vanishes(layer.drift.subs(x, point))
-    )
+    """Whether a drift without noise vanishes at a point."""
+    if layer.is_noisy or not point.is_finite or not layer.drift.has(x):
+        return False
+    return vanishes(layer.drift.subs(x, point))
 
 
-def special_layer(system: FirstOrder, layer: Layer, label: str, trend: int) -> SpecialLayer | None:
+def special_layer(ode: LayerOde, label: str, direction: Trend) -> SpecialLayer | None:
     """Return the general solution, or None if the ODE has none of the known shapes."""
-    equation, assumed = system.equation, system.equation.assumed
-    order, unbounded = len(system.components(layer)), layer.upper is sp.oo
-    if (
-        not 1 < order <= MOST_ELIMINATED
-        or layer.drift == layer.variance == 0
-        or (unbounded and not check_growth(equation))
-    ):
+    if not _is_worth_trying(ode) or ode.elimination is None or ode.scalar is None:
         return None
-    if (
-        any(
-            not coefficient.is_rational_function(x) for coefficient in (layer.drift, layer.variance)
-        )
-        and order > 2
-    ):
-        return None
-    elimination = Elimination(system, layer)
-    if (ode := elimination.ode) is None:
-        return None
-    monic = [sp.cancel(term / ode.terms[-1]) for term in ode.terms[:-1]]
-    wanted = order
-    if unbounded:
-        wanted = sum(system.channels[c].direction == DOWN for c, _ in system.averages)
-        wanted += equation.arrivals.size * layer.reaches(-1)
-    if monic[0] != 0:
-        basis = (
-            ode_shapes.second_order(monic[1], monic[0], layer.lower, layer.upper, label, assumed)
-            if order == 2
-            else None
-        )
-        basis = basis or (_constant_basis(monic, layer, label, assumed) if order == 2 else None)
-        if basis is None:
-            return None
-        functions, story = (
-            basis.functions,
-            f"The ODE is {basis.shape} equation after a change of variables.",
-        )
-    elif (
-        reduced := _reduced(
-            monic, layer, label, system, wanted - (trend != Trend.ESCAPES) if unbounded else 0
-        )
-    ) is None:
-        return None
+    layer = ode.layer
+    terms, right = ode.scalar
+    order = len(terms) - 1
+    wanted = order if layer.is_bounded else _conditions_below(ode)
+    monic = [sp.cancel(term / terms[-1]) for term in terms[:-1]]
+
+    by_slope = monic[0] == 0
+    if by_slope:
+        basis = _basis_by_slope(ode, monic, label, wanted, direction)
     else:
-        functions = (
-            [*reduced.functions, sp.S.One]
-            if unbounded and trend == Trend.ESCAPES
-            else [sp.S.One, *reduced.functions]
-        )
-        story = (
-            "The function itself is absent from the ODE, so its slope solves one of lower order, "
-            f"which leads to {reduced.shape}."
-        )
-    particular = sp.S.Zero if ode.right == 0 else ode_shapes.undetermined(ode.terms, ode.right)
-    if particular is None:
-        if (
-            order > 2
-            or (unbounded and wanted != 1)
-            or _is_still(layer, layer.lower)
-            or _is_still(layer, layer.upper)
-        ):
-            return None
-        particular = ode_shapes.by_variation(
-            functions[0], functions[1], ode.right / ode.terms[-1], layer.lower, layer.upper
-        )
-        story += " Variation of parameters gives a particular solution."
-    if wanted < order:
-        story += f" Of its {order} solutions, those that outgrow the costs at infinity are dropped."
-    return SpecialLayer(system, layer, elimination, functions[:wanted], particular, story)
-
-
-def _constant_basis(
-    monic: list[sp.Expr], layer: Layer, label: str, assumed: Any
-) -> ode_shapes.Basis | None:
-    """Constant coefficients come here when the cost is no exponential polynomial."""
-    if (
-        not layer.is_constant
-        or (rates := ode_shapes.real_roots(monic[1], monic[0], label, assumed)) is None
-    ):
+        basis = _second_order_basis(ode, monic, label)
+    if basis is None:
         return None
-    return ode_shapes.Basis(
-        [sp.exp(rate * (x - layer.lower)) for rate in rates], "a constant-coefficient"
-    )
 
-
-def _reduced(
-    monic: list[sp.Expr], layer: Layer, label: str, system: FirstOrder, decaying: int
-) -> ode_shapes.Basis | None:
-    """Integrate the solutions for the slope: the first `decaying` ones from infinity, the others from the lower end."""
-    assumed, ends = system.equation.assumed, (layer.lower, layer.upper)
-    anchors = [sp.oo if j < decaying else layer.lower for j in range(2)]
-    if len(monic) == 2 and layer.is_constant:
-        return ode_shapes.Basis(
-            [sp.exp(-monic[1] * (x - layer.lower)) if monic[1] != 0 else x], "an exponential"
-        )
-    if len(monic) == 2:
-        if layer.upper is sp.oo and not decaying and system.equation.has_running_cost:
+    particular = sp.S.Zero if right == 0 else ode_shapes.undetermined(terms, right)
+    by_variation = particular is None
+    if by_variation:
+        ends = (layer.lower, layer.upper)
+        is_one_sided = layer.is_bounded or wanted == 1
+        if order > 2 or not is_one_sided or any(_is_still(layer, end) for end in ends):
             return None
-        return ode_shapes.primitive_of_first_order(monic[1], *ends, anchors[0], assumed)
-    slopes = ode_shapes.second_order(monic[2], monic[1], *ends, label, assumed)
+        first, second = basis.functions
+        particular = ode_shapes.by_variation(first, second, factored(right / terms[-1]), *ends)
+
+    approach = Approach(order, basis.shape, by_slope, by_variation)
+    functions = basis.functions[:wanted]
+    return SpecialLayer(layer, ode.elimination.recovery, functions, particular, approach)
+
+
+def _is_worth_trying(ode: LayerOde) -> bool:
+    layer = ode.layer
+    order = len(ode.components)
+    if not 1 < order <= MOST_ELIMINATED or not layer.has_one_motion:
+        return False
+    if layer.drift == layer.variance == 0:
+        return False
+    if not layer.is_bounded and not check_growth(ode.system.equation):
+        return False
+    return order == 2 or all(each.is_rational_function(x) for each in (layer.drift, layer.variance))
+
+
+def _conditions_below(ode: LayerOde) -> int:
+    """Return how many solutions an unbounded layer keeps: one for each condition at its lower end."""
+    system = ode.system
+    directions = [system.channels[average.channel].direction for average in system.averages]
+    return directions.count(DOWN) + len(ode.layer.phases_reaching(DOWN))
+
+
+def _second_order_basis(ode: LayerOde, monic: list[sp.Expr], label: str) -> Basis | None:
+    if len(monic) != 2:
+        return None
+    layer = ode.layer
+    assumed = ode.system.equation.assumed
+    basis = ode_shapes.second_order(monic[1], monic[0], layer.lower, layer.upper, label, assumed)
+    if basis is not None or not layer.is_constant:
+        return basis
+    # Constant coefficients come here when the cost is no exponential polynomial.
+    rates = ode_shapes.real_roots(monic[1], monic[0], label, assumed)
+    if rates is None:
+        return None
+    return Basis([sp.exp(rate * (x - layer.lower)) for rate in rates], "a constant-coefficient")
+
+
+def _basis_by_slope(
+    ode: LayerOde, monic: list[sp.Expr], label: str, wanted: int, direction: Trend
+) -> Basis | None:
+    """Return the constant and the integrals of the solutions for the slope, the wanted ones first."""
+    is_bounded = ode.layer.is_bounded
+    drops_constant = not is_bounded and direction is Trend.ESCAPES
+    decaying = 0
+    if not is_bounded:
+        decaying = wanted if drops_constant else wanted - 1
+    basis = _integrated_slopes(ode, monic, label, decaying)
+    if basis is None:
+        return None
+    if drops_constant:
+        return Basis([*basis.functions, sp.S.One], basis.shape)
+    return Basis([sp.S.One, *basis.functions], basis.shape)
+
+
+def _integrated_slopes(
+    ode: LayerOde, monic: list[sp.Expr], label: str, decaying: int
+) -> Basis | None:
+    """Integrate the first `decaying` slopes from infinity, and the others from the lower end."""
+    layer = ode.layer
+    equation = ode.system.equation
+    ends = (layer.lower, layer.upper)
+    anchors = [sp.oo if number < decaying else layer.lower for number in range(2)]
+    if len(monic) == 2 and layer.is_constant:
+        function = x if monic[1] == 0 else sp.exp(-monic[1] * (x - layer.lower))
+        return Basis([function], "an exponential")
+    if len(monic) == 2:
+        if not layer.is_bounded and not decaying and equation.has_running_cost:
+            return None
+        return ode_shapes.primitive_of_first_order(monic[1], *ends, anchors[0], equation.assumed)
+    slopes = ode_shapes.second_order(monic[2], monic[1], *ends, label, equation.assumed)
     if slopes is None:
         return None
-    return ode_shapes.Basis(
-        list(map(ode_shapes.integral_of, slopes.functions, anchors)),
-        f"integrals of solutions of {slopes.shape} equation",
-    )
+    functions = list(map(ode_shapes.integral_of, slopes.functions, anchors))
+    return Basis(functions, f"integrals of solutions of {slopes.shape} equation")
