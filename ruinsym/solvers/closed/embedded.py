@@ -1,152 +1,150 @@
 """Renewal arrivals with any law of the wait and rational claims (Cheung, 2011, example 2).
 
-Seen just after each claim, the surplus solves H(x) = E[cost of one wait + e^(-δV) H(x + cV - Y)]. For H = e^(sx) the
-right side has the factor E[e^((cs - δ)V - sY)], so the method is that of the phase-type case with this function,
-less one, in place of the determinant.
+Seen just after each claim, the surplus solves H(x) = E[cost of one wait + e^(-δV) H(x + cV - Y)].
+For H = e^(sx) the right side has the factor E[e^((cs - δ)V - sY)], so the method is that of the
+phase-type case with this function, less one, in place of the determinant.
 """
 
-from functools import cached_property, partial
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 import sympy as sp
 
+from ...calculus.assumptions import Assumptions
 from ...calculus.crossing import LeftRoots
 from ...calculus.exponential_polynomial import ExpPoly, real_part
-from ...calculus.named import Definition, unused_letter
+from ...calculus.named import unused_letter
+from ...equations.characteristic import claim_poles
 from ...equations.cost_equation import CostEquation
-from ...equations.first_order import FirstOrder
-from ...equations.long_run import Trend, trend
-from ...equations.notation import equal
+from ...equations.first_order import FirstOrder, View
+from ...equations.layers import all_parsed
+from ...equations.long_run import Trend
 from ...equations.waits import Embedding
-from ...foundation.errors import Unsupported
-from ...foundation.variables import s, x
-from ...laws.law import DOWN
-from ...laws.rational_transform import common_factors, product
-from ...presentation import steps
-from ...presentation.derivation import Line, Step, defining_lines
-from ..forms import ClosedForm
+from ...foundation.variables import s
+from ...laws.law import DOWN, UP
+from ...laws.rational_transform import product
+from ...models.arrivals import Age
+from ..forms import ClosedForm, Kind, Record
+from ..method import Declined
 from .exponential_layer import ExponentialLayer
-from .lagrange import lagrange_form
-from .layered import coefficient_step, matched_pieces, with_stand_ins
-from .matching import Matching
-from .spectrum import Root
+from .layered import coefficients_of, has_integral_at_an_end, long_run
+from .pieces import Matched
+from .spectrum import Root, Spectrum
+
+_ROOT_LETTERS = ("rho", "gamma", "eta")
+_OUT_OF_SCOPE = Declined(
+    "waits without a rational transform, and service payments, are solved for rational claims, a "
+    "constant positive premium, no noise or strategy, and costs without kinks in x. For the rest "
+    "use rs.simulate, or replace the waits by a mixture of Erlang laws with rs.fit",
+    is_advice=True,
+)
 
 
-class EmbeddedSpectrum:
-    """What `ExponentialLayer` needs of a `Spectrum`. Each kind of cost counts as a phase, with its own multiplier."""
+class EmbeddedSpectrum(Spectrum):
+    """The roots that do not grow. The costs are the running one, and then that of each claim."""
 
     normal = (sp.S.One,)
 
     def __init__(self, system: FirstOrder, label: str, returns: bool) -> None:
         equation = system.equation
-        self.embedding = Embedding(equation.arrivals, equation.layers[0])
-        self.characteristic, self.returns, self.function = self, returns, self.embedding.function
-        self.zero = Root(None, 0) if equation.is_conservative else None
-        self.state = system.state([sp.S.One])
-        factors = common_factors(
-            c.rational.factors for c in equation.arrivals.claims if c.rational and c.returns
-        )
-        mixed = sp.S.Zero
-        for source, wait in zip(equation.arrivals.jumps, self.embedding.transforms, strict=True):
-            if source.returns and source.rational:
-                own = source.rational
-                mixed += wait * (
-                    own.over(factors)
-                    if source.direction == DOWN
-                    else own.expr.xreplace({s: -s}) * product(factors)
-                )
-        family = (
-            LeftRoots(label, self.function, mixed, product(factors), bool(self.zero) and returns)
-            if factors
-            else None
-        )
-        self.roots = [Root(family, i) for i in range(len(family.labels))] if family else []
+        self.system = system
+        self.embedding = Embedding(equation.arrivals, equation.top)
+        self.returns = returns
+        self.zero = Root(None) if equation.is_conservative else None
+        self.roots = self._left_roots(label)
         self.left = len(self.roots)
 
-    def adjugate_column(self, *kinds: int) -> list[sp.Expr]:
-        return [sp.Add(*(self._multipliers[kind] for kind in kinds))]
+    def _left_roots(self, label: str) -> list[Root]:
+        arrivals = self.embedding.arrivals
+        poles = claim_poles(arrivals)
+        if not poles:
+            return []
+        denominator = product(poles)
+        # The factor over one wait, times that denominator.
+        cleared = sp.S.Zero
+        for jump, wait in zip(arrivals.jumps, self.embedding.transforms, strict=True):
+            if not jump.returns or jump.rational is None:
+                continue
+            if jump.direction == DOWN:
+                cleared += wait * jump.rational.over(poles)
+            else:
+                cleared += wait * (jump.rational.expr.xreplace({s: -s}) * denominator)
+        counts_zero = self.zero is not None and self.returns
+        family = LeftRoots(label, self.function, cleared, denominator, counts_zero)
+        return [Root(family, index) for index in range(len(family.labels))]
+
+    @property
+    def function(self) -> sp.Expr:
+        return self.embedding.function
+
+    @cached_property
+    def state(self) -> View:
+        return self.system.state([sp.S.One])
+
+    def response(self, *costs: int) -> list[sp.Expr]:
+        return [sp.Add(*(self._multipliers[cost] for cost in costs))]
 
     @cached_property
     def _multipliers(self) -> list[sp.Expr]:
-        """What one wait makes of a cost e^(sx): paid all through it, or at its end with each kind of claim."""
-        pairs = zip(self.embedding.arrivals.jumps, self.embedding.transforms, strict=True)
-        ends = [wait for source, wait in pairs if source.direction == DOWN]
-        return [(1 - self.embedding.wait_transform) / self.embedding.argument, *ends]
+        """What one wait makes of a cost e^(sx): paid all through it, or with each kind of claim."""
+        embedding = self.embedding
+        running = (1 - embedding.wait_transform) / embedding.argument
+        pairs = zip(embedding.arrivals.jumps, embedding.transforms, strict=True)
+        return [running, *(wait for jump, wait in pairs if jump.direction == DOWN)]
 
 
-def solve_embedded(equation: CostEquation, stage: int = 0) -> ClosedForm:
-    """Return the closed form, or raise Unsupported."""
-    arrivals, layer, assumed = equation.arrivals, equation.layers[0], equation.assumed
-    costs: list[Any] = [layer.running[0]]
-    for source in arrivals.claims:
-        paid = equation.at_claims.of(source)
+@dataclass(frozen=True)
+class EmbeddedRecord(Record):
+    """The solution on the only layer, and that with its coefficients."""
+
+    solution: ExponentialLayer
+    matched: Matched
+
+
+def solve_from_claim_to_claim(equation: CostEquation) -> ClosedForm | Declined:
+    """Return the closed form for waits that have no phases."""
+    if not isinstance(equation.arrivals.clock, Age):
+        return Declined("going from claim to claim is for waits without phases")
+    costs = _costs_of_a_wait(equation)
+    forcing = None if None in costs else all_parsed(costs)
+    if forcing is None or not _is_plain(equation) or _grows(forcing, equation.assumed):
+        return _OUT_OF_SCOPE
+
+    system = FirstOrder(equation)
+    direction = long_run(equation)
+    label = unused_letter(_ROOT_LETTERS, equation.parameters) + "_%d"
+    spectrum = EmbeddedSpectrum(system, label, returns=direction is not Trend.ESCAPES)
+    solution = ExponentialLayer(system, equation.top, spectrum, forcing, direction)
+    solution.content = (spectrum.function, *costs, *spectrum.embedding.transforms)
+    matched = Matched(system, [solution], coefficients_of(system, [solution]))
+
+    pieces = matched.pieces(spectrum.normal)
+    record = EmbeddedRecord(solution, matched)
+    if has_integral_at_an_end(system) or any(forcing):
+        return ClosedForm.of(pieces, record)
+    # An integral in the definition of a root does not count.
+    return ClosedForm(pieces, record, Kind.ELEMENTARY)
+
+
+def _costs_of_a_wait(equation: CostEquation) -> list[sp.Expr | None]:
+    layer = equation.layers[0]
+    costs = [layer.running[0]]
+    for claim in equation.arrivals.claims:
+        paid = equation.at_claims.of(claim)
         if equation.penalty_enters_at_level:
             paid = paid.without_penalty()
-        costs.append(paid.closed_on(layer, assumed)[0])
-    forcing = [
-        terms
-        for cost in costs
-        if cost is not None and (terms := ExpPoly.parse(cost, x)) is not None
-    ]
-    plain = (
-        len(equation.layers) == 1 and layer.upper is sp.oo and layer.is_constant and layer.flow > 0
-    )
-    plain = (
-        plain and len(forcing) == len(costs) and all(source.rational for source in arrivals.jumps)
-    )
-    if not plain or any(
-        assumed.compare(real_part(rate), usual=-1) > 0 for cost in forcing for rate in cost.orders()
-    ):
-        raise Unsupported(
-            "waits without a rational transform, and service payments, are solved for rational claims, a constant "
-            "positive premium, no noise or strategy, and costs without kinks in x. For the rest use rs.simulate, or "
-            "replace the waits by a mixture of Erlang laws with rs.fit"
-        )
-    system, taken = FirstOrder(equation), equation.parameters
-    direction = trend(equation) if equation.is_conservative else Trend.ESCAPES
-    spectrum = EmbeddedSpectrum(
-        system, unused_letter(("rho", "gamma", "eta"), taken) + "_%d", direction != Trend.ESCAPES
-    )
-    solution = ExponentialLayer(system, layer, spectrum, forcing, direction)  # type: ignore[arg-type]
-    solution.content = (spectrum.function, *costs, *spectrum.embedding.transforms)
-    letter = unused_letter("CBAEF"[stage:], taken)
-    coefficients = lagrange_form(system, solution, letter) or Matching(system, [solution], letter)
-    pieces = matched_pieces(equation, [solution], coefficients, spectrum.normal)
-    explicit = not any(cost and spectrum.function.has(sp.Integral) for cost in forcing) and not any(
-        e.has(sp.Integral) for e in system.ends.values()
-    )
-    return ClosedForm(
-        pieces,
-        partial(_steps, system, solution, coefficients),
-        "elementary" if explicit and not any(forcing) else None,
-    )
+        costs.append(paid.closed_on(layer, equation.assumed)[0])
+    return costs
 
 
-def _steps(system: FirstOrder, solution: ExponentialLayer, coefficients: Definition) -> list[Step]:
-    equation, roots = system.equation, [root.expr for root, _ in solution.kept]
-    symbols = [sp.Symbol(label) for label in coefficients.labels]
-    general = equal(sp.Function(equation.letter)(x), solution.formula(symbols, (sp.S.One,)))
-    found = [
-        *steps.setting_up(equation),
-        Step(
-            "Lundberg equation",
-            "Over one wait and its claim, {0} is multiplied by a constant. "
-            "It solves the homogeneous equation where that is one.",
-            [Line(equal(solution.spectrum.characteristic.function, 0))],
-            [sp.exp(s * x)],
-        ),
-        Step(
-            "Roots",
-            "There is one root that does not grow for each pole of the claim transform; these are kept.",
-            defining_lines(roots),
-            defines=roots,
-        ),
-        Step(
-            "General solution",
-            "To these we add a particular solution for the cost, if there is one.",
-            [Line(general)],
-        ),
-        steps.bounding(equation, system),
-        *[coefficient_step(system, [solution], coefficients, symbols)] * bool(symbols),
-    ]
-    return with_stand_ins(found, [solution], coefficients)
+def _is_plain(equation: CostEquation) -> bool:
+    """Whether the surplus rises at one speed for the whole of every wait."""
+    if len(equation.layers) > 1 or equation.is_bounded or not equation.is_constant:
+        return False
+    return equation.top.flow == UP and all(jump.rational for jump in equation.arrivals.jumps)
+
+
+def _grows(forcing: Sequence[ExpPoly], assumed: Assumptions) -> bool:
+    rates = (rate for cost in forcing for rate in cost.orders())
+    return any(assumed.compare(real_part(rate), usual=-1) > 0 for rate in rates)

@@ -1,37 +1,45 @@
 """The coefficients of a single layer in closed form, for any number of roots.
 
-With one way to restart, the conditions at the ruin level say that Σ Cⱼ g(ρⱼ) takes a given value for every
-g(s) = p(s) / Q(s) with p of degree below the number of roots, where Q is the denominator of the claim transform.
-Taking for p the Lagrange polynomial of ρⱼ leaves Cⱼ alone on the left.
+With one way to restart, the conditions at the ruin level say that Σ Cⱼ g(ρⱼ) takes a given value
+for every g(s) = p(s) / Q(s) with p of degree below the number of roots, where Q is the denominator
+of the claim transform. Taking for p the Lagrange polynomial of ρⱼ leaves Cⱼ alone on the left.
 """
 
 import re
 from collections.abc import Sequence
 from functools import cached_property, reduce
+from itertools import pairwise
 from math import factorial
 from operator import mul
-from typing import Any
 
 import sympy as sp
+from sympy.printing.printer import Printer
 
 from ...calculus.exponential_polynomial import ExpPoly
 from ...calculus.laurent import laurent
-from ...calculus.named import Definition
+from ...calculus.named import Definition, Named, Phrase
 from ...calculus.real_form import real_form
 from ...calculus.tidying import factored_sum, size_of, tidy
-from ...equations.first_order import FirstOrder
+from ...equations.characteristic import claim_poles
+from ...equations.first_order import view_of
 from ...foundation.printing import Glyph, Notation, name_in, name_latex
 from ...foundation.variables import s, y
-from ...laws.law import DOWN
-from ...laws.rational_transform import common_factors, product
-from ...numerics.arithmetic import Arithmetic, Exact
+from ...laws.rational_transform import product
+from ...numerics.arithmetic import Arithmetic, Exact, Number
 from ...numerics.balls import vanishes
 from .exponential_layer import ExponentialLayer
 from .matching import LONGEST_INLINE
 from .spectrum import Root
 
+#: With more roots the coefficients are defined by one product formula, and not each by itself.
+_MOST_WRITTEN = 3
+#: With two roots or fewer a coefficient may stand in the formula; else only one as short as this.
+_LONGEST_AMONG_MANY = 3
+
 
 class OverOthers(Notation):
+    """A product over all indices but one."""
+
     tex = r"\prod_{{{1} \neq {2}}} {0}"
     text = "product({0}, {1} != {2})"
 
@@ -39,17 +47,17 @@ class OverOthers(Notation):
 class Member(Notation):
     """Any member of a named family: the name of one of them, with a letter for its number."""
 
-    def _name(self, printer: Any) -> str:
+    def _name(self, printer: Printer) -> str:
         stem = name_in(printer, self.args[0], self.args[0].label)
         return re.sub(r"\d+(?=\}?$)", name_in(printer, self.args[1], self.args[1].name), stem)
 
-    def _as_latex(self, printer: Any) -> str:
+    def _as_latex(self, printer: Printer) -> str:
         return name_latex(self._name(printer))
 
-    def _as_text(self, printer: Any) -> str:
+    def _as_text(self, printer: Printer) -> str:
         return self._name(printer)
 
-    def sort_key(self, order: Any = None) -> Any:
+    def sort_key(self, order: str | None = None) -> tuple[object, ...]:
         return self.args[0].sort_key(order)
 
 
@@ -62,7 +70,7 @@ def _reciprocal(denominator: sp.Expr, point: sp.Expr, count: int) -> list[sp.Exp
 
 
 class Lagrange(Definition):
-    """The coefficients that make Σ Cⱼ e^(ρⱼ x) act on claims as `target` does, and exceed it by `gap` at zero."""
+    """The Cⱼ for which Σ Cⱼ e^(ρⱼ x) acts on claims as `target` does, and is `gap` more at zero."""
 
     is_explicit = True
 
@@ -74,64 +82,64 @@ class Lagrange(Definition):
         gap: sp.Expr,
         letter: str,
     ) -> None:
-        self.roots, self.denominator, self.target, self.gap = roots, denominator, target, gap
+        self.roots = roots
+        self.denominator = denominator
+        self.target = target
+        self.gap = gap
         self.labels = [f"{letter}_{j + 1}" for j in range(len(roots))]
-        self.letter = letter
         self.reciprocals = {
             rate: _reciprocal(denominator, rate, order) for rate, order in target.orders().items()
         }
 
     @cached_property
-    def content(self) -> tuple[Any, ...]:  # type: ignore[override]
+    def content(self) -> tuple[object, ...]:  # type: ignore[override]
         return [root.expr for root in self.roots], self.denominator, list(self.target), self.gap
 
-    def compute(self, arithmetic: Arithmetic) -> Sequence[Any]:
+    def compute(self, arithmetic: Arithmetic) -> Sequence[Number]:
         roots = [root.value(arithmetic) for root in self.roots]
         return [
             self._coefficient(arithmetic, root, roots[:j] + roots[j + 1 :])
             for j, root in enumerate(roots)
         ]
 
-    def _coefficient(self, arithmetic: Arithmetic, root: Any, others: list[Any]) -> Any:
-        total = -arithmetic(self.gap) if len(others) % 2 else arithmetic(self.gap)
-        for rate, reciprocal in self.reciprocals.items():
-            # The Taylor coefficients of ∏ (ρᵢ - s) / Q(s) at the rate.
-            series, order = list(map(arithmetic, reciprocal)), len(reciprocal)
-            factors = (
-                others if rate is sp.S.Zero else [other - arithmetic(rate) for other in others]
-            )
-            for factor in factors if order > 1 else ():
-                series = [
-                    series[k] * factor - series[k - 1] if k else series[0] * factor
-                    for k in range(order)
-                ]
-            if order == 1:
-                series = [reduce(mul, factors, series[0])]
+    def _coefficient(self, arithmetic: Arithmetic, root: Number, others: list[Number]) -> Number:
+        total = arithmetic(self.gap)
+        if len(others) % 2:
+            total = -total
+        for rate in self.reciprocals:
+            series = self._series(arithmetic, rate, others)
             for r, k, a in self.target:
                 if r == rate:
-                    total = total + arithmetic(a * factorial(k) if k > 1 else a) * series[k]
+                    total = total + arithmetic(a * factorial(k)) * series[k]
         total = total * arithmetic.at({s: root})(self.denominator)
-        return total / reduce(mul, (other - root for other in others)) if others else total
+        if not others:
+            return total
+        return total / reduce(mul, (other - root for other in others))
+
+    def _series(self, arithmetic: Arithmetic, rate: sp.Expr, others: list[Number]) -> list[Number]:
+        """Return the first Taylor coefficients of ∏ (ρᵢ - s) / Q(s) at a rate."""
+        series = list(map(arithmetic, self.reciprocals[rate]))
+        if rate != 0:
+            others = [other - arithmetic(rate) for other in others]
+        for factor in others:
+            higher = [term * factor - before for before, term in pairwise(series)]
+            series = [series[0] * factor, *higher]
+        return series
 
     @cached_property
     def solved(self) -> Sequence[sp.Expr]:
         values = list(map(real_form, self.compute(Exact())))
-        return (
-            [factored_sum({sp.S.One: tidy(value)}) for value in values]
-            if len(values) <= 3
-            else values
-        )
+        if len(values) > _MOST_WRITTEN:
+            return values
+        return [factored_sum({sp.S.One: tidy(value)}) for value in values]
 
     @cached_property
     def expressions(self) -> Sequence[sp.Expr]:
-        if len(self.roots) > 3 and all(root.family is not None for root in self.roots):
+        if len(self.roots) > _MOST_WRITTEN and all(root.family is not None for root in self.roots):
             return self.names
-        short = len(self.roots) <= 2
+        longest = LONGEST_INLINE if len(self.roots) <= 2 else _LONGEST_AMONG_MANY
         pairs = zip(self.solved, self.names, strict=True)
-        return [
-            value if size_of(value) <= (LONGEST_INLINE if short else 3) else name
-            for value, name in pairs
-        ]
+        return [value if size_of(value) <= longest else name for value, name in pairs]
 
     def statement(self, index: int) -> sp.Expr:
         return self.solved[index]
@@ -139,55 +147,62 @@ class Lagrange(Definition):
     def derivative(self, index: int, parameter: sp.Symbol) -> sp.Expr:
         return self.solved[index].diff(parameter)
 
-    def summary(self, indices: Sequence[int]) -> tuple[Sequence[Any], Sequence[sp.Basic]]:
-        named = [root.expr for root in self.roots if hasattr(root.expr, "label")]
+    def summary(self, indices: Sequence[int]) -> tuple[Phrase, Sequence[sp.Basic]]:
+        are_named = all(isinstance(root.expr, Named) for root in self.roots)
         is_plain = not any(power or rate.has(sp.I) for rate, power, _ in self.target)
-        if len(self.roots) <= 3 or len(named) < len(self.roots) or not is_plain:
+        if len(self.roots) <= _MOST_WRITTEN or not are_named or not is_plain:
             return super().summary(indices)
-        own, other = (Member(named[0], Glyph(index)) for index in "ji")
-        indices = other.args[1], own.args[1]
+        i = Glyph("i")
+        j = Glyph("j")
+        own = Member(self.roots[0].expr, j)
+        other = Member(self.roots[0].expr, i)
         at_root = self.denominator.xreplace({s: own})
-        terms = [
-            a * self.reciprocals[r][0] * at_root * OverOthers((other - r) / (other - own), *indices)
-            for r, _, a in self.target
-        ]
-        value = sp.Add(*terms) + self.gap * at_root * OverOthers(1 / (own - other), *indices)
-        return (), [sp.Eq(Member(self.names[0], Glyph("j")), value, evaluate=False)]
+        value = self.gap * at_root * OverOthers(1 / (own - other), i, j)
+        for rate, _, amplitude in self.target:
+            interpolating = OverOthers((other - rate) / (other - own), i, j)
+            value += amplitude * self.reciprocals[rate][0] * at_root * interpolating
+        return (), [sp.Eq(Member(self.names[0], j), value, evaluate=False)]
 
 
-def lagrange_form(system: FirstOrder, solution: ExponentialLayer, letter: str) -> Lagrange | None:
-    """Return the closed coefficients of a model with one unbounded layer, if its conditions have that form."""
-    equation, normal = system.equation, solution.spectrum.normal
-    claims = [
-        source for source in equation.arrivals.jumps if source.direction == DOWN and source.returns
-    ]
-    penalty = equation.penalty if claims and equation.penalty_enters_at_level else sp.S.Zero
-    terms = ExpPoly.parse(penalty * sp.Add(*normal), y)
-    roots = [root for root, _ in solution.kept]
-    if (
-        terms is None
-        or any(source.restart != normal for source in claims)
-        or any(root.multiplicity > 1 or not root.is_regular for root in roots)
-        or (equation.conditions and len(normal) > 1)
-    ):
+def lagrange_form(solution: ExponentialLayer, letter: str) -> Lagrange | None:
+    """Return the coefficients of one unbounded layer, if its conditions have that form."""
+    if not _has_one_way_down(solution):
         return None
-    denominator = product(
-        common_factors(source.rational.factors for source in claims if source.rational)
-    )
-    # The penalty is what the function equals below the ruin level.
-    target = (
-        ExpPoly((-r, k, a * (-1) ** k) for r, k, a in terms)
-        + solution.known_part(normal).shifted(equation.level) * -sp.S.One
-    )
-    if any(
-        vanishes(denominator.xreplace({s: rate}))
-        for cost in (target, *solution.forcing)
-        for rate in cost.orders()
-    ):
+    system = solution.system
+    equation = system.equation
+    normal = solution.spectrum.normal
+    poles = claim_poles(equation.arrivals)
+    penalty = equation.penalty if poles and equation.penalty_enters_at_level else sp.S.Zero
+    in_deficit = ExpPoly.parse(penalty * sp.Add(*normal), y)
+    if in_deficit is None:
         return None
-    if (
-        any(rate != 0 for rate in terms.orders()) and not system.ends
-    ):  # computing them refuses an infinite penalty
+
+    # The penalty is what H equals below the ruin level.
+    below = ExpPoly((-rate, power, a * (-1) ** power) for rate, power, a in in_deficit)
+    particular = solution.particular.seen(view_of(normal)).shifted(equation.level)
+    target = below + particular * sp.S.NegativeOne
+    denominator = product(poles)
+    rates = (rate for cost in (target, *solution.forcing) for rate in cost.orders())
+    if any(vanishes(denominator.xreplace({s: rate})) for rate in rates):
         return None
-    gap = equation.conditions[0].value - penalty.subs(y, 0) if equation.conditions else sp.S.Zero
-    return Lagrange(roots, denominator, target, gap, letter)
+    # Working out the ends refuses a penalty that outgrows the claims.
+    if any(rate != 0 for rate in in_deficit.orders()) and not system.ends:
+        return None
+
+    gap = sp.S.Zero
+    if equation.conditions:
+        gap = equation.conditions[0].value - penalty.subs(y, 0)
+    return Lagrange([root for root, _ in solution.kept], denominator, target, gap, letter)
+
+
+def _has_one_way_down(solution: ExponentialLayer) -> bool:
+    """Whether the conditions are on one combination of the phases, and all roots are simple."""
+    equation = solution.system.equation
+    normal = solution.spectrum.normal
+    if not equation.below.absorbs or len(set(equation.below.known)) > 1:
+        return False
+    if equation.conditions and len(normal) > 1:
+        return False
+    if any(claim.returns and claim.restart != normal for claim in equation.arrivals.claims):
+        return False
+    return all(root.multiplicity == 1 and root.is_regular for root, _ in solution.kept)

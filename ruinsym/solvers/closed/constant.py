@@ -1,17 +1,38 @@
 """Equations whose solution is a constant, which the long run alone shows."""
 
+from dataclasses import dataclass
+
 import sympy as sp
 
-from ..equations.cost_equation import CostEquation
-from ..equations.long_run import Trend, trend
-from ..foundation.errors import Divergent
-from ..foundation.variables import x, y
-from ..laws.law import DOWN
-from ..models.arrivals import Age
+from ...equations.cost_equation import CostEquation
+from ...equations.long_run import Trend, trend
+from ...foundation.errors import Divergent
+from ...foundation.variables import x, y
+from ...laws.law import DOWN
+from ...models.arrivals import Age
+from ..forms import ClosedForm, Piece, Record
+from ..method import Declined
 
 
-def constant_solution(equation: CostEquation) -> sp.Expr | None:
+@dataclass(frozen=True)
+class ConstantRecord(Record):
+    """The `value` is paid for certain; if it is zero, nothing ever is."""
+
+    equation: CostEquation
+    value: sp.Expr
+
+
+def solve_constant(equation: CostEquation) -> ClosedForm | Declined:
     """Return the constant that H equals, if nothing is paid or if one payment is certain."""
+    value = _constant(equation)
+    if value is None:
+        return Declined("a constant needs one payment that is certain")
+    pieces = [Piece(equation.level, value)]
+    size = equation.arrivals.size
+    return ClosedForm.of(pieces, ConstantRecord(equation, value), lambda: [pieces] * size)
+
+
+def _constant(equation: CostEquation) -> sp.Expr | None:
     if equation.is_initial_value:
         return None
     if _pays_along_the_way(equation):
@@ -69,5 +90,5 @@ def _can_always_fall(equation: CostEquation) -> bool:
         return False
     if not equation.is_bounded:
         return True
-    # Waits bounded away from zero, or a chain that stops making claims, can keep a capped surplus safe.
+    # Waits bounded away from zero, or a chain that stops making claims, can keep it safe up there.
     return not isinstance(arrivals.clock, Age) and (arrivals.size == 1 or arrivals.outflow != 0)
