@@ -1,312 +1,230 @@
-"""A jump measure in numbers: its tail as a kernel, and its integrals against costs."""
+"""Integrals of a payment against a jump measure, from many starting points at once."""
 
-from functools import lru_cache, partial
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
 
-from ..calculus.special import GammaQ
-from ..foundation.errors import Divergent, Unsupported
+from ..foundation.errors import Divergent
 from ..foundation.variables import x, y
 from ..laws import traits
 from ..laws.density_table import narrow_peaks
 from ..laws.law import Law
 from ..laws.measure import Measure
-from ..numerics.claim_totals import Atoms
-from ..numerics.convolution import Kernel, step_projection
-from ..numerics.floats import as_double, evaluated
+from ..numerics.floats import evaluated
 from ..numerics.kinks import switches, zeros
-from ..numerics.panels import Interpolant, gauss, rule
+from ..numerics.panels import rule
 from ..numerics.waves import envelope, for_quadrature
+from .jump_tails import density_above, kernel_of, kinks_of
 
-#: With more atoms than this, the solution's kinks are too many to put an edge on each.
-FEW_ATOMS = 24
-#: The tail of many atoms gets an edge where it passes each of these, more sparsely where less of the law is left.
-_TAIL_LEVELS = np.concatenate(
-    [[0], np.geomspace(1e-280, 1e-20, 60), np.geomspace(1e-19, 1e-5, 28), np.geomspace(2e-5, 1, 56)]
-)
+#: Starts are taken in blocks of about so many values, and a density takes so many for each.
+_BLOCK_VALUES = 1_000_000
+_NODES_PER_START = 4000
+#: The cuts across a narrow peak of a cost. One Gauss rule takes about a third of each side.
+_CUTS_PER_PEAK = 9
+
+#: Panels shrink toward zero by this factor; at a singularity, down to `_NEAREST` typical sizes.
+_GRADING = 4.0
+_NEAREST = 1e-25
+#: The edges of a law move with the start if they lie in this range of typical sizes, or closer
+#: together than `_CLOSE_EDGES` of their place. Elsewhere the density is smooth on any panel.
+_TYPICAL_RANGE = (1 / 8, 64)
+_CLOSE_EDGES = 0.05
+
 #: A cost is as good as constant on a panel this narrow for its place.
 _TINY_PANEL = 1e-6
-#: So many values are worked out at once, which fits the processor's cache.
-_BLOCK = 8192
-#: A peak narrower than this share of its place could hide between an edge and the first node of a panel.
-_NARROW = 0.01
-#: A peak has fallen off within so many widths of the panel at its top.
-_PEAK_REACH = 8
+#: The relative rounding of a shifted edge, and that of a difference of tails.
+_EDGE_ROUNDING = 1e-15
+_TAIL_ROUNDING = 1e-14
+
+#: The far tail is judged only from a start within this share of the law's table.
+_EARLY_START = 1 / 64
+#: An integral diverges if its last panel holds more than `_FELT_SHARE` of it, and at least
+#: `_FLAT_RATIO` of what the one before does.
+_FELT_SHARE = 1e-3
+_FLAT_RATIO = 0.99
 
 
-def is_rough(measure: Measure) -> bool:
-    return len(traits.atom_values(measure)[0]) > FEW_ATOMS
+class _Panels(NamedTuple):
+    """Intervals of the overshoot. Those of one `start` are adjacent, and in rising order."""
 
-
-@lru_cache(maxsize=32)
-def _sorted_atoms(measure: Measure) -> Atoms:
-    values, masses = traits.atom_values(measure)
-    order = np.argsort(values)
-    return Atoms(values[order], masses[order])
-
-
-def kinks_of(measure: Measure) -> np.ndarray:
-    """Return the points at which the tail is not smooth; of many atoms, the heaviest."""
-    values, masses = traits.atom_values(measure)
-    heavy = values[masses > 0.01] if is_rough(measure) else values
-    points = np.concatenate([heavy, [as_double(kink) for kink in traits.kinks(measure)]])
-    return np.unique(points[points > 0])
-
-
-@lru_cache(maxsize=32)
-def kernel_of(measure: Measure) -> Kernel:
-    """Return the tail, on panels that resolve it. Many small steps are replaced by their best polynomial fit."""
-    kinks = kinks_of(measure)
-    if is_rough(measure):
-        if measure.density != 0:
-            raise Unsupported(
-                "a mixture of a large sample and a density is not solved; pool draws into one Empirical law"
-            )
-        atoms = _sorted_atoms(measure)
-        values = atoms.positions
-        masses = atoms.masses
-        tails = np.cumsum(masses[::-1])
-        sparse = values[::-1][np.searchsorted(tails, _TAIL_LEVELS[tails[-1] > _TAIL_LEVELS])]
-        edges = np.unique(
-            np.concatenate([[1e-40 * traits.typical_size(measure)], values[:1], sparse, kinks])
-        )
-        table = step_projection(values, masses, edges[edges > 0])
-
-        def fitted(points: np.ndarray) -> np.ndarray:
-            return np.where(points < edges[-1], table(points), 0.0)
-
-        return Kernel(fitted, table.edges, table.edges, traits.typical_size(measure))
-    table = _tail_table(measure)
-    alive = np.flatnonzero(table.sizes > 1e-300)
-    return Kernel(
-        partial(_tail_from_table, measure),
-        table.edges[: alive[-1] + 2],
-        kinks,
-        traits.typical_size(measure),
-    )
-
-
-@lru_cache(maxsize=32)
-def _tail_table(measure: Measure) -> Interpolant:
-    level = 1e-19 * float(
-        traits.tail_values(measure, np.array([traits.typical_size(measure) / 2]))[0]
-    )
-    edges = np.union1d(traits.octaves(measure), kinks_of(measure))
-    return Interpolant.fit(
-        partial(traits.tail_values, measure), edges, 1e-13, lambda edges: np.array(level)
-    )
-
-
-def _tail_from_table(measure: Measure, points: np.ndarray) -> np.ndarray:
-    """Return the tail from its table wherever that has every digit: a matrix takes millions of values."""
-    table = _tail_table(measure)
-    # The incomplete gamma function takes microseconds a value; other tails are quick as they are.
-    if points.size < _BLOCK or not measure.tail.has(GammaQ):
-        return traits.tail_values(measure, points)
-    lowest = np.abs(table.coefficients.sum(axis=1))
-    is_exact = (table.errors <= 1e-13 * lowest) & (table.sizes <= 1e3 * lowest)
-    flat = points.ravel()
-    values = np.concatenate(
-        [table(flat[start : start + _BLOCK]) for start in range(0, flat.size, _BLOCK)]
-    )
-    direct = ~is_exact[table.panel_of(flat)] | (flat < table.edges[0]) | (flat > table.edges[-1])
-    values[direct] = traits.tail_values(measure, flat[direct])
-    return values.reshape(points.shape)
-
-
-@lru_cache(maxsize=32)
-def peaks_of(measure: Measure) -> tuple[np.ndarray, np.ndarray]:
-    """Return the places and widths of the density's narrow peaks. From afar each acts as an atom does."""
-    if measure.density == 0 or is_rough(measure):
-        return np.empty(0), np.empty(0)
-    table = _tail_table(measure)
-    widths = np.diff(table.edges)
-    centres = table.edges[:-1] + widths / 2
-    masses = -2 * table.coefficients[:, 1]
-    heights = np.concatenate([[np.inf], masses / widths, [np.inf]])
-    # A peak stands well above the panels some way off, which a density that is merely flat and rounded does not.
-    reach = _PEAK_REACH * widths
-    beside = np.maximum(*(heights[1 + table.panel_of(centres + side * reach)] for side in (-1, 1)))
-    is_top = (heights[1:-1] > heights[:-2]) & (heights[1:-1] >= heights[2:])
-    is_peak = (
-        is_top & (heights[1:-1] > 1.01 * beside) & (masses > 1e-11 * table.sizes) & (masses > 1e-15)
-    )
-    is_peak &= widths < _NARROW * centres
-    # A declared kink has its edges already.
-    is_peak &= (np.abs(np.subtract.outer(centres, kinks_of(measure))) > widths[:, None]).all(axis=1)
-    return centres[is_peak], widths[is_peak]
-
-
-@lru_cache(maxsize=32)
-def density_tail(measure: Measure) -> Interpolant:
-    """Return the mass of the density above y, atoms left out."""
-    atoms = _sorted_atoms(measure)
-
-    def tail(points: np.ndarray) -> np.ndarray:
-        return traits.tail_values(measure, points) - atoms.above(points)
-
-    def rounding(edges: np.ndarray) -> np.ndarray:
-        return 1e-15 * atoms.above(edges[:-1]) + 1e-30
-
-    return Interpolant.fit(
-        tail, np.union1d(traits.octaves(measure), np.append(0, kinks_of(measure))), 1e-13, rounding
-    )
-
-
-def tail_on(measure: Measure, edges: np.ndarray, size: int) -> np.ndarray:
-    """Return the tail at the Gauss nodes of the panels, and zero on those left of zero."""
-    if is_rough(measure):
-        series = step_projection(*traits.atom_values(measure), edges, size).coefficients
-        values = series @ np.polynomial.legendre.legvander(gauss(size)[0], size - 1).T
-    else:
-        values = traits.tail_values(
-            measure, np.maximum(rule(edges[:-1], edges[1:], size)[0], 1e-300)
-        )
-    return np.where(edges[:-1, None] >= 0, values, 0.0)
+    start: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
 
 
 def shifted_integral(
     measure: Measure, function: sp.Expr, surplus: np.ndarray, shift: np.ndarray, what: str
 ) -> np.ndarray:
-    """Return ∫ function(surplus, size - shift) over the sizes above `shift`, for flat arrays of both."""
-    if function == 0:
-        return np.zeros(len(surplus))
-    if len(shift) > 1 and not shift.any():
-        products = [
-            term.as_independent(y, as_Add=False) for term in sp.Add.make_args(sp.expand(function))
-        ]
-        if not any(of_size.has(x) for _, of_size in products):
-            means = (
-                shifted_integral(measure, of_size, surplus[:1], shift[:1], what)[0]
-                for _, of_size in products
-            )
-            return np.sum(
-                [
-                    evaluated(f, {x: surplus}) * mean
-                    for (f, _), mean in zip(products, means, strict=True)
-                ],
-                axis=0,
-            )
+    """Return ∫ function(surplus, size - shift) over the sizes above `shift`.
+
+    Both arrays are flat. `what` is the function's name in an error.
+    """
     total = np.zeros(len(surplus))
-    values, masses = traits.atom_values(measure)
-    step = max(1, 1_000_000 // max(len(values), 4000))
-    for start in range(0, len(surplus), step):
-        there, lower = surplus[start : start + step, None], shift[start : start + step, None]
-        if len(values):
-            paid = evaluated(function, {x: there, y: np.maximum(values - lower, 0)})
-            total[start : start + step] = np.where(values > lower, paid, 0) @ masses
+    if function == 0:
+        return total
+    if len(shift) > 1 and not shift.any():
+        products = _as_products(function)
+        if products is not None:
+            for of_surplus, of_size in products:
+                (mean,) = shifted_integral(measure, of_size, surplus[:1], shift[:1], what)
+                total += evaluated(of_surplus, {x: surplus}) * mean
+            return total
+
+    sizes, masses = traits.atom_values(measure)
+    step = max(1, _BLOCK_VALUES // max(len(sizes), _NODES_PER_START))
+    for first in range(0, len(surplus), step):
+        block = slice(first, first + step)
+        if len(sizes):
+            overshoots = sizes - shift[block, None]
+            paid = evaluated(function, {x: surplus[block, None], y: np.maximum(overshoots, 0)})
+            total[block] = np.where(overshoots > 0, paid, 0) @ masses
         if measure.density != 0:
-            total[start : start + step] += _against_density(measure, function, there, lower, what)
+            total[block] += _against_density(measure, function, surplus[block], shift[block], what)
     return total
 
 
 @lru_cache(maxsize=64)
 def cost_peaks(function: sp.Expr, variable: sp.Symbol) -> np.ndarray:
-    """Return points around the narrow peaks that a cost has at positive values of one of its variables."""
+    """Return points around the narrow peaks that a cost has at positive values of x, or of y."""
     other = x if variable == y else y
-    factors = (term.as_independent(other, as_Add=False)[0] for term in sp.Add.make_args(function))
-    marks = [
-        narrow_peaks(factor.subs(variable, y))
-        for factor in factors
-        if not factor.is_polynomial(variable)
-    ]
-    # Each peak has a mark at its top and one far down each side. One Gauss rule takes about a third of a side.
-    sides = np.concatenate([np.empty(0), *marks]).reshape(-1, 3)
-    return np.linspace(sides[:, 0], sides[:, 2], 9).ravel()
+    marks = [np.empty(0)]
+    for term in sp.Add.make_args(function):
+        factor, _ = term.as_independent(other, as_Add=False)
+        if not factor.is_polynomial(variable):
+            marks.append(narrow_peaks(factor.subs(variable, y)))
+    # Each peak has a mark far down its left side, one at its top, and one far down its right.
+    lefts, _, rights = np.concatenate(marks).reshape(-1, 3).T
+    return np.linspace(lefts, rights, _CUTS_PER_PEAK).ravel()
 
 
-def _missed_masses(measure: Measure, bounds: np.ndarray, found: np.ndarray) -> np.ndarray:
-    """Return the mass of the density on each panel that its Gauss rule has not `found`.
-
-    Beside a singular point no rule in doubles sees all of it, whereas the tail does. Such panels are tiny.
-    """
-    missed = np.zeros(len(found))
-    tiny = np.flatnonzero(
-        bounds[1] - bounds[0]
-        < _TINY_PANEL * np.maximum(bounds[1], traits.typical_size(measure) * _TINY_PANEL)
-    )
-    ends = bounds[:, tiny]
-    for kink in kinks_of(measure):
-        ends[np.abs(ends - kink) < 1e-15 * kink] = kink
-    with np.errstate(all="ignore"):
-        tails = traits.tail_values(measure, ends) - _sorted_atoms(measure).above(ends)
-        gaps = tails[0] - tails[1] - found[tiny]
-    missed[tiny] = np.where(np.isfinite(gaps) & (np.abs(gaps) > 1e-14 * np.abs(tails[0])), gaps, 0)
-    return missed
+def _as_products(function: sp.Expr) -> list[tuple[sp.Expr, sp.Expr]] | None:
+    """Return a function as a sum of products f(x) g(y), if it is one."""
+    terms = sp.Add.make_args(sp.expand(function))
+    products = [term.as_independent(y, as_Add=False) for term in terms]
+    if any(of_size.has(x) for _, of_size in products):
+        return None
+    return products
 
 
 def _against_density(
     measure: Measure, function: sp.Expr, surplus: np.ndarray, shift: np.ndarray, what: str
 ) -> np.ndarray:
-    """Integrate on panels that are graded toward zero, and cut at the kinks of both the function and the density."""
-    kernel, scale = kernel_of(measure), traits.typical_size(measure)
-    fading, periods = for_quadrature(function, y, kernel.edges.tolist())
-    if periods:  # the envelope raises if there is no mean
-        _against_density(
-            measure, envelope(function, y), surplus[:1], shift[:1], f"{what} {function}, like"
-        )
+    law_edges = kernel_of(measure).edges
+    fading, periods = for_quadrature(function, y, law_edges.tolist())
+    if periods:
+        # The envelope raises if there is no mean.
+        like = f"{what} {function}, like"
+        _against_density(measure, envelope(function, y), surplus[:1], shift[:1], like)
         function = fading
-    smooth_at_zero = function.is_polynomial(y) or (
-        not any(not p.exp.is_Integer for p in function.atoms(sp.Pow)) and not function.has(sp.log)
-    )
-    nearest = (
-        1e-25 * scale if not smooth_at_zero or not shift.all() else min(shift.min(), scale) / 2
-    )
-    own = kernel.edges[kernel.edges >= scale]
-    grid = np.concatenate(
-        [[0], scale / 4.0 ** np.arange(1, np.log(scale / nearest) / np.log(4) + 2), own, periods]
-    )
-    cuts = [
-        evaluated(zero, {x: surplus})
-        for switch in switches(function, y)
-        for zero in zeros(switch, y)
-    ]
-    cuts.append(np.tile(cost_peaks(function, y), (len(shift), 1)))
-    is_close = np.diff(kernel.edges, prepend=0) < 0.05 * kernel.edges
-    is_typical = (kernel.edges >= scale / 8) & (kernel.edges <= 64 * scale)
-    moved = kernel.edges[is_typical | is_close | np.roll(is_close, -1) | kernel._is_kink]
-    edges = np.concatenate(
-        [np.broadcast_to(grid, (len(shift), len(grid))), moved - shift, *cuts], axis=1
-    )
-    edges = np.sort(np.clip(np.nan_to_num(edges), 0, own[-1]), axis=1)
-    row, column = np.nonzero((np.diff(edges) > 0) & (edges[:, :-1] + shift < kernel.edges[-1]))
-    points, weights = rule(edges[row, column], edges[row, column + 1])
-    density = np.nan_to_num(traits.density_values(measure, points + shift[row]), posinf=0)
-    with np.errstate(all="ignore"):
-        parts = np.where(
-            density > 0, evaluated(function, {x: surplus[row], y: points}) * density * weights, 0
-        ).sum(axis=1)
-        bounds = np.array([edges[row, column], edges[row, column + 1]])
-        missed = np.zeros(len(parts))
-        if isinstance(measure, Law):
-            missed = _missed_masses(
-                measure, bounds + shift[row, 0], (density * weights).sum(axis=1)
-            )
-        lumps = np.flatnonzero(missed)
-        parts[lumps] += missed[lumps] * evaluated(
-            function, {x: surplus[row[lumps], 0], y: bounds[:, lumps].mean(axis=0)}
-        )
-    total, size = (np.bincount(row, each, len(shift)) for each in (parts, np.abs(parts)))
-    # The integral has converged if the last panels hold nothing of it; a power tail gets a geometric remainder.
-    ends = np.flatnonzero(np.diff(row, append=-1))
-    if (
-        traits.decay_rate(measure) is not sp.oo
-        and ends.size
-        and (shift[row[ends[0]], 0] < kernel.edges[-1] / 64)
-    ):
-        last, before = parts[ends], parts[ends - 1]
-        if not np.isfinite(total).all() or (
-            abs(last[0]) > 1e-3 * size[row[ends[0]]] and abs(last[0]) >= 0.99 * abs(before[0])
-        ):
-            raise Divergent(f"the {what} {function} has no finite mean under the claim law")
-        ratio = np.divide(
-            last,
-            before,
-            out=np.zeros(len(last)),
-            where=(before != 0) & (traits.decay_rate(measure) == 0),
-        )
-        total[row[ends]] += np.where(
-            (ratio > 0) & (ratio < 0.99), last * ratio / (1 - np.minimum(ratio, 0.99)), 0
-        )
+
+    panels = _panels(measure, function, surplus, shift, periods)
+    parts = _integrals_by_panel(measure, function, panels, surplus, shift)
+    total = np.bincount(panels.start, parts, len(shift))
+    decay = traits.decay_rate(measure)
+    if decay is sp.oo or not parts.size or shift[panels.start[0]] >= _EARLY_START * law_edges[-1]:
+        return total
+
+    # The integral has converged if the last panels hold nothing of it.
+    ends = np.flatnonzero(np.diff(panels.start, append=-1))
+    last = parts[ends]
+    before = parts[ends - 1]
+    is_felt = abs(last[0]) > _FELT_SHARE * np.abs(parts[: ends[0] + 1]).sum()
+    is_flat = abs(last[0]) >= _FLAT_RATIO * abs(before[0])
+    if not np.isfinite(total).all() or (is_felt and is_flat):
+        raise Divergent(f"the {what} {function} has no finite mean under the claim law")
+    if decay == 0:
+        total[panels.start[ends]] += _geometric_remainder(before, last)
     return total
+
+
+def _panels(
+    measure: Measure,
+    function: sp.Expr,
+    surplus: np.ndarray,
+    shift: np.ndarray,
+    periods: list[float],
+) -> _Panels:
+    """Return panels graded toward zero, and cut at the kinks of the function and the density."""
+    law_edges = kernel_of(measure).edges
+    typical = traits.typical_size(measure)
+    nearest = _NEAREST * typical
+    if shift.all() and _is_smooth_at_zero(function):
+        nearest = min(shift.min(), typical) / 2
+    depth = np.log(typical / nearest) / np.log(_GRADING)
+    toward_zero = typical / _GRADING ** np.arange(1, depth + 2)
+    outward = law_edges[law_edges >= typical]
+    common = np.concatenate([[0], toward_zero, outward, periods, cost_peaks(function, y)])
+
+    columns = [np.tile(common, (len(shift), 1)), _moving_edges(measure) - shift[:, None]]
+    for switch in switches(function, y):
+        columns += [evaluated(zero, {x: surplus[:, None]}) for zero in zeros(switch, y)]
+    edges = np.sort(np.clip(np.nan_to_num(np.hstack(columns)), 0, outward[-1]), axis=1)
+    has_mass = (np.diff(edges) > 0) & (edges[:, :-1] + shift[:, None] < law_edges[-1])
+    start, column = np.nonzero(has_mass)
+    return _Panels(start, edges[start, column], edges[start, column + 1])
+
+
+def _is_smooth_at_zero(function: sp.Expr) -> bool:
+    if function.is_polynomial(y):
+        return True
+    has_whole_powers = all(power.exp.is_Integer for power in function.atoms(sp.Pow))
+    return has_whole_powers and not function.has(sp.log)
+
+
+def _moving_edges(measure: Measure) -> np.ndarray:
+    """Return the sizes at which the panels of every start must be cut."""
+    edges = kernel_of(measure).edges
+    least, most = np.multiply(_TYPICAL_RANGE, traits.typical_size(measure))
+    is_typical = (edges >= least) & (edges <= most)
+    ends_narrow_panel = np.diff(edges, prepend=0) < _CLOSE_EDGES * edges
+    starts_narrow_panel = np.roll(ends_narrow_panel, -1)
+    is_kink = np.isin(edges, kinks_of(measure))
+    return edges[is_typical | ends_narrow_panel | starts_narrow_panel | is_kink]
+
+
+def _integrals_by_panel(
+    measure: Measure, function: sp.Expr, panels: _Panels, surplus: np.ndarray, shift: np.ndarray
+) -> np.ndarray:
+    starts = surplus[panels.start]
+    shifts = shift[panels.start]
+    nodes, weights = rule(panels.lower, panels.upper)
+    density = np.nan_to_num(traits.density_values(measure, nodes + shifts[:, None]), posinf=0)
+    with np.errstate(all="ignore"):
+        paid = evaluated(function, {x: starts[:, None], y: nodes})
+        parts = np.where(density > 0, paid * density * weights, 0).sum(axis=1)
+        if not isinstance(measure, Law):
+            return parts
+        found = (density * weights).sum(axis=1)
+        missed = _missed_masses(measure, panels.lower + shifts, panels.upper + shifts, found)
+        lumps = np.flatnonzero(missed)
+        middles = (panels.lower[lumps] + panels.upper[lumps]) / 2
+        parts[lumps] += missed[lumps] * evaluated(function, {x: starts[lumps], y: middles})
+    return parts
+
+
+def _missed_masses(law: Law, lower: np.ndarray, upper: np.ndarray, found: np.ndarray) -> np.ndarray:
+    """Return the mass of the density on each panel that its Gauss rule has not `found`.
+
+    Beside a singular point no rule in doubles sees all of it, whereas the tail does. Such panels
+    are tiny.
+    """
+    places = np.maximum(upper, _TINY_PANEL * traits.typical_size(law))
+    is_tiny = upper - lower < _TINY_PANEL * places
+    ends = np.array([lower[is_tiny], upper[is_tiny]])
+    for kink in kinks_of(law):
+        ends[np.abs(ends - kink) < _EDGE_ROUNDING * kink] = kink
+    above_lower, above_upper = density_above(law, ends)
+    gaps = above_lower - above_upper - found[is_tiny]
+    is_real = np.isfinite(gaps) & (np.abs(gaps) > _TAIL_ROUNDING * np.abs(above_lower))
+    missed = np.zeros(len(found))
+    missed[is_tiny] = np.where(is_real, gaps, 0)
+    return missed
+
+
+def _geometric_remainder(before: np.ndarray, last: np.ndarray) -> np.ndarray:
+    """Return what a power tail holds beyond its last two panels, as a geometric series."""
+    ratio = np.divide(last, before, out=np.zeros(len(last)), where=before != 0)
+    ratio[~((ratio > 0) & (ratio < _FLAT_RATIO))] = 0
+    return last * ratio / (1 - ratio)
