@@ -1,0 +1,220 @@
+"""Equations without symbols, in the form that is the same for every mesh."""
+
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+import sympy as sp
+
+from ...calculus.assumptions import Assumptions
+from ...calculus.pieces import cuts
+from ...calculus.stairs import with_steps_listed
+from ...equations.chain import Chain
+from ...equations.conditions import Condition
+from ...equations.cost_equation import CostEquation
+from ...equations.long_run import escapes
+from ...equations.statements import unknowns
+from ...foundation.variables import x
+from ...laws.law import DOWN
+from ...models.arrivals import Season
+from ...numerics.floats import as_double
+from .domain import Domain
+from .jump_terms import JumpTerms, jump_terms
+from .summands import Summand, Unknowns
+
+
+class NumericOperator:
+    """The generator of an `equation` and the left sides of its conditions; not its killing.
+
+    Lists and arrays are by layer and phase, and formulas are in the offset.
+    """
+
+    def __init__(self, equation: CostEquation, domain: Domain) -> None:
+        self.equation = equation
+        self.domain = domain
+        layers = equation.layers
+        self.lowers = np.array([domain.offset(layer.lower) for layer in layers])
+        self.flows = np.array([layer.flows for layer in layers])
+        self.is_noisy = np.array([[each.is_noisy for each in layer.motions] for layer in layers])
+        self.drifts = []
+        self.variances = []
+        for layer in layers:
+            self.drifts.append(_shifted((motion.drift for motion in layer.motions), domain))
+            self.variances.append(_shifted((motion.variance for motion in layer.motions), domain))
+        self.escapes = domain.is_truncated and escapes(equation)
+        self.stepping_layers = _stepping_layers(equation)
+        self._jump_terms: dict[int, JumpTerms] = {}
+
+    @property
+    def key(self) -> Hashable:
+        """What equations with the same operator have in common."""
+        equation = self.equation
+        return (
+            tuple((layer.lower, layer.motions, layer.arrivals) for layer in equation.layers),
+            tuple(condition.terms for condition in equation.conditions),
+            equation.below.terms,
+            equation.above and equation.above.terms,
+            self.stepping_layers,
+            self.escapes,
+        )
+
+    def jump_terms(self, seasons: int) -> JumpTerms:
+        if seasons not in self._jump_terms:
+            by_layer = [layer.arrivals for layer in self.equation.layers]
+            self._jump_terms[seasons] = jump_terms(by_layer, seasons)
+        return self._jump_terms[seasons]
+
+
+class NumericEquation:
+    """One link of a chain. Each cost is a list of summands, in the unknowns of earlier links.
+
+    Attributes
+    ----------
+    killing, running
+        By layer and phase.
+    after_claim
+        By phase. This and `running` are in the offset; the other costs are in the surplus.
+    outside
+        For each jump, the known part of H where it leaves the range.
+    condition_values
+        For each condition.
+    """
+
+    def __init__(
+        self, equation: CostEquation, operator: NumericOperator, earlier: Unknowns
+    ) -> None:
+        self.equation = equation
+        self.operator = operator
+        domain = operator.domain
+        layers = equation.layers
+        self.killing = np.array([[as_double(rate) for rate in layer.killing] for layer in layers])
+        self.running = [_in_offset(layer.running, earlier, domain) for layer in layers]
+        self.per_claim = earlier.summands(equation.at_claims.per_claim)
+        self.after_claim = _in_offset(equation.at_claims.after_claim, earlier, domain)
+        self.condition_values = [earlier.summands(each.value) for each in equation.conditions]
+        self.outside = []
+        for jump in equation.arrivals.jumps:
+            exterior = equation.exterior(jump.direction)
+            paid = sp.S.Zero if exterior is None else exterior.paid(jump.restart)
+            self.outside.append(earlier.summands(paid))
+        #: The known part of H above the upper end, by phase.
+        self.above: list[list[Summand]] = []
+        if equation.above is not None:
+            self.above = [earlier.summands(known) for known in equation.above.known]
+
+    def has_same_matrix(self, other: "NumericEquation") -> bool:
+        """Whether two equations differ in their right sides alone."""
+        return self.operator is other.operator and np.array_equal(self.killing, other.killing)
+
+    @property
+    def penalties(self) -> list[sp.Expr]:
+        """The known functions in what is paid for a jump below the lower end."""
+        pairs = zip(self.equation.arrivals.jumps, self.outside, strict=True)
+        return factors_in(paid for jump, paid in pairs if jump.direction == DOWN)
+
+
+class NumericChain:
+    """A chain, or one equation as a chain of one link, and the `phase` that is asked for.
+
+    Attributes
+    ----------
+    result
+        By phase, in the offset.
+    """
+
+    def __init__(self, task: CostEquation | Chain, phase: int | None) -> None:
+        if isinstance(task, CostEquation):
+            task = Chain((task,), tuple(function(x) for function in unknowns(task)))
+        self.phase = phase
+        self.domain = Domain(task.links)
+        self.links: list[NumericEquation] = []
+        operators: dict[Hashable, NumericOperator] = {}
+        for number, equation in enumerate(task.links):
+            operator = NumericOperator(equation, self.domain)
+            shared = operators.setdefault(operator.key, operator)
+            self.links.append(NumericEquation(equation, shared, Unknowns(task.links[:number])))
+        self.result = _in_offset(task.result, Unknowns(task.links), self.domain)
+
+    @property
+    def last(self) -> NumericEquation:
+        return self.links[-1]
+
+    @property
+    def has_seasons(self) -> bool:
+        return isinstance(self.last.equation.arrivals.clock, Season)
+
+    @property
+    def is_rational(self) -> bool:
+        return all(link.equation.is_rational for link in self.links)
+
+    @cached_property
+    def phase_weights(self) -> np.ndarray:
+        """The weight of each phase in the function that is asked for."""
+        arrivals = self.last.equation.arrivals
+        if self.phase is None:
+            return np.array([as_double(weight) for weight in arrivals.initial], float)
+        return np.eye(arrivals.size)[self.phase]
+
+    @cached_property
+    def links_in_result(self) -> set[int]:
+        """The numbers of the links that the result names."""
+        return {unknown.link for summands in self.result for _, unknown in summands if unknown}
+
+    @cached_property
+    def uncut_factors(self) -> list[sp.Expr]:
+        """The functions of the offset at whose kinks no layer has to end."""
+        after_claim = [summands for link in self.links for summands in link.after_claim]
+        return factors_in([*self.result, *after_claim])
+
+    @cached_property
+    def cuts(self) -> np.ndarray:
+        """The offsets at which a layer of any link begins, or a factor has a kink."""
+        lowers = np.concatenate([link.operator.lowers for link in self.links])
+        return np.union1d(lowers, list(self._factor_kinks()))
+
+    def _factor_kinks(self) -> Iterator[float]:
+        equation = self.last.equation
+        width = equation.top.upper - equation.level
+        factors = [factor for factor in self.uncut_factors if factor.has(x)]
+        listed = [with_steps_listed(factor, sp.S.Zero, width) for factor in factors]
+        for kink in cuts(listed, x, sp.S.Zero, width, Assumptions())[1:-1]:
+            yield self.domain.offset(equation.level + kink)
+
+
+def factors_in(costs: Iterable[list[Summand]]) -> list[sp.Expr]:
+    """Return the distinct known factors."""
+    return list(dict.fromkeys(summand.factor for summands in costs for summand in summands))
+
+
+def _shifted(formulas: Iterable[sp.Expr], domain: Domain) -> list[sp.Expr]:
+    listed = list(formulas)
+    shifted = {formula: domain.shifted(formula) for formula in set(listed)}
+    return [shifted[formula] for formula in listed]
+
+
+def _in_offset(costs: Sequence[sp.Expr], known: Unknowns, domain: Domain) -> list[list[Summand]]:
+    """Return the summands of each cost, with factors that are functions of the offset."""
+    parts = {}
+    for cost in set(costs):
+        summands = known.summands(cost)
+        parts[cost] = [Summand(domain.shifted(factor), unknown) for factor, unknown in summands]
+    return [parts[cost] for cost in costs]
+
+
+def _stepping_layers(equation: CostEquation) -> tuple[int, ...]:
+    """Return the layers at whose lower end H may step, in any phase."""
+    joins = filter(_is_continuity, equation.conditions)
+    joined = {(join.place.edge, join.terms[0].phase) for join in joins}
+    phases = range(equation.arrivals.size)
+    return tuple(
+        layer
+        for layer in range(1, len(equation.layers))
+        if any((layer, phase) not in joined for phase in phases)
+    )
+
+
+def _is_continuity(condition: Condition) -> bool:
+    if len(condition.terms) != 2 or condition.order != 0 or condition.value != 0:
+        return False
+    first, second = condition.terms
+    return condition.joins_layers and first.phase == second.phase and first.weight == -second.weight
