@@ -1,318 +1,260 @@
-"""The equation on one mesh, as a linear system for Legendre coefficients.
+"""An operator on one mesh, as a matrix that acts on Legendre coefficients.
 
-Small rational laws enter as further unknown functions, which keeps the system banded. Any other jump term is
-integrated by parts, to -∫ H′(x - y) tail(y) dy: that form also holds for infinitely many small jumps, and loses
-nothing to cancellation when H varies slowly, as it does under heavy tails.
-
-On each panel all but the last Legendre coefficient of the residual vanish, with the remainder a Radau polynomial
-chosen by the direction in which the component takes its information. So a panel far wider than a fast mode damps it.
+On each panel all but the last Legendre coefficient of a residual vanish, with the remainder a Radau
+polynomial that leans toward the side from which the component takes its information. So a panel
+far wider than a fast mode damps it. The row that this frees holds a constraint: a condition of the
+equation, or continuity between panels.
 """
 
+from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
-from numpy.polynomial import legendre
 
-from ...equations.conditions import Place
-from ...foundation.errors import AccuracyError, Unsupported
-from ...laws.law import DOWN
+from ...laws.law import DOWN, UP
 from ...numerics.convolution import derivative_matrix
 from ...numerics.linear import ScaledSystem
-from ...numerics.panels import gauss, rule, to_legendre
-from ..claim_integrals import kernel_of, tail_on
-from .numeric_model import NumericModel, Phases
+from ...numerics.panels import to_legendre
+from .coefficients import Coefficients
+from .constraints import Combination, Constraint, constraints_of, step_at_end
+from .integral_terms import difference_matrix, mass_beyond, mass_beyond_cut
+from .jump_terms import JumpKind
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+#: An entry below this share of the largest in its block is zero but for rounding. Leaving those
+#: out makes most blocks diagonal or triangular.
+_BLOCK_ROUNDING = 4e-15
+
+#: One number for all panels, or one for each.
+ByPanel: TypeAlias = int | np.ndarray
+
+
+class _Entries(NamedTuple):
+    """Some entries of a sparse matrix."""
+
+    rows: np.ndarray
+    columns: np.ndarray
+    values: np.ndarray
 
 
 class Discretisation:
-    """The rows that do not depend on the discount or on the costs.
+    """The matrix, which any killing rate and any costs can share."""
 
-    Parameters
-    ----------
-    edges
-        Of the panels, measured from the ruin level.
-    size
-        The number of coefficients on each panel.
-    decay
-        For an unbounded top layer, the p of the condition x H′ + p H = 0 that stands in for infinity.
-    """
+    def __init__(self, coefficients: Coefficients) -> None:
+        self.coefficients = coefficients
+        self.mesh = coefficients.mesh
+        self._equation = coefficients.operator.equation
+        self._states = coefficients.states
+        self._first_average = coefficients.first_average
+        self._components = coefficients.components
+        self._panels = np.arange(self.mesh.count)
+        # By panel and state, the component whose rows hold the equation itself.
+        self._carrier = np.arange(self._states) + self._states * coefficients.is_noisy
+        self._lean = self._leanings()
+        self._tests = self._radau_tests()
+        self._constraints = self._constraints_by_row()
 
-    def __init__(
-        self, model: NumericModel, phases: Phases, edges: np.ndarray, size: int, decay: float
-    ) -> None:
-        self.model, self.phases, self.edges, self.size, self.decay = (
-            model,
-            phases,
-            edges,
-            size,
-            decay,
-        )
-        self.count, self.widths = len(edges) - 1, np.diff(edges)
-        self.points = rule(edges[:-1], edges[1:], size)[0]
-        self.starts = np.append(np.searchsorted(edges, model.lowers), self.count)
-        self.layer = np.repeat(np.arange(len(model.lowers)), np.diff(self.starts))
-        self.drift, self.variance = (
-            self.on_layers(parts) for parts in (model.drifts, model.variances)
-        )
-        layers = model.equation.layers
-        self.noisy = np.array([layer.is_noisy for layer in layers])[self.layer]
-        self.flow = np.array([layer.flow for layer in layers])[self.layer]
-        if (
-            (self.drift * self.flow[:, None] < -1e-12 * np.abs(self.drift).max()).any()
-            or not (self.variance >= 0).all()
-            or not np.isfinite(self.drift).all()
-        ):
-            raise Unsupported(
-                "the drift changes sign at points that cannot be found, or a coefficient is not real; use simulate"
-            )
-        self.m, self.slopes = len(phases.initial), bool(self.noisy.any())
-        self.first_average = self.m * (1 + self.slopes)
-        self.width = self.first_average + len(phases.directions)
-        self.values = legendre.legvander(gauss(size)[0], size - 1)
-        self._entries: list[tuple[Any, Any, Any]] = []
-        self.boundary_rows: list[tuple[int, Any, int]] = []
-        self._tests = self._radau()
-        self._add_local_terms()
-        self._add_links()
+    # The linear system
 
-    def on_layers(self, expressions: Any) -> np.ndarray:
-        """Return one expression for each layer, evaluated at the nodes."""
-        spans = zip(expressions, self.starts, self.starts[1:], strict=False)
-        return np.concatenate([self.model.at(expr, self.points[a:b]) for expr, a, b in spans])
+    def factored(self, killing: np.ndarray) -> ScaledSystem:
+        """Return the matrix of 𝔄H - δH, for a killing rate δ by layer and phase."""
+        matrix = self._generator
+        if killing.any():
+            matrix = matrix - self._killing_matrix(killing)
+        scales = np.repeat(self.mesh.scales[:, None], self._components, axis=1)
+        lengths = np.maximum(self.mesh.widths, self.coefficients.operator.domain.unit)
+        scales[:, self._states : self._first_average] /= lengths[:, None]
+        return ScaledSystem(matrix, np.repeat(scales.ravel(), self.mesh.size))
 
-    def index(self, panel: Any, component: Any) -> np.ndarray:
-        """Return the positions of a component's coefficients, which are also those of its rows."""
-        return ((np.asarray(panel) * self.width + component) * self.size)[..., None] + np.arange(
-            self.size
-        )
+    def right_side(self, cost: np.ndarray, condition_values: Sequence[np.ndarray]) -> np.ndarray:
+        """Return it for l(x) by state at the nodes, and the value of each condition by season."""
+        right = np.zeros(self.mesh.count * self._components * self.mesh.size)
+        for state in range(self._states):
+            right[self._rows_of(state)] = -self._tested(state, cost[state, :, :, None])[..., 0]
+        for row, constraint in self._constraints.items():
+            if constraint.condition is not None:
+                right[row] = condition_values[constraint.condition][constraint.season]
+        return right
 
-    def _radau(self) -> np.ndarray:
-        """Return, for each panel and component, the map from residuals at the nodes to its rows."""
-        upward = np.where(self.noisy, np.where(self.drift.mean(axis=1) < 0, -1, 1), self.flow)
-        # With noise the equation moves to the slope's rows with its direction; the slope's definition takes the other.
-        lean = np.empty((self.count, self.width))
-        lean[:, : self.m] = np.where(self.noisy, -upward, upward)[:, None]
-        lean[:, self.m : self.first_average] = (self.noisy * upward)[:, None]
-        lean[:, self.first_average :] = self.phases.directions
-        lean = -np.abs(lean) if self.model.is_initial_value else lean
-        self._lean = lean
-        tests = np.tile(to_legendre(self.size), (self.count, self.width, 1, 1))
-        tests[:, :, -2] -= lean[:, :, None] * tests[:, :, -1]
-        tests[:, :, -1] *= (lean == 0)[:, :, None]
-        for place, phase in self.model.equation.singular_points:
-            panel = self._panel_at(place)
-            # The component that carries the equation keeps its last row.
-            row = phase + self.m * self.noisy[panel]
-            tests[panel, row] = to_legendre(self.size)
-            lean[panel, row] = 0
-        return tests
+    def series_in(self, solution: np.ndarray) -> np.ndarray:
+        """Return the coefficients of H, by state and panel."""
+        by_panel = solution.reshape(self.mesh.count, self._components, self.mesh.size)
+        return by_panel[:, : self._states].transpose(1, 0, 2)
 
     @cached_property
-    def carrier(self) -> np.ndarray:
-        """For each panel and phase, the component whose rows hold the equation itself."""
-        return np.arange(self.m) + self.m * self.noisy[:, None]
-
-    def _put(self, panels: np.ndarray, row: Any, column: Any, block: np.ndarray) -> None:
-        self._entries.append(self._block(panels, row, column, block))
-
-    def _block(
-        self, panels: np.ndarray, row: Any, column: Any, block: np.ndarray
-    ) -> tuple[Any, Any, Any]:
-        """Return the entries by which one component enters another's rows, given its values at the nodes."""
-        rows, columns = self.index(panels, row), self.index(panels, column)
-        block = self._tests[panels, row] @ block
-        # What is zero but for rounding is left out, which makes most blocks diagonal or triangular.
-        kept = np.abs(block) > 4e-15 * np.abs(block).max(axis=(1, 2), keepdims=True, initial=0)
-        panel, i, j = np.nonzero(kept)
-        return rows[panel, i], columns[panel, j], block[kept]
-
-    def _add_local_terms(self) -> None:
-        every, noisy = np.arange(self.count), np.flatnonzero(self.noisy)
-        slope = self.values @ derivative_matrix(self.size) * (2 / self.widths)[:, None, None]
-        for i in range(self.m):
-            self._put(every, self.carrier[:, i], i, self.drift[:, :, None] * slope)
-            if self.slopes:
-                p = self.m + i
-                self._put(every, np.where(self.noisy, i, p), i, slope)
-                self._put(every, np.where(self.noisy, i, p), p, -self.values)
-                self._put(noisy, p, p, self.variance[noisy, :, None] / 2 * slope[noisy])
-        places = np.concatenate([np.arange(self.m), np.arange(self.first_average, self.width)])
-        for i, j in zip(*np.nonzero(self.phases.coupling), strict=True):
-            row = self.carrier[:, i] if i < self.m else places[i]
-            self._put(every, row, places[j], self.phases.coupling[i, j] * self.values)
-        for component in places[self.m :]:
-            self._put(every, component, component, -slope)
-
-    def end(
-        self, panel: int, component: int, side: int, order: int = 0
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Return the columns and weights that give a component, or its slope, at one end of a panel."""
-        weights = float(side) ** np.arange(self.size)
-        if order and self.noisy[panel]:
-            component += self.m
-        elif order:
-            weights = weights @ derivative_matrix(self.size) * 2 / self.widths[panel]
-        return self.index(panel, component), weights
-
-    def _add_links(self) -> None:
-        """Fill the last row of each component on each panel with a continuity or boundary condition."""
-        links: list[tuple[int, list[tuple[Any, np.ndarray, np.ndarray]], Any]] = []
-        inner = np.flatnonzero(np.diff(self.layer) == 0)
-        for component in range(self.width):
-            is_average = component >= self.first_average
-            live = self.noisy if component >= self.m else self.noisy | (self.flow != 0)
-            for k in range(self.count - 1) if is_average else inner[live[inner]]:
-                links.append(
-                    (
-                        k,
-                        [(1, *self.end(k, component, 1)), (-1, *self.end(k + 1, component, -1))],
-                        None,
-                    )
-                )
-        for condition in self.model.conditions:
-            seasons = self.m // self.model.equation.arrivals.size
-            for season in range(seasons):
-                parts = [
-                    (
-                        float(w),
-                        *self.end(self._panel_at(place), i * seasons + season, place.side, n),
-                    )
-                    for place, i, n, w in condition.terms
-                ]
-                owner = condition, condition.terms[0].phase * seasons + season
-                links.append((self.starts[condition.place.edge], parts, owner))
-        last, top = self.count - 1, self.model.equation.top
-        if self.model.is_truncated and top.reaches(1):
-            for i in range(self.m):
-                weights = (1.0, 0.0) if self.decay == np.inf else (self.decay, self.edges[-1])
-                links.append((last, [(weights[n], *self.end(last, i, 1, n)) for n in (0, 1)], None))
-        for a, (direction, restart) in enumerate(
-            zip(self.phases.directions, self.phases.restarts, strict=True)
-        ):
-            panel, side = (0, -1) if direction == DOWN else (last, 1)
-            carried = (
-                []
-                if direction == DOWN or self._is_killed
-                else [(-p, *self.end(last, i, 1)) for i, p in enumerate(restart)]
-            )
-            links.append(
-                (panel, [(1, *self.end(panel, self.first_average + a, side)), *carried], None)
-            )
-        spare = self.index(*np.nonzero(self._lean))[:, -1]
-        assert len(spare) == len(links), "the conditions must match the unknowns"
-        for row, (_, parts, owner) in zip(
-            spare, sorted(links, key=lambda link: link[0]), strict=True
-        ):
-            self._entries += [
-                (np.full(self.size, row), columns, sign * weights)
-                for sign, columns, weights in parts
-            ]
-            if owner is not None:
-                self.boundary_rows.append((row, *owner))
-
-    @property
-    def _is_killed(self) -> bool:
-        return self.model.is_truncated and self.decay > 0 and not self.model.equation.top.reaches(1)
-
-    def _panel_at(self, place: Place) -> int:
-        return int(self.starts[place.edge]) - (place.side != DOWN)
-
-    def jump_matrix(self, direction: int, measure: Any, continuous: bool = True) -> np.ndarray:
-        """Return the map from the coefficients of f to ∫ (f(x ± y) - f(x)) ν(dy) at the nodes, with f = 0 once ruined.
-
-        Unless `continuous`, f may step between layers even where the solution does not.
-        """
-        edges = self.edges if direction == DOWN else -self.edges[::-1]
-        # Where nothing moves between jumps, the panels are not linked and f may step at any edge.
-        linked = [
-            self.model.is_continuous_at(k) and continuous for k in range(1, len(self.model.lowers))
-        ]
-        steps = np.union1d(
-            self.starts[1:-1][~np.array(linked, bool)],
-            np.flatnonzero(~self.noisy & (self.flow == 0)),
-        )
-        steps = steps[steps > 0] if direction == DOWN else self.count - steps[steps > 0]
-        matrix = -kernel_of(measure).matrix(edges, self.size).reshape(-1, self.count, self.size)
-        signs = (-1.0) ** np.arange(self.size)
-        for start in [*[0] * (direction == DOWN or self._is_killed), *steps]:
-            tail = tail_on(measure, edges - edges[start], self.size)
-            if start or direction != DOWN:
-                tail[start] += kernel_of(measure).unseen(
-                    edges[start + 1] - edges[start], self.size, power=0
-                )
-            tail = tail.reshape(-1, 1)
-            matrix[:, start] -= tail * signs
-            if start:
-                matrix[:, start - 1] += tail
-        if direction != DOWN:
-            matrix = matrix[::-1, ::-1] * signs
-        return matrix.reshape(self.count * self.size, -1)
+    def _generator(self) -> "csr_array":
+        entries = [*self._motion_entries(), *self._coupling_entries(), *self._constraint_entries()]
+        integrals = self.coefficients.jumps.integrals
+        for kind, rates in integrals.items():
+            entries += self._exterior_entries(kind, rates)
+        matrix = self._sparse(entries)
+        for kind, rates in integrals.items():
+            # These come in order, so a matrix of their own spares sorting millions of entries.
+            for dense in self._integral_entries(kind, rates):
+                matrix += self._sparse([dense])
+        return matrix
 
     @cached_property
-    def operator(self) -> Any:
-        """The generator with its conditions, as a sparse matrix."""
-        operator = self._sparse(self._entries)
-        panels = np.arange(self.count)
-        for (direction, measure), rates in self.phases.integrals.items():
-            jumps = self.jump_matrix(direction, measure).reshape(self.count, self.size, -1)
-            for i in np.flatnonzero(rates.any(axis=1)):
-                tested = (self._tests[panels, self.carrier[:, i]] @ jumps).reshape(
-                    self.count * self.size, -1
-                )
-                rows, columns = np.nonzero(tested)
-                places, values = (
-                    self.index(panels, self.carrier[:, i]).ravel()[rows],
-                    tested[rows, columns],
-                )
-                # These come in order, so adding them as a matrix of their own spares sorting millions of entries.
-                for j in np.flatnonzero(rates[i]):
-                    operator += self._sparse(
-                        [(places, self.index(panels, j).ravel()[columns], rates[i, j] * values)]
-                    )
-        return operator
+    def _identity(self) -> "csr_array":
+        """The rows of the term H."""
+        basis = self.mesh.basis
+        states = range(self._states)
+        return self._sparse([self._block(self._carrier[:, each], each, basis) for each in states])
 
-    def _sparse(self, entries: list[tuple[Any, Any, Any]]) -> Any:
+    def _killing_matrix(self, killing: np.ndarray) -> "csr_array":
+        rates = self.coefficients.by_panel_and_state(killing)
+        by_row = np.zeros(self._identity.shape[0], killing.dtype)
+        by_row[self._index(self._panels[:, None], self._carrier)] = rates[:, :, None]
+        matrix = self._identity.astype(killing.dtype)
+        matrix.data *= np.repeat(by_row, np.diff(matrix.indptr))
+        return matrix
+
+    def _sparse(self, entries: Sequence[_Entries]) -> "csr_array":
         from scipy import sparse
 
-        total = self.count * self.width * self.size
+        total = self.mesh.count * self._components * self.mesh.size
         rows, columns, values = map(np.concatenate, zip(*entries, strict=True))
         return sparse.csr_array((values, (rows, columns)), shape=(total, total))
 
+    # Rows
+
+    def _index(self, panel: ByPanel, component: ByPanel) -> np.ndarray:
+        """Return the positions of a component's coefficients, which are also those of its rows."""
+        size = self.mesh.size
+        first = (np.asarray(panel) * self._components + component) * size
+        return first[..., None] + np.arange(size)
+
+    def _rows_of(self, state: int) -> np.ndarray:
+        """Return the rows of the equation in one state, by panel."""
+        return self._index(self._panels, self._carrier[:, state])
+
+    def _tested(self, state: int, at_nodes: np.ndarray) -> np.ndarray:
+        """Return those rows for terms that are given by panel, node and column."""
+        return self._tests[self._panels, self._carrier[:, state]] @ at_nodes
+
+    def _leanings(self) -> np.ndarray:
+        """Return, by panel and component, the side from which it takes its information, or zero."""
+        coefficients = self.coefficients
+        is_noisy = coefficients.is_noisy
+        downstream = np.where(coefficients.drift.mean(axis=2).T < 0, DOWN, UP)
+        lean = np.empty((self.mesh.count, self._components))
+        # With noise the equation moves to the slope's rows, and the slope's definition leans the
+        # other way.
+        lean[:, : self._states] = np.where(is_noisy, -downstream, coefficients.flow)
+        if coefficients.has_slopes:
+            lean[:, self._states : self._first_average] = np.where(is_noisy, downstream, 0)
+        lean[:, self._first_average :] = [each.direction for each in coefficients.jumps.averages]
+        if self._equation.is_initial_value:
+            lean = DOWN * np.abs(lean)
+        for place, phase in self._equation.singular_points:
+            # There is no condition there, so the equation keeps its last row.
+            panel = coefficients.panel_at(place)
+            lean[panel, self._carrier[panel, self.mesh.states_of(phase)]] = 0
+        return lean
+
+    def _radau_tests(self) -> np.ndarray:
+        """Return, by panel and component, the map from a residual at the nodes to its rows."""
+        lean = self._lean[:, :, None]
+        tests = np.tile(to_legendre(self.mesh.size), (self.mesh.count, self._components, 1, 1))
+        tests[:, :, -2] -= lean * tests[:, :, -1]
+        tests[:, :, -1] *= lean == 0
+        return tests
+
+    def _block(self, row: ByPanel, column: int, at_nodes: np.ndarray) -> _Entries:
+        """Return the entries by which one component enters the rows of another."""
+        rows = self._index(self._panels, row)
+        columns = self._index(self._panels, column)
+        block = self._tests[self._panels, row] @ at_nodes
+        sizes = np.abs(block)
+        is_kept = sizes > _BLOCK_ROUNDING * sizes.max(axis=(1, 2), keepdims=True)
+        panel, i, j = np.nonzero(is_kept)
+        return _Entries(rows[panel, i], columns[panel, j], block[is_kept])
+
+    # Terms
+
     @cached_property
-    def identity(self) -> Any:
-        """The rows of the term H, which the discount multiplies."""
-        return self._sparse(
-            [
-                self._block(np.arange(self.count), self.carrier[:, i], i, self.values)
-                for i in range(self.m)
-            ]
-        )
+    def _slope_basis(self) -> np.ndarray:
+        """The derivatives of the Legendre polynomials, by panel, node and degree."""
+        mesh = self.mesh
+        return mesh.basis @ derivative_matrix(mesh.size) * (2 / mesh.widths)[:, None, None]
 
-    def system(
-        self, discount: complex, cost: np.ndarray, boundary: Any, sizes: np.ndarray
-    ) -> tuple[ScaledSystem, np.ndarray]:
-        """Return the factored matrix and the right side of 𝔄H - δH + cost = 0.
+    def _motion_entries(self) -> Iterator[_Entries]:
+        coefficients = self.coefficients
+        derivative = self._slope_basis
+        for state in range(self._states):
+            carrier = self._carrier[:, state]
+            yield self._block(carrier, state, coefficients.drift[state, :, :, None] * derivative)
+            if not coefficients.has_slopes:
+                continue
+            slope = self._states + state
+            definition = np.where(coefficients.is_noisy[:, state], state, slope)
+            yield self._block(definition, state, derivative)
+            yield self._block(definition, slope, -self.mesh.basis)
+            half_variance = coefficients.variance[state, :, :, None] / 2
+            yield self._block(carrier, slope, half_variance * derivative)
 
-        `cost` is given by phase at the nodes; `boundary` maps a condition and a phase to its value; `sizes` is the
-        expected size of the solution on each panel, by which the unknowns are scaled to keep small values accurate.
-        """
-        right, panels = np.zeros(self.operator.shape[0], cost.dtype), np.arange(self.count)
-        for i in range(self.m):
-            rows = self.carrier[:, i]
-            right[self.index(panels, rows)] = -(self._tests[panels, rows] @ cost[i][..., None])[
-                ..., 0
-            ]
-        for row, condition, phase in self.boundary_rows:
-            right[row] = boundary(condition, phase)
-        if not np.isfinite(right).all():
-            raise AccuracyError(
-                "the cost overflows a double on the range that the solver needs; add a barrier"
-            )
-        scale = np.repeat(sizes[:, None], self.width, axis=1)
-        scale[:, self.m : self.first_average] /= self.widths[:, None].clip(self.model.unit)
-        matrix = self.operator - discount * self.identity if discount else self.operator
-        return ScaledSystem(matrix, np.repeat(scale.ravel(), self.size)), right
+    def _coupling_entries(self) -> Iterator[_Entries]:
+        coupling = self.coefficients.jumps.coupling
+        averages = range(self._first_average, self._components)
+        rows = [*self._carrier.T, *averages]
+        columns = [*range(self._states), *averages]
+        for i, j in np.argwhere(coupling.any(axis=0)):
+            rates = coupling[self.coefficients.layer, i, j]
+            yield self._block(rows[i], columns[j], rates[:, None, None] * self.mesh.basis)
+        for average in averages:
+            yield self._block(average, average, -self._slope_basis)
 
-    def phases_of(self, solution: np.ndarray) -> np.ndarray:
-        """Return the coefficients of H, by phase and panel."""
-        return solution.reshape(self.count, self.width, self.size)[:, : self.m].transpose(1, 0, 2)
+    def _integral_entries(self, kind: JumpKind, rates: np.ndarray) -> Iterator[_Entries]:
+        """Yield an integral term as if H kept its value beyond the end, state by state."""
+        coefficients = self.coefficients
+        mesh = self.mesh
+        between_layers = coefficients.starts[list(coefficients.operator.stepping_layers)]
+        steps = np.union1d(between_layers, coefficients.resting_edges)
+        differences = difference_matrix(mesh, kind, steps).reshape(mesh.count, mesh.size, -1)
+        for state in np.flatnonzero(rates.any(axis=(0, 2))).tolist():
+            tested = self._tested(state, differences).reshape(mesh.count * mesh.size, -1)
+            i, j = np.nonzero(tested)
+            rows = self._rows_of(state).ravel()[i]
+            values = tested[i, j]
+            for landing in np.flatnonzero(rates[:, state].any(axis=0)).tolist():
+                columns = self._index(self._panels, landing).ravel()[j]
+                rate_by_row = np.repeat(rates[coefficients.layer, state, landing], mesh.size)
+                yield _Entries(rows, columns, rate_by_row[i] * values)
+
+    def _exterior_entries(self, kind: JumpKind, rates: np.ndarray) -> Iterator[_Entries]:
+        """Yield the rest of it: how far H beyond the end differs from H at the end."""
+        is_cut = kind.direction == UP and self.coefficients.operator.domain.is_truncated
+        mass = mass_beyond_cut(self.mesh, kind) if is_cut else mass_beyond(self.mesh, kind)
+        for state, landing in np.argwhere(rates.any(axis=0)):
+            # Equal terms cancel here, before infinitely many small jumps can magnify the rounding.
+            step = step_at_end(self.coefficients, kind.direction, landing)
+            leaving = rates[self.coefficients.layer, state, landing, None] * mass
+            tested = self._tested(state, leaving[:, :, None]).ravel()
+            rows = self._rows_of(state).ravel()
+            for columns, weights in self._expanded(step):
+                values = np.outer(tested, weights).ravel()
+                yield _Entries(np.repeat(rows, len(columns)), np.tile(columns, len(rows)), values)
+
+    # Constraints
+
+    def _constraints_by_row(self) -> dict[int, Constraint]:
+        freed = self._index(*np.nonzero(self._lean))[:, -1]
+        constraints = constraints_of(self.coefficients)
+        assert len(freed) == len(constraints), "the conditions must match the unknowns"
+        return dict(zip(freed.tolist(), constraints, strict=True))
+
+    def _constraint_entries(self) -> Iterator[_Entries]:
+        for row, constraint in self._constraints.items():
+            rows = np.full(self.mesh.size, row)
+            for columns, weights in self._expanded(constraint.combination):
+                yield _Entries(rows, columns, weights)
+
+    def _expanded(self, combination: Combination) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Yield the columns and the weights of each term."""
+        for (panel, component, side, order), weight in combination.items():
+            if weight:
+                weights = weight * self.mesh.end_weights(panel, side, order)
+                yield self._index(panel, component), weights

@@ -1,0 +1,92 @@
+"""The coefficients of an operator on the panels of one mesh."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import sympy as sp
+
+from ...equations.conditions import Place
+from ...foundation.errors import Unsupported
+from ...foundation.variables import x
+from ...laws.law import DOWN
+from ...numerics.floats import evaluated
+from .mesh import Mesh
+from .numeric_equation import NumericOperator
+
+#: Next to one of its zeros, a drift may have the wrong sign by this share of its largest value.
+_DRIFT_ROUNDING = 1e-12
+
+
+class Coefficients:
+    """The motion and the jumps, panel by panel, and the first-order system that they make.
+
+    Its `components` are H in each state, then H′ in each state if it `has_slopes`, and from
+    `first_average` on the averages of the jumps.
+
+    Attributes
+    ----------
+    starts
+        The first panel of each layer, and last the number of panels.
+    layer
+        That of each panel.
+    is_noisy, flow
+        By panel and state.
+    drift, variance
+        By state, panel and node.
+    """
+
+    def __init__(self, operator: NumericOperator, mesh: Mesh) -> None:
+        self.operator = operator
+        self.mesh = mesh
+        self.starts = np.append(np.searchsorted(mesh.edges, operator.lowers), mesh.count)
+        self.layer = np.repeat(np.arange(len(operator.lowers)), np.diff(self.starts))
+        self.is_noisy = self.by_panel_and_state(operator.is_noisy)
+        self.flow = self.by_panel_and_state(operator.flows)
+        self.states = self.flow.shape[1]
+        self.drift = self._at_nodes(operator.drifts)
+        self.variance = self._at_nodes(operator.variances)
+        self.jumps = operator.jump_terms(mesh.seasons)
+        self.has_slopes = bool(self.is_noisy.any())
+        self.first_average = 2 * self.states if self.has_slopes else self.states
+        self.components = self.first_average + len(self.jumps.averages)
+        self._check_signs()
+
+    @property
+    def is_at_rest(self) -> np.ndarray:
+        """By panel and state, whether nothing moves between jumps."""
+        return ~self.is_noisy & (self.flow == 0)
+
+    @property
+    def resting_edges(self) -> np.ndarray:
+        """The inner edges below a panel that is at rest in some state; H may step at each."""
+        return np.flatnonzero(self.is_at_rest[1:].any(axis=1)) + 1
+
+    def by_panel_and_state(self, by_layer_and_phase: np.ndarray) -> np.ndarray:
+        return np.repeat(by_layer_and_phase[self.layer], self.mesh.seasons, axis=1)
+
+    def panels_of(self, layer: int) -> slice:
+        return slice(self.starts[layer], self.starts[layer + 1])
+
+    def panel_at(self, place: Place) -> int:
+        """Return the panel at an end of a layer."""
+        above = int(self.starts[place.edge])
+        return above if place.side == DOWN else above - 1
+
+    def _at_nodes(self, by_layer_and_phase: Sequence[Sequence[sp.Expr]]) -> np.ndarray:
+        mesh = self.mesh
+        values = np.empty((self.states, mesh.count, mesh.size))
+        for layer, formulas in enumerate(by_layer_and_phase):
+            panels = self.panels_of(layer)
+            found = {each: evaluated(each, {x: mesh.nodes[panels]}) for each in set(formulas)}
+            for phase, formula in enumerate(formulas):
+                values[mesh.states_of(phase), panels] = found[formula]
+        return values
+
+    def _check_signs(self) -> None:
+        along_flow = self.drift * self.flow.T[:, :, None]
+        has_turned = (along_flow < -_DRIFT_ROUNDING * np.abs(self.drift).max()).any()
+        if has_turned or not (self.variance >= 0).all() or not np.isfinite(self.drift).all():
+            raise Unsupported(
+                "the drift changes sign at points that cannot be found, or a coefficient is not "
+                "real; use simulate"
+            )
