@@ -6,7 +6,6 @@ on rounding. Its `shared_error` is the relative error that the difference does n
 """
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -22,10 +21,10 @@ from ...models.arrivals import Age
 from ...numerics.doubles import Bounded, Doubles
 from ...numerics.floats import as_double, evaluated
 from ..forms import ClosedForm
-from ..spectral.adaptive import Spectral
-from ..spectral.stages import Field, Stage
+from ..spectral.discounts import DiscountSweep
 from .grid_measure import fits_grid
 from .lattice import Lattice
+from .target import Target
 
 Triple = tuple[np.ndarray, np.ndarray, np.ndarray]
 
@@ -122,7 +121,7 @@ class FromLattice:
     ) -> None:
         self.lattice = Lattice(
             Renewal(equation.with_discount(sp.Rational(rate))),
-            "cost",
+            Target.COST,
             tolerance=1e-6,
             negligible=1e-20,
         )
@@ -168,31 +167,10 @@ class FromMesh:
     ) -> None:
         effort = round(rate * time / 12.5)
         samples = [rate + 1j * np.pi * k / time for k in (12 * effort**2, 0)]
-        self.method = Spectral(
-            equation.with_discount(sp.Rational(rate)), phase, partial(_at_discounts, samples)
-        )
-        self.method.tolerance = max(self.method.tolerance, tolerance / effort**4)
+        self.sweep = DiscountSweep(equation, phase, points, samples, tolerance / effort**4)
         #: Both solutions share the table of the tail, and the kinks that no panel has resolved.
-        self.shared_error = self.method.tolerance * (
-            0.02 if self.method.model.has_crowded_kinks else 1e-3
-        )
-        self.offsets = np.maximum(points - self.method.model.level, 0)
-        self.stages = self.method.solved(self.offsets.max()).stages
+        self.shared_error = self.sweep.tolerance * (0.02 if self.sweep.has_crowded_kinks else 1e-3)
 
     def __call__(self, discounts: np.ndarray) -> Triple:
-        crude, fine = (
-            np.array(
-                [
-                    self.method.values(stage, stage.solve_own(discount), self.offsets)
-                    for discount in discounts
-                ]
-            )
-            for stage in self.stages
-        )
+        fine, crude = self.sweep(discounts)
         return fine, crude, 0 * fine
-
-
-def _at_discounts(discounts: list[Any], stage: Stage) -> list[Field]:
-    return [
-        stage.solve_own(discount.real if not discount.imag else discount) for discount in discounts
-    ]

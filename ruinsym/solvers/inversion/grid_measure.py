@@ -10,7 +10,7 @@ from ...laws.measure import Measure
 from ...numerics.claim_totals import Atoms
 from ...numerics.panels import rule
 from ...numerics.uniform_grid import shared
-from ..claim_integrals import density_tail
+from ..jump_tails import density_tail
 
 #: An exponential tail is cut off where less than this is left of it.
 _CUT = 1e-25

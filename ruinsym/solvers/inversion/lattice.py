@@ -23,6 +23,7 @@ from ...numerics.panels import rule
 from ...numerics.uniform_grid import deconvolved
 from ..claim_integrals import cost_peaks, shifted_integral
 from .grid_measure import GridMeasure, fits_grid
+from .target import Target
 
 #: The numbers of cells that are tried in turn. The last takes some seconds.
 _COUNTS = (1 << 14, 1 << 16, 1 << 18, 1 << 20, 1 << 22)
@@ -65,7 +66,7 @@ class Lattice:
     """
 
     def __init__(
-        self, renewal: Renewal, target: str, tolerance: float, negligible: float = 0.0
+        self, renewal: Renewal, target: Target, tolerance: float, negligible: float = 0.0
     ) -> None:
         equation = renewal.equation
         costs = equation.at_claims
@@ -162,7 +163,7 @@ class Lattice:
         Past the largest claim, the solution over that exponential is an average of its own earlier values, as far
         back as one claim reaches. So it never leaves the range that it has on such a stretch.
         """
-        if self.target != "cost" or self._has_running_cost or self.claims.lost:
+        if self.target is not Target.COST or self._has_running_cost or self.claims.lost:
             return None
         shorter = 4 * float(self.span(np.zeros(1))[0])
         while shorter < span and -self._growth * shorter < _LARGEST_EXPONENT:
@@ -215,7 +216,7 @@ class Lattice:
     def _growth_at(self, discount: float) -> float:
         """Return the exponential rate of the solution. At a complex discount, that of its real part bounds it."""
         if discount not in self._growths:
-            if self.target != "cost":
+            if self.target is not Target.COST:
                 rate = float(np.real(self.claims.root(self.drift, self.variance, discount)))
             else:
                 rate = (
@@ -231,7 +232,7 @@ class Lattice:
         root = self.claims.root(self.drift, self.variance, discount)
         growth = self._growth_at(float(np.real(discount)))
         grids = [self._on_grid(span, count // coarsening, root, growth) for coarsening in (1, 2, 4)]
-        if self.target != "barrier":
+        if self.target is not Target.BARRIER:
             return Extrapolated(list(grids), grids[0].rounding, span)
         slopes = [self._slope_at_barrier(grid) for grid in grids]
         dividends = [_divided(grid, slope) for grid, slope in zip(grids, slopes, strict=True)]
@@ -263,7 +264,7 @@ class Lattice:
         )  # the integral of T_ρ ν over each cell
         forcing = (
             backward(self._cost(nodes, masses, root, growth))
-            if self.target == "cost"
+            if self.target is Target.COST
             else np.exp(root * nodes)
         )
         if self.variance:
@@ -286,7 +287,7 @@ class Lattice:
     def _just_ruined(self) -> np.ndarray:
         """The penalty for each atom when it only just ruins."""
         sizes = self.claims.atoms.positions
-        penalty = self.renewal.equation.penalty if self.target == "cost" else sp.S.Zero
+        penalty = self.renewal.equation.penalty if self.target is Target.COST else sp.S.Zero
         found = evaluated(penalty, {x: self.level + sizes, y: 1e-15 * sizes})
         # A penalty that is singular there makes no kink but a cusp, which is left to the grid.
         return np.where(

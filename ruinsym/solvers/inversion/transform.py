@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass
 from functools import cache, cached_property, partial
 from typing import Any
 
@@ -12,29 +13,29 @@ from flint import acb
 
 from ...calculus.exponential_polynomial import ExpPoly
 from ...equations.cost_equation import CostEquation
-from ...equations.notation import Inverse, equal
-from ...equations.renewal import Renewal
+from ...equations.growth import check_growth
+from ...equations.notation import Inverse
+from ...equations.renewal import Renewal, is_levy_without_gains
 from ...foundation.errors import AccuracyError, Unsupported
 from ...foundation.variables import s, x, y
 from ...laws import traits
 from ...numerics.balls import Balls, is_tight, refined, to_sympy
 from ...numerics.floats import as_double
 from ...numerics.inversion import line_nodes, on_contour, on_contour_precisely, on_line
-from ...presentation import steps
-from ...presentation.derivation import Line, Step
-from ...reductions.computed import ComputedForm, Numbers
-from ..claim_integrals import FEW_ATOMS, is_rough, kinks_of
-from ..forms import Problem
+from ..forms import Numbers, Numerical, Record
+from ..jump_tails import FEW_ATOMS, is_rough, kinks_of
+from ..method import Declined
 from ..spectral.adaptive import Spectral
 from .grid_measure import fits_grid
 from .lattice import Lattice
+from .target import Target, target_of
 
 #: A large sample may hold claims of very different sizes, which one uniform grid has to span.
 _GRID_TOLERANCE = 1e-6
 
 
 class Inversion:
-    """Values by inverting the transform. `target` is "cost", "scale" for W, or "barrier" for W(x) / W′(b).
+    """Values by inverting the transform.
 
     If every jump density is completely monotone, all singularities are real and Talbot's contour is safe; it is
     shifted to the first of them, so that a tail keeps its relative accuracy. Otherwise the Bromwich line is used.
@@ -43,7 +44,7 @@ class Inversion:
     tolerance = 1e-9
 
     def __init__(
-        self, renewal: Renewal, target: str, fallback: Callable[[], Numbers] | None
+        self, renewal: Renewal, target: Target, fallback: Callable[[], Numbers] | None
     ) -> None:
         self.renewal, self.target, self._fallback = renewal, target, fallback
         equation, layer = renewal.equation, renewal.layer
@@ -84,7 +85,7 @@ class Inversion:
 
     def _transform(self, points: np.ndarray) -> np.ndarray:
         loss = self._loss(points)
-        if self.target != "cost":
+        if self.target is not Target.COST:
             return 1 / self._lundberg(points, loss)
         penalty, creeping, running, at_root = self._constants
         top = (
@@ -98,7 +99,7 @@ class Inversion:
     @cached_property
     def _shift(self) -> float:
         """The rightmost singularity."""
-        if self.target != "cost":
+        if self.target is not Target.COST:
             return self.root
         decay = min(
             (float(as_double(traits.decay_rate(measure))) for _, measure in self.sources),
@@ -140,7 +141,9 @@ class Inversion:
         values, errors = np.zeros((2, len(offsets)))
         if not (inside := offsets > 0).all():
             values[~inside] = (
-                self._start if self.target != "cost" else as_double(self.renewal.value_at_level)
+                self._start
+                if self.target is not Target.COST
+                else as_double(self.renewal.value_at_level)
             )
         if inside.any():
             values[inside], errors[inside] = self._inverse(self._transform, offsets[inside])
@@ -153,7 +156,7 @@ class Inversion:
     def __call__(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         offsets = points - self.level
         with np.errstate(all="ignore"):
-            if self.target == "barrier":
+            if self.target is Target.BARRIER:
                 top = np.array([as_double(self.renewal.equation.top.upper) - self.level])
                 slope, blur = self._inverse(lambda p: p * self._transform(p) - self._start, top)
                 values, errors = self._plain(np.minimum(offsets, top))
@@ -168,7 +171,7 @@ class Inversion:
         ).any():
             if self._fallback is not None:
                 values[failed], errors[failed] = self._other(points[failed])
-            elif self.is_safe and self.target != "barrier":
+            elif self.is_safe and self.target is not Target.BARRIER:
                 values[failed] = [
                     float(self.digits(sp.Rational(point), 14)) for point in points[failed]
                 ]
@@ -186,8 +189,8 @@ class Inversion:
     def digits(self, point: sp.Expr, digits: int) -> sp.Expr:
         """Return the value to any number of digits, from the exact transform in ball arithmetic."""
         renewal, bits = self.renewal, math.ceil(digits * math.log2(10)) + 4
-        transform = renewal.transform if self.target == "cost" else 1 / renewal.lundberg
-        if not self.is_safe or self.target == "barrier" or transform.has(sp.Integral):
+        transform = renewal.transform if self.target is Target.COST else 1 / renewal.lundberg
+        if not self.is_safe or self.target is Target.BARRIER or transform.has(sp.Integral):
             raise AccuracyError(f"digits is {digits}, but this law gives about 9; ask for fewer")
 
         def compute() -> acb:
@@ -195,7 +198,7 @@ class Inversion:
             if (offset := balls(point - renewal.equation.level).real).is_zero():
                 return balls(
                     renewal.value_at_level
-                    if self.target == "cost"
+                    if self.target is Target.COST
                     else sp.S.Zero
                     if not self._start
                     else 1 / renewal.layer.drift
@@ -225,7 +228,7 @@ class FirstThatHolds:
             raise
 
 
-def _with_atoms(renewal: Renewal, target: str, spectral: Spectral) -> Numbers:
+def _with_atoms(renewal: Renewal, target: Target, spectral: Spectral) -> Numbers:
     """Choose between a uniform grid, which does not mind many atoms, and panels, which follow any other roughness."""
     measures = [measure for _, measure in renewal.claims]
     if any(map(is_rough, measures)):
@@ -240,7 +243,7 @@ def _with_atoms(renewal: Renewal, target: str, spectral: Spectral) -> Numbers:
         and all(measure.density == 0 for measure in measures)
     )
     fine_grid = partial(Lattice, renewal, target, Inversion.tolerance)
-    if not spectral.model.has_crowded_kinks:
+    if not spectral.has_crowded_kinks:
         return (
             FirstThatHolds(fine_grid(), lambda: spectral)
             if is_plain
@@ -252,14 +255,14 @@ def _with_atoms(renewal: Renewal, target: str, spectral: Spectral) -> Numbers:
     return FirstThatHolds(grid, lambda: spectral)
 
 
-def _numbers(renewal: Renewal, target: str, _: int | None) -> Numbers:
+def _numbers(renewal: Renewal, target: Target, _: int | None) -> Numbers:
     equation, costs = renewal.equation, renewal.equation.at_claims
     measures = [measure for _, measure in renewal.claims]
     constant = not equation.penalty.has(x, y) and costs.per_claim == 0 and costs.density is None
     constant &= len(equation.layers) == 1 and not renewal.layer.running[0].has(x)
     if equation.stable_noise:
         return Inversion(renewal, target, None)
-    spectral = partial(Spectral, equation, initial_value=target == "scale")
+    spectral = partial(Spectral, equation)
     if any(len(traits.atom_values(measure)[0]) for measure in measures) and all(
         map(fits_grid, measures)
     ):
@@ -277,62 +280,39 @@ def _numbers(renewal: Renewal, target: str, _: int | None) -> Numbers:
     return Inversion(renewal, target, spectral) if constant and closed else spectral()
 
 
-def solve_by_transform(
-    problem: Problem, equation: CostEquation, target: str = "cost"
-) -> ComputedForm:
-    """Return the inverse transform, with the renewal equation that it solves."""
-    renewal, offset = Renewal(equation), x - equation.level
+@dataclass(frozen=True)
+class TransformRecord(Record):
+    """The exact forms of the equation, and what was inverted."""
+
+    renewal: Renewal
+    target: Target
+
+
+def solve_by_transform(equation: CostEquation) -> Numerical | Declined:
+    """Return the inverse Laplace transform, for a Lévy surplus without gains."""
+    if not is_levy_without_gains(equation) or equation.impulses:
+        return Declined("the Laplace transform needs one Lévy process without gains")
+    target = target_of(equation)
+    if target is None:
+        return Declined("the Laplace transform is not known for these costs")
+    check_growth(equation)
+    renewal = Renewal(equation)
     assert renewal.root is not None  # records whether the net profit condition is assumed
-
-    def formula() -> sp.Expr:
-        if target == "cost":
-            return Inverse(sp.Lambda(s, renewal.transform), offset)
-        scale = Inverse(sp.Lambda(s, 1 / renewal.lundberg), offset)
-        if target == "scale":
-            return scale
-        start = 0 if renewal.layer.is_noisy or equation.stable_noise else 1 / renewal.layer.drift
-        slope = Inverse(
-            sp.Lambda(s, s / renewal.lundberg - start), equation.top.upper - equation.level
-        )
-        return sp.Piecewise(
-            (scale / slope, x < equation.top.upper),
-            (scale.subs(x, equation.top.upper) / slope + x - equation.top.upper, True),
-        )
-
-    return ComputedForm(
-        problem, partial(_numbers, renewal, target), partial(_steps, renewal, target), formula
+    return Numerical(
+        partial(_numbers, renewal, target),
+        TransformRecord(renewal, target),
+        formula=partial(_formula, renewal, target),
     )
 
 
-def _steps(renewal: Renewal, target: str) -> list[Step]:
+def _formula(renewal: Renewal, target: Target) -> sp.Expr:
     equation = renewal.equation
-    found = [
-        *steps.setting_up(equation),
-        *[steps.bounding(equation, None)] * (target != "scale"),
-        steps.lundberg_step(renewal),
-    ]
-    transformed = sp.Function(f"{equation.letter}" if target != "barrier" else "W")
-    if target != "cost":
-        reason = "The scale function is the increasing solution of the homogeneous equation, with this Laplace transform."
-        reason += " The dividends are the multiple of it whose slope at the barrier is one." * (
-            target == "barrier"
-        )
-        integral = sp.Integral(sp.exp(-s * y) * transformed(equation.level + y), (y, 0, sp.oo))
-        return [
-            *found,
-            Step("Laplace transform", reason, [Line(equal(integral, 1 / renewal.lundberg))]),
-        ]
-    integral = sp.Integral(sp.exp(-s * y) * transformed(equation.level + y), (y, 0, sp.oo))
-    return [
-        *found,
-        *([] if equation.stable_noise else steps.renewal_steps(renewal)),
-        Step(
-            "Laplace transform",
-            "Transforming the equation leaves one unknown value at the ruin level. It is fixed because the transform "
-            "can have no pole at the root.",
-            [
-                Line(equal(transformed(equation.level), renewal.value_at_level)),
-                Line(equal(integral, renewal.transform)),
-            ],
-        ),
-    ]
+    offset = x - equation.level
+    if target is not Target.BARRIER:
+        return Inverse(sp.Lambda(s, renewal.transform), offset)
+    barrier = equation.top.upper
+    scale = Inverse(sp.Lambda(s, 1 / renewal.lundberg), offset)
+    start = 0 if renewal.layer.is_noisy or equation.stable_noise else 1 / renewal.layer.drift
+    slope = Inverse(sp.Lambda(s, s / renewal.lundberg - start), barrier - equation.level)
+    above = scale.subs(x, barrier) / slope + x - barrier
+    return sp.Piecewise((scale / slope, x < barrier), (above, True))
