@@ -1,301 +1,244 @@
-"""Moments of the time of ruin and of dividends: a chain of equations, each with the one before in its cost."""
+"""Moments of the time of ruin and of dividends: each order has the ones below it in its costs."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import replace
-from functools import partial
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from math import comb
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import ClassVar
 
-import numpy as np
 import sympy as sp
 
 from ..calculus.assumptions import Assumptions
-from ..calculus.named import Named, Real, plain, unused_letter
-from ..calculus.real_form import in_real_shapes
-from ..calculus.tidying import factored_sum, tidy
-from ..equations.assemble import equation_of
+from ..calculus.named import plain
+from ..equations.assemble import assemble
+from ..equations.chain import Chain
 from ..equations.cost_equation import CostEquation, Letters
 from ..equations.long_run import Trend, mean_outflow, trend
-from ..equations.notation import Applied, equal
 from ..equations.statements import unknowns
 from ..foundation.errors import Divergent, Unsupported
-from ..foundation.printing import Glyph
 from ..foundation.variables import x, y
 from ..laws.law import Law
-from ..models.arrivals import Age
+from ..models.arrivals import Age, Vector
 from ..models.boundaries import EndCosts
-from ..numerics.arithmetic import Exact
-from ..presentation.derivation import Line, Step
-from ..presentation.statement import restated
-from ..presentation.steps import setting_up, stating
+from ..models.generator import Generator
 from ..quantities.catalogue import at_ruin, of_dividends
 from ..quantities.costs import Costs
-from ..solvers.closed.exponential_layer import shape_of
-from ..solvers.dispatch import closed_form, numeric_form
-from ..solvers.forms import ClosedForm, Form, Piece, Problem, joined
-
-if TYPE_CHECKING:
-    from ..solvers.spectral.stages import Field, Stage
-
-
-def compact(pieces: Sequence[Piece], assumed: Assumptions) -> list[Piece]:
-    """Return the pieces with a name for each long amplitude, so that a chain's formulas do not grow without end."""
-    found = []
-    for piece in pieces:
-        amplitudes: dict[sp.Expr, sp.Expr] = {}
-        for term in (terms := piece.terms(Exact())) or ():
-            shape = shape_of(Exact(), term, x)
-            amplitudes[shape] = amplitudes.get(shape, 0) + term.amplitude
-        formula = factored_sum(
-            {shape: assumed.shortened(tidy(a)) for shape, a in in_real_shapes(amplitudes).items()}
-        )
-        is_complex = (
-            formula.has(sp.I) or len({t.rate for t in terms or () if t.rate.has(Named)}) > 2
-        )
-        found.append(
-            piece
-            if terms is None
-            else Piece(piece.lower, Real(formula) if is_complex else formula, piece.start)
-        )
-    return found
+from ..solvers.dispatch import Methods, closed_form, solve_equation
+from ..solvers.forms import Answer, ClosedForm, Kind, Numerical, Piece, Record, joined
+from ..solvers.method import Declined, Method, first_answer, required
+from ..solvers.spectral.method import solve_chain_on_mesh
+from .compaction import compact
+from .plan import Plan
 
 
-#: Makes the costs of link k of a chain from the results of the links before it, each in every phase.
-Following = Callable[[int, list[list[sp.Expr]]], Costs]
+@dataclass(frozen=True)
+class Moments(Plan):
+    """The recursion up to `order`. A subclass says what the costs of each link are."""
 
-
-class Chain(NamedTuple):
-    """Equations for the moments from order `lowest` to `order`, of which `first` is the first."""
-
-    problem: Problem
-    first: CostEquation
-    lowest: int
+    generator: Generator
     order: int
-    following: Following
-    story: Step
+    assumed: Assumptions
+    letter: str
+    #: The order of the first link.
+    lowest: ClassVar[int]
 
-    def letter(self, k: int) -> str:
-        return f"{self.problem.letter}_{k}"
-
-    def link(self, k: int, earlier: list[list[sp.Expr]]) -> CostEquation:
-        if k == self.lowest:
-            return replace(self.first, letters=Letters(self.letter(k)))
-        costs = self.following(k, earlier)
-        return equation_of(self.problem.model, costs, self.first.assumed, self.letter(k))
+    @abstractmethod
+    def costs(self, order: int, earlier: Sequence[Vector]) -> Costs:
+        """Return the costs of one order, given the moments below it in each phase."""
 
     @property
-    def opening(self) -> Step:
-        """The recursion, and which of its links is asked for."""
-        asked = Line(
-            equal(sp.Function(self.problem.letter)(x), sp.Function(self.letter(self.order))(x))
-        )
-        return replace(self.story, lines=[*self.story.lines, asked], _summary=[asked])
+    @abstractmethod
+    def may_be_closed(self) -> bool:
+        """Whether a closed form of one link can lead to one of the next."""
 
-    def closed(self) -> ClosedForm | None:
-        """Solve link after link in closed form, if each has one."""
-        assumed = self.first.assumed
-        earlier: list[list[sp.Expr]] = []
-        forms: list[ClosedForm] = []
-        for k in range(self.lowest, self.order + 1):
-            stage = k - self.lowest
-            equation = self.link(k, earlier) if stage or k == self.order else self.first
-            form = closed_form(
-                equation, stage if equation.discount != self.first.discount else -stage
-            )
-            if form is None or form.kind == "integral":
-                return None
-            forms.append(form)
-            if k < self.order:
-                earlier.append(
-                    [plain(joined(compact(pieces, assumed))) for pieces in form.phase_pieces]
-                )
-        last = forms[-1]
+    @cached_property
+    def first(self) -> CostEquation:
+        return self._assembled(self.lowest, [])
 
-        def steps() -> list[Step]:
-            return [self.opening, *last.steps()]
+    def _assembled(self, order: int, earlier: Sequence[Vector]) -> CostEquation:
+        letters = Letters(f"{self.letter}_{order}")
+        return assemble(self.generator, self.costs(order, earlier), self.assumed, letters)
 
-        return ClosedForm(
-            compact(last.pieces, assumed), steps, last.kind, lambda: last.phase_pieces
-        )
+    def link(self, earlier: Sequence[Vector]) -> CostEquation:
+        """Return the next equation. The earlier moments are formulas, or functions by name."""
+        if not earlier:
+            return self.first
+        number = len(earlier)
+        equation = self._assembled(self.lowest + number, earlier)
+        has_same_roots = equation.top.killing == self.first.top.killing
+        letters = Letters(equation.letters.unknown, 0 if has_same_roots else number, number)
+        return replace(equation, letters=letters)
 
-    def computed(self, work: Callable[["Stage"], list["Field"]]) -> Form:
-        """Return the chain with the spectral method; on the page, each link has the one before in it by name."""
+    def answer(self, methods: Methods) -> Answer:
+        attempts: list[Method[Moments, Answer]] = [Moments._on_mesh]
+        if methods is Methods.BEST and self.may_be_closed:
+            attempts.insert(0, Moments._closed)
+        return required(first_answer(attempts, self))
 
-        def steps() -> list[Step]:
-            found = [self.opening, setting_up(self.first)[0]]
-            earlier: list[list[sp.Expr]] = []
-            for k in range(self.lowest, self.order + 1):
-                equation = self.link(k, earlier)
-                found += stating(equation)
-                earlier.append([function(x) for function in unknowns(equation)])
-            return found
+    def _closed(self) -> ClosedForm | Declined:
+        earlier: list[Vector] = []
+        while True:
+            form = closed_form(self.link(earlier))
+            if isinstance(form, Declined):
+                return form
+            if form.kind is Kind.INTEGRAL:
+                return Declined("a formula with integrals is too long for the next equation")
+            if self.lowest + len(earlier) == self.order:
+                break
+            phases = (compact(pieces, self.assumed) for pieces in form.phase_pieces)
+            earlier.append(tuple(plain(joined(pieces)) for pieces in phases))
+        pieces = compact(form.pieces, self.assumed)
+        return replace(form, pieces=pieces, record=MomentsRecord(self, form.record))
 
-        return restated(numeric_form(self.problem, self.first, work=work), steps)
-
-
-def _is_simple(equation: CostEquation) -> bool:
-    return not isinstance(equation.arrivals.clock, Age) and all(
-        layer.is_constant for layer in equation.layers
-    )
+    def _on_mesh(self) -> Numerical | Declined:
+        links = []
+        earlier: list[Vector] = []
+        for _ in range(self.lowest, self.order + 1):
+            links.append(self.link(earlier))
+            earlier.append(tuple(function(x) for function in unknowns(links[-1])))
+        chain = Chain(tuple(links), result=earlier[-1])
+        return solve_chain_on_mesh(chain, MomentChainRecord(self, chain))
 
 
-def ruin_time_moment(problem: Problem, order: int, assumed: Assumptions, numeric: bool) -> Form:
+@dataclass(frozen=True)
+class MomentsRecord(Record):
+    """Every link had a closed form, and this is how the `last` was found."""
+
+    plan: Moments
+    last: Record
+
+
+@dataclass(frozen=True)
+class MomentChainRecord(Record):
+    """The links were solved on a mesh."""
+
+    plan: Moments
+    chain: Chain
+
+
+@dataclass(frozen=True)
+class DifferentiationRecord(Record):
+    """The `transform`, called `letter`, was differentiated `order` times in the `discount`."""
+
+    transform: ClosedForm
+    letter: str
+    discount: sp.Symbol
+    order: int
+
+
+@dataclass(frozen=True)
+class TimeMoments(Moments):
     """E[τⁿ; τ < ∞] solves 𝔄Mₙ + n Mₙ₋₁ = 0, and M₀ is the ruin probability."""
-    first = equation_of(problem.model, at_ruin(sp.S.One), assumed, problem.letter)
-    _check_moments(first, order)
-    if isinstance(first.arrivals.clock, Age) and not numeric:
-        return _by_differentiation(problem, order, assumed)
-    n, moment, lower = _generic(problem)
-    story = Step(
-        "Recursion",
-        "Differentiating the equation of the discounted ruin probability in the discount, at zero, makes each moment "
-        "the cost of the next; that of order zero is the ruin probability. What follows is for order {0}.",
-        [Line(equal(Applied(Glyph("𝔄"), moment) + n * lower, 0))],
-        [order],
-    )
-    chain = Chain(
-        problem,
-        first,
-        0,
-        order,
-        lambda k, earlier: Costs(running=tuple(k * m for m in earlier[-1])),
-        story,
-    )
-    if not numeric and _is_simple(first) and (form := chain.closed()):
-        return form
-    return chain.computed(partial(_time_work, order))
+
+    lowest = 0
+
+    def costs(self, order: int, earlier: Sequence[Vector]) -> Costs:
+        if not earlier:
+            return at_ruin(sp.S.One)
+        return Costs(running=tuple(order * moment for moment in earlier[-1]))
+
+    @property
+    def may_be_closed(self) -> bool:
+        return self.first.is_constant
+
+    def answer(self, methods: Methods) -> Answer:
+        _check_finite(self.first, self.order)
+        if methods is Methods.BEST and isinstance(self.generator.arrivals.clock, Age):
+            return self._by_differentiation()
+        return super().answer(methods)
+
+    def _by_differentiation(self) -> ClosedForm:
+        """A formula for such waits holds just after a claim only, so it cannot be a running cost."""
+        if trend(self.first) is not Trend.ESCAPES:
+            if self.order > 1:
+                raise Unsupported(
+                    "for such waits, higher moments of the time of ruin need net profit; "
+                    "use rs.simulate"
+                )
+            return required(closed_form(self._equation(Costs(running=sp.S.One), self.letter)))
+        discount = sp.Dummy("delta", positive=True)
+        equation = self._equation(at_ruin(sp.S.One, discount, "claim"), "m")
+        transform = required(closed_form(equation))
+        derivative = transform.expr.diff(discount, self.order).xreplace({discount: sp.S.Zero})
+        record = DifferentiationRecord(transform, equation.letter, discount, self.order)
+        return ClosedForm.of([Piece(equation.level, (-1) ** self.order * derivative)], record)
+
+    def _equation(self, costs: Costs, letter: str) -> CostEquation:
+        return assemble(self.generator, costs, self.assumed, Letters(letter))
 
 
-def _generic(problem: Problem) -> tuple[sp.Symbol, sp.Expr, sp.Expr]:
-    """Return a letter n for the order, and the moments of order n and n - 1."""
-    n = unused_letter("nkjl", problem.free_symbols)
-    return (
-        Glyph(n),
-        sp.Function(f"{problem.letter}_{n}")(x),
-        sp.Function(f"{problem.letter}_{{{n}-1}}")(x),
-    )
-
-
-def _check_moments(equation: CostEquation, order: int) -> None:
+def _check_finite(equation: CostEquation, order: int) -> None:
+    """Raise if the long run makes this moment of the time of ruin infinite."""
     direction = trend(equation)
     top = equation.top
-    if (
-        direction == Trend.OSCILLATES
-        and (top.is_constant or top.variance.has(x))
-        and not equation.is_bounded
-        and (top.is_noisy or equation.arrivals.jumps)
-    ):
+    if top.is_bounded:
+        return
+    is_random = bool(equation.arrivals.jumps) or any(each.is_noisy for each in top.motions)
+    is_decided = top.is_constant or any(each.variance.has(x) for each in top.motions)
+    if direction is Trend.OSCILLATES and is_random and is_decided:
         raise Divergent(
-            "the surplus has no drift in the long run, so ruin is certain but its mean time is infinite"
+            "the surplus has no drift in the long run, so ruin is certain but its mean time is "
+            "infinite"
         )
-    for source in equation.arrivals.jumps if top.is_constant and not equation.is_bounded else ():
-        # Ruin against the drift needs one jump of the size of the distance travelled (Delbaen, 1990).
-        against = source.direction * direction < 0
-        needed = order + (direction > 0)
-        if (
-            against
-            and isinstance(source.measure, Law)
-            and source.measure.moment(needed) is sp.oo
-            and mean_outflow(equation).is_finite
-        ):
+    if not top.is_constant:
+        return
+    # Ruin against the drift needs one jump of the size of the distance travelled (Delbaen, 1990).
+    needed = order + 1 if direction is Trend.ESCAPES else order
+    for jump in equation.arrivals.jumps:
+        if jump.direction != -direction or not isinstance(jump.measure, Law):
+            continue
+        if jump.measure.moment(needed) is sp.oo and mean_outflow(equation).is_finite:
             raise Divergent(
-                f"moment {order} of the time of ruin is infinite, because moment {needed} of the jumps is"
+                f"moment {order} of the time of ruin is infinite, because moment {needed} of the "
+                "jumps is"
             )
 
 
-def _by_differentiation(problem: Problem, order: int, assumed: Assumptions) -> Form:
-    """Without phases there is no chain, so the closed form is differentiated in the discount instead."""
-    if trend(equation_of(problem.model, Costs(), assumed)) <= 0:
-        if order > 1:
-            raise Unsupported(
-                "for such waits, higher moments of the time of ruin need net profit; use rs.simulate"
-            )
-        form = closed_form(
-            equation_of(problem.model, Costs(running=sp.S.One), assumed, problem.letter)
-        )
-        assert form is not None
-        return form
-    discount = sp.Dummy("delta", positive=True)
-    equation = equation_of(problem.model, at_ruin(sp.S.One, discount, "claim"), assumed, "m")
-    transform = closed_form(equation)
-    assert transform is not None
-    formula = (-1) ** order * transform.expr.diff(discount, order).xreplace({discount: sp.S.Zero})
-    name = sp.Function(equation.letter)(x)
-    story = Step(
-        "Moments",
-        "This is the Laplace transform of the time of ruin. The moment of order {0} is {1} times its derivative of "
-        "that order in {2}, at zero.",
-        [Line(equal(name, transform.expr))],
-        [order, (-1) ** order, discount],
-    )
-    return ClosedForm([Piece(problem.model.level, formula)], lambda: [*transform.steps(), story])
+@dataclass(frozen=True)
+class DividendMoments(Moments):
+    """E[Dⁿ] solves 𝔄Vₙ - nδVₙ + n · rate · Vₙ₋₁ = 0, and a lump y turns Dⁿ into (y + D)ⁿ."""
 
+    discount: sp.Expr
+    lowest = 1
 
-def _time_work(order: int, stage: "Stage") -> list["Field"]:
-    fields = [stage.solve_own()]
-    for k in range(1, order + 1):
-        fields.append(stage.solve(0.0, k * stage.at_nodes(fields[-1])))
-    return fields
+    def costs(self, order: int, earlier: Sequence[Vector]) -> Costs:
+        if not earlier:
+            return of_dividends(self.discount)
+        pairs = zip(self.generator.payout, earlier[-1], strict=True)
+        running = tuple(order * rate * moment for rate, moment in pairs)
+        upper = self.generator.upper
+        if upper is None or upper.returns_to is None:
+            return Costs(order * self.discount, running)
 
+        lumps = []
+        for moments in zip(*earlier, strict=True):
+            after = [sp.S.One, *(self._at(moment, upper.returns_to) for moment in moments)]
+            terms = (comb(order, j) * y**j * after[order - j] for j in range(1, order + 1))
+            lumps.append(sp.Add(*terms))
+        return Costs(order * self.discount, running, at_upper=EndCosts(transfer=tuple(lumps)))
 
-def dividend_moment(
-    problem: Problem, discount: sp.Expr, order: int, assumed: Assumptions, numeric: bool
-) -> Form:
-    """E[Dⁿ] solves 𝔄Vₙ - nδVₙ + n · rate · Vₙ₋₁ = 0; a lump y at the barrier turns Dⁿ into (y + D)ⁿ."""
-    model = problem.model
-    first = equation_of(model, of_dividends(discount), assumed, problem.letter)
-    if not (model.thresholds or model.barrier is not None):
-        return closed_form(first) or numeric_form(problem, first)
-    n, moment, lower = _generic(problem)
-    rate = sp.Function(first.free_letter("d"))(x)
-    story = Step(
-        "Recursion",
-        "Paying at rate {0} adds that times the next lower moment to the cost, and a lump at the barrier enters by "
-        "the binomial theorem. What follows is for order {1}.",
-        [Line(equal(Applied(Glyph("𝔄"), moment) - n * discount * moment + n * rate * lower, 0))],
-        [rate, order],
-    )
+    def _at(self, moment: sp.Expr, point: sp.Expr) -> sp.Expr:
+        """Return the value at a point, from the highest branch that has begun there."""
+        if isinstance(moment, sp.Piecewise):
+            branches = list(moment.args)
+            while len(branches) > 1 and self.assumed.compare(point, branches[-2].cond.rhs) < 0:
+                branches.pop()
+            moment = branches[-1].expr
+        return moment.xreplace({x: point})
 
-    def following(k: int, earlier: list[list[sp.Expr]]) -> Costs:
-        running = tuple(k * model.dividend_rate * v for v in earlier[-1])
-        if model.barrier is None:
-            return Costs(k * discount, running=running)
-        tops = [
-            [sp.S.One] * len(running),
-            *([_at_barrier(v, model.barrier) for v in phases] for phases in earlier),
-        ]
-        excess = tuple(
-            sp.Add(*(comb(k, j) * y**j * tops[k - j][i] for j in range(1, k + 1)))
-            for i in range(len(running))
-        )
-        return Costs(k * discount, running=running, at_upper=EndCosts(transfer=excess))
+    @property
+    def _pays_a_rate(self) -> bool:
+        return len(self.generator.zones) > 1
 
-    closable = not isinstance(first.arrivals.clock, Age) and (
-        _is_simple(first) or not model.thresholds
-    )
-    chain = Chain(problem, first, 1, order, following, story)
-    if not numeric and closable and (form := chain.closed()):
-        return form
-    return chain.computed(partial(_dividend_work, order))
+    @property
+    def may_be_closed(self) -> bool:
+        """Special functions may be a constant in the next cost, but not a running one."""
+        if isinstance(self.generator.arrivals.clock, Age):
+            return False
+        return self.first.is_constant or not self._pays_a_rate
 
-
-def _at_barrier(expr: sp.Expr, barrier: sp.Expr) -> sp.Expr:
-    return (expr.args[-1][0] if isinstance(expr, sp.Piecewise) else expr).xreplace({x: barrier})
-
-
-def _dividend_work(order: int, stage: "Stage") -> list["Field"]:
-    model = stage.model
-    payout = stage.grid.on_layers(
-        [model.shifted(layer.motion.payout) for layer in model.equation.layers]
-    )
-    fields = [stage.solve_own()]
-    tops: list[Any] = [np.ones(stage.grid.m)]
-    for k in range(2, order + 1):
-        tops.append(stage.at_top(fields[-1]))
-        excess = np.array([0 * tops[0], *(comb(k, j) * tops[k - j] for j in range(1, k + 1))]).T
-        fields.append(
-            stage.solve(
-                k * float(model.equation.discount), k * payout * stage.at_nodes(fields[-1]), excess
-            )
-        )
-    return fields
+    def answer(self, methods: Methods) -> Answer:
+        if self._pays_a_rate or self.generator.upper is not None:
+            return super().answer(methods)
+        return solve_equation(replace(self.first, letters=Letters(self.letter)))

@@ -1,0 +1,79 @@
+"""What a `Solution` asks to be solved."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from ..calculus.assumptions import Assumptions
+from ..equations.letters import free_letter, functions_in
+from ..foundation.value import Value, substituted
+from ..foundation.variables import parameters_of, t, y, z
+from ..models.model import Model
+from ..quantities.costs import Quantity, value_when_ruined
+from ..solvers.forms import Form
+
+
+@dataclass(frozen=True, repr=False)
+class Problem(Value, ABC):
+    """A model and a quantity, with the means to solve them.
+
+    Substituting into a solution substitutes into this, and solves again.
+    """
+
+    model: Model
+    quantity: Quantity
+
+    @cached_property
+    def free_symbols(self) -> frozenset[sp.Symbol]:
+        return self.model.free_symbols | self.quantity.free_symbols
+
+    @property
+    def letter(self) -> str:
+        return free_letter(self.quantity.letter, self.functions)
+
+    @cached_property
+    def functions(self) -> frozenset[type[AppliedUndef]]:
+        """The user's undefined functions."""
+        return functions_in(self._expressions())
+
+    @property
+    def given(self) -> frozenset[sp.Basic]:
+        """Every symbol and function that the user has named."""
+        return self.free_symbols | parameters_of(*self._expressions()) | self.functions
+
+    @property
+    def is_read_below_level(self) -> bool:
+        """Whether a start below the level is of as much interest, so that `expr` must hold there."""
+        return False
+
+    @property
+    def when_ruined(self) -> sp.Expr:
+        """The value for x below the ruin level."""
+        return value_when_ruined(self.quantity, self.model.level)
+
+    @property
+    def parts(self) -> tuple["Problem", ...]:
+        """The problems that the result is worked out from, if it is not the quantity itself."""
+        return ()
+
+    @abstractmethod
+    def form(self, assumed: Assumptions) -> Form:
+        """Solve, recording in `assumed` what is taken for granted of the symbols."""
+
+    def at(self, values: Mapping[sp.Basic, sp.Basic]) -> Self:
+        """Return the problem with exact values put in."""
+        return self._substituted(values)
+
+    def _substituted(self, mapping: Mapping[sp.Basic, sp.Basic]) -> Self:
+        # As a horizon, t is a parameter of the quantity; in the model it stays the time. Likewise y.
+        arguments = self.quantity.free_symbols & {y, z, t}
+        parameters = {key: value for key, value in mapping.items() if key not in arguments}
+        made = super()._substituted(parameters)
+        if len(parameters) == len(mapping):
+            return made
+        return replace(made, quantity=substituted(self.quantity, mapping))
