@@ -1,10 +1,11 @@
 """Every case of where the arguments of a density lie, among the layers and against each other.
 
-A formula is derived for one ordering of its symbols. For a parameter that ordering is a condition; but z in τ(x, z)
-is a variable like x, so each of its ranges gets its own derivation.
+A formula is derived for one ordering of its symbols. For a parameter that ordering is a condition;
+but z in τ(x, z) is a variable like x, so each of its ranges gets its own derivation.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
 
@@ -13,10 +14,10 @@ import sympy as sp
 from ..calculus.assumptions import Assumptions
 from ..calculus.pieces import regimes
 from ..foundation.errors import RuinError
-from ..foundation.printing import Notation
-from ..presentation.derivation import Line, with_commas
-from ..quantities.costs import least_arguments
-from ..solvers.forms import Form, Problem
+from ..quantities.catalogue import RuinDensity
+from ..quantities.costs import Quantity, least_arguments
+from ..solvers.forms import Form
+from .problem import Problem
 
 
 class Range(NamedTuple):
@@ -25,17 +26,6 @@ class Range(NamedTuple):
     symbol: sp.Symbol
     lower: sp.Expr
     upper: sp.Expr
-
-    @property
-    def shown(self) -> sp.Basic:
-        if self.upper is sp.oo:
-            return sp.Ge(self.symbol, self.lower, evaluate=False)
-        return Within(self.lower, self.symbol, self.upper)
-
-
-class Within(Notation):
-    tex = r"{0} \leq {1} < {2}"
-    text = "{0} <= {1} < {2}"
 
 
 class Case(NamedTuple):
@@ -47,19 +37,8 @@ class Case(NamedTuple):
     @property
     def tests(self) -> list[sp.Basic]:
         """What singles this case out once those before it have failed."""
-        return [
-            sp.Lt(each.symbol, each.upper, evaluate=False)
-            for each in self.ranges
-            if each.upper is not sp.oo
-        ]
-
-    @property
-    def heading(self) -> list[Line]:
-        return (
-            [Line(words=["For", *with_commas([each.shown for each in self.ranges]), ":"])]
-            if self.ranges
-            else []
-        )
+        bounded = [each for each in self.ranges if each.upper is not sp.oo]
+        return [sp.Lt(each.symbol, each.upper, evaluate=False) for each in bounded]
 
 
 class Cases(NamedTuple):
@@ -72,11 +51,8 @@ class Cases(NamedTuple):
         """Return a formula for each case as one expression."""
         if len(set(formulas)) == 1:
             return formulas[0]
-        branches = [
-            (formula, sp.And(*case.tests))
-            for formula, case in zip(formulas, self.each, strict=True)
-        ]
-        return sp.Piecewise(*branches, evaluate=False)
+        tests = [sp.And(*case.tests) for case in self.each]
+        return sp.Piecewise(*zip(formulas, tests, strict=True), evaluate=False)
 
 
 def cases_of(problem: Problem, form: Form, assumed: Assumptions) -> Cases:
@@ -84,63 +60,70 @@ def cases_of(problem: Problem, form: Form, assumed: Assumptions) -> Cases:
     starts = _starts(problem)
     if not starts:
         return Cases([Case((), form)], assumed.conditions)
-    general = Assumptions()
-    for symbol, start in starts.items():
-        if symbol.is_nonnegative and start == 0:
-            continue
-        if symbol == getattr(problem.quantity, "deficit", None):
-            general.conditions.append(sp.Ge(symbol, start, evaluate=False))
-        else:
-            general.compare(symbol, start)
+    general = _above(starts, problem.quantity)
     bounds = list(general.conditions)
     sides = {bound.args for bound in bounds}
-    others = [condition for condition in assumed.conditions if condition.args not in sides]
-    ordered = {
-        symbol: start for symbol, start in starts.items() if any(c.has(symbol) for c in others)
-    }
-    try:
-        if ordered:
-            each = _swept(problem, list(ordered.items()), general)
-            return Cases(each, [*bounds, *(c for c in general.conditions if c.args not in sides)])
-    except RuinError:
-        pass  # some range has no answer; the one that has is stated by its conditions
+
+    def beyond_bounds(conditions: Sequence[sp.Basic]) -> list[sp.Basic]:
+        return [condition for condition in conditions if condition.args not in sides]
+
+    others = beyond_bounds(assumed.conditions)
+    compared = [pair for pair in starts.items() if any(each.has(pair[0]) for each in others)]
+    if compared:
+        # If some range has no answer, the one that has is stated by its conditions.
+        with suppress(RuinError):
+            each = _swept(problem, compared, general)
+            return Cases(each, [*bounds, *beyond_bounds(general.conditions)])
     return Cases([Case((), form)], [*bounds, *others])
 
 
 def _starts(problem: Problem) -> dict[sp.Symbol, sp.Expr]:
-    """Return the arguments that are symbols and nothing else in the problem, each with its least value."""
+    """Return the least value of each argument that is a symbol, and nothing else in the problem."""
+    own = problem.free_symbols - problem.model.free_symbols
     found = {}
     for argument, start in least_arguments(problem.quantity, problem.model.level).items():
-        is_own = argument in problem.free_symbols and argument not in problem.model.free_symbols
-        if is_own and not isinstance(start, sp.Piecewise):
-            found[argument] = (
-                sp.S.Zero if argument.is_nonnegative and start.is_nonpositive else start
-            )
+        if argument not in own or isinstance(start, sp.Piecewise):
+            continue
+        found[argument] = sp.S.Zero if argument.is_nonnegative and start.is_nonpositive else start
     return found
+
+
+def _above(starts: Mapping[sp.Symbol, sp.Expr], quantity: Quantity) -> Assumptions:
+    """Return the assumption that each argument is above its start; a deficit may be at it."""
+    deficit = quantity.deficit if isinstance(quantity, RuinDensity) else None
+    assumed = Assumptions()
+    for symbol, start in starts.items():
+        if symbol.is_nonnegative and start == 0:
+            continue
+        if symbol == deficit:
+            assumed.conditions.append(sp.Ge(symbol, start, evaluate=False))
+        else:
+            assumed.compare(symbol, start)
+    return assumed
 
 
 def _swept(
     problem: Problem, starts: list[tuple[sp.Symbol, sp.Expr]], assumed: Assumptions
 ) -> list[Case]:
+    """Sweep the first argument upward, and within each of its ranges the others."""
     if not starts:
         return [Case((), problem.form(assumed))]
     (symbol, start), *inner = starts
-    found: list[tuple[sp.Expr, sp.Expr, list[Case]]] = []
-    for lower, upper, cases in regimes(
-        symbol, start, sp.oo, assumed, partial(_swept, problem, inner)
-    ):
-        if found and _are_alike(found[-1][2], cases):
-            lower = found.pop()[0]
-        found.append((lower, upper, cases))
+    found: list[tuple[Range, list[Case]]] = []
+    solve = partial(_swept, problem, inner)
+    for lower, upper, cases in regimes(symbol, start, sp.oo, assumed, solve):
+        if found and _are_alike(found[-1][1], cases):
+            before, _ = found.pop()
+            lower = before.lower
+        found.append((Range(symbol, lower, upper), cases))
     if len(found) == 1:
-        return found[0][2]
-    return [
-        Case((Range(symbol, a, b), *case.ranges), case.form)
-        for a, b, cases in found
-        for case in cases
-    ]
+        return found[0][1]
+    return [Case((own, *case.ranges), case.form) for own, cases in found for case in cases]
 
 
 def _are_alike(first: list[Case], second: list[Case]) -> bool:
-    shown = [[(case.ranges, case.form.shown) for case in cases] for cases in (first, second)]
-    return shown[0] == shown[1] and all(case.form.shown for case in first)
+    """Whether they show the same formulas. Numerical results show none, and are never alike."""
+    if not all(case.form.shown for case in first):
+        return False
+    first_shown = [(case.ranges, case.form.shown) for case in first]
+    return first_shown == [(case.ranges, case.form.shown) for case in second]

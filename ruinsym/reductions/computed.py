@@ -1,13 +1,14 @@
 """Results whose numbers come from a numerical method, with an error estimate."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cached_property, lru_cache
-from typing import Any, Protocol
+from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
 from flint import acb, arb
 from sympy.printing.precedence import PRECEDENCE
+from sympy.printing.printer import Printer
 
 from ..calculus.assumptions import Assumptions
 from ..calculus.named import Definition, Handle
@@ -15,129 +16,140 @@ from ..foundation.arguments import decimal
 from ..foundation.errors import AccuracyError, ModelError
 from ..foundation.printing import Notation, Typeset, name_latex
 from ..foundation.variables import x
-from ..numerics.arithmetic import Arithmetic
-from ..presentation.derivation import Step
-from ..solvers.forms import Form, Problem
+from ..numerics.arithmetic import Arithmetic, Number
+from ..solvers.forms import Answer, ClosedForm, Form, Kind, Numerical
+from .problem import Problem
 
-
-class Numbers(Protocol):
-    """A numerical method, set up for one problem without symbols."""
-
-    @property
-    def tolerance(self) -> float:
-        """The relative accuracy that it promises."""
-
-    def __call__(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return values and absolute error estimates at points not below the ruin level; raise if the promise fails."""
+#: A difference quotient is fitted to polynomials of these two degrees, which gives its error.
+_DEGREES = (6, 4)
+#: The steps that are tried in turn, relative to the value, with the multiples of each that are used.
+_STENCILS = (
+    (sp.Rational(1, 100), range(-3, 4)),
+    (sp.Rational(1, 500), range(7)),
+    (sp.Rational(-1, 500), range(7)),
+    (sp.Rational(1, 10_000), range(-3, 4)),
+)
+#: The relative error of a derivative at which no other step is tried, and the one that is promised.
+_GOOD_SLOPE = 1e-6
+SLOPE_TOLERANCE = 1e-4
+#: A derivative that is smaller than this share of the value itself counts as zero.
+_FLAT = 1e-9
+#: SymPy asks for a few more bits than a double has when it wants 15 digits.
+_MOST_BITS = 64
+_DIGITS_OF_A_DOUBLE = 17
 
 
 class ComputedForm(Form):
-    """An exact equation or transform, with the numerical method that gives its values.
+    """A numerical answer, with the problem that lets it stand in a formula and be solved again."""
 
-    Parameters
-    ----------
-    numbers
-        Sets up the method; it takes a phase, or None for the initial ones.
-    formula
-        Returns an explicit expression, if there is one.
-    """
-
-    def __init__(
-        self,
-        problem: Problem,
-        numbers: Callable[[int | None], Numbers],
-        steps: Callable[[], list[Step]],
-        formula: Callable[[], sp.Expr] | None = None,
-        size: int = 1,
-    ) -> None:
-        self.problem, self._steps, self._formula, self._size = problem, steps, formula, size
-        self.numbers = lru_cache(numbers)
-        self.kind = "integral" if formula else "numeric"
+    def __init__(self, problem: Problem, answer: Numerical) -> None:
+        self.problem = problem
+        self.record = answer.record
+        self.numbers = lru_cache(answer.numbers)
+        self.kind = Kind.NUMERIC if answer.formula is None else Kind.INTEGRAL
+        self._answer = answer
 
     def _computed(self, phase: int | None) -> sp.Expr:
-        definition = Recipe(self.problem, phase)
-        return Computed(Handle(definition, 0), *definition.parameters)
+        return NumericalSolution(self.problem, phase).function
 
     @cached_property
     def expr(self) -> sp.Expr:
-        return (
-            Stated(self._formula(), self._computed(None)) if self._formula else self._computed(None)
-        )
+        if self._answer.formula is None:
+            return self._computed(None)
+        return Stated(self._answer.formula(), self._computed(None))
 
     @property
     def phases(self) -> tuple[sp.Expr, ...]:
-        return (self.expr,) if self._size == 1 else tuple(map(self._computed, range(self._size)))
-
-    def steps(self) -> list[Step]:
-        return self._steps()
+        if self._answer.size == 1:
+            return (self.expr,)
+        return tuple(map(self._computed, range(self._answer.size)))
 
     @property
     def shown(self) -> list[tuple[sp.Expr, sp.Expr]]:
-        return [(self.problem.model.level, self._formula())] if self._formula else []
+        if self._answer.formula is None:
+            return []
+        return [(self.problem.model.level, self._answer.formula())]
 
 
-class Recipe(Definition):
-    """A problem to be solved numerically, in one phase, and differentiated in the parameters `slopes`."""
+def form_of(problem: Problem, answer: Answer) -> Form:
+    """Return a solver's answer as the result of a problem."""
+    return answer if isinstance(answer, ClosedForm) else ComputedForm(problem, answer)
+
+
+class Estimated(NamedTuple):
+    """A number, and an estimate of its absolute error."""
+
+    value: float
+    error: float
+
+
+class NumericalSolution(Definition):
+    """A problem's solution in one phase, differentiated in the parameters `slopes`."""
 
     def __init__(
         self, problem: Problem, phase: int | None, slopes: tuple[sp.Symbol, ...] = ()
     ) -> None:
-        self.problem, self.phase, self.slopes = problem, phase, slopes
-        self.labels = (problem.letter + ("" if phase is None else f"_{phase + 1}"),)
+        self.problem = problem
+        self.phase = phase
+        self.slopes = slopes
+        self.labels = (problem.letter if phase is None else f"{problem.letter}_{phase + 1}",)
         self.content = (problem, phase, slopes)
-        self.__dict__["parameters"] = (x, *sorted(problem.free_symbols, key=str))
 
-    def compute(self, arithmetic: Arithmetic) -> Sequence[Any]:
-        values = [decimal(float(arithmetic(parameter).real)) for parameter in self.parameters]
-        value, error = self.value(dict(zip(self.parameters, values, strict=True)), self.slopes)
-        return [acb(arb(value, error))]
+    @cached_property
+    def parameters(self) -> tuple[sp.Expr, ...]:
+        return (x, *sorted(self.problem.free_symbols, key=str))
 
-    def value(
-        self, values: dict[sp.Symbol, sp.Expr], slopes: tuple[sp.Symbol, ...]
-    ) -> tuple[float, float]:
-        """Return the value and its error; a derivative by differences that stay on one side of every kink."""
+    @property
+    def function(self) -> "Computed":
+        """The solution as an expression in its parameters."""
+        return Computed(Handle(self, 0), *self.parameters)
+
+    def compute(self, arithmetic: Arithmetic) -> Sequence[Number]:
+        values = {each: decimal(float(arithmetic(each).real)) for each in self.parameters}
+        return [acb(arb(*self.value(values, self.slopes)))]
+
+    def value(self, values: dict[sp.Symbol, sp.Expr], slopes: tuple[sp.Symbol, ...]) -> Estimated:
+        """Return the value, or a derivative by differences that stay on one side of every kink."""
         if not slopes:
-            return _value(self.problem, self.phase, tuple(values.items()))
-        symbol, best = slopes[0], (0.0, np.inf)
-        unit = abs(values[symbol]) or sp.S.One
-        for step, offsets in (
-            (unit / 100, range(-3, 4)),
-            (unit / 500, range(7)),
-            (-unit / 500, range(7)),
-            (unit / 10**4, range(-3, 4)),
-        ):
+            return _value(self.problem, self.phase, values)
+        unit = abs(values[slopes[0]]) or sp.S.One
+        best = Estimated(0.0, np.inf)
+        for step, multiples in _STENCILS:
             try:
-                samples = np.array(
-                    [
-                        self.value(values | {symbol: values[symbol] + k * step}, slopes[1:])
-                        for k in offsets
-                    ]
-                )
+                slope = self._quotient(values, slopes, unit * step, multiples)
             except ModelError:
-                continue
-            fine, coarse = (
-                np.polynomial.polynomial.polyfit(offsets, samples[:, 0], n)[1] / float(step)
-                for n in (6, 4)
-            )
-            error = abs(fine - coarse) + samples[:, 1].max() / abs(float(step))
-            best = min(best, (fine, error), key=lambda pair: pair[1])
-            if error <= 1e-6 * abs(fine):
+                continue  # the stencil leaves the values that the model allows
+            if slope.error < best.error:
+                best = slope
+            if slope.error <= _GOOD_SLOPE * abs(slope.value):
                 break
-        if not best[1] <= 1e-4 * abs(best[0]) + 1e-9 * abs(
-            self.value(values, slopes[1:])[0] / float(unit)
-        ):
+        size = abs(self.value(values, slopes[1:]).value / float(unit))
+        if not best.error <= SLOPE_TOLERANCE * abs(best.value) + _FLAT * size:
             raise AccuracyError(
-                f"the derivative in {symbol} does not settle at these values; the function may have a kink"
+                f"the derivative in {slopes[0]} does not settle at these values; "
+                "the function may have a kink"
             )
         return best
+
+    def _quotient(
+        self,
+        values: dict[sp.Symbol, sp.Expr],
+        slopes: tuple[sp.Symbol, ...],
+        step: sp.Expr,
+        multiples: range,
+    ) -> Estimated:
+        symbol = slopes[0]
+        moved = (values | {symbol: values[symbol] + k * step} for k in multiples)
+        samples, errors = np.transpose([self.value(each, slopes[1:]) for each in moved])
+        fits = (np.polynomial.polynomial.polyfit(multiples, samples, n) for n in _DEGREES)
+        fine, coarse = (fit[1] / float(step) for fit in fits)
+        return Estimated(fine, abs(fine - coarse) + errors.max() / abs(float(step)))
 
     def statement(self, index: int) -> sp.Basic:
         return sp.Function(self.labels[0])(x)
 
     def derivative(self, index: int, parameter: sp.Symbol) -> sp.Expr:
-        return Computed(
-            Handle(Recipe(self.problem, self.phase, (*self.slopes, parameter)), 0), *self.parameters
-        )
+        return NumericalSolution(self.problem, self.phase, (*self.slopes, parameter)).function
 
 
 @lru_cache(maxsize=32)
@@ -146,39 +158,37 @@ def _form(problem: Problem, values: tuple[tuple[sp.Symbol, sp.Expr], ...]) -> tu
     return solved, solved.form(Assumptions())
 
 
-def _value(
-    problem: Problem, phase: int | None, values: tuple[tuple[sp.Symbol, sp.Expr], ...]
-) -> tuple[float, float]:
-    (_, point), *rest = values
-    solved, form = _form(problem, tuple(rest))
+def _value(problem: Problem, phase: int | None, values: dict[sp.Symbol, sp.Expr]) -> Estimated:
+    point = values[x]
+    parameters = tuple((symbol, value) for symbol, value in values.items() if symbol != x)
+    solved, form = _form(problem, parameters)
     if point < solved.model.level:
-        return float(solved.when_ruined.subs(x, point)), 0.0
+        return Estimated(float(solved.when_ruined.subs(x, point)), 0.0)
     if isinstance(form, ComputedForm):
-        found, errors = form.numbers(phase)(np.array([float(point)]))
-        return float(found[0]), float(errors[0])
+        (value,), (error,) = form.numbers(phase)(np.array([float(point)]))
+        return Estimated(float(value), float(error))
     expr = form.expr if phase is None or len(form.phases) == 1 else form.phases[phase]
-    return float(expr.subs(x, point).evalf(17)), 0.0
+    return Estimated(float(expr.subs(x, point).evalf(_DIGITS_OF_A_DOUBLE)), 0.0)
 
 
 class Computed(Typeset, sp.Function):
-    """The value of a `Recipe` at x and its parameters. It evaluates to the accuracy of its method, not beyond."""
+    """A `NumericalSolution` at x and its parameters. It has the accuracy of its method, no more."""
 
     @property
-    def definition(self) -> Recipe:
+    def definition(self) -> NumericalSolution:
         return self.args[0].definition
 
     def _eval_evalf(self, prec: int) -> sp.Expr | None:
         if self.free_symbols:
             return None
-        if prec > 64:
+        if prec > _MOST_BITS:
             raise AccuracyError(
                 "a numerical solution has about 10 digits; ask evalf for 15 or fewer"
             )
-        values = {
-            p: decimal(float(a))
-            for p, a in zip(self.definition.parameters, self.args[1:], strict=True)
-        }
-        return sp.Float(self.definition.value(values, self.definition.slopes)[0])
+        definition = self.definition
+        pairs = zip(definition.parameters, self.args[1:], strict=True)
+        values = {parameter: decimal(float(argument)) for parameter, argument in pairs}
+        return sp.Float(definition.value(values, definition.slopes).value)
 
     @classmethod
     def _should_evalf(cls, argument: sp.Expr) -> int:
@@ -190,14 +200,14 @@ class Computed(Typeset, sp.Function):
         slope = self.definition.derivative(0, self.definition.parameters[argindex - 2])
         return Computed(slope.args[0], *self.args[1:])
 
-    def _written(self, printer: Any, name: str, slope: str) -> str:
+    def _written(self, printer: Printer, name: str, slope: str) -> str:
         marks = "".join(slope % printer._print(symbol) for symbol in self.definition.slopes)
         return f"{marks}{name}({printer._print(self.args[1])})"
 
-    def _as_text(self, printer: Any) -> str:
+    def _as_text(self, printer: Printer) -> str:
         return self._written(printer, self.args[0].label, "d/d%s ")
 
-    def _as_latex(self, printer: Any) -> str:
+    def _as_latex(self, printer: Printer) -> str:
         return self._written(printer, name_latex(self.args[0].label), r"\partial_{%s} ")
 
     @property
@@ -206,11 +216,11 @@ class Computed(Typeset, sp.Function):
 
 
 class Stated(Notation):
-    """An exact formula that prints, with the `Computed` value that stands in for it when numbers are asked for."""
+    """An exact formula that prints, with the `Computed` value that gives its numbers."""
 
     tex = text = "{0}"
 
-    def _eval_evalf(self, prec: int) -> Any:
+    def _eval_evalf(self, prec: int) -> sp.Expr | None:
         return self.args[1]._eval_evalf(prec)
 
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
