@@ -2,33 +2,48 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import TypeVar
 
 import sympy as sp
 
 from ..calculus.operators import of_polynomials
 from ..equations import statements
-from ..equations.annihilation import ode_of, system_of
-from ..equations.characteristic import Characteristic
+from ..equations.annihilation import Annihilated, LayerOde, annihilate
+from ..equations.characteristic import Factors
 from ..equations.cost_equation import CostEquation
 from ..equations.first_order import FirstOrder
 from ..equations.layers import Layer
-from ..equations.long_run import Trend, trend
+from ..equations.long_run import escapes
 from ..equations.notation import Applied, equal
-from ..equations.renewal import Renewal
+from ..equations.ode_statements import (
+    average_equations,
+    end_equations,
+    ode_equations,
+    system_equations,
+)
 from ..foundation.errors import Unsupported
-from ..foundation.printing import Glyph
+from ..foundation.printing.names import Glyph
 from ..foundation.variables import s, t, x, y
-from ..laws.law import UP
-from ..models.arrivals import Age, Season
+from ..laws.law import DOWN, UP
+from ..models.arrivals import Age, Season, dot
 from .derivation import Line, Step
 
 Item = TypeVar("Item")
+
 _GAP = Line(words=["and so on, up to"])
+#: Longer lists lose their middle.
+_MOST_LINES = 6
+MOST_LAYERS = 5
+_MOST_AVERAGES = 4
+#: An ODE of a higher order is written as a polynomial in D, or as a system.
+_HIGHEST_WRITTEN_ORDER = 6
+#: An operator of a higher order is shown, but not handed to the reader as an object.
+_HIGHEST_BUILT_ORDER = 8
 
 
 def abridged(
-    items: Sequence[Item], lines: Callable[[Item], list[Line]], most: int = 6
+    items: Sequence[Item], lines: Callable[[Item], list[Line]], most: int = _MOST_LINES
 ) -> list[Line]:
     """Return the lines of each item, leaving out the middle of a long list."""
     if len(items) <= most:
@@ -36,259 +51,232 @@ def abridged(
     return [*abridged(items[: most - 2], lines, most), _GAP, *lines(items[-1])]
 
 
+def displayed(
+    relations: Sequence[sp.Basic],
+    lower: sp.Expr | None = None,
+    upper: sp.Expr | None = None,
+    most: int = _MOST_LINES,
+) -> list[Line]:
+    """Return a line for each relation, abridged."""
+    return abridged(relations, lambda relation: [Line(relation, lower, upper)], most)
+
+
 def by_layer(equation: CostEquation, write: Callable[[Layer], Sequence[sp.Basic]]) -> list[Line]:
     """Return each layer's equations, marked with its interval."""
 
     def lines(layer: Layer) -> list[Line]:
-        return abridged(write(layer), lambda relation: [Line(relation, layer.lower, layer.upper)])
+        return displayed(write(layer), layer.lower, layer.upper)
 
-    return abridged(equation.layers, lines, most=5)
+    return abridged(equation.layers, lines, MOST_LAYERS)
 
 
 def setting_up(equation: CostEquation) -> list[Step]:
     """Return the generator, the cost and the integro-differential equation."""
-    arrivals, letter = equation.arrivals, sp.Function(equation.letter)
-    state, objects = (
-        "The surplus is a Markov process, ruined on falling below {0}.",
-        [equation.level, t],
-    )
-    extra = []
-    if arrivals.size > 1:
-        state = f"The surplus, with one of {arrivals.size} phases, is a Markov process, ruined on falling below {{0}}."
-        start = sp.Add(
-            *(
-                p * f(x)
-                for p, f in zip(arrivals.initial, statements.unknowns(equation), strict=True)
-            )
-        )
-        extra = [Line(words=["Started in the initial phases:"]), Line(equal(letter(x), start))]
-    elif isinstance(arrivals.clock, Season):
-        state = "The surplus, with the season {1}, is a Markov process, ruined on falling below {0}; it starts at season 0."
-    elif isinstance(arrivals.clock, Age):
-        state = (
-            "The surplus, with the time {1} since the last claim, is a Markov process, ruined on falling below {0}; "
-            "it starts just after a claim, and {2} is the hazard rate of a wait."
-        )
-        objects.append(statements.hazard_of(equation))
-    if isinstance(arrivals.clock, Season) or isinstance(arrivals.clock, Age):
-        (timed,) = statements.unknowns(equation)
-        extra = [Line(equal(letter(x), timed(x).subs(t, 0)))]
-        if isinstance(arrivals.clock, Season):
-            extra.append(Line(equal(timed(x).subs(t, t + arrivals.clock.period), timed(x))))
-        elif isinstance(arrivals.clock, Age) and (due := arrivals.clock.stream.after) is not None:
-            extra.append(Line(words=["When a service payment falls due:"]))
-            extra += by_layer(
-                equation, lambda layer: [statements.service_equation(equation, layer, due)]
-            )
-    if equation.stable_noise:
-        extra.append(
-            Line(
-                equal(letter(x), equation.penalty.subs(y, equation.level - x)),
-                -sp.oo,
-                equation.level,
-            )
-        )
-    masses = [
-        Line(
-            words=[
-                "plus a point mass at",
-                point,
-                "of weight",
-                weights[0] if len(weights) == 1 else sp.Tuple(*weights),
-            ]
-        )
-        for point, weights in equation.impulses.items()
-    ]
-    return [
-        Step(
-            "Generator",
-            state,
-            by_layer(equation, lambda layer: statements.generator_equations(equation, layer)),
-            objects,
-            _summary=(),
-        ),
-        Step(
-            "Cost",
-            "The quantity is an expected discounted cost up to ruin. What is paid at a claim counts at the claim rate "
-            "times its mean, which gives this cost per unit time.",
-            by_layer(equation, lambda layer: statements.cost_equations(equation, layer)) + masses,
-            _summary=(),
-        ),
-        Step(
-            "Integro-differential equation",
-            "By the formula of Dynkin, the generator less the discount, applied to {0}, balances the cost.",
-            by_layer(equation, lambda layer: statements.integro_differential(equation, layer))
-            + extra,
-            [letter(x)],
-        ),
-    ]
-
-
-def annihilating(system: FirstOrder) -> list[Step]:
-    """Return the operator and the ODE."""
-    equation, steps = system.equation, []
-    factors = Characteristic.of(equation.top).annihilator
-    if factors:
-        operator = sp.Mul(
-            *(factor.xreplace({s: Glyph("D")}) ** power for factor, power in factors.items())
-        )
-        term = y ** Glyph("k") * sp.exp(-Glyph("a") * y)
-        steps.append(
-            Step(
-                "Operator",
-                "Each jump density is a sum of terms of the form {0}, so its integral is a chain of exponential "
-                "convolutions or, for upward jumps, Dickson-Hipp operators. Their inverses are differential operators, "
-                "and this product of them turns every integral into derivatives.",
-                [Line(operator)],
-                [term, of_polynomials(factors)] if sum(factors.values()) <= 8 else [term],
-                _summary=(),
-            )
-        )
-
-    def ode(layer: Layer) -> list[sp.Eq]:
-        if len(system.components(layer)) > 6 and layer.is_constant:
-            polynomial = Characteristic.of(layer).polynomial
-            found = (
-                ode_of(system, layer) if any(cost != 0 for cost in layer.closed or [1]) else None
-            )
-            left = Applied(polynomial.xreplace({s: Glyph("D")}), sp.Function(equation.letter)(x))
-            return [equal(left, found.right if found else 0)]
-        found = ode_of(system, layer) if len(system.components(layer)) <= 6 else None
-        return [found.statement(equation.letter)] if found else system_of(system, layer)
-
-    reason = (
-        "Applying it, and eliminating the phases, gives"
-        if equation.arrivals.size > 1
-        else "Applying it gives"
-    )
-    reason = (
-        f"{reason} an ordinary differential equation."
-        if factors
-        else "No integral is left to remove."
-    )
-    return [*steps, Step("ODE", reason, by_layer(equation, ode), _summary=())]
-
-
-def bounding(
-    equation: CostEquation, system: FirstOrder | None, growth: Sequence[Line] = ()
-) -> Step:
-    """Return every boundary and matching condition with its reason."""
-
-    def lines(condition: statements.WrittenCondition) -> list[Line]:
-        return [
-            Line(words=["At", condition.place.point, ",", condition.reason + ":"]),
-            *abridged(condition.relations, lambda r: [Line(r)]),
-        ]
-
-    local, averages = abridged(statements.stated_conditions(equation), lines), []
-    if system is not None and system.averages:
-        continuous = " and are continuous between layers" if len(equation.layers) > 1 else ""
-        beyond = (
-            "the penalty" if equation.penalty_enters_at_level and equation.penalty != 0 else "zero"
-        )
-        averages = [
-            Line(words=[
-                "The operator adds solutions that the original equation does not have. They drop out if these averages "
-                f"over a jump take the right values at the ends{continuous}; below the ruin level the function "
-                f"counts as {beyond}:"
-            ]),
-            *abridged(statements.average_equations(system), lambda r: [Line(r)], most=4),
-            *abridged(statements.end_equations(system), lambda r: [Line(r)], most=4),
-        ]  # fmt: skip
-    if not equation.is_bounded:
-        far = list(growth) or _at_infinity(equation)
-    else:
-        far = abridged(
-            statements.exterior_equations(equation, UP),
-            lambda r: [Line(r, equation.top.upper, sp.oo)],
-        )
-        is_reached = any(condition.place.side == UP for condition in equation.conditions)
-        lead = (
-            "Above the barrier"
-            if is_reached
-            else "The surplus reaches the barrier only by a jump, and"
-        )
-        far.insert(0, Line(words=[f"{lead} the excess is paid out:"]))
-    reason = "These single out the expected cost among all solutions."
-    return Step("Boundary conditions", reason, [*local, *averages, *far], _summary=[*local, *far])
-
-
-def _at_infinity(equation: CostEquation) -> list[Line]:
-    """Without discount a constant solves the homogeneous equation, and must be ruled out if the surplus escapes."""
-    bounded = [Line(words=["At infinity, the function grows no faster than the costs allow."])]
-    if not equation.is_conservative:
-        return bounded
-    if not equation.operator_symbols:
-        with suppress(Unsupported):
-            return (
-                vanishing_at_infinity(equation.letter)
-                if trend(equation) == Trend.ESCAPES
-                else bounded
-            )
-    return [*bounded, Line(words=["If the surplus can escape there, the function tends to zero."])]
+    return [generator_step(equation), _cost_step(equation), _equation_step(equation)]
 
 
 def stating(equation: CostEquation) -> list[Step]:
-    """Return the integro-differential equation and its conditions, for one link in a chain of equations."""
-    return [*setting_up(equation)[1:], bounding(equation, None)]
+    """Return the cost, the equation and its conditions, for one link in a chain."""
+    return [_cost_step(equation), _equation_step(equation), bounding(equation)]
 
 
-def starting(equation: CostEquation) -> Step:
-    """Return the conditions of the scale function, which are all at the ruin level."""
-    layer, scale = equation.layers[0], sp.Function(equation.letter)
-    is_rough = layer.is_noisy or bool(equation.stable_noise)
-    starts = [
-        equal(scale(equation.level), 0 if is_rough else 1 / layer.drift.subs(x, equation.level))
-    ]
-    if layer.is_noisy:
-        slope = 2 / layer.variance.subs(x, equation.level)
-        starts.append(equal(sp.Subs(scale(x).diff(x), x, equation.level), slope))
-    reason = "The scale function is zero below the ruin level, and is fixed by how it starts there."
-    return Step("Boundary conditions", reason, [Line(start) for start in starts])
+def generator_step(equation: CostEquation) -> Step:
+    """Return what the state is, and its generator."""
+    arrivals = equation.arrivals
+    objects = [equation.level, t]
+    beside = ""
+    start = "."
+    if arrivals.size > 1:
+        beside = f", with one of {arrivals.size} phases,"
+    elif isinstance(arrivals.clock, Season):
+        beside = ", with the season {1},"
+        start = "; it starts at season 0."
+    elif isinstance(arrivals.clock, Age):
+        beside = ", with the time {1} since the last claim,"
+        start = "; it starts just after a claim, and {2} is the hazard rate of a wait."
+        objects.append(statements.hazard_of(equation))
+    lower_end = ", ruined on falling below {0}" if equation.below.absorbs else " from {0} upward"
+    text = f"The surplus{beside} is a Markov process{lower_end}{start}"
+    lines = by_layer(equation, partial(statements.generator_equations, equation))
+    return Step("Generator", text, lines, objects, _summary=())
 
 
-def vanishing_at_infinity(letter: str) -> list[Line]:
-    """Return the growth condition of an undiscounted quantity whose surplus escapes."""
-    limit = sp.Limit(sp.Function(letter)(x), x, sp.oo, "-")
+def _cost_step(equation: CostEquation) -> Step:
+    lines = by_layer(equation, partial(statements.cost_equations, equation))
+    for point, weights in equation.impulses.items():
+        weight = weights[0] if len(weights) == 1 else sp.Tuple(*weights)
+        lines.append(Line(words=["plus a point mass at", point, "of weight", weight]))
+    text = (
+        "The quantity is an expected discounted cost up to ruin. What is paid at a claim counts at "
+        "the claim rate times its mean, which gives this cost per unit time."
+    )
+    return Step("Cost", text, lines, _summary=())
+
+
+def _equation_step(equation: CostEquation) -> Step:
+    value = sp.Function(equation.letter)(x)
+    lines = by_layer(equation, partial(statements.integro_differential, equation))
+    lines += _start_lines(equation)
+    if equation.stable_noise:
+        penalty = equation.penalty.subs(y, equation.level - x)
+        lines.append(Line(equal(value, penalty), -sp.oo, equation.level))
+    text = (
+        "By the formula of Dynkin, the generator less the discount, applied to {0}, "
+        "balances the cost."
+    )
+    return Step("Integro-differential equation", text, lines, [value])
+
+
+def _start_lines(equation: CostEquation) -> list[Line]:
+    """Return how the result comes from the functions of the phase or the clock."""
+    arrivals = equation.arrivals
+    clock = arrivals.clock
+    value = sp.Function(equation.letter)(x)
+    functions = [function(x) for function in statements.unknowns(equation)]
+    if clock is None and arrivals.size == 1:
+        return []
+    if clock is None:
+        start = equal(value, dot(arrivals.initial, functions))
+        return [Line(words=["Started in the initial phases:"]), Line(start)]
+
+    (timed,) = functions
+    lines = [Line(equal(value, timed.subs(t, 0)))]
+    if isinstance(clock, Season):
+        return [*lines, Line(equal(timed.subs(t, t + clock.period), timed))]
+    due = clock.stream.after
+    if due is not None:
+        lines.append(Line(words=["When a service payment falls due:"]))
+        lines += by_layer(equation, lambda on: [statements.service_equation(equation, on, due)])
+    return lines
+
+
+def annihilating(annihilated: Annihilated) -> list[Step]:
+    """Return the operator and the ODE."""
+
+    def lines(ode: LayerOde) -> list[Line]:
+        return displayed(_written(ode), ode.layer.lower, ode.layer.upper)
+
+    odes = abridged(annihilated.layers, lines, MOST_LAYERS)
+    if not annihilated.operator:
+        return [Step("ODE", "No integral is left to remove.", odes, _summary=())]
+    also = ", and eliminating the phases," if annihilated.equation.arrivals.size > 1 else ""
+    text = f"Applying it{also} gives an ordinary differential equation."
+    return [_operator_step(annihilated.operator), Step("ODE", text, odes, _summary=())]
+
+
+def _operator_step(factors: Factors) -> Step:
+    in_d = [factor.xreplace({s: Glyph("D")}) ** power for factor, power in factors.items()]
+    objects = [y ** Glyph("k") * sp.exp(-Glyph("a") * y)]
+    if sum(factors.values()) <= _HIGHEST_BUILT_ORDER:
+        objects.append(of_polynomials(factors))
+    text = (
+        "Each jump density is a sum of terms of the form {0}, so its integral is a chain of "
+        "exponential convolutions or, for upward jumps, Dickson-Hipp operators. Their inverses are "
+        "differential operators, and this product of them turns every integral into derivatives."
+    )
+    return Step("Operator", text, [Line(sp.Mul(*in_d))], objects, _summary=())
+
+
+def _written(ode: LayerOde) -> list[sp.Eq]:
+    if len(ode.components) <= _HIGHEST_WRITTEN_ORDER:
+        return ode_equations(ode)
+    if not ode.layer.is_constant:
+        return system_equations(ode)
+    operator = ode.characteristic.polynomial.xreplace({s: Glyph("D")})
+    value = sp.Function(ode.system.equation.letter)(x)
+    return [equal(Applied(operator, value), ode.right_side)]
+
+
+def unsolved(equation: CostEquation, growth: Sequence[Line] = ()) -> list[Step]:
+    """Return every step that comes before solving; with an ODE if there is one."""
+    if not equation.is_rational:
+        return [*setting_up(equation), bounding(equation, growth=growth)]
+    annihilated = annihilate(equation)
+    conditions = bounding(equation, annihilated.system, growth)
+    return [*setting_up(equation), *annihilating(annihilated), conditions]
+
+
+def bounding(
+    equation: CostEquation, system: FirstOrder | None = None, growth: Sequence[Line] = ()
+) -> Step:
+    """Return every boundary and matching condition with its reason."""
+    if equation.is_initial_value:
+        text = (
+            "The scale function is zero below the ruin level, and is fixed by how it starts there."
+        )
+        return Step("Boundary conditions", text, displayed(statements.start_equations(equation)))
+
+    def lines(condition: statements.WrittenCondition) -> list[Line]:
+        lead = Line(words=["At", condition.place.point, ",", condition.reason + ":"])
+        return [lead, *displayed(condition.relations)]
+
+    local = abridged(statements.stated_conditions(equation), lines)
+    averages = [] if system is None else _average_lines(system)
+    far = _below(equation)
+    if equation.is_bounded:
+        far += _above(equation)
+    else:
+        far += growth or _at_infinity(equation)
+    text = "These single out the expected cost among all solutions."
+    return Step("Boundary conditions", text, [*local, *averages, *far], _summary=[*local, *far])
+
+
+def _average_lines(system: FirstOrder) -> list[Line]:
+    if not system.averages:
+        return []
+    equation = system.equation
+    text = (
+        "The operator adds solutions that the original equation does not have. They drop out if "
+        "these averages over a jump take the right values at the ends"
+    )
+    if len(equation.layers) > 1:
+        text += " and are continuous between layers"
+    if equation.below.absorbs:
+        is_paid = equation.penalty_enters_at_level and any(k != 0 for k in equation.below.known)
+        text += "; below the ruin level the function counts as "
+        text += "the penalty" if is_paid else "zero"
     return [
-        Line(words=["The surplus escapes to infinity, where nothing more is paid:"]),
-        Line(equal(limit, 0)),
+        Line(words=[text + ":"]),
+        *displayed(average_equations(system), most=_MOST_AVERAGES),
+        *displayed(end_equations(system), most=_MOST_AVERAGES),
     ]
 
 
-def renewal_steps(renewal: Renewal) -> list[Step]:
-    """Return the renewal equation and what follows from it."""
-    equation = renewal.equation
-    value = sp.Function(equation.letter)
-    g, h = (sp.Function(equation.free_letter(letter)) for letter in "gh")
-    offset = x - equation.level
-    density = equation.at_claims.density
-    distance = sp.Dummy("v", real=True) if density is not None and density.deficit == y else y
-    extra = " and an exponential convolution for the noise" * renewal.layer.is_noisy
-    return [
-        Step(
-            "Renewal equation",
-            f"The Dickson-Hipp operator at the root{extra} undoes the derivatives, and leaves a defective renewal "
-            "equation. Its kernel is the discounted density of the first drop below the start.",
-            [
-                Line(equal(value(x), sp.Integral(value(x - y) * g(y), (y, 0, offset)) + h(offset))),
-                Line(equal(g(distance), renewal.kernel.subs(y, distance))),
-                Line(equal(h(distance), renewal.forcing_at(distance))),
-            ],
-        ),
-        Step(
-            "Compound geometric series",
-            "Iterating the equation gives a series of convolutions; it converges as the kernel has mass at most one.",
-            [Line(renewal.series), Line(equal(sp.Integral(g(y), (y, 0, sp.oo)), renewal.mass))],
-        ),
-    ]
+def _below(equation: CostEquation) -> list[Line]:
+    """Return H below the lower end, unless it is a penalty, which the cost has shown."""
+    if equation.below.absorbs:
+        return []
+    relations = statements.exterior_equations(equation, DOWN)
+    return [Line(words=["Below the lower end:"]), *displayed(relations, -sp.oo, equation.level)]
 
 
-def lundberg_step(renewal: Renewal) -> Step:
-    """Return the Lundberg equation and its root."""
-    lines = [Line(equal(renewal.lundberg, 0))]
-    name = renewal.root if hasattr(renewal.root, "definition") else Glyph("rho")
-    if name != renewal.root:
-        lines.append(Line(equal(name, renewal.root)))
-    reason = "The exponential {0} solves the homogeneous equation at these roots. The largest real one is {1}."
-    return Step("Lundberg equation", reason, lines, [sp.exp(s * x), name])
+def _above(equation: CostEquation) -> list[Line]:
+    assert equation.above is not None
+    if equation.above.absorbs:
+        lead = "Above the upper end everything stops:"
+    elif any(condition.place == equation.end(UP) for condition in equation.conditions):
+        lead = "Above the barrier the excess is paid out:"
+    else:
+        lead = "The surplus reaches the barrier only by a jump, and the excess is paid out:"
+    relations = statements.exterior_equations(equation, UP)
+    return [Line(words=[lead]), *displayed(relations, equation.above.edge, sp.oo)]
+
+
+def _at_infinity(equation: CostEquation) -> list[Line]:
+    """A constant that solves the homogeneous equation must be ruled out if the surplus escapes."""
+    bounded = [Line(words=["At infinity, the function grows no faster than the costs allow."])]
+    if not equation.top.is_conservative:
+        return bounded
+    if not equation.operator_symbols:
+        with suppress(Unsupported):
+            return growth_lines(equation) or bounded
+    return [*bounded, Line(words=["If the surplus can escape there, the function tends to zero."])]
+
+
+def growth_lines(equation: CostEquation) -> list[Line]:
+    """Return that H tends to zero, if the surplus escapes unkilled. This decides that case."""
+    if equation.is_initial_value or not escapes(equation):
+        return []
+    limit = sp.Limit(sp.Function(equation.letter)(x), x, sp.oo, "-")
+    lead = Line(words=["The surplus escapes to infinity, where nothing more is paid:"])
+    return [lead, Line(equal(limit, 0))]
