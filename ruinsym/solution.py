@@ -25,10 +25,11 @@ from .presentation.derivation import (
 )
 from .presentation.layout import Layout, aligned
 from .presentation.naming import naming_for
+from .presentation.narration import statement_lines, steps_of
 from .presentation.range_ends import with_named_ends
-from .presentation.statement import ruined_line, statement_lines
+from .presentation.statement import heading_of, ruined_line, shown_ranges
 from .quantities.costs import Quantity
-from .solvers.forms import Problem
+from .reductions.problem import Problem
 
 if TYPE_CHECKING:
     from .verification.report import Report
@@ -71,7 +72,7 @@ class Solution:
     @property
     def kind(self) -> str:
         """One of "elementary", "special", "integral" and "numeric"."""
-        return self._result.form.kind
+        return self._result.form.kind.name.lower()
 
     @cached_property
     def expr(self) -> sp.Expr:
@@ -177,10 +178,10 @@ class Solution:
             if len(cases) > 1
             else cases[0]
         )
-        steps = first.form.steps()
+        steps = steps_of(first.form.record)
         if len(cases) > 1:
             reason = "The ranges of the arguments decide the layers. One case is derived here, and the others go alike."
-            listed = with_commas([each.shown for each in first.ranges])
+            listed = with_commas(shown_ranges(first))
             steps.insert(0, Step("Case", reason, [Line(words=["Let", *listed])]))
         if first.form.shown or len(cases) > 1:
             steps.append(Step("Result", "This is the quantity asked for.", self._statement))
@@ -214,7 +215,9 @@ class Solution:
     def _statement(self) -> list[Line]:
         problem, cases = self._result.problem, self._result.cases.each
         lines = [
-            line for case in cases for line in (*case.heading, *statement_lines(problem, case.form))
+            line
+            for case in cases
+            for line in (*heading_of(case), *statement_lines(problem, case.form))
         ]
         ruined = ruined_line(problem, cases[0].form)
         if len(lines) == 1 and lines[0].relation == ruined.relation:

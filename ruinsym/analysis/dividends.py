@@ -16,9 +16,9 @@ from ..foundation.variables import x as surplus
 from ..models.model import Model, as_model
 from ..numerics.floats import as_double
 from ..quantities.costs import Costs
-from ..solvers.closed.spectrum import Spectrum
+from ..reductions.planning import QuantityProblem
+from ..solvers.closed.spectrum import top_spectrum
 from ..solvers.forms import ClosedForm
-from ..solving import Direct
 from .dividend_search import searched_barrier, searched_threshold
 from .dividend_setting import Setting
 from .least_slope import barrier_of_least_slope
@@ -81,10 +81,7 @@ def _has_two_roots(setting: Setting) -> bool:
 
 def _roots(equation: CostEquation, label: str) -> list[sp.Expr]:
     """Return the negative and the positive root of the top layer."""
-    return [
-        root.expr
-        for root in Spectrum(FirstOrder(equation), equation.top, label, returns=False).roots
-    ]
+    return [root.expr for root in top_spectrum(equation, label).roots]
 
 
 def _closed_barrier(setting: Setting) -> sp.Expr | None:
@@ -93,7 +90,7 @@ def _closed_barrier(setting: Setting) -> sp.Expr | None:
     falling, rising = _roots(equation, "rho_%d")
     # On the top layer h is fixed by h / h′ at its lower end, which is the value under a barrier there.
     if len(equation.layers) > 1:
-        form = Direct(setting.model.with_barrier(top.lower), setting.quantity).form(
+        form = QuantityProblem(setting.model.with_barrier(top.lower), setting.quantity).form(
             equation.assumed
         )
         if not isinstance(form, ClosedForm):

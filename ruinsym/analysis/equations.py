@@ -7,15 +7,17 @@ import sympy as sp
 from ..calculus.assumptions import Assumptions
 from ..calculus.named import Quadrature, definitions_in
 from ..equations.assemble import equation_of
+from ..equations.scale import scale_equation
 from ..foundation.arguments import expression, positive, shown, whole
 from ..foundation.errors import ModelError, Unsupported
 from ..foundation.variables import VARIABLES, x
+from ..models.generator import generator_of
 from ..models.model import as_model
-from ..presentation.equation import Equation, ScaleEquation
+from ..presentation.equation import Equation
 from ..quantities.catalogue import ScaleFunction
 from ..quantities.costs import Costs, as_quantity, costs_of
+from ..reductions.planning import QuantityProblem
 from ..solution import Solution
-from ..solving import Direct
 from ..verification.report import Report
 from ..verification.verify import verify_typed
 
@@ -29,13 +31,16 @@ def equation(model: Any, quantity: Any) -> Equation:
     (Eq(Derivative(psi(x), x) + 2*Derivative(psi(x), (x, 2)), 0),)
     """
     model, quantity = as_model(model), as_quantity(quantity)
-    costs = Costs(quantity.discount) if isinstance(quantity, ScaleFunction) else costs_of(quantity)
+    assumed = Assumptions()
+    if isinstance(quantity, ScaleFunction):
+        generator = generator_of(model, assumed)
+        return Equation(scale_equation(generator, quantity.discount, assumed, quantity.letter))
+    costs = costs_of(quantity)
     if costs is None:
         raise Unsupported(
             f"{quantity} takes more than one equation; rs.solve(model, quantity).derivation shows them"
         )
-    kind = ScaleEquation if isinstance(quantity, ScaleFunction) else Equation
-    return kind(equation_of(model, costs, Assumptions(), quantity.letter))
+    return Equation(equation_of(model, costs, assumed, quantity.letter))
 
 
 def where(expr: Any) -> dict[sp.Expr, sp.Basic]:
@@ -83,7 +88,7 @@ def verify(
     >>> rs.verify(model, rs.RuinProbability(), sp.exp(-x / 2)).failures[0].name
     'the integro-differential equation'
     """
-    problem = Direct(as_model(model), as_quantity(quantity))
+    problem = QuantityProblem(as_model(model), as_quantity(quantity))
     formula = formula.expr if isinstance(formula, Solution) else formula
     given = list(formula) if isinstance(formula, list | tuple) else [formula]
     rounded = any(

@@ -14,6 +14,7 @@ from ..calculus.provided import Provided, conditional, provided
 from ..calculus.tidying import tidy
 from ..equations.assemble import equation_of
 from ..equations.cost_equation import CostEquation
+from ..equations.notation import equal
 from ..equations.renewal import Renewal, has_renewal_form
 from ..foundation.arguments import expression, nonnegative, positive
 from ..foundation.errors import ModelError, Unsupported
@@ -25,12 +26,16 @@ from ..models.model import Model, as_model
 from ..numerics.balls import vanishes
 from ..numerics.panels import rule
 from ..presentation.derivation import Line, Step
+from ..presentation.narration import steps_of
 from ..presentation.statement import function_of
 from ..quantities.catalogue import Annuity, GerberShiu, OperatingCost, at_ruin
-from ..reductions.combination import Term, combination
+from ..reductions.combination import Solved, combination
+from ..reductions.computed import form_of
+from ..reductions.planning import QuantityProblem
+from ..reductions.problem import Problem
 from ..solution import Solution, naming_of, result_of
-from ..solvers.forms import ClosedForm, Form, Problem
-from ..solving import Direct, solve
+from ..solvers.forms import ClosedForm, Form, Record
+from ..solving import solve
 from .lundberg import Lundberg
 
 
@@ -85,8 +90,27 @@ class Put:
         return rf"$\displaystyle {self.price.latex()}$ $\displaystyle {rule}$"
 
 
+@dataclass(frozen=True)
+class ExerciseRecord(Record):
+    """The exercise level, and how the penalty for passing it was found."""
+
+    level: sp.Expr
+    penalty: Record
+
+
+@steps_of.register
+def _exercise_steps(record: ExerciseRecord) -> list[Step]:
+    text = (
+        "The put is best exercised when the log price first falls to the level below, which is the "
+        "logarithm of the strike times the mean of the lowest relative price up to an exponential "
+        "time (Mordecki, 2002). The price is a discounted penalty for passing it."
+    )
+    rule = Line(words=["Exercise at", sp.Le(x, record.level, evaluate=False)])
+    return [Step("Exercise", text, [rule]), *steps_of(record.penalty)]
+
+
 @dataclass(frozen=True, repr=False, kw_only=True)
-class PutPrice(Direct):
+class PutPrice(QuantityProblem):
     """The payoff as a penalty at the exercise level. That level is derived anew for all other values of the symbols."""
 
     log_price: Model
@@ -115,16 +139,9 @@ class PutPrice(Direct):
             if self.free_symbols
             else self
         )
-        form = Direct.form(case, assumed)
-        story = Step(
-            "Exercise",
-            "The put is best exercised when the log price first falls to the level below, which is the logarithm of "
-            "the strike times the mean of the lowest relative price up to an exponential time (Mordecki, 2002). The "
-            "price is a discounted penalty for passing it.",
-            [Line(words=["Exercise at", sp.Le(x, case.model.level, evaluate=False)])],
-        )
-        form.open_with(story)
-        return form
+        answer = case.plan(assumed).answer(case.methods)
+        record = ExerciseRecord(case.model.level, answer.record)
+        return form_of(case, replace(answer, record=record))
 
     def _substituted(self, mapping: Mapping[Any, Any]) -> "PutPrice":
         strike, discount = (substitute(each, mapping) for each in (self.strike, self.discount))
@@ -151,7 +168,7 @@ def _exercise_level(
 
 def _exercise_share(assumed: Assumptions, log_price: Model, discount: sp.Expr) -> sp.Expr:
     """Return E[e^I]. P(-I > x) is the discounted probability of falling by x; this is one less its transform at 1."""
-    passage = Direct(log_price, GerberShiu(1, discount))
+    passage = QuantityProblem(log_price, GerberShiu(1, discount))
     form = passage.form(assumed)
     if form.expr == 1:
         raise ModelError(
@@ -177,7 +194,7 @@ def _exercise_share(assumed: Assumptions, log_price: Model, discount: sp.Expr) -
     )
 
 
-def _transform_at_one(passage: Direct, equation: CostEquation) -> sp.Expr:
+def _transform_at_one(passage: QuantityProblem, equation: CostEquation) -> sp.Expr:
     if has_renewal_form(equation):
         renewal = Renewal(equation)
         at_one = renewal.lundberg.xreplace({s: sp.S.One})
@@ -242,25 +259,36 @@ class Floating(Problem):
     @property
     def parts(self) -> tuple[Problem, ...]:
         return (
-            Direct(self.model, OperatingCost(sp.exp(-x))),
-            *[Direct(self.model, self.quantity)] * self.swap,
+            QuantityProblem(self.model, OperatingCost(sp.exp(-x))),
+            *[QuantityProblem(self.model, self.quantity)] * self.swap,
         )
 
+    @property
+    def terms(self) -> list[tuple[sp.Expr, Problem]]:
+        """Each of the parts with its factor."""
+        return list(zip((sp.exp(x), sp.S.NegativeOne), self.parts, strict=False))
+
     def form(self, assumed: Assumptions) -> Form:
-        reason = "A unit paid at the log index {0} is worth {1} units at the start."
-        factors = (sp.exp(x), -sp.S.One)
-        terms = [
-            Term(factor, part, part.form(assumed))
-            for factor, part in zip(factors, self.parts, strict=False)
-        ]
-        total = sp.Add(*(term.factor * function_of(term.problem) for term in terms))
-        story = Step(
-            "Floating annuity",
-            reason + " The swap is that less the fixed annuity." * self.swap,
-            [Line(sp.Eq(function_of(self), total, evaluate=False))],
-            [y, sp.exp(x - y)],
-        )
-        return combination(self, terms, story)
+        solved = [(factor, Solved(part, part.form(assumed))) for factor, part in self.terms]
+        return form_of(self, combination(solved, FloatingRecord(self)))
+
+
+@dataclass(frozen=True)
+class FloatingRecord(Record):
+    """The problem whose terms were added."""
+
+    problem: Floating
+
+
+@steps_of.register
+def _floating_steps(record: FloatingRecord) -> list[Step]:
+    problem = record.problem
+    text = "A unit paid at the log index {0} is worth {1} units at the start."
+    if problem.swap:
+        text += " The swap is that less the fixed annuity."
+    total = sp.Add(*(factor * function_of(part) for factor, part in problem.terms))
+    lines = [Line(equal(function_of(problem), total))]
+    return [Step("Floating annuity", text, lines, [y, sp.exp(x - y)])]
 
 
 class Annuities(NamedTuple):

@@ -13,7 +13,6 @@ from ..calculus.perron import PerronCrossing
 from ..calculus.provided import provided
 from ..equations.assemble import equation_of
 from ..equations.characteristic import Characteristic
-from ..equations.first_order import FirstOrder
 from ..equations.long_run import Trend, mean_outflow, trend
 from ..equations.waits import Embedding
 from ..foundation.arguments import decimal, nonnegative, shown
@@ -29,7 +28,7 @@ from ..models.streams import MarkovClaims, PoissonStream, RenewalClaims, Stream
 from ..numerics.balls import certified
 from ..numerics.kinks import switches
 from ..quantities.costs import Costs
-from ..solvers.closed.spectrum import Spectrum
+from ..solvers.closed.spectrum import top_spectrum
 
 #: A root that is found to this many bits exists; more can wait until they are asked for.
 _BITS_OF_PROOF = 20
@@ -149,7 +148,7 @@ class Lundberg:
 
     def _greatest_negative_root(self) -> sp.Expr:
         """Return that root of a rational function, written out if it has a formula."""
-        spectrum = Spectrum(FirstOrder(self.equation), self.layer, "rho_%d", returns=False)
+        spectrum = top_spectrum(self.equation)
         root = spectrum.roots[spectrum.left - 1].expr
         if isinstance(root, Named) and not isinstance(root.statement, sp.Eq):
             return root.statement

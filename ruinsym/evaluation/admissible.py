@@ -13,7 +13,7 @@ from ..laws import traits
 from ..laws.density import Density
 from ..laws.mixture import Mixture
 from ..laws.rational import PhaseType
-from ..solvers.forms import Problem
+from ..reductions.problem import Problem
 
 #: An expression that must not be negative, and whether it must not be zero either.
 _Margin: TypeAlias = tuple[sp.Expr, bool]

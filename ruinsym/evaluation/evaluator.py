@@ -18,8 +18,7 @@ from ..numerics.certified_curve import certified_curve
 from ..numerics.doubles import Bounded, Doubles
 from ..numerics.exponential_sum import ExponentialSum, Term
 from ..numerics.floats import as_double
-from ..reductions.computed import Numbers
-from ..solvers.forms import Piece
+from ..solvers.forms import Numbers, Piece
 from .arrays import Array, Indices
 
 #: Points for one piece at a time: a few arrays of this length stay in the processor's cache.

@@ -21,8 +21,9 @@ from ..numerics.doubles import TOLERANCE
 from ..numerics.floats import as_double
 from ..quantities.costs import Quantity
 from ..reductions.cases import Cases, cases_of
-from ..reductions.computed import ComputedForm, Numbers
-from ..solvers.forms import ClosedForm, Form, Piece, Problem, joined
+from ..reductions.computed import ComputedForm
+from ..reductions.problem import Problem
+from ..solvers.forms import ClosedForm, Form, Numbers, Piece, joined
 from .arrays import Shaped, like, real_array, require_finite
 from .evaluator import ComputedBranch, Evaluator, FormulaBranch, Precise
 

@@ -7,35 +7,22 @@ from typing import Any
 
 import numpy as np
 import sympy as sp
-from sympy.printing.precedence import PRECEDENCE
 
 from ..calculus.assumptions import Assumptions, is_met
 from ..calculus.named import Named
 from ..calculus.tidying import tidy
 from ..foundation.arguments import decimal, shown
 from ..foundation.errors import ModelError
-from ..foundation.printing import Notation
 from ..foundation.value import substitute
 from ..foundation.variables import x
-from ..presentation.derivation import Line, Step
-from ..presentation.statement import built_from, function_of
-from ..reductions.computed import ComputedForm, Recipe
-from ..solvers.forms import ClosedForm, Form, Piece, Problem
+from ..reductions.combination import BuiltRecord, Solved
+from ..reductions.computed import ComputedForm, NumericalSolution
+from ..reductions.problem import Problem
+from ..solvers.forms import ClosedForm, Form, Numerical, Piece, Record
 from .result import Result
 
 #: Past this many roots and coefficients, the derivative is too long a formula to take numbers from.
 _MOST_NAMES = 12
-
-
-class Slope(Notation):
-    """The derivative of a function in a symbol that it may not show."""
-
-    tex = r"\frac{{\partial}}{{\partial {1}}} {0}"
-    text = "Derivative({0}, {1})"
-
-    @property
-    def _binding(self) -> int:
-        return int(PRECEDENCE["Add"])
 
 
 @dataclass(frozen=True, repr=False)
@@ -101,37 +88,30 @@ class Sensitivity(Problem):
                 for c in assumed.conditions
             ]
 
-        def steps() -> list[Step]:
-            return built_from([(self.base, form)], self._story)
-
+        record = BuiltRecord([Solved(self.base, form)], DerivativeRecord(self))
         if (
             not isinstance(form, ClosedForm)
             or form.numbers
             or not all(is_met(c, self._fixed) for c in inner.conditions if inner is not assumed)
         ):
-            return ComputedForm(self, lambda _: _Differences(self), steps)
+            return ComputedForm(self, Numerical(lambda _: _Differences(self), record))
         pieces = [
             Piece(p.lower.xreplace(self._fixed), partial(self._derivative, p)) for p in form.pieces
         ]
-        derived = ClosedForm(pieces, steps, form.kind)
+        derived = ClosedForm(pieces, record, form.kind)
         if self.symbol != x and len(form.expr.atoms(Named)) > _MOST_NAMES:
             derived.numbers = partial(_Quotient, self)
         return derived
 
-    @property
-    def _story(self) -> Step:
-        lines = [
-            Line(
-                sp.Eq(function_of(self), Slope(function_of(self.base), self.symbol), evaluate=False)
-            )
-        ]
-        if self.value != self.symbol:
-            lines.append(Line(words=["at", sp.Eq(self.symbol, self.value, evaluate=False)]))
-        reason = "The result is differentiated in {0}; a named root, through the equation that defines it."
-        return Step("Derivative", reason, lines, [self.symbol])
-
     def _derivative(self, piece: Piece) -> sp.Expr:
         return tidy(piece.formula.diff(self.symbol)).xreplace(self._fixed)
+
+
+@dataclass(frozen=True)
+class DerivativeRecord(Record):
+    """The problem that says what was differentiated, and in what."""
+
+    problem: Sensitivity
 
 
 class _Quotient:
@@ -155,7 +135,7 @@ class _Differences:
     tolerance = 1e-4
 
     def __init__(self, problem: Sensitivity) -> None:
-        self.problem, self.recipe = problem, Recipe(problem.base, None)
+        self.problem, self.recipe = problem, NumericalSolution(problem.base, None)
 
     def __call__(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         problem = self.problem

@@ -15,7 +15,7 @@ from ..foundation.errors import ModelError, Unsupported
 from ..foundation.printing import text
 from ..foundation.variables import t, x
 from ..laws.mixture import Mixture
-from ..solvers.forms import ClosedForm, Form
+from ..solvers.forms import ClosedForm, Form, Kind
 from . import standalone
 from .admissible import Admissible, admissible
 from .code_writer import CodeWriter, listed
@@ -51,9 +51,10 @@ def source_of(result: Result, name: object) -> str:
 
 
 def _require_elementary(form: Form, what: str) -> None:
-    if not isinstance(form, ClosedForm) or form.kind != "elementary":
+    if not isinstance(form, ClosedForm) or form.kind is not Kind.ELEMENTARY:
         raise Unsupported(
-            f"only an elementary formula has NumPy source, and {what} is {form.kind}; use lambdify"
+            f"only an elementary formula has NumPy source, and {what} is "
+            f"{form.kind.name.lower()}; use lambdify"
         )
 
 

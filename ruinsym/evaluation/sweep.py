@@ -20,7 +20,7 @@ from ..foundation.errors import AccuracyError, RuinError
 from ..foundation.variables import x
 from ..numerics.arithmetic import NeedsMoreDigits
 from ..numerics.doubles import Bounded, Doubles
-from ..solvers.forms import ClosedForm, Form, Piece
+from ..solvers.forms import ClosedForm, Form, Kind, Piece
 from .admissible import Admissible, Shape, admissible
 from .arrays import Array, Indices, Mask
 from .evaluator import Evaluator, Precise
@@ -61,7 +61,7 @@ class Sweep:
         """Return the values at `points`, which have a row for each set."""
         out = np.full(points.shape, np.nan)
         form = self.result.form
-        if form.kind == "elementary" and _is_formula(form) and points.shape[1] <= _MOST_POINTS:
+        if form.kind is Kind.ELEMENTARY and _is_formula(form) and points.shape[1] <= _MOST_POINTS:
             with np.errstate(all="ignore"), suppress(NeedsMoreDigits):
                 self._fill_in_doubles(sets, points, out)
         for row in np.flatnonzero(np.isnan(out).any(axis=1)):
@@ -170,7 +170,7 @@ class Sweep:
     def _has_special_formula(self, exact: _Exact) -> bool:
         """Whether the result is a formula in special functions, and holds for these values."""
         form, conditions = self._regimes[0]
-        if form.kind != "special" or not isinstance(form, ClosedForm):
+        if form.kind is not Kind.SPECIAL or not isinstance(form, ClosedForm):
             return False
         if not all(is_met(each, exact) for each in (*self._admissible.relations, *conditions)):
             return False

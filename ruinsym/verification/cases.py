@@ -17,7 +17,7 @@ from ..calculus.pieces import resolved
 from ..foundation.errors import ModelError
 from ..foundation.variables import x
 from ..numerics.kinks import KINKED, switches
-from ..solvers.forms import Problem
+from ..reductions.problem import Problem
 from .proofs.signs import is_square_root
 from .sampling.gauge import Values
 from .sampling.parameters import Region

@@ -4,7 +4,8 @@ from contextlib import suppress
 
 from ..calculus.assumptions import Assumptions
 from ..foundation.errors import AccuracyError
-from ..solvers.forms import ClosedForm, Form, Problem
+from ..reductions.problem import Problem
+from ..solvers.forms import ClosedForm, Form
 from .formulas.candidate import Candidate
 from .formulas.examination import Examination
 from .report import Check

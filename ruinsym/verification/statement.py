@@ -28,7 +28,8 @@ from ..models.generator import Generator, generator_of
 from ..quantities import catalogue
 from ..quantities.costs import Costs, Quantity, costs_of
 from ..reductions.computed import Computed
-from ..solvers.forms import ClosedForm, Form, Problem
+from ..reductions.problem import Problem
+from ..solvers.forms import ClosedForm, Form
 from .phases import follow_from_first
 
 #: Gives each phase of a form at a point.

@@ -14,7 +14,8 @@ from ..equations.cost_equation import CostEquation
 from ..foundation.errors import AccuracyError, Divergent, ModelError, Unsupported
 from ..foundation.printing import text
 from ..foundation.variables import y
-from ..solvers.forms import Form, Problem
+from ..reductions.problem import Problem
+from ..solvers.forms import Form
 from .cases import Case, against_last, cases, claimed_elsewhere, fork, ties, with_branches_chosen
 from .comparison.agreement import Solved, agreement, sole_agreement
 from .comparison.continuity import continuity

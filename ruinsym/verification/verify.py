@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import sympy as sp
 
 from ..evaluation.result import Result
-from ..solvers.forms import Problem
+from ..reductions.problem import Problem
 from .cases import fork, with_kinks_shown
 from .derived import solution_checks
 from .report import Report

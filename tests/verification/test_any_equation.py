@@ -20,7 +20,7 @@ from ruinsym.models.arrivals import Arrivals, Jump
 from ruinsym.models.boundaries import Absorb, EndCosts, Reflect, Restart
 from ruinsym.models.generator import Generator, Motion, Zone
 from ruinsym.quantities.costs import Costs
-from ruinsym.solving import Direct
+from ruinsym.reductions.planning import QuantityProblem
 from ruinsym.verification.formulas.candidate import Candidate
 from ruinsym.verification.formulas.examination import Examination
 from ruinsym.verification.report import Report
@@ -89,7 +89,7 @@ def equation_between(lower_kind, upper_kind):
 
 
 def examined(equation, formulas):
-    problem = Direct(classical, RUIN)  # stands for any without symbols or a horizon
+    problem = QuantityProblem(classical, RUIN)  # stands for any without symbols or a horizon
     trials = Trials(equation, Region(problem, []), formulas, seed=0)
     return Report(tuple(Examination(problem, Candidate(equation, formulas), trials).checks()))
 

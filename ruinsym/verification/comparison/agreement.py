@@ -18,7 +18,8 @@ from ...equations.cost_equation import CostEquation
 from ...foundation.errors import AccuracyError, Divergent, ModelError, RuinError, Unsupported
 from ...models.arrivals import Age
 from ...reductions.computed import Computed
-from ...solvers.forms import ClosedForm, Form, Problem
+from ...reductions.problem import Problem
+from ...solvers.forms import ClosedForm, Form, Kind
 from ..report import Check
 from ..sampling.coverage import Coverage
 from ..sampling.gauge import Values
@@ -117,7 +118,7 @@ def _is_precise(form: Form, trials: Trials) -> bool:
 
 
 def _is_formula(form: Form) -> bool:
-    return isinstance(form, ClosedForm) and form.kind != "integral"
+    return isinstance(form, ClosedForm) and form.kind is not Kind.INTEGRAL
 
 
 def _has_tables(equation: CostEquation) -> bool:

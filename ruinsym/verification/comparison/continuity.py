@@ -11,7 +11,7 @@ from ...models.arrivals import Age
 from ...numerics.balls import precision
 from ...quantities import catalogue
 from ...reductions.computed import Computed
-from ...solvers.forms import Problem
+from ...reductions.problem import Problem
 from ..report import Check
 from ..sampling.coverage import Coverage
 from ..sampling.gauge import is_nothing

@@ -22,8 +22,8 @@ from ...numerics.balls import precision
 from ...numerics.floats import evaluated
 from ...numerics.kinks import switches
 from ...numerics.rationals import to_rational
-from ...reductions.computed import Computed, ComputedForm, Numbers, Stated
-from ...solvers.forms import ClosedForm, Form
+from ...reductions.computed import Computed, ComputedForm, Stated
+from ...solvers.forms import ClosedForm, Form, Numbers
 from ..sampling.features import features, zeros_along
 from ..sampling.gauge import Gauge, is_decided, is_nothing, precisions
 from ..sampling.points import Points

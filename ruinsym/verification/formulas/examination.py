@@ -8,7 +8,7 @@ import sympy as sp
 
 from ...calculus.named import Quadrature
 from ...quantities import catalogue
-from ...solvers.forms import Problem
+from ...reductions.problem import Problem
 from ..growth import Growth
 from ..report import EXACTLY, Check, is_identity
 from ..sampling.coverage import Coverage

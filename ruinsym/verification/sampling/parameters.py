@@ -15,7 +15,7 @@ from ...foundation.value import margins_of
 from ...foundation.variables import t, y
 from ...numerics.balls import generic_point
 from ...numerics.rationals import to_rational
-from ...solvers.forms import Problem
+from ...reductions.problem import Problem
 from .features import Feature, beside, features, zeros_along
 from .gauge import Gauge, Values
 from .points import uneven_share

@@ -20,7 +20,8 @@ from ...laws import traits
 from ...models.arrivals import Age, Season, Vector
 from ...models.generator import generator_of
 from ...numerics.floats import as_double, evaluated
-from ...solvers.forms import Form, Problem
+from ...reductions.problem import Problem
+from ...solvers.forms import Form
 from ..growth import Growth
 from ..report import Check
 from ..sampling.coverage import Coverage

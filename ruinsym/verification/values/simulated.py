@@ -9,7 +9,8 @@ from ...calculus.named import plain
 from ...foundation.variables import x
 from ...numerics.floats import evaluated
 from ...reductions.computed import ComputedForm
-from ...solvers.forms import Form, Problem
+from ...reductions.problem import Problem
+from ...solvers.forms import Form
 from ..report import Check
 from ..sampling.coverage import Coverage
 from ..sampling.gauge import Gauge, Values
