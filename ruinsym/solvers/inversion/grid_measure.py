@@ -1,4 +1,4 @@
-"""The claims of a Lévy surplus in numbers: the roots of its Lundberg equation, and its masses on a uniform grid."""
+"""The claims of a Lévy surplus in numbers: its Lundberg roots, and its masses on a grid."""
 
 from collections.abc import Sequence
 
@@ -8,7 +8,9 @@ from ...laws import traits
 from ...laws.law import Law
 from ...laws.measure import Measure
 from ...numerics.claim_totals import Atoms
+from ...numerics.convex_root import first_root
 from ...numerics.panels import rule
+from ...numerics.sums import sums_from_each
 from ...numerics.uniform_grid import shared
 from ..jump_tails import density_tail
 
@@ -16,6 +18,18 @@ from ..jump_tails import density_tail
 _CUT = 1e-25
 #: The exponential of more than this overflows in a sum.
 _LARGEST_EXPONENT = 600.0
+#: A decay this many e-folds below the fastest that can be held is lost in the drift's rounding.
+_RANGE_OF_DECAY = 60
+#: These panels resolve the waves exp(-ρy) of a complex discount, as far as any grid does.
+_WAVE_PANELS = 500
+#: Newton's method stops at a step of this share of the root, or else after this many steps.
+_ROOT_TOLERANCE = 1e-13
+_MOST_STEPS = 200
+#: The relative error of the mean claim, with a tabulated tail and with atoms only.
+_MEAN_ERROR_WITH_TAIL = 1e-12
+_MEAN_ERROR = 1e-14
+#: From this many cells on, the tail is smooth enough in each for half the Gauss nodes.
+_MANY_CELLS = 1 << 15
 
 
 def fits_grid(measure: Measure) -> bool:
@@ -23,10 +37,22 @@ def fits_grid(measure: Measure) -> bool:
     return measure.density == 0 or (isinstance(measure, Law) and traits.decay_rate(measure) != 0)
 
 
+def atom_rates(sources: Sequence[tuple[float, Measure]]) -> tuple[np.ndarray, np.ndarray]:
+    """Return the size of each atom of each (intensity, measure), and the rate of such claims."""
+    sizes = []
+    rates = []
+    for intensity, measure in sources:
+        positions, masses = traits.atom_values(measure)
+        sizes.append(positions)
+        rates.append(intensity * masses)
+    return np.concatenate(sizes), np.concatenate(rates)
+
+
 class GridMeasure:
     """All claims together, as rates of atoms and a tail for the densities.
 
-    A density enters only through its tail, by ∫ f dν = ∫ f′(y) tail(y) dy for f(0) = 0, so it may be singular.
+    A density enters only through its tail, by ∫ f dν = ∫ f′(y) tail(y) dy for f(0) = 0, so it
+    may be singular.
 
     Attributes
     ----------
@@ -37,13 +63,8 @@ class GridMeasure:
     """
 
     def __init__(self, sources: Sequence[tuple[float, Measure]], negligible: float) -> None:
-        sizes = np.concatenate([traits.atom_values(measure)[0] for _, measure in sources])
-        rates = np.concatenate([rate * traits.atom_values(measure)[1] for rate, measure in sources])
-        order = np.argsort(sizes)
-        order = order[(rates[order] != 0) & (sizes[order] > 0)]
         self.intensity = sum(rate for rate, _ in sources)
-        order = order[np.cumsum(rates[order][::-1])[::-1] >= negligible * self.intensity]
-        self.atoms = Atoms(sizes[order], rates[order])
+        self.atoms = _atoms(sources, negligible * self.intensity)
         self.lost = negligible
         self._tails = [
             (rate, density_tail(measure)) for rate, measure in sources if measure.density != 0
@@ -55,13 +76,13 @@ class GridMeasure:
             if tail.sizes[last + 1 :].any():
                 self.lost = negligible + _CUT
         self.largest = float(max(self._edges[-1], self.atoms.positions.max(initial=0)))
-        # Fine enough for the waves exp(-ρy) of a complex discount, as far as any grid resolves them.
-        self._points, self._weights = self._tail_rule(np.linspace(0, self.largest, 500), 16)
+        cuts = np.linspace(0, self.largest, _WAVE_PANELS)
+        self._points, self._weights = self._tail_rule(cuts, 16)
         self._shared: dict[tuple[float, int], np.ndarray] = {}
         self.mean = float(self.atoms.masses @ self.atoms.positions + self._weights.sum())
 
     def _tail_rule(self, cuts: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
-        """Return Gauss nodes, on panels that end at the `cuts`, and their weights times the densities' tail."""
+        """Return Gauss nodes on panels that end at the `cuts`, and their weights times the tail."""
         edges = np.union1d(self._edges, cuts[cuts < self._edges[-1]])
         points, weights = (part.ravel() for part in rule(edges[:-1], edges[1:], size))
         tails = sum(
@@ -79,54 +100,65 @@ class GridMeasure:
         return value, slope
 
     def root(self, drift: float, variance: float, discount: complex) -> complex:
-        """Return the root of the Lundberg equation with the largest real part, by Newton's method from the right."""
+        """Return the root of the Lundberg equation with the largest real part."""
         if not discount and drift >= self.mean:
             return 0.0
+        # A complex root has no bracket. Newton's method comes from the right, starting at the root
+        # for claims that all ruin, and gets the value and the slope from one pass over the claims.
         total = self.intensity + discount
         root = 2 * total / (drift + np.sqrt(drift**2 + 2 * variance * total))
-        for _ in range(200):
-            lost, slope = self.exponent(root)
-            step = ((drift + variance * root / 2) * root - lost - discount) / (
-                drift + variance * root - slope
-            )
+        for _ in range(_MOST_STEPS):
+            exponent, exponent_slope = self.exponent(root)
+            value = (drift + variance * root / 2) * root - exponent - discount
+            slope = drift + variance * root - exponent_slope
+            step = value / slope
             root -= step
-            if abs(step) <= 1e-13 * abs(root):
+            if abs(step) <= _ROOT_TOLERANCE * abs(root):
                 break
         return root
 
     def decay(self, drift: float, variance: float, discount: float) -> float:
-        """Return the rate R at which a discounted penalty falls: -R is the other real root of the Lundberg equation."""
-        from scipy.optimize import brentq
+        """Return the rate R at which a discounted penalty falls: -R is the other real root."""
 
-        def excess(logarithm: float) -> float:
+        def lundberg(logarithm: float) -> float:
+            """Both the rate and the value span many orders of magnitude, so both are flattened."""
             rate = np.exp(logarithm)
-            return float(
-                np.arcsinh(
-                    (variance * rate / 2 - drift) * rate - self.exponent(-rate)[0].real - discount
-                )
-            )
+            exponent, _ = self.exponent(-rate)
+            value = (variance * rate / 2 - drift) * rate - exponent.real - discount
+            return float(np.arcsinh(value))
 
         most = np.log(_LARGEST_EXPONENT / self.largest)
-        least = most - 60  # a slower fall is lost in the rounding of the drift
-        if excess(least) >= 0:
+        least = most - _RANGE_OF_DECAY
+        if lundberg(least) >= 0:
             return 0.0
-        return float(np.exp(brentq(excess, least, most, xtol=1e-15) if excess(most) > 0 else most))
+        root = first_root(lundberg, (least, most))
+        return float(np.exp(most if root is None else root))
 
     @property
     def decay_error(self) -> float:
-        """A bound on the error of that rate: about 2 (drift - mean) / ∫ y² dν, where the mean has 13 digits or 15."""
+        """A bound on the error of that rate, which is about 2 (drift - mean) / ∫ y² dν."""
         second = self.atoms.masses @ self.atoms.positions**2 + 2 * self._weights @ self._points
-        return float((1e-12 if self._tails else 1e-14) * self.mean / second)
+        mean_error = _MEAN_ERROR_WITH_TAIL if self._tails else _MEAN_ERROR
+        return float(mean_error * self.mean / second)
 
     def on_nodes(self, step: float, count: int) -> np.ndarray:
         """Return the rates of claims of 0, 1, …, count steps that stand in for the measure."""
         if (step, count) not in self._shared:
             masses = shared(self.atoms.positions / step, self.atoms.masses, count)
             if self._tails:
-                points, weights = self._tail_rule(
-                    step * np.arange(count), 8 if count < 1 << 15 else 4
-                )
+                size = 8 if count < _MANY_CELLS else 4
+                points, weights = self._tail_rule(step * np.arange(count), size)
                 masses = masses + shared(points / step, weights / step, count, slope=True)
+            # Three grids make one extrapolation, and the next discount asks for them again.
             recent = list(self._shared.items())[-2:]
             self._shared = dict([*recent, ((step, count), masses)])
         return self._shared[step, count]
+
+
+def _atoms(sources: Sequence[tuple[float, Measure]], negligible_rate: float) -> Atoms:
+    """Return the rates of the atoms by size, without zero and without the negligible largest."""
+    sizes, rates = atom_rates(sources)
+    order = np.argsort(sizes)
+    order = order[(rates[order] != 0) & (sizes[order] > 0)]
+    order = order[sums_from_each(rates[order]) >= negligible_rate]
+    return Atoms(sizes[order], rates[order])

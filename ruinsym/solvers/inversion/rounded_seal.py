@@ -9,12 +9,13 @@ from ...equations.cost_equation import CostEquation
 from ...laws import traits
 from ...numerics.claim_totals import Atoms
 from ...numerics.floats import as_double
-from .seal import UNDERFLOW, Seal, is_classical
+from .seal import Seal, is_classical
+from .seal_sum import UNDERFLOW
 
 #: A law is a narrow peak if so little of it lies farther than this share from its typical size.
 _OUTSIDE_PEAK = 1e-9
 _PEAK_WIDTH = 0.08
-#: The atoms that stand for a peak lie closer together than the points of any lattice that they are moved to.
+#: The atoms for a peak lie closer together than the points of any lattice they are moved to.
 _PEAK_PANELS = 4000
 
 
@@ -27,19 +28,20 @@ def narrow_claims(equation: CostEquation) -> Atoms | None:
         return None
     (source,) = equation.arrivals.jumps
     law = source.measure
-    tails = traits.tail_values(
-        law, traits.typical_size(law) * np.array([1 - _PEAK_WIDTH, 1 + _PEAK_WIDTH])
-    )
-    if len(traits.atom_values(law)[0]) or tails[0] < 1 - _OUTSIDE_PEAK or tails[1] > _OUTSIDE_PEAK:
+    size = traits.typical_size(law)
+    flanks = size * np.array([1 - _PEAK_WIDTH, 1 + _PEAK_WIDTH])
+    past_start, past_end = traits.tail_values(law, flanks)
+    if past_start < 1 - _OUTSIDE_PEAK or past_end > _OUTSIDE_PEAK:
+        return None
+    if traits.has_atoms(law):
         return None
     table = traits.density_table(law)
     first, last = np.flatnonzero(table.masses > _OUTSIDE_PEAK**2)[[0, -1]]
     edges = table.edges[first : last + 2]
-    if edges[-1] > 2 * traits.typical_size(law):
+    if edges[-1] > 2 * size:
         return None
-    sizes, masses = table.mass_rule(
-        np.union1d(edges, np.linspace(edges[0], edges[-1], _PEAK_PANELS))
-    )
+    panels = np.union1d(edges, np.linspace(edges[0], edges[-1], _PEAK_PANELS))
+    sizes, masses = table.mass_rule(panels)
     return Atoms(sizes, as_double(source.rates[0]) * masses)
 
 
@@ -51,8 +53,10 @@ class RoundedSeal:
 
     #: The numbers of steps up to the farthest total that are tried in turn.
     _STEPS = (1 << 13, 1 << 15, 1 << 17, 1 << 19)
-    #: The lattices share no points, since an atom next to a shared one would be moved alike on all.
-    _COARSENINGS = (1.0, sqrt(3), np.e)
+    #: The lattices share no points, since an atom next to such a one would move alike on all.
+    _COARSENINGS = (sqrt(3), np.e)
+    #: The error is this multiple of the difference to a coarser lattice.
+    _SAFETY = 1.5
 
     def __init__(self, seal: Seal, tolerance: float, floor: float) -> None:
         self.seal = seal
@@ -72,7 +76,7 @@ class RoundedSeal:
                 better = blur < errors[unsettled]
                 values[unsettled[better]] = found[better]
                 errors[unsettled[better]] = blur[better]
-                # Each finer lattice gains a factor of 16 at best. The floor is used only when that is not enough.
+                # A finer lattice gains a factor of 16 at best. Failing that, the floor is used.
                 gain = 2 * (self._STEPS[-1] / steps) ** 2
                 wanted = self.tolerance * found + UNDERFLOW
                 wanted = np.where(blur <= gain * wanted, wanted, wanted + self.floor)
@@ -85,14 +89,20 @@ class RoundedSeal:
         fine, rounding = self._on_lattice(span)(heights)
         if np.isinf(rounding).all():
             return fine, rounding
-        middle, coarse = (
-            self._on_lattice(span * factor)(heights)[0] for factor in self._COARSENINGS[1:]
-        )
-        change = np.maximum(1.5 * np.abs(fine - middle), np.abs(fine - coarse) / 2)
-        # At a kink the error is of first order, and the lattices may agree by chance. A second difference shows it.
+        middle, coarse = (self._values(span * factor, heights) for factor in self._COARSENINGS)
+        change = np.maximum(self._SAFETY * np.abs(fine - middle), np.abs(fine - coarse) / 2)
+        error = self._SAFETY * change + self._bend(span, heights, fine)
+        return fine, np.maximum(error, self.tolerance / 2 * fine) + rounding
+
+    def _bend(self, span: float, heights: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """Return a second difference. It shows a kink, where lattices may agree by chance."""
         around = np.maximum(heights, span) + span * np.array([[-1], [1]])
-        before, after = self._on_lattice(span)(around.ravel())[0].reshape(around.shape)
-        centre = fine.copy()
-        centre[heights < span] = self._on_lattice(span)(np.full((heights < span).sum(), span))[0]
-        bend = np.abs(before - 2 * centre + after)
-        return fine, np.maximum(1.5 * change + bend, self.tolerance / 2 * fine) + rounding
+        before, after = self._values(span, around.ravel()).reshape(around.shape)
+        centre = values.copy()
+        is_moved = heights < span
+        centre[is_moved] = self._values(span, np.full(is_moved.sum(), span))
+        return np.abs(before - 2 * centre + after)
+
+    def _values(self, span: float, heights: np.ndarray) -> np.ndarray:
+        values, _ = self._on_lattice(span)(heights)
+        return values

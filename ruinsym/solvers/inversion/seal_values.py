@@ -9,23 +9,24 @@ from ...equations.cost_equation import CostEquation
 from ...numerics.claim_totals import Atoms
 from ...numerics.floats import as_double
 from .rounded_seal import RoundedSeal
-from .seal import UNDERFLOW, Seal
+from .seal import Seal
+from .seal_sum import UNDERFLOW
 from .time_inversion import TimeInversion
 
 
 class FiniteSum:
-    """Values by Seal's formula. Where its sum is too long they come from rounded claims, or from the transform."""
+    """Values by Seal's sum. Where that is too long, by rounded claims or else by the transform."""
 
     #: Rounding in the sum stays below this for as many claims as it can hold.
     _TOLERANCE = 1e-8
 
-    def __init__(self, equation: CostEquation, time: sp.Expr, density: bool) -> None:
-        self.seal = Seal.of(equation, float(as_double(time)), density)
-        self.inversion = TimeInversion(equation, None, time, density, None)
+    def __init__(self, equation: CostEquation, time: sp.Expr, is_density: bool) -> None:
+        self.seal = Seal.of(equation, float(as_double(time)), is_density)
+        self.inversion = TimeInversion(equation, None, time, is_density, None)
         self.rounded = RoundedSeal(self.seal, self.inversion.tolerance, self.inversion.floor)
         self.level = float(as_double(equation.level))
         self.weight = float(equation.penalty)
-        self.largest = np.inf if density else 1.0
+        self.largest = np.inf if is_density else 1.0
 
     @cached_property
     def tolerance(self) -> float:
@@ -37,8 +38,8 @@ class FiniteSum:
             return np.zeros(len(points)), np.zeros(len(points))
         heights = np.maximum(points - self.level, 0)
         values, errors = self.seal(heights)
-        # A density is a difference of two sums, and where they cancel no other method would do better.
-        floor = self.inversion.floor if self.seal.density else UNDERFLOW
+        # A density is a difference of two sums. Where they cancel, no other method does better.
+        floor = self.inversion.floor if self.seal.is_density else UNDERFLOW
         missed = np.flatnonzero(~(errors <= self._TOLERANCE * values + floor))
         for method, places in ((self.rounded, heights), (self.inversion, points)):
             if not missed.size:
@@ -55,18 +56,21 @@ class NarrowPeak:
     """Values for claims that are nearly all of one size, by Seal's formula on fine lattices."""
 
     tolerance = 1e-6
+    #: The atoms leave out the farthest flanks of the peak, which hold this share of the claims.
+    _FLANKS = 1e-16
 
-    def __init__(self, equation: CostEquation, claims: Atoms, time: sp.Expr, density: bool) -> None:
+    def __init__(
+        self, equation: CostEquation, claims: Atoms, time: sp.Expr, is_density: bool
+    ) -> None:
         premium = float(as_double(equation.layers[0].drift))
-        seal = Seal(claims.positions, claims.masses, premium, float(as_double(time)), density)
-        self.inversion = TimeInversion(equation, None, time, density, None)
+        seal = Seal(claims.positions, claims.masses, premium, float(as_double(time)), is_density)
+        self.inversion = TimeInversion(equation, None, time, is_density, None)
         self.rounded = RoundedSeal(seal, self.tolerance, self.inversion.floor)
         self.level = float(as_double(equation.level))
         self.weight = float(equation.penalty)
-        #: The atoms leave out the farthest flanks of the peak.
-        self.left_out = (
-            1e-16 * seal.intensity * max(seal.time, 1) * (seal.intensity if density else 1)
-        )
+        self.left_out = self._FLANKS * seal.intensity * max(seal.time, 1)
+        if is_density:
+            self.left_out *= seal.intensity
 
     def __call__(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         if not self.weight:
