@@ -1,176 +1,264 @@
-"""The discounted ruin probability at complex discounts, for inversion in time.
+"""The discounted ruin probability at complex discounts, for inversion in time."""
 
-Each class is set up for the points, the real part of the discounts and the horizon. Called with discounts, it returns
-three arrays by discount and point: the values, cruder values whose difference shows the method's error, and a bound
-on rounding. Its `shared_error` is the relative error that the difference does not show.
-"""
-
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import sympy as sp
+from numpy.polynomial.polynomial import polyval
 
 from ...calculus.crossing import left_roots
 from ...calculus.polynomials import coefficients
 from ...equations.cost_equation import CostEquation
-from ...equations.renewal import Renewal
+from ...equations.renewal import Renewal, has_renewal_form
 from ...foundation.variables import s
 from ...laws import traits
 from ...laws.rational_transform import product
 from ...models.arrivals import Age
 from ...numerics.doubles import Bounded, Doubles
 from ...numerics.floats import as_double, evaluated
-from ..forms import ClosedForm
+from ..forms import ClosedForm, Piece
 from ..spectral.discounts import DiscountSweep
+from .grid_equation import GridEquation
 from .grid_measure import fits_grid
-from .lattice import Lattice
 from .target import Target
 
-Triple = tuple[np.ndarray, np.ndarray, np.ndarray]
+#: The real part of the discounts on the first line, times the horizon.
+_FIRST_DAMPING = 12.5
+
+
+class Line(NamedTuple):
+    """What a source is set up for: points, a horizon, and which try this is, from zero.
+
+    Each try doubles the damping, which brings the line nearer the saddle point of a small value.
+    """
+
+    points: np.ndarray
+    time: float
+    attempt: int
+
+    @property
+    def effort(self) -> int:
+        return 2**self.attempt
+
+    @property
+    def damping(self) -> float:
+        return _FIRST_DAMPING * self.effort
+
+    @property
+    def discount(self) -> float:
+        return self.damping / self.time
+
+
+class Samples(NamedTuple):
+    """By discount and point: values, cruder ones that show the method's error, and rounding."""
+
+    values: np.ndarray
+    cruder: np.ndarray
+    rounding: np.ndarray
+
+
+class Discounted(Protocol):
+    """The transform at the points of a `Line`."""
+
+    #: The relative error that the cruder values do not show.
+    shared_error: float
+
+    def __call__(self, discounts: np.ndarray) -> Samples: ...
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """How much is asked of a source.
+
+    Attributes
+    ----------
+    periods, counts
+        As in `line_nodes`; the counts are tried in turn.
+    attempts
+        The most lines that are tried.
+    is_cheap
+        Whether tiny probabilities are worth the work for their relative accuracy.
+    fixed_damping
+        The damping of every line, for a source that spends its further attempts on a finer grid.
+    """
+
+    periods: int
+    counts: tuple[int, ...]
+    attempts: int
+    is_cheap: bool = False
+    fixed_damping: float | None = None
+
+    def damping(self, line: Line) -> float:
+        return self.fixed_damping or line.damping / self.periods
+
+
+_FORMULA = Schedule(2, (32, 64, 88, 128, 256, 512, 2048), attempts=6, is_cheap=True)
+_WAITS = Schedule(2, (32, 64, 128), attempts=3, is_cheap=True)
+_GRID = Schedule(1, (24, 48, 96, 192, 384, 768, 1536), attempts=2, fixed_damping=10.5)
+_MESH = Schedule(1, (24, 32, 48, 72, 128, 256), attempts=2)
+
+
+class Source(NamedTuple):
+    """One way to the transform."""
+
+    set_up: Callable[[Line], Discounted]
+    schedule: Schedule
+
+
+def sources_for(
+    equation: CostEquation, closed: ClosedForm | None, phase: int | None, tolerance: float
+) -> list[Source]:
+    """Return the ways to the transform, the cheapest first."""
+    on_mesh = Source(partial(FromMesh, equation, phase, tolerance), _MESH)
+    if closed is None:
+        return [Source(partial(FromGrid, equation), _GRID) if _needs_grid(equation) else on_mesh]
+    if isinstance(equation.arrivals.clock, Age):
+        return [Source(partial(FromWaits, equation), _WAITS)]
+    pieces = closed.pieces if phase is None else closed.phase_pieces[phase]
+    return [Source(partial(FromFormula, pieces, equation.discount), _FORMULA), on_mesh]
+
+
+def has_atoms(equation: CostEquation) -> bool:
+    """Whether a jump has atoms, which make kinks that travel with time."""
+    return any(traits.has_atoms(jump.measure) for jump in equation.arrivals.jumps)
+
+
+def _needs_grid(equation: CostEquation) -> bool:
+    if not has_renewal_form(equation) or not has_atoms(equation):
+        return False
+    return all(fits_grid(jump.measure) for jump in equation.arrivals.jumps)
 
 
 class FromFormula:
-    """The closed form. Its roots are told apart by their real parts, which holds for every discount right of zero."""
+    """The closed form. Real parts tell its roots apart, for every discount right of zero."""
 
-    periods, rungs, counts = 2, 5, (32, 64, 88, 128, 256, 512, 2048)
     shared_error = 0.0
+    #: The most pairs of a discount and a point that are held at once.
+    _BLOCK = 100_000
+    #: The bound has every rounding go the worst way, and a sum of many terms averages that out.
+    _SHARE_OF_BOUND = 1 / 4
 
-    def __init__(
-        self,
-        form: ClosedForm,
-        discount: sp.Symbol,
-        phase: int | None,
-        points: np.ndarray,
-        *_: float,
-    ) -> None:
-        self.pieces = form.pieces if phase is None else form.phase_pieces[phase]
-        self.discount, self.points = discount, points
-        self.owner = np.searchsorted(
-            [as_double(piece.lower) for piece in self.pieces[1:]], points, side="right"
-        )
+    def __init__(self, pieces: Sequence[Piece], discount: sp.Symbol, line: Line) -> None:
+        self._pieces = pieces
+        self._discount = discount
+        self._points = line.points
+        joints = [as_double(piece.lower) for piece in pieces[1:]]
+        self._owners = np.searchsorted(joints, line.points, side="right")
 
-    def __call__(self, discounts: np.ndarray) -> Triple:
-        doubles = Doubles({self.discount: Bounded.of(discounts[:, None])})
-        values, errors = np.zeros((2, len(discounts), len(self.points)), complex)
-        for k in np.unique(self.owner):
-            function = self.pieces[k].function(doubles)
-            for block in np.array_split(
-                mine := np.flatnonzero(self.owner == k), 1 + mine.size * len(discounts) // 100_000
-            ):
-                result = function(Bounded.of(self.points[block]))
-                values[:, block], errors[:, block] = result.value, result.error
-        # The bound assumes that every rounding goes the worst way, and a sum of many terms averages that out.
-        return values, values, errors / 4
+    def __call__(self, discounts: np.ndarray) -> Samples:
+        doubles = Doubles({self._discount: Bounded.of(discounts[:, None])})
+        values = np.zeros((len(discounts), len(self._points)), complex)
+        errors = np.zeros(values.shape)
+        for owner in np.unique(self._owners):
+            function = self._pieces[owner].function(doubles)
+            mine = np.flatnonzero(self._owners == owner)
+            for block in np.array_split(mine, 1 + mine.size * len(discounts) // self._BLOCK):
+                result = function(Bounded.of(self._points[block]))
+                values[:, block] = result.value
+                errors[:, block] = result.error
+        return Samples(values, values, self._SHARE_OF_BOUND * errors)
 
 
 class FromWaits:
     """General waits: the roots of the transcendental Lundberg equation, and the Lagrange form."""
 
-    periods, rungs, counts = 2, 2, (32, 64, 128)
-    shared_error = 1e-12  # the roots are found to 13 digits
+    #: The relative error of the roots, what it comes to in the result, and that of one term.
+    _ROOT_TOLERANCE = 1e-13
+    shared_error = 1e-12
+    _ROUNDING = 1e-14
 
-    def __init__(self, equation: CostEquation, points: np.ndarray, *_: float) -> None:
-        self.equation, self.offsets = equation, points - as_double(equation.level)
+    def __init__(self, equation: CostEquation, line: Line) -> None:
+        clock = equation.arrivals.clock
+        claims = equation.arrivals.jumps[0].rational
+        assert isinstance(clock, Age) and claims is not None
+        self._waits = clock.stream.waits
+        self._drift = float(as_double(equation.layers[0].drift))
+        self._penalty = float(equation.penalty)
+        self._heights = line.points - as_double(equation.level)
+        self._denominator = product(claims.factors)
+        self._below = np.array([as_double(each) for each in coefficients(self._denominator)])
+        self._above = np.array([as_double(each) for each in coefficients(claims.numerator)])
 
-    def __call__(self, discounts: np.ndarray) -> Triple:
-        equation = self.equation
-        assert isinstance(equation.arrivals.clock, Age)
-        stream, claims = equation.arrivals.clock.stream, equation.arrivals.jumps[0].rational
-        assert claims is not None
-        drift, denominator = float(as_double(equation.layers[0].drift)), product(claims.factors)
-        bottom, top = (
-            np.array([as_double(c) for c in coefficients(each)])
-            for each in (denominator, claims.numerator)
-        )
-        polyval, rows = np.polynomial.polynomial.polyval, []
+    def __call__(self, discounts: np.ndarray) -> Samples:
+        terms = self._penalty * np.array([self._terms(discount) for discount in discounts])
+        values = terms.sum(axis=1)
+        return Samples(values, values, self._ROUNDING * np.abs(terms).sum(axis=1))
 
-        def mixed(discount: complex, point: complex) -> complex:
-            return complex(
-                (1 - traits.exponent_values(stream.waits, np.array([discount - drift * point]))[0])
-                * polyval(point, top)
-            )
+    def _terms(self, discount: complex) -> np.ndarray:
+        """Return the terms of the Lagrange form, by root and point."""
 
+        def right_side(point: complex) -> complex:
+            rate = np.array([discount - self._drift * point])
+            wait_transform = 1 - traits.exponent_values(self._waits, rate)[0]
+            return complex(wait_transform * polyval(point, self._above))
+
+        roots = np.array(left_roots(list(self._below), right_side, self._ROOT_TOLERANCE))
+        ratios = roots / (roots - roots[:, None] + np.diag(roots))
+        weights = evaluated(self._denominator, {s: roots}) / self._below[0] * ratios.prod(axis=1)
+        return weights[:, None] * np.exp(np.outer(roots, self._heights))
+
+
+class FromGrid:
+    """Laws with atoms, on uniform grids, since no fixed mesh of panels follows their kinks."""
+
+    #: That of the table of the tail.
+    shared_error = 1e-11
+    #: Claims so large that only this share is larger are left out.
+    _NEGLIGIBLE = 1e-20
+    #: The cells to the shortest length on which the solution changes, at the first attempt.
+    _CELLS = 100
+    #: The fewest and the most cells, as powers of two.
+    _POWERS = (11, 19)
+    #: Most of the grid's bound is wrap-around, which is smooth in the discount and not amplified.
+    _SHARE_OF_BOUND = 0.02
+
+    def __init__(self, equation: CostEquation, line: Line) -> None:
+        renewal = Renewal(equation.with_discount(sp.Rational(line.discount)))
+        self._grid = GridEquation(renewal, Target.COST, self._NEGLIGIBLE)
+        self._heights = line.points - self._grid.level
+        self._span = float(self._grid.span(self._heights.max()))
+
+        claims = self._grid.claims
+        mean_claim = claims.mean / claims.intensity
+        drift = max(self._grid.drift, np.finfo(float).tiny)
+        length = min(mean_claim, 4 * drift / line.discount)
+        cells = self._span / length * self._CELLS * line.effort**3
+        self._count = int(2 ** np.clip(np.ceil(np.log2(cells)), *self._POWERS))
+
+    def __call__(self, discounts: np.ndarray) -> Samples:
+        nodes = np.linspace(0, self._span, self._count + 1)
+        rows = []
         for discount in discounts:
-            roots = np.array(left_roots(list(bottom), partial(mixed, discount), 1e-13))
-            ratios = roots / (roots - roots[:, None] + np.diag(roots))
-            weights = evaluated(denominator, {s: roots}) / bottom[0] * ratios.prod(axis=1)
-            rows.append(weights[:, None] * np.exp(np.outer(roots, self.offsets)))
-        terms = np.array(rows) * float(equation.penalty)
-        return terms.sum(axis=1), terms.sum(axis=1), 1e-14 * np.abs(terms).sum(axis=1)
-
-
-class FromLattice:
-    """Laws with atoms, on three uniform grids with Richardson's extrapolation.
-
-    Their kinks travel with time, which no fixed mesh of panels follows.
-    """
-
-    periods, rungs, counts = 1, 1, (24, 48, 96, 192, 384, 768, 1536)
-    shared_error = 1e-11  # the table of the tail
-    damping = 10.5  # the next rung refines the grid, and leaves the line where it is
-
-    @staticmethod
-    def suits(equation: CostEquation) -> bool:
-        measures = [source.measure for source in equation.arrivals.jumps]
-        return any(len(traits.atom_values(m)[0]) for m in measures) and all(
-            map(fits_grid, measures)
-        )
-
-    def __init__(
-        self, equation: CostEquation, _: sp.Symbol, points: np.ndarray, rate: float, time: float
-    ) -> None:
-        self.lattice = Lattice(
-            Renewal(equation.with_discount(sp.Rational(rate))),
-            Target.COST,
-            tolerance=1e-6,
-            negligible=1e-20,
-        )
-        self.offsets = points - self.lattice.level
-        self.span = float(self.lattice.span(self.offsets.max()))
-        claims = self.lattice.claims
-        length = min(claims.mean / claims.intensity, max(self.lattice.drift, 1e-300) / rate * 4)
-        self.count = int(
-            2
-            ** np.clip(
-                np.ceil(np.log2(self.span / length * 100 * (rate * time / 12.5) ** 3)), 11, 19
-            )
-        )
-
-    def __call__(self, discounts: np.ndarray) -> Triple:
-        found = []
-        for discount in discounts:
-            solution = self.lattice.extrapolated(self.span, self.count, discount)
-            best, crude = solution.both(self.offsets)
-            # Most of the grid's bound on rounding is wrap-around, which is smooth in the discount and not amplified.
-            rounding = 0.02 * np.interp(
-                self.offsets, np.linspace(0, self.span, self.count + 1), solution.rounding
-            )
-            found.append([best, crude, rounding])
-        best, crude, rounding = np.array(found).transpose(1, 0, 2)
-        return best, crude, rounding
+            solution = self._grid.solve(self._span, self._count, discount)
+            values, cruder = solution.both(self._heights)
+            bound = np.interp(self._heights, nodes, solution.rounding)
+            rows.append([values, cruder, self._SHARE_OF_BOUND * bound])
+        return Samples(*np.stack(rows, axis=1))
 
 
 class FromMesh:
-    """The spectral method on one mesh for all discounts, so that its error is smooth in them and is not amplified."""
+    """One mesh for all discounts, so that its error is smooth in them and is not amplified."""
 
-    periods, rungs, counts = 1, 1, (24, 32, 48, 72, 128, 256)
+    #: At the first attempt, the mesh resolves the terms of the series up to this one.
+    _TERMS = 12
+    #: Both meshes share the table of the tail: this much of the tolerance...
+    _SHARED = 1e-3
+    #: ...or this much, with kinks that no panel has resolved.
+    _SHARED_WITH_KINKS = 0.02
 
     def __init__(
-        self,
-        equation: CostEquation,
-        _: sp.Symbol,
-        phase: int | None,
-        tolerance: float,
-        points: np.ndarray,
-        rate: float,
-        time: float,
+        self, equation: CostEquation, phase: int | None, tolerance: float, line: Line
     ) -> None:
-        effort = round(rate * time / 12.5)
-        samples = [rate + 1j * np.pi * k / time for k in (12 * effort**2, 0)]
-        self.sweep = DiscountSweep(equation, phase, points, samples, tolerance / effort**4)
-        #: Both solutions share the table of the tail, and the kinks that no panel has resolved.
-        self.shared_error = self.sweep.tolerance * (0.02 if self.sweep.has_crowded_kinks else 1e-3)
+        frequency = np.pi * self._TERMS * line.effort**2 / line.time
+        samples = [complex(line.discount, frequency), complex(line.discount)]
+        sweep = DiscountSweep(equation, phase, line.points, samples, tolerance / line.effort**4)
+        share = self._SHARED_WITH_KINKS if sweep.has_crowded_kinks else self._SHARED
+        self.shared_error = share * sweep.tolerance
+        self._sweep = sweep
 
-    def __call__(self, discounts: np.ndarray) -> Triple:
-        fine, crude = self.sweep(discounts)
-        return fine, crude, 0 * fine
+    def __call__(self, discounts: np.ndarray) -> Samples:
+        values, cruder = self._sweep(discounts)
+        return Samples(values, cruder, np.zeros(values.shape))
