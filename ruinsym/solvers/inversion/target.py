@@ -2,6 +2,8 @@
 
 from enum import Enum, auto
 
+import sympy as sp
+
 from ...equations.conditions import Exterior, PointValue
 from ...equations.cost_equation import CostEquation
 from ...foundation.variables import x, y
@@ -25,6 +27,14 @@ def target_of(equation: CostEquation) -> Target | None:
     if equation.stable_noise and not _has_constant_costs(equation):
         return None
     return Target.COST
+
+
+def scale_at_level(equation: CostEquation) -> sp.Expr:
+    """Return W(0): zero for paths of unbounded variation, and else one over the drift."""
+    layer = equation.layers[0]
+    if layer.is_noisy or equation.stable_noise:
+        return sp.S.Zero
+    return 1 / layer.drift
 
 
 def _has_constant_costs(equation: CostEquation) -> bool:
