@@ -1,5 +1,6 @@
 # The public names, each with its home. Type checkers read this file, and so does lazy_loader.
 
+from .analysis.annuities import stochastic_annuities as stochastic_annuities
 from .analysis.approximations import (
     de_vylder as de_vylder,
     diffusion_approximation as diffusion_approximation,
@@ -18,11 +19,6 @@ from .analysis.dividends import (
     optimal_threshold as optimal_threshold,
 )
 from .analysis.equations import equation as equation, verify as verify, where as where
-from .analysis.finance import (
-    perpetual_put as perpetual_put,
-    risk_neutral_drift as risk_neutral_drift,
-    stochastic_annuities as stochastic_annuities,
-)
 from .analysis.fitting import Fit as Fit, fit as fit
 from .analysis.lundberg import (
     adjustment_coefficient as adjustment_coefficient,
@@ -30,6 +26,10 @@ from .analysis.lundberg import (
 )
 from .analysis.lundberg_plot import plot_lundberg as plot_lundberg
 from .analysis.martingale import martingale as martingale
+from .analysis.put import (
+    perpetual_put as perpetual_put,
+    risk_neutral_drift as risk_neutral_drift,
+)
 from .analysis.reinsurance import optimal_retention as optimal_retention
 from .calculus.operators import (
     D as D,

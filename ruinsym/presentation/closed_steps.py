@@ -21,7 +21,9 @@ from ..solvers.closed.pieces import Matched
 from ..solvers.closed.residues import ResidueRecord
 from ..solvers.closed.special_layer import SpecialLayer
 from ..solvers.closed.spectrum import Root
-from .derivation import Line, Step, defining_lines
+from .definitions import defining_lines
+from .derivation import Step
+from .lines import Line
 from .steps import MOST_LAYERS, abridged, annihilating, bounding, by_layer, growth_lines, setting_up
 
 #: With more coefficients their equations are not written out.
@@ -149,12 +151,12 @@ def _lundberg_step(equation: CostEquation, solutions: Sequence[ExponentialLayer]
 
 
 def _root_step(equation: CostEquation, solutions: Sequence[ExponentialLayer]) -> Step:
-    defined: set[Named] = set()
+    defined: set[object] = set()
     lines = abridged(solutions, partial(_root_lines, defined=defined), MOST_LAYERS)
     return Step("Roots", _which_are_kept(equation, solutions[-1]), lines, defines=list(defined))
 
 
-def _root_lines(solution: ExponentialLayer, defined: set[Named]) -> list[Line]:
+def _root_lines(solution: ExponentialLayer, defined: set[object]) -> list[Line]:
     roots = [root for root, _ in solution.kept]
     lines = []
     for root in roots:

@@ -25,7 +25,8 @@ from .closed_steps import (
     passage_steps,
     residue_steps,
 )
-from .derivation import Line, Step
+from .derivation import Step
+from .lines import Line
 from .numerical_steps import ON_A_MESH, inversion_step, seal_steps, spectral_steps, transform_steps
 from .reduction_steps import (
     derivative_steps,

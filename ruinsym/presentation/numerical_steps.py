@@ -13,7 +13,8 @@ from ..solvers.inversion.in_time import SealRecord
 from ..solvers.inversion.target import Target
 from ..solvers.inversion.transform import TransformRecord
 from ..solvers.spectral.method import SpectralRecord
-from .derivation import Line, Step
+from .derivation import Step
+from .lines import Line
 from .statement import unstated
 from .steps import bounding, setting_up, unsolved
 

@@ -8,7 +8,7 @@ from ..calculus.named import Named, abbreviated
 from ..calculus.tidying import size_of, tidy
 from ..equations.notation import equal
 from ..foundation.variables import x
-from .derivation import Line
+from .lines import Line
 
 #: An end with more operations than this is named.
 _LONGEST_END = 3

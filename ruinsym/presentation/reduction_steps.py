@@ -13,15 +13,16 @@ from ..reductions.joint_density import LastClaimRecord
 from ..reductions.moments import DifferentiationRecord, DividendMoments, MomentChainRecord, Moments
 from ..reductions.previous_claim import PreviousClaimChainRecord, PreviousClaimRecord
 from ..solvers.forms import joined
-from .derivation import Line, Step
+from .derivation import Step
+from .lines import Line
 from .numerical_steps import ON_A_MESH
 from .statement import function_of
 from .steps import generator_step, stating
 
 _FIRST_CLAIM = (
     "If the next claim ruins, the present surplus is the one after the second-last claim. The "
-    "discounted penalty for that event, {0}, solves the equation without the jump term. The rest is "
-    "the present value of {0} paid after every claim that does not ruin, which is solved next."
+    "discounted penalty for that event, {0}, solves the equation without the jump term. The rest "
+    "is the present value of {0} paid after every claim that does not ruin, which is solved next."
 )
 
 

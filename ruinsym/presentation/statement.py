@@ -11,7 +11,8 @@ from ..quantities.costs import arguments_of
 from ..reductions.cases import Case
 from ..reductions.problem import Problem
 from ..solvers.forms import Form
-from .derivation import Line, Step, with_commas
+from .derivation import Step
+from .lines import Line, with_commas
 from .steps import abridged
 
 _MOST_PIECES = 12
@@ -59,5 +60,5 @@ def heading_of(case: Case) -> list[Line]:
 
 
 def unstated(steps: Iterable[Step]) -> list[Step]:
-    """Return steps that belong to the derivation, but not to the statement of a numerical result."""
+    """Return the steps for the derivation only, and not for the statement of a result."""
     return [replace(step, _summary=()) for step in steps]

@@ -27,7 +27,8 @@ from ..foundation.printing.names import Glyph
 from ..foundation.variables import s, t, x, y
 from ..laws.law import DOWN, UP
 from ..models.arrivals import Age, Season, dot
-from .derivation import Line, Step
+from .derivation import Step
+from .lines import Line
 
 Item = TypeVar("Item")
 
