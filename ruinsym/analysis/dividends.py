@@ -1,7 +1,5 @@
 """The best barrier and the best threshold."""
 
-from typing import Any
-
 import sympy as sp
 
 from ..calculus.assumptions import Assumptions
@@ -26,17 +24,19 @@ from .least_slope import barrier_of_least_slope
 
 def _where_flat(rising: sp.Expr, falling: sp.Expr, ratio: sp.Expr, start: sp.Expr) -> sp.Expr:
     """Return where e^(rising · b) and ratio · e^(falling · b) meet, or `start` if that is lower."""
-    ratio, gap = tidy(ratio), rising - falling
-    return start + sp.log(sp.Max(1, ratio, evaluate=not ratio.free_symbols)) / gap
+    ratio = tidy(ratio)
+    at_least_one = sp.Max(1, ratio, evaluate=not ratio.free_symbols)
+    return start + sp.log(at_least_one) / (rising - falling)
 
 
-def optimal_barrier(model: Any, discount: Any, x: Any = None) -> sp.Expr:
-    """Return the barrier that maximises the expected discounted dividends. It may be the ruin level itself.
+def optimal_barrier(model: Model, discount: object, x: object = None) -> sp.Expr:
+    """Return the barrier that maximises the expected discounted dividends.
 
-    With Poisson or Lévy claims and no gains, dividends are h(x) / h′(b), so the best barrier is where h′ is least,
-    for every start below it. That is closed for exponential claims, with or without debit interest, and for Brownian
-    motion; else it is a global search. For other models the best barrier depends on the start `x`; by default one
-    above the barrier is meant. Under debit interest the barrier is not let below zero.
+    It may be the ruin level itself. With Poisson or Lévy claims and no gains, dividends are
+    h(x) / h′(b), so the best barrier is where h′ is least, for every start below it. That is closed
+    for exponential claims, with or without debit interest, and for Brownian motion; else it is a
+    global search. For other models the best barrier depends on the start `x`; by default one above
+    the barrier is meant. Under debit interest the barrier is not let below zero.
 
     Examples
     --------
@@ -51,8 +51,10 @@ def _barrier(
     assumed: Assumptions, model: Model, discount: sp.Expr, start: sp.Expr | None
 ) -> sp.Expr:
     setting = Setting(model, discount, assumed)
-    if _has_two_roots(setting) and (level := _closed_barrier(setting)) is not None:
-        return level
+    if _has_two_roots(setting):
+        level = _closed_barrier(setting)
+        if level is not None:
+            return level
     setting.require_numbers(start)
     if setting.is_one_sided:
         return barrier_of_least_slope(setting, _start_in(model, start))
@@ -70,13 +72,12 @@ def _start_in(model: Model, start: sp.Expr | None) -> float | None:
 
 
 def _has_two_roots(setting: Setting) -> bool:
-    """Whether h is a sum of two exponentials wherever the level can lie. Its slope then has a single minimum."""
+    """Whether h is two exponentials wherever the level can lie, so that h′ has one minimum."""
     equation = setting.equation
     top = equation.top
-    is_plain = setting.is_one_sided and equation.is_rational and top.is_constant
-    return (
-        is_plain and top.lower == setting.lowest and len(FirstOrder(equation).components(top)) == 2
-    )
+    if not (setting.is_one_sided and equation.is_rational and top.is_constant):
+        return False
+    return top.lower == setting.lowest and len(FirstOrder(equation).components(top)) == 2
 
 
 def _roots(equation: CostEquation, label: str) -> list[sp.Expr]:
@@ -88,11 +89,10 @@ def _closed_barrier(setting: Setting) -> sp.Expr | None:
     equation = setting.equation
     top = equation.top
     falling, rising = _roots(equation, "rho_%d")
-    # On the top layer h is fixed by h / h′ at its lower end, which is the value under a barrier there.
+    # On the top layer h is fixed by h / h′ at its lower end: the value under a barrier there.
     if len(equation.layers) > 1:
-        form = QuantityProblem(setting.model.with_barrier(top.lower), setting.quantity).form(
-            equation.assumed
-        )
+        with_barrier = setting.model.with_barrier(top.lower)
+        form = QuantityProblem(with_barrier, setting.quantity).form(equation.assumed)
         if not isinstance(form, ClosedForm):
             return None
         value = form.pieces[-1].formula.xreplace({surplus: top.lower})
@@ -104,17 +104,18 @@ def _closed_barrier(setting: Setting) -> sp.Expr | None:
     return _where_flat(rising, falling, ratio, top.lower)
 
 
-def optimal_threshold(model: Any, rate: Any, discount: Any, x: Any = None) -> sp.Expr:
-    """Return the threshold above which paying dividends at `rate` maximises their expected present value.
+def optimal_threshold(model: Model, rate: object, discount: object, x: object = None) -> sp.Expr:
+    """Return the threshold above which dividends at `rate` have the greatest present value.
 
-    It is closed for exponential claims and for Brownian motion, where it does not depend on the start. Otherwise it
-    is a global search for the start `x`, by default the lowest level, or just above it where ruin there is immediate.
-    If the model has thresholds already, the result may be the highest of them, which is then best replaced, or
-    infinite if it is best to add none.
+    It is closed for exponential claims and for Brownian motion, where it does not depend on the
+    start. Otherwise it is a global search for the start `x`, by default the lowest level, or just
+    above it where ruin there is immediate. If the model has thresholds already, the result may be
+    the highest of them, which is then best replaced, or infinite if it is best to add none.
 
     Examples
     --------
-    >>> round(float(rs.optimal_threshold(rs.cramer_lundberg(1.5, 1, rs.Exponential(1)), 0.4, 0.05)), 4)
+    >>> model = rs.cramer_lundberg(1.5, 1, rs.Exponential(1))
+    >>> round(float(rs.optimal_threshold(model, rate=0.4, discount=0.05)), 4)
     1.5339
     """
     start = None if x is None else expression("x", x)
@@ -144,9 +145,8 @@ def _closed_threshold(setting: Setting, rate: sp.Expr) -> sp.Expr | None:
         # The surplus sticks at the threshold and pays out the premium, as it does at a barrier.
         return _closed_barrier(setting)
     falling, rising = _roots(equation, "rho_%d")
-    paying = equation_of(
-        model.with_threshold(model.level, rate), Costs(equation.discount), equation.assumed
-    )
+    always_paying = model.with_threshold(model.level, rate)
+    paying = equation_of(always_paying, Costs(equation.discount), equation.assumed)
     above, _ = _roots(paying, "gamma_%d")
     # At the best threshold the slope is one from both sides.
     ratio = falling * (above - falling) / (rising * (above - rising))

@@ -1,6 +1,4 @@
-"""The equation without its solution, someone else's solution put into it, and the definitions behind a formula."""
-
-from typing import Any
+"""An equation without its solution, a check of a given solution, and the names in a formula."""
 
 import sympy as sp
 
@@ -12,17 +10,20 @@ from ..foundation.arguments import expression, positive, shown, whole
 from ..foundation.errors import ModelError, Unsupported
 from ..foundation.variables import VARIABLES, x
 from ..models.generator import generator_of
-from ..models.model import as_model
+from ..models.model import Model, as_model
 from ..presentation.equation import Equation
 from ..quantities.catalogue import ScaleFunction
-from ..quantities.costs import Costs, as_quantity, costs_of
+from ..quantities.costs import Costs, Quantity, as_quantity, costs_of
 from ..reductions.planning import QuantityProblem
 from ..solution import Solution
 from ..verification.report import Report
 from ..verification.verify import verify_typed
 
+#: The relative residual that is accepted of a formula with floats, unless another is given.
+_TOLERANCE_FOR_FLOATS = 1e-8
 
-def equation(model: Any, quantity: Any) -> Equation:
+
+def equation(model: Model, quantity: Quantity) -> Equation:
     """Set up the equation of a quantity without solving it.
 
     Examples
@@ -38,13 +39,14 @@ def equation(model: Any, quantity: Any) -> Equation:
     costs = costs_of(quantity)
     if costs is None:
         raise Unsupported(
-            f"{quantity} takes more than one equation; rs.solve(model, quantity).derivation shows them"
+            f"{quantity} takes more than one equation; "
+            "rs.solve(model, quantity).derivation shows them"
         )
     return Equation(equation_of(model, costs, assumed, quantity.letter))
 
 
-def where(expr: Any) -> dict[sp.Expr, sp.Basic]:
-    """Return, for each named root or coefficient in an expression, what it equals or the equation that it solves.
+def where(expr: object) -> dict[sp.Expr, sp.Basic]:
+    """Return what each named root or coefficient in `expr` equals, or the equation it solves.
 
     Examples
     --------
@@ -60,25 +62,25 @@ def where(expr: Any) -> dict[sp.Expr, sp.Basic]:
 
 
 def verify(
-    model: Any, quantity: Any, formula: Any, *, seed: int = 0, tolerance: Any = None
+    model: Model, quantity: Quantity, formula: object, *, seed: int = 0, tolerance: object = None
 ) -> Report:
-    """Check a formula against the integro-differential equation and every boundary and growth condition.
+    """Check a formula against the equation and every boundary and growth condition.
 
-    The report names the range of x and the conditions, such as net profit, that its verdict is for. A check that is
-    not an identity says over what ranges it was sampled. The equation and its conditions are those that `solve` uses,
-    so only `simulate` is independent of them.
+    The report names the range of x and the conditions, such as net profit, that its verdict is for.
+    A check that is not an identity says over what ranges it was sampled. The equation and its
+    conditions are those that `solve` uses, so only `simulate` is independent of them.
 
     Parameters
     ----------
     formula
-        A SymPy expression in ``rs.x`` and the model's symbols; ``Piecewise`` for several layers. With several phases,
-        either the formula for the initial ones or a list with one for each. Above a barrier it is checked if it has
-        a breakpoint at or above the barrier.
+        A SymPy expression in ``rs.x`` and the model's symbols; ``Piecewise`` for several layers.
+        With several phases, either the formula for the initial ones or a list with one for each.
+        Above a barrier it is checked if it has a breakpoint at or above the barrier.
     seed
         Chooses the points, and the values of the symbols, for checks that are not exact.
     tolerance
-        The relative residual to accept: by default 1e-20, or 1e-8 if the formula holds floats. Raise it for a formula
-        with rounded constants.
+        The relative residual to accept: by default 1e-20, or 1e-8 if the formula holds floats.
+        Raise it for a formula with rounded constants.
 
     Examples
     --------
@@ -89,39 +91,47 @@ def verify(
     'the integro-differential equation'
     """
     problem = QuantityProblem(as_model(model), as_quantity(quantity))
-    formula = formula.expr if isinstance(formula, Solution) else formula
+    if isinstance(formula, Solution):
+        formula = formula.expr
     given = list(formula) if isinstance(formula, list | tuple) else [formula]
-    rounded = any(
-        isinstance(each, float) or (isinstance(each, sp.Basic) and each.has(sp.Float))
-        for each in given
-    )
     formulas = [expression("formula", each, VARIABLES.values()) for each in given]
-    ours = {symbol.name: symbol for symbol in problem.free_symbols}
-    strange = (
-        {symbol for each in formulas for symbol in each.free_symbols} - problem.free_symbols - {x}
-    )
-    if unknown := sorted(symbol.name for symbol in strange if symbol.name not in ours):
-        raise ModelError(
-            f"formula holds {', '.join(unknown)}, which the model and the quantity do not; write the surplus as rs.x, "
-            "and each root or coefficient in terms of the parameters"
-        )
+    formulas = _in_symbols_of(problem, formulas)
     size = equation_of(problem.model, Costs(), Assumptions()).arrivals.size
     if len(formulas) not in (1, size):
         raise ModelError(
-            f"formula must be one expression, or a list of {size} for the phases; got {len(formulas)}"
+            f"formula must be one expression, or a list of {size} for the phases; "
+            f"got {len(formulas)}"
         )
-    renamed = [
-        each.xreplace({symbol: ours[symbol.name] for symbol in strange}) for each in formulas
-    ]
-    renamed = [
-        each.replace(lambda part: type(part) is sp.Integral, lambda part: Quadrature(*part.args))
-        for each in renamed
-    ]
-    limit = (
-        float(positive("tolerance", tolerance))
-        if tolerance is not None
-        else 1e-8
-        if rounded
-        else None
+    limit = None
+    if tolerance is not None:
+        limit = float(positive("tolerance", tolerance))
+    elif any(map(_holds_floats, given)):
+        limit = _TOLERANCE_FOR_FLOATS
+    computable = [_with_quadratures(each) for each in formulas]
+    return verify_typed(problem, computable, whole("seed", seed, least=0), limit)
+
+
+def _in_symbols_of(problem: QuantityProblem, formulas: list[sp.Expr]) -> list[sp.Expr]:
+    """Return the formulas with the problem's own symbols for those of the same names."""
+    ours = {symbol.name: symbol for symbol in problem.free_symbols}
+    used = {symbol for formula in formulas for symbol in formula.free_symbols}
+    strange = used - problem.free_symbols - {x}
+    unknown = sorted(symbol.name for symbol in strange if symbol.name not in ours)
+    if unknown:
+        raise ModelError(
+            f"formula holds {', '.join(unknown)}, which the model and the quantity do not; write "
+            "the surplus as rs.x, and each root or coefficient in terms of the parameters"
+        )
+    meant = {symbol: ours[symbol.name] for symbol in strange}
+    return [formula.xreplace(meant) for formula in formulas]
+
+
+def _holds_floats(formula: object) -> bool:
+    return isinstance(formula, float) or (isinstance(formula, sp.Basic) and formula.has(sp.Float))
+
+
+def _with_quadratures(formula: sp.Expr) -> sp.Expr:
+    """Return the formula with our own integrals, which have values to any precision."""
+    return formula.replace(
+        lambda part: type(part) is sp.Integral, lambda part: Quadrature(*part.args)
     )
-    return verify_typed(problem, renamed, whole("seed", seed, least=0), limit)

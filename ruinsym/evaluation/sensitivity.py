@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -23,24 +22,33 @@ from .result import Result
 
 #: Past this many roots and coefficients, the derivative is too long a formula to take numbers from.
 _MOST_NAMES = 12
+#: A difference quotient with this relative step, of values with this many digits...
+_STEP = sp.Rational(1, 10**25)
+_DIGITS = 60
+#: ...has no error but its rounding to a double.
+_ROUNDING = 1e-15
 
 
 @dataclass(frozen=True, repr=False)
 class Sensitivity(Problem):
-    """The derivative of `base` in `symbol`, at `value`. The symbol stays in `base` until the derivative is taken."""
+    """The derivative of `base` in `symbol`, at `value`.
+
+    The symbol stays in `base` until the derivative is taken.
+    """
 
     base: Problem
     symbol: sp.Symbol
     value: sp.Expr
 
     @classmethod
-    def of(cls, base: Problem, symbol: Any) -> "Sensitivity":
-        name = getattr(symbol, "name", symbol)
+    def of(cls, base: Problem, symbol: object) -> "Sensitivity":
+        name = symbol.name if isinstance(symbol, sp.Symbol) else symbol
         known = {each.name: each for each in (*base.free_symbols, x)}
         if not isinstance(name, str) or name not in known:
             raise ModelError(
-                f"symbol must be one of {', '.join(sorted(known))}, got {shown(symbol)}. Keep the parameter a symbol, "
-                "take the sensitivity, and then put numbers in with subs"
+                f"symbol must be one of {', '.join(sorted(known))}, got {shown(symbol)}. "
+                "Keep the parameter a symbol, take the sensitivity, "
+                "and then put numbers in with subs"
             )
         return cls(base.model, base.quantity, base, known[name], known[name])
 
@@ -72,36 +80,39 @@ class Sensitivity(Problem):
     def when_ruined(self) -> sp.Expr:
         return self.base.when_ruined.diff(self.symbol).xreplace(self._fixed)
 
-    def _substituted(self, mapping: Mapping[Any, Any]) -> "Sensitivity":
+    def _substituted(self, mapping: Mapping[sp.Basic, sp.Basic]) -> "Sensitivity":
         base = self.base.at({key: value for key, value in mapping.items() if key != self.symbol})
         made = replace(self, base=base, value=substitute(self.value, mapping))
         there = base.at(made._fixed)
         return replace(made, model=there.model, quantity=there.quantity)
 
     def form(self, assumed: Assumptions) -> Form:
-        # The regime is that of the values, where they are known.
-        inner = Assumptions(self._fixed) if self._fixed and not self.free_symbols else assumed
-        form = self.base.form(inner)
-        if inner is assumed and self.value != self.symbol:
-            assumed.conditions[:] = [
-                c.func(c.lhs.xreplace(self._fixed), c.rhs.xreplace(self._fixed), evaluate=False)
-                for c in assumed.conditions
-            ]
+        if self._fixed and not self.free_symbols:
+            # The regime is that of the value, unless the value lies between two regimes.
+            at_value = Assumptions(self._fixed)
+            form = self.base.form(at_value)
+            formula_holds = all(is_met(each, self._fixed) for each in at_value.conditions)
+        else:
+            form = self.base.form(assumed)
+            formula_holds = True
+            if self.value != self.symbol:
+                assumed.conditions[:] = map(self._at_value, assumed.conditions)
 
         record = BuiltRecord([Solved(self.base, form)], DerivativeRecord(self))
-        if (
-            not isinstance(form, ClosedForm)
-            or form.numbers
-            or not all(is_met(c, self._fixed) for c in inner.conditions if inner is not assumed)
-        ):
-            return ComputedForm(self, Numerical(lambda _: _Differences(self), record))
+        if not formula_holds or not isinstance(form, ClosedForm) or form.numbers:
+            return ComputedForm(self, Numerical(lambda phase: _Differences(self), record))
         pieces = [
-            Piece(p.lower.xreplace(self._fixed), partial(self._derivative, p)) for p in form.pieces
+            Piece(piece.lower.xreplace(self._fixed), partial(self._derivative, piece))
+            for piece in form.pieces
         ]
         derived = ClosedForm(pieces, record, form.kind)
         if self.symbol != x and len(form.expr.atoms(Named)) > _MOST_NAMES:
             derived.numbers = partial(_Quotient, self)
         return derived
+
+    def _at_value(self, condition: sp.Basic) -> sp.Basic:
+        sides = (side.xreplace(self._fixed) for side in (condition.lhs, condition.rhs))
+        return condition.func(*sides, evaluate=False)
 
     def _derivative(self, piece: Piece) -> sp.Expr:
         return tidy(piece.formula.diff(self.symbol)).xreplace(self._fixed)
@@ -115,34 +126,36 @@ class DerivativeRecord(Record):
 
 
 class _Quotient:
-    """The derivative of a closed form as a difference quotient at 60 digits, right to every bit of a double."""
+    """The derivative of a closed form, as a difference quotient of very precise values."""
 
     tolerance = 1e-10
 
     def __init__(self, problem: Sensitivity) -> None:
-        self.step = (abs(problem.value) or sp.S.One) / 10**25
-        self.ends = [
-            Result(problem.base.at({problem.symbol: problem.value + k * self.step})) for k in (0, 1)
-        ]
+        self._step = (abs(problem.value) or sp.S.One) * _STEP
+        self._before = Result(problem.base.at({problem.symbol: problem.value}))
+        self._after = Result(problem.base.at({problem.symbol: problem.value + self._step}))
 
     def __call__(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        before, after = ([end.evalf(point, 60) for point in points.tolist()] for end in self.ends)
-        values = np.array([float((b - a) / self.step) for a, b in zip(before, after, strict=True)])
-        return values, 1e-15 * np.abs(values)
+        values = np.array([self._at(point) for point in points.tolist()])
+        return values, _ROUNDING * np.abs(values)
+
+    def _at(self, point: float) -> float:
+        rise = self._after.evalf(point, _DIGITS) - self._before.evalf(point, _DIGITS)
+        return float(rise / self._step)
 
 
 class _Differences:
+    """The derivative of a numerical solution, by finite differences."""
+
     tolerance = 1e-4
 
     def __init__(self, problem: Sensitivity) -> None:
-        self.problem, self.recipe = problem, NumericalSolution(problem.base, None)
+        self._solution = NumericalSolution(problem.base, None)
+        self._fixed = problem._fixed
+        self._symbol = problem.symbol
 
     def __call__(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        problem = self.problem
-        found = np.array(
-            [
-                self.recipe.value({x: decimal(point), **problem._fixed}, (problem.symbol,))
-                for point in points.tolist()
-            ]
-        )
-        return found[:, 0], found[:, 1]
+        places = [{x: decimal(point), **self._fixed} for point in points.tolist()]
+        slopes = [self._solution.value(place, (self._symbol,)) for place in places]
+        values, errors = np.transpose(slopes)
+        return values, errors
