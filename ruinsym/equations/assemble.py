@@ -134,7 +134,7 @@ class _Cutter:
         return spans or [(zones[0], self.generator.top)]
 
     def _without_conditions(self, motions: Sequence[Motion]) -> list[Motion]:
-        """Put the bare formula for each part of a drift that carries conditions, and assume those."""
+        """Strip the conditions from each part of a drift that carries some, and assume them."""
         bare = {}
         for motion in dict.fromkeys(motions):
             drift = motion.drift
@@ -231,7 +231,7 @@ def _constant_rate(sweep: Assumptions, rate: sp.Expr) -> sp.Expr:
 def _zeros_inside(
     function: sp.Expr, lower: sp.Expr, upper: sp.Expr, assumed: Assumptions
 ) -> list[sp.Expr]:
-    """Return the zeros strictly inside an interval. Where it is open, they are taken to lie below."""
+    """Return the zeros strictly inside an interval. In doubt, they are taken to lie below."""
     if not function.has(x) or function.subs(x, lower + sp.Dummy(positive=True)).is_positive:
         return []
     try:
@@ -245,7 +245,7 @@ def _zeros_inside(
 
 
 def _flow(motion: Motion, lower: sp.Expr, upper: sp.Expr, assumed: Assumptions) -> int:
-    """Return the sign of a drift that has no zero inside the interval, or zero if there is noise."""
+    """Return the sign of a drift without zeros inside the interval, or zero under noise."""
     if motion.is_noisy:
         return 0
     drift = motion.drift

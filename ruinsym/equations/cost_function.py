@@ -215,7 +215,7 @@ def _integral(measure: Measure, function: sp.Expr, lower: sp.Expr) -> sp.Expr:
 def expectation(
     function: sp.Expr, density: ExpPoly, assumed: Assumptions, what: str
 ) -> sp.Expr | None:
-    """Return ∫₀^∞ function(y) density(y) dy, if the function is a piecewise exponential polynomial."""
+    """Return ∫₀^∞ function(y) density(y) dy, for a piecewise exponential polynomial."""
     integral = stair_integral if has_stairs(function) else _piecewise_integral
     try:
         total = integral(function, density, assumed)

@@ -28,7 +28,7 @@ def free_letter(letter: str, functions: Iterable[type[AppliedUndef]]) -> str:
 
 
 def stand_in(measure: Measure) -> type[AppliedUndef]:
-    """Return the function q that stands for the density of a law too long to write; it knows its `law`."""
+    """Return a function q for a density that is too long to write. It knows its `law`."""
     return sp.Function("q", law=measure)
 
 

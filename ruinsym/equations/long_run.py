@@ -83,7 +83,7 @@ def escapes(equation: CostEquation) -> bool:
 
 
 def mean_outflow(equation: CostEquation) -> sp.Expr:
-    """Return the mean loss per unit time; one that is finite for some parameters is assumed to be."""
+    """Return the mean loss per unit time, assumed finite if it is so for some parameters."""
     outflow = equation.top.arrivals.outflow
     if outflow.has(sp.oo) and outflow.has(sp.Piecewise):
         return resolved(outflow, equation.assumed.compare)

@@ -16,7 +16,7 @@ def growing_roots(
     count: int,
     at_zero: bool,
 ) -> Sequence[sp.Expr]:
-    """Return the `count` roots with the largest real parts, but for the one `at_zero` if it has one.
+    """Return the `count` roots with the largest real parts, leaving out one `at_zero`.
 
     `labels` names all roots of a polynomial of a given degree, by rising real part. Where the
     equation is no polynomial there is one phase, and so at most one such root.

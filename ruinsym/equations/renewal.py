@@ -38,7 +38,7 @@ def _variable(name: str, number: int) -> sp.Dummy:
 
 
 def is_levy_without_gains(equation: CostEquation) -> bool:
-    """Whether the surplus is one Lévy process that can rise, but only falls by jumps, until ruin."""
+    """Whether the surplus is one Lévy process until ruin, and rises but never jumps up."""
     arrivals = equation.arrivals
     if not arrivals.is_levy or arrivals.has_gains or not equation.below.absorbs:
         return False

@@ -14,7 +14,7 @@ from .layers import Layer
 
 
 def subdivided(equation: CostEquation, points: Sequence[Sequence[sp.Expr]]) -> CostEquation:
-    """Return the equation with each layer cut at its `points`, which begin and end with its ends."""
+    """Return the equation with each layer cut at its `points`, which include its ends."""
     layers: list[Layer] = []
     numbers = {}
     for old, (layer, cuts) in enumerate(zip(equation.layers, points, strict=True)):

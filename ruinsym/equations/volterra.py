@@ -105,8 +105,8 @@ def slope_at_level(equation: CostEquation) -> sp.Expr:
     """Return H′ at the ruin level for a perturbed Lévy surplus with constant interest.
 
     The transform of the equation is an ODE of first order in s. Only one of its solutions is
-    bounded at both ends, which fixes the slope as a ratio of two integrals. This is (20) of Li, Feng
-    and Song (2010), with the term that their section 5.1 drops.
+    bounded at both ends, which fixes the slope as a ratio of two integrals. This is (20) of Li,
+    Feng and Song (2010), with the term that their section 5.1 drops.
     """
     if not _has_noise_and_interest(equation):
         raise Unsupported(
@@ -140,7 +140,7 @@ def _has_noise_and_interest(equation: CostEquation) -> bool:
 
 
 def _primitive(function: sp.Expr) -> sp.Expr:
-    """Return the integral from zero, closed if the function is rational with explicit real poles."""
+    """Return the integral from zero, closed for a rational function with explicit real poles."""
     if function.is_rational_function(_U):
         _, factors = sp.factor_list(sp.denom(sp.together(function)), _U)
         if all(sp.degree(factor, _U) <= 1 for factor, _ in factors):

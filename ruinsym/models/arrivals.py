@@ -181,7 +181,7 @@ class Arrivals:
         """What the phases and the jumps make of the constant 1: minus the rate at which it ends."""
         sums = [sp.Add(*row) for row in self.switching]
         for jump in self.jumps:
-            # Infinitely many jumps enter as differences, and the hazard rate is not on the diagonal.
+            # Infinitely many jumps enter as differences, and a hazard rate is not on the diagonal.
             is_on_diagonal = jump.is_finite and not isinstance(self.clock, Age)
             kept = sp.Add(*jump.restart) - int(not is_on_diagonal)
             for phase, rate in enumerate(jump.rates):

@@ -147,7 +147,7 @@ class _Timer(NamedTuple):
 
 
 def _timer(weights: list[ExpPoly]) -> _Timer:
-    """Turn weights that depend on the wait into a few phases, which run beside those of the wait."""
+    """Turn weights that depend on the wait into a few phases, which run beside the wait's own."""
     orders = {sp.S.Zero: 1}
     for weight in weights:
         for rate, order in weight.orders().items():

@@ -22,7 +22,7 @@ from .problem import Problem
 
 #: A difference quotient is fitted to polynomials of these two degrees, which gives its error.
 _DEGREES = (6, 4)
-#: The steps that are tried in turn, relative to the value, with the multiples of each that are used.
+#: The steps that are tried in turn, relative to the value, each with the multiples that are used.
 _STENCILS = (
     (sp.Rational(1, 100), range(-3, 4)),
     (sp.Rational(1, 500), range(7)),

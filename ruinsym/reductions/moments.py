@@ -149,7 +149,7 @@ class TimeMoments(Moments):
         return super().answer(methods)
 
     def _by_differentiation(self) -> ClosedForm:
-        """A formula for such waits holds just after a claim only, so it cannot be a running cost."""
+        """A formula for such waits holds just after a claim only, so it is no running cost."""
         if trend(self.first) is not Trend.ESCAPES:
             if self.order > 1:
                 raise Unsupported(

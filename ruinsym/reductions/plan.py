@@ -75,7 +75,7 @@ class InTime(Plan):
         assumed: Assumptions,
         letter: str,
     ) -> Self:
-        """Return the plan for P(τ ≤ time) or its density; `ending` says which ways of ruin count."""
+        """Return the plan for P(τ ≤ time) or its density; `ending` says which ruins count."""
         equation = assemble(generator, replace(ending, discount=DISCOUNT), assumed, Letters("m"))
         return cls(Horizon(equation, time, is_density, letter, closed_form))
 

@@ -48,7 +48,7 @@ class Problem(Value, ABC):
 
     @property
     def is_read_below_level(self) -> bool:
-        """Whether a start below the level is of as much interest, so that `expr` must hold there."""
+        """Whether a start below the level matters as much, so that `expr` must hold there."""
         return False
 
     @property
@@ -70,7 +70,7 @@ class Problem(Value, ABC):
         return self._substituted(values)
 
     def _substituted(self, mapping: Mapping[sp.Basic, sp.Basic]) -> Self:
-        # As a horizon, t is a parameter of the quantity; in the model it stays the time. Likewise y.
+        # As a horizon, t is a parameter of the quantity; in the model it stays time. Likewise y.
         arguments = self.quantity.free_symbols & {y, z, t}
         parameters = {key: value for key, value in mapping.items() if key not in arguments}
         made = super()._substituted(parameters)

@@ -33,8 +33,9 @@ def by_matrix_exponential(initial, rates, premium, points):
 @pytest.mark.parametrize(
     "initial",
     [
-        np.array([INITIAL]), np.array([INITIAL]).T, [INITIAL], [[0.25], [0.75]], sp.Matrix([INITIAL]),
-        pd.Series(INITIAL), pd.DataFrame([INITIAL]), pd.DataFrame({"p": INITIAL}), np.float32(INITIAL),
+        np.array([INITIAL]), np.array([INITIAL]).T, [INITIAL], [[0.25], [0.75]],
+        sp.Matrix([INITIAL]), pd.Series(INITIAL), pd.DataFrame([INITIAL]),
+        pd.DataFrame({"p": INITIAL}), np.float32(INITIAL),
     ],
     ids=lambda value: type(value).__name__,
 )  # fmt: skip

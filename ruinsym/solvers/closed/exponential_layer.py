@@ -45,7 +45,7 @@ class Kept(NamedTuple):
 
 
 class Mode(NamedTuple):
-    """A term with an amplitude for each view, and the column of its unknown; None if it is known."""
+    """A term with an amplitude for each view, and the column of its unknown, if it has one."""
 
     column: int | None
     term: Term
@@ -126,7 +126,7 @@ class ExponentialLayer(LayerSolution):
 
     def _modes(self, arithmetic: Arithmetic, views: Sequence[View]) -> list[Mode]:
         """Return every term of the general solution, as seen in each view."""
-        # The derivatives in s of what each view makes of the eigenvector, as far as they are needed.
+        # The derivatives in s of what each view makes of the eigenvector, as far as needed.
         derivatives = [[self._seen(view) for view in views]]
         columns: list[list[Term]] = []
         for root, end in self.kept:
@@ -257,7 +257,7 @@ class ExponentialLayer(LayerSolution):
 
     @property
     def _may_oscillate(self) -> bool:
-        """The root nearest to zero on each side is real, so a conjugate pair needs three on a side."""
+        """On each side the root nearest zero is real, so a conjugate pair needs three there."""
         on_the_left = self.spectrum.left
         if self.spectrum.returns:
             on_the_left += sum(root.family is None for root, _ in self.kept)

@@ -49,7 +49,7 @@ class Demand(NamedTuple):
 
 
 def demands_of(system: FirstOrder) -> list[Demand]:
-    """Return the equation's conditions and those on the jump averages, from the lower end upward."""
+    """Return the equation's conditions and those on the jump averages, from the lower end up."""
     equation = system.equation
     demands = [Demand(list(map(Part.of, each.terms)), each.value) for each in equation.conditions]
     for average in system.averages:

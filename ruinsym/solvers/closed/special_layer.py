@@ -44,7 +44,7 @@ class Approach(NamedTuple):
 
 
 class SpecialLayer(LayerSolution):
-    """H is a combination of `functions`, plus `particular`. Its derivatives give the whole state."""
+    """H is a combination of `functions`, plus `particular`. Its derivatives give the state."""
 
     def __init__(
         self,
@@ -184,7 +184,7 @@ def _is_worth_trying(ode: LayerOde) -> bool:
 
 
 def _conditions_below(ode: LayerOde) -> int:
-    """Return how many solutions an unbounded layer keeps: one for each condition at its lower end."""
+    """Return how many solutions an unbounded layer keeps: as many as it has conditions."""
     system = ode.system
     directions = [system.channels[average.channel].direction for average in system.averages]
     return directions.count(DOWN) + len(ode.layer.phases_reaching(DOWN))
@@ -208,7 +208,7 @@ def _second_order_basis(ode: LayerOde, monic: list[sp.Expr], label: str) -> Basi
 def _basis_by_slope(
     ode: LayerOde, monic: list[sp.Expr], label: str, wanted: int, direction: Trend
 ) -> Basis | None:
-    """Return the constant and the integrals of the solutions for the slope, the wanted ones first."""
+    """Return the constant and the integrals of the solutions for H′, the wanted ones first."""
     is_bounded = ode.layer.is_bounded
     drops_constant = not is_bounded and direction is Trend.ESCAPES
     decaying = 0

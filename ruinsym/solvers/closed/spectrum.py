@@ -93,11 +93,11 @@ class Spectrum(ABC):
 
     @abstractmethod
     def response(self, *costs: int) -> list[sp.Expr]:
-        """Return h such that -h e^(sx) / `function` solves the equation where these costs are e^(sx)."""
+        """Return h such that -h e^(sx) / `function` is a solution where these costs are e^(sx)."""
 
 
 class _Factor(NamedTuple):
-    """A factor of the polynomial, whose roots have one multiplicity and are all regular or all not."""
+    """A factor whose roots have one multiplicity, and are either all regular or all not."""
 
     terms: list[sp.Expr]
     multiplicity: int = 1
@@ -116,7 +116,7 @@ class _Eigenvector(NamedTuple):
 
 
 class OdeSpectrum(Spectrum):
-    """The roots of the characteristic polynomial of an ODE; `label` is a template for their names."""
+    """The roots of an ODE's characteristic polynomial; `label` is a template for their names."""
 
     def __init__(self, ode: LayerOde, label: str, returns: bool) -> None:
         layer = ode.layer
