@@ -12,6 +12,7 @@ from ..foundation.errors import Divergent
 from ..foundation.variables import x
 from .assumptions import Assumptions
 from .exponential_polynomial import ExpPoly
+from .named import integral
 from .pieces import pieces
 
 
@@ -78,7 +79,7 @@ class Integration(Letter):
         closed = _closed_pieces(function, sp.exp(-r * x), assumed)
         if closed is None:
             v = sp.Dummy("v", real=True)
-            return sp.Integral(sp.exp(r * (x - v)) * function.subs(x, v), (v, *self._span()))
+            return integral(sp.exp(r * (x - v)) * function.subs(x, v), (v, *self._span()))
         exponential = ExpPoly([(r, 0, sp.S.One)])
         branches = []
         for index, piece in enumerate(closed):

@@ -17,7 +17,9 @@ def switches(expr: sp.Expr, *variables: sp.Symbol) -> list[sp.Expr]:
     for part in sp.postorder_traversal(expr):
         for gap in _gaps(part):
             found += [branch for branch in _branches(gap) if branch.has(*variables)]
-    return list(dict.fromkeys(found))
+    # A kink that moves with the variable of an inner integral has no place of its own outside it.
+    free = expr.free_symbols if found else set()
+    return [switch for switch in dict.fromkeys(found) if switch.free_symbols <= free]
 
 
 def _gaps(part: sp.Basic) -> list[sp.Expr]:

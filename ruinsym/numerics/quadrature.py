@@ -42,7 +42,7 @@ def integral_ball(integral: sp.Integral, balls: Arithmetic) -> acb:
     *inner_limits, (variable, lower, upper) = integral.limits
     function = integral.function
     if inner_limits:
-        function = sp.Integral(function, *inner_limits)
+        function = integral.func(function, *inner_limits)
     if flint.ctx.prec > _MOST_BITS:
         raise AccuracyError(
             f"{shown(integral)} did not converge to the digits asked for; check that it is finite"

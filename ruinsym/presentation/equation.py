@@ -5,6 +5,7 @@ from functools import cached_property
 
 import sympy as sp
 
+from ..calculus.named import integral
 from ..equations import statements, volterra
 from ..equations.annihilation import Annihilated, annihilate
 from ..equations.cost_equation import CostEquation
@@ -126,7 +127,7 @@ class Equation:
             return self._apart(volterra.top_renewal_form(self._equation))
         value = sp.Function(self._equation.letter)
         reach = x - self._equation.level
-        convolved = sp.Integral(value(x - y) * self.kernel, (y, 0, reach))
+        convolved = integral(value(x - y) * self.kernel, (y, 0, reach))
         return self._apart(equal(value(x), convolved + self.forcing))
 
     @property

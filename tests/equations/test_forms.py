@@ -5,6 +5,7 @@ import pytest
 import sympy as sp
 from common import EXACT, RUIN, alpha, b, beta, c, classical, close, delta, erlang, lam, symbolic
 from scipy.integrate import quad
+from scipy.optimize import brentq
 
 import ruinsym as rs
 from ruinsym import s, x, y
@@ -176,3 +177,30 @@ def test_the_slope_at_zero_under_interest_is_not_zero(discount):
     ).deriv()(0)
     close(rs.equation(model, quantity).slope_at_zero.evalf(10), slope, 1e-6)
     assert slope < -1
+
+
+uniform = rs.cramer_lundberg(1, 1, rs.Uniform(0, 1))
+CAPPED = rs.GerberShiu(x * sp.Min(y, 0.3), 0.1)
+
+
+@pytest.mark.parametrize(
+    ("model", "quantity", "form"),
+    [
+        (uniform, CAPPED, "renewal_equation"),
+        (uniform, rs.ClaimCosts(sp.Min(x, y), 0.1), "laplace_transform"),
+        (uniform.with_threshold(2, 0.1), CAPPED, "renewal_equation"),
+        (rs.cramer_lundberg(1, 1, rs.Uniform(0, 1), 1), RUIN, "renewal_equation"),
+        (rs.cramer_lundberg(1, 1, rs.Uniform(0, 1), 1), CAPPED, "volterra"),
+        (rs.cramer_lundberg(2, 1, rs.Pareto(3, 1)), rs.GerberShiu(y, 0.1), "forcing"),
+    ],
+)
+def test_no_variable_escapes_from_a_nested_integral(model, quantity, form):
+    assert getattr(rs.equation(model, quantity), form).free_symbols <= {x, s}
+
+
+def test_the_cases_of_a_density_stay_inside_their_integral():
+    # For uniform claims, H(0) = ∫ e^(-ρv) (1 - v)² / 2 dv over [0, 1].
+    rho = brentq(lambda r: r - 1.1 + (1 - np.exp(-r)) / r, 0.01, 2)
+    want, _ = quad(lambda v: np.exp(-rho * v) * (1 - v) ** 2 / 2, 0, 1)
+    formula = rs.equation(uniform, rs.GerberShiu(y, 0.1)).value_at_zero
+    close(formula.evalf(8), want, 1e-7)
