@@ -25,7 +25,7 @@ class ConstantRecord(Record):
 def solve_constant(equation: CostEquation) -> ClosedForm | Declined:
     """Return the constant that H equals, if nothing is paid or if one payment is certain."""
     value = _constant(equation)
-    if value is None:
+    if value is None or not _meets_conditions(value, equation):
         return Declined("a constant needs one payment that is certain")
     pieces = [Piece(equation.level, value)]
     size = equation.arrivals.size
@@ -49,6 +49,10 @@ def _constant(equation: CostEquation) -> sp.Expr | None:
     if _can_always_fall(equation) and trend(equation) is not Trend.ESCAPES:
         return value
     return None
+
+
+def _meets_conditions(value: sp.Expr, equation: CostEquation) -> bool:
+    return all(each.constant_weight * value == each.value for each in equation.conditions)
 
 
 def _pays_along_the_way(equation: CostEquation) -> bool:

@@ -142,8 +142,7 @@ class OdeSpectrum(Spectrum):
 
         discounts = sp.Tuple(*layer.killing).free_symbols
         self._point = generic_point(equation.operator_symbols | discounts)
-        restarts = {jump.restart for jump in self._characteristic.jumps}
-        self.normal = restarts.pop() if len(restarts) == 1 else layer.arrivals.initial
+        self.normal = self._normal(layer.arrivals.initial)
         self.phases, obstacle = self._eigenvector(terms)
         self.zero = None
         if zeros:
@@ -165,6 +164,13 @@ class OdeSpectrum(Spectrum):
 
     def response(self, *costs: int) -> list[sp.Expr]:
         return self._characteristic.adjugate_column(*costs)
+
+    def _normal(self, initial: Vector) -> Vector:
+        """Return the law of the phase after a jump, if there is just one; else the initial law."""
+        jumps = self._characteristic.jumps
+        if len({jump.restart for jump in jumps}) == 1 and jumps[0].always_returns:
+            return jumps[0].restart
+        return initial
 
     def _with_numbers(self, expr: sp.Expr) -> sp.Expr:
         """Put in generic rational values for the parameters, and close ones for irrationals."""

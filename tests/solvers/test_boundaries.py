@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import sympy as sp
-from generators import check_on_mesh, equation, generator
+from generators import check_every_method, equation, generator
 from numpy.polynomial import Polynomial
 
 import ruinsym as rs
@@ -64,10 +64,12 @@ def mirrored(boundary):
 
 def check_both_ways(scale, lower, upper, costs, want):
     """B minus the surplus has gains for claims, and the ends change places."""
-    check_on_mesh(equation(generator(scale.model, lower=lower, upper=upper), costs), POINTS, want)
+    check_every_method(
+        equation(generator(scale.model, lower=lower, upper=upper), costs), POINTS, want
+    )
     dual = generator(scale.mirrored_model, lower=mirrored(upper), upper=mirrored(lower))
     swapped = replace(costs, at_lower=costs.at_upper, at_upper=costs.at_lower)
-    check_on_mesh(equation(dual, swapped), 4 - POINTS, want)
+    check_every_method(equation(dual, swapped), 4 - POINTS, want)
 
 
 def test_two_sided_exit(scale):
@@ -99,14 +101,14 @@ def test_injections_on_an_open_range(scale):
     injected = generator(scale.model, lower=Reflect(ZERO))
     costs = Costs(DISCOUNT, at_lower=EndCosts(transfer=y))
     want = scale.injections(POINTS, 1 / scale.roots.max())
-    check_on_mesh(equation(injected, costs), POINTS, want)
+    check_every_method(equation(injected, costs), POINTS, want)
 
 
 def test_injections_without_discount_are_a_geometric_number_of_deficits(either_jump_term):
     injected = generator(Scale(0).model, lower=Reflect(ZERO))
     costs = Costs(at_lower=EndCosts(transfer=y))
     ruin = np.exp(-POINTS / 2) / 2
-    check_on_mesh(equation(injected, costs), POINTS, ruin / (1 - 1 / 2))
+    check_every_method(equation(injected, costs), POINTS, ruin / (1 - 1 / 2))
 
 
 @pytest.mark.parametrize(
@@ -132,7 +134,7 @@ def test_paying_out_every_change_of_the_surplus_is_worth_the_surplus(model, mean
         at_upper=EndCosts(B + y, B, y),
     )
     points = np.append(POINTS, [4, 7])
-    check_on_mesh(equation(generator(model, lower=lower, upper=upper), costs), points, points)
+    check_every_method(equation(generator(model, lower=lower, upper=upper), costs), points, points)
 
 
 def test_a_far_target_is_felt_through_the_gains_that_pass_it():
@@ -140,7 +142,7 @@ def test_a_far_target_is_felt_through_the_gains_that_pass_it():
     dual = generator(Scale(0).mirrored_model, upper=Absorb(far))
     distances = np.array([0.5, 3, 10])
     costs = Costs(at_upper=EndCosts(ONE, ONE))
-    check_on_mesh(equation(dual, costs), 10**6 - distances, np.exp(-distances / 2) / 2)
+    check_every_method(equation(dual, costs), 10**6 - distances, np.exp(-distances / 2) / 2)
 
 
 def test_a_condition_may_mix_values_and_slopes_at_several_places(scale):
@@ -150,7 +152,7 @@ def test_a_condition_may_mix_values_and_slopes_at_several_places(scale):
     terms = (PointValue(top, 0, 1), PointValue(top, 0, 0, A / 2), PointValue(target, 0, 1, -A / 3))
     mixed = replace(lumps, conditions=(*others, Condition(terms, sp.Integer(5))))
     want = 5 * scale.W(POINTS) / (scale.W(4, 1) + scale.W(4) / 2 - scale.W(1, 1) / 3)
-    check_on_mesh(mixed, POINTS, want)
+    check_every_method(mixed, POINTS, want)
 
 
 def test_gains_with_a_singular_density_have_values_at_the_barrier():

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import sympy as sp
-from generators import check_on_mesh, equation, exact, generator
+from common import agrees_with_simulation
+from generators import check_every_method, equation, exact, generator
 from scipy.linalg import expm
 
 import ruinsym as rs
@@ -41,7 +42,9 @@ def step(below, above):
 
 def test_equal_regimes_are_one_model(either_jump_term):
     both = regimes((Motion(2 * ONE),) * 2, (ONE, ONE))
-    check_on_mesh(equation(both, Costs(at_lower=RUIN)), POINTS, np.exp(-POINTS / 2) / 2, phase=1)
+    check_every_method(
+        equation(both, Costs(at_lower=RUIN)), POINTS, np.exp(-POINTS / 2) / 2, phase=1
+    )
 
 
 @pytest.mark.parametrize("drift", [2, -1])
@@ -74,7 +77,7 @@ def test_two_regimes_solve_their_first_order_system(either_jump_term, drift):
     transfers = EndCosts(transfer=(2 * y, 5 * y))
     costs = Costs((ONE / 10, step(0.7, 0)), at_lower=RUIN, at_upper=transfers)
     for phase in (0, 1):
-        check_on_mesh(equation(switching, costs), POINTS, want[:, phase], phase)
+        check_every_method(equation(switching, costs), POINTS, want[:, phase], phase)
 
 
 @pytest.mark.parametrize("drift", [0, -1])
@@ -90,7 +93,7 @@ def test_a_regime_that_never_rises_follows_one_that_escapes(either_jump_term, dr
     )
     want = np.exp(np.outer(POINTS, roots)) @ (weights * second)
     switching = regimes((Motion(4 * ONE), Motion(drift * ONE)), (ONE, ZERO))
-    check_on_mesh(equation(switching, Costs(at_lower=RUIN)), POINTS, want, phase=1)
+    check_every_method(equation(switching, Costs(at_lower=RUIN)), POINTS, want, phase=1)
 
 
 @pytest.mark.parametrize("kept", [0, 0.8])
@@ -101,13 +104,13 @@ def test_a_claim_may_end_the_process_without_any_discount(either_jump_term, kept
     root = min(np.roots([2, 1, kept - 1]))
     want = np.exp(root * POINTS) / (1 - 2 * root)
     defective = equation(replace(whole, arrivals=arrivals), Costs(at_lower=RUIN))
-    check_on_mesh(defective, POINTS, want)
+    check_every_method(defective, POINTS, want)
 
 
 def test_ruin_comes_before_the_level_at_which_claims_cease_or_never():
     both = regimes((Motion(2 * ONE),) * 2, (step(1, 0),) * 2)
     survival = (2 - np.exp(-np.minimum(POINTS, 1) / 2)) / (2 - np.exp(-1 / 2))
-    check_on_mesh(equation(both, Costs(at_lower=RUIN)), POINTS, 1 - survival)
+    check_every_method(equation(both, Costs(at_lower=RUIN)), POINTS, 1 - survival)
 
 
 def test_the_surplus_can_escape_above_a_layer_that_kills():
@@ -117,7 +120,7 @@ def test_the_surplus_can_escape_above_a_layer_that_kills():
     below = np.minimum(POINTS, 1)
     want = (rising * e**below + falling * e ** (-2 * below)) * e ** (below - POINTS)
     costs = Costs(step(2, 0), at_lower=RUIN)
-    check_on_mesh(equation(generator(rs.brownian(1, sp.sqrt(2))), costs), POINTS, want)
+    check_every_method(equation(generator(rs.brownian(1, sp.sqrt(2))), costs), POINTS, want)
 
 
 def test_a_singular_point_holds_in_every_season():
@@ -132,3 +135,33 @@ def test_a_singular_point_holds_in_every_season():
         for intensity in (20, 20 * faint)
     )
     np.testing.assert_allclose(periodic(POINTS), plain(POINTS), rtol=1e-9)
+
+
+@pytest.mark.parametrize("volatility", [0, 1])
+def test_a_share_of_claims_that_end_the_process_is_a_discount(volatility):
+    whole = generator(rs.cramer_lundberg(2, 1, rs.Erlang(2, 2), volatility))
+    (claim,) = whole.arrivals.jumps
+    arrivals = replace(whole.arrivals, jumps=(replace(claim, restart=exact(0.8)),))
+    costs = Costs(running=ONE + x, at_lower=EndCosts(creeping=ONE))
+    thinned = rs.cramer_lundberg(2, 0.8, rs.Erlang(2, 2), volatility)
+    want = rs.solve(thinned, rs.OperatingCost(1 + x, 0.2))(POINTS)
+    want += rs.solve(thinned, rs.GerberShiu(1, 0.2, "diffusion"))(POINTS)
+    check_every_method(equation(replace(whole, arrivals=arrivals), costs), POINTS, want)
+
+
+def test_claims_count_in_full_when_their_rates_have_a_low_rank():
+    """Far from ruin, the cost is π (δ - D0 - D1)⁻¹ D1 1 times the mean claim."""
+    D0 = np.array([[-4, 1, 0], [0, -3, 1], [1, 0, -6]])
+    D1 = np.array([[1, 2, 0], [0, 1, 1], [1, 3, 1]])
+    model = rs.markov_arrivals(5, D0, D1, rs.Exponential(1), [1, 0, 0])
+    solution = rs.solve(model, rs.ClaimCosts(y, 0.5))
+    far = np.linalg.solve(np.eye(3) / 2 - D0 - D1, D1.sum(axis=1))[0]
+    assert solution(100) == pytest.approx(far, rel=1e-12)
+    agrees_with_simulation(solution, np.array([0, 1.0]))
+
+
+def test_phases_that_are_all_alike_under_a_barrier_are_one():
+    D0 = np.ones((3, 3)) - 4 * np.eye(3)
+    model = rs.markov_arrivals(2, D0, np.eye(3), rs.Exponential(1), [1, 0, 0])
+    got, want = (rs.solve(each.with_barrier(2), rs.Dividends(0.1)) for each in (model, CLASSICAL))
+    np.testing.assert_allclose(got(POINTS), want(POINTS), rtol=1e-12)
