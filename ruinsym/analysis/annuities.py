@@ -9,6 +9,7 @@ from ..calculus.assumptions import Assumptions
 from ..equations.notation import equal
 from ..foundation.errors import Unsupported
 from ..foundation.variables import x, y
+from ..models.generator import upper_end
 from ..models.model import Model, as_model
 from ..presentation.derivation import Step
 from ..presentation.lines import Line
@@ -95,7 +96,7 @@ def stochastic_annuities(model: Model, discount: object) -> Annuities:
     """
     model = as_model(model)
     fixed = Annuity(discount)
-    if model.barrier is not None:
+    if upper_end(model) is not None:
         raise Unsupported("the annuities are valued for an index without a barrier")
     return Annuities(
         solve(model, fixed),

@@ -14,6 +14,7 @@ from ..foundation.errors import Divergent, ModelError
 from ..foundation.variables import x
 from ..laws.law import DOWN, UP
 from ..models.arrivals import Season
+from ..models.generator import upper_end
 from ..models.model import Model
 from ..numerics.floats import as_double, evaluated
 from ..quantities.catalogue import Dividends
@@ -47,7 +48,7 @@ class Setting:
     """
 
     def __init__(self, model: Model, discount: sp.Expr, assumed: Assumptions) -> None:
-        if model.barrier is not None:
+        if upper_end(model) is not None:
             raise ModelError("model already has a barrier; pass the model without it")
         self.model = model
         self.discount = positive("discount", discount)

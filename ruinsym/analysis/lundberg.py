@@ -22,6 +22,7 @@ from ..laws import traits
 from ..laws.law import DOWN, Law
 from ..laws.representation import representation
 from ..models.arrivals import Age
+from ..models.generator import upper_end
 from ..models.merging import by_age
 from ..models.model import Model, as_model
 from ..models.streams import MarkovClaims, PoissonStream, RenewalClaims, Stream
@@ -253,7 +254,7 @@ def lundberg_equation(model: Model, discount: object = 0) -> sp.Eq:
 
 def _may_have_several_tops(model: Model) -> bool:
     """Whether a comparison of symbols may decide what the top layer is."""
-    if model.thresholds and model.barrier is not None:
+    if model.thresholds and upper_end(model) is not None:
         return True
     rates = [threshold.rate for threshold in model.thresholds]
     coefficients = sp.Tuple(model.income, model.volatility, *rates)

@@ -12,6 +12,7 @@ from ..equations.assemble import equation_of
 from ..foundation.arguments import decimal
 from ..foundation.errors import AccuracyError, ModelError
 from ..laws.law import DOWN, Law
+from ..models.generator import upper_end
 from ..models.model import Model
 from ..models.streams import RenewalClaims
 from ..numerics.convex_root import NO_ABSOLUTE_ERROR
@@ -55,7 +56,7 @@ class Market(ABC):
     everything: ClassVar[float]
 
     def __init__(self, model: Model, loading: sp.Expr) -> None:
-        if model.barrier is not None:
+        if upper_end(model) is not None:
             raise ModelError(
                 "model has a barrier, which makes ruin certain under any treaty; "
                 "pass it without one"

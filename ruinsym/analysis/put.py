@@ -20,6 +20,7 @@ from ..foundation.value import margins_of, substitute, substituted
 from ..foundation.variables import s, x, y
 from ..laws import traits
 from ..laws.law import UP
+from ..models.generator import upper_end
 from ..models.merging import merged_streams
 from ..models.model import Model, as_model
 from ..models.streams import Claims, Gains
@@ -217,7 +218,7 @@ def _transform_at_one(passage: QuantityProblem, equation: CostEquation) -> sp.Ex
 
 
 def _is_levy(model: Model) -> bool:
-    if model.thresholds or model.interest or model.barrier is not None:
+    if model.thresholds or model.interest or upper_end(model) is not None:
         return False
     if model.income.has(x) or model.volatility.has(x):
         return False

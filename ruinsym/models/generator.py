@@ -109,5 +109,11 @@ def generator_of(model: Model, assumed: Assumptions) -> Generator:
 
     zones = [zone(level, sp.S.Zero)]
     zones += [zone(threshold.level, threshold.rate) for threshold in model.thresholds]
-    upper = None if model.barrier is None else Reflect(model.barrier)
-    return Generator(tuple(zones), arrivals, Absorb(level), upper)
+    return Generator(tuple(zones), arrivals, Absorb(level), upper_end(model))
+
+
+def upper_end(model: Model) -> Boundary | None:
+    """Return what the model's strategy does at the top of the range, if it has one."""
+    if model.barrier is not None:
+        return Reflect(model.barrier)
+    return None
