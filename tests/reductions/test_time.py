@@ -90,3 +90,8 @@ def test_a_long_horizon_tends_to_ultimate_ruin():
         rs.solve(erlang, RUIN)(POINTS),
         1e-8,
     )
+
+
+def test_noise_that_vanishes_at_the_ruin_level_does_not_ruin_at_once():
+    model = rs.jang(1, 0.1, 0.5, 1, rs.Exponential(2))
+    agrees_with_simulation(rs.solve(model, rs.RuinProbability(horizon=3.3)), np.array([0.0]))
