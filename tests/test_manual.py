@@ -47,6 +47,13 @@ def test_each_result_of_the_papers_is_derived(section, result, call, tmp_path):
     assert not re.search(r"\b(nan|zoo|None)\b", shown)
 
 
+def test_the_architecture_names_files_that_exist():
+    paths = re.findall(r"`([\w/]+\.pyi?)`", TEXTS["architecture.md"])
+    homes = [ROOT, ROOT / "ruinsym"]
+    assert paths
+    assert [path for path in paths if not any((home / path).exists() for home in homes)] == []
+
+
 def test_the_first_command_prints_a_formula_its_latex_and_its_values(capsys):
     main()
     printed = capsys.readouterr().out
