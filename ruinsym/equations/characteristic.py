@@ -111,6 +111,8 @@ class Characteristic:
         for powers, part in self._determinant.items():
             left = dict(self.annihilator)
             for jump, power in zip(self._examples.values(), powers, strict=True):
+                if not power:
+                    continue
                 part *= _numerator(jump) ** power
                 for factor, count in _denominator(jump).items():
                     left[factor] -= count * power

@@ -69,7 +69,7 @@ class Layer:
     def is_conservative(self) -> bool:
         """Whether constants solve the homogeneous equation: each row sums to its killing rate."""
         pairs = zip(self.arrivals.row_sums, self.killing, strict=True)
-        return all(sp.expand(total - killing) == 0 for total, killing in pairs)
+        return all(total == rate or sp.expand(total - rate) == 0 for total, rate in pairs)
 
     @cached_property
     def diagonal(self) -> Vector:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import MISSING, dataclass, fields
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, Self, TypeVar
 
 import sympy as sp
@@ -29,7 +29,8 @@ class Value:
         self.__dict__.update(converted)
 
     def _fields(self) -> dict[str, object]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        kind: type = type(self)
+        return {name: getattr(self, name) for name in _field_names(kind)}
 
     def _expressions(self) -> Iterator[sp.Basic]:
         pending = list(self._fields().values())
@@ -84,6 +85,11 @@ class Value:
 
     def _repr_latex_(self) -> str:
         return rf"$\displaystyle {self.latex()}$"
+
+
+@cache
+def _field_names(kind: type) -> list[str]:
+    return [field.name for field in fields(kind)]
 
 
 # The methods behind these are private only because users hold values, and see all that is public.

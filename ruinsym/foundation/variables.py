@@ -58,5 +58,5 @@ def symbols(names: str) -> Any:
 
 def parameters_of(*expressions: sp.Basic) -> frozenset[sp.Symbol]:
     """Return the free symbols that are not variables."""
-    free = frozenset().union(*(expr.free_symbols for expr in expressions))
+    free = frozenset().union(*(expr.free_symbols for expr in expressions if not expr.is_Number))
     return free - {x, y, z, t, s}

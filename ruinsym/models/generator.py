@@ -46,8 +46,11 @@ class Motion:
     @property
     def exponent(self) -> sp.Expr:
         """What it multiplies e^(sx) by, per unit time."""
-        stable = ((noise.scale * s) ** noise.alpha for noise in self.stable)
-        return sp.Add(self.drift * s, self.variance / 2 * s**2, *stable)
+        terms = [self.drift * s]
+        if self.is_noisy:
+            terms.append(self.variance / 2 * s**2)
+        terms += [(noise.scale * s) ** noise.alpha for noise in self.stable]
+        return sp.Add(*terms)
 
     def applied(self, function: sp.Expr) -> sp.Expr:
         """Return ½σ² f″ + μ f′."""

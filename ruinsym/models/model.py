@@ -182,7 +182,11 @@ class Model(Value):
         return Value._substituted(source, mapping)
 
     def _expressions(self) -> Iterator[sp.Basic]:
-        return Value._expressions(self._unchecked(_requirements=(), _cessions=()))
+        return iter(self._own_expressions)
+
+    @cached_property
+    def _own_expressions(self) -> tuple[sp.Basic, ...]:
+        return tuple(Value._expressions(self._unchecked(_requirements=(), _cessions=())))
 
     def _given(self) -> dict[str, object]:
         return {name: value for name, value in super()._given().items() if not name.startswith("_")}

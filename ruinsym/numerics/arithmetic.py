@@ -127,9 +127,11 @@ class Arithmetic(ABC):
     def _compute_members(
         self, definition: Computable, arguments: Sequence[sp.Expr] | None
     ) -> Sequence[Number]:
-        inputs = arguments or definition.parameters
-        if self._parent is not None and not any(each.has(*self._own) for each in inputs):
-            return self._parent.members(definition, arguments)
+        if self._parent is not None:
+            # The parameters are costly to find, since they are read from the written formulas.
+            inputs = arguments or definition.parameters
+            if not any(each.has(*self._own) for each in inputs):
+                return self._parent.members(definition, arguments)
         if arguments is None:
             return definition.compute(self)
         values = dict(zip(definition.parameters, map(self, arguments), strict=True))

@@ -9,4 +9,4 @@ def to_flint(number: sp.Rational) -> fmpq:
 
 
 def to_rational(number: fmpq) -> sp.Rational:
-    return sp.Rational(int(number.p), int(number.q))
+    return sp.Rational.from_coprime_ints(int(number.p), int(number.q))

@@ -41,7 +41,8 @@ def _payment(name: str, value: object, variables: list[sp.Symbol]) -> sp.Expr:
 
 def at_ruin(penalty: sp.Expr, discount: sp.Expr = sp.S.Zero, cause: Cause = None) -> Costs:
     """Return the costs of a penalty at ruin by the given cause."""
-    paid = EndCosts(penalty, creeping=penalty.subs(y, 0))
+    creeping = penalty.subs(y, 0) if penalty.has(y) else penalty
+    paid = EndCosts(penalty, creeping)
     if cause == "diffusion":
         paid = replace(paid, penalty=sp.S.Zero)
     if cause == "claim":

@@ -115,11 +115,12 @@ def main():
     ratio = tracemalloc.get_traced_memory()[1] / many.nbytes
     tracemalloc.stop()
     row("Memory for 1e7 points, Erlang(50)", f"{ratio:.2f}× the output", "3×", ratio <= 3)
-    ours, theirs = (
-        best(lambda m=name: subprocess.run([sys.executable, "-c", f"import {m}"], check=True))
-        for name in ("ruinsym", "sympy")
+    bare, loaded, theirs = (
+        best(lambda code=code: subprocess.run([sys.executable, "-c", code], check=True))
+        for code in ("import ruinsym", "from ruinsym import solve", "import sympy")
     )
-    row("import ruinsym", f"{ours / theirs:.2f}× import sympy", "1.3×", ours <= 1.3 * theirs)
+    row("import ruinsym", f"{bare / theirs:.2f}× import sympy", "1.3×", bare <= 1.3 * theirs)
+    row("from ruinsym import solve", f"{loaded / theirs:.2f}× import sympy", "none", True)
 
 
 if __name__ == "__main__":

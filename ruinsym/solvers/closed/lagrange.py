@@ -121,6 +121,8 @@ class Lagrange(Definition):
         series = list(map(arithmetic, self.reciprocals[rate]))
         if rate != 0:
             others = [other - arithmetic(rate) for other in others]
+        if len(series) == 1:
+            return [reduce(mul, others, series[0])]
         for factor in others:
             higher = [term * factor - before for before, term in pairwise(series)]
             series = [series[0] * factor, *higher]
