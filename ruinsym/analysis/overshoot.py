@@ -17,6 +17,7 @@ from ..laws.rational import Erlang, Exponential
 from ..models.streams import LevyClaims, RenewalClaims, Stream
 from ..numerics.floats import as_double, evaluated
 from ..numerics.panels import rule
+from ..numerics.sums import sums_from_each
 from .growth_rate import jump_kinds, moment_excess
 
 #: Weights are looked at for these waits: in every unit of time, and evenly in case they oscillate.
@@ -216,7 +217,7 @@ def _integrals_beyond(measure: Measure, r: float, edges: np.ndarray) -> _Integra
     """Return the integrals of e^(ry) tail(y)."""
     points, weights = rule(edges[:-1], edges[1:], _NODES)
     by_cell = (traits.tail_values(measure, points) * np.exp(r * points) * weights).sum(axis=1)
-    beyond = np.cumsum(by_cell[::-1])[::-1]
+    beyond = sums_from_each(by_cell)
 
     end = edges[-1]
     at_end = float(traits.tail_values(measure, edges[-1:])[0] * np.exp(r * end))

@@ -385,10 +385,15 @@ def abbreviated(label: str, value: sp.Expr) -> Named:
     return Abbreviation(label, value).names[0]
 
 
-def unfolded(expr: sp.Expr) -> sp.Expr:
-    """Return an expression with its explicit coefficients written out; roots keep their names."""
+def unfolded(expr: sp.Expr, holding: sp.Symbol | None = None) -> sp.Expr:
+    """Return an expression with its explicit coefficients written out; roots keep their names.
+
+    With `holding`, only the coefficients that depend on that symbol are.
+    """
     while True:
         explicit = [name for name in expr.atoms(Named) if name.definition.is_explicit]
+        if holding is not None:
+            explicit = [name for name in explicit if name.has(holding)]
         if not explicit:
             return plain(expr)
         expr = expr.xreplace({name: name.statement for name in explicit})

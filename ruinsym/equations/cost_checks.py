@@ -8,6 +8,7 @@ from ..calculus.stairs import has_stairs
 from ..foundation.arguments import shown
 from ..foundation.errors import Divergent, ModelError, Unsupported
 from ..foundation.variables import x
+from ..numerics.convex_root import NO_ABSOLUTE_ERROR
 from ..numerics.floats import as_double, evaluated
 from .cost_equation import CostEquation
 
@@ -20,8 +21,6 @@ _NEAR = 1e-5
 _NEARER = 1e-8
 #: Toward a simple pole, the cost times the distance keeps at least this share of its size.
 _KEPT_AT_A_POLE = 0.99
-#: With this absolute tolerance, SciPy's relative one alone decides when a zero is found.
-_NO_TOLERANCE = 1e-300
 
 
 def check_steps(equation: CostEquation) -> None:
@@ -77,7 +76,7 @@ def _check_zeros_of(denominator: sp.Expr, cost: sp.Expr, points: np.ndarray) -> 
         return float(evaluated(denominator, {x: point}))
 
     lower, upper = points[changes[0] : changes[0] + 2]
-    zero = brentq(value, lower, upper, xtol=_NO_TOLERANCE)
+    zero = brentq(value, lower, upper, xtol=NO_ABSOLUTE_ERROR)
     sides = np.array([-1, 1]) * (upper - points[0])
 
     def size_times(distance: float) -> np.ndarray:

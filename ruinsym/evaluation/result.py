@@ -16,21 +16,19 @@ from ..foundation.errors import AccuracyError, ModelError
 from ..foundation.value import substitutions
 from ..foundation.variables import x
 from ..models.model import Model
-from ..numerics.balls import to_sympy
+from ..numerics.balls import bits_for, to_sympy
 from ..numerics.doubles import TOLERANCE
 from ..numerics.floats import as_double
 from ..quantities.costs import Quantity
 from ..reductions.cases import Cases, cases_of
 from ..reductions.computed import ComputedForm
 from ..reductions.problem import Problem
-from ..solvers.forms import ClosedForm, Form, Numbers, Piece, joined
+from ..solvers.forms import ClosedForm, Form, Numbers, Piece, joined, piece_at
 from .arrays import Shaped, like, real_array, require_finite
 from .evaluator import ComputedBranch, Evaluator, FormulaBranch, Precise
 
 #: The digits that `evalf` gives of a formula unless it is asked for others, as in SymPy.
 _USUAL_DIGITS = 15
-#: Bits beyond those of the digits asked for, so that the last digit is rounded rightly.
-_GUARD_BITS = 4
 #: The relative error of a double, which no method's estimate can go below.
 _ROUNDING = 2e-16
 #: The relative error within which values of a formula count as equal.
@@ -207,9 +205,9 @@ class Result:
         return _from_method(self.numbers, point, level, digits)
 
     def _from_formula(self, point: sp.Expr, digits: int) -> sp.Float:
-        begun = [piece for piece in self.pieces if Assumptions().compare(point, piece.lower) >= 0]
-        bits = math.ceil(digits * math.log2(10)) + _GUARD_BITS
-        value = self.precise.value(begun[-1], point, bits)
+        piece = piece_at(self.pieces, point, Assumptions())
+        bits = bits_for(digits)
+        value = self.precise.value(piece, point, bits)
         return sp.Float(to_sympy(value, bits), digits)
 
 

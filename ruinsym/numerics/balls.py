@@ -1,5 +1,6 @@
 """Certified evaluation in ball arithmetic, with the precision raised until the digits are sure."""
 
+import math
 import threading
 import zlib
 from collections import Counter
@@ -22,6 +23,8 @@ from .functions import BallFunction
 from .quadrature import integral_ball
 from .rationals import to_flint
 
+#: Bits beyond those of the digits that are asked for.
+_GUARD_BITS = 4
 Result = TypeVar("Result")
 
 #: A formula that has no digits at this precision is taken to be singular.
@@ -207,6 +210,11 @@ def _to_float(ball: arb, bits: int) -> sp.Expr:
     mantissa, exponent = map(int, ball.mid().man_exp())
     sign_bit = int(mantissa < 0)
     return sp.Float((sign_bit, abs(mantissa), exponent, mantissa.bit_length()), precision=bits)
+
+
+def bits_for(digits: int) -> int:
+    """Return the bits that give so many digits, with the last one rounded rightly."""
+    return math.ceil(digits * math.log2(10)) + _GUARD_BITS
 
 
 def is_tight(value: acb, bits: int) -> bool:

@@ -18,7 +18,7 @@ from ..models.generator import Generator, generator_of
 from ..quantities.catalogue import GerberShiu, RuinDensity, Transition
 from ..quantities.costs import Quantity, costs_of
 from ..solvers.dispatch import Methods, solve_equation
-from ..solvers.forms import Answer, ClosedForm, Form, Record
+from ..solvers.forms import Answer, ClosedForm, Form, Record, piece_at
 from .combination import Solved, combination
 from .computed import form_of
 from .plan import Plan
@@ -103,8 +103,5 @@ class JointDensity(Plan):
         """Where it is open, the point is taken to lie below the surplus at ruin."""
         if not isinstance(form, ClosedForm):
             return form.expr.xreplace({x: point})
-        holding, *higher = form.pieces
-        for piece in higher:
-            if self.assumed.compare(point, piece.lower, usual=-1) >= 0:
-                holding = piece
+        holding = piece_at(form.pieces, point, self.assumed, usual=-1)
         return plain(holding.formula).xreplace({x: point})

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import sympy as sp
 
 from ..calculus.assumptions import Assumptions
-from ..calculus.named import Named, plain
+from ..calculus.named import unfolded
 from ..calculus.pieces import regimes, resolved
 from ..equations.assemble import assemble
 from ..equations.chain import Chain
@@ -27,7 +27,7 @@ from ..models.boundaries import EndCosts
 from ..models.generator import Generator
 from ..quantities.costs import Costs
 from ..solvers.dispatch import Methods, closed_form
-from ..solvers.forms import Answer, ClosedForm, Kind, Numerical, Piece, Record, joined
+from ..solvers.forms import Answer, ClosedForm, Kind, Numerical, Piece, Record, joined, piece_at
 from ..solvers.method import Declined, Method, first_answer, required
 from ..solvers.spectral.method import solve_chain_on_mesh
 from .compaction import compact
@@ -123,7 +123,8 @@ class PreviousClaim(Plan):
                 return form
             if form.kind is not Kind.ELEMENTARY:
                 return Declined("the first claim has no elementary formula")
-            phases = (_showing_z(phase).xreplace({x: z}) for phase in form.phases)
+            # No abbreviation may hide z, which is about to become the variable.
+            phases = (unfolded(phase, holding=z).xreplace({x: z}) for phase in form.phases)
             return [resolved(phase, sweep.compare).xreplace({z: x}) for phase in phases]
 
         generator = self.generator
@@ -151,8 +152,7 @@ class PreviousClaim(Plan):
         return pieces
 
     def _formula_at(self, pieces: Sequence[Piece], point: sp.Expr) -> sp.Expr:
-        begun = [piece for piece in pieces if self.assumed.compare(point, piece.lower) >= 0]
-        return begun[-1].formula
+        return piece_at(pieces, point, self.assumed).formula
 
     # On a mesh, each product f(z) g(x, y) in the penalty adds f(x) B(x) to β, where B is what g is
     # worth at the first claim.
@@ -177,15 +177,6 @@ class PreviousClaim(Plan):
         result = [first + rest(x) for first, rest in zip(beta, unknowns(later), strict=True)]
         chain = Chain((*links, later), tuple(result))
         return solve_chain_on_mesh(chain, PreviousClaimChainRecord(self.letter, factors, chain))
-
-
-def _showing_z(formula: sp.Expr) -> sp.Expr:
-    """Write out the abbreviations that hold z, which is about to become the variable."""
-    while True:
-        hiding = [n for n in formula.atoms(Named) if n.definition.is_explicit and n.has(z)]
-        if not hiding:
-            return plain(formula)
-        formula = formula.xreplace({name: name.statement for name in hiding})
 
 
 def _as_products(paid: EndCosts, level: sp.Expr) -> dict[sp.Expr, EndCosts]:

@@ -12,6 +12,7 @@ from ..laws.empirical import Empirical
 from ..laws.law import Law
 from ..laws.measure import Measure
 from ..numerics.panels import rule
+from ..numerics.sums import sums_from_each
 from .formulas import number
 
 #: A large jump is uniform within its cell, which moves its mean by about one part in 10⁵.
@@ -65,7 +66,7 @@ class SizeTable:
         for order in range(ORDERS):
             continuous = (weights * nodes**order).sum(axis=1)
             cells[order] = continuous + on_edges[1:] * edges[1:] ** order
-        above = np.cumsum(cells[0, ::-1])[::-1]
+        above = sums_from_each(cells[0])
         self._tails = np.append(above, 0) + self._density.mass_beyond
         cells[:, 0] += self._density.moments_below
         self._moments = np.pad(np.cumsum(cells[1:], axis=1), ((0, 0), (1, 0)))

@@ -65,7 +65,7 @@ def shifted_integral(
     if function == 0:
         return total
     if len(shift) > 1 and not shift.any():
-        products = _as_products(function)
+        products = as_products(function)
         if products is not None:
             for of_surplus, of_size in products:
                 (mean,) = shifted_integral(measure, of_size, surplus[:1], shift[:1], what)
@@ -99,7 +99,7 @@ def cost_peaks(function: sp.Expr, variable: sp.Symbol) -> np.ndarray:
     return np.linspace(lefts, rights, _CUTS_PER_PEAK).ravel()
 
 
-def _as_products(function: sp.Expr) -> list[tuple[sp.Expr, sp.Expr]] | None:
+def as_products(function: sp.Expr) -> list[tuple[sp.Expr, sp.Expr]] | None:
     """Return a function as a sum of products f(x) g(y), if it is one."""
     terms = sp.Add.make_args(sp.expand(function))
     products = [term.as_independent(y, as_Add=False) for term in terms]

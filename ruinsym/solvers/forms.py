@@ -11,6 +11,7 @@ from typing import Protocol, Self
 import numpy as np
 import sympy as sp
 
+from ..calculus.assumptions import Assumptions
 from ..calculus.exponential_polynomial import ExpPoly
 from ..calculus.special import Special
 from ..foundation.variables import x
@@ -179,6 +180,20 @@ def joined(pieces: Sequence[Piece]) -> sp.Expr:
         return pieces[0].formula
     branches = [(piece.formula, x < following.lower) for piece, following in pairwise(pieces)]
     return sp.Piecewise(*branches, (pieces[-1].formula, True), evaluate=False)
+
+
+def piece_at(
+    pieces: Sequence[Piece], point: sp.Expr, assumed: Assumptions, usual: int = 1
+) -> Piece:
+    """Return the piece that holds at a point, which is not below the first.
+
+    `usual` is the side of a joint on which the point is taken to lie, where that is open.
+    """
+    holding, *higher = pieces
+    for piece in higher:
+        if assumed.compare(point, piece.lower, usual) >= 0:
+            holding = piece
+    return holding
 
 
 def kind_of(*expressions: sp.Expr) -> Kind:

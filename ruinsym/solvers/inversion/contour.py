@@ -5,7 +5,6 @@ safe. It is shifted to the first of them, so that a tail keeps its relative accu
 Bromwich line is used.
 """
 
-import math
 from collections.abc import Callable
 from functools import cache
 
@@ -17,7 +16,7 @@ from ...equations.renewal import Renewal
 from ...foundation.errors import AccuracyError
 from ...foundation.variables import s, x, y
 from ...laws import traits
-from ...numerics.balls import Balls, is_tight, refined, to_sympy
+from ...numerics.balls import Balls, bits_for, is_tight, refined, to_sympy
 from ...numerics.floats import as_double
 from ...numerics.inversion import line_nodes, on_contour, on_contour_precisely, on_line
 from ...numerics.panels import Function
@@ -37,8 +36,6 @@ _ALIASING = 1e-11
 _UNDERFLOW = 1e-300
 #: The digits that are asked of balls where doubles miss the tolerance.
 _RESCUE_DIGITS = 14
-#: Bits beyond those of the digits asked for, so that the last digit is rounded rightly.
-_GUARD_BITS = 4
 
 
 def suits_contour(renewal: Renewal) -> bool:
@@ -102,7 +99,7 @@ class ContourInversion:
             shifted = on_contour_precisely(lambda p: balls.at({s: p + shift})(transform), height)
             return shifted * (shift * height).exp()
 
-        bits = math.ceil(digits * math.log2(10)) + _GUARD_BITS
+        bits = bits_for(digits)
         return to_sympy(refined(compute, lambda value: is_tight(value, bits), 2 * bits), bits)
 
     @property

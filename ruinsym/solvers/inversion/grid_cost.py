@@ -11,7 +11,8 @@ from ...laws import traits
 from ...numerics.floats import as_double, evaluated
 from ...numerics.kinks import switches, zeros
 from ...numerics.panels import rule
-from ..claim_integrals import cost_peaks, shifted_integral
+from ...numerics.sums import sums_from_each
+from ..claim_integrals import as_products, cost_peaks, shifted_integral
 
 #: A cost may be singular at the start, so the first cells are cut at these multiples of the step.
 _GRADING = 1.25 ** np.arange(-120, 8)
@@ -27,7 +28,7 @@ def has_grid_costs(renewal: Renewal) -> bool:
     penalty = equation.penalty
     if equation.at_claims.per_claim.has(x) or equation.at_claims.density is not None:
         return False
-    if any(of_deficit.has(x) for _, of_deficit in _products(penalty)):
+    if as_products(penalty) is None:
         return False
     in_height = [cost.subs(x, x + equation.level) for cost in (penalty, renewal.running_cost)]
     return not cost_peaks(penalty, y).size and not any(cost_peaks(f, x).size for f in in_height)
@@ -45,7 +46,9 @@ class GridCost:
         self._renewal = renewal
         self._level = float(as_double(renewal.equation.level))
         self._penalty = renewal.equation.penalty
-        self._products = _products(self._penalty)
+        products = as_products(self._penalty)
+        assert products is not None
+        self._products = products if self._penalty != 0 else []
 
     @property
     def is_paid_before_ruin(self) -> bool:
@@ -105,14 +108,6 @@ class GridCost:
         return of_claims + np.where(weights != 0, weights * costs, 0).sum()
 
 
-def _products(penalty: sp.Expr) -> list[tuple[sp.Expr, sp.Expr]]:
-    """Return the terms of a penalty, each as a factor without the deficit and one with it."""
-    if penalty == 0:
-        return []
-    terms = sp.Add.make_args(sp.expand(penalty))
-    return [term.as_independent(y, as_Add=False) for term in terms]
-
-
 def _rate_of_penalty(
     penalty: sp.Expr, nodes: np.ndarray, masses: np.ndarray, growth: float
 ) -> np.ndarray:
@@ -120,7 +115,7 @@ def _rate_of_penalty(
     from scipy.signal import fftconvolve
 
     if penalty == 1:
-        return np.cumsum(masses[:0:-1])[::-1]
+        return sums_from_each(masses[1:])
     # The transform's rounding is absolute, so the fall of the solution is divided out of it.
     rises = np.exp(-growth * nodes)
     penalties = _cell_means(penalty, y, nodes) / rises[:-1]
