@@ -52,7 +52,11 @@ class Display:
 
     def apart(self, expr: sp.Expr) -> sp.Expr:
         """Return an expression whose bound variables print as none of the user's symbols does."""
-        return naming_for((), self._result.problem.given).apart(expr)
+        return self._naming_of_given.apart(expr)
+
+    @cached_property
+    def _naming_of_given(self) -> Naming:
+        return naming_for((), self._result.problem.given)
 
     @cached_property
     def naming(self) -> Naming:

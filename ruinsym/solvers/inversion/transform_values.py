@@ -32,10 +32,10 @@ def numbers_for(renewal: Renewal, target: Target) -> Numbers:
     on_mesh = partial(Spectral, renewal.equation)
     measures = [measure for _, measure in renewal.claims]
     has_atoms = any(traits.has_atoms(measure) for measure in measures)
-    if has_atoms and suits_grid(renewal):
-        return _for_atoms(renewal, target)
     is_histogram = any(len(kinks_of(measure)) > FEW_ATOMS for measure in measures)
-    if is_histogram and suits_grid(renewal):
+    if (has_atoms or is_histogram) and suits_grid(renewal):
+        if has_atoms:
+            return _for_atoms(renewal, target)
         return _FirstThatHolds(Lattice(renewal, target, _FINE_TOLERANCE), on_mesh)
     if suits_contour(renewal):
         return ContourInversion(renewal, target, fallback=on_mesh)
