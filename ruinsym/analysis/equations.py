@@ -3,7 +3,8 @@
 import sympy as sp
 
 from ..calculus.assumptions import Assumptions
-from ..calculus.named import Quadrature, definitions_in
+from ..calculus.integrals import Quadrature
+from ..calculus.named import definitions_in
 from ..equations.assemble import equation_of
 from ..equations.scale import scale_equation
 from ..foundation.arguments import expression, positive, shown, whole

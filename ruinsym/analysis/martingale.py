@@ -7,7 +7,8 @@ import sympy as sp
 
 from ..calculus.assumptions import Assumptions
 from ..calculus.exponential_polynomial import ExpPoly
-from ..calculus.named import Named, Quadrature, Real
+from ..calculus.integrals import Quadrature
+from ..calculus.named import Named, Real
 from ..calculus.provided import provided
 from ..calculus.tidying import tidy
 from ..foundation.arguments import expression, nonnegative

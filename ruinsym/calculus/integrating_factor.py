@@ -5,7 +5,7 @@ import sympy as sp
 from ..foundation.variables import x
 from .assumptions import Assumptions
 from .exponential_polynomial import ExpPoly
-from .named import Quadrature
+from .integrals import Quadrature
 from .pieces import inner_point
 from .special import Power
 

@@ -12,8 +12,8 @@ from sympy.printing.printer import Printer
 
 from ..foundation.arguments import decimal
 from ..foundation.identity import fingerprint
-from ..foundation.printing import Glyph, Scoped, Transparent, name_latex, raised
-from ..foundation.variables import parameters_of, s
+from ..foundation.printing import Glyph, Transparent, name_latex, raised
+from ..foundation.variables import s
 from ..numerics.arithmetic import Arithmetic, Number
 from ..numerics.balls import Balls, certified, to_sympy
 from ..numerics.functions import TableFunction
@@ -169,7 +169,7 @@ def _label_key(label: str) -> tuple[int, tuple[str]]:
     return 1, (f"{initial}{len(label):03}{label}",)
 
 
-def _certified_value(expr: sp.Expr, bits: int) -> sp.Expr | None:
+def certified_value(expr: sp.Expr, bits: int) -> sp.Expr | None:
     """Return a number to `bits` bits, reading its floats as decimals; None if it is no number."""
     if expr.free_symbols or expr.has(AppliedUndef):
         return None
@@ -181,7 +181,7 @@ class Certified(sp.Function):
     """A SymPy function whose numerical value comes from ball arithmetic."""
 
     def _eval_evalf(self, prec: int) -> sp.Expr | None:
-        return _certified_value(self, prec)
+        return certified_value(self, prec)
 
     @classmethod
     def _should_evalf(cls, argument: sp.Expr) -> int:
@@ -201,43 +201,6 @@ class Tabulated(TableFunction, Certified):
 
     def _eval_is_extended_real(self) -> bool:
         return True
-
-
-class Quadrature(Scoped, sp.Integral):
-    """An integral that evaluates by our own quadrature, and only when asked.
-
-    SymPy evaluates whatever it takes for a number merely to sort or print it, so this does not
-    count as one.
-    """
-
-    is_number = False
-
-    def __new__(cls, function: sp.Expr, *limits: object, **options: object) -> sp.Expr:
-        # SymPy lifts the cases of an integrand to its top, even out of an inner integral whose
-        # variable they test. Such integrals are hidden from it.
-        masks = {inner: sp.Dummy() for inner in _integrals_with_cases(function)}
-        if not masks:
-            return super().__new__(cls, function, *limits, **options)
-        masked = super().__new__(cls, function.xreplace(masks), *limits, **options)
-        integrand = masked.function.xreplace({mask: inner for inner, mask in masks.items()})
-        made = sp.Expr.__new__(cls, integrand, *masked.limits)
-        made.is_commutative = masked.is_commutative
-        return made
-
-    def _eval_evalf(self, prec: int) -> sp.Expr | None:
-        return _certified_value(self, prec)
-
-
-def integral(function: sp.Expr, limits: tuple[sp.Expr, ...]) -> sp.Expr:
-    """Return SymPy's own integral, or a `Quadrature` where SymPy would garble the integrand."""
-    kind = Quadrature if _integrals_with_cases(function) else sp.Integral
-    return kind(function, limits)
-
-
-def _integrals_with_cases(function: object) -> list[sp.Integral]:
-    if not isinstance(function, sp.Expr):
-        return []
-    return [inner for inner in function.atoms(sp.Integral) if inner.has(sp.Piecewise)]
 
 
 class Named(Certified):
@@ -414,23 +377,3 @@ def definitions_in(expressions: Iterable[sp.Basic]) -> dict[Named, sp.Basic]:
             statements[name] = name.statement
             pending.append(statements[name])
     return statements
-
-
-def unused_letters(candidates: Sequence[str], taken: Iterable[sp.Basic]) -> list[str]:
-    """Return the candidates that no parameter of `taken` is named after."""
-    stems = {_stem(symbol.name) for symbol in parameters_of(*taken)}
-    return [letter for letter in candidates if letter not in stems]
-
-
-def _stem(name: str) -> str:
-    """Return a name without its backslash, subscript or number."""
-    stem, _, _ = name.lstrip("\\").partition("_")
-    return stem.rstrip("0123456789")
-
-
-def unused_letter(candidates: Sequence[str], taken: Iterable[sp.Basic]) -> str:
-    """Return the first of the `unused_letters`, or else a doubled letter."""
-    unused = unused_letters(candidates, taken)
-    if unused:
-        return unused[0]
-    return candidates[0] * 2

@@ -11,8 +11,8 @@ import sympy as sp
 from ..foundation.variables import s, x
 from .assumptions import Assumptions
 from .exponential_polynomial import ExpPoly, exponent
+from .integrals import Quadrature
 from .integrating_factor import exponential_of_integral
-from .named import Quadrature
 from .poles import Pole, linear_root, only_pole, slope_and_intercept
 from .polynomials import Roots
 from .real_form import real_form

@@ -12,7 +12,7 @@ from ..foundation.errors import Divergent
 from ..foundation.variables import x
 from .assumptions import Assumptions
 from .exponential_polynomial import ExpPoly
-from .named import integral
+from .integrals import integral
 from .pieces import pieces
 
 

@@ -10,7 +10,7 @@ import sympy as sp
 
 from ..calculus.assumptions import Assumptions
 from ..calculus.exponential_polynomial import ExpPoly
-from ..calculus.named import Quadrature
+from ..calculus.integrals import Quadrature
 from ..calculus.pieces import pieces, regimes
 from ..calculus.real_form import real_form
 from ..calculus.stairs import has_stairs, stair_integral

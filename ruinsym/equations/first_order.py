@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from ..calculus.named import Quadrature
+from ..calculus.integrals import Quadrature
 from ..foundation.variables import s, y
 from ..laws.law import UP
 from ..laws.rational_transform import erlang_density

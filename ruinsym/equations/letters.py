@@ -1,11 +1,12 @@
-"""Letters for our own functions that are none of the user's."""
+"""Letters for our own functions, roots and coefficients that are none of the user's."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import count, islice
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from ..foundation.variables import parameters_of
 from ..laws.measure import Measure
 
 
@@ -35,3 +36,23 @@ def stand_in(measure: Measure) -> type[AppliedUndef]:
 def is_stand_in(function: object) -> bool:
     """Whether a function was made by `stand_in`. SymPy gives each such function its own class."""
     return hasattr(function, "law")
+
+
+def unused_letters(candidates: Sequence[str], taken: Iterable[sp.Basic]) -> list[str]:
+    """Return the candidates that no parameter of `taken` is named after."""
+    stems = {_stem(symbol.name) for symbol in parameters_of(*taken)}
+    return [letter for letter in candidates if letter not in stems]
+
+
+def _stem(name: str) -> str:
+    """Return a name without its backslash, subscript or number."""
+    stem, _, _ = name.lstrip("\\").partition("_")
+    return stem.rstrip("0123456789")
+
+
+def unused_letter(candidates: Sequence[str], taken: Iterable[sp.Basic]) -> str:
+    """Return the first of the `unused_letters`, or else a doubled letter."""
+    unused = unused_letters(candidates, taken)
+    if unused:
+        return unused[0]
+    return candidates[0] * 2

@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 import sympy as sp
 
 from ..calculus.crossing import Crossing
-from ..calculus.named import unused_letter
 from ..calculus.polynomials import Roots, coefficients
 from .characteristic import Characteristic
+from .letters import unused_letter
 
 
 def growing_roots(

@@ -13,7 +13,8 @@ import sympy as sp
 
 from ..calculus.assumptions import Assumptions
 from ..calculus.exponential_polynomial import ExpPoly
-from ..calculus.named import Quadrature, Real
+from ..calculus.integrals import Quadrature
+from ..calculus.named import Real
 from ..calculus.real_form import real_form
 from ..calculus.special import GammaDensity
 from ..foundation.printing import Glyph

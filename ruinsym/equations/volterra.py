@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import sympy as sp
 
-from ..calculus.named import Quadrature
+from ..calculus.integrals import Quadrature
 from ..calculus.operators import DicksonHipp
 from ..foundation.errors import Unsupported
 from ..foundation.variables import s, x, y

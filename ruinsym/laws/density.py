@@ -10,7 +10,7 @@ from sympy.core.function import AppliedUndef
 
 from ..calculus.assumptions import Assumptions
 from ..calculus.exponential_polynomial import ExpPoly, real_part
-from ..calculus.named import Quadrature
+from ..calculus.integrals import Quadrature
 from ..calculus.pieces import cuts, pieces
 from ..calculus.provided import provided
 from ..foundation.arguments import expression

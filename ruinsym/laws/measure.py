@@ -10,7 +10,7 @@ import numpy as np
 import sympy as sp
 
 from ..calculus.assumptions import Assumptions
-from ..calculus.named import Quadrature
+from ..calculus.integrals import Quadrature
 from ..foundation.arguments import expression
 from ..foundation.value import Value
 from ..foundation.variables import VARIABLES, y

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import sympy as sp
 
-from ..calculus.named import Quadrature
+from ..calculus.integrals import Quadrature
 from ..foundation.arguments import expression, holds, positive, shown
 from ..foundation.errors import ModelError
 from ..foundation.variables import y

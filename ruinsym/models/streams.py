@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import sympy as sp
 
 from ..calculus.exponential_polynomial import ExpPoly
-from ..calculus.named import Quadrature
+from ..calculus.integrals import Quadrature
 from ..foundation import limits
 from ..foundation.arguments import expression, holds, nonnegative, positive, shown
 from ..foundation.errors import ModelError, Unsupported

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import sympy as sp
 
-from ..calculus.named import integral
+from ..calculus.integrals import integral
 from ..equations import statements, volterra
 from ..equations.annihilation import Annihilated, annihilate
 from ..equations.cost_equation import CostEquation

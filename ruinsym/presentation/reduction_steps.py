@@ -2,8 +2,8 @@
 
 import sympy as sp
 
-from ..calculus.named import unused_letter
 from ..equations.cost_equation import CostEquation
+from ..equations.letters import unused_letter
 from ..equations.notation import Applied, Slope, equal
 from ..evaluation.sensitivity import DerivativeRecord
 from ..foundation.printing.names import Glyph

@@ -7,7 +7,7 @@ from common import close
 from flint import acb
 
 import ruinsym as rs
-from ruinsym.calculus.named import Quadrature
+from ruinsym.calculus.integrals import Quadrature
 from ruinsym.calculus.special import GammaP
 from ruinsym.numerics.balls import Balls, precision
 

@@ -14,11 +14,11 @@ import sympy as sp
 from ...calculus.assumptions import Assumptions
 from ...calculus.crossing import LeftRoots
 from ...calculus.exponential_polynomial import ExpPoly, real_part
-from ...calculus.named import unused_letter
 from ...equations.characteristic import claim_poles
 from ...equations.cost_equation import CostEquation
 from ...equations.first_order import FirstOrder, View
 from ...equations.layers import all_parsed
+from ...equations.letters import unused_letter
 from ...equations.long_run import Trend
 from ...equations.waits import Embedding
 from ...foundation.variables import s

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import sympy as sp
 
 from ...calculus.assumptions import Assumptions
-from ...calculus.named import Definition, unused_letter, unused_letters
+from ...calculus.named import Definition
 from ...equations.annihilation import Annihilated, annihilate
 from ...equations.characteristic import Characteristic
 from ...equations.cost_equation import CostEquation
 from ...equations.first_order import FirstOrder
 from ...equations.layers import Layer
+from ...equations.letters import unused_letter, unused_letters
 from ...equations.long_run import Trend, trend
 from ...foundation import limits
 from ...foundation.errors import Unsupported

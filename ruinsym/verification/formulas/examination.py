@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import sympy as sp
 
-from ...calculus.named import Quadrature
+from ...calculus.integrals import Quadrature
 from ...quantities import catalogue
 from ...reductions.problem import Problem
 from ..growth import Growth

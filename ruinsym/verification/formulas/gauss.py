@@ -5,7 +5,7 @@ from functools import lru_cache
 import sympy as sp
 from flint import acb, arb, ctx
 
-from ...calculus.named import Quadrature
+from ...calculus.integrals import Quadrature
 from ...numerics.balls import Balls
 
 #: Gauss rules of these orders are tried in turn.

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from ...calculus.named import Quadrature
+from ...calculus.integrals import Quadrature
 from ...equations.cost_equation import CostEquation
 from ...foundation.variables import x, y
 from ...models.arrivals import Jump

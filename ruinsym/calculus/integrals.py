@@ -1,0 +1,43 @@
+"""Integrals that stay in a formula."""
+
+import sympy as sp
+
+from ..foundation.printing import Scoped
+from .named import certified_value
+
+
+class Quadrature(Scoped, sp.Integral):
+    """An integral that evaluates by our own quadrature, and only when asked.
+
+    SymPy evaluates whatever it takes for a number merely to sort or print it, so this does not
+    count as one.
+    """
+
+    is_number = False
+
+    def __new__(cls, function: sp.Expr, *limits: object, **options: object) -> sp.Expr:
+        # SymPy lifts the cases of an integrand to its top, even out of an inner integral whose
+        # variable they test. Such integrals are hidden from it.
+        masks = {inner: sp.Dummy() for inner in _integrals_with_cases(function)}
+        if not masks:
+            return super().__new__(cls, function, *limits, **options)
+        masked = super().__new__(cls, function.xreplace(masks), *limits, **options)
+        integrand = masked.function.xreplace({mask: inner for inner, mask in masks.items()})
+        made = sp.Expr.__new__(cls, integrand, *masked.limits)
+        made.is_commutative = masked.is_commutative
+        return made
+
+    def _eval_evalf(self, prec: int) -> sp.Expr | None:
+        return certified_value(self, prec)
+
+
+def integral(function: sp.Expr, limits: tuple[sp.Expr, ...]) -> sp.Expr:
+    """Return SymPy's own integral, or a `Quadrature` where SymPy would garble the integrand."""
+    kind = Quadrature if _integrals_with_cases(function) else sp.Integral
+    return kind(function, limits)
+
+
+def _integrals_with_cases(function: object) -> list[sp.Integral]:
+    if not isinstance(function, sp.Expr):
+        return []
+    return [inner for inner in function.atoms(sp.Integral) if inner.has(sp.Piecewise)]
