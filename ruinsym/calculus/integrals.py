@@ -3,7 +3,11 @@
 import sympy as sp
 
 from ..foundation.printing import Scoped
+from ..foundation.variables import x
+from .assumptions import Assumptions
+from .exponential_polynomial import ExpPoly
 from .named import certified_value
+from .real_form import real_form
 
 
 class Quadrature(Scoped, sp.Integral):
@@ -35,6 +39,22 @@ def integral(function: sp.Expr, limits: tuple[sp.Expr, ...]) -> sp.Expr:
     """Return SymPy's own integral, or a `Quadrature` where SymPy would garble the integrand."""
     kind = Quadrature if _integrals_with_cases(function) else sp.Integral
     return kind(function, limits)
+
+
+def closed_integral(
+    function: sp.Expr, variable: sp.Symbol, lower: sp.Expr, upper: sp.Expr, assumed: Assumptions
+) -> sp.Expr | None:
+    """Return the integral of an exponential polynomial in real form; None for other functions."""
+    terms = ExpPoly.parse(function, variable)
+    if terms is None or any(rate.has(x) for rate in terms.orders()):
+        return None
+    if lower is not -sp.oo:
+        return real_form(terms.integral(lower, upper, assumed))
+    if upper is sp.oo:
+        return None
+    return closed_integral(
+        function.xreplace({variable: -variable}), variable, -upper, sp.oo, assumed
+    )
 
 
 def _integrals_with_cases(function: object) -> list[sp.Integral]:

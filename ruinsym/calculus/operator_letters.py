@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from ..foundation.arguments import shown
 from ..foundation.errors import Divergent
@@ -75,6 +76,9 @@ class Integration(Letter):
         return f"{self.symbol}({self.rate})"
 
     def applied(self, function: sp.Expr, assumed: Assumptions) -> sp.Expr:
+        explicit, undefined = function.as_independent(AppliedUndef, as_Add=True)
+        if explicit != 0 and undefined != 0:
+            return Integration.applied(self, explicit, assumed) + self.applied(undefined, assumed)
         r = self._kernel_rate()
         closed = _closed_pieces(function, sp.exp(-r * x), assumed)
         if closed is None:

@@ -4,6 +4,8 @@ from collections.abc import Iterable, Mapping
 from typing import Protocol, runtime_checkable
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
+from sympy.logic.boolalg import BooleanAtom
 
 from ..foundation import limits
 from ..foundation.arguments import expression, shown, whole
@@ -16,6 +18,7 @@ from .operator_styles import LatexStyle, Style, TextStyle
 from .operator_words import Word, WordSum, reduced, word_order
 from .polynomials import coefficients
 from .provided import conditional, unwrapped
+from .under_integrals import IntegralSum
 
 _D = Differentiation()
 
@@ -105,22 +108,41 @@ class Operator:
         # Equality simplifies the coefficients, so equal operators need not be written alike.
         return hash(Operator)
 
-    def __call__(self, function: object) -> sp.Expr:
-        """Apply the operator to an expression in x.
+    def __call__(self, function: object) -> sp.Basic:
+        """Apply the operator to an expression in x, or to both sides of an ``Eq``.
 
-        Piecewise exponential polynomials are integrated in closed form. If that takes an order of
-        symbols, or an integral's being finite, the result carries the condition.
+        Integrals of undefined functions that the operator inverts are removed, with their boundary
+        terms. Piecewise exponential polynomials are integrated in closed form. If that takes an
+        order of symbols, or an integral's being finite, the result carries the condition.
+
+        Examples
+        --------
+        >>> m = sp.Function("m")
+        >>> convolved = sp.Integral(m(x - y) * sp.exp(-2 * y), (y, 0, x))
+        >>> (2 * rs.I + rs.D)(sp.Eq(m(x), 1 + convolved))
+        Eq(2*m(x) + Derivative(m(x), x), m(x) + 2)
         """
+        _check_operand(function)
+        if isinstance(function, sp.Eq):
+            return sp.Eq(*map(self._image, function.args), evaluate=False)
+        return self._image(function)
+
+    def _image(self, function: object) -> sp.Expr:
         assumed = Assumptions()
         formula = unwrapped(expression("function", function, VARIABLES.values()), assumed)
+        given = IntegralSum(formula) if formula.has(AppliedUndef) else None
+        if given is not None:
+            formula = given.expr
         total = sp.S.Zero
         for word, coefficient in self._terms.items():
             image = formula
             for letter in reversed(word):
                 image = letter.applied(image, assumed)
             total += coefficient * image
-        terms = ExpPoly.parse(total, x)
-        if terms is not None:
+        terms = ExpPoly.parse(total, x) if given is None else None
+        if given is not None:
+            total = given.tidied(total)
+        elif terms is not None:
             total = ExpPoly((r, k, sp.factor(a)) for r, k, a in terms).at(x)
         # Where two rates meet, the formula shows it by dividing by zero.
         inequalities = [each for each in assumed.conditions if not isinstance(each, sp.Ne)]
@@ -144,6 +166,25 @@ class Operator:
         if not self._factors:
             return style.sum(self._terms)
         return style.product(style.bracketed(factor._written(style)) for factor in self._factors)
+
+
+def _check_operand(function: object) -> None:
+    """Refuse what only seems to be a function of x, or an equation between two."""
+    if isinstance(function, bool | BooleanAtom):
+        raise ModelError(
+            f"function is {function}, to which SymPy has reduced an Eq; "
+            "write it with evaluate=False, or as an expression equal to zero"
+        )
+    if not isinstance(function, sp.Basic) or not function.has(AppliedUndef):
+        return
+    if not isinstance(function, sp.Expr | sp.Eq):
+        raise ModelError(f"function must be an expression or an Eq, got {shown(function)}")
+    has_x = any(symbol.name == x.name for symbol in function.free_symbols)
+    if not has_x and (isinstance(function, sp.Eq) or function.has(sp.Derivative, sp.Integral)):
+        raise ModelError(
+            f"operators act in x, and {shown(function)} does not depend on it; "
+            "write it in rs.x, or rename its variable with subs"
+        )
 
 
 def _normal_form(terms: Iterable[tuple[sp.Expr, Word]]) -> dict[Word, sp.Expr]:
@@ -236,16 +277,20 @@ class _Annihilated(Protocol):
     def annihilator(self) -> Operator: ...
 
 
-def annihilator(target: object) -> Operator:
+def annihilator(target: object, unknown: object = None) -> Operator:
     """Return the monic differential operator of lowest order that sends a function to zero.
 
-    For a law, the function is its density.
+    For a law, the function is its density. For an equation, it is the operator that removes every
+    integral of the `unknown`: βI + D for each rate of a convolution, and sI - D for each rate of an
+    integral upward.
 
     Parameters
     ----------
     target
         An exponential polynomial in ``rs.x`` (sines and cosines included), or a law with a rational
-        transform.
+        transform; or an ``Eq`` or an expression with integrals.
+    unknown
+        For an equation, its function, such as ``m(x)``, or a list of them.
 
     Examples
     --------
@@ -253,7 +298,16 @@ def annihilator(target: object) -> Operator:
     (3*I + D)**2
     >>> rs.annihilator(sp.sin(2 * x))
     4*I + D**2
+    >>> m = sp.Function("m")
+    >>> rs.annihilator(m(x) - sp.Integral(m(x + y) * sp.exp(-3 * y), (y, 0, sp.oo)), m(x))
+    3*I - D
     """
+    if unknown is not None:
+        return of_polynomials(_factors_for_integrals(target, unknown))
+    if isinstance(target, sp.Basic) and any(call.has(x) for call in target.atoms(AppliedUndef)):
+        raise Unsupported(
+            f"{shown(target)} holds an undefined function; name it, as in annihilator(target, m(x))"
+        )
     if isinstance(target, _Annihilated):
         return target.annihilator()
     function = expression("target", target, VARIABLES.values())
@@ -268,6 +322,28 @@ def annihilator(target: object) -> Operator:
             "only sums of a·x^k·e^(rx) have an annihilator"
         )
     return of_polynomials(_characteristic_factors(terms))
+
+
+def _factors_for_integrals(target: object, unknown: object) -> dict[sp.Expr, int]:
+    """Return the factors that send the kernel of each integral of the unknowns to zero."""
+    given = unknown if isinstance(unknown, list | tuple) else [unknown]
+    if not given or not all(isinstance(each, AppliedUndef) for each in given):
+        raise ModelError(f"unknown must be a function such as m(x), got {shown(unknown)}")
+    functions = [each.func for each in given]
+    _check_operand(target)
+    left, right = target.args if isinstance(target, sp.Eq) else (target, 0)
+    total = expression("target", left, VARIABLES.values())
+    total -= expression("target", right, VARIABLES.values())
+    if not total.has(*functions):
+        raise ModelError(f"target does not hold the unknown {shown(unknown)}")
+    powers: dict[sp.Expr, int] = {}
+    upward = set()
+    for span, terms in IntegralSum(total).exponential_kernels(functions):
+        for factor, power in _characteristic_factors(terms).items():
+            powers[factor] = max(power, powers.get(factor, 0))
+            if span.lower.has(x) and factor != s and not factor.diff(s).has(s):
+                upward.add(factor)
+    return {-factor if factor in upward else factor: power for factor, power in powers.items()}
 
 
 def _characteristic_factors(terms: ExpPoly) -> dict[sp.Expr, int]:
