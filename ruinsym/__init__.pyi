@@ -90,6 +90,7 @@ from .models.builders import (
     ornstein_uhlenbeck as ornstein_uhlenbeck,
     sparre_andersen as sparre_andersen,
 )
+from .models.from_generator import from_generator as from_generator
 from .models.model import Model as Model
 from .models.streams import Claims as Claims, Gains as Gains
 from .presentation.derivation import Derivation as Derivation

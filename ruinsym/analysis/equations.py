@@ -9,6 +9,7 @@ from ..equations.assemble import equation_of
 from ..equations.scale import scale_equation
 from ..foundation.arguments import expression, positive, shown, whole
 from ..foundation.errors import ModelError, Unsupported
+from ..foundation.typed import holds_floats
 from ..foundation.variables import VARIABLES, x
 from ..models.generator import generator_of
 from ..models.model import Model, as_model
@@ -106,7 +107,7 @@ def verify(
     limit = None
     if tolerance is not None:
         limit = float(positive("tolerance", tolerance))
-    elif any(map(_holds_floats, given)):
+    elif any(map(holds_floats, given)):
         limit = _TOLERANCE_FOR_FLOATS
     computable = [_with_quadratures(each) for each in formulas]
     return verify_typed(problem, computable, whole("seed", seed, least=0), limit)
@@ -125,10 +126,6 @@ def _in_symbols_of(problem: QuantityProblem, formulas: list[sp.Expr]) -> list[sp
         )
     meant = {symbol: ours[symbol.name] for symbol in strange}
     return [formula.xreplace(meant) for formula in formulas]
-
-
-def _holds_floats(formula: object) -> bool:
-    return isinstance(formula, float) or (isinstance(formula, sp.Basic) and formula.has(sp.Float))
 
 
 def _with_quadratures(formula: sp.Expr) -> sp.Expr:

@@ -327,9 +327,9 @@ def annihilator(target: object, unknown: object = None) -> Operator:
 def _factors_for_integrals(target: object, unknown: object) -> dict[sp.Expr, int]:
     """Return the factors that send the kernel of each integral of the unknowns to zero."""
     given = unknown if isinstance(unknown, list | tuple) else [unknown]
-    if not given or not all(isinstance(each, AppliedUndef) for each in given):
+    functions = [each.func for each in given if isinstance(each, AppliedUndef)]
+    if not functions or len(functions) < len(given):
         raise ModelError(f"unknown must be a function such as m(x), got {shown(unknown)}")
-    functions = [each.func for each in given]
     _check_operand(target)
     left, right = target.args if isinstance(target, sp.Eq) else (target, 0)
     total = expression("target", left, VARIABLES.values())

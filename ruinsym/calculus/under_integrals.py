@@ -15,7 +15,7 @@ from sympy.core.function import AppliedUndef
 from ..foundation.arguments import shown
 from ..foundation.errors import ModelError, Unsupported
 from ..foundation.variables import x
-from ..numerics.balls import vanishes
+from ..numerics.balls import vanishes_everywhere
 from ..numerics.kinks import KINKED
 from .assumptions import Assumptions
 from .exponential_polynomial import ExpPoly, decays
@@ -98,7 +98,7 @@ class IntegralSum:
         result._integrate_by_parts()
         terms = [_collected(result.local)]
         for span, kernel in result.kernels.items():
-            if not vanishes(kernel):
+            if not vanishes_everywhere(kernel):
                 spelling = self._spellings.get(span.function) or result._spellings[span.function]
                 terms.append(_written(span, kernel, spelling))
         return sp.Add(*terms)
@@ -239,8 +239,8 @@ def _refuse_moving_steps(span: Span, kernel: sp.Expr) -> None:
     for cases in (kernel * span.function).atoms(sp.Piecewise):
         if any(test.has(x) and test.has(_V) for _, test in cases.args):
             raise Unsupported(
-                f"an operator cannot act on an integral of {shown(cases)}, whose cases move with x; "
-                "put the bounds of each case into the limits of an integral of its own"
+                f"an operator cannot act on an integral of {shown(cases)}, "
+                "whose cases move with x; give each case an integral of its own"
             )
 
 
@@ -259,11 +259,12 @@ def _boundary_terms(span: Span, kernels: dict[int, sp.Expr]) -> sp.Expr | None:
     for order in range(max(kernels), 0, -1):
         carried = kernels.get(order, sp.S.Zero) - carried.diff(_V)
         function = span.function.diff(_V, order - 1)
-        ends = [_at_end(carried, function, end) for end in (span.lower, span.upper)]
-        if None in ends:
+        at_lower = _at_end(carried, function, span.lower)
+        at_upper = _at_end(carried, function, span.upper)
+        if at_lower is None or at_upper is None:
             return None
-        total += ends[1] - ends[0]
-    return total if vanishes(kernels.get(0, sp.S.Zero) - carried.diff(_V)) else None
+        total += at_upper - at_lower
+    return total if vanishes_everywhere(kernels.get(0, sp.S.Zero) - carried.diff(_V)) else None
 
 
 def _at_end(kernel: sp.Expr, function: sp.Expr, end: sp.Expr) -> sp.Expr | None:
@@ -280,7 +281,7 @@ def _collected(local: sp.Expr) -> sp.Expr:
     """Return a sum with one term for each value or derivative of an undefined function."""
     terms = []
     for function, factor in _by_function(_changed(local, {}), None).items():
-        if not vanishes(factor):
+        if not vanishes_everywhere(factor):
             terms.append(_tidied(factor) * function)
     return sp.Add(*terms)
 

@@ -16,8 +16,9 @@ from ..foundation.errors import ModelError, Unsupported
 from ..foundation.variables import x
 from ..laws.law import DOWN, UP
 from ..models.arrivals import Arrivals, Vector, by_phase
-from ..models.generator import Generator, Motion, Zone, generator_of
+from ..models.generator import Generator, Zone, generator_of
 from ..models.model import Model
+from ..models.motion import Motion
 from ..numerics.kinks import zeros
 from ..quantities.costs import Costs
 from .cost_equation import CostEquation, Letters

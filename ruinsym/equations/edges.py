@@ -17,7 +17,7 @@ from ..foundation.variables import x
 from ..laws.law import DOWN, UP
 from ..models.arrivals import Vector
 from ..models.boundaries import Boundary, EndCosts, Probe
-from ..models.generator import Motion
+from ..models.motion import Motion
 from .conditions import Condition, Exterior, Place, PointValue, SingularPoint
 from .layers import Layer
 

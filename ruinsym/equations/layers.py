@@ -12,7 +12,7 @@ from ..foundation.errors import Unsupported
 from ..foundation.variables import x
 from ..laws.law import DOWN
 from ..models.arrivals import Arrivals, Vector, dot
-from ..models.generator import Motion
+from ..models.motion import Motion
 
 Entry = TypeVar("Entry")
 

@@ -12,7 +12,7 @@ from ..foundation.variables import t, x, y
 from ..laws.law import DOWN
 from ..laws.measure import Measure
 from ..models.arrivals import Age, Arrivals, Jump, Vector, dot
-from ..models.generator import Motion
+from ..models.motion import Motion
 from .conditions import Condition, Place, PointValue, SingularPoint, across_phases
 from .cost_equation import CostEquation
 from .cost_function import has_many_atoms
@@ -98,8 +98,8 @@ def _reborn(function: Function) -> Function:
 def _motion_term(motion: Motion, f: Function) -> sp.Expr:
     total = motion.applied(f(x))
     for noise in motion.stable:
-        density = noise.scale**noise.alpha / sp.gamma(-noise.alpha) * y ** (-1 - noise.alpha)
-        total += sp.Integral((f(x - y) - f(x) + y * f(x).diff(x)) * density, (y, 0, sp.oo))
+        change = f(x - y) - f(x) + y * f(x).diff(x)
+        total += sp.Integral(change * noise.levy_density, (y, 0, sp.oo))
     return total
 
 

@@ -24,7 +24,10 @@ from ..foundation.variables import parameters_of, x
 from ..laws.law import Law
 from ..laws.rational import Exponential
 from .absolute_ruin import level_in_every_case, level_under
+from .action import generator_applied
 from .display import dynamics_latex, in_cases
+from .merging import merged_streams
+from .motion import Motion
 from .requirements import Requirement, above_zero, at_least_zero, still_open
 from .strategies import Interest, Threshold, check_rising, check_threshold_count
 from .streams import Claims, LevyClaims, RenewalClaims, StableNoise, Stream
@@ -215,6 +218,26 @@ class Model(Value):
     def outflow(self) -> sp.Expr:
         """The mean loss by jumps per unit time, net of gains."""
         return sp.Add(*(stream.outflow for stream in self.jumps))
+
+    def generator(self, g: object) -> Any:
+        """Return 𝔄g, the mean rate at which g(X) changes; g(X) - ∫ 𝔄g(X) dt is a local martingale.
+
+        Parameters
+        ----------
+        g
+            An expression in ``rs.x``, or an undefined function such as ``f(x)``. It is read below
+            the ruin level too. If it holds ``rs.t``, its derivative in that is included. With
+            phases the result is a list, and `g` may be a list as well.
+
+        Examples
+        --------
+        >>> c, lam, beta = rs.symbols("c lambda beta")
+        >>> rs.cramer_lundberg(c, lam, rs.Exponential(beta)).generator(x)
+        (beta*c - lambda)/beta
+        """
+        stable = tuple(stream for stream in self.jumps if isinstance(stream, StableNoise))
+        motion = Motion(self.income - self.dividend_rate, self.volatility**2, stable=stable)
+        return generator_applied(motion, merged_streams(self.jumps), self.barrier, g)
 
     def with_threshold(self, level: object, rate: object) -> "Model":
         """Pay dividends at total `rate` while the surplus is at or above `level`.

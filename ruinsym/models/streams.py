@@ -267,6 +267,11 @@ class StableNoise(Stream):
     def outflow(self) -> sp.Expr:
         return sp.S.Zero
 
+    @property
+    def levy_density(self) -> sp.Expr:
+        """The intensity of downward jumps of size y."""
+        return self.scale**self.alpha / sp.gamma(-self.alpha) * y ** (-1 - self.alpha)
+
 
 def _is_negative(value: sp.Expr) -> bool:
     if value.is_number:

@@ -20,6 +20,7 @@ from ..foundation.errors import AccuracyError, ModelError
 from .arithmetic import Arithmetic, Row
 from .ball_algebra import polynomial_roots, solve_rows
 from .functions import BallFunction
+from .kinks import KINKED
 from .quadrature import integral_ball
 from .rationals import to_flint
 
@@ -308,14 +309,29 @@ def vanishes(expr: sp.Expr) -> bool:
         return expr.p == 0
     if expr.has(AppliedUndef):
         return bool(sp.expand(expr) == 0)
-    number = expr.xreplace(generic_point(expr.free_symbols))
+    point = generic_point(expr.free_symbols)
+    if any(power.exp.free_symbols for power in expr.atoms(sp.Pow)) and not expr.has(sp.Integral):
+        # SymPy would seek the exact value of a fraction to the power of another, for minutes.
+        return _is_zero_at(expr, point)
+    number = expr.xreplace(point)
     if number.is_Number or number.has(sp.zoo, sp.nan):
         return bool(number == 0)
     if number.has(sp.Integral):
         with precision(_INTEGRAL_BITS):
             return bool(Balls()(number).contains(0))
+    return _is_zero_at(number, {})
+
+
+def vanishes_everywhere(function: sp.Expr) -> bool:
+    """The same for a function that may have cases, of which one point would show just one."""
+    if function.has(*KINKED, sp.DiracDelta, sp.floor, sp.ceiling):
+        return bool(sp.expand(function) == 0)
+    return vanishes(function)
+
+
+def _is_zero_at(expr: sp.Expr, point: Mapping[sp.Symbol, sp.Expr]) -> bool:
     try:
-        return bool(certified(number, _SIGN_BITS).contains(0))
+        return bool(certified(expr, _SIGN_BITS, point).contains(0))
     except ModelError:
         # A named root does not exist at this point, so only its definition could make this zero.
         return False

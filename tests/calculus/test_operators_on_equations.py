@@ -90,6 +90,11 @@ def test_what_is_not_inverted_keeps_its_value(given):
     assert abs(gap.subs(x, sp.Rational(7, 5)).evalf()) < 1e-12
 
 
+def test_a_term_that_sets_in_far_out_is_kept():
+    late = sp.Heaviside(x - 50) * m(x)
+    assert I(late + DOWN).has(sp.Heaviside)
+
+
 def test_a_remaining_integral_keeps_its_spelling():
     image = (beta * I + D)(Int(m(x - y) * y * sp.exp(-beta * y), (y, 0, x)))
     assert image == Int(m(x - y) * sp.exp(-beta * y), (y, 0, x))

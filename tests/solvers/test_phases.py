@@ -14,7 +14,8 @@ from ruinsym import t, x, y
 from ruinsym.laws.law import DOWN
 from ruinsym.models.arrivals import Arrivals, Jump
 from ruinsym.models.boundaries import Absorb, EndCosts, Reflect
-from ruinsym.models.generator import Generator, Motion, Zone
+from ruinsym.models.generator import Generator, Zone
+from ruinsym.models.motion import Motion
 from ruinsym.quantities.costs import Costs
 
 ZERO, ONE = exact(0, 1)

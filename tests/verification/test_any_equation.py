@@ -18,7 +18,8 @@ from ruinsym.equations.conditions import across_phases
 from ruinsym.laws.law import DOWN, UP
 from ruinsym.models.arrivals import Arrivals, Jump
 from ruinsym.models.boundaries import Absorb, EndCosts, Reflect, Restart
-from ruinsym.models.generator import Generator, Motion, Zone
+from ruinsym.models.generator import Generator, Zone
+from ruinsym.models.motion import Motion
 from ruinsym.quantities.costs import Costs
 from ruinsym.reductions.planning import QuantityProblem
 from ruinsym.verification.formulas.candidate import Candidate

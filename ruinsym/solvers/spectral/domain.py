@@ -9,7 +9,7 @@ from ...equations.cost_equation import CostEquation
 from ...foundation.variables import x
 from ...laws import traits
 from ...laws.measure import OCTAVES
-from ...models.generator import Motion
+from ...models.motion import Motion
 from ...numerics.floats import as_double, evaluated
 
 #: A resting point that coincides with an atom is moved up by this share, which leaves room for a

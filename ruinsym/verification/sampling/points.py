@@ -11,7 +11,7 @@ from ...foundation.errors import Unsupported
 from ...foundation.value import substituted
 from ...foundation.variables import x
 from ...laws import traits
-from ...models.generator import Motion
+from ...models.motion import Motion
 from .features import Feature, beside, features
 from .gauge import Gauge, fraction
 
