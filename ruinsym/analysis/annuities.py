@@ -19,14 +19,14 @@ from ..quantities.catalogue import Annuity, OperatingCost
 from ..reductions.combination import Solved, combination
 from ..reductions.computed import form_of
 from ..reductions.planning import QuantityProblem
-from ..reductions.problem import Problem
+from ..reductions.problem import ModelProblem
 from ..solution import Solution
 from ..solvers.forms import Form, Record
 from ..solving import solve
 
 
 @dataclass(frozen=True, repr=False)
-class Floating(Problem):
+class Floating(ModelProblem):
     """The annuity discounted by the index; if `swap`, less the quantity, a fixed annuity."""
 
     swap: bool = False
@@ -36,14 +36,14 @@ class Floating(Problem):
         return "V" if self.swap else "a_S"
 
     @property
-    def parts(self) -> tuple[Problem, ...]:
+    def parts(self) -> tuple[ModelProblem, ...]:
         floating = QuantityProblem(self.model, OperatingCost(sp.exp(-x)))
         if not self.swap:
             return (floating,)
         return floating, QuantityProblem(self.model, self.quantity)
 
     @property
-    def terms(self) -> list[tuple[sp.Expr, Problem]]:
+    def terms(self) -> list[tuple[sp.Expr, ModelProblem]]:
         """Each of the parts with its factor."""
         return list(zip((sp.exp(x), sp.S.NegativeOne), self.parts, strict=False))
 

@@ -13,7 +13,7 @@ from ..laws import traits
 from ..laws.density import Density
 from ..laws.mixture import Mixture
 from ..laws.rational import PhaseType
-from ..reductions.problem import Problem
+from ..reductions.problem import ModelProblem, Problem
 
 #: An expression that must not be negative, and whether it must not be zero either.
 _Margin: TypeAlias = tuple[sp.Expr, bool]
@@ -45,7 +45,7 @@ def admissible(
 
     If `with_zero`, a symbol that has a sign may also be zero where the builders allow that.
     """
-    parts = list(_symbolic_parts(problem.model))
+    parts = [] if problem.about is None else list(_symbolic_parts(problem.about.model))
     margins = _margins(problem, parts)
     relations = _sign_relations(symbols, margins, with_zero)
     for margin, is_strict in margins:
@@ -72,7 +72,8 @@ def _symbolic_parts(entry: object) -> Iterator[Value]:
 def _margins(problem: Problem, parts: Sequence[Value]) -> Counter[_Margin]:
     """Return each margin that the builders ask for, with how many of them do."""
     margins = Counter(margins_of(problem))
-    margins.update(_argument_margins(problem))
+    if problem.about is not None:
+        margins.update(_argument_margins(problem.about))
     for part in parts:
         if isinstance(part, Mixture):
             # A negative weight is no fault in itself.
@@ -84,7 +85,7 @@ def _margins(problem: Problem, parts: Sequence[Value]) -> Counter[_Margin]:
     return margins
 
 
-def _argument_margins(problem: Problem) -> list[_Margin]:
+def _argument_margins(problem: ModelProblem) -> list[_Margin]:
     """A horizon t or a deficit y is checked like any parameter, once it has another name."""
     dummies = {variable: sp.Dummy() for variable in problem.quantity.free_symbols & {t, y, z}}
     if not dummies:

@@ -96,6 +96,8 @@ class FormulaBranch:
             self.lower = float(as_double(piece.lower, precise.values))
         else:
             self.lower = float(as_double(piece.lower))
+        if piece.is_open:
+            self.lower = float(np.nextafter(self.lower, np.inf))
 
     @cached_property
     def kernel(self) -> ExponentialSum | None:

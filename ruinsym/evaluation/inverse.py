@@ -18,6 +18,7 @@ from ..models.model import Model
 from ..numerics.floats import as_double
 from ..quantities.catalogue import RuinProbability
 from ..quantities.costs import Costs
+from ..reductions.problem import ModelProblem
 from ..solvers.forms import ClosedForm, Piece
 from .bracket import Bracket, crossing_in
 from .level_search import LevelSearch
@@ -48,7 +49,7 @@ def inverse_of(result: Result, value: object) -> sp.Expr:
     wanted = float(as_double(target))
     bracket = _bracket(result, wanted)
     if bracket is None:
-        return result.model.level
+        return result.problem.level
     root = crossing_in(bracket, result, wanted)
     if isinstance(result.form, ClosedForm) and result.numbers is None:
         return _exact_root(result.form, target, bracket, root)
@@ -57,9 +58,10 @@ def inverse_of(result: Result, value: object) -> sp.Expr:
 
 def _ruin_probability(result: Result) -> RuinProbability | None:
     """Return the ruin probability that a result is. Its derivative, say, is none."""
-    if isinstance(result.quantity, RuinProbability) and not result.problem.parts:
-        return result.quantity
-    return None
+    problem = result.problem
+    if not isinstance(problem, ModelProblem) or problem.parts:
+        return None
+    return problem.quantity if isinstance(problem.quantity, RuinProbability) else None
 
 
 def _bracket(result: Result, wanted: float) -> Bracket | None:
@@ -171,7 +173,7 @@ class _Inverse(Conditional):
         """Differentiate the equation that defines the point, as it does above the ruin level."""
         gap = self.result.expr - self.target
         slope = (-gap.diff(parameter) / gap.diff(x)).xreplace({x: self.expr})
-        is_inside = sp.Gt(self.expr, self.result.model.level, evaluate=False)
+        is_inside = sp.Gt(self.expr, self.result.problem.level, evaluate=False)
         return conditional(slope, [*self.result.conditions, is_inside])
 
 
@@ -191,6 +193,8 @@ def _symbolic_root(result: Result, target: sp.Expr, assumed: Assumptions) -> sp.
         direction = assumed.compare(tidy(piece.formula.diff(x).subs(x, piece.lower)))
     at_start = piece.formula.subs(x, piece.lower)
     if assumed.compare(target, at_start, usual=direction) != direction:
+        return None
+    if result.problem.top is not sp.oo and assumed.compare(result.problem.top, root) < 0:
         return None
     if any(assumed.compare(logarithm.args[0]) <= 0 for logarithm in root.atoms(sp.log)):
         return None

@@ -174,12 +174,14 @@ class LevelSearch:
         reach = _GROWTH * self.survey.unit
         spread_before = np.inf
         for _ in range(_RANGES):
-            upper = self.start + reach
+            upper = min(self.start + reach, self.survey.end)
             for points in batches(lower, upper):
                 for sample in self._samples(points, _RETREATS):
                     if not sample.points.size:
                         return
                     yield sample
+            if upper == self.survey.end:
+                return
             spread = float(np.ptp(sample.gaps))
             is_spent = spread <= min(spread_before / 2, _SPENT * np.abs(sample.gaps).min())
             is_numerical = self.result.numbers is not None

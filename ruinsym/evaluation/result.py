@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ..calculus.assumptions import Assumptions
 from ..foundation import limits
 from ..foundation.arguments import expression, whole
-from ..foundation.errors import AccuracyError, ModelError
+from ..foundation.errors import AccuracyError, ModelError, Unsupported
 from ..foundation.value import substitutions
 from ..foundation.variables import x
 from ..models.model import Model
@@ -22,8 +22,8 @@ from ..numerics.floats import as_double
 from ..quantities.costs import Quantity
 from ..reductions.cases import Cases, cases_of
 from ..reductions.computed import ComputedForm
-from ..reductions.problem import Problem
-from ..solvers.forms import ClosedForm, Form, Numbers, Piece, joined, piece_at
+from ..reductions.problem import ModelProblem, Problem
+from ..solvers.forms import ClosedForm, Form, Numbers, Outside, Piece, joined, piece_at
 from .arrays import Shaped, like, real_array, require_finite
 from .evaluator import ComputedBranch, Evaluator, FormulaBranch, Precise
 
@@ -42,6 +42,10 @@ class _Refinable(Protocol):
     def digits(self, point: sp.Expr, digits: int) -> sp.Expr: ...
 
 
+class NoModel(Unsupported, AttributeError):
+    """What needs a model was asked of a result that has none."""
+
+
 class Result:
     """A `problem`, the `form` of its solution, and what was `assumed` of the symbols to get it."""
 
@@ -55,11 +59,21 @@ class Result:
 
     @property
     def model(self) -> Model:
-        return self.problem.model
+        return self._about.model
 
     @property
     def quantity(self) -> Quantity:
-        return self.problem.quantity
+        return self._about.quantity
+
+    @property
+    def _about(self) -> ModelProblem:
+        about = self.problem.about
+        if about is None:
+            raise NoModel(
+                "a solution of typed equations has no model and no quantity; "
+                "rs.from_generator builds a model"
+            )
+        return about
 
     @property
     def free_symbols(self) -> frozenset[sp.Symbol]:
@@ -95,8 +109,8 @@ class Result:
 
     def _formula(self, form: Form) -> sp.Expr:
         """Return one case's formula, with a branch below the ruin level where that is wanted."""
-        ruined = Piece(-sp.oo, self.problem.when_ruined)
-        if form.expr == ruined.formula or not form.shown:
+        ruined = self._below
+        if isinstance(ruined, Outside) or form.expr == ruined.formula or not form.shown:
             return form.expr
         is_read_below_level = self.problem.is_read_below_level
         if isinstance(form, ClosedForm) and (is_read_below_level or not self.free_symbols):
@@ -119,13 +133,22 @@ class Result:
 
     @cached_property
     def pieces(self) -> list[Piece]:
-        """The piece below the ruin level, and then those of a closed form."""
+        """The piece below the level, those of a closed form, and any past the end of its range."""
         return self.pieces_of(self.form)
 
     def pieces_of(self, form: Form) -> list[Piece]:
         """Return the `pieces` of another form of this problem."""
-        ruined = Piece(-sp.oo, self.problem.when_ruined)
-        return [ruined, *form.pieces] if isinstance(form, ClosedForm) else [ruined]
+        inside = form.pieces if isinstance(form, ClosedForm) else []
+        if self.problem.top is sp.oo:
+            return [self._below, *inside]
+        return [self._below, *inside, Outside(self.problem.top, self.problem.range_of_x)]
+
+    @property
+    def _below(self) -> Piece:
+        value = self.problem.when_ruined
+        if value is None:
+            return Outside(-sp.oo, self.problem.range_of_x)
+        return Piece(-sp.oo, value)
 
     @cached_property
     def precise(self) -> Precise:
@@ -156,9 +179,11 @@ class Result:
             )
         if self.numbers is None:
             return Evaluator.of_pieces(self.pieces, self.precise)
-        level = float(as_double(self.model.level))
-        ruined = FormulaBranch(self.pieces[0], self.precise)
-        return Evaluator([level], [ruined, ComputedBranch(self.numbers)])
+        below = FormulaBranch(self.pieces[0], self.precise)
+        past_top = [each for each in self.pieces[1:] if isinstance(each, Outside)]
+        above = [FormulaBranch(piece, self.precise) for piece in past_top]
+        edges = [float(as_double(self.problem.level)), *(branch.lower for branch in above)]
+        return Evaluator(edges, [below, ComputedBranch(self.numbers), *above])
 
     def __call__(self, x: ArrayLike) -> Shaped:
         """Return the value at a number, or at each entry of an array or a pandas object."""
@@ -200,7 +225,8 @@ class Result:
             limits.within("digits", digits, limits.DIGITS, "ask for fewer")
         if self.numbers is None or isinstance(self.form, ClosedForm):
             return self._from_formula(point, digits or _USUAL_DIGITS)
-        if Assumptions().compare(point, self.model.level) < 0:
+        compare = Assumptions().compare
+        if compare(point, self.problem.level) < 0 or compare(point, self.problem.top) > 0:
             return self._from_formula(point, digits or _USUAL_DIGITS)
         return _from_method(self.numbers, point, level, digits)
 

@@ -16,7 +16,7 @@ from ..foundation.value import substitute
 from ..foundation.variables import x
 from ..reductions.combination import BuiltRecord, Solved
 from ..reductions.computed import ComputedForm, NumericalSolution
-from ..reductions.problem import Problem
+from ..reductions.problem import ModelProblem, Problem
 from ..solvers.forms import ClosedForm, Form, Numerical, Piece, Record
 from .result import Result
 
@@ -50,7 +50,7 @@ class Sensitivity(Problem):
                 "Keep the parameter a symbol, take the sensitivity, "
                 "and then put numbers in with subs"
             )
-        return cls(base.model, base.quantity, base, known[name], known[name])
+        return cls(base, known[name], known[name])
 
     @cached_property
     def free_symbols(self) -> frozenset[sp.Symbol]:
@@ -70,21 +70,38 @@ class Sensitivity(Problem):
 
     @property
     def parts(self) -> tuple[Problem, ...]:
-        return (self.base.at(self._fixed),)
+        return (self._at_value,)
+
+    @cached_property
+    def _at_value(self) -> Problem:
+        return self.base.at(self._fixed)
 
     @property
     def _fixed(self) -> dict[sp.Symbol, sp.Expr]:
         return {} if self.symbol == x else {self.symbol: self.value}
 
     @property
-    def when_ruined(self) -> sp.Expr:
-        return self.base.when_ruined.diff(self.symbol).xreplace(self._fixed)
+    def level(self) -> sp.Expr:
+        return self._at_value.level
+
+    @property
+    def top(self) -> sp.Expr:
+        return self._at_value.top
+
+    @property
+    def about(self) -> ModelProblem | None:
+        return self._at_value.about
+
+    @property
+    def when_ruined(self) -> sp.Expr | None:
+        below = self.base.when_ruined
+        return None if below is None else below.diff(self.symbol).xreplace(self._fixed)
 
     def _substituted(self, mapping: Mapping[sp.Basic, sp.Basic]) -> "Sensitivity":
         base = self.base.at({key: value for key, value in mapping.items() if key != self.symbol})
         made = replace(self, base=base, value=substitute(self.value, mapping))
-        there = base.at(made._fixed)
-        return replace(made, model=there.model, quantity=there.quantity)
+        made._store(_at_value=base.at(made._fixed))  # this refuses a value that is not allowed
+        return made
 
     def form(self, assumed: Assumptions) -> Form:
         if self._fixed and not self.free_symbols:
@@ -96,7 +113,7 @@ class Sensitivity(Problem):
             form = self.base.form(assumed)
             formula_holds = True
             if self.value != self.symbol:
-                assumed.conditions[:] = map(self._at_value, assumed.conditions)
+                assumed.conditions[:] = map(self._with_value, assumed.conditions)
 
         record = BuiltRecord([Solved(self.base, form)], DerivativeRecord(self))
         if not formula_holds or not isinstance(form, ClosedForm) or form.numbers:
@@ -110,7 +127,7 @@ class Sensitivity(Problem):
             derived.numbers = partial(_Quotient, self)
         return derived
 
-    def _at_value(self, condition: sp.Basic) -> sp.Basic:
+    def _with_value(self, condition: sp.Basic) -> sp.Basic:
         sides = (side.xreplace(self._fixed) for side in (condition.lhs, condition.rhs))
         return condition.func(*sides, evaluate=False)
 

@@ -15,7 +15,7 @@ from ..foundation.errors import ModelError, Unsupported
 from ..foundation.printing import text
 from ..foundation.variables import t, x
 from ..laws.mixture import Mixture
-from ..solvers.forms import ClosedForm, Form, Kind
+from ..solvers.forms import ClosedForm, Form, Kind, Outside
 from . import standalone
 from .admissible import Admissible, admissible
 from .code_writer import CodeWriter, listed
@@ -108,13 +108,18 @@ def _layered_value(result: Result, form: Form, writer: CodeWriter) -> str:
     values = []
     for index, piece in enumerate(pieces):
         kernel = None if result.free_symbols else result.evaluator.branches[index].kernel
-        if kernel is None:
+        if isinstance(piece, Outside):
+            values.append("np.nan")
+        elif kernel is None:
             values.append(str(piece.function(writer)(writer(x))))
         else:
             values.append(kernel.source())
     ruined, *layers = values
     # The first test that holds decides, so the top layer goes first.
-    tests = [f"x >= np.real({writer(piece.lower)})" for piece in reversed(pieces[1:])]
+    tests = [
+        f"x {'>' if piece.is_open else '>='} np.real({writer(piece.lower)})"
+        for piece in reversed(pieces[1:])
+    ]
     return f"np.select([{listed(tests)}], [{listed(reversed(layers))}], {ruined})"
 
 
@@ -135,6 +140,12 @@ def _checked_source(result: Result, arguments: _Arguments, name: str) -> str:
     for condition in result.conditions:
         writer.require(writer.test(condition), f"the formula assumes {text(condition)}")
 
+    below = result.pieces[0]
+    if isinstance(below, Outside):
+        ends = (result.problem.level, result.problem.top)
+        for relation, end in zip((sp.Ge, sp.Le), ends, strict=True):
+            if end is not sp.oo:
+                writer.require(writer.test(relation(x, end, evaluate=False)), below.reason)
     writer.lines.append(f"_value = {formula}({names})")
     writer.require("np.isfinite(_value)", _SINGULAR)
     inside = " & ".join(f"({writer(margin)} != 0)" for margin in _closed_margins(needs))

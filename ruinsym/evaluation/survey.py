@@ -72,12 +72,15 @@ class Survey:
 
     def __init__(self, result: Result) -> None:
         self.result = result
-        self.start = float(as_double(result.model.level))
+        self.start = float(as_double(result.problem.level))
+        self.end = float(as_double(result.problem.top))
+        self._has_model = result.problem.about is not None
 
     @cached_property
     def unit(self) -> float:
         """A short distance over which the result changes."""
-        sizes = [traits.typical_size(measure) for measure in jump_measures(self.result.model)]
+        measures = jump_measures(self.result.model) if self._has_model else []
+        sizes = [traits.typical_size(measure) for measure in measures]
         if not sizes and self.result.numbers is not None:
             sizes = self.landmarks.lengths.tolist()
         return float(max(min(sizes, default=1.0), _LEAST_UNIT * abs(self.start)))
@@ -88,7 +91,7 @@ class Survey:
         result = self.result
         if result.numbers is None or result.problem.parts:
             return False
-        return costs_of(result.quantity) is not None
+        return not self._has_model or costs_of(result.quantity) is not None
 
     @cached_property
     def is_uniform(self) -> bool:
@@ -105,6 +108,8 @@ class Survey:
         ranges = pairwise([*evaluator.edges, np.inf])
         waves = []
         for (lower, upper), branch in zip(ranges, evaluator.branches[1:], strict=True):
+            if lower > self.end:
+                break
             if branch.kernel is None:
                 return None
             waves += [
@@ -119,6 +124,8 @@ class Survey:
         edges = self.result.evaluator.edges
         if self.waves is not None:
             return Landmarks.of(edges, [*np.diff(edges), *_lengths_of(self.waves)])
+        if not self._has_model:
+            return Landmarks.of(edges, [*np.diff(edges), 1.0])
         quantity = self.result.quantity
         equation = equation_of(self.result.model, _shaping_costs(quantity), Assumptions())
         arguments = [float(as_double(argument)) for argument in arguments_of(quantity)]

@@ -175,8 +175,9 @@ class Sweep:
         if not all(is_met(each, exact) for each in (*self._admissible.relations, *conditions)):
             return False
         # No relation is recorded for a shape, nor for the sign of a coefficient that varies with x.
-        model = self.result.model
-        if self._admissible.shapes or model.drift.has(x) or model.volatility.has(x):
+        about = self.result.problem.about
+        varies = about is not None and sp.Tuple(about.model.drift, about.model.volatility).has(x)
+        if self._admissible.shapes or varies:
             return self._is_accepted(exact)
         return True
 
@@ -235,7 +236,8 @@ def _accurate_values(pieces: Sequence[Piece], doubles: Doubles, points: Array) -
             if not piece.lower.is_Atom:
                 # Within the rounding of an edge, doubles cannot tell which piece holds.
                 is_open = is_open & (abs(gap.value) > gap.error)
-            is_inside = is_open & (np.real(gap.value) >= 0)
+            is_above = np.greater if piece.is_open else np.greater_equal
+            is_inside = is_open & is_above(np.real(gap.value), 0)
         if is_inside.any():
             values = piece.function(doubles)(Bounded.of(points))
             np.copyto(out, np.real(values.value), where=is_inside & values.is_accurate)

@@ -13,7 +13,7 @@ from .lines import Line, parts_of, with_commas
 from .naming import naming_for
 from .narration import statement_lines, steps_of
 from .range_ends import with_named_ends
-from .statement import heading_of, ruined_line, shown_ranges
+from .statement import heading_of, ruined_lines, shown_ranges
 
 _ONE_OF_SEVERAL_CASES = (
     "The ranges of the arguments decide the layers. One case is derived here, and the others go "
@@ -76,11 +76,11 @@ class Display:
         for case in cases:
             lines += heading_of(case)
             lines += statement_lines(problem, case.form)
-        ruined = ruined_line(problem, cases[0].form)
-        if len(lines) == 1 and lines[0].relation == ruined.relation:
-            return [Line(ruined.relation)]
+        ruined = ruined_lines(problem, cases[0].form)
+        if [line.relation for line in lines] == [line.relation for line in ruined]:
+            return [Line(lines[0].relation)]
         if len(cases) > 1:
-            return [*lines, Line(words=["In every case:"]), ruined]
+            return [*lines, Line(words=["In every case:"]), *ruined]
         if not self._result.form.shown:
-            return [*lines, ruined]
-        return with_named_ends([*lines, ruined])
+            return [*lines, *ruined]
+        return with_named_ends([*lines, *ruined])

@@ -21,13 +21,16 @@ class Line(NamedTuple):
     lower: sp.Expr | None = None
     upper: sp.Expr | None = None
     words: Sequence[Word] = ()
+    #: Whether the relation holds at `upper` too.
+    is_closed: bool = False
 
     @property
     def span(self) -> list[sp.Basic]:
         """The inequalities of the range, from left to right."""
         if self.lower is None:
             return []
-        below_upper = sp.Lt(x, self.upper, evaluate=False)
+        relation = sp.Le if self.is_closed else sp.Lt
+        below_upper = relation(x, self.upper, evaluate=False)
         if self.lower is -sp.oo:
             return [below_upper]
         if self.upper is sp.oo:

@@ -179,6 +179,8 @@ def _edges(generator: Generator) -> list[float]:
 
 def _marks(result: Result) -> list[float]:
     """Return the points at which a strategy sets in, or debt does."""
+    if result.problem.about is None:
+        return []
     marks = _edges(generator_of(result.model, Assumptions()))
     if result.model.debit_rate is not None:
         marks.append(0.0)
@@ -187,9 +189,13 @@ def _marks(result: Result) -> list[float]:
 
 def _default_points(result: Result) -> Array:
     """Return a range that shows every layer, and most of the change in the result."""
+    start = float(as_double(result.problem.level))
+    if result.problem.top is not sp.oo:
+        return np.linspace(start, float(as_double(result.problem.top)), _POINTS)
+    if result.problem.about is None:
+        return np.linspace(start, start + _widened(result, start, _JUMPS_SHOWN), _POINTS)
     model = result.model
     generator = generator_of(model, Assumptions())
-    start = float(as_double(model.level))
     top_edge = max(_edges(generator), default=start)
     sizes = [traits.typical_size(law) for stream in model.jumps for law in size_laws(stream)]
     for_jumps = _JUMPS_SHOWN * min(sizes) if sizes else 1.0

@@ -33,7 +33,9 @@ def with_named_ends(lines: Sequence[Line]) -> list[Line]:
             formula = _continued(formula, below, names[line.lower])
         lower = names.get(line.lower, line.lower)
         upper = names.get(line.upper, line.upper)
-        named.append(Line(equal(line.relation.lhs, formula), lower, upper))
+        named.append(
+            line._replace(relation=equal(line.relation.lhs, formula), lower=lower, upper=upper)
+        )
     return named
 
 

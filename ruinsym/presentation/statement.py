@@ -20,7 +20,8 @@ _MOST_PIECES = 12
 
 def function_of(problem: Problem) -> sp.Expr:
     """Return the name of the result, applied to x and to the further arguments that are symbols."""
-    arguments = [each for each in arguments_of(problem.quantity) if each.is_Symbol]
+    further = () if problem.about is None else arguments_of(problem.about.quantity)
+    arguments = [each for each in further if each.is_Symbol]
     return sp.Function(problem.letter)(x, *arguments)
 
 
@@ -30,18 +31,20 @@ def formula_lines(problem: Problem, form: Form) -> list[Line]:
     shown = form.shown
     if len({formula for _, formula in shown}) == 1:
         shown = shown[:1]
-    uppers = [*(lower for lower, _ in shown[1:]), sp.oo]
+    uppers = [*(lower for lower, _ in shown[1:]), problem.top]
     lines = []
     for (lower, formula), upper in zip(shown, uppers, strict=True):
         if lower != upper:
-            lines.append(Line(equal(name, formula), lower, upper))
+            lines.append(Line(equal(name, formula), lower, upper, is_closed=upper == problem.top))
     return abridged(lines, lambda line: [line], _MOST_PIECES)
 
 
-def ruined_line(problem: Problem, form: Form) -> Line:
-    """Return the value for a start below the ruin level."""
-    level = form.shown[0][0] if form.shown else problem.model.level
-    return Line(equal(function_of(problem), problem.when_ruined), -sp.oo, level)
+def ruined_lines(problem: Problem, form: Form) -> list[Line]:
+    """Return the value for a start below the ruin level, if there is one."""
+    if problem.when_ruined is None:
+        return []
+    level = form.shown[0][0] if form.shown else problem.level
+    return [Line(equal(function_of(problem), problem.when_ruined), -sp.oo, level)]
 
 
 def shown_ranges(case: Case) -> list[sp.Basic]:

@@ -17,7 +17,7 @@ from ..foundation.errors import RuinError
 from ..quantities.catalogue import RuinDensity
 from ..quantities.costs import Quantity, least_arguments
 from ..solvers.forms import Form
-from .problem import Problem
+from .problem import ModelProblem, Problem
 
 
 class Range(NamedTuple):
@@ -57,10 +57,11 @@ class Cases(NamedTuple):
 
 def cases_of(problem: Problem, form: Form, assumed: Assumptions) -> Cases:
     """Return the cases of a problem, whose `form` under `assumed` is known for one of them."""
-    starts = _starts(problem)
-    if not starts:
+    about = problem.about
+    starts = {} if about is None else _starts(about, problem.free_symbols)
+    if about is None or not starts:
         return Cases([Case((), form)], assumed.conditions)
-    general = _above(starts, problem.quantity)
+    general = _above(starts, about.quantity)
     bounds = list(general.conditions)
     sides = {bound.args for bound in bounds}
 
@@ -77,9 +78,9 @@ def cases_of(problem: Problem, form: Form, assumed: Assumptions) -> Cases:
     return Cases([Case((), form)], [*bounds, *others])
 
 
-def _starts(problem: Problem) -> dict[sp.Symbol, sp.Expr]:
+def _starts(problem: ModelProblem, symbols: frozenset[sp.Symbol]) -> dict[sp.Symbol, sp.Expr]:
     """Return the least value of each argument that is a symbol, and nothing else in the problem."""
-    own = problem.free_symbols - problem.model.free_symbols
+    own = symbols - problem.model.free_symbols
     found = {}
     for argument, start in least_arguments(problem.quantity, problem.model.level).items():
         if argument not in own or isinstance(start, sp.Piecewise):

@@ -68,7 +68,7 @@ class ComputedForm(Form):
     def shown(self) -> list[tuple[sp.Expr, sp.Expr]]:
         if self._answer.formula is None:
             return []
-        return [(self.problem.model.level, self._answer.formula())]
+        return [(self.problem.level, self._answer.formula())]
 
 
 def form_of(problem: Problem, answer: Answer) -> Form:
@@ -162,8 +162,10 @@ def _value(problem: Problem, phase: int | None, values: dict[sp.Symbol, sp.Expr]
     point = values[x]
     parameters = tuple((symbol, value) for symbol, value in values.items() if symbol != x)
     solved, form = _form(problem, parameters)
-    if point < solved.model.level:
+    if point < solved.level and solved.when_ruined is not None:
         return Estimated(float(solved.when_ruined.subs(x, point)), 0.0)
+    if not solved.level <= point <= solved.top:
+        raise ModelError(solved.range_of_x)
     if isinstance(form, ComputedForm):
         (value,), (error,) = form.numbers(phase)(np.array([float(point)]))
         return Estimated(float(value), float(error))

@@ -23,11 +23,11 @@ from .combination import Solved, combination
 from .computed import form_of
 from .plan import Plan
 from .previous_claim import stopped_at_first_claim
-from .problem import Problem
+from .problem import ModelProblem
 
 
 @dataclass(frozen=True, repr=False)
-class Factor(Problem):
+class Factor(ModelProblem):
     """One of the two factors; if `is_last`, for the process that ends with its first claim."""
 
     methods: Methods
@@ -51,9 +51,9 @@ class Factor(Problem):
 class LastClaimRecord(Record):
     """`problem` is `reach` times `last` at `previous`, or zero if that `is_outside` the range."""
 
-    problem: Problem
-    reach: Problem
-    last: Problem
+    problem: ModelProblem
+    reach: ModelProblem
+    last: ModelProblem
     previous: sp.Expr
     is_outside: bool
 
@@ -62,7 +62,7 @@ class LastClaimRecord(Record):
 class JointDensity(Plan):
     """The product of the two factors, for a `problem` whose quantity is `density`."""
 
-    problem: Problem
+    problem: ModelProblem
     generator: Generator
     density: RuinDensity
     assumed: Assumptions

@@ -27,11 +27,11 @@ from .joint_density import JointDensity
 from .moments import DividendMoments, TimeMoments
 from .plan import ExpectedCost, InTime, OneEquation, Plan
 from .previous_claim import PreviousClaim
-from .problem import Problem
+from .problem import ModelProblem
 
 
 @dataclass(frozen=True, repr=False)
-class QuantityProblem(Problem):
+class QuantityProblem(ModelProblem):
     """The quantity itself, and not something that is worked out from it."""
 
     methods: Methods = Methods.BEST

@@ -11,6 +11,7 @@ from sympy.core.function import AppliedUndef
 
 from ..calculus.assumptions import Assumptions
 from ..equations.letters import free_letter, functions_in
+from ..foundation.arguments import shown
 from ..foundation.value import Value, substituted
 from ..foundation.variables import parameters_of, t, y, z
 from ..models.model import Model
@@ -20,21 +21,43 @@ from ..solvers.forms import Form
 
 @dataclass(frozen=True, repr=False)
 class Problem(Value, ABC):
-    """A model and a quantity, with the means to solve them.
+    """What determines a function of x, with the means to find it.
 
     Substituting into a solution substitutes into this, and solves again.
     """
 
-    model: Model
-    quantity: Quantity
-
-    @cached_property
-    def free_symbols(self) -> frozenset[sp.Symbol]:
-        return self.model.free_symbols | self.quantity.free_symbols
+    @property
+    @abstractmethod
+    def letter(self) -> str:
+        """The name of the function."""
 
     @property
-    def letter(self) -> str:
-        return free_letter(self.quantity.letter, self.functions)
+    @abstractmethod
+    def level(self) -> sp.Expr:
+        """Where the range of the solution begins."""
+
+    @property
+    def top(self) -> sp.Expr:
+        """The last point at which the function has a value."""
+        return sp.oo
+
+    @property
+    def when_ruined(self) -> sp.Expr | None:
+        """The value for x below the level, if the function has one there."""
+        return None
+
+    @property
+    def range_of_x(self) -> str:
+        """What an error says of a point at which it has none."""
+        return (
+            f"x must lie between {shown(self.level)} and {shown(self.top)}, "
+            f"where {self.letter} is defined"
+        )
+
+    @property
+    def about(self) -> "ModelProblem | None":
+        """The model and the quantity that it is about; typed equations have none."""
+        return None
 
     @cached_property
     def functions(self) -> frozenset[type[AppliedUndef]]:
@@ -52,11 +75,6 @@ class Problem(Value, ABC):
         return False
 
     @property
-    def when_ruined(self) -> sp.Expr:
-        """The value for x below the ruin level."""
-        return value_when_ruined(self.quantity, self.model.level)
-
-    @property
     def parts(self) -> tuple["Problem", ...]:
         """The problems that the result is worked out from, if it is not the quantity itself."""
         return ()
@@ -68,6 +86,34 @@ class Problem(Value, ABC):
     def at(self, values: Mapping[sp.Basic, sp.Basic]) -> Self:
         """Return the problem with exact values put in."""
         return self._substituted(values)
+
+
+@dataclass(frozen=True, repr=False)
+class ModelProblem(Problem):
+    """A model and a quantity."""
+
+    model: Model
+    quantity: Quantity
+
+    @cached_property
+    def free_symbols(self) -> frozenset[sp.Symbol]:
+        return self.model.free_symbols | self.quantity.free_symbols
+
+    @property
+    def letter(self) -> str:
+        return free_letter(self.quantity.letter, self.functions)
+
+    @property
+    def level(self) -> sp.Expr:
+        return self.model.level
+
+    @property
+    def when_ruined(self) -> sp.Expr:
+        return value_when_ruined(self.quantity, self.model.level)
+
+    @property
+    def about(self) -> Self:
+        return self
 
     def _substituted(self, mapping: Mapping[sp.Basic, sp.Basic]) -> Self:
         # As a horizon, t is a parameter of the quantity; in the model it stays time. Likewise y.

@@ -14,6 +14,7 @@ import sympy as sp
 from ..calculus.assumptions import Assumptions
 from ..calculus.exponential_polynomial import ExpPoly
 from ..calculus.special import Special
+from ..foundation.errors import ModelError
 from ..foundation.variables import x
 from ..numerics.arithmetic import Arithmetic, Number
 from ..numerics.exponential_sum import Term
@@ -53,6 +54,9 @@ class Piece:
     without it. `start` is the value at `lower`, if that is known exactly.
     """
 
+    #: Whether the point `lower` itself belongs to the piece before.
+    is_open = False
+
     def __init__(
         self,
         lower: sp.Expr,
@@ -82,6 +86,22 @@ class Piece:
     def function(self, arithmetic: Arithmetic) -> Callable[[Number], Number]:
         """Return the map from a point to the value there."""
         return lambda point: arithmetic.at({x: point})(self.formula)
+
+
+class Outside(Piece):
+    """A range on which the function is not defined. Asking for a value raises the `reason`."""
+
+    is_open = True
+
+    def __init__(self, lower: sp.Expr, reason: str) -> None:
+        super().__init__(lower, sp.nan)
+        self.reason = reason
+
+    def terms(self, arithmetic: Arithmetic) -> None:
+        return None
+
+    def function(self, arithmetic: Arithmetic) -> Callable[[Number], Number]:
+        raise ModelError(self.reason)
 
 
 class Form(ABC):
@@ -191,7 +211,7 @@ def piece_at(
     """
     holding, *higher = pieces
     for piece in higher:
-        if assumed.compare(point, piece.lower, usual) >= 0:
+        if assumed.compare(point, piece.lower, usual) >= int(piece.is_open):
             holding = piece
     return holding
 

@@ -17,7 +17,7 @@ from ..calculus.pieces import resolved
 from ..foundation.errors import ModelError
 from ..foundation.variables import x
 from ..numerics.kinks import KINKED, switches
-from ..reductions.problem import Problem
+from ..reductions.problem import ModelProblem
 from .proofs.signs import is_square_root
 from .sampling.gauge import Values
 from .sampling.parameters import Region
@@ -49,7 +49,7 @@ class _Branch(NamedTuple):
 
 
 def cases(
-    problem: Problem, base: Assumptions, build: Callable[[Assumptions], Built], seed: int
+    problem: ModelProblem, base: Assumptions, build: Callable[[Assumptions], Built], seed: int
 ) -> Iterator[Case[Built]]:
     """Run `build` once for each way that its comparisons can come out, given those in `base`."""
     if not problem.free_symbols:
@@ -90,7 +90,7 @@ def fork(assumed: Assumptions) -> Assumptions:
     return twin
 
 
-def against_last(problem: Problem, conditions: Sequence[sp.Basic], seed: int) -> Values | None:
+def against_last(problem: ModelProblem, conditions: Sequence[sp.Basic], seed: int) -> Values | None:
     """Return values that meet all conditions but the last, which they strictly reverse."""
     *earlier, last = conditions
     if isinstance(last, sp.Ne):
@@ -100,7 +100,7 @@ def against_last(problem: Problem, conditions: Sequence[sp.Basic], seed: int) ->
 
 
 def claimed_elsewhere(
-    problem: Problem, formulas: Sequence[sp.Expr], conditions: Sequence[sp.Basic], seed: int
+    problem: ModelProblem, formulas: Sequence[sp.Expr], conditions: Sequence[sp.Basic], seed: int
 ) -> Iterator[Assumptions]:
     """Yield assumptions for each branch of a Piecewise that the model's conditions rule out."""
     for gap in _stated_gaps(formulas):
@@ -115,7 +115,7 @@ def claimed_elsewhere(
                 yield assumed
 
 
-def ties(problem: Problem, formulas: Sequence[sp.Expr]) -> Iterator[Values]:
+def ties(problem: ModelProblem, formulas: Sequence[sp.Expr]) -> Iterator[Values]:
     """Yield a substitution for each equality of parameters that may have a value of its own."""
     steps = sp.Tuple(*formulas).atoms(sp.sign, sp.Heaviside)
     step_gaps = [step.args[0] for step in steps if not step.has(x)]

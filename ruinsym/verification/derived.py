@@ -4,7 +4,7 @@ from contextlib import suppress
 
 from ..calculus.assumptions import Assumptions
 from ..foundation.errors import AccuracyError
-from ..reductions.problem import Problem
+from ..reductions.problem import ModelProblem
 from ..solvers.forms import ClosedForm, Form
 from .formulas.candidate import Candidate
 from .formulas.examination import Examination
@@ -17,7 +17,9 @@ from .values.sampled import phase_values
 from .values.simulated import simulation_check
 
 
-def solution_checks(problem: Problem, form: Form, assumed: Assumptions, seed: int) -> list[Check]:
+def solution_checks(
+    problem: ModelProblem, form: Form, assumed: Assumptions, seed: int
+) -> list[Check]:
     """Check its formulas if they can be put into the equation, and else its values."""
     equation = None
     if isinstance(form, ClosedForm):
@@ -31,7 +33,7 @@ def solution_checks(problem: Problem, form: Form, assumed: Assumptions, seed: in
 
 
 def _checks_at_one_set(
-    problem: Problem, form: Form, assumed: Assumptions, seed: int
+    problem: ModelProblem, form: Form, assumed: Assumptions, seed: int
 ) -> list[Check]:
     """Check the values at one set of parameters, in the equation or else against simulation."""
     (values,) = Region(problem, assumed.conditions).seeded(seed, 1)

@@ -28,7 +28,7 @@ from ..models.generator import Generator, generator_of
 from ..quantities import catalogue
 from ..quantities.costs import Costs, Quantity, costs_of
 from ..reductions.computed import Computed
-from ..reductions.problem import Problem
+from ..reductions.problem import ModelProblem
 from ..solvers.forms import ClosedForm, Form
 from .phases import follow_from_first
 
@@ -43,7 +43,7 @@ class StatedCosts(NamedTuple):
     weights: Vector = ()
 
 
-def earlier_solutions(problem: Problem, assumed: Assumptions) -> list[Form]:
+def earlier_solutions(problem: ModelProblem, assumed: Assumptions) -> list[Form]:
     """Return the solutions whose values are this one's costs, from the lowest moment."""
     quantities: list[Quantity] = []
     match problem.quantity:
@@ -100,7 +100,7 @@ def _moment_of_lump(generator: Generator, earlier: Sequence[Form], values_at: Va
     return EndCosts(transfer=tuple(transfers))
 
 
-def initial_conditions(problem: Problem, equation: CostEquation) -> list[Condition]:
+def initial_conditions(problem: ModelProblem, equation: CostEquation) -> list[Condition]:
     """Return what fixes a scale function, which is theory for one motion; others have none."""
     if not isinstance(problem.quantity, catalogue.ScaleFunction) or equation.stable_noise:
         return []
@@ -111,25 +111,25 @@ def initial_conditions(problem: Problem, equation: CostEquation) -> list[Conditi
     return [Condition((PointValue(start, phase=0),), 1 / motion.drift)]
 
 
-def has_growth_condition(problem: Problem, equation: CostEquation) -> bool:
+def has_growth_condition(problem: ModelProblem, equation: CostEquation) -> bool:
     """Whether it takes a condition at infinity to single the solution out."""
     return not equation.is_bounded and not isinstance(problem.quantity, catalogue.ScaleFunction)
 
 
-def has_horizon(problem: Problem) -> bool:
+def has_horizon(problem: ModelProblem) -> bool:
     """Whether the quantity counts only what happens up to some time."""
     quantity = problem.quantity
     return isinstance(quantity, catalogue.RuinProbability) and quantity.horizon is not None
 
 
-def bare_equation(problem: Problem, assumed: Assumptions) -> CostEquation:
+def bare_equation(problem: ModelProblem, assumed: Assumptions) -> CostEquation:
     """Return the equation without costs, which has the model's layers, phases and lengths."""
     discount = getattr(problem.quantity, "discount", sp.S.Zero)
     return equation_of(problem.model, Costs(discount), assumed)
 
 
 def equation_for(
-    problem: Problem, formulas: Sequence[sp.Expr], assumed: Assumptions
+    problem: ModelProblem, formulas: Sequence[sp.Expr], assumed: Assumptions
 ) -> CostEquation | None:
     """Return the equation, with all its conditions recorded, if these formulas can be put in."""
     equation = _equation_in_formulas(problem, assumed)
@@ -147,7 +147,7 @@ def equation_for(
     return equation
 
 
-def _equation_in_formulas(problem: Problem, assumed: Assumptions) -> CostEquation | None:
+def _equation_in_formulas(problem: ModelProblem, assumed: Assumptions) -> CostEquation | None:
     """Return the equation; None if it has none, or an earlier solution has only values."""
     earlier = earlier_solutions(problem, assumed)
     if not all(isinstance(form, ClosedForm) for form in earlier):
@@ -181,7 +181,7 @@ def _has_slope(formula: sp.Expr) -> bool:
     return not any(part.has(x) for part in formula.atoms(*STAIRS, sp.Sum, Computed))
 
 
-def _make_remaining_comparisons(problem: Problem, equation: CostEquation) -> None:
+def _make_remaining_comparisons(problem: ModelProblem, equation: CostEquation) -> None:
     """Record where the surplus goes, and that a penalty has a finite mean."""
     if not has_horizon(problem):
         escapes(equation)

@@ -14,7 +14,7 @@ from ..equations.cost_equation import CostEquation
 from ..foundation.errors import AccuracyError, Divergent, ModelError, Unsupported
 from ..foundation.printing import text
 from ..foundation.variables import y
-from ..reductions.problem import Problem
+from ..reductions.problem import ModelProblem
 from ..solvers.forms import Form
 from .cases import Case, against_last, cases, claimed_elsewhere, fork, ties, with_branches_chosen
 from .comparison.agreement import Solved, agreement, sole_agreement
@@ -58,7 +58,7 @@ class _Findings:
         if equation.above is not None:
             self.upper = equation.above.edge
 
-    def report(self, problem: Problem) -> Report:
+    def report(self, problem: ModelProblem) -> Report:
         return Report(tuple(self.checks), scope(self.conditions, problem.model.level, self.upper))
 
 
@@ -66,7 +66,7 @@ class _Findings:
 class TypedFormulas:
     """A user's formulas for one problem. `tolerance` is None unless they have rounded constants."""
 
-    problem: Problem
+    problem: ModelProblem
     formulas: Sequence[sp.Expr]
     seed: int
     tolerance: float | None

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import sympy as sp
 
 from ..evaluation.result import Result
-from ..reductions.problem import Problem
+from ..reductions.problem import ModelProblem
 from .cases import fork, with_kinks_shown
 from .derived import solution_checks
 from .report import Report
@@ -18,13 +18,14 @@ def verify_solution(result: Result, seed: int) -> Report:
     problem = result.problem
     if problem.parts:
         return _of_parts([verify_solution(Result(part), seed) for part in problem.parts])
+    assert isinstance(problem, ModelProblem)
     assumed = fork(result.assumed)
     checks = solution_checks(problem, result.form, assumed, seed)
     return Report(tuple(checks), scope(assumed.conditions, problem.model.level))
 
 
 def verify_typed(
-    problem: Problem, formulas: Sequence[sp.Expr], seed: int, tolerance: float | None
+    problem: ModelProblem, formulas: Sequence[sp.Expr], seed: int, tolerance: float | None
 ) -> Report:
     """Check a user's formulas."""
     formulas = [with_kinks_shown(formula) for formula in formulas]

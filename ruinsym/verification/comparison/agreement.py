@@ -18,7 +18,7 @@ from ...equations.cost_equation import CostEquation
 from ...foundation.errors import AccuracyError, Divergent, ModelError, RuinError, Unsupported
 from ...models.arrivals import Age
 from ...reductions.computed import Computed
-from ...reductions.problem import Problem
+from ...reductions.problem import ModelProblem
 from ...solvers.forms import ClosedForm, Form, Kind
 from ..report import Check
 from ..sampling.coverage import Coverage
@@ -39,13 +39,13 @@ class Solved(NamedTuple):
         return all(is_met(condition, values) for condition in self.conditions)
 
 
-def agreement(problem: Problem, trials: Trials) -> Check | None:
+def agreement(problem: ModelProblem, trials: Trials) -> Check | None:
     """Compare formulas that have been put into the equation. None if the solver gives no value."""
     tolerance = trials.tolerance * CONDITIONING
     return _compared(problem, trials, _solved_in_symbols(problem, trials), tolerance)
 
 
-def sole_agreement(problem: Problem, trials: Trials, solved: Solved) -> Check | None:
+def sole_agreement(problem: ModelProblem, trials: Trials, solved: Solved) -> Check | None:
     """Compare formulas that cannot be put in, so that a user's tolerance is for the gap itself."""
     tolerance = trials.tolerance * CONDITIONING
     if trials.is_rounded:
@@ -54,7 +54,7 @@ def sole_agreement(problem: Problem, trials: Trials, solved: Solved) -> Check | 
 
 
 def _compared(
-    problem: Problem, trials: Trials, general: Solved | None, tolerance: float
+    problem: ModelProblem, trials: Trials, general: Solved | None, tolerance: float
 ) -> Check | None:
     if general is not None and problem.free_symbols and not _is_precise(general.form, trials):
         general = None  # only balls can be had from a result in symbols as it stands
@@ -90,7 +90,7 @@ def _compared(
     return check._replace(residual=check.residual * loosest)
 
 
-def _solved_in_symbols(problem: Problem, trials: Trials) -> Solved | None:
+def _solved_in_symbols(problem: ModelProblem, trials: Trials) -> Solved | None:
     """Return the solver's result in symbols, which saves solving again at each trial."""
     assumed = Assumptions(trials.main.values)
     try:
@@ -99,7 +99,7 @@ def _solved_in_symbols(problem: Problem, trials: Trials) -> Solved | None:
         return None
 
 
-def _form_at(problem: Problem, values: Values, general: Solved | None) -> Form | None:
+def _form_at(problem: ModelProblem, values: Values, general: Solved | None) -> Form | None:
     """Return the solver's result for these values, if it has one. It may raise Divergent."""
     if general is not None and general.holds_at(values):
         return general.form

@@ -11,7 +11,7 @@ from ...models.arrivals import Age
 from ...numerics.balls import precision
 from ...quantities import catalogue
 from ...reductions.computed import Computed
-from ...reductions.problem import Problem
+from ...reductions.problem import ModelProblem
 from ..report import Check
 from ..sampling.coverage import Coverage
 from ..sampling.gauge import is_nothing
@@ -29,7 +29,7 @@ _FURTHER = fmpq(1, PRIME)
 _DENSITIES = (catalogue.Transition, catalogue.RuinDensity, catalogue.RuinTimeDensity)
 
 
-def continuity(problem: Problem, trials: Trials) -> Check | None:
+def continuity(problem: ModelProblem, trials: Trials) -> Check | None:
     """Compare the two sides of each centre inside a layer.
 
     None if there is no centre, if the quantity may have steps, or if values have too few digits.

@@ -8,7 +8,7 @@ import sympy as sp
 
 from ...calculus.integrals import Quadrature
 from ...quantities import catalogue
-from ...reductions.problem import Problem
+from ...reductions.problem import ModelProblem
 from ..growth import Growth
 from ..report import EXACTLY, Check, is_identity
 from ..sampling.coverage import Coverage
@@ -29,7 +29,7 @@ class Examination:
 
     def __init__(
         self,
-        problem: Problem,
+        problem: ModelProblem,
         candidate: Candidate,
         trials: Trials,
         is_worth_quadrature: Callable[[], bool] = lambda: True,
@@ -123,7 +123,7 @@ def _search(requirement: Requirement, coverage: Coverage) -> None:
 class _IntegratesDensity(Requirement):
     """A probability up to a horizon has the density in its cost, so it must be its integral too."""
 
-    def __init__(self, bench: Bench, problem: Problem) -> None:
+    def __init__(self, bench: Bench, problem: ModelProblem) -> None:
         super().__init__(bench, "the probability is the integral of the density from time zero")
         quantity = problem.quantity
         assert isinstance(quantity, catalogue.RuinProbability)

@@ -20,7 +20,7 @@ from ...laws import traits
 from ...models.arrivals import Age, Season, Vector
 from ...models.generator import generator_of
 from ...numerics.floats import as_double, evaluated
-from ...reductions.problem import Problem
+from ...reductions.problem import ModelProblem
 from ...solvers.forms import Form
 from ..growth import Growth
 from ..report import Check
@@ -56,7 +56,7 @@ _FAR_DISTANCES = (120, 1000, 8000)
 
 
 def value_checks(
-    problem: Problem, function: Phases, seed: int, values: Values
+    problem: ModelProblem, function: Phases, seed: int, values: Values
 ) -> list[Check] | None:
     """Check a function in doubles, for a problem with `values` put in.
 
@@ -172,7 +172,7 @@ def _weighted(weights: Vector, form: Form) -> Phases:
     return lambda points: weights_at(points) * values_at(points)
 
 
-def _tolerance(problem: Problem, equation: CostEquation) -> float:
+def _tolerance(problem: ModelProblem, equation: CostEquation) -> float:
     for jump in equation.arrivals.jumps:
         if len(traits.atom_values(jump.measure).sizes) >= MANY_ATOMS:
             return _TOLERANCE_WITH_ATOMS

@@ -9,7 +9,7 @@ from ...calculus.named import plain
 from ...foundation.variables import x
 from ...numerics.floats import evaluated
 from ...reductions.computed import ComputedForm
-from ...reductions.problem import Problem
+from ...reductions.problem import ModelProblem
 from ...solvers.forms import Form
 from ..report import Check
 from ..sampling.coverage import Coverage
@@ -26,7 +26,7 @@ _BIAS = 1e-4
 _UNSEEN = 5e-5
 
 
-def simulation_check(problem: Problem, form: Form, seed: int, values: Values) -> Check:
+def simulation_check(problem: ModelProblem, form: Form, seed: int, values: Values) -> Check:
     """Hold a result without symbols against simulated paths, at two points of the lowest layer."""
     from ...simulation import simulate
 
