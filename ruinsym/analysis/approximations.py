@@ -7,6 +7,7 @@ from math import factorial
 
 import sympy as sp
 
+from ..calculus.factoring import factorise
 from ..foundation.errors import ModelError, Unsupported
 from ..foundation.variables import s, t
 from ..laws import traits
@@ -59,8 +60,8 @@ def de_vylder(model: Model) -> Model:
         raise ModelError(
             "model must have losses that are skewed to the right; use rs.diffusion_approximation"
         )
-    rate = sp.factor(3 * variance / skew)
-    intensity = sp.factor(variance * rate**2 / 2)
+    rate = factorise(3 * variance / skew)
+    intensity = factorise(variance * rate**2 / 2)
     drift = model.drift - mean + intensity / rate
     return with_dynamics(model, drift, model.volatility, [Claims(intensity, Exponential(rate))])
 
@@ -109,7 +110,7 @@ def _implicit_derivatives(relation: sp.Expr, count: int) -> list[sp.Expr]:
     while len(derivatives) < count:
         last = derivatives[-1]
         derivatives.append(last.diff(s) + last.diff(_THETA) * slope)
-    return [sp.factor(derivative.subs({s: 0, _THETA: 0})) for derivative in derivatives]
+    return [factorise(derivative.subs({s: 0, _THETA: 0})) for derivative in derivatives]
 
 
 def _moment_series(measure: Measure, point: sp.Expr, order: int) -> sp.Expr:

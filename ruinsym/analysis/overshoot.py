@@ -7,6 +7,7 @@ import numpy as np
 import sympy as sp
 
 from ..calculus.assumptions import Assumptions
+from ..calculus.factoring import factorise
 from ..foundation.errors import ModelError
 from ..foundation.variables import t
 from ..laws import traits
@@ -91,7 +92,7 @@ def _is_never_negative(weight: sp.Expr, assumed: Assumptions) -> bool:
     later = weight.subs(t, wait)
     if later.is_nonnegative:
         return True
-    _, slope = sp.factor(later.diff(wait)).as_independent(wait, as_Add=False)
+    _, slope = factorise(later.diff(wait)).as_independent(wait, as_Add=False)
     if not (slope.is_nonnegative or slope.is_nonpositive):
         return False
     # A monotone weight is least at one end.

@@ -8,6 +8,7 @@ from sympy.polys.rings import PolyElement, PolyRing
 
 from ..foundation.defined import is_defined_elsewhere
 from ..numerics.arithmetic import Row
+from .factoring import factorise
 from .polynomials import in_ring
 from .tidying import opaque_parts, restored, stand_ins
 
@@ -90,7 +91,7 @@ def _by_cramers_rule(augmented: sp.Matrix, functions: list[sp.Dummy]) -> list[sp
 def _factored_entry(entry: sp.Expr) -> sp.Expr:
     if entry.is_Atom:
         return entry
-    return sp.factor(entry)
+    return factorise(entry)
 
 
 def _common_denominator(entries: Iterable[sp.Expr]) -> sp.Expr:
@@ -119,9 +120,8 @@ def _factored(polynomial: sp.Expr, functions: list[sp.Dummy]) -> sp.Expr:
     """Factor, and write each factor as a sum over the functions with factored coefficients."""
     if polynomial == 0:
         return sp.S.Zero
-    constant, factors = sp.factor_list(polynomial)
-    powers = [_collected(factor, functions) ** power for factor, power in factors]
-    return sp.Mul(constant, *powers)
+    factors = (each.as_base_exp() for each in sp.Mul.make_args(factorise(polynomial)))
+    return sp.Mul(*(_collected(base, functions) ** power for base, power in factors))
 
 
 def _collected(polynomial: sp.Expr, functions: list[sp.Dummy]) -> sp.Expr:
@@ -130,7 +130,7 @@ def _collected(polynomial: sp.Expr, functions: list[sp.Dummy]) -> sp.Expr:
         return polynomial
     terms = []
     for exponents, coefficient in sp.Poly(polynomial, *used).terms():
-        factors = sp.Mul.make_args(sp.factor(coefficient))
+        factors = sp.Mul.make_args(factorise(coefficient))
         terms.append(sp.Mul(*factors, *map(sp.Pow, used, exponents)))
     return sp.Add(*terms)
 

@@ -11,6 +11,7 @@ import sympy as sp
 from ..foundation.variables import s, x
 from .assumptions import Assumptions
 from .exponential_polynomial import ExpPoly, exponent
+from .factoring import factorise
 from .integrals import Quadrature
 from .integrating_factor import exponential_of_integral
 from .poles import Pole, linear_root, only_pole, slope_and_intercept
@@ -111,7 +112,7 @@ def _about_pole(
     k, greater_rate = rates
     if k == greater_rate:
         return None
-    gap = sp.factor(greater_rate - k)
+    gap = factorise(greater_rate - k)
     z = gap * pole.distance
     damping = sp.exp(exponent(k * pole.side, x - lower))
 
@@ -262,7 +263,7 @@ def _polynomial_amplitude(
         return None
     (general,) = solutions.args
     free_as_zero = dict.fromkeys(unknowns, 0)
-    values = [sp.factor(value.xreplace(free_as_zero)) for value in general]
+    values = [factorise(value.xreplace(free_as_zero)) for value in general]
     return trial.xreplace(dict(zip(unknowns, values, strict=True)))
 
 

@@ -8,6 +8,7 @@ import sympy as sp
 from ..foundation.variables import s, x
 from ..numerics.balls import vanishes
 from .assumptions import Assumptions
+from .factoring import factorise
 from .tidying import shortest
 
 
@@ -62,7 +63,7 @@ def only_pole(
 
 def linear_root(linear: sp.Expr, variable: sp.Symbol) -> sp.Expr:
     """Return the root of a linear function, factored."""
-    return sp.factor(-linear.subs(variable, 0) / linear.diff(variable))
+    return factorise(-linear.subs(variable, 0) / linear.diff(variable))
 
 
 def slope_and_intercept(function: sp.Expr) -> list[sp.Expr] | None:
@@ -75,4 +76,4 @@ def _falling_coefficients(function: sp.Expr, degree: int) -> list[sp.Expr] | Non
     polynomial = sp.cancel(function).as_poly(s)
     if polynomial is None or polynomial.degree() > degree:
         return None
-    return [sp.factor(polynomial.nth(k)) for k in range(degree, -1, -1)]
+    return [factorise(polynomial.nth(k)) for k in range(degree, -1, -1)]

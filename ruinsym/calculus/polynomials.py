@@ -12,6 +12,7 @@ from ..foundation.variables import s
 from ..numerics.arithmetic import Arithmetic, Number
 from ..numerics.balls import Balls, is_tight, refined
 from ..numerics.rationals import to_flint, to_rational
+from .factoring import factorise
 from .implicit_roots import root_derivative
 from .named import Definition, Phrase
 
@@ -188,7 +189,7 @@ class Roots(Definition):
         return self.degree == 2 and self._leading_sign() != 0
 
     def _leading_sign(self) -> int:
-        leading = sp.factor(self.terms[-1])
+        leading = factorise(self.terms[-1])
         if leading.is_positive:
             return 1
         if leading.is_negative:
@@ -201,7 +202,7 @@ class Roots(Definition):
         shared = _positive_common_factor(self.terms)
         c, b, a = (sp.expand(sign * term / shared) for term in self.terms)
         discriminant = sp.factor_terms(b) ** 2 - sp.factor_terms(4 * a * c)
-        radical = sp.sqrt(min(discriminant, sp.factor(discriminant), key=sp.count_ops))
+        radical = sp.sqrt(min(discriminant, factorise(discriminant), key=sp.count_ops))
         if index == 0:
             radical = -radical
         return (-b + radical) / sp.factor_terms(2 * a)
@@ -253,8 +254,8 @@ def _quotient(top: sp.Expr, bottom: sp.Expr) -> sp.Expr:
     expanded = sp.expand(top / bottom)
     if not bottom.is_Add:
         return expanded
-    forms = [expanded, sp.factor(top / bottom)]
+    forms = [expanded, factorise(top / bottom)]
     if bottom.free_symbols and top.is_polynomial() and bottom.is_polynomial():
         whole, remainder = sp.div(top, bottom)
-        forms.insert(0, whole + sp.factor(remainder / bottom))
+        forms.insert(0, whole + factorise(remainder / bottom))
     return min(forms, key=sp.count_ops)

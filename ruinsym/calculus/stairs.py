@@ -10,6 +10,7 @@ from ..foundation.errors import Divergent
 from ..foundation.variables import x, y
 from .assumptions import Assumptions
 from .exponential_polynomial import ExpPoly, decays
+from .factoring import factorise
 
 #: Functions that step where their argument is a whole number.
 STAIRS = (sp.floor, sp.ceiling, sp.frac, sp.Mod)
@@ -90,7 +91,7 @@ def stair_integral(function: sp.Expr, density: ExpPoly, assumed: Assumptions) ->
     summand = ExpPoly.parse(over_step, n)
     if summand is None:
         return None
-    return sp.factor(_sum_over_steps(summand, assumed))
+    return factorise(_sum_over_steps(summand, assumed))
 
 
 def _common_width(stairs: list[sp.Expr]) -> sp.Expr | None:

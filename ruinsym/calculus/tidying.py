@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 
 import sympy as sp
 
+from .factoring import factorise
 from .named import Named
 
 #: Factoring can take seconds with more operations than this, or in more variables.
@@ -26,6 +27,7 @@ _LEAST_DRAWN_OUT = 2
 _FactorsByShape = dict[sp.Expr, list[sp.Expr]]
 
 
+@sp.cacheit
 def size_of(expr: sp.Expr) -> int:
     """Return the number of operations on the page."""
     as_symbols = {name: sp.Dummy() for name in expr.atoms(Named)}
@@ -63,7 +65,7 @@ def tidy(expr: sp.Expr) -> sp.Expr:
     rational = expr.xreplace(hidden)
     if len(rational.free_symbols) > _MOST_VARIABLES:
         return expr
-    factored = restored(sp.factor(rational), hidden)
+    factored = restored(factorise(rational), hidden)
     is_algebraic = all(isinstance(part, Named) or part.is_Pow for part in parts)
     if is_algebraic:
         slack = _SLACK_SHARE * size + _SLACK_OPERATIONS
@@ -86,8 +88,8 @@ def shortest(expr: sp.Expr) -> sp.Expr:
     """
     if expr.is_Atom or size_of(expr) > _MOST_COMPARED:
         return expr
-    factored = sp.factor(expr)
-    about_integers = [sp.factor(expr - n) + n for n in _SMALL_INTEGERS]
+    factored = factorise(expr)
+    about_integers = [factorise(expr - n) + n for n in _SMALL_INTEGERS]
     return min(factored, *about_integers, sp.expand(expr), expr, key=size_of)
 
 

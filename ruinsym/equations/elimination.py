@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import sympy as sp
 
+from ..calculus.factoring import factorise
 from ..foundation.variables import x
 from ..models.arrivals import Vector
 from .first_order import Component, SystemRow, view_of
@@ -65,9 +66,9 @@ def eliminate(
         factors = inverse[number, :]
         recovery[component] = Recovery(list(factors), factored(-(factors * known)[0]))
 
-    last = (views[-1] * inverse).applyfunc(sp.factor)
-    scale = sp.factor(sp.lcm_list([sp.denom(entry) for entry in last]))
-    terms = [sp.factor(-scale * entry) for entry in last]
+    last = (views[-1] * inverse).applyfunc(factorise)
+    scale = factorise(sp.lcm_list([sp.denom(entry) for entry in last]))
+    terms = [factorise(-scale * entry) for entry in last]
     right = factored(scale * (extras[-1] - (last * known)[0]))
     return Elimination(ScalarOde((*terms, scale), right), recovery)
 
@@ -86,14 +87,14 @@ def _inverse(square: sp.Matrix) -> sp.Matrix | None:
     determinant = sp.cancel(square.det(method="laplace"))
     if determinant == 0:
         return None
-    return (square.adjugate(method="laplace") / determinant).applyfunc(sp.factor)
+    return (square.adjugate(method="laplace") / determinant).applyfunc(factorise)
 
 
 def factored(expr: sp.Expr) -> sp.Expr:
     """Factor, keeping steep exponentials whole: SymPy takes exp(5000 x) for a power of exp(x)."""
     hidden = {power: sp.Dummy() for power in expr.atoms(sp.exp) if _is_steep(power.exp)}
     shown = {dummy: power for power, dummy in hidden.items()}
-    return sp.factor(expr.xreplace(hidden)).xreplace(shown)
+    return factorise(expr.xreplace(hidden)).xreplace(shown)
 
 
 def _is_steep(exponent: sp.Expr) -> bool:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import sympy as sp
 
+from ..calculus.factoring import factorise
 from ..calculus.integrals import Quadrature
 from ..calculus.operators import DicksonHipp
 from ..foundation.errors import Unsupported
@@ -59,7 +60,7 @@ def volterra_form(equation: CostEquation) -> sp.Eq:
         weighted = weight * term.subs(x, _V)
         kernel += (-1) ** k * weighted.diff(_V, k)
         for j in range(k):
-            factor = sp.factor(weighted.diff(_V, j).subs(_V, level))
+            factor = factorise(weighted.diff(_V, j).subs(_V, level))
             forcing += (-1) ** j * factor * derivative_at(value(x), k - 1 - j, level)
     kernel = sp.factor_terms(sp.expand(kernel))
     for jump in equation.arrivals.jumps:
@@ -88,7 +89,7 @@ def _in_first_phase(
     order = len(rates) * (2 if layer.is_noisy else 1)
     marks = [sp.Dummy() for _ in range(order + 1)]
     linear = left.xreplace({value.diff(x, k): mark for k, mark in enumerate(marks)})
-    terms = [sp.factor(linear.diff(mark)) for mark in marks]
+    terms = [factorise(linear.diff(mark)) for mark in marks]
     return terms, linear.xreplace(dict.fromkeys(marks, 0))
 
 
@@ -119,7 +120,7 @@ def slope_at_level(equation: CostEquation) -> sp.Expr:
     premium = layer.drift.subs(x, equation.level)
     lost = sp.S.Zero
     for intensity, measure in renewal.claims:
-        lost += intensity * sp.factor(traits.laplace_exponent(measure, _U) / _U)
+        lost += intensity * factorise(traits.laplace_exponent(measure, _U) / _U)
     exponent = premium * _V + layer.variance * _V**2 / 4 - _primitive(lost)
     weight = _V ** (equation.discount / interest) * sp.exp(-exponent / interest)
     known = (layer.variance * s / 2 + premium) * equation.creeping - renewal.cost_transform(s)

@@ -13,6 +13,7 @@ import sympy as sp
 
 from ..calculus.assumptions import Assumptions
 from ..calculus.exponential_polynomial import real_part
+from ..calculus.factoring import factorise
 from ..calculus.laurent import laurent
 from ..calculus.named import Real
 from ..calculus.special import GammaDensity, GammaQ
@@ -83,7 +84,7 @@ class RationalLaw(Law):
     def _moment(self, order: int) -> sp.Expr:
         (series,) = laurent([self._rational.expr], sp.S.Zero, order)
         coefficient = series.get(order, sp.S.Zero)
-        return sp.factor(coefficient * factorial(order) * (-1) ** order)
+        return factorise(coefficient * factorial(order) * (-1) ** order)
 
     @cached_property
     def _precise_density(self) -> Interpolant | None:
@@ -121,7 +122,7 @@ class RationalLaw(Law):
     def _exponent_values(self, points: np.ndarray) -> np.ndarray:
         exponent = self._exponent(s)
         if self._rational.degree <= _MOST_FACTORED:
-            exponent = sp.factor(exponent)
+            exponent = factorise(exponent)
         return evaluated(exponent, {s: points})
 
     def _transform(self, point: sp.Expr) -> sp.Expr:

@@ -14,6 +14,7 @@ from sympy.core.function import AppliedUndef
 
 from ..calculus.assumptions import Assumptions
 from ..calculus.exponential_polynomial import ExpPoly
+from ..calculus.factoring import factorise
 from ..calculus.named import Named, plain
 from ..calculus.pieces import pieces
 from ..calculus.special import GammaDensity
@@ -74,8 +75,8 @@ def _rational(terms: ExpPoly) -> Multiple | None:
     """Return a sum of Erlang densities with positive weights, or a sum of exponential stages."""
     if any(rate.has(sp.I, Named) or rate.is_nonnegative for rate in terms.orders()):
         return None
-    masses = {(-r, k + 1): sp.factor(a * factorial(k) / (-r) ** (k + 1)) for r, k, a in terms}
-    total = sp.factor(sp.Add(*masses.values()))
+    masses = {(-r, k + 1): factorise(a * factorial(k) / (-r) ** (k + 1)) for r, k, a in terms}
+    total = factorise(sp.Add(*masses.values()))
     if vanishes(total):
         return None
     laws = [_erlang(shape, rate) for rate, shape in masses]
@@ -85,7 +86,7 @@ def _rational(terms: ExpPoly) -> Multiple | None:
     transform = sp.Add(*(mass * (r / (r + s)) ** shape for (r, shape), mass in masses.items()))
     if vanishes(transform - total * sp.Mul(*(rate / (rate + s) for rate in stages))):
         return Multiple(total, Hypoexponential(sorted(stages, key=sp.default_sort_key)))
-    weights = [sp.factor(mass / total) for mass in masses.values()]
+    weights = [factorise(mass / total) for mass in masses.values()]
     if any(weight.is_negative for weight in weights):
         return None
     return Multiple(total, Mixture(weights, laws))
@@ -106,7 +107,7 @@ def _with_a_range(kernel: sp.Expr) -> Multiple | None:
         return recognised(formula)
     power = power_of(formula)
     if power == 0 and upper is not sp.oo:
-        return Multiple(sp.factor(formula * (upper - lower)), Uniform(lower, upper))
+        return Multiple(factorise(formula * (upper - lower)), Uniform(lower, upper))
     if power is None or upper is not sp.oo or (power + 1).is_nonnegative:
         return None
     shape = -1 - power

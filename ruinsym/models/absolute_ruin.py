@@ -5,6 +5,7 @@ from functools import partial
 import sympy as sp
 
 from ..calculus.assumptions import Assumptions, every_case
+from ..calculus.factoring import factorise
 from ..calculus.pieces import pieces
 from ..foundation.arguments import shown
 from ..foundation.errors import ModelError, Unsupported
@@ -48,7 +49,7 @@ def _highest_stop(income: sp.Expr, assumed: Assumptions) -> sp.Expr | None:
             return upper
         inside = [zero for zero in zeros(formula, x) if _is_inside(zero, lower, upper, assumed)]
         if inside:
-            return sp.factor(assumed.ordered(inside)[-1])
+            return factorise(assumed.ordered(inside)[-1])
         formula_above = formula
     return None
 

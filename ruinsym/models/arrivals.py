@@ -7,6 +7,7 @@ from typing import TypeAlias
 
 import sympy as sp
 
+from ..calculus.factoring import factorise
 from ..foundation.errors import Unsupported
 from ..foundation.value import expressions_in
 from ..foundation.variables import s, x
@@ -203,7 +204,7 @@ class Arrivals:
                 "use a positive discount"
             )
         (weights,) = solutions
-        return tuple(sp.factor(weight / sum(weights)) for weight in weights)
+        return tuple(factorise(weight / sum(weights)) for weight in weights)
 
     @cached_property
     def outflow(self) -> sp.Expr:

@@ -6,6 +6,7 @@ from functools import reduce
 
 import sympy as sp
 
+from ..calculus.factoring import factorise
 from ..calculus.linear_terms import Function, Term, linear_terms
 from ..foundation import limits
 from ..foundation.arguments import holds, sequence, shown
@@ -174,7 +175,7 @@ class _Row:
             is_rounding = abs(as_double(total)) <= _BALANCE * size
         if not is_rounding and not vanishes_everywhere(total):
             raise ModelError(
-                f"expression must send a constant to zero, but leaves {shown(sp.factor(total))} "
+                f"expression must send a constant to zero, but leaves {shown(factorise(total))} "
                 f"times {self.own(x)}. Each jump at the rate λ needs its term -λ f(x), and a "
                 "discount belongs to the quantity"
             )
@@ -254,7 +255,7 @@ def _mixed(weights: dict[Degenerate, sp.Expr] | dict[Measure, sp.Expr]) -> objec
     if len(weights) == 1:
         return next(iter(weights))
     total = sp.Add(*weights.values())
-    shares = [sp.factor(weight / total) for weight in weights.values()]
+    shares = [factorise(weight / total) for weight in weights.values()]
     values = [law.value for law in weights if isinstance(law, Degenerate)]
     is_sample = len(values) == len(shares) and all(each.is_Rational for each in (*values, *shares))
     if not is_sample or len(shares) <= limits.LAW_ORDER:
@@ -269,7 +270,7 @@ def _phase_stream(quiet: sp.Matrix, marked: dict[_Kind, sp.Matrix]) -> Stream:
     """Return the jumps that come with the phases. All of them must share one law."""
     total = sum(marked.values(), sp.zeros(quiet.rows))
     place = next(k for k, rate in enumerate(total) if rate != 0)
-    shares = {kind: sp.factor(rates[place] / total[place]) for kind, rates in marked.items()}
+    shares = {kind: factorise(rates[place] / total[place]) for kind, rates in marked.items()}
     if not all(
         all(map(vanishes_everywhere, marked[kind] - shares[kind] * total)) for kind in marked
     ):
@@ -284,7 +285,7 @@ def _phase_stream(quiet: sp.Matrix, marked: dict[_Kind, sp.Matrix]) -> Stream:
     first = [1] + [0] * (quiet.rows - 1)
     if total[:, 1:].is_zero_matrix:
         return RenewalClaims(_waits(quiet, first), sizes)
-    return MarkovClaims(quiet, total.applyfunc(sp.factor), sizes, first)
+    return MarkovClaims(quiet, total.applyfunc(factorise), sizes, first)
 
 
 def _waits(quiet: sp.Matrix, first: list[int]) -> Law:

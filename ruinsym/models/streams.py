@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import sympy as sp
 
 from ..calculus.exponential_polynomial import ExpPoly
+from ..calculus.factoring import factorise
 from ..calculus.integrals import Quadrature
 from ..foundation import limits
 from ..foundation.arguments import expression, holds, nonnegative, positive, shown
@@ -229,7 +230,7 @@ class MarkovClaims(Stream):
             )
         (stationary,) = invariant
         claim_rate = sum(stationary.T * marked.extract(live, live)) / sum(stationary)
-        return sp.factor(claim_rate) * self.sizes.mean
+        return factorise(claim_rate) * self.sizes.mean
 
 
 @dataclass(frozen=True, repr=False)

@@ -13,6 +13,7 @@ from typing import Generic, NamedTuple, TypeVar
 import sympy as sp
 
 from ..calculus.assumptions import Assumptions
+from ..calculus.factoring import factorise
 from ..calculus.pieces import resolved
 from ..foundation.errors import ModelError
 from ..foundation.variables import x
@@ -134,7 +135,7 @@ def with_kinks_shown(formula: sp.Expr) -> sp.Expr:
     for power in formula.atoms(sp.Pow):
         radicand = power.base
         if is_square_root(power) and radicand.is_Add and not radicand.has(sp.Function):
-            root = sp.sqrt(sp.factor(radicand))
+            root = sp.sqrt(factorise(radicand))
             if root.has(sp.Abs):
                 shown[power] = root**power.exp.p
     return formula.xreplace(shown)
@@ -169,7 +170,7 @@ def _closing(gap: sp.Expr) -> Values | None:
         slope = top.diff(symbol)
         if slope == 0 or slope.has(symbol):
             continue
-        value = sp.factor(-top.xreplace({symbol: 0}) / slope)
+        value = factorise(-top.xreplace({symbol: 0}) / slope)
         if value.is_positive or not symbol.is_positive:
             return {symbol: value}
     return None

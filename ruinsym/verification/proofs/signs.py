@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import sympy as sp
 
+from ...calculus.factoring import factorise
 from ...calculus.named import Named
 
 #: Past this many operations, factoring takes longer than sampling does.
@@ -49,7 +50,7 @@ def is_square_root(power: sp.Pow) -> bool:
 
 
 def _sign(expr: sp.Expr, change: _Change) -> int | None:
-    factored = sp.factor(expr.xreplace(change))
+    factored = factorise(expr.xreplace(change))
     if factored.is_positive:
         return 1
     if factored.is_negative:
