@@ -1,13 +1,15 @@
 """Decide comparisons between symbolic quantities, and keep a list of what had to be assumed."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import combinations
 from typing import TypeVar
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from ..foundation.errors import AccuracyError
 from ..numerics.balls import generic_point, numeric_sign, vanishes
+from .factoring import factorise
 from .named import Named, abbreviated
 from .tidying import size_of, tidy
 
@@ -50,6 +52,24 @@ class Assumptions:
         self.names: dict[sp.Expr, Named] = {}
         #: The expressions that have been assumed positive.
         self._facts: list[sp.Expr] = []
+
+    def adopt(self, other: "Assumptions") -> None:
+        """Take over all that another derivation has assumed, to go on from its result."""
+        self.conditions += other.conditions
+        self.names |= other.names
+        self._facts += other._facts
+
+    def neighbours(self, symbols: frozenset[sp.Symbol]) -> Iterator["Assumptions"]:
+        """Yield a fresh start for each regime in which one comparison goes the other way.
+
+        The latest comparisons come first, and each keeps those before it.
+        """
+        for place, condition in reversed(list(enumerate(self.conditions))):
+            wanted = [*self.conditions[:place], sp.Lt(*condition.args, evaluate=False)]
+            if isinstance(condition, sp.Gt) and not sp.Tuple(*wanted).has(AppliedUndef):
+                witness = example_point(symbols, wanted)
+                if witness is not None:
+                    yield Assumptions(witness)
 
     def compare(self, a: sp.Expr, b: sp.Expr = sp.S.Zero, usual: int = 1) -> int:
         """Return the sign of a - b for real a and b; if it is open, assume and record one.
@@ -163,6 +183,14 @@ class Assumptions:
         condition = sp.Ne(a, b, evaluate=False)
         if condition not in self.conditions and condition.reversed not in self.conditions:
             self.conditions.append(condition)
+
+    def drop_implied(self) -> None:
+        """Remove each condition that two things differ, where a later one has given their order."""
+        self.conditions[:] = [
+            each
+            for each in self.conditions
+            if not isinstance(each, sp.Ne) or each.has(Named) or not self.known(*each.args)
+        ]
 
     def ordered(self, points: Iterable[sp.Expr]) -> list[sp.Expr]:
         """Return the distinct points in rising order.
@@ -285,7 +313,7 @@ def _factored(expr: sp.Expr) -> sp.Expr:
     """Factor an expression, if that is cheap."""
     if expr.has(sp.Function, sp.Integral) or sp.count_ops(expr) >= _TOO_LONG_TO_FACTOR:
         return expr
-    return sp.factor(expr)
+    return factorise(expr)
 
 
 def _balanced(greater: sp.Expr, smaller: sp.Expr) -> sp.Basic:

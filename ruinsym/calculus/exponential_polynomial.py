@@ -10,6 +10,7 @@ import sympy as sp
 from ..foundation import limits
 from ..foundation.arguments import shown
 from ..foundation.errors import Divergent
+from ..foundation.variables import s
 from ..numerics.balls import vanishes
 from .assumptions import Assumptions
 from .named import Named, Real
@@ -125,6 +126,20 @@ class ExpPoly:
         for rate, power, _ in self:
             found[rate] = max(found.get(rate, 0), power + 1)
         return found
+
+    def real_factors(self) -> dict[sp.Expr, int]:
+        """Return the factors s - rate with their powers; a conjugate pair gives one quadratic."""
+        # Expanding shows which coefficients are zero.
+        orders = ExpPoly((r, k, sp.expand(a)) for r, k, a in self).orders()
+        factors = {}
+        for rate, order in orders.items():
+            conjugate = rate.xreplace({sp.I: -sp.I})
+            if conjugate != rate and orders.get(conjugate) == order:
+                factor = sp.expand((s - rate) * (s - conjugate))
+            else:
+                factor = s - rate
+            factors[factor] = order
+        return factors
 
     def at(self, point: sp.Expr) -> sp.Expr:
         return sp.Add(*(a * point**k * sp.exp(exponent(r, point)) for r, k, a in self))

@@ -13,6 +13,7 @@ from ..foundation.errors import ModelError, Unsupported
 from ..foundation.variables import VARIABLES, s, x
 from .assumptions import Assumptions
 from .exponential_polynomial import ExpPoly
+from .factoring import factorise
 from .operator_letters import Convolution, Differentiation, Multiplication, TailIntegration
 from .operator_styles import LatexStyle, Style, TextStyle
 from .operator_words import Word, WordSum, reduced, word_order
@@ -143,7 +144,7 @@ class Operator:
         if given is not None:
             total = given.tidied(total)
         elif terms is not None:
-            total = ExpPoly((r, k, sp.factor(a)) for r, k, a in terms).at(x)
+            total = ExpPoly((r, k, factorise(a)) for r, k, a in terms).at(x)
         # Where two rates meet, the formula shows it by dividing by zero.
         inequalities = [each for each in assumed.conditions if not isinstance(each, sp.Ne)]
         return conditional(total, inequalities)
@@ -204,7 +205,7 @@ def _normal_form(terms: Iterable[tuple[sp.Expr, Word]]) -> dict[Word, sp.Expr]:
 def _factored_or_expanded(coefficient: sp.Expr) -> sp.Expr:
     if coefficient.is_Number:
         return coefficient
-    return min(sp.factor(coefficient), sp.expand(coefficient), key=sp.count_ops)
+    return min(factorise(coefficient), sp.expand(coefficient), key=sp.count_ops)
 
 
 def _operator(value: object) -> Operator:
@@ -321,7 +322,7 @@ def annihilator(target: object, unknown: object = None) -> Operator:
             f"{shown(function)} is not an exponential polynomial; "
             "only sums of a·x^k·e^(rx) have an annihilator"
         )
-    return of_polynomials(_characteristic_factors(terms))
+    return of_polynomials(terms.real_factors())
 
 
 def _factors_for_integrals(target: object, unknown: object) -> dict[sp.Expr, int]:
@@ -339,23 +340,8 @@ def _factors_for_integrals(target: object, unknown: object) -> dict[sp.Expr, int
     powers: dict[sp.Expr, int] = {}
     upward = set()
     for span, terms in IntegralSum(total).exponential_kernels(functions):
-        for factor, power in _characteristic_factors(terms).items():
+        for factor, power in terms.real_factors().items():
             powers[factor] = max(power, powers.get(factor, 0))
             if span.lower.has(x) and factor != s and not factor.diff(s).has(s):
                 upward.add(factor)
     return {-factor if factor in upward else factor: power for factor, power in powers.items()}
-
-
-def _characteristic_factors(terms: ExpPoly) -> dict[sp.Expr, int]:
-    """Return the factors s - rate with their powers; a conjugate pair gives one real quadratic."""
-    # Expanding shows which coefficients are zero.
-    orders = ExpPoly((r, k, sp.expand(a)) for r, k, a in terms).orders()
-    factors = {}
-    for rate, order in orders.items():
-        conjugate = rate.xreplace({sp.I: -sp.I})
-        if conjugate != rate and orders.get(conjugate) == order:
-            factor = sp.expand((s - rate) * (s - conjugate))
-        else:
-            factor = s - rate
-        factors[factor] = order
-    return factors

@@ -60,7 +60,7 @@ class LayerOde:
         """The equation of H, or None if it is best left as a system."""
         if self.layer.is_constant:
             terms = coefficients(self.characteristic.polynomial)
-        elif self.layer.arrivals.size == 1:
+        elif self.layer.arrivals.size == 1 and not self.layer.arrivals.vary:
             terms = self._by_product_rule()
         else:
             return None if self.elimination is None else self.elimination.ode

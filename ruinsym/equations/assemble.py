@@ -19,12 +19,12 @@ from ..models.arrivals import Arrivals, Vector, by_phase
 from ..models.generator import Generator, Zone, generator_of
 from ..models.model import Model
 from ..models.motion import Motion
-from ..numerics.kinks import zeros
 from ..quantities.costs import Costs
 from .cost_equation import CostEquation, Letters
 from .cost_function import ClaimPayments, per_unit_time
 from .edges import Edges
 from .layers import Layer
+from .turns import flow_of, zeros_inside
 
 
 def assemble(
@@ -199,11 +199,11 @@ class _Cutter:
         turns = []
         for motion in motions:
             leading = motion.variance if motion.is_noisy else motion.drift
-            turns += _zeros_inside(leading, layer.lower, layer.upper, self.assumed)
+            turns += zeros_inside(leading, layer.lower, layer.upper, self.assumed)
 
         layers = []
         for lower, upper in pairwise([layer.lower, *self.assumed.ordered(turns), layer.upper]):
-            flows = {motion: _flow(motion, lower, upper, self.assumed) for motion in motions}
+            flows = {motion: flow_of(motion, lower, upper, self.assumed) for motion in motions}
             each = tuple(flows[motion] for motion in layer.motions)
             layers.append(replace(layer, lower=lower, upper=upper, flows=each))
         return layers
@@ -227,36 +227,3 @@ def _constant_rate(sweep: Assumptions, rate: sp.Expr) -> sp.Expr:
     if smooth.has(x):
         raise Unsupported(f"a rate must be constant between its steps, and {shown(rate)} is not")
     return smooth
-
-
-def _zeros_inside(
-    function: sp.Expr, lower: sp.Expr, upper: sp.Expr, assumed: Assumptions
-) -> list[sp.Expr]:
-    """Return the zeros strictly inside an interval. In doubt, they are taken to lie below."""
-    if not function.has(x) or function.subs(x, lower + sp.Dummy(positive=True)).is_positive:
-        return []
-    try:
-        found = zeros(sp.numer(sp.together(function)), x)
-    except Unsupported:
-        return []  # the spectral method checks the sign at every node
-    real = [zero for zero in found if zero.is_real is not False]
-    not_above = (zero for zero in real if assumed.known(zero, upper) not in (0, 1))
-    above_lower = [zero for zero in not_above if assumed.compare(zero, lower, usual=-1) > 0]
-    return [zero for zero in above_lower if assumed.compare(upper, zero) > 0]
-
-
-def _flow(motion: Motion, lower: sp.Expr, upper: sp.Expr, assumed: Assumptions) -> int:
-    """Return the sign of a drift without zeros inside the interval, or zero under noise."""
-    if motion.is_noisy:
-        return 0
-    drift = motion.drift
-    if not drift.has(x):
-        return assumed.compare(drift)
-    for end in (lower, upper):
-        if not end.is_finite:
-            continue
-        value = sp.expand(drift.subs(x, end))
-        if not value.is_infinite and assumed.known(value) != 0:
-            return assumed.compare(value)
-    inside = lower + 1 if upper is sp.oo else (lower + upper) / 2
-    return assumed.compare(drift.subs(x, inside))

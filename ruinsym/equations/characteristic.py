@@ -13,6 +13,7 @@ import sympy as sp
 from sympy.polys.matrices import DomainMatrix
 from sympy.polys.rings import PolyElement
 
+from ..calculus.factoring import factorise
 from ..calculus.polynomials import in_ring
 from ..foundation.variables import s
 from ..laws.law import DOWN
@@ -94,13 +95,13 @@ class Characteristic:
     @cached_property
     def annihilator(self) -> Factors:
         """The factors p(s) of the operator ∏ p(D) that removes every integral."""
-        return _annihilator_of(self.jumps)
+        return annihilator_of(self.jumps)
 
     @cached_property
     def claim_order(self) -> int:
         """How many of the annihilator's roots belong to downward jumps."""
         claims = [jump for jump in self.jumps if jump.direction == DOWN and jump.rational]
-        factors = _annihilator_of(claims)
+        factors = annihilator_of(claims)
         return sum(len(rates_of(factor)) * power for factor, power in factors.items())
 
     @cached_property
@@ -213,7 +214,7 @@ class Characteristic:
         expr = element.as_expr()
         symbols = sum(degree > 0 for degree in element.degrees())
         if is_shown and symbols <= _MOST_FACTORED_SYMBOLS and len(element) <= _MOST_FACTORED_TERMS:
-            expr = sp.factor(expr)
+            expr = factorise(expr)
         entries = {mark: entry for entry, mark in self._diagonal_marks.items()}
         return expr.xreplace(entries | {_DIAGONAL: self.diagonal[0]})
 
@@ -224,8 +225,8 @@ class Characteristic:
         return sp.Add(*terms)
 
 
-def _annihilator_of(jumps: Iterable[Jump]) -> Factors:
-    """Jumps that go the same way into the same phases share their poles; others do not."""
+def annihilator_of(jumps: Iterable[Jump]) -> Factors:
+    """Return its factors. Only jumps that go the same way into the same phases share poles."""
     groups: dict[tuple[int, Vector], list[Factors]] = {}
     for jump in jumps:
         groups.setdefault((jump.direction, jump.restart), []).append(_denominator(jump))

@@ -14,7 +14,7 @@ from ..foundation.variables import parameters_of
 from ..laws.law import DOWN
 from ..models.arrivals import Arrivals, Jump, Vector
 from ..models.streams import StableNoise
-from .conditions import Condition, Exterior, Place, SingularPoint
+from .conditions import Condition, Exterior, Place, PointValue, SingularPoint
 from .cost_function import ClaimPayments, per_unit_time
 from .layers import Layer, shared
 from .letters import free_letter, functions_in
@@ -206,6 +206,10 @@ class CostEquation:
             parts += expressions_in(noise)
         for layer in self.layers:
             parts += [layer.lower, layer.upper, *layer.killing]
+            if layer.arrivals is not self.arrivals:
+                parts += [rate for row in layer.arrivals.all_rates for rate in row]
+            for weights, terms in layer.feedback:
+                parts += [*weights, *_parts_of(terms)]
             for motion in set(layer.motions):
                 parts += [motion.drift, motion.variance, motion.payout]
         return [part for part in parts if not part.is_Number]
@@ -213,7 +217,8 @@ class CostEquation:
     @cached_property
     def _cost_parts(self) -> list[sp.Basic]:
         parts = [*self.below.known, self.at_claims.per_claim, *self.at_claims.after_claim]
-        parts += [condition.value for condition in self.conditions]
+        for condition in self.conditions:
+            parts += [condition.value, *_parts_of(condition.terms)]
         parts += [cost for layer in self.layers for cost in layer.running]
         if self.above is not None:
             parts += self.above.known
@@ -223,3 +228,7 @@ class CostEquation:
     def _density_points(self) -> list[sp.Expr]:
         density = self.at_claims.density
         return [] if density is None else density.points
+
+
+def _parts_of(terms: tuple[PointValue, ...]) -> list[sp.Expr]:
+    return [part for term in terms for part in (term.weight, term.place.point)]

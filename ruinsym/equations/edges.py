@@ -81,6 +81,13 @@ class Edges:
                 else:
                     self.conditions.append(Condition(terms, sp.S.Zero, reason))
 
+    def all_singular_points(self) -> tuple[SingularPoint, ...]:
+        """Return those at the ends of every layer, without stating any condition."""
+        for number, layer in enumerate(self.layers):
+            for side in (DOWN, UP) if layer.is_bounded else (DOWN,):
+                self._arriving(Place(number, side, layer.end(side)))
+        return tuple(self.singular_points)
+
     def _place_of(self, point: sp.Expr) -> Place:
         """Return the lower end of the layer that starts at a point."""
         for number, layer in enumerate(self.layers):

@@ -16,7 +16,7 @@ import sympy as sp
 from ..calculus.integrals import Quadrature
 from ..foundation.variables import s, y
 from ..laws.law import UP
-from ..laws.rational_transform import erlang_density
+from ..laws.rational_transform import erlang_density, erlang_scale
 from ..models.arrivals import Arrivals, Jump, Vector, dot
 from .conditions import Place, PointValue
 from .cost_equation import CostEquation
@@ -60,7 +60,7 @@ class Channel(NamedTuple):
     @property
     def ratio(self) -> sp.Expr:
         """The factor by which one exponential jump multiplies e^(sx)."""
-        return self.rate / (self.rate - self.direction * s)
+        return erlang_scale(self.rate) / (self.rate - self.direction * s)
 
 
 class SystemRow(NamedTuple):
@@ -137,9 +137,9 @@ class FirstOrder:
         before = view_of(channel.restart)
         if average.shape > 1:
             before = {Average(average.channel, average.shape - 1): sp.S.One}
-        rate = -channel.direction * channel.rate
-        entries = {component: rate * weight for component, weight in before.items()}
-        entries[average] = -rate
+        inflow = -channel.direction * erlang_scale(channel.rate)
+        entries = {component: inflow * weight for component, weight in before.items()}
+        entries[average] = channel.direction * channel.rate
         return SystemRow(sp.S.One, entries)
 
     def state(self, phases: Sequence[sp.Expr], normal: Vector = ()) -> View:

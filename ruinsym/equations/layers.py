@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import sympy as sp
 
@@ -13,6 +13,7 @@ from ..foundation.variables import x
 from ..laws.law import DOWN
 from ..models.arrivals import Arrivals, Vector, dot
 from ..models.motion import Motion
+from .conditions import PointValue
 
 Entry = TypeVar("Entry")
 
@@ -23,6 +24,13 @@ def shared(entries: Sequence[Entry], what: str) -> Entry:
     if any(entry is not first and entry != first for entry in entries):
         raise Unsupported(f"this needs the same {what} throughout; use rs.solve or rs.simulate")
     return first
+
+
+class Feedback(NamedTuple):
+    """A cost that H itself sets: in each phase, a function of x times the sum of the `terms`."""
+
+    weights: Vector
+    terms: tuple[PointValue, ...]
 
 
 @dataclass(frozen=True)
@@ -51,6 +59,7 @@ class Layer:
     killing: Vector
     running: Vector
     closed: Vector | None
+    feedback: tuple[Feedback, ...] = ()
 
     def end(self, side: int) -> sp.Expr:
         """Return the lower end for DOWN, and the upper for UP."""
@@ -63,7 +72,7 @@ class Layer:
     @cached_property
     def is_constant(self) -> bool:
         """Whether no coefficient depends on x; the costs may."""
-        return all(motion.is_constant for motion in self.motions)
+        return all(motion.is_constant for motion in self.motions) and not self.arrivals.vary
 
     @cached_property
     def is_conservative(self) -> bool:

@@ -7,6 +7,7 @@ import sympy as sp
 
 from ..calculus.assumptions import Assumptions
 from ..calculus.pieces import resolved
+from ..calculus.special import GammaDensity, GammaQ
 from ..foundation.arguments import shown
 from ..foundation.errors import Unsupported
 from ..foundation.variables import x
@@ -38,7 +39,7 @@ def leading(expr: sp.Expr) -> Leading:
     if not expr.has(x):
         return Leading(expr, sp.S.Zero)
     far = sp.Dummy(positive=True)
-    function = expr.subs(x, far)
+    function = expr.replace(_is_a_tail, lambda tail: sp.exp(-tail.args[-1])).subs(x, far)
     try:
         if function.is_rational_function(far) or not function.has(sp.Function):
             coefficient, power = function.subs(far, 1 / far).leadterm(far)
@@ -54,6 +55,11 @@ def leading(expr: sp.Expr) -> Leading:
     if not coefficient.is_finite or coefficient == 0:
         coefficient = sp.limit(sp.sign(function), far, sp.oo)
     return Leading(coefficient, power)
+
+
+def _is_a_tail(part: sp.Basic) -> bool:
+    """Whether it is a special function that dies away exponentially, as SymPy does not see."""
+    return isinstance(part, GammaQ | GammaDensity) and bool(part.args[-1].diff(x).is_positive)
 
 
 def _by_limits(function: sp.Expr, far: sp.Symbol) -> Leading:

@@ -7,6 +7,7 @@ from sympy.printing.str import StrPrinter
 
 from ..foundation.printing import Notation
 from ..foundation.variables import x
+from ..laws.law import DOWN
 
 
 class Below(Notation):
@@ -21,6 +22,11 @@ class Above(Notation):
 
     tex = "{0}+"
     text = "{0}+"
+
+
+def one_sided(point: sp.Expr, side: int) -> sp.Expr:
+    """Return the end of a layer on this side, marked as approached from inside the layer."""
+    return Above(point) if side == DOWN else Below(point)
 
 
 class Applied(Notation):

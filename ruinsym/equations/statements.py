@@ -18,7 +18,7 @@ from .cost_equation import CostEquation
 from .cost_function import has_many_atoms
 from .layers import Layer
 from .letters import stand_in
-from .notation import Above, Applied, Below, derivative_at, equal
+from .notation import Applied, derivative_at, equal, one_sided
 
 #: A density of more operations is written as one function q.
 _LONGEST_DENSITY = 30
@@ -193,8 +193,7 @@ def written_sum(equation: CostEquation, terms: Iterable[PointValue]) -> sp.Expr:
 
 def _one_sided(place: Place) -> Place:
     """Return the place with its point marked by the side from which the layer approaches it."""
-    mark = Above if place.side == DOWN else Below
-    return place._replace(point=mark(place.point))
+    return place._replace(point=one_sided(place.point, place.side))
 
 
 def condition_equation(equation: CostEquation, condition: Condition) -> sp.Eq:

@@ -11,6 +11,7 @@ import flint
 import sympy as sp
 
 from ..calculus.exponential_polynomial import ExpPoly
+from ..calculus.factoring import factorise
 from ..calculus.laurent import laurent
 from ..calculus.polynomials import Roots, coefficients, rational_polynomial
 from ..foundation.variables import s
@@ -60,7 +61,7 @@ class RationalTransform:
                 factors[sp.expand(factor / leading)] = int(power)
             else:
                 constant *= factor**power
-        return cls._of_factors(sp.factor(numerator / constant), factors)
+        return cls._of_factors(factorise(numerator / constant), factors)
 
     @classmethod
     def of_polynomials(cls, top: flint.fmpq_poly, bottom: flint.fmpq_poly) -> Self:
@@ -153,9 +154,14 @@ def _shares_a_root(numerator: sp.Expr, factor: sp.Expr) -> bool:
     return any(vanishes(numerator.xreplace({s: -rate})) for rate in rates_of(factor))
 
 
+def erlang_scale(rate: sp.Expr) -> sp.Expr:
+    """Return the factor of one exponential stage: its rate, or one for a plain integral."""
+    return sp.S.One if rate == 0 else rate
+
+
 def erlang_density(rate: sp.Expr, shape: int) -> ExpPoly:
     """Return rate^shape · y^(shape - 1) · exp(-rate · y) / (shape - 1)!."""
-    coefficient = rate**shape / factorial(shape - 1)
+    coefficient = erlang_scale(rate) ** shape / factorial(shape - 1)
     return ExpPoly([(sp.expand(-rate), shape - 1, coefficient)])
 
 

@@ -10,21 +10,19 @@ from sympy.core.function import AppliedUndef
 
 from ..calculus.assumptions import Assumptions
 from ..calculus.exponential_polynomial import ExpPoly
+from ..calculus.factoring import factorise
 from ..calculus.integrals import Quadrature, closed_integral
 from ..calculus.linear_terms import Function, Term
 from ..calculus.pieces import pieces
 from ..foundation.variables import t, x, y
-from ..laws.density import Density, stays_level
+from ..laws.density import Density
+from ..laws.kernel import has_infinite_mass_at_zero
 from ..laws.law import DOWN, UP, Law
 from ..laws.measure import Measure
 from ..laws.recognition import power_of, recognised
 from ..laws.subordinators import GammaProcess, InverseGaussianProcess, Subordinator
-from ..numerics.balls import generic_point, vanishes_everywhere
-from ..numerics.floats import evaluated
+from ..numerics.balls import vanishes_everywhere
 from .streams import StableNoise
-
-#: At these sizes a kernel has settled into the power of y that it has at zero.
-_TOWARD_ZERO = (1e-20, 1e-30)
 
 
 class TypedJump(NamedTuple):
@@ -129,7 +127,7 @@ def _integral(function: sp.Expr, variable: sp.Symbol, lower: sp.Expr, upper: sp.
     for start, end, formula in pieces(function, variable, lower, upper, assumed):
         closed = closed_integral(formula, variable, start, end, assumed)
         total += Quadrature(formula, (variable, start, end)) if closed is None else closed
-    return sp.factor(total)
+    return factorise(total)
 
 
 def stable_noise(jump: TypedJump) -> StableNoise | None:
@@ -164,8 +162,8 @@ def intensity_of(jump: TypedJump, rate: sp.Expr | None) -> Intensity:
         )
     named = recognised(kernel)
     if named is not None and isinstance(named.measure, Law):
-        return Intensity(sp.factor(outside * named.weight), named.measure)
-    if named is not None or _has_infinite_mass(kernel):
+        return Intensity(factorise(outside * named.weight), named.measure)
+    if named is not None or has_infinite_mass_at_zero(kernel):
         weight, measure = named or (sp.S.One, None)
         return Intensity(sp.S.One, _levy_measure(jump, measure, sp.simplify(outside * weight)))
     if kernel.has(AppliedUndef):
@@ -173,13 +171,6 @@ def intensity_of(jump: TypedJump, rate: sp.Expr | None) -> Intensity:
     if rate is None or ExpPoly.parse(kernel, y) is not None:
         rate = outside * _integral(kernel, y, sp.S.Zero, sp.oo)
     return Intensity(rate, Density(sp.factor_terms(outside / rate) * kernel))
-
-
-def _has_infinite_mass(kernel: sp.Expr) -> bool:
-    if kernel.has(AppliedUndef):
-        return False
-    concrete = (y * kernel).xreplace(generic_point(kernel.free_symbols - {y}))
-    return stays_level(*evaluated(concrete, {y: _TOWARD_ZERO}))
 
 
 def _levy_measure(jump: TypedJump, measure: Measure | None, weight: sp.Expr) -> Measure:

@@ -77,7 +77,7 @@ def layered_steps(record: LayeredRecord) -> list[Step]:
         found += [_lundberg_step(equation, exponential), _root_step(equation, exponential)]
     for solution in matched.solutions:
         if isinstance(solution, SpecialLayer):
-            found.append(_special_step(solution, equation.free_letter("phi")))
+            found.append(special_step(solution, equation.free_letter("phi")))
 
     text = "The equation is homogeneous."
     if any(cost != 0 for ode in record.annihilated.layers for cost in ode.costs):
@@ -152,19 +152,21 @@ def _lundberg_step(equation: CostEquation, solutions: Sequence[ExponentialLayer]
 
 def _root_step(equation: CostEquation, solutions: Sequence[ExponentialLayer]) -> Step:
     defined: set[object] = set()
-    lines = abridged(solutions, partial(_root_lines, defined=defined), MOST_LAYERS)
+    kept = [[root for root, _ in solution.kept] for solution in solutions]
+    lines = abridged(kept, partial(root_lines, defined=defined), MOST_LAYERS)
     return Step("Roots", _which_are_kept(equation, solutions[-1]), lines, defines=list(defined))
 
 
-def _root_lines(solution: ExponentialLayer, defined: set[object]) -> list[Line]:
-    roots = [root for root, _ in solution.kept]
+def root_lines(roots: Sequence[Root], defined: set[object]) -> list[Line]:
+    """Return the roots that are kept, but for the names that are `defined`, to which it adds."""
     lines = []
     for root in roots:
         if root.family is not None and not isinstance(root.expr, Named):
             lines.append(Line(equal(sp.Symbol(root.family.labels[root.index]), root.expr)))
     lines += defining_lines([root.expr for root in roots], defined)
     if any(root.family is None for root in roots):
-        lines.append(Line(words=["and zero, which gives a constant"]))
+        lead = "and zero" if len(roots) > 1 else "Zero is a root"
+        lines.append(Line(words=[f"{lead}, which gives a constant"]))
     for root in roots:
         if root.multiplicity > 1:
             lines.append(Line(words=[root.expr, f"has multiplicity {root.multiplicity}"]))
@@ -188,7 +190,8 @@ def _which_are_kept(equation: CostEquation, highest: ExponentialLayer) -> str:
     )
 
 
-def _special_step(solution: SpecialLayer, letter: str) -> Step:
+def special_step(solution: SpecialLayer, letter: str) -> Step:
+    """Return the solutions of an ODE of a known shape, under a name with this letter."""
     approach = solution.approach
     text = f"The ODE is {approach.shape} equation after a change of variables."
     if approach.by_slope:

@@ -65,7 +65,10 @@ class Display:
 
     @cached_property
     def _lines(self) -> list[Line]:
-        return explained(self._statement, self._result.conditions, known=set())
+        lines = explained(self._statement, self._result.conditions, known=set())
+        if not self._result.form.shown:
+            return lines
+        return [*lines, *(Line(words=remark) for remark in self._result.problem.remarks)]
 
     @cached_property
     def _statement(self) -> list[Line]:

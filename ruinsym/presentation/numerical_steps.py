@@ -40,7 +40,14 @@ def transform_steps(record: TransformRecord) -> list[Step]:
     found = setting_up(equation)
     if not equation.is_initial_value:
         found.append(bounding(equation))
-    found.append(lundberg_step(renewal))
+    return [*found, *transforming(record)]
+
+
+def transforming(record: TransformRecord) -> list[Step]:
+    """Return the part of it that follows the equation and its conditions."""
+    renewal = record.renewal
+    equation = renewal.equation
+    found = [lundberg_step(renewal)]
     if record.target is not Target.COST:
         return [*found, _scale_transform_step(record)]
 

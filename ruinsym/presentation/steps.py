@@ -33,6 +33,11 @@ from .lines import Line
 Item = TypeVar("Item")
 
 _GAP = Line(words=["and so on, up to"])
+_WHY_THE_OPERATOR = (
+    "Each jump density is a sum of terms of the form {0}, so its integral is a chain of "
+    "exponential convolutions or, for upward jumps, Dickson-Hipp operators. Their inverses are "
+    "differential operators, and this product of them turns every integral into derivatives."
+)
 #: Longer lists lose their middle.
 _MOST_LINES = 6
 MOST_LAYERS = 5
@@ -162,19 +167,18 @@ def annihilating(annihilated: Annihilated) -> list[Step]:
         return [Step("ODE", "No integral is left to remove.", odes, _summary=())]
     also = ", and eliminating the phases," if annihilated.equation.arrivals.size > 1 else ""
     text = f"Applying it{also} gives an ordinary differential equation."
-    return [_operator_step(annihilated.operator), Step("ODE", text, odes, _summary=())]
+    return [
+        operator_step(annihilated.operator, _WHY_THE_OPERATOR),
+        Step("ODE", text, odes, _summary=()),
+    ]
 
 
-def _operator_step(factors: Factors) -> Step:
+def operator_step(factors: Factors, text: str) -> Step:
+    """Return the operator. In the `text`, {0} is a term of a kernel."""
     in_d = [factor.xreplace({s: Glyph("D")}) ** power for factor, power in factors.items()]
     objects = [y ** Glyph("k") * sp.exp(-Glyph("a") * y)]
     if sum(factors.values()) <= _HIGHEST_BUILT_ORDER:
         objects.append(of_polynomials(factors))
-    text = (
-        "Each jump density is a sum of terms of the form {0}, so its integral is a chain of "
-        "exponential convolutions or, for upward jumps, Dickson-Hipp operators. Their inverses are "
-        "differential operators, and this product of them turns every integral into derivatives."
-    )
     return Step("Operator", text, [Line(sp.Mul(*in_d))], objects, _summary=())
 
 

@@ -10,6 +10,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from ..calculus.assumptions import Assumptions
+from ..calculus.named import Phrase
 from ..equations.letters import free_letter, functions_in
 from ..foundation.arguments import shown
 from ..foundation.value import Value, substituted
@@ -73,6 +74,11 @@ class Problem(Value, ABC):
     def is_read_below_level(self) -> bool:
         """Whether a start below the level matters as much, so that `expr` must hold there."""
         return False
+
+    @property
+    def remarks(self) -> list[Phrase]:
+        """What a reader of the formula must know, beside its definitions and conditions."""
+        return []
 
     @property
     def parts(self) -> tuple["Problem", ...]:

@@ -148,12 +148,17 @@ class ExponentialLayer(LayerSolution):
                 columns.append(terms)
 
         modes = [Mode(column, term) for column, terms in enumerate(columns) for term in terms]
+        return [*modes, *self._modes_of(self.particular, None, arithmetic, views)]
+
+    @staticmethod
+    def _modes_of(
+        particular: Particular, column: int | None, arithmetic: Arithmetic, views: Sequence[View]
+    ) -> Iterator[Mode]:
         for number, view in enumerate(views):
-            for rate, power, amplitude in self.particular.seen(view):
+            for rate, power, amplitude in particular.seen(view):
                 amplitudes = [None] * len(views)
                 amplitudes[number] = arithmetic(amplitude)
-                modes.append(Mode(None, Term(amplitudes, arithmetic(rate), 0, power)))
-        return modes
+                yield Mode(column, Term(amplitudes, arithmetic(rate), 0, power))
 
     def _free_terms(
         self, arithmetic: Arithmetic, views: Sequence[View], root: Root, anchor: Number
@@ -261,8 +266,10 @@ class ExponentialLayer(LayerSolution):
         on_the_left = self.spectrum.left
         if self.spectrum.returns:
             on_the_left += sum(root.family is None for root, _ in self.kept)
-        if max(on_the_left, len(self.kept) - on_the_left) > 2:
-            return True
+        return max(on_the_left, len(self.kept) - on_the_left) > 2 or self._has_named_rates
+
+    @property
+    def _has_named_rates(self) -> bool:
         rates = [rate for cost in self.forcing for rate in cost.orders()]
         rates += [channel.rate for channel in self.system.channels]
         return any(rate.has(Named) for rate in rates)

@@ -68,9 +68,7 @@ def solve_by_layers(equation: CostEquation) -> ClosedForm | Declined:
 
 def coefficients_of(system: FirstOrder, solutions: Sequence[LayerSolution]) -> Definition:
     """Return the coefficients in closed form where that is known, and else as a linear system."""
-    equation = system.equation
-    first = equation.letters.coefficients % _COEFFICIENT_CYCLE
-    letter = unused_letter(_COEFFICIENT_LETTERS[first:], equation.parameters)
+    letter = coefficient_letter(system.equation)
     lowest = solutions[0]
     if isinstance(lowest, ExponentialLayer) and not lowest.layer.is_bounded:
         closed = lagrange_form(lowest, letter)
@@ -80,6 +78,12 @@ def coefficients_of(system: FirstOrder, solutions: Sequence[LayerSolution]) -> D
     remedy = "use fewer layers or phases"
     limits.within("the size of the matching problem", work, limits.MATCHING_WORK, remedy)
     return Matching(system, solutions, letter)
+
+
+def coefficient_letter(equation: CostEquation) -> str:
+    """Return one that neither the user nor an earlier equation has."""
+    first = equation.letters.coefficients % _COEFFICIENT_CYCLE
+    return unused_letter(_COEFFICIENT_LETTERS[first:], equation.parameters)
 
 
 def has_integral_at_an_end(system: FirstOrder) -> bool:
@@ -96,7 +100,7 @@ def _general_solutions(annihilated: Annihilated) -> list[LayerSolution] | None:
     """Solve from the top down, since that layer has the most to say about shared roots."""
     equation = annihilated.equation
     direction = long_run(equation)
-    labels = _root_labels(annihilated)
+    labels = root_labels(annihilated)
     spectra: dict[Characteristic, Spectrum] = {}
     solutions: list[LayerSolution] = []
     for ode in reversed(annihilated.layers):
@@ -117,7 +121,7 @@ def _general_solutions(annihilated: Annihilated) -> list[LayerSolution] | None:
     return solutions[::-1]
 
 
-def _root_labels(annihilated: Annihilated) -> dict[Characteristic, str]:
+def root_labels(annihilated: Annihilated) -> dict[Characteristic, str]:
     """Return a template for the names of the roots of each kind of layer."""
     equation = annihilated.equation
     kinds = list(dict.fromkeys(ode.characteristic for ode in annihilated.layers))

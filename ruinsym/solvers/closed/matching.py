@@ -8,6 +8,7 @@ from typing import NamedTuple, Self
 import sympy as sp
 
 from ...calculus.cramer import explicit_solution
+from ...calculus.elimination import MOST_EXPLICIT
 from ...calculus.linear_system import LinearSystem
 from ...calculus.named import Phrase, abbreviated
 from ...calculus.tidying import merged_exponentials, size_of
@@ -23,8 +24,6 @@ from .general_solution import LayerSolution, State, add_to, columns_of
 #: A coefficient of more operations than this gets a name, and so does a shared denominator.
 LONGEST_INLINE = 40
 _LONGEST_DENOMINATOR = 14
-#: The most coefficients that are solved for by Cramer's rule.
-_MOST_EXPLICIT = 3
 #: The most whose equations are written out.
 _MOST_WRITTEN = 24
 
@@ -52,6 +51,14 @@ def demands_of(system: FirstOrder) -> list[Demand]:
     """Return the equation's conditions and those on the jump averages, from the lower end up."""
     equation = system.equation
     demands = [Demand(list(map(Part.of, each.terms)), each.value) for each in equation.conditions]
+    demands += average_demands(system)
+    return sorted(demands, key=lambda demand: demand.parts[0].place.edge)
+
+
+def average_demands(system: FirstOrder) -> list[Demand]:
+    """Return that each jump average is continuous, and has its value at the end of the range."""
+    equation = system.equation
+    demands = []
     for average in system.averages:
         for number, layer in enumerate(equation.layers[1:], 1):
             above = Part(Place(number, DOWN, layer.lower), average)
@@ -61,7 +68,7 @@ def demands_of(system: FirstOrder) -> list[Demand]:
             place, known, terms = system.ends[average]
             carried = [Part.of(term, sign=-1) for term in terms]
             demands.append(Demand([Part(place, average), *carried], known))
-    return sorted(demands, key=lambda demand: demand.parts[0].place.edge)
+    return demands
 
 
 class Matching(LinearSystem):
@@ -123,12 +130,12 @@ class Matching(LinearSystem):
 
     @cached_property
     def expressions(self) -> Sequence[sp.Expr]:
-        if len(self.labels) > _MOST_EXPLICIT:
+        if len(self.labels) > MOST_EXPLICIT:
             return self.names
         explicit = explicit_solution(self.exact_rows, len(self.labels))
         if explicit is None:
             return self.names
-        return _inline_or_named(explicit, self.labels)
+        return inline_or_named(explicit, self.labels)
 
     def summary(self, indices: Sequence[int]) -> tuple[Phrase, Sequence[sp.Basic]]:
         if len(self.labels) <= _MOST_WRITTEN:
@@ -166,7 +173,7 @@ def _times(arithmetic: Arithmetic, weight: sp.Expr, entry: Number) -> Number:
     return entry * arithmetic(weight)
 
 
-def _inline_or_named(values: Sequence[sp.Expr], labels: Sequence[str]) -> list[sp.Expr]:
+def inline_or_named(values: Sequence[sp.Expr], labels: Sequence[str]) -> list[sp.Expr]:
     """Return short coefficients as they are, and a name for each long one."""
     if len(values) > 1:
         values = _with_named_denominator(values, labels[0][0])

@@ -84,9 +84,9 @@ class Particular:
     def _assume_no_resonance(self, rate: sp.Expr) -> None:
         """Record that a symbolic rate is no root, where it is not one for all values."""
         polynomial = self._spectrum.polynomial
-        if rate == 0 or rate.has(Named) or polynomial is None:
+        if rate.has(Named) or polynomial is None:
             return
-        if (rate / sp.I).is_nonzero:  # no root but zero lies on the imaginary axis
+        if self._spectrum.avoids_imaginary_axis and (rate == 0 or (rate / sp.I).is_nonzero):
             return
         value = polynomial.xreplace({s: rate})
         if value.free_symbols and not vanishes(value):

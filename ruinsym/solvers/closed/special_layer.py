@@ -6,6 +6,7 @@ from typing import NamedTuple
 import sympy as sp
 
 from ...calculus import ode_shapes
+from ...calculus.integrating_factor import exponential_of_integral
 from ...calculus.ode_shapes import Basis
 from ...calculus.special import Special
 from ...calculus.tidying import factored_sum, shortest
@@ -65,10 +66,15 @@ class SpecialLayer(LayerSolution):
         self._columns: dict[int | None, sp.Expr] = {None: particular, **dict(enumerate(functions))}
         self._states: dict[tuple[Component, sp.Expr], dict[int | None, sp.Expr]] = {}
 
+    def plus(self, constant: sp.Expr) -> "SpecialLayer":
+        """Return it with a constant added, where constants solve the homogeneous equation."""
+        particular = self.particular + constant
+        return SpecialLayer(self.layer, self.recovery, self.functions, particular, self.approach)
+
     def _recovered(self, name: Component, column: int | None, is_still: bool = False) -> sp.Expr:
         """Return a component of one of the functions, or of the particular solution for None."""
         if isinstance(name, OfPhase) and name not in self.recovery:
-            return self._recovered(OfPhase(name.phase), column).diff(x)
+            return self._recovered(OfPhase(name.phase), column).diff(x, name.order)
         factors, from_cost = self.recovery[name]
         if is_still:
             # Where the drift vanishes so do the terms in H′ and above, though H′ may be infinite.
@@ -138,17 +144,26 @@ def _is_still(layer: Layer, point: sp.Expr) -> bool:
     return vanishes(layer.drift.subs(x, point))
 
 
-def special_layer(ode: LayerOde, label: str, direction: Trend) -> SpecialLayer | None:
-    """Return the general solution, or None if the ODE has none of the known shapes."""
-    if not _is_worth_trying(ode) or ode.elimination is None or ode.scalar is None:
+def special_layer(ode: LayerOde, label: str, direction: Trend | None) -> SpecialLayer | None:
+    """Return the general solution, or None if the ODE has none of the known shapes.
+
+    On an unbounded layer, the `direction` in the long run picks the solutions; None keeps them all.
+    """
+    if direction is not None and len(ode.components) == 1:
+        return None
+    if ode.layer.is_bounded:
+        direction = None
+    if not _is_worth_trying(ode, direction) or ode.elimination is None or ode.scalar is None:
         return None
     layer = ode.layer
     terms, right = ode.scalar
     order = len(terms) - 1
-    wanted = order if layer.is_bounded else _conditions_below(ode)
+    wanted = order if direction is None else _conditions_below(ode)
     monic = [sp.cancel(term / terms[-1]) for term in terms[:-1]]
 
     by_slope = monic[0] == 0
+    if order == 1:
+        return _first_order(ode, monic[0], factored(right / terms[-1]))
     if by_slope:
         basis = _basis_by_slope(ode, monic, label, wanted, direction)
     else:
@@ -160,10 +175,12 @@ def special_layer(ode: LayerOde, label: str, direction: Trend) -> SpecialLayer |
     by_variation = particular is None
     if by_variation:
         ends = (layer.lower, layer.upper)
-        is_one_sided = layer.is_bounded or wanted == 1
+        is_one_sided = direction is None or wanted == 1
         if order > 2 or not is_one_sided or any(_is_still(layer, end) for end in ends):
             return None
         first, second = basis.functions
+        if direction is None and not layer.is_bounded:
+            ends = (layer.lower, layer.lower)
         particular = ode_shapes.by_variation(first, second, factored(right / terms[-1]), *ends)
 
     approach = Approach(order, basis.shape, by_slope, by_variation)
@@ -171,16 +188,30 @@ def special_layer(ode: LayerOde, label: str, direction: Trend) -> SpecialLayer |
     return SpecialLayer(layer, ode.elimination.recovery, functions, particular, approach)
 
 
-def _is_worth_trying(ode: LayerOde) -> bool:
+def _first_order(ode: LayerOde, rate: sp.Expr, right: sp.Expr) -> SpecialLayer | None:
+    """Solve H′ + rate · H = right by an integrating factor."""
+    assert ode.elimination is not None
+    layer = ode.layer
+    function = exponential_of_integral(-rate, layer.lower, layer.upper, ode.system.equation.assumed)
+    particular = sp.S.Zero if right == 0 else ode_shapes.undetermined(*ode.elimination.ode)
+    approach = Approach(1, "a first-order", by_slope=False, by_variation=particular is None)
+    if particular is None:
+        if _is_still(layer, layer.lower):
+            return None
+        particular = function * ode_shapes.integral_of(sp.powsimp(right / function), layer.lower)
+    return SpecialLayer(layer, ode.elimination.recovery, [function], particular, approach)
+
+
+def _is_worth_trying(ode: LayerOde, direction: Trend | None) -> bool:
     layer = ode.layer
     order = len(ode.components)
-    if not 1 < order <= MOST_ELIMINATED or not layer.has_one_motion:
+    if order > MOST_ELIMINATED or not layer.has_one_motion:
         return False
     if layer.drift == layer.variance == 0:
         return False
-    if not layer.is_bounded and not check_growth(ode.system.equation):
+    if direction is not None and not check_growth(ode.system.equation):
         return False
-    return order == 2 or all(each.is_rational_function(x) for each in (layer.drift, layer.variance))
+    return order <= 2 or all(each.is_rational_function(x) for each in (layer.drift, layer.variance))
 
 
 def _conditions_below(ode: LayerOde) -> int:
@@ -202,18 +233,23 @@ def _second_order_basis(ode: LayerOde, monic: list[sp.Expr], label: str) -> Basi
     rates = ode_shapes.real_roots(monic[1], monic[0], label, assumed)
     if rates is None:
         return None
-    return Basis([sp.exp(rate * (x - layer.lower)) for rate in rates], "a constant-coefficient")
+    first, second = (sp.exp(rate * (x - layer.lower)) for rate in rates)
+    if first == second:
+        second *= x - layer.lower
+    return Basis([first, second], "a constant-coefficient")
 
 
 def _basis_by_slope(
-    ode: LayerOde, monic: list[sp.Expr], label: str, wanted: int, direction: Trend
+    ode: LayerOde, monic: list[sp.Expr], label: str, wanted: int, direction: Trend | None
 ) -> Basis | None:
     """Return the constant and the integrals of the solutions for H′, the wanted ones first."""
-    is_bounded = ode.layer.is_bounded
-    drops_constant = not is_bounded and direction is Trend.ESCAPES
+    drops_constant = direction is Trend.ESCAPES
     decaying = 0
-    if not is_bounded:
+    if direction is not None:
         decaying = wanted if drops_constant else wanted - 1
+    is_plain = len(monic) == 2 and not ode.layer.is_constant
+    if direction is not None and is_plain and not decaying and ode.system.equation.has_running_cost:
+        return None
     basis = _integrated_slopes(ode, monic, label, decaying)
     if basis is None:
         return None
@@ -234,8 +270,6 @@ def _integrated_slopes(
         function = x if monic[1] == 0 else sp.exp(-monic[1] * (x - layer.lower))
         return Basis([function], "an exponential")
     if len(monic) == 2:
-        if not layer.is_bounded and not decaying and equation.has_running_cost:
-            return None
         return ode_shapes.primitive_of_first_order(monic[1], *ends, anchors[0], equation.assumed)
     slopes = ode_shapes.second_order(monic[2], monic[1], *ends, label, equation.assumed)
     if slopes is None:

@@ -10,6 +10,7 @@ import flint
 import sympy as sp
 
 from ...calculus.assumptions import example_point
+from ...calculus.factoring import factorise
 from ...calculus.named import Definition
 from ...calculus.polynomials import Roots, coefficients, rational_polynomial
 from ...equations.annihilation import LayerOde, annihilate
@@ -76,6 +77,8 @@ class Spectrum(ABC):
     zero: Root | None
     returns: bool
     normal: Vector
+    #: Whether zero is the only root that can lie on the imaginary axis, as for any process.
+    avoids_imaginary_axis = True
 
     @property
     @abstractmethod
@@ -96,7 +99,7 @@ class Spectrum(ABC):
         """Return h such that -h e^(sx) / `function` is a solution where these costs are e^(sx)."""
 
 
-class _Factor(NamedTuple):
+class Factor(NamedTuple):
     """A factor whose roots have one multiplicity, and are either all regular or all not."""
 
     terms: list[sp.Expr]
@@ -108,7 +111,7 @@ class _Factor(NamedTuple):
         return len(self.terms) - 1
 
 
-class _Eigenvector(NamedTuple):
+class Eigenvector(NamedTuple):
     """h(s), and a polynomial that vanishes at the roots where it fails, if there are any."""
 
     phases: list[sp.Expr]
@@ -130,23 +133,21 @@ class OdeSpectrum(Spectrum):
         order = claim_order + layer.arrivals.size
         limits.within("the order of the ODE", order, limits.ROOTS, "use laws of a lower order")
 
-        terms = coefficients(self.polynomial)
-        zeros = _multiplicity_of_zero(terms) if layer.is_conservative else 0
+        terms = self._polynomial_terms()
+        zeros = self._count_zeros(terms)
         self._terms = terms[zeros:]
         if zeros and layer.is_bounded and len(self._terms) > 1:
-            self._assumed.distinct(sp.factor(self._terms[0]))  # else zero is a root once more
-        #: By Rouché's theorem, one root decays for each condition at the lower end.
-        self.decaying = claim_order + len(layer.phases_reaching(DOWN))
-        if zeros and returns:
-            self.decaying -= 1
+            self._assumed.distinct(factorise(self._terms[0]))  # else zero is a root once more
+        self.decaying = self._count_decaying(zeros)
 
         discounts = sp.Tuple(*layer.killing).free_symbols
         self._point = generic_point(equation.operator_symbols | discounts)
         self.normal = self._normal(layer.arrivals.initial)
         self.phases, obstacle = self._eigenvector(terms)
+        self._obstacle = obstacle
         self.zero = None
         if zeros:
-            is_regular = obstacle is None or not vanishes(obstacle.xreplace({s: 0}))
+            is_regular = obstacle is None or not vanishes(obstacle.xreplace({s: sp.S.Zero}))
             self.zero = Root(None, multiplicity=zeros, is_regular=is_regular)
         self.roots, self.left = self._named(self._factors(obstacle))
 
@@ -164,6 +165,17 @@ class OdeSpectrum(Spectrum):
 
     def response(self, *costs: int) -> list[sp.Expr]:
         return self._characteristic.adjugate_column(*costs)
+
+    def _polynomial_terms(self) -> list[sp.Expr]:
+        return coefficients(self.polynomial)
+
+    def _count_zeros(self, terms: list[sp.Expr]) -> int:
+        return _multiplicity_of_zero(terms) if self.ode.layer.is_conservative else 0
+
+    def _count_decaying(self, zeros: int) -> int:
+        """By Rouché's theorem, one root decays for each condition at the lower end."""
+        count = self._characteristic.claim_order + len(self.ode.layer.phases_reaching(DOWN))
+        return count - 1 if zeros and self.returns else count
 
     def _normal(self, initial: Vector) -> Vector:
         """Return the law of the phase after a jump, if there is just one; else the initial law."""
@@ -187,14 +199,14 @@ class OdeSpectrum(Spectrum):
         exact = (term if term.is_Rational else self._with_numbers(term) for term in terms)
         return flint.fmpq_poly([to_flint(term) for term in exact])
 
-    def _eigenvector(self, terms: list[sp.Expr]) -> _Eigenvector:
+    def _eigenvector(self, terms: list[sp.Expr]) -> Eigenvector:
         """Take the column of the adjugate that fails at the fewest roots, and is then shortest."""
         size = len(self.normal)
         if size == 1:
             # A jump that never comes on this layer leaves its poles among the roots.
             if any(jump.rates == (0,) for jump in self._characteristic.jumps):
-                return _Eigenvector([sp.S.One], product(self._characteristic.annihilator))
-            return _Eigenvector([sp.S.One], None)
+                return Eigenvector([sp.S.One], product(self._characteristic.annihilator))
+            return Eigenvector([sp.S.One], None)
 
         poles = product(self._characteristic.annihilator)
         probe = self._probe(terms)
@@ -206,17 +218,17 @@ class OdeSpectrum(Spectrum):
             failures = probe.gcd(rational_polynomial(self._with_numbers(obstacle))).degree()
             phases = vector if scale == 0 else [entry / scale for entry in vector]
             rank = (failures, sp.count_ops(vector), column)
-            candidates[rank] = _Eigenvector(phases, obstacle if failures else None)
+            candidates[rank] = Eigenvector(phases, obstacle if failures else None)
             if not failures and size > _MOST_COMPARED_COLUMNS:
                 break
         return candidates[min(candidates)]
 
-    def _factors(self, obstacle: sp.Expr | None) -> list[_Factor]:
+    def _factors(self, obstacle: sp.Expr | None) -> list[Factor]:
         if len(self._terms) < 2:
             return []
         probe = self._probe(self._terms)
         if obstacle is None and probe.gcd(probe.derivative()).degree() == 0:
-            return [_Factor(self._terms)]
+            return [Factor(self._terms)]
 
         polynomial = sp.Add(*(term * s**power for power, term in enumerate(self._terms)))
         _, square_free = sp.sqf_list(polynomial, s)
@@ -226,10 +238,10 @@ class OdeSpectrum(Spectrum):
             for factor, is_regular in ((sp.cancel(part / failing), True), (failing, False)):
                 if factor.has(s):
                     terms = coefficients(sp.expand(factor))
-                    found.append(_Factor(terms, int(multiplicity), is_regular))
+                    found.append(Factor(terms, int(multiplicity), is_regular))
         return found
 
-    def _named(self, factors: list[_Factor]) -> tuple[list[Root], int]:
+    def _named(self, factors: list[Factor]) -> tuple[list[Root], int]:
         """Return the roots, and how many of them decay.
 
         They are numbered from the slowest decaying one leftward, and then from there rightward.
@@ -246,15 +258,18 @@ class OdeSpectrum(Spectrum):
         families = []
         for which, factor in enumerate(factors):
             labels = [self.label % number_at[which, index] for index in range(factor.degree)]
-            whole = self.polynomial if factor.terms is self._terms else None
-            families.append(Roots(factor.terms, labels, whole, self._leading_sign(factor)))
+            families.append(self._family(factor, labels))
         roots = [
             Root(families[which], index, factors[which].multiplicity, factors[which].is_regular)
             for which, index in places
         ]
         return roots, left
 
-    def _by_real_part(self, factors: list[_Factor]) -> list[tuple[int, int]]:
+    def _family(self, factor: Factor, labels: list[str]) -> Roots:
+        whole = self.polynomial if factor.terms is self._terms else None
+        return Roots(factor.terms, labels, whole, self._leading_sign(factor))
+
+    def _by_real_part(self, factors: list[Factor]) -> list[tuple[int, int]]:
         """Return, for each root, the number of its factor and its place among that one's roots."""
         places = [(which, i) for which, factor in enumerate(factors) for i in range(factor.degree)]
         if len(factors) < 2:
@@ -270,11 +285,11 @@ class OdeSpectrum(Spectrum):
 
         return sorted(places, key=real_part_at)
 
-    def _leading_sign(self, factor: _Factor) -> int:
+    def _leading_sign(self, factor: Factor) -> int:
         """Return what tells the two radicals of a quadratic apart, or zero if that is not known."""
         if factor.degree != 2:
             return 0
-        return self._assumed.known(sp.factor(factor.terms[-1])) or 0
+        return self._assumed.known(factorise(factor.terms[-1])) or 0
 
 
 def top_spectrum(equation: CostEquation, label: str = "rho_%d") -> OdeSpectrum:

@@ -10,6 +10,7 @@ from ...foundation.errors import Unsupported
 from ...foundation.variables import x
 from ...laws.law import DOWN
 from ...numerics.floats import evaluated
+from .jump_terms import JumpTerms, jump_terms
 from .mesh import Mesh
 from .numeric_equation import NumericOperator
 
@@ -29,6 +30,8 @@ class Coefficients:
         The first panel of each layer, and last the number of panels.
     layer
         That of each panel.
+    site
+        The place of each node in the arrays of the `jumps`: by panel, and by node if rates vary.
     is_noisy, flow
         By panel and state.
     drift, variance
@@ -45,7 +48,7 @@ class Coefficients:
         self.states = self.flow.shape[1]
         self.drift = self._at_nodes(operator.drifts)
         self.variance = self._at_nodes(operator.variances)
-        self.jumps = operator.jump_terms(mesh.seasons)
+        self.site, self.jumps = self._jump_terms()
         self.has_slopes = bool(self.is_noisy.any())
         self.first_average = 2 * self.states if self.has_slopes else self.states
         self.components = self.first_average + len(self.jumps.averages)
@@ -68,9 +71,22 @@ class Coefficients:
         return slice(self.starts[layer], self.starts[layer + 1])
 
     def panel_at(self, place: Place) -> int:
-        """Return the panel at an end of a layer."""
+        """Return the panel that ends at a place."""
         above = int(self.starts[place.edge])
+        inner = self.operator.inner_points.get(place)
+        if inner is not None:
+            above = int(np.abs(self.mesh.edges - inner).argmin())
         return above if place.side == DOWN else above - 1
+
+    def _jump_terms(self) -> tuple[np.ndarray, JumpTerms]:
+        mesh = self.mesh
+        by_layer = [layer.arrivals for layer in self.operator.equation.layers]
+        if not any(arrivals.vary for arrivals in by_layer):
+            return self.layer[:, None], self.operator.jump_terms(mesh.seasons)
+        surplus = mesh.nodes + self.operator.domain.level
+        surpluses = [surplus[self.panels_of(layer)] for layer in range(len(by_layer))]
+        sites = np.arange(surplus.size).reshape(surplus.shape)
+        return sites, jump_terms(by_layer, mesh.seasons, surpluses)
 
     def _at_nodes(self, by_layer_and_phase: Sequence[Sequence[sp.Expr]]) -> np.ndarray:
         mesh = self.mesh

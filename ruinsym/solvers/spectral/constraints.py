@@ -8,6 +8,7 @@ import numpy as np
 
 from ...equations.conditions import PointValue
 from ...laws.law import DOWN, UP
+from ...numerics.floats import as_double
 from .coefficients import Coefficients
 
 
@@ -70,7 +71,7 @@ def _stated_conditions(coefficients: Coefficients) -> Iterator[Constraint]:
     for number, condition in enumerate(coefficients.operator.equation.conditions):
         panel = coefficients.starts[condition.place.edge]
         for season in range(coefficients.mesh.seasons):
-            yield Constraint(panel, _located(coefficients, condition.terms, season), number, season)
+            yield Constraint(panel, located(coefficients, condition.terms, season), number, season)
 
 
 def _conditions_at_cut(coefficients: Coefficients) -> Iterator[Constraint]:
@@ -107,7 +108,7 @@ def _beyond(coefficients: Coefficients, direction: int, state: int) -> Combinati
     exterior = coefficients.operator.equation.exterior(direction)
     if exterior is not None:
         phase, season = divmod(state, coefficients.mesh.seasons)
-        return _located(coefficients, exterior.terms[phase], season)
+        return located(coefficients, exterior.terms[phase], season)
     # A state that takes no condition at the cut learns only from here that H falls to zero.
     if _decay(coefficients) > 0 and not _reaches_cut(coefficients, state):
         return {}
@@ -128,12 +129,13 @@ def _at_end(coefficients: Coefficients, direction: int, component: int) -> EndVa
     return EndValue(panel, component, direction)
 
 
-def _located(coefficients: Coefficients, terms: Iterable[PointValue], season: int) -> Combination:
+def located(coefficients: Coefficients, terms: Iterable[PointValue], season: int) -> Combination:
+    """Return values of H at points as those of components at the ends of panels."""
     combination: Combination = defaultdict(float)
     for place, phase, order, weight in terms:
         state = phase * coefficients.mesh.seasons + season
         value = EndValue(coefficients.panel_at(place), state, place.side)
-        combination[_derivative(coefficients, value, order)] += float(weight)
+        combination[_derivative(coefficients, value, order)] += as_double(weight)
     return combination
 
 

@@ -41,7 +41,7 @@ class NodalCosts:
         phases = link.equation.arrivals.size
         for number, rates in enumerate(coefficients.jumps.rates):
             each = np.tile(self._per_jump(link, number), (phases, 1, 1))
-            total += rates[coefficients.layer].T[:, :, None] * each
+            total += rates[coefficients.site].transpose(2, 0, 1) * each
         if link.after_claim:
             total += self._after_claims(link, coefficients)
         return total
@@ -148,12 +148,12 @@ class NodalCosts:
         for jump, rates in zip(jumps, coefficients.jumps.landings, strict=True):
             if jump.direction == DOWN:
                 kind = JumpKind(DOWN, jump.measure)
-                landings[kind] = landings.get(kind, 0) + rates[coefficients.layer]
+                landings[kind] = landings.get(kind, 0) + rates[coefficients.site]
 
         total = np.zeros(paid.shape)
         for kind, rates in landings.items():
             change = series.reshape(len(paid), -1) @ difference_matrix(mesh, kind, steps).T
             outside = at_level[:, None, None] * mass_beyond(mesh, kind)
             landed = paid + change.reshape(paid.shape) - outside
-            total += np.einsum("pij,jpn->ipn", rates, landed)
+            total += np.einsum("pnij,jpn->ipn", rates, landed)
         return total

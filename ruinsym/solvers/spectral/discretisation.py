@@ -12,12 +12,14 @@ from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 
+from ...foundation.variables import x
 from ...laws.law import DOWN, UP
 from ...numerics.convolution import derivative_matrix
+from ...numerics.floats import evaluated
 from ...numerics.linear import ScaledSystem
 from ...numerics.panels import to_legendre
 from .coefficients import Coefficients
-from .constraints import Combination, Constraint, constraints_of, step_at_end
+from .constraints import Combination, Constraint, constraints_of, located, step_at_end
 from .integral_terms import difference_matrix, mass_beyond, mass_beyond_cut
 from .jump_terms import JumpKind
 
@@ -87,6 +89,7 @@ class Discretisation:
     @cached_property
     def _generator(self) -> "csr_array":
         entries = [*self._motion_entries(), *self._coupling_entries(), *self._constraint_entries()]
+        entries += self._feedback_entries()
         integrals = self.coefficients.jumps.integrals
         for kind, rates in integrals.items():
             entries += self._exterior_entries(kind, rates)
@@ -202,8 +205,8 @@ class Discretisation:
         rows = [*self._carrier.T, *averages]
         columns = [*range(self._states), *averages]
         for i, j in np.argwhere(coupling.any(axis=0)):
-            rates = coupling[self.coefficients.layer, i, j]
-            yield self._block(rows[i], columns[j], rates[:, None, None] * self.mesh.basis)
+            rates = coupling[self.coefficients.site, i, j]
+            yield self._block(rows[i], columns[j], rates[:, :, None] * self.mesh.basis)
         for average in averages:
             yield self._block(average, average, -self._slope_basis)
 
@@ -215,14 +218,12 @@ class Discretisation:
         steps = np.union1d(between_layers, coefficients.resting_edges)
         differences = difference_matrix(mesh, kind, steps).reshape(mesh.count, mesh.size, -1)
         for state in np.flatnonzero(rates.any(axis=(0, 2))).tolist():
-            tested = self._tested(state, differences).reshape(mesh.count * mesh.size, -1)
-            i, j = np.nonzero(tested)
-            rows = self._rows_of(state).ravel()[i]
-            values = tested[i, j]
+            rows = self._rows_of(state).ravel()
             for landing in np.flatnonzero(rates[:, state].any(axis=0)).tolist():
-                columns = self._index(self._panels, landing).ravel()[j]
-                rate_by_row = np.repeat(rates[coefficients.layer, state, landing], mesh.size)
-                yield _Entries(rows, columns, rate_by_row[i] * values)
+                weighted = rates[coefficients.site, state, landing, None] * differences
+                tested = self._tested(state, weighted).reshape(mesh.count * mesh.size, -1)
+                i, j = np.nonzero(tested)
+                yield _Entries(rows[i], self._index(self._panels, landing).ravel()[j], tested[i, j])
 
     def _exterior_entries(self, kind: JumpKind, rates: np.ndarray) -> Iterator[_Entries]:
         """Yield the rest of it: how far H beyond the end differs from H at the end."""
@@ -231,12 +232,30 @@ class Discretisation:
         for state, landing in np.argwhere(rates.any(axis=0)):
             # Equal terms cancel here, before infinitely many small jumps can magnify the rounding.
             step = step_at_end(self.coefficients, kind.direction, landing)
-            leaving = rates[self.coefficients.layer, state, landing, None] * mass
-            tested = self._tested(state, leaving[:, :, None]).ravel()
-            rows = self._rows_of(state).ravel()
-            for columns, weights in self._expanded(step):
-                values = np.outer(tested, weights).ravel()
-                yield _Entries(np.repeat(rows, len(columns)), np.tile(columns, len(rows)), values)
+            leaving = rates[self.coefficients.site, state, landing] * mass
+            yield from self._times_values(state, leaving, step)
+
+    def _feedback_entries(self) -> Iterator[_Entries]:
+        """Yield the costs that are multiples of values of H."""
+        coefficients = self.coefficients
+        surplus = self.mesh.nodes + coefficients.operator.domain.level
+        for number, layer in enumerate(self._equation.layers):
+            panels = coefficients.panels_of(number)
+            for weights, terms in layer.feedback:
+                for state, weight in enumerate(weights):
+                    at_nodes = np.zeros(surplus.shape)
+                    at_nodes[panels] = evaluated(weight, {x: surplus[panels]})
+                    yield from self._times_values(state, at_nodes, located(coefficients, terms, 0))
+
+    def _times_values(
+        self, state: int, at_nodes: np.ndarray, combination: Combination
+    ) -> Iterator[_Entries]:
+        """Yield a known function times a sum of values at the ends of panels."""
+        tested = self._tested(state, at_nodes[:, :, None]).ravel()
+        rows = self._rows_of(state).ravel()
+        for columns, weights in self._expanded(combination):
+            values = np.outer(tested, weights).ravel()
+            yield _Entries(np.repeat(rows, len(columns)), np.tile(columns, len(rows)), values)
 
     # Constraints
 

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from ...foundation.variables import t
+from ...foundation.variables import t, x
 from ...laws.law import Law
 from ...laws.measure import Measure
 from ...laws.representation import representation
@@ -47,7 +47,9 @@ class _MatrixExponential(NamedTuple):
 
 @dataclass(frozen=True)
 class JumpTerms:
-    """The switching and the jumps. The first axis of each array is the layer.
+    """The switching and the jumps. The first axis of each array is the site.
+
+    A site is a layer; or, if any rate varies inside a layer, a node.
 
     Attributes
     ----------
@@ -66,11 +68,16 @@ class JumpTerms:
     landings: list[np.ndarray]
 
 
-def jump_terms(by_layer: Sequence[Arrivals], seasons: int) -> JumpTerms:
-    """Return the terms of arrivals that differ from layer to layer in their rates alone."""
+def jump_terms(
+    by_layer: Sequence[Arrivals], seasons: int, surpluses: Sequence[np.ndarray] | None = None
+) -> JumpTerms:
+    """Return the terms of arrivals that differ from layer to layer in their rates alone.
+
+    With the `surpluses` at the nodes of each layer, those are the sites.
+    """
     arrivals = by_layer[0]
     times = season_times(arrivals, seasons)
-    switching = _by_layer_and_state([each.switching for each in by_layer], times)
+    switching = _by_site_and_state([each.switching for each in by_layer], times, surpluses)
     coupling = switching + np.kron(np.eye(arrivals.size), _passage_of_time(arrivals, seasons))
     averages: list[Average] = []
     integrals: dict[JumpKind, np.ndarray] = {}
@@ -78,7 +85,7 @@ def jump_terms(by_layer: Sequence[Arrivals], seasons: int) -> JumpTerms:
     all_landings = []
     for number, jump in enumerate(arrivals.jumps):
         columns = [tuple((rate,) for rate in each.jumps[number].rates) for each in by_layer]
-        rates = _by_layer_and_state(columns, times)
+        rates = _by_site_and_state(columns, times, surpluses)
         restarts = _by_state((jump.restart,), times)
         landings = rates @ restarts
         all_rates.append(rates.sum(axis=2))
@@ -124,9 +131,21 @@ def _by_state(matrix: tuple[Vector, ...], times: np.ndarray) -> np.ndarray:
     return blocks.reshape(len(matrix) * len(times), -1)
 
 
-def _by_layer_and_state(matrices: Sequence[tuple[Vector, ...]], times: np.ndarray) -> np.ndarray:
-    spread = {matrix: _by_state(matrix, times) for matrix in set(matrices)}
-    return np.array([spread[matrix] for matrix in matrices])
+def _by_site_and_state(
+    matrices: Sequence[tuple[Vector, ...]],
+    times: np.ndarray,
+    surpluses: Sequence[np.ndarray] | None,
+) -> np.ndarray:
+    if surpluses is None:
+        spread = {matrix: _by_state(matrix, times) for matrix in set(matrices)}
+        return np.array([spread[matrix] for matrix in matrices])
+    by_layer = []
+    for matrix, nodes in zip(matrices, surpluses, strict=True):
+        where = {x: nodes.reshape(-1, 1), t: times}
+        values = np.array([[evaluated(entry, where) for entry in row] for row in matrix], float)
+        blocks = np.einsum("ijnk,kl->nikjl", values, np.eye(len(times)))
+        by_layer.append(blocks.reshape(nodes.size, len(matrix) * len(times), -1))
+    return np.concatenate(by_layer)
 
 
 def _small_form(jump: Jump) -> _MatrixExponential | None:

@@ -10,7 +10,7 @@ from ...calculus.assumptions import Assumptions
 from ...calculus.pieces import cuts
 from ...calculus.stairs import with_steps_listed
 from ...equations.chain import Chain
-from ...equations.conditions import Condition
+from ...equations.conditions import Condition, Place
 from ...equations.cost_equation import CostEquation
 from ...equations.long_run import escapes
 from ...equations.statements import unknowns
@@ -43,6 +43,8 @@ class NumericOperator:
             self.variances.append(_shifted((motion.variance for motion in layer.motions), domain))
         self.escapes = domain.is_truncated and escapes(equation)
         self.stepping_layers = _stepping_layers(equation)
+        #: The offset of each place that is read, and is no end of its layer.
+        self.inner_points = {place: domain.offset(place.point) for place in _inner_places(equation)}
         self._jump_terms: dict[int, JumpTerms] = {}
 
     @property
@@ -50,7 +52,9 @@ class NumericOperator:
         """What equations with the same operator have in common."""
         equation = self.equation
         return (
-            tuple((layer.lower, layer.motions, layer.arrivals) for layer in equation.layers),
+            tuple(
+                (each.lower, each.motions, each.arrivals, each.feedback) for each in equation.layers
+            ),
             tuple(condition.terms for condition in equation.conditions),
             equation.below.terms,
             equation.above and equation.above.terms,
@@ -168,9 +172,10 @@ class NumericChain:
 
     @cached_property
     def cuts(self) -> np.ndarray:
-        """The offsets at which a layer of any link begins, or a factor has a kink."""
+        """The offsets where a layer of any link begins, a value is read or a factor kinks."""
         lowers = np.concatenate([link.operator.lowers for link in self.links])
-        return np.union1d(lowers, list(self._factor_kinks()))
+        inner = [point for link in self.links for point in link.operator.inner_points.values()]
+        return np.union1d(lowers, [*inner, *self._factor_kinks()])
 
     def _factor_kinks(self) -> Iterator[float]:
         equation = self.last.equation
@@ -201,6 +206,15 @@ def _in_offset(costs: Sequence[sp.Expr], known: Unknowns, domain: Domain) -> lis
     return [parts[cost] for cost in costs]
 
 
+def _inner_places(equation: CostEquation) -> set[Place]:
+    sums = [condition.terms for condition in equation.conditions]
+    sums += [each.terms for layer in equation.layers for each in layer.feedback]
+    places = {term.place for terms in sums for term in terms}
+    return {
+        place for place in places if place.point != equation.layers[place.layer].end(place.side)
+    }
+
+
 def _stepping_layers(equation: CostEquation) -> tuple[int, ...]:
     """Return the layers at whose lower end H may step, in any phase."""
     joins = filter(_is_continuity, equation.conditions)
@@ -217,4 +231,5 @@ def _is_continuity(condition: Condition) -> bool:
     if len(condition.terms) != 2 or condition.order != 0 or condition.value != 0:
         return False
     first, second = condition.terms
-    return condition.joins_layers and first.phase == second.phase and first.weight == -second.weight
+    are_alike = first.phase == second.phase and first.place.point == second.place.point
+    return condition.joins_layers and are_alike and first.weight == -second.weight

@@ -114,6 +114,8 @@ class Refiner:
         domain = self._domain
         if domain.top < np.inf:
             return domain.top
+        if not domain.is_truncated:
+            reach = max(reach, self._chain.cuts[-1] + domain.unit)
         units = max(reach, self._survey.least_span) / domain.unit
         return domain.unit * 2 ** np.ceil(np.log2(units))
 
@@ -255,6 +257,8 @@ def _may_diverge(chain: NumericChain) -> bool:
     if len(chain.links) > 1:
         return True
     equation = chain.last.equation
+    if equation.is_initial_value:
+        return False
     return not check_growth(equation) or any(known.has(x, y) for known in equation.below.known)
 
 

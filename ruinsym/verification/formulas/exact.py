@@ -44,10 +44,10 @@ def _cancel(candidate: Candidate, formulas: Sequence[sp.Expr], terms: Sequence[T
         if parsed is None:
             return is_zero(sp.Add(*formulas, ExpPoly(terms).at(x)))
         all_terms += parsed
-    return _vanishes(all_terms)
+    return terms_vanish(all_terms)
 
 
-def _vanishes(terms: Iterable[Term]) -> bool:
+def terms_vanish(terms: Iterable[Term]) -> bool:
     """Whether the terms of each rate and power are shown to add up to zero.
 
     One rate may be spelt in several ways.
