@@ -112,7 +112,7 @@ from .quantities.catalogue import (
 )
 from .simulation import Estimate as Estimate, sample_paths as sample_paths, simulate as simulate
 from .solution import Solution as Solution
-from .solving import solve as solve
+from .solving import idsolve as idsolve, solve as solve
 from .verification.report import Report as Report
 
 __version__: str

@@ -45,6 +45,12 @@ from .steps import unsolved
 @singledispatch
 def steps_of(record: Record) -> list[Step]:
     """Return the derivation up to, but without, the result. Each kind of record registers here."""
+    # Those who only solve models do not wait for what typed equations need.
+    from ..reductions.typed import TypedRecord
+    from .typed_steps import typed_steps
+
+    if isinstance(record, TypedRecord):
+        return typed_steps(record)
     raise TypeError(f"no steps are registered for a {type(record).__name__}")
 
 

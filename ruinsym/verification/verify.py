@@ -18,7 +18,10 @@ def verify_solution(result: Result, seed: int) -> Report:
     problem = result.problem
     if problem.parts:
         return _of_parts([verify_solution(Result(part), seed) for part in problem.parts])
-    assert isinstance(problem, ModelProblem)
+    if not isinstance(problem, ModelProblem):
+        from .systems.checks import verify_system  # only typed equations wait for this import
+
+        return verify_system(result, seed)
     assumed = fork(result.assumed)
     checks = solution_checks(problem, result.form, assumed, seed)
     return Report(tuple(checks), scope(assumed.conditions, problem.model.level))
