@@ -11,7 +11,7 @@ nav:
   - Quantities: quantities.md
   - Results and export: results.md
   - Verification: verification.md
-  - Operators: operators.md
+  - Your own equations: operators.md
   - Kinds and accuracy: accuracy.md
   - Simulation: simulation.md
   - Bounds, dividends and options: analysis.md
