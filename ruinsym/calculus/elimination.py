@@ -5,7 +5,8 @@ from collections.abc import Collection, Sequence
 import sympy as sp
 
 from ..numerics.arithmetic import Row
-from ..numerics.balls import vanishes
+from ..numerics.balls import Balls, precision, vanishes
+from ..numerics.echelon import Echelon
 from .cramer import explicit_solution
 from .linear_system import ExplicitSystem
 from .tidying import opaque_parts, size_of, tidy
@@ -14,6 +15,9 @@ from .tidying import opaque_parts, size_of, tidy
 MOST_EXPLICIT = 3
 #: A row of longer entries is not used to eliminate with.
 _LONGEST_PIVOT_ENTRY = 12
+#: To show an unknown to be zero takes thousands of bits, which is slow for a larger system.
+_MOST_TRIED_FOR_ZEROS = 12
+_RANK_BITS = 256
 
 
 def solved(rows: Sequence[Row], labels: Sequence[str]) -> list[sp.Expr]:
@@ -23,7 +27,7 @@ def solved(rows: Sequence[Row], labels: Sequence[str]) -> list[sp.Expr]:
     >>> solved([({0: sp.S.One, 1: a}, sp.S.Zero), ({1: a}, sp.S.One)], ["C_1", "C_2"])
     [-1, 1/a]
     """
-    pending = list(map(_without_zeros, rows))
+    pending = _with_zeros_stated(list(map(_without_zeros, rows)), labels)
     pivots: list[tuple[int, Row]] = []
     while (choice := _next_pivot(pending)) is not None:
         place, column = choice
@@ -35,6 +39,29 @@ def solved(rows: Sequence[Row], labels: Sequence[str]) -> list[sp.Expr]:
         others = [entry * values[j] for j, entry in entries.items() if j != column]
         values[column] = tidy((right - sp.Add(*others)) / entries[column])
     return [values[column] for column in range(len(labels))]
+
+
+def _with_zeros_stated(rows: list[Row], labels: Sequence[str]) -> list[Row]:
+    """Return a system of numbers with a row of its own for each unknown that is zero.
+
+    Elimination would not show such a zero, if it rests on the equation of a named root.
+    """
+    system = ExplicitSystem(labels, rows)
+    if system.parameters or system.is_costly or not 1 < len(rows) <= _MOST_TRIED_FOR_ZEROS:
+        return rows
+    zeros = [column for column, name in enumerate(system.names) if vanishes(name)]
+    if not zeros:
+        return rows
+    stated: list[Row] = [({column: sp.S.One}, sp.S.Zero) for column in zeros]
+    echelon = Echelon()
+    independent = []
+    with precision(_RANK_BITS):
+        balls = Balls()
+        for number, (entries, right) in enumerate([*stated, *rows]):
+            left_side = {column: balls(entry) for column, entry in entries.items()}
+            if echelon.add(number, (left_side, balls.rational(0))) is None:
+                independent.append((entries, right))
+    return independent if len(independent) == len(rows) else rows
 
 
 def without_columns(rows: Sequence[Row], columns: Collection[int]) -> list[Row]:

@@ -64,6 +64,11 @@ def in_x(
         return sp.oo if value > 0 else -sp.oo
     if not isinstance(value, sp.Expr):
         return expression(name, value)
+    if value.has(sp.I):
+        raise ModelError(
+            f"{name} must be real, got {shown(value)}; write waves with sin and cos, and a complex "
+            "unknown as two real ones"
+        )
     renaming = {number: meant_by(number) for number in value.atoms(sp.Float)}
     free = value.free_symbols
     for symbol in value.atoms(sp.Symbol):

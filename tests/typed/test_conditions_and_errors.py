@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 import sympy as sp
-from common import POINTS, beta, c, close, lam
+from common import POINTS, alpha, b, beta, c, classical, close, lam
 from sympy import Eq, Integral, exp, oo
 
 import ruinsym as rs
@@ -75,6 +75,16 @@ def test_symbols_of_any_sign_give_a_condition_on_the_roots():
         found.subs({p: -3, k: 2})(1)  # neither does
 
 
+def test_an_equation_divided_by_a_premium_with_a_step_keeps_its_signs():
+    paid = alpha * sp.Heaviside(x - b)
+    claims = Integral(m(x - y) * exp(-y), (y, 0, x))
+    equation = Eq(slope, (1.05 * m(x) - claims - paid) / (c - paid))
+    found = rs.idsolve(equation, m(x), {m(oo): 20 * alpha})
+    assert found.conditions == (c > alpha,)
+    expected = rs.solve(classical.with_threshold(4, 0.3), rs.Dividends(0.05))
+    close(found.subs({c: 1.5, alpha: 0.3, b: 4})(POINTS), expected(POINTS))
+
+
 def test_values_at_which_roots_meet_are_derived_again():
     k = sp.Symbol("k")
     found = rs.idsolve(slope - k * m(x) - 1, m(x), {m(0): 1})
@@ -97,6 +107,7 @@ REFUSED = [
     (rs.ModelError, "m(oo) = 0", slope - m(x), m(x), {m(0): 1, m(oo): 0}),
     (rs.ModelError, "no solution", Integral(m(y), (y, 0, x)) - 1 - x, m(x), []),
     (rs.ModelError, "n(0) = 1", slope + m(x), m(x), {n(0): 1}),
+    (rs.ModelError, "must be real", slope - sp.I * m(x), m(x), []),
     (rs.ModelError, "==", slope == m(x), m(x), []),
     (rs.ModelError, "an equation must be", "m(x).diff(x)", m(x), []),
     (rs.ModelError, "a condition", slope, m(x), {m(0): "1"}),

@@ -81,6 +81,17 @@ def test_the_formula_is_the_known_one(name):
     assert found.verify()
 
 
+def test_roots_that_the_conditions_leave_out_are_not_shown():
+    equation = m(x).diff(x, 3) + 1 - x + volterra(x - y)
+    assert rs.idsolve(equation, m(x), {m(0): 1, slope(1, 0): -1, slope(2, 0): 1}).expr == exp(-x)
+
+
+def test_a_tiny_coefficient_is_not_taken_for_zero():
+    tiny = sp.Rational(1, 10**200)
+    found = rs.idsolve(m(x).diff(x, 2) - m(x), m(x), {m(0): 1, slope(1, 0): 2 * tiny - 1})
+    assert found.expr.coeff(exp(x)) == tiny
+
+
 def test_a_system_gives_a_solution_for_each_unknown():
     found = rs.idsolve([m(x).diff(x) - n(x), n(x).diff(x) + m(x)], [m(x), n(x)], {m(0): 0, n(0): 1})
     assert {call: each.expr for call, each in found.items()} == {m(x): sin(x), n(x): cos(x)}

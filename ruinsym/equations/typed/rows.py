@@ -8,6 +8,7 @@ from sympy.core.function import AppliedUndef
 
 from ...calculus.assumptions import Assumptions
 from ...calculus.linear_terms import Function, Term, linear_terms
+from ...calculus.pieces import resolved
 from ...foundation.errors import ModelError, Unsupported
 from ...foundation.typed import ROUNDING
 from ...foundation.variables import x
@@ -17,6 +18,7 @@ from ...laws.law import DOWN, UP
 from ...laws.recognition import Multiple
 from ...numerics.balls import vanishes_everywhere
 from ...numerics.floats import as_double
+from ...numerics.kinks import KINKED
 from ..notation import Above, Below, derivative_at, one_sided
 from .integrals import Convolution, Integrals, Moment, known_integral, known_value, outside_domain
 from .system import Relation, System
@@ -214,16 +216,28 @@ def terms_of_equation(equation: Relation, system: System) -> list[Term]:
     for limit in equation.gap.atoms(sp.Limit):
         if limit.args[2].is_infinite:
             raise Unsupported(f"the term {limit} is not understood: state it as a condition")
-    return _without_denominators(linear_terms(without_limits(equation.gap), system.functions))
+    return linear_terms(without_limits(equation.gap), system.functions)
+
+
+def row_of_equation(terms: list[Term], system: System, sweep: Assumptions) -> Row:
+    """Read an equation on the layer that a sweep is in."""
+    powers = sp.Tuple(*_local_factors(terms)).atoms(sp.Pow)
+    kinked = sp.ordered(each for each in powers if each.exp.is_negative and each.has(*KINKED))
+    smooth = {each: resolved(each, sweep.compare) for each in kinked}
+    on_layer = [term._replace(factor=term.factor.xreplace(smooth)) for term in terms]
+    return Row(_without_denominators(on_layer), system, sweep)
+
+
+def _local_factors(terms: list[Term]) -> list[sp.Expr]:
+    local = (term for term in terms if term.argument == x and not term.ranges)
+    return [term.factor for term in local if not term.factor.has(sp.Integral)]
 
 
 def _without_denominators(terms: list[Term]) -> list[Term]:
     """Undo a division by the premium or the like, which hides the signs and the constant rates."""
     powers: dict[sp.Expr, sp.Expr] = {}
-    for term in terms:
-        if term.function is None or term.ranges or term.argument != x:
-            continue
-        for summand in sp.Add.make_args(term.factor):
+    for factor in _local_factors(terms):
+        for summand in sp.Add.make_args(factor):
             for base, power in summand.as_powers_dict().items():
                 if base.free_symbols and base.is_polynomial() and sp.S(power).is_Integer:
                     powers[base] = max(powers.get(base, 0), -power)

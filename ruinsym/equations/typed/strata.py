@@ -18,7 +18,15 @@ from ..conditions import Place
 from ..turns import zeros_inside
 from .chains import Chain, chain_for
 from .integrals import Convolution, Moment
-from .rows import AtPoint, Derivative, Requirement, Row, requirement_of, terms_of_equation
+from .rows import (
+    AtPoint,
+    Derivative,
+    Requirement,
+    Row,
+    requirement_of,
+    row_of_equation,
+    terms_of_equation,
+)
 from .system import Part, System
 
 #: With more unknowns on a layer, the equations are taken in the order in which they were given.
@@ -54,7 +62,8 @@ class Strata:
 
     def _read(self, part: Part) -> list[Regime[Row]]:
         terms = terms_of_equation(part.equation, self.system)
-        found = regimes(x, part.lower, part.upper, self.assumed, partial(Row, terms, self.system))
+        read = partial(row_of_equation, terms, self.system)
+        found = regimes(x, part.lower, part.upper, self.assumed, read)
         if self.system.is_rounded:
             for lower, upper, row in found:
                 row.balance(part.function, lower, upper, self.assumed)
