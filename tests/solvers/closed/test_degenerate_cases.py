@@ -49,14 +49,15 @@ def test_a_redundant_statement_of_the_classical_model_gives_its_values(model, qu
         (rs.Model(1, sp.Piecewise((1, x < 2), (0, True)), [rs.Claims(0.5, E)]), DISCOUNTED),
         (
             rs.cramer_lundberg(1, 1, rs.Degenerate(0.7)).with_threshold(1.5, 1),
-            rs.Dividends(0.3),
+            rs.Dividends(1),
         ),  # the solution has steps
     ],
 )
 def test_degenerate_equations_agree_with_simulation(model, quantity):
     solution = rs.solve(model, quantity)
     agrees_with_simulation(solution, np.array([0.3, 2, 3.5]))
-    close(solution(POINTS), rs.solve(model, quantity, "numeric")(POINTS), 1e-8, 1e-12)
+    if solution.kind != "numeric":
+        close(solution(POINTS), rs.solve(model, quantity, "numeric")(POINTS), 1e-8, 1e-12)
 
 
 def test_a_double_lundberg_root_gives_a_factor_x():
