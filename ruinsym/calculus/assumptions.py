@@ -53,6 +53,12 @@ class Assumptions:
         #: The expressions that have been assumed positive.
         self._facts: list[sp.Expr] = []
 
+    @property
+    def inequalities(self) -> list[sp.Basic]:
+        """The conditions, less those that two things differ, which a formula shows by dividing."""
+        found = (each for each in self.conditions if not isinstance(each, sp.Ne))
+        return list(dict.fromkeys(found))
+
     def adopt(self, other: "Assumptions") -> None:
         """Take over all that another derivation has assumed, to go on from its result."""
         self.conditions += other.conditions

@@ -68,7 +68,7 @@ def _by_cramers_rule(augmented: sp.Matrix, functions: list[sp.Dummy]) -> list[sp
     size = augmented.rows
     # Columns are cleared of fractions, not rows: a column's denominators come from one root, and
     # are few.
-    fractions = augmented.applyfunc(_factored_entry)
+    fractions = augmented.applyfunc(factorise)
     scales = [_common_denominator(fractions[:, j]) for j in range(size + 1)]
     cleared = []
     for j, scale in enumerate(scales):
@@ -86,12 +86,6 @@ def _by_cramers_rule(augmented: sp.Matrix, functions: list[sp.Dummy]) -> list[sp
         _with_mirrors_cancelled(_factored(minor.as_expr(), functions) * scale / bottom)
         for minor, scale in zip(minors, column_scales, strict=True)
     ]
-
-
-def _factored_entry(entry: sp.Expr) -> sp.Expr:
-    if entry.is_Atom:
-        return entry
-    return factorise(entry)
 
 
 def _common_denominator(entries: Iterable[sp.Expr]) -> sp.Expr:

@@ -4,9 +4,11 @@ import sympy as sp
 
 from ..foundation.printing import Scoped
 from ..foundation.variables import x
+from ..numerics.kinks import KINKED
 from .assumptions import Assumptions
 from .exponential_polynomial import ExpPoly
 from .named import certified_value
+from .pieces import SmoothPiece, pieces
 from .real_form import real_form
 
 
@@ -55,6 +57,22 @@ def closed_integral(
     return closed_integral(
         function.xreplace({variable: -variable}), variable, -upper, sp.oo, assumed
     )
+
+
+def closed_by_pieces(
+    function: sp.Expr, variable: sp.Symbol, lower: sp.Expr, upper: sp.Expr, assumed: Assumptions
+) -> sp.Expr | None:
+    """Return the same for a function that is an exponential polynomial between its kinks."""
+    parts = [SmoothPiece(lower, upper, function)]
+    if function.has(*KINKED):
+        parts = pieces(function, variable, lower, upper, assumed)
+    total = sp.S.Zero
+    for start, end, formula in parts:
+        closed = closed_integral(formula, variable, start, end, assumed)
+        if closed is None:
+            return None
+        total += closed
+    return total
 
 
 def _integrals_with_cases(function: object) -> list[sp.Integral]:

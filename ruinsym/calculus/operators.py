@@ -145,9 +145,7 @@ class Operator:
             total = given.tidied(total)
         elif terms is not None:
             total = ExpPoly((r, k, factorise(a)) for r, k, a in terms).at(x)
-        # Where two rates meet, the formula shows it by dividing by zero.
-        inequalities = [each for each in assumed.conditions if not isinstance(each, sp.Ne)]
-        return conditional(total, inequalities)
+        return conditional(total, assumed.inequalities)
 
     def expand(self) -> "Operator":
         """Return the same operator, shown as a sum and not as a product."""

@@ -44,8 +44,7 @@ class Precise:
     def balls(self) -> Balls:
         """Return the arithmetic at the current precision."""
         if ctx.prec not in self._balls:
-            given = {symbol: Balls()(value) for symbol, value in self.values.items()}
-            self._balls[ctx.prec] = Balls(given)
+            self._balls[ctx.prec] = Balls.knowing(self.values)
         return self._balls[ctx.prec]
 
     def value(self, piece: Piece, point: sp.Expr, bits: int) -> acb:

@@ -6,7 +6,7 @@ from fractions import Fraction
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from .arguments import decimal, expression, shown
+from .arguments import decimal, expression, sequence, shown
 from .errors import ModelError
 from .variables import x
 
@@ -37,6 +37,13 @@ def meant_by(number: float | sp.Float) -> sp.Rational:
 def holds_floats(value: object) -> bool:
     """Whether a number or an expression may have been rounded."""
     return isinstance(value, float) or (isinstance(value, sp.Basic) and value.has(sp.Float))
+
+
+def listed(name: str, value: object, limit: int, empty: bool = False) -> list[sp.Expr]:
+    """Return the entries of an argument that may be one thing, or a list of them."""
+    if isinstance(value, list | tuple | sp.MatrixBase):
+        return list(sequence(name, value, limit, empty))
+    return [value]
 
 
 def variable_of(name: str, calls: Iterable[object]) -> sp.Symbol:

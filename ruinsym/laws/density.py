@@ -141,7 +141,23 @@ def _moment_of(assumed: Assumptions, measure: GivenDensity, order: sp.Integer) -
 
 
 @dataclass(frozen=True, repr=False)
-class Density(GivenDensity, Law):
+class FormulaLaw(GivenDensity, Law):
+    """Sizes of jumps whose density is `expr`, a formula in y."""
+
+    expr: sp.Expr
+
+    @property
+    def density(self) -> sp.Expr:
+        return self.expr
+
+    def _transform(self, point: sp.Expr) -> sp.Expr:
+        if self._rational is None:
+            return super()._transform(point)
+        return self._rational.at(point)
+
+
+@dataclass(frozen=True, repr=False)
+class Density(FormulaLaw):
     """The law with density `expr`, an expression in ``rs.y`` that is read for y > 0.
 
     `expr` may hold an undefined function, such as ``sympy.Function("q")(rs.y)``; results are then
@@ -152,8 +168,6 @@ class Density(GivenDensity, Law):
     >>> rs.Density(4 * y * sp.exp(-2 * y)).mean
     1
     """
-
-    expr: sp.Expr
 
     if TYPE_CHECKING:
 
@@ -175,10 +189,6 @@ class Density(GivenDensity, Law):
                 f"expr must integrate to 1 over y > 0, got {total:.10g}; divide it by that"
             )
 
-    @property
-    def density(self) -> sp.Expr:
-        return self.expr
-
     @cached_property
     def _rational(self) -> RationalTransform | None:
         terms = ExpPoly.parse(self.expr, y)
@@ -190,11 +200,6 @@ class Density(GivenDensity, Law):
         ]
         top, bottom = sp.fraction(sp.together(sp.Add(*fractions)))
         return RationalTransform.of_function(sp.expand(top) / sp.expand(bottom))
-
-    def _transform(self, point: sp.Expr) -> sp.Expr:
-        if self._rational is None:
-            return super()._transform(point)
-        return self._rational.at(point)
 
     def _scaled(self, share: sp.Expr) -> Law:
         return Density(self.expr.subs(y, y / share) / share)

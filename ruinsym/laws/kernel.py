@@ -19,7 +19,7 @@ from ..foundation.typed import meant_by
 from ..foundation.variables import s, y
 from ..numerics.balls import generic_point
 from ..numerics.floats import as_double, evaluated
-from .density import Density, GivenDensity, stays_level
+from .density import Density, FormulaLaw, stays_level
 from .law import Law
 from .rational_transform import RationalTransform, erlang_scale, product
 from .recognition import Multiple, recognised
@@ -48,14 +48,8 @@ class _TransformOfTerms(RationalTransform):
 
 
 @dataclass(frozen=True, repr=False)
-class Kernel(GivenDensity, Law):
+class Kernel(FormulaLaw):
     """Any function `expr` of the distance y. It is a law only in that jumps are made with it."""
-
-    expr: sp.Expr
-
-    @property
-    def density(self) -> sp.Expr:
-        return self.expr
 
     @cached_property
     def _rational(self) -> RationalTransform | None:
@@ -72,11 +66,6 @@ class Kernel(GivenDensity, Law):
         powers = enumerate(coefficients(sp.Add(*fractions)))
         numerator = sp.Add(*(factorise(sp.expand(each)) * s**power for power, each in powers))
         return _TransformOfTerms(numerator / product(factors), factors, numerator, terms)
-
-    def _transform(self, point: sp.Expr) -> sp.Expr:
-        if self._rational is None:
-            return super()._transform(point)
-        return self._rational.at(point)
 
     def _scaled(self, share: sp.Expr) -> Law:
         return Kernel(self.expr.subs(y, y / share) / share)

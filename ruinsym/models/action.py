@@ -9,9 +9,9 @@ from sympy.core.function import AppliedUndef
 
 from ..calculus.assumptions import Assumptions
 from ..calculus.exponential_polynomial import ExpPoly, real_part
-from ..calculus.integrals import Quadrature, closed_integral, integral
+from ..calculus.integrals import Quadrature, closed_by_pieces, integral
 from ..calculus.named import plain
-from ..calculus.pieces import pieces, regimes
+from ..calculus.pieces import regimes
 from ..calculus.provided import conditional, unwrapped
 from ..calculus.real_form import real_form
 from ..calculus.tidying import merged_exponentials, tidy
@@ -44,8 +44,7 @@ def generator_applied(
     functions = [plain(unwrapped(_function(each), assumed)) for each in entries]
     action = _Action(motion, arrivals, top, assumed)
     rows = [action.row(functions, phase) for phase in range(arrivals.size)]
-    inequalities = [each for each in assumed.conditions if not isinstance(each, sp.Ne)]
-    rows = [conditional(row, list(dict.fromkeys(inequalities))) for row in rows]
+    rows = [conditional(row, assumed.inequalities) for row in rows]
     return rows if is_list or len(rows) > 1 else rows[0]
 
 
@@ -121,7 +120,10 @@ class _Action:
 
     def _by_cases(self, jump: Jump, g: sp.Expr) -> sp.Expr | None:
         """Return the mean of a piecewise exponential polynomial, on each range of x."""
-        ranges = regimes(x, -sp.oo, sp.oo, self.assumed, partial(_closed_mean, jump, g))
+        assert jump.rational is not None
+        integrand = g.subs(x, x + jump.direction * y) * jump.rational.density.at(y)
+        mean = partial(closed_by_pieces, integrand, y, sp.S.Zero, sp.oo)
+        ranges = regimes(x, -sp.oo, sp.oo, self.assumed, mean)
         if any(each.result is None for each in ranges):
             return None
         *lower, last = ranges
@@ -153,20 +155,6 @@ def _weighted_moment(jump: Jump, rate: sp.Expr, order: int) -> sp.Expr:
     if moment is sp.oo:
         raise Divergent(f"g holds x**{order}, and {shown(jump.measure)} has no such moment")
     return jump.direction**order * moment
-
-
-def _closed_mean(jump: Jump, g: sp.Expr, sweep: Assumptions) -> sp.Expr | None:
-    assert jump.rational is not None
-    density = jump.rational.density.at(y)
-    total = sp.S.Zero
-    for lower, upper, formula in pieces(
-        g.subs(x, x + jump.direction * y), y, sp.S.Zero, sp.oo, sweep
-    ):
-        part = closed_integral(formula * density, y, lower, upper, sweep)
-        if part is None:
-            return None
-        total += part
-    return total
 
 
 def _over_sizes(integrand: sp.Expr) -> sp.Expr:

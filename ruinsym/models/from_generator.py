@@ -9,9 +9,9 @@ import sympy as sp
 from ..calculus.factoring import factorise
 from ..calculus.linear_terms import Function, Term, linear_terms
 from ..foundation import limits
-from ..foundation.arguments import holds, sequence, shown
+from ..foundation.arguments import holds, shown
 from ..foundation.errors import ModelError, Unsupported
-from ..foundation.typed import holds_floats, in_x, meant_by, variable_of
+from ..foundation.typed import holds_floats, in_x, listed, meant_by, variable_of
 from ..foundation.variables import t, x
 from ..laws.empirical import Empirical
 from ..laws.families import Degenerate
@@ -56,8 +56,8 @@ def from_generator(expression: object, function: object, level: object = 0) -> M
     >>> rs.from_generator(3 * f(x).diff(x) + 5 * jumps, f(x))
     Model(drift=3, jumps=[Claims(intensity=5, sizes=Exponential(rate=2))])
     """
-    expressions = _listed("expression", expression)
-    calls = _listed("function", function)
+    expressions = listed("expression", expression, limits.PHASES)
+    calls = listed("function", function, limits.PHASES)
     variable = variable_of("function", calls)
     functions = [call.func for call in calls]
     if len(set(functions)) != len(expressions) or len(functions) != len(expressions):
@@ -75,12 +75,6 @@ def from_generator(expression: object, function: object, level: object = 0) -> M
         raise _by_phase("the drift or the volatility")
     streams = [*_streams(rows, functions), *motion.stable]
     return Model(motion.drift, _volatility(motion.variance), streams, exact_level)
-
-
-def _listed(name: str, value: object) -> list[sp.Expr]:
-    if isinstance(value, list | tuple | sp.MatrixBase):
-        return list(sequence(name, value, limits.PHASES))
-    return [value]
 
 
 class _Row:
@@ -271,9 +265,8 @@ def _phase_stream(quiet: sp.Matrix, marked: dict[_Kind, sp.Matrix]) -> Stream:
     total = sum(marked.values(), sp.zeros(quiet.rows))
     place = next(k for k, rate in enumerate(total) if rate != 0)
     shares = {kind: factorise(rates[place] / total[place]) for kind, rates in marked.items()}
-    if not all(
-        all(map(vanishes_everywhere, marked[kind] - shares[kind] * total)) for kind in marked
-    ):
+    gaps = (gap for kind, rates in marked.items() for gap in rates - shares[kind] * total)
+    if not all(map(vanishes_everywhere, gaps)):
         raise _by_phase("the law of a jump")
     losses = {law: share for (way, law), share in shares.items() if way == DOWN}
     gains = {law: share for (way, law), share in shares.items() if way == UP}

@@ -146,9 +146,9 @@ def stable_noise(jump: TypedJump) -> StableNoise | None:
 
 def drift_of(jump: TypedJump) -> sp.Expr:
     """Return the drift that the derivative under the integral adds."""
-    return (
-        _integral(jump.slope_kernel, y, sp.S.Zero, sp.oo) if jump.slope_kernel != 0 else sp.S.Zero
-    )
+    if jump.slope_kernel == 0:
+        return sp.S.Zero
+    return _integral(jump.slope_kernel, y, sp.S.Zero, sp.oo)
 
 
 def intensity_of(jump: TypedJump, rate: sp.Expr | None) -> Intensity:

@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import reduce
-from typing import TypeVar
+from typing import Self, TypeVar
 
 import flint
 import sympy as sp
@@ -103,6 +103,11 @@ class Balls(Arithmetic):
 
     A SymPy function of ours takes part by being a `BallFunction`, or `SelfEvaluating`.
     """
+
+    @classmethod
+    def knowing(cls, values: Mapping[sp.Symbol, sp.Expr]) -> Self:
+        """Return the arithmetic in which symbols have these exact values."""
+        return cls({symbol: Balls()(value) for symbol, value in values.items()})
 
     def rational(self, p: int, q: int = 1) -> acb:
         if q == 1:
@@ -258,8 +263,7 @@ def certified(
 
 def _ball_of(expr: sp.Expr, values: Mapping[sp.Symbol, sp.Expr] | None) -> acb:
     """Evaluate at the current precision, with exact values for the symbols."""
-    given = {symbol: Balls()(value) for symbol, value in (values or {}).items()}
-    return Balls(given)(expr)
+    return Balls.knowing(values or {})(expr)
 
 
 def numeric_sign(expr: sp.Expr, values: Mapping[sp.Symbol, sp.Expr] | None = None) -> int:

@@ -27,7 +27,7 @@ from .lines import Line
 from .steps import MOST_LAYERS, abridged, annihilating, bounding, by_layer, growth_lines, setting_up
 
 #: With more coefficients their equations are not written out.
-_MOST_WRITTEN_COEFFICIENTS = 8
+MOST_WRITTEN_COEFFICIENTS = 8
 
 
 def constant_steps(record: ConstantRecord) -> list[Step]:
@@ -252,7 +252,7 @@ def _coefficient_step(matched: Matched) -> Step:
 def _condition_lines(matched: Matched) -> list[Line]:
     """Return the conditions as equations in the coefficients, unless they are many."""
     symbols = _unknown_coefficients(matched)
-    if len(symbols) > _MOST_WRITTEN_COEFFICIENTS:
+    if len(symbols) > MOST_WRITTEN_COEFFICIENTS:
         return []
     matching = matched.coefficients
     if not isinstance(matching, Matching):

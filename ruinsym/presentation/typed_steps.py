@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import sympy as sp
-from sympy.core.function import AppliedUndef
 
 from ..calculus.factoring import factorise
 from ..calculus.named import Named
@@ -23,15 +22,12 @@ from ..solvers.closed.spectrum import Root
 from ..solvers.inversion.transform import TransformRecord
 from ..solvers.stated.closed import Coefficients, StatedRecord
 from ..solvers.stated.layer import StatedLayer
-from .closed_steps import root_lines, special_step
+from .closed_steps import MOST_WRITTEN_COEFFICIENTS, root_lines, special_step
 from .definitions import defining_lines
 from .derivation import Step
 from .lines import Line
 from .numerical_steps import ON_A_MESH, transforming
 from .steps import MOST_LAYERS, abridged, displayed, operator_step
-
-#: With more coefficients their equations are not written out.
-_MOST_WRITTEN_COEFFICIENTS = 8
 
 _WHY_THE_OPERATOR = (
     "Each kernel is a sum of terms of the form {0}. This operator sends them all to zero, and so "
@@ -64,9 +60,7 @@ def _equations_step(record: TypedRecord) -> Step:
         for each in system.parts
     ]
     lines += _condition_lines(system)
-    for jump in record.parsed.stated.equation.arrivals.jumps:
-        if isinstance(jump.measure.density, AppliedUndef):
-            lines.append(Line(words=["where", jump.measure.density, "is taken to be a density"]))
+    lines += [Line(words=remark) for remark in record.parsed.remarks]
     if len(system.parts) == 1:
         return Step("Equation", "This is to be solved.", lines)
     return Step("Equations", "These are to be solved together.", lines)
@@ -239,7 +233,7 @@ class _Closed:
         named = [value for value in values if isinstance(value, Named)]
         are_implicit = len(named) == len(values) and all(each.definition.is_joint for each in named)
         rows = []
-        if len(values) <= _MOST_WRITTEN_COEFFICIENTS and not are_implicit:
+        if len(values) <= MOST_WRITTEN_COEFFICIENTS and not are_implicit:
             for entries, right in self.coefficients.rows:
                 left = sp.Add(*(self.symbols[column] * entry for column, entry in entries.items()))
                 rows.append(equal(left, right))
@@ -248,7 +242,7 @@ class _Closed:
             equal(symbol, value) for symbol, value in pairs if not _is_named_so(value, symbol)
         ]
         roots = {root.expr for layer in self.exponential for root in self._roots(layer)}
-        results = displayed([e for e in solved if e not in rows], most=_MOST_WRITTEN_COEFFICIENTS)
+        results = displayed([e for e in solved if e not in rows], most=MOST_WRITTEN_COEFFICIENTS)
         results += defining_lines(named, roots)
         lead = [Line(words=["so that"])] if rows and results else []
         return Step("Coefficients", text, [*map(Line, rows), *lead, *results], defines=named)

@@ -72,10 +72,7 @@ class TypedProblem(Problem):
 
     @property
     def remarks(self) -> list[Phrase]:
-        found: list[Phrase] = []
-        for jump in _usual_solution(self.system).parsed.stated.equation.arrivals.jumps:
-            if isinstance(jump.measure.density, AppliedUndef):
-                found.append(["where", jump.measure.density, "is taken to be a density"])
+        found = _usual_solution(self.system).parsed.remarks
         for value in self.system.free:
             if value.right.is_Symbol:
                 found.append(["for any", equal(value.right, value.left)])

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import sympy as sp
 
 from ...calculus.assumptions import Assumptions
-from ...calculus.integrals import Quadrature, closed_integral
+from ...calculus.integrals import Quadrature, closed_by_pieces, closed_integral
 from ...calculus.linear_terms import Function, Range, Term
 from ...calculus.named import plain
 from ...calculus.pieces import SmoothPiece, pieces, regimes, resolved
@@ -81,28 +81,19 @@ def known_integral(function: sp.Expr, ranges: list[Range], sweep: Assumptions) -
         function = Quadrature(function, tuple(each)) if closed is None else closed
     lower, upper = (resolved(end, sweep.compare) for end in (lower, upper))
     try:
-        closed = _closed_by_pieces(function, variable, lower, upper, sweep)
+        closed = _closed(function, variable, lower, upper, sweep)
     except Divergent:
         written = sp.Integral(function, (variable, lower, upper))
         raise Divergent(f"the integral {shown(written)} is infinite") from None
     return Quadrature(function, (variable, lower, upper)) if closed is None else closed
 
 
-def _closed_by_pieces(
+def _closed(
     function: sp.Expr, variable: sp.Symbol, lower: sp.Expr, upper: sp.Expr, sweep: Assumptions
 ) -> sp.Expr | None:
     if function.has(sp.Integral):
         return None
-    parts = [SmoothPiece(lower, upper, function)]
-    if function.has(*KINKED):
-        parts = pieces(function, variable, lower, upper, sweep)
-    total = sp.S.Zero
-    for start, end, formula in parts:
-        closed = closed_integral(formula, variable, start, end, sweep)
-        if closed is None:
-            return None
-        total += closed
-    return total
+    return closed_by_pieces(function, variable, lower, upper, sweep)
 
 
 class Integrals:
@@ -173,7 +164,7 @@ class Integrals:
         for gap in (POINT - lower, upper - POINT):
             if not gap.has(sp.oo):
                 kernel *= sp.Heaviside(gap)
-        work = partial(_closed_by_pieces, kernel, *outer)
+        work = partial(_closed, kernel, *outer)
         found = regimes(POINT, -sp.oo, sp.oo, self.sweep, work)
         if any(each.result is None for each in found):
             raise term.not_understood("a double integral needs an outer kernel in closed form")

@@ -9,6 +9,7 @@ from sympy.core.function import AppliedUndef
 
 from ...calculus.assumptions import Assumptions
 from ...calculus.linear_terms import Function
+from ...calculus.named import Phrase
 from ...calculus.pieces import inner_point
 from ...foundation.errors import ModelError
 from ...foundation.variables import x
@@ -57,6 +58,13 @@ class Parsed:
         rows = [row for rows in self._rows for row in rows if row.typed is not None]
         kinds = dict.fromkeys(kind for row in rows for kind in row.jumps)
         return [self.stated.equation.arrivals.jumps[self._kinds.index(kind)] for kind in kinds]
+
+    @property
+    def remarks(self) -> list[Phrase]:
+        """What has been taken for granted of the kernels."""
+        densities = (jump.measure.density for jump in self.stated.equation.arrivals.jumps)
+        undefined = (density for density in densities if isinstance(density, AppliedUndef))
+        return [["where", density, "is taken to be a density"] for density in undefined]
 
     @cached_property
     def numbers(self) -> dict[tuple[PointValue, ...], sp.Expr]:

@@ -11,10 +11,10 @@ from sympy.core.function import AppliedUndef
 
 from ...calculus.linear_terms import Function
 from ...foundation import limits
-from ...foundation.arguments import expression, holds, sequence, shown
+from ...foundation.arguments import expression, holds, shown
 from ...foundation.errors import ModelError, Unsupported
 from ...foundation.printing import text
-from ...foundation.typed import holds_floats, in_x, variable_of
+from ...foundation.typed import holds_floats, in_x, listed, variable_of
 from ...foundation.value import Substitutions, Value
 from ...foundation.variables import x
 from ..letters import functions_in
@@ -117,7 +117,7 @@ def read_system(equations: object, unknowns: object, conditions: object) -> Syst
     """Return the arguments of `idsolve` in exact form and in the variable x."""
     intervals = _intervals(unknowns)
     variable = variable_of("unknowns", [call for call, _ in intervals])
-    given = _listed("equations", equations, limits.THRESHOLDS)
+    given = listed("equations", equations, limits.THRESHOLDS)
     if len(given) != len(intervals):
         raise ModelError(
             f"equations has {len(given)} entries for {len(intervals)} unknowns; "
@@ -134,17 +134,11 @@ def read_system(equations: object, unknowns: object, conditions: object) -> Syst
     return replace(system, conditions=tuple(_conditions(stated, variable, system)))
 
 
-def _listed(name: str, value: object, limit: int) -> list[object]:
-    if isinstance(value, list | tuple | sp.MatrixBase):
-        return list(sequence(name, value, limit, empty=name == "conditions"))
-    return [value]
-
-
 def unknowns_in(unknowns: object) -> list[AppliedUndef]:
     """Return the unknowns as they were given."""
     if isinstance(unknowns, Mapping):
         return list(unknowns)
-    return _listed("unknowns", unknowns, limits.PHASES)
+    return listed("unknowns", unknowns, limits.PHASES)
 
 
 def _intervals(unknowns: object) -> list[tuple[AppliedUndef, tuple[object, object]]]:
@@ -215,7 +209,7 @@ def _stated(conditions: object) -> list[object]:
         return []
     if isinstance(conditions, Mapping):
         return [equal(_side(key), _side(value)) for key, value in conditions.items()]
-    return _listed("conditions", conditions, _MOST_CONDITIONS)
+    return listed("conditions", conditions, _MOST_CONDITIONS, empty=True)
 
 
 def _side(value: object) -> sp.Expr:

@@ -64,20 +64,18 @@ class _Tally:
 
         if len(self._can_fill) == len(self._layer_of_place):
             return False
-        can_fill = np.isin(self._layer_of_place, [term.place.layer for term in terms]) | (
-            not is_local
-        )
+        is_read = np.isin(self._layer_of_place, [term.place.layer for term in terms])
+        can_fill = is_read if is_local else np.ones_like(is_read)
         graph = csr_array(np.array([*self._can_fill, can_fill]))
-        if (maximum_bipartite_matching(graph, perm_type="column") < 0).any() or not self._is_new(
-            terms
-        ):
+        all_have_places = (maximum_bipartite_matching(graph, perm_type="column") >= 0).all()
+        if not all_have_places or not self._is_new(terms):
             return False
         self._can_fill.append(can_fill)
         return True
 
     def _is_new(self, terms: Sequence[PointValue]) -> bool:
         with precision(_BITS):
-            balls = Balls({symbol: Balls()(value) for symbol, value in self._values.items()})
+            balls = Balls.knowing(self._values)
             entries: dict[int, acb] = {}
             for place, phase, order, weight in terms:
                 column = self._columns.setdefault((place, phase, order), len(self._columns))

@@ -133,9 +133,8 @@ class StatedLayer(ExponentialLayer):
         """Return the unknowns that show in some phases, and those that are values in the cost."""
         columns = [self.columns(OfPhase(phase)) for phase in phases]
         seen = {column for own in columns for column, function in own.items() if function}
-        return {column for column in seen if column is not None} | set(
-            range(self.first_value, self.size)
-        )
+        values = set(range(self.first_value, self.size))
+        return values | {column for column in seen if column is not None}
 
     def columns(self, component: Component) -> Columns:
         """Return one component of the general solution; a derivative may have any order."""

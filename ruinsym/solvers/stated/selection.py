@@ -85,7 +85,7 @@ class _Judge:
     ) -> None:
         self.rows = rows
         self.stated = stated
-        self.balls = Balls({symbol: Balls()(value) for symbol, value in values.items()})
+        self.balls = Balls.knowing(values)
         self.echelon = Echelon()
         self._dependent: list[Combination] = []
 

@@ -64,8 +64,7 @@ class Gauge:
     def at(self, point: fmpq | None = None) -> Balls:
         """Return the arithmetic at the current precision, with x at the given point."""
         if ctx.prec not in self._balls_by_precision:
-            given = {symbol: Balls()(value) for symbol, value in self.values.items()}
-            self._balls_by_precision[ctx.prec] = _SharingBalls(given)
+            self._balls_by_precision[ctx.prec] = _SharingBalls.knowing(self.values)
         balls = self._balls_by_precision[ctx.prec]
         if point is None:
             return balls

@@ -95,7 +95,7 @@ class Formulas:
         return float("inf") if residual is None else residual
 
     def _far_out(self, terms: Sequence[Term], lower: sp.Expr) -> sp.Expr:
-        return sp.Add(*(each for each in self.summands(terms, lower, sp.oo)))
+        return sp.Add(*self.summands(terms, lower, sp.oo))
 
     def limit_is_proved(self, terms: Sequence[Term], lower: sp.Expr) -> bool:
         """Whether each exponential in the terms has a rate that is shown to be negative."""
