@@ -6,9 +6,8 @@ from collections.abc import Iterable, Iterator, Sequence
 import sympy as sp
 
 from ..calculus.named import Named, plain
-from ..foundation.printing import Naming, Notation, Printer, escaped, in_reading_order
+from ..foundation.printing import Naming, Notation, Printer, escaped, in_reading_order, is_variable
 from ..foundation.value import Value
-from ..foundation.variables import VARIABLES, s
 from .width import width
 
 #: In ems. LaTeX's standard article is 34.5 wide.
@@ -177,7 +176,7 @@ class Layout:
         """Return the name of a part. A new one is defined after the line at hand."""
         if part not in self._names:
             label = f"{self._letter}_{len(self._names) + 1}"
-            variables = sorted(filter(_is_variable, part.free_symbols), key=str)
+            variables = sorted(filter(is_variable, part.free_symbols), key=str)
             name = sp.Function(label)(*variables) if variables else sp.Symbol(label)
             self._names[part] = name
             self._pending.append(sp.Eq(name, part, evaluate=False))
@@ -187,10 +186,6 @@ class Layout:
 def _is_sum(part: sp.Expr) -> bool:
     """Whether a part is a sum, or a list of cases, which gains as much from a name."""
     return isinstance(part, sp.Add | sp.Piecewise)
-
-
-def _is_variable(symbol: sp.Symbol) -> bool:
-    return symbol in VARIABLES.values() or symbol.is_Dummy or symbol == s
 
 
 def _shown_parts(expr: sp.Basic) -> Iterator[sp.Expr]:

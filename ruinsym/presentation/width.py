@@ -20,7 +20,7 @@ _WIDTHS = {
     r"\sqrt": 1.05,
     r"\infty": 1.0,
     r"\dots": 1.35,
-    **dict.fromkeys((r"\log", r"\sin", r"\cos"), 1.5),
+    **dict.fromkeys((r"\log", r"\sin", r"\cos", r"\exp"), 1.5),
     r"\min": 1.9,
     r"\max": 2.0,
     r"\lim": 1.7,

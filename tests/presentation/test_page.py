@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 import sympy as sp
 from common import RUIN, VALUES, alpha, b, beta, c, classical, close, delta, lam, r, sigma, symbolic
-from reading import latex_as_text, parsed, values_on_page
+from reading import latex_as_text, values_on_page
 from scipy.integrate import fixed_quad, quad
+from sympy.parsing.sympy_parser import parse_expr
 
 import ruinsym as rs
 from ruinsym import x, y, z
@@ -122,6 +123,12 @@ def test_the_joint_density_is_lemma_one_of_cheung(model):
     close(joint(1.5), rs.solve(model, rs.Transition(0.1, 1))(1.5) * last_claim, 1e-8)
 
 
+def parsed(source):
+    """Return printed text as an expression in plain symbols and undefined functions."""
+    applied = set(re.findall(r"([A-Za-z]\w*)\(", source)) - {"exp", "Integral"}
+    return parse_expr(source, {name: sp.Function(name) for name in applied})
+
+
 def equations_on(solution):
     """Return each equation of a numerical result as the difference of its sides, with dH for H′."""
     lines = [
@@ -191,7 +198,7 @@ def test_a_numerical_scale_function_shows_how_it_starts():
         (lambda: rs.solve(interest, RUIN, "numeric").sensitivity(x), "Derivative(psi(x), x)"),
         (
             lambda: rs.stochastic_annuities(rs.cramer_lundberg(2, 1, rs.Gamma(1.5, 1)), 0.1).swap,
-            "H(x)*exp(x) - a(x)",
+            "exp(x)*H(x) - a(x)",
         ),
     ],
 )

@@ -59,7 +59,7 @@ def found_in_results():
         named.abbreviated("K_1", a + b),
         named.Real(named.abbreviated("K_1", a + b) + a),
         special.GammaQ(a + b, x).diff(a),
-        Inverse(sp.Lambda(s, 1 / (s + a)), x),
+        Inverse(sp.Lambda(s, sp.log(s + a)), x),
         Member(named.abbreviated("K_1", a), Glyph("j")),
         conditional(a + b, [a > b]),
         rs.Empirical(range(1, 200)).transform(s),

@@ -1,7 +1,8 @@
 """LaTeX and text that can be read literally, and in which users' names stay text."""
 
 from .names import GLYPHS, Glyph, escaped, name_latex
-from .printers import Naming, Printer, Scoped, TextPrinter, in_reading_order, latex, name_in, text
+from .order import as_quotient, in_reading_order, is_variable
+from .printers import Naming, Primed, Printer, Scoped, TextPrinter, latex, name_in, text
 from .typeset import Notation, Transparent, Typeset, raised
 
 __all__ = [
@@ -9,13 +10,16 @@ __all__ = [
     "Glyph",
     "Naming",
     "Notation",
+    "Primed",
     "Printer",
     "Scoped",
     "TextPrinter",
     "Transparent",
     "Typeset",
+    "as_quotient",
     "escaped",
     "in_reading_order",
+    "is_variable",
     "latex",
     "name_in",
     "name_latex",

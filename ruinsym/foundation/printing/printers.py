@@ -1,17 +1,20 @@
 """SymPy's printers, with one meaning for each name on a page and terms in the order of papers."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeVar
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 from sympy.printing.latex import LatexPrinter
+from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.str import StrPrinter
 
 from ..scopes import with_distinct_variables
 from .names import GLYPHS, Glyph, name_latex
-from .typeset import raised
+from .order import as_quotient, in_reading_order, is_open_ended, varies
+from .typeset import Notation, raised
 
 Printable = TypeVar("Printable")
 
@@ -88,6 +91,17 @@ class Printer(LatexPrinter):
         unit = "ri" if "i" in naming.taken else "i"
         super().__init__({"diff_operator": differential, "imaginary_unit": unit})
         self.naming = naming
+        self._is_on_one_level = False
+
+    @contextmanager
+    def _on_one_level(self) -> Iterator[None]:
+        """Write quotients with a slash, as is done in an exponent and inside a fraction."""
+        before = self._is_on_one_level
+        self._is_on_one_level = True
+        try:
+            yield
+        finally:
+            self._is_on_one_level = before
 
     def _print(self, expr: object, **options: str | None) -> str:
         if _is_renamed(expr, self.naming):
@@ -99,8 +113,8 @@ class Printer(LatexPrinter):
             return super()._print(expr, **options)
         call, order = derivative
         if order > _MOST_PRIMES:
-            return self._applied(call, mark=f"^{{({order})}}")
-        return self._applied(call, mark="'" * order)
+            return raised(self._applied(call, mark=f"^{{({order})}}"), options.get("exp"))
+        return raised(self._applied(call, mark="'" * order), options.get("exp"))
 
     def _applied(self, call: sp.Expr, mark: str = "") -> str:
         name = name_latex(name_in(self, call.func, call.func.__name__))
@@ -124,22 +138,105 @@ class Printer(LatexPrinter):
                 return f"{base}^{{{exponent}}}"
         return str(number.p)
 
-    def _helper_print_standard_power(self, expr: sp.Pow, template: str) -> str:
-        if expr.base.is_Integer and expr.base > 0:
-            # Such a base may itself print as a power.
-            base = self.parenthesize_super(self._print(expr.base))
-            return template % (base, self._print(expr.exp))
-        return str(super()._helper_print_standard_power(expr, template))
+    def _print_Rational(self, number: sp.Rational) -> str:
+        return self._print_Mul(number)
+
+    def _print_Pow(self, expr: sp.Pow) -> str:
+        if expr.exp.is_Rational and expr.exp < 0:
+            return self._print_Mul(expr)
+        if expr.exp is sp.S.Half:
+            return rf"\sqrt{{{self._print(expr.base)}}}"
+        with self._on_one_level():
+            exponent = self._print(expr.exp)
+        if isinstance(expr.base, sp.Function):
+            return self._print(expr.base, exp=exponent)
+        base = self._print(expr.base)
+        # A long whole number may itself print as a power.
+        if not (expr.base.is_Symbol or base.isdigit()):
+            base = rf"\left({base}\right)"
+        return raised(base, exponent)
+
+    def _print_Mul(self, expr: sp.Expr) -> str:
+        is_negative, above, below = as_quotient(expr)
+        sign = "- " if is_negative else ""
+        if not below:
+            return sign + self._in_a_row(above, is_bare=not is_negative)
+        if self._is_on_one_level:
+            bottom = self._in_a_row(below)
+            if len(below) > 1 or below[0].is_Add:
+                bottom = rf"\left({bottom}\right)"
+            return f"{sign}{self._in_a_row(above, is_bare=False)} / {bottom}"
+        beside = _beside_the_fraction(above, below)
+        with self._on_one_level():
+            top = self._in_a_row([factor for factor in above if factor not in beside])
+            fraction = rf"{sign}\frac{{{top}}}{{{self._in_a_row(below)}}}"
+        return f"{fraction} {self._in_a_row(beside, is_bare=False)}" if beside else fraction
+
+    def _in_a_row(self, factors: Sequence[sp.Expr], is_bare: bool = True) -> str:
+        """Return factors side by side. If `is_bare`, a lone sum needs no brackets."""
+        row = ""
+        for place, factor in enumerate(factors, 1):
+            shown = self._print(factor)
+            takes_in_others = is_open_ended(factor) and place < len(factors)
+            is_loose = factor.is_Add or isinstance(factor, sp.Piecewise | sp.Mod)
+            if takes_in_others or (is_loose and not (is_bare and len(factors) == 1)):
+                shown = rf"\left({shown}\right)"
+            gap = r" \cdot " if shown[0].isdigit() else " "
+            row = f"{row}{gap}{shown}" if row else shown
+        return row or "1"
 
     def _print_ExpBase(self, expr: sp.Expr, exp: str | None = None) -> str:
-        power = f"{self._print_Exp1(sp.E)}^{{{self._print(expr.args[0])}}}"
+        (argument,) = expr.args
+        if argument.has(sp.Integral):
+            power = rf"\exp\left({self._print(argument)}\right)"
+        else:
+            with self._on_one_level():
+                power = raised(self._print_Exp1(sp.E), self._print(argument))
         return str(self._do_exponent(power, exp))
 
     def _print_Exp1(self, expr: sp.Expr, exp: str | None = None) -> str:
         return r"\mathrm{e}" if "e" in self.naming.taken else "e"
 
     def _print_Integral(self, expr: sp.Integral) -> str:
-        return super()._print_Integral(expr).replace(r"\int\limits", r"\int")
+        with self._on_one_level():
+            signs = [self._integral_sign(*ends) for _, *ends in reversed(expr.limits)]
+        integrand = self._in_a_row([expr.function], is_bare=False)
+        d = self._settings["diff_operator_latex"]
+        differentials = [rf"\, {d}{self._print(variable)}" for variable in expr.variables]
+        return f"{' '.join(signs)} {integrand}{''.join(differentials)}"
+
+    def _integral_sign(self, *ends: sp.Expr) -> str:
+        marks = zip("^_", map(self._print, reversed(ends)), strict=False)
+        return r"\int" + "".join(reversed([f"{mark}{{{end}}}" for mark, end in marks]))
+
+    def _print_Sum(self, expr: sp.Sum) -> str:
+        signs = []
+        with self._on_one_level():
+            for limits in reversed(expr.limits):
+                index, first, last = map(self._print, limits)
+                signs.append(rf"\sum_{{{index}={first}}}^{{{last}}}")
+        return f"{' '.join(signs)} {self._in_a_row([expr.function], is_bare=False)}"
+
+
+def _beside_the_fraction(above: list[sp.Expr], below: list[sp.Expr]) -> list[sp.Expr]:
+    """Return the factors that follow a fraction, and do not stand on it."""
+    if any(factor.has(sp.Integral, sp.Sum) for factor in below):
+        return []
+    tall = [factor for factor in above if _is_tall(factor)]
+    waves = [
+        factor
+        for factor in above
+        if factor not in tall and factor.has(sp.exp, sp.sin, sp.cos) and varies(factor)
+    ]
+    if any(factor.is_Add for factor in waves) or len(tall) + len(waves) == len(above):
+        waves = waves if tall else []
+    return [factor for factor in above if factor in tall or factor in waves]
+
+
+def _is_tall(factor: sp.Expr) -> bool:
+    if is_open_ended(factor) or factor.has(sp.Integral, sp.Sum, sp.Piecewise):
+        return True
+    return bool(factor.is_Add) and any(as_quotient(term).below for term in factor.args)
 
 
 class TextPrinter(StrPrinter):
@@ -176,6 +273,17 @@ class TextPrinter(StrPrinter):
     def _as_ordered_terms(self, expr: sp.Expr, order: str | None = None) -> list[sp.Expr]:
         return in_reading_order(expr)
 
+    def _print_Mul(self, expr: sp.Mul) -> str:
+        is_negative, above, below = as_quotient(expr)
+        top, bottom = (
+            "*".join(self.parenthesize(factor, PRECEDENCE["Mul"]) for factor in factors)
+            for factors in (above, below)
+        )
+        shown = ("-" if is_negative else "") + (top or "1")
+        if not below:
+            return shown
+        return f"{shown}/({bottom})" if len(below) > 1 else f"{shown}/{bottom}"
+
     def _print_Exp1(self, expr: sp.Expr) -> str:
         return "exp(1)" if "E" in self.naming.taken else "E"
 
@@ -204,6 +312,17 @@ def _is_renamed(expr: object, naming: Naming) -> bool:
     return isinstance(expr, sp.Function) and expr in naming.renamed
 
 
+class Primed(Notation):
+    """The derivative of some order of a function of one variable: its arguments are f(point), n."""
+
+    tex = r"\operatorname{{Primed}}\left({0}, {1}\right)"
+    text = "Primed({0}, {1})"
+
+    @classmethod
+    def eval(cls, call: sp.Expr, order: sp.Integer) -> sp.Expr | None:
+        return call if order == 0 else None
+
+
 class _Primed(NamedTuple):
     """The derivative of some order of f at a point, where `call` is f(point)."""
 
@@ -213,6 +332,9 @@ class _Primed(NamedTuple):
 
 def _as_primed(expr: object) -> _Primed | None:
     """Recognise a derivative of an undefined function of one variable."""
+    if isinstance(expr, Primed) and isinstance(expr.args[0], AppliedUndef):
+        call, order = expr.args
+        return _Primed(call, int(order))
     derivative = expr
     if isinstance(expr, sp.Subs):
         derivative = expr.expr
@@ -226,28 +348,3 @@ def _as_primed(expr: object) -> _Primed | None:
     if isinstance(expr, sp.Subs):
         call = call.func(*expr.point)
     return _Primed(call, int(derivative.derivative_count))
-
-
-def in_reading_order(total: sp.Expr) -> list[sp.Expr]:
-    """Order terms as papers do: derivatives from the highest, then integrals, then what is known.
-
-    A sum without derivatives starts with a positive term if it has one.
-    """
-    terms = total.as_ordered_terms()
-    if total.has(AppliedUndef):
-        terms.sort(key=_rank)
-    if total.has(sp.Derivative):
-        return terms
-    for place, term in enumerate(terms):
-        if not term.could_extract_minus_sign():
-            terms.insert(0, terms.pop(place))
-            break
-    return terms
-
-
-def _rank(term: sp.Expr) -> tuple[bool, bool, int]:
-    """Return whether a term is known, whether it integrates the unknown, and minus its order."""
-    if not term.has(AppliedUndef):
-        return True, False, 0
-    orders = [int(derivative.derivative_count) for derivative in term.atoms(sp.Derivative)]
-    return False, term.has(sp.Integral), -max(orders, default=0)
