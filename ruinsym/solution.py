@@ -9,10 +9,13 @@ from numpy.typing import ArrayLike
 from sympy.printing.printer import Printer
 
 from .calculus.named import definitions_in
+from .calculus.namesakes import Where
+from .calculus.ranges import with_limits
 from .evaluation.arrays import Shaped
 from .evaluation.compiled import Compiled, parameter_order
 from .evaluation.result import Result
 from .foundation.printing import Naming
+from .foundation.variables import warn_of_other_x, x as surplus
 from .models.model import Model
 from .presentation.derivation import Derivation
 from .presentation.display import Display
@@ -70,16 +73,24 @@ class Solution:
         """One of "elementary", "special", "integral" and "numeric"."""
         return self._result.form.kind.name.lower()
 
-    @cached_property
+    @property
     def expr(self) -> sp.Expr:
-        """The formula in x and the parameters.
+        """The formula in ``rs.x`` and the parameters.
 
         With symbols it is the formula a paper would print: for x at or above the ruin level, under
         `conditions`. With none, nothing is assumed, and a start below the ruin level has a branch
         of its own. So has, always, a put that is exercised at once, and a density has one for each
         range of its arguments.
+
+        A ``sympy.Symbol("x")`` is another symbol, in which the derivative is zero. So this warns a
+        caller whose name x means such a one; ``solution(x)`` is the formula in it.
         """
-        return self._display.apart(self._result.expr)
+        warn_of_other_x()
+        return self._expr
+
+    @cached_property
+    def _expr(self) -> sp.Expr:
+        return with_limits(self._display.apart(self._result.expr))
 
     @property
     def phases(self) -> tuple[sp.Expr, ...]:
@@ -89,7 +100,7 @@ class Solution:
     @cached_property
     def where(self) -> dict[sp.Expr, sp.Basic]:
         """For each named root or coefficient, what it equals, or else the equations it solves."""
-        return definitions_in([self.expr])
+        return Where(definitions_in([self._expr]), of=self._expr)
 
     @property
     def conditions(self) -> tuple[sp.Basic, ...]:
@@ -104,11 +115,20 @@ class Solution:
         mapping: Mapping[_Key, object] | Iterable[tuple[_Key, object]] | _Key,
         value: object = None,
     ) -> "Solution":
-        """Return the solution with values put in for symbols, derived again for those values."""
+        """Return the solution with values put in for symbols, derived again for those values.
+
+        So this is the way to a limiting case: a discount or a volatility may become zero, and a
+        level or a limit infinite.
+        """
         return Solution(self._result.problem_at(_as_mapping(mapping, value)))
 
     def __call__(self, x: ArrayLike) -> Shaped:
-        """Return the value at a number, or at each entry of an array or a pandas object."""
+        """Return the value at a number, or at each entry of an array or a pandas object.
+
+        At a symbol, or an expression in symbols, it is `expr` there.
+        """
+        if isinstance(x, sp.Expr) and x.free_symbols:
+            return self._expr.subs(surplus, x)
         # This repeats `Result.__call__`, as one more call would slow a number down by a tenth.
         value = self._result.evaluator.scalar(x)
         return self._result.values(x) if value is None else value

@@ -57,6 +57,6 @@ def test_the_architecture_names_files_that_exist():
 def test_the_first_command_prints_a_formula_its_latex_and_its_values(capsys):
     main()
     printed = capsys.readouterr().out
-    assert "lambda*exp(-x*(beta - lambda/c))/(beta*c)" in printed
+    assert "lambda*exp(-(beta - lambda/c)*x)/(beta*c)" in printed
     assert r"\frac{\lambda" in printed
     assert "psi(0) = 0.666667" in printed

@@ -5,6 +5,7 @@ import sympy as sp
 from ..calculus.assumptions import Assumptions
 from ..calculus.integrals import Quadrature
 from ..calculus.named import definitions_in
+from ..calculus.namesakes import Where
 from ..equations.assemble import equation_of
 from ..equations.scale import scale_equation
 from ..foundation.arguments import expression, positive, shown, whole
@@ -60,7 +61,7 @@ def where(expr: object) -> dict[sp.Expr, sp.Basic]:
         raise ModelError(
             f"expr must be a SymPy expression, got {shown(expr)}; a Solution has its own .where"
         )
-    return definitions_in([expr])
+    return Where(definitions_in([expr]), of=expr)
 
 
 def verify(

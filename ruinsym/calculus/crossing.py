@@ -21,6 +21,7 @@ from ..numerics.balls import Balls, precision
 from .implicit_roots import ImplicitRoots, polished
 from .named import Phrase
 from .polynomials import coefficients
+from .sides import Sides
 
 _Points = NDArray[np.complex128]
 
@@ -114,6 +115,9 @@ class Crossing(ImplicitRoots):
     def summary(self, indices: Sequence[int]) -> tuple[Phrase, Sequence[sp.Basic]]:
         (name,) = self.names
         return [name, f"is {self.meaning} of"], [sp.Eq(self.function, 0, evaluate=False)]
+
+    def sign(self, index: int, arguments: Sequence[sp.Expr]) -> int | None:
+        return 1 if self.lower == 0 and tuple(arguments) == self.parameters else None
 
     def _value(self, balls: Balls, point: arb | acb) -> arb:
         return balls.at({s: acb(point)})(self.function).real
@@ -281,7 +285,12 @@ class LeftRoots(ImplicitRoots):
     def summary(self, indices: Sequence[int]) -> tuple[Phrase, Sequence[sp.Basic]]:
         which = "are the roots" if len(indices) > 1 else "is the root"
         lead_in = [*self._listed(indices), f"{which} with negative real part of"]
-        return lead_in, [sp.Eq(self.function, 0, evaluate=False)]
+        return lead_in, [sp.Eq(self.function + 1, 1, evaluate=False)]
+
+    def sign(self, index: int, arguments: Sequence[sp.Expr]) -> int | None:
+        count = len(self.labels)
+        sides = Sides(count, count, zero=-1 if self.deflated else 0)
+        return sides.sign(index) if tuple(arguments) == self.parameters else None
 
     def _mixed_at(self, balls: Balls, point: acb | complex) -> acb:
         return balls.at({s: acb(point)})(self.mixed)

@@ -10,6 +10,7 @@ from .exponential_polynomial import ExpPoly
 from .named import certified_value
 from .pieces import SmoothPiece, pieces
 from .real_form import real_form
+from .special import Special
 
 
 class Quadrature(Scoped, sp.Integral):
@@ -35,6 +36,12 @@ class Quadrature(Scoped, sp.Integral):
 
     def _eval_evalf(self, prec: int) -> sp.Expr | None:
         return certified_value(self, prec)
+
+    def doit(self, **hints: object) -> sp.Expr:
+        """SymPy would search for minutes for the integral of a special function, in vain."""
+        if self.has(Special):
+            return sp.Integral(self.function.doit(**hints), *self.limits)
+        return super().doit(**hints)
 
 
 def integral(function: sp.Expr, limits: tuple[sp.Expr, ...]) -> sp.Expr:

@@ -7,7 +7,16 @@ from functools import cached_property
 import sympy as sp
 
 from ..numerics.arithmetic import Arithmetic, Exact, Number, Row
+from ..numerics.balls import vanishes
+from .cramer import explicit_solution
 from .named import Definition, Phrase
+
+#: The length of the formulas grows several times over with each further unknown.
+_MOST_ELIMINATED = 8
+
+
+def _is_zero(entry: sp.Expr) -> bool:
+    return not entry.has(sp.Integral) and vanishes(entry)
 
 
 class LinearSystem(Definition):
@@ -34,6 +43,22 @@ class LinearSystem(Definition):
             left = sp.Add(*(self.names[j] * entry for j, entry in row.items()))
             equations.append(sp.Eq(left, right, evaluate=False))
         return sp.Tuple(*equations)
+
+    def explicit(self, index: int) -> sp.Expr | None:
+        return None if self._eliminated is None else self._eliminated[index]
+
+    @cached_property
+    def _eliminated(self) -> list[sp.Expr] | None:
+        """The solution in factors if it is short, and else as Gaussian elimination leaves it."""
+        size = len(self.labels)
+        if size > _MOST_ELIMINATED or len(self.exact_rows) != size:
+            return None
+        by_cramer = explicit_solution(self.exact_rows, size)
+        if by_cramer is not None:
+            return by_cramer
+        matrix = sp.Matrix([[row.get(j, 0) for j in range(size)] for row, _ in self.exact_rows])
+        right = sp.Matrix([right for _, right in self.exact_rows])
+        return list(matrix.LUsolve(right, iszerofunc=_is_zero))
 
     def statement(self, index: int) -> sp.Tuple:
         return self.solved
@@ -63,7 +88,9 @@ class LinearSystem(Definition):
     def __getstate__(self) -> dict[str, object]:
         # The derivatives hold the names, which refer back to this object.
         state = super().__getstate__()
-        return {key: value for key, value in state.items() if key != "_derivatives"}
+        return {
+            key: value for key, value in state.items() if key not in ("_derivatives", "_eliminated")
+        }
 
 
 class ExplicitSystem(LinearSystem):

@@ -3,26 +3,33 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from functools import cached_property, lru_cache
+from typing import NoReturn, Self
 
 import flint
+import numpy as np
 import sympy as sp
 from sympy.core.function import AppliedUndef
 from sympy.printing.pretty.stringpict import prettyForm
 from sympy.printing.printer import Printer
 
 from ..foundation.arguments import decimal
+from ..foundation.errors import Unsupported
 from ..foundation.identity import fingerprint
 from ..foundation.printing import Glyph, Transparent, name_latex, raised
 from ..foundation.variables import s
 from ..numerics.arithmetic import Arithmetic, Number
 from ..numerics.balls import Balls, certified, to_sympy
 from ..numerics.functions import TableFunction
+from .generated import Generated, code_for
+from .namesakes import rank_in_print
 
 #: Words and expressions that are read in a row, as part of a sentence.
 Phrase = Sequence[str | sp.Basic]
 
 #: A longer list of names is shown by its first and last.
 _MOST_LISTED = 4
+#: The formulas of more coefficients than this would keep `simplify` busy for minutes.
+_MOST_SIMPLIFIED = 3
 #: The cached properties that hold names. Those refer back to their definition, and could not be
 #: hashed while it is being unpickled.
 _NOT_PICKLED = ("names", "expressions", "solved")
@@ -111,6 +118,22 @@ class Definition(ABC):
     def derivative(self, index: int, parameter: sp.Symbol) -> sp.Expr:
         """Return the exact derivative of a member."""
 
+    def explicit(self, index: int) -> sp.Expr | None:
+        """Return a formula for a member, in which it is not named, if there is one."""
+        return self.statement(index) if self.is_explicit else None
+
+    def sign(self, index: int, arguments: Sequence[sp.Expr]) -> int | None:
+        """Return the sign of a member at these values of the parameters, if it is known."""
+        return None
+
+    def is_nonzero(self, arguments: Sequence[sp.Expr]) -> bool:
+        """Whether it is known that no member is zero at these values of the parameters."""
+        return False
+
+    def reduced_power(self, index: int, power: int) -> sp.Expr | None:
+        """Return a power of a member in lower ones, if its equation allows."""
+        return None
+
     def summary(self, indices: Sequence[int]) -> tuple[Phrase, Sequence[sp.Basic]]:
         """Return a lead-in, and the equations that define these members on a page."""
         equations = [sp.Eq(self.names[i], self.statement(i), evaluate=False) for i in indices]
@@ -136,6 +159,8 @@ class Handle(sp.AtomicExpr):
     __slots__ = ("definition", "index")
     is_commutative = True
     is_number = True
+    # Else SymPy's integration would lift it to the Riemann surface of the logarithm.
+    is_polar = True
 
     def __new__(cls, definition: Definition, index: int) -> "Handle":
         handle = super().__new__(cls)
@@ -162,6 +187,17 @@ class Handle(sp.AtomicExpr):
     def _sympyrepr(self, printer: Printer) -> str:
         return f"Handle({self.definition.fingerprint!r}, {self.index})"
 
+    def _code(self, printer: Printer) -> str:
+        return code_for(self)
+
+    _numpycode = _pythoncode = _mpmathcode = _lambdacode = _code
+
+    def _eval_evalf(self, prec: int) -> Self:
+        return self
+
+    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
+        return sp.S.Zero
+
 
 def _label_key(label: str) -> tuple[int, tuple[str]]:
     """Return a label's part of a SymPy sort key. Shorter ones come first: rho_2 before rho_10."""
@@ -177,7 +213,7 @@ def certified_value(expr: sp.Expr, bits: int) -> sp.Expr | None:
     return to_sympy(certified(exact, bits), bits)
 
 
-class Certified(sp.Function):
+class Certified(Generated, sp.Function):
     """A SymPy function whose numerical value comes from ball arithmetic."""
 
     def _eval_evalf(self, prec: int) -> sp.Expr | None:
@@ -260,21 +296,115 @@ class Named(Certified):
                 total += self.applied(outer) * inner
         return total
 
+    # What SymPy may know
+
+    @property
+    def sign(self) -> int | None:
+        """The sign, if the object is known to be real and not zero."""
+        return self.definition.sign(self._handle.index, self._arguments)
+
     def _eval_is_finite(self) -> bool:
         return True
+
+    def _eval_is_zero(self) -> bool | None:
+        return False if self.definition.is_nonzero(self._arguments) else None
+
+    def _eval_is_extended_real(self) -> bool | None:
+        return True if self.sign else None
+
+    def _eval_is_extended_positive(self) -> bool | None:
+        return self.sign > 0 if self.sign else super()._eval_is_extended_positive()
+
+    def _eval_is_extended_negative(self) -> bool | None:
+        return self.sign < 0 if self.sign else super()._eval_is_extended_negative()
+
+    def doit(self, **hints: object) -> sp.Expr:
+        """Return radicals for the root of a quadratic, and its formula for a coefficient."""
+        explicit = self.definition.explicit(self._handle.index)
+        if explicit is None:
+            return Named(*self.args)
+        return self.applied(explicit).doit(**hints)
+
+    def normal(self) -> sp.Expr:
+        """This is the first thing that `simplify` does to each part of an expression."""
+        explicit = self.definition.explicit(self._handle.index)
+        if explicit is None:
+            return _Reducing(*self.args)
+        if len(self.definition.labels) > _MOST_SIMPLIFIED:
+            return self
+        return sp.bottom_up(self.applied(explicit), _normal_if_ours)
+
+    # Limits and series in a parameter
+
+    def _eval_nseries(
+        self, symbol: sp.Symbol, n: int, logx: sp.Expr | None = None, cdir: int = 0
+    ) -> sp.Expr:
+        return self._expandable(symbol)._eval_nseries(symbol, n, logx, cdir)
+
+    def _eval_as_leading_term(
+        self, symbol: sp.Symbol, logx: sp.Expr | None = None, cdir: int = 0
+    ) -> sp.Expr:
+        return self._expandable(symbol).as_leading_term(symbol, logx=logx, cdir=cdir)
+
+    def _eval_is_meromorphic(self, symbol: sp.Symbol, point: sp.Expr) -> bool | None:
+        if self.has(symbol):
+            self._expandable(symbol)
+            return None
+        return True
+
+    def _eval_rewrite(
+        self, rule: object, args: Sequence[sp.Expr], **hints: object
+    ) -> sp.Expr | None:
+        symbol = hints.get("limitvar")
+        if rule == "tractable" and symbol is not None and self.has(symbol):
+            return self._expandable(symbol)
+        return None
+
+    def _expandable(self, symbol: sp.Symbol) -> sp.Expr:
+        """Return a formula that SymPy can expand. Which root is which must not hang on symbols."""
+        formula = self.doit()
+        if formula.has(Named) or formula.free_symbols - {symbol}:
+            self._refuse_limit()
+        return formula
+
+    def _refuse_limit(self) -> NoReturn:
+        raise Unsupported(
+            f"SymPy cannot follow {self.label} into a limit of its parameters. Put the limit into "
+            "the solution, as in solution.subs(delta, 0) or solution.subs(b, sympy.oo), which "
+            "derives it again; or take it of the radicals in expr.doit()"
+        )
+
+    # Printing
 
     def sort_key(self, order: str | None = None) -> tuple[object, ...]:
         """Sort among the symbols, so that formulas read β + ρ and ρ x."""
         return sp.Symbol.class_key(), _label_key(self.label), sp.S.One.sort_key(), sp.S.One
 
     def _sympystr(self, printer: Printer) -> str:
-        return self.label
+        rank = rank_in_print(printer, self, self.label)
+        return self.label if rank == 1 else f"{self.label}__{rank}"
 
     def _pretty(self, printer: Printer) -> prettyForm:
-        return printer._print(sp.Symbol(self.label))
+        return printer._print(sp.Symbol(self._sympystr(printer)))
 
     def _latex(self, printer: Printer, exp: str | None = None) -> str:
-        return raised(name_latex(self.label), exp)
+        rank = rank_in_print(printer, self, self.label)
+        name = name_latex(self.label)
+        return raised(name if rank == 1 else f"{{{name}^{{({rank})}}}}", exp)
+
+
+class _Reducing(Named):
+    """A root while `simplify` is at work, whose high powers fall by its equation."""
+
+    def _eval_power(self, power: sp.Expr) -> sp.Expr | None:
+        if not power.is_Integer:
+            return None
+        lower = self.definition.reduced_power(self._handle.index, int(power))
+        return None if lower is None else sp.bottom_up(self.applied(lower), _normal_if_ours)
+
+
+def _normal_if_ours(part: sp.Basic) -> sp.Basic:
+    return part.normal() if isinstance(part, Named | Real) else part
 
 
 @lru_cache(maxsize=_MOST_REMEMBERED)
@@ -309,6 +439,34 @@ class Real(Transparent, Certified):
     def _pretty(self, printer: Printer) -> prettyForm:
         return printer._print(self.args[0])
 
+    _imp_ = staticmethod(np.real)
+
+    # SymPy's algebra and calculus see the sum itself.
+
+    def doit(self, **hints: object) -> sp.Expr:
+        return self.args[0].doit(**hints)
+
+    def normal(self) -> sp.Expr:
+        return self.args[0]
+
+    def _eval_rewrite(
+        self, rule: object, args: Sequence[sp.Expr], **hints: object
+    ) -> sp.Expr | None:
+        return args[0] if rule == "tractable" else None
+
+    def _eval_nseries(
+        self, symbol: sp.Symbol, n: int, logx: sp.Expr | None = None, cdir: int = 0
+    ) -> sp.Expr:
+        return self.args[0]._eval_nseries(symbol, n, logx, cdir)
+
+    def _eval_as_leading_term(
+        self, symbol: sp.Symbol, logx: sp.Expr | None = None, cdir: int = 0
+    ) -> sp.Expr:
+        return self.args[0].as_leading_term(symbol, logx=logx, cdir=cdir)
+
+    def _eval_Integral(self, *limits: object, **options: object) -> sp.Expr:
+        return sp.Integral(self.args[0], *limits, **options)
+
 
 def plain(expr: sp.Basic) -> sp.Basic:
     """Return an expression without its `Real` wrappers, for algebra and for printing."""
@@ -322,10 +480,15 @@ class Abbreviation(Definition):
 
     is_explicit = True
 
-    def __init__(self, label: str, value: sp.Expr) -> None:
+    def __init__(self, label: str, value: sp.Expr, sign: int | None = None) -> None:
         self.labels = (label,)
         self.content = (value,)
+        self.regime = (sign,)
         self.value = value
+        self._sign = sign
+
+    def sign(self, index: int, arguments: Sequence[sp.Expr]) -> int | None:
+        return self._sign if tuple(arguments) == self.parameters else None
 
     def compute(self, arithmetic: Arithmetic) -> Sequence[Number]:
         return [arithmetic(self.value)]
@@ -337,15 +500,15 @@ class Abbreviation(Definition):
         return self.value.diff(parameter)
 
 
-def abbreviated(label: str, value: sp.Expr) -> Named:
-    """Return a named object that stands for `value`.
+def abbreviated(label: str, value: sp.Expr, sign: int | None = None) -> Named:
+    """Return a named object that stands for `value`, which may be known to have a `sign`.
 
     >>> c = rs.symbols("c")
     >>> k = abbreviated("K", sp.sqrt(1 + c))
     >>> k, k.subs(c, 3).evalf(5), k.diff(c)
     (K, 2.0000, 1/(2*sqrt(c + 1)))
     """
-    return Abbreviation(label, value).names[0]
+    return Abbreviation(label, value, sign).names[0]
 
 
 def unfolded(expr: sp.Expr, holding: sp.Symbol | None = None) -> sp.Expr:

@@ -15,6 +15,7 @@ from ..numerics.rationals import to_flint, to_rational
 from .factoring import factorise
 from .implicit_roots import root_derivative
 from .named import Definition, Phrase
+from .sides import Sides
 
 #: Roots known to so many bits are told apart, so that a rational one finds its place among them.
 _MATCHING_BITS = 100
@@ -115,6 +116,10 @@ class Roots(Definition):
     sign
         The sign of the leading coefficient, if it is assumed; a quadratic needs it to tell its
         radicals apart.
+    sides
+        Where the roots lie, if theory says so.
+    lundberg
+        The equation that the polynomial came from, if it has the same roots but for zero.
     """
 
     def __init__(
@@ -123,13 +128,17 @@ class Roots(Definition):
         labels: Sequence[str],
         multiple: sp.Expr | None = None,
         sign: int = 0,
+        sides: Sides | None = None,
+        lundberg: sp.Eq | None = None,
     ) -> None:
+        self.sides = sides
+        self.lundberg = lundberg
         self.terms = tuple(terms)
         self._multiple = multiple
         self._assumed_sign = sign
         self.labels = tuple(labels)
         self.content = self.terms
-        self.regime = (sign,)
+        self.regime = (sign, *(sides or ()))
 
     @property
     def degree(self) -> int:
@@ -184,6 +193,41 @@ class Roots(Definition):
         at_root = self._shortest_form().xreplace({s: self.names[index]})
         return sp.Eq(at_root, 0, evaluate=False)
 
+    def explicit(self, index: int) -> sp.Expr | None:
+        if self.degree == 1:
+            return self.expressions[0]
+        return self._in_radicals(index) if self._has_radicals() else None
+
+    def sign(self, index: int, arguments: Sequence[sp.Expr]) -> int | None:
+        if self.sides is not None and tuple(arguments) == self.parameters:
+            return self.sides.sign(index)
+        if self.degree != 2:
+            return None
+        # A quadratic whose outer coefficients differ in sign has a real root on each side of zero.
+        values = dict(zip(self.parameters, arguments, strict=True))
+        constant, middle, leading = (term.xreplace(values) for term in self.terms)
+        if middle.is_extended_real and (constant * leading).is_negative:
+            return 1 if index else -1
+        return None
+
+    def is_nonzero(self, arguments: Sequence[sp.Expr]) -> bool:
+        return self.sides is not None and tuple(arguments) == self.parameters
+
+    def reduced_power(self, index: int, power: int) -> sp.Expr | None:
+        """Each root also solves the polynomial from which those before it are divided out."""
+        terms = list(self.terms)
+        for earlier in self.names[:index]:
+            terms = _deflated(terms, earlier)
+        degree = len(terms) - 1
+        if power < max(degree, 2):
+            return None
+        remainder = [sp.S.Zero] * power + [sp.S.One]
+        while len(remainder) > degree:
+            top = remainder.pop() / terms[-1]
+            for place, term in enumerate(terms[:-1], len(remainder) - degree):
+                remainder[place] = sp.expand(remainder[place] - top * term)
+        return sp.Add(*(term * self.names[index] ** k for k, term in enumerate(remainder)))
+
     def _has_radicals(self) -> bool:
         """Whether this is a quadratic, of which it is known which radical is which root."""
         return self.degree == 2 and self._leading_sign() != 0
@@ -199,13 +243,15 @@ class Roots(Definition):
     def _in_radicals(self, index: int) -> sp.Expr:
         """Return a root of as² + bs + c, scaled so that a > 0 and no positive factor is shared."""
         sign = self._leading_sign()
-        shared = _positive_common_factor(self.terms)
+        shared = positive_common_factor(self.terms)
         c, b, a = (sp.expand(sign * term / shared) for term in self.terms)
-        discriminant = sp.factor_terms(b) ** 2 - sp.factor_terms(4 * a * c)
-        radical = sp.sqrt(min(discriminant, factorise(discriminant), key=sp.count_ops))
-        if index == 0:
-            radical = -radical
-        return (-b + radical) / sp.factor_terms(2 * a)
+        # A factor that a and b share may come out of the radical, and then cancels.
+        common = positive_common_factor([a, b])
+        if common.is_Number or sp.denom(sp.cancel(a * c / common**2)).free_symbols:
+            common = sp.S.One
+        middle = sp.expand(b / common)
+        radical = sp.sqrt(_discriminant(middle, sp.expand(4 * a * c / common**2)))
+        return (-middle + (radical if index else -radical)) / sp.factor_terms(2 * a / common)
 
     def _shortest_form(self) -> sp.Expr:
         return min(self.polynomial, self.multiple, key=sp.count_ops)
@@ -236,7 +282,25 @@ class Roots(Definition):
         return f"is the {noun} of least real part of"
 
 
-def _positive_common_factor(terms: Sequence[sp.Expr]) -> sp.Expr:
+def _discriminant(middle: sp.Expr, product: sp.Expr) -> sp.Expr:
+    """Return middle² - product in its shortest form, which may be another square less a rest."""
+    expanded = sp.expand(middle**2 - product)
+    bases = [middle, *(middle - 2 * term for term in sp.Add.make_args(middle))]
+    forms = [
+        sp.factor_terms(base) ** 2 + factorise(sp.expand(expanded - base**2)) for base in bases
+    ]
+    return min([*forms, factorise(expanded)], key=sp.count_ops)
+
+
+def _deflated(terms: Sequence[sp.Expr], root: sp.Expr) -> list[sp.Expr]:
+    """Divide a polynomial by s - root, by Horner's scheme."""
+    quotient = [terms[-1]]
+    for term in reversed(terms[1:-1]):
+        quotient.insert(0, term + root * quotient[0])
+    return quotient
+
+
+def positive_common_factor(terms: Sequence[sp.Expr]) -> sp.Expr:
     """Return the greatest common divisor if there is one and it is positive, and else 1."""
     if all(term.is_polynomial() for term in terms):
         divisor = sp.gcd_list(terms)

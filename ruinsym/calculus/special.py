@@ -55,6 +55,20 @@ class Special(Typeset, BallFunction, Certified):
         """Return the derivative in the variable."""
         raise TypeError(f"{type(self).__name__} is abstract")
 
+    @staticmethod
+    def _in_sympy(*arguments: sp.Expr) -> sp.Expr:
+        """Return the function in terms of SymPy's own."""
+        raise TypeError("Special is abstract")
+
+    def doit(self, **hints: object) -> sp.Expr:
+        """Return the same in SymPy's own functions."""
+        return self._in_sympy(*(argument.doit(**hints) for argument in self.args))
+
+    def _eval_rewrite(
+        self, rule: object, args: Sequence[sp.Expr], **hints: object
+    ) -> sp.Expr | None:
+        return self._in_sympy(*args) if rule == "tractable" else None
+
     def fdiff(self, argindex: int = 1) -> sp.Expr:
         if argindex == len(self.args):
             return self._slope()
@@ -66,6 +80,11 @@ class Special(Typeset, BallFunction, Certified):
         letter = name_latex(name_in(printer, type(self), self._letter))
         template = self.tex.removeprefix(self._letter)
         return letter + template % tuple(map(printer._print, self.args))
+
+
+def _is_small(shape: sp.Expr) -> bool:
+    """Whether SymPy may write out an incomplete gamma function, with a term for each unit."""
+    return not shape.is_Rational or abs(shape) < _SMALL_POWER
 
 
 def letter_of(function: type[Special]) -> str:
@@ -109,6 +128,11 @@ class GammaQ(Special):
     def _slope(self) -> sp.Expr:
         return -GammaDensity(*self.args)
 
+    @staticmethod
+    def _in_sympy(*arguments: sp.Expr) -> sp.Expr:
+        a, z = arguments
+        return sp.uppergamma(a, z, evaluate=_is_small(a)) / sp.gamma(a)
+
 
 class GammaP(Special):
     """The regularised lower incomplete gamma function P(a, z) = 1 - Q(a, z)."""
@@ -140,6 +164,11 @@ class GammaP(Special):
     def _slope(self) -> sp.Expr:
         return GammaDensity(*self.args)
 
+    @staticmethod
+    def _in_sympy(*arguments: sp.Expr) -> sp.Expr:
+        a, z = arguments
+        return sp.lowergamma(a, z, evaluate=_is_small(a)) / sp.gamma(a)
+
 
 class GammaDensity(Special, SteepFunction):
     """z^(a-1) e^(-z) / Γ(a), in one piece because each factor alone can have a million digits."""
@@ -159,6 +188,11 @@ class GammaDensity(Special, SteepFunction):
     def _slope(self) -> sp.Expr:
         a, z = self.args
         return self * ((a - 1) / z - 1)
+
+    @staticmethod
+    def _in_sympy(*arguments: sp.Expr) -> sp.Expr:
+        a, z = arguments
+        return z ** (a - 1) * sp.exp(-z) / sp.gamma(a)
 
     @property
     def _binding(self) -> int:
@@ -200,6 +234,11 @@ class Power(Special, SteepFunction):
     def _slope(self) -> sp.Expr:
         nu, z = self.args
         return nu / z * self
+
+    @staticmethod
+    def _in_sympy(*arguments: sp.Expr) -> sp.Expr:
+        nu, z = arguments
+        return z**nu
 
     def fdiff(self, argindex: int = 1) -> sp.Expr:
         if argindex == 2:
@@ -249,6 +288,11 @@ class KummerM(Special):
         a, b, z = self.args
         return a / b * KummerM(a + 1, b + 1, z)
 
+    @staticmethod
+    def _in_sympy(*arguments: sp.Expr) -> sp.Expr:
+        a, b, z = arguments
+        return sp.hyper([a], [b], z)
+
 
 class KummerU(Special):
     """Tricomi's function U(a, b, z).
@@ -288,6 +332,13 @@ class KummerU(Special):
         a, b, z = self.args
         return -a * KummerU(a + 1, b + 1, z)
 
+    @staticmethod
+    def _in_sympy(*arguments: sp.Expr) -> sp.Expr:
+        a, b, z = arguments
+        if z == 0:
+            return sp.gamma(1 - b) / sp.gamma(a - b + 1)
+        return z**-a * sp.hyper([a, a - b + 1], [], -1 / z)
+
 
 class ParabolicD(Special):
     """Whittaker's parabolic cylinder function D_ν(z).
@@ -315,6 +366,13 @@ class ParabolicD(Special):
     def _slope(self) -> sp.Expr:
         nu, z = self.args
         return nu * ParabolicD(nu - 1, z) - z * self / 2
+
+    @staticmethod
+    def _in_sympy(*arguments: sp.Expr) -> sp.Expr:
+        nu, z = arguments
+        even = sp.hyper([-nu / 2], [sp.S.Half], z**2 / 2) / sp.gamma((1 - nu) / 2)
+        odd = sp.hyper([(1 - nu) / 2], [3 * sp.S.Half], z**2 / 2) / sp.gamma(-nu / 2)
+        return 2 ** (nu / 2) * sp.sqrt(sp.pi) * sp.exp(-(z**2) / 4) * (even - sp.sqrt(2) * z * odd)
 
 
 _BY_NAME = {

@@ -83,6 +83,14 @@ def trend(equation: CostEquation) -> Trend:
     return _by_lamperti(top, outflow, equation.assumed)
 
 
+def known_trend(layer: Layer, assumed: Assumptions) -> int | None:
+    """Return the sign of the mean drift on a layer, if it is known without a new assumption."""
+    try:
+        return assumed.known(layer.mean_drift, layer.arrivals.outflow)
+    except Unsupported:
+        return None
+
+
 def escapes(equation: CostEquation) -> bool:
     """Whether the surplus can go to infinity unkilled, so that H must tend to zero there."""
     return equation.top.is_conservative and trend(equation) is Trend.ESCAPES

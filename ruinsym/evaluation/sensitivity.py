@@ -6,6 +6,7 @@ from functools import cached_property, partial
 
 import numpy as np
 import sympy as sp
+from sympy.core.function import UndefinedFunction
 
 from ..calculus.assumptions import Assumptions, is_met
 from ..calculus.named import Named
@@ -59,6 +60,10 @@ class Sensitivity(Problem):
     @property
     def letter(self) -> str:
         return f"d{self.base.letter}/d{self.symbol.name}"
+
+    @property
+    def function(self) -> UndefinedFunction:
+        return sp.Function(self.letter, slope_of=(self.base.function, self.symbol))
 
     @property
     def given(self) -> frozenset[sp.Basic]:

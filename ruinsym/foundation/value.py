@@ -150,11 +150,15 @@ def _symbol_meant(
 
 
 def _value_for(symbol: sp.Symbol, value: object) -> sp.Expr:
+    if isinstance(value, float | sp.Expr) and value == sp.oo:
+        return sp.oo  # whatever takes this value says whether it can
     exact = expression(f"the value of {symbol}", value, VARIABLES.values())
     if symbol.is_nonnegative and exact.is_negative:
         raise ModelError(
             f"{symbol} is a positive symbol, got {shown(value)}; declare it with real=True instead"
         )
+    if symbol.is_integer and exact.is_integer is False:
+        raise ModelError(f"{symbol} is a symbol for a whole number, got {shown(value)}")
     return exact
 
 
@@ -165,7 +169,15 @@ def substitute(expr: sp.Basic, mapping: Substitutions) -> sp.Basic:
     for key, value in mapping.items():
         if isinstance(value, sp.Lambda):
             expr = expr.replace(key, value)
-    return expr.xreplace(mapping)
+    made = expr.xreplace(mapping)
+    if sp.oo in mapping.values() and _has_infinite_case(made):
+        raise ModelError(f"{shown(expr)} must stay finite; only a level may be infinite")
+    return made
+
+
+def _has_infinite_case(expr: sp.Basic) -> bool:
+    cases = [case for part in expr.atoms(sp.Piecewise) for case in part.args]
+    return any(case.expr.is_infinite for case in cases)
 
 
 def _with_values(entry: object, mapping: Substitutions) -> object:

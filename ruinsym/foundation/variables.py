@@ -1,5 +1,7 @@
 """The variables of every formula, and users' parameters."""
 
+import sys
+import warnings
 from typing import Any
 
 import sympy as sp
@@ -54,6 +56,18 @@ def symbols(names: str) -> Any:
     if isinstance(made, sp.Symbol):
         return VARIABLES.get(made.name, made)
     return tuple(VARIABLES.get(symbol.name, symbol) for symbol in made)
+
+
+def warn_of_other_x() -> None:
+    """Warn if the name x means a symbol x that is not ours, where the caller was called from."""
+    frame = sys._getframe(2)
+    theirs = frame.f_locals.get("x", frame.f_globals.get("x"))
+    if isinstance(theirs, sp.Symbol) and theirs.name == x.name and theirs != x:
+        warnings.warn(
+            "your x is not rs.x, the surplus in this formula, so diff and subs in it would do "
+            "nothing. Write x = rs.x, or take the formula in your own symbol as solution(x)",
+            stacklevel=3,
+        )
 
 
 def parameters_of(*expressions: sp.Basic) -> frozenset[sp.Symbol]:

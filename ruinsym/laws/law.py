@@ -17,6 +17,7 @@ from ..calculus.assumptions import Assumptions
 from ..calculus.exponential_polynomial import ExpPoly
 from ..foundation.arguments import positive, shown, whole
 from ..foundation.errors import ModelError, Unsupported
+from ..foundation.value import substitute, substituted
 from ..foundation.variables import t, y
 from .measure import Measure, transform_argument
 from .rational_transform import RationalTransform
@@ -163,6 +164,8 @@ class Limited(Law):
         self._store(retention=positive("retention", self.retention))
 
     def _substituted(self, mapping: Mapping[sp.Basic, sp.Basic]) -> Self:
+        if substitute(self.retention, mapping) is sp.oo:
+            return cast(Self, substituted(self.law, mapping))
         # Once the retention is a number, some laws cut themselves off, and stay of their own kind.
         copy = super()._substituted(mapping)
         return cast(Self, copy.law.limited(copy.retention))

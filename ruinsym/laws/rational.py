@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property, reduce
 from itertools import chain, starmap
 from math import factorial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -19,11 +19,13 @@ from ..calculus.named import Real
 from ..calculus.special import GammaDensity, GammaQ
 from ..foundation import limits
 from ..foundation.arguments import positive, whole
+from ..foundation.errors import ModelError
 from ..foundation.variables import s, y
 from ..foundation.vectors import Rows, aligned, distribution, exact_rows, square_matrix, vector
 from ..numerics.floats import as_double, evaluated
 from ..numerics.panels import TINY, Interpolant
 from .exact_polynomials import phase_type_transform
+from .families import Gamma
 from .law import Law
 from .measure import slowest
 from .rational_transform import RationalTransform
@@ -223,14 +225,31 @@ class Exponential(SumOfExponentials):
 class Erlang(SumOfExponentials):
     """The sum of `shape` independent exponentials with the same `rate`.
 
+    The shape may be a symbol that is declared a positive integer. The law is then a `Gamma`.
+
     Examples
     --------
     >>> rs.Erlang(2, 3).density
     9*y*exp(-3*y)
+    >>> rs.Erlang(sp.Symbol("n", integer=True, positive=True), 3).mean
+    n/3
     """
 
     shape: int
     rate: sp.Expr
+
+    def __new__(cls, shape: object, rate: object) -> Any:
+        if not isinstance(shape, sp.Expr) or not shape.free_symbols:
+            return super().__new__(cls)
+        if not shape.is_integer:
+            raise ModelError(
+                f"shape must be a whole number, got {shape}; for any order, declare "
+                'n = sympy.Symbol("n", integer=True, positive=True)'
+            )
+        return Gamma(shape, rate)
+
+    def __getnewargs__(self) -> tuple[int, sp.Expr]:
+        return self.shape, self.rate
 
     if TYPE_CHECKING:
 

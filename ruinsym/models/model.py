@@ -19,7 +19,7 @@ from ..foundation.arguments import (
     shown,
 )
 from ..foundation.errors import ModelError, Unsupported
-from ..foundation.value import Value, fields_of
+from ..foundation.value import Value, fields_of, substitute
 from ..foundation.variables import parameters_of, x
 from ..laws.law import Law
 from ..laws.rational import Exponential
@@ -182,7 +182,27 @@ class Model(Value):
 
     def _substituted(self, mapping: Mapping[sp.Basic, sp.Basic]) -> "Model":
         source = self._unchecked(level=_ABSOLUTE) if self._has_absolute_ruin else self
+        if sp.oo in mapping.values():
+            source = source._unchecked(**self._within_reach(mapping))
         return Value._substituted(source, mapping)
+
+    def _within_reach(self, mapping: Mapping[sp.Basic, sp.Basic]) -> dict[str, object]:
+        """Return the strategies, less what would begin at an infinite level."""
+
+        def finite(level: sp.Expr | None) -> sp.Expr | None:
+            return None if level is None or substitute(level, mapping) is sp.oo else level
+
+        def is_met(requirement: Requirement) -> bool:
+            return finite(requirement.value) is None and not requirement.is_upper
+
+        thresholds = [each for each in self.thresholds if finite(each.level) is not None]
+        interest = [each for each in self.interest if finite(each.above) is not None]
+        return {
+            "_requirements": tuple(each for each in self._requirements if not is_met(each)),
+            "barrier": finite(self.barrier),
+            "thresholds": tuple(thresholds),
+            "interest": tuple(replace(each, cap=finite(each.cap)) for each in interest),
+        }
 
     def _expressions(self) -> Iterator[sp.Basic]:
         return iter(self._own_expressions)

@@ -22,7 +22,7 @@ def function_of(problem: Problem) -> sp.Expr:
     """Return the name of the result, applied to x and to the further arguments that are symbols."""
     further = () if problem.about is None else arguments_of(problem.about.quantity)
     arguments = [each for each in further if each.is_Symbol]
-    return sp.Function(problem.letter)(x, *arguments)
+    return problem.function(x, *arguments)
 
 
 def formula_lines(problem: Problem, form: Form) -> list[Line]:

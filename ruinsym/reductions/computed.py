@@ -11,6 +11,7 @@ from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.printer import Printer
 
 from ..calculus.assumptions import Assumptions
+from ..calculus.generated import Generated
 from ..calculus.named import Definition, Handle
 from ..foundation.arguments import decimal
 from ..foundation.errors import AccuracyError, ModelError
@@ -173,7 +174,7 @@ def _value(problem: Problem, phase: int | None, values: dict[sp.Symbol, sp.Expr]
     return Estimated(float(expr.subs(x, point).evalf(_DIGITS_OF_A_DOUBLE)), 0.0)
 
 
-class Computed(Typeset, sp.Function):
+class Computed(Generated, Typeset, sp.Function):
     """A `NumericalSolution` at x and its parameters. It has the accuracy of its method, no more."""
 
     @property
@@ -227,3 +228,8 @@ class Stated(Notation):
 
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
         return self.args[1].diff(symbol)
+
+    def _code(self, printer: Printer) -> str:
+        return str(printer._print(self.args[1]))
+
+    _numpycode = _pythoncode = _mpmathcode = _lambdacode = _code

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Self
 
 import sympy as sp
-from sympy.core.function import AppliedUndef
+from sympy.core.function import AppliedUndef, UndefinedFunction
 
 from ..calculus.assumptions import Assumptions
 from ..calculus.named import Phrase
@@ -31,6 +31,11 @@ class Problem(Value, ABC):
     @abstractmethod
     def letter(self) -> str:
         """The name of the function."""
+
+    @property
+    def function(self) -> UndefinedFunction:
+        """The function, as it is written."""
+        return sp.Function(self.letter)
 
     @property
     @abstractmethod

@@ -87,6 +87,9 @@ class _Reader:
             return f"(({self.group()})/({self.group()}))"
         if token in (r"\int", r"\sum", r"\prod"):
             return self.big_operator(token)
+        if token == r"\partial" and self.takes("_"):
+            symbol = self.group()
+            return "d" + self.base().replace("(", f"/d{symbol}(", 1)
         if token == r"\begin{pmatrix}":
             entries = [self.row()]
             while self.takes(r"\\"):

@@ -1,5 +1,6 @@
 """The statements on a page, and what follows from them."""
 
+import itertools
 import re
 from collections import defaultdict
 from functools import cache, partial
@@ -116,7 +117,7 @@ class Page:
             return mp.quad(function, [lower, upper], maxdegree=5)
         edges = [lower, upper] if upper < mp.inf else [lower + k for k in (0, 3, 12, 45, 150)]
         total = 0
-        for start, end in zip(edges, edges[1:], strict=False):
+        for start, end in itertools.pairwise(edges):
             half = (end - start) / 2
             total += half * sum(
                 w * function(start + half * (1 + v)) for v, w in zip(*_GAUSS, strict=True)

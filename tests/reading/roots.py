@@ -1,5 +1,6 @@
 """The roots that a sentence speaks of."""
 
+import itertools
 import re
 
 import mpmath as mp
@@ -84,7 +85,7 @@ def _real_roots(function):
     roots = []
     for side in (-1, 1):
         points = [side * mp.mpf(1.21) ** k for k in range(-30, 14)]
-        for near, far in zip(points, points[1:], strict=False):
+        for near, far in itertools.pairwise(points):
             if mp.re(function(near)) * mp.re(function(far)) < 0:
                 roots.append(mp.findroot(function, (near, far), solver="anderson", verify=False))
                 break

@@ -57,7 +57,34 @@ def as_quotient(product: sp.Expr) -> Quotient:
             below.append(_reciprocal(factor))
         else:
             above.append(factor)
+    if any(map(_is_radical, below)):
+        _move_numeric_radicals_down(above, below)
     return Quotient(is_negative, _in_order(above), _in_order(below))
+
+
+def _is_radical(factor: sp.Expr) -> bool:
+    return bool(factor.is_Pow and factor.exp.is_Rational and factor.exp.q == 2)
+
+
+def _move_numeric_radicals_down(above: list[sp.Expr], below: list[sp.Expr]) -> None:
+    """SymPy writes 1/√2 as √2/2. Beside another radical, that is undone."""
+    for radical in [each for each in above if _is_radical(each) and each.base.is_Integer]:
+        for place, number in enumerate(below):
+            if number.is_Integer and number % radical.base == 0:
+                below[place] = number // radical.base
+                above.remove(radical)
+                below.append(radical)
+                break
+
+
+def _under_one_root(factors: list[sp.Expr]) -> list[sp.Expr]:
+    """Merge square roots. That is right if at most one of them is of something not positive."""
+    radicals = list(filter(_is_radical, factors))
+    if len(radicals) < 2 or sum(not each.base.is_positive for each in radicals) > 1:
+        return factors
+    radicand = sp.Mul(*(each.base**each.exp.p for each in radicals), evaluate=False)
+    others = [factor for factor in factors if factor not in radicals]
+    return [*others, sp.Pow(radicand, sp.S.Half, evaluate=False)]
 
 
 def _flat_factors(product: sp.Expr) -> list[sp.Expr]:
@@ -73,7 +100,7 @@ def _reciprocal(power: sp.Pow) -> sp.Expr:
 
 
 def _in_order(factors: list[sp.Expr]) -> list[sp.Expr]:
-    shown = [factor for factor in factors if factor is not sp.S.One]
+    shown = [factor for factor in _under_one_root(factors) if factor is not sp.S.One]
     return sorted(shown, key=lambda factor: (_place_of(factor), _key_of(factor)))
 
 

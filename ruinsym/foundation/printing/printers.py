@@ -117,9 +117,14 @@ class Printer(LatexPrinter):
         return raised(self._applied(call, mark="'" * order), options.get("exp"))
 
     def _applied(self, call: sp.Expr, mark: str = "") -> str:
-        name = name_latex(name_in(self, call.func, call.func.__name__))
         arguments = ", ".join(self._print(argument) for argument in call.args)
-        return rf"{name}{mark}{{\left({arguments}\right)}}"
+        return rf"{self._function_name(call.func)}{mark}{{\left({arguments}\right)}}"
+
+    def _function_name(self, function: sp.FunctionClass) -> str:
+        if hasattr(function, "slope_of"):
+            base, symbol = function.slope_of
+            return rf"\partial_{{{self._print(symbol)}}} {self._function_name(base)}"
+        return name_latex(name_in(self, function, function.__name__))
 
     def _print_Symbol(self, expr: sp.Symbol, style: str = "plain") -> str:
         if isinstance(expr, Glyph) and expr.name in GLYPHS:

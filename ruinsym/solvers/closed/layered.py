@@ -13,9 +13,8 @@ from ...equations.cost_equation import CostEquation
 from ...equations.first_order import FirstOrder
 from ...equations.layers import Layer
 from ...equations.letters import unused_letter, unused_letters
-from ...equations.long_run import Trend, trend
+from ...equations.long_run import Trend, known_trend, trend
 from ...foundation import limits
-from ...foundation.errors import Unsupported
 from ...laws.law import DOWN
 from ..forms import ClosedForm, Kind, Record
 from ..method import Declined
@@ -144,10 +143,7 @@ def _returns(layer: Layer, direction: Trend, assumed: Assumptions) -> bool:
         return False
     if not layer.is_bounded:
         return direction is not Trend.ESCAPES
-    try:
-        sign = assumed.known(layer.mean_drift, layer.arrivals.outflow)
-    except Unsupported:
-        return False
+    sign = known_trend(layer, assumed)
     if sign is None:
         return set(layer.flows) == {DOWN} and not layer.arrivals.has_gains
     return sign <= 0

@@ -13,9 +13,11 @@ from ...calculus.assumptions import example_point
 from ...calculus.factoring import factorise
 from ...calculus.named import Definition
 from ...calculus.polynomials import Roots, coefficients, rational_polynomial
+from ...calculus.sides import Sides
 from ...equations.annihilation import LayerOde, annihilate
 from ...equations.cost_equation import CostEquation
 from ...equations.first_order import View
+from ...equations.long_run import known_trend
 from ...foundation import limits
 from ...foundation.variables import s
 from ...laws.law import DOWN
@@ -258,16 +260,39 @@ class OdeSpectrum(Spectrum):
         families = []
         for which, factor in enumerate(factors):
             labels = [self.label % number_at[which, index] for index in range(factor.degree)]
-            families.append(self._family(factor, labels))
+            families.append(self._family(factor, labels, left))
         roots = [
             Root(families[which], index, factors[which].multiplicity, factors[which].is_regular)
             for which, index in places
         ]
         return roots, left
 
-    def _family(self, factor: Factor, labels: list[str]) -> Roots:
-        whole = self.polynomial if factor.terms is self._terms else None
-        return Roots(factor.terms, labels, whole, self._leading_sign(factor))
+    def _family(self, factor: Factor, labels: list[str], left: int) -> Roots:
+        sign = self._leading_sign(factor)
+        if factor.terms is not self._terms:
+            return Roots(factor.terms, labels, sign=sign)
+        sides = self._sides_of_roots(factor.degree, left)
+        return Roots(factor.terms, labels, self.polynomial, sign, sides, self._lundberg_equation)
+
+    @property
+    def _lundberg_equation(self) -> sp.Eq:
+        """κ(s) = δ for one phase, and else that the determinant is zero."""
+        killing = self.ode.layer.killing
+        discount = killing[0] if len(killing) == 1 else sp.S.Zero
+        return sp.Eq(self.function + discount, discount, evaluate=False)
+
+    def _sides_of_roots(self, count: int, left: int) -> Sides | None:
+        """Return where the roots lie, if that follows from what has been assumed."""
+        layer = self.ode.layer
+        if not self.avoids_imaginary_axis:
+            return None
+        if self.zero is None:
+            is_killed = all(rate.is_positive or rate == 0 for rate in layer.killing)
+            return Sides(count, left) if is_killed else None
+        zero = -1 if self.returns else 1
+        if self.zero.multiplicity == 1 and known_trend(layer, self._assumed) == zero:
+            return Sides(count, left, zero)
+        return None
 
     def _by_real_part(self, factors: list[Factor]) -> list[tuple[int, int]]:
         """Return, for each root, the number of its factor and its place among that one's roots."""

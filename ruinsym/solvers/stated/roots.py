@@ -34,6 +34,9 @@ class ConjugatePair(Roots):
     def compute(self, arithmetic: Arithmetic) -> Sequence[Number]:
         return [arithmetic(root) for root in self.expressions]
 
+    def explicit(self, index: int) -> sp.Expr:
+        return self.expressions[index]
+
 
 class StatedSpectrum(OdeSpectrum):
     """All roots, from the factors of the polynomial. If it `is_open`, limits will ask for sides."""
@@ -112,10 +115,10 @@ class StatedSpectrum(OdeSpectrum):
         _, factors = sp.factor_list(sp.numer(sp.together(polynomial)))
         return [_simple(coefficients(each), int(n)) for each, n in factors if each.has(s)]
 
-    def _family(self, factor: Factor, labels: list[str]) -> Roots:
+    def _family(self, factor: Factor, labels: list[str], left: int) -> Roots:
         if factor.degree == 2 and self._assumed.known(_discriminant(factor.terms)) == -1:
             return ConjugatePair(factor.terms, labels)
-        return super()._family(factor, labels)
+        return super()._family(factor, labels, left)
 
     # Sides
 
