@@ -3,12 +3,12 @@
 from collections import Counter
 
 import sympy as sp
-from flint import fmpz_mpoly, fmpz_mpoly_ctx
+from flint import fmpq_mpoly, fmpq_mpoly_ctx
 
 from .named import Named
 
 #: A numerator and a denominator.
-_Fraction = tuple[fmpz_mpoly, fmpz_mpoly]
+_Fraction = tuple[fmpq_mpoly, fmpq_mpoly]
 
 
 @sp.cacheit
@@ -32,7 +32,7 @@ def factorise(expr: sp.Expr) -> sp.Expr:
         base, power = (part.base, int(part.exp)) if part.is_Pow else (part, 1)
         for polynomial, exponent in zip(ring.fraction(base), (power, -power), strict=True):
             content, factors = polynomial.factor()
-            constant *= sp.Integer(int(content)) ** exponent
+            constant *= sp.Rational(int(content.p), int(content.q)) ** exponent
             powers.update({ring.written(each): int(n) * exponent for each, n in factors})
     product = sp.Mul(*(base**power for base, power in powers.items()))
     if product.is_Add and abs(constant) not in (0, 1):
@@ -56,11 +56,14 @@ def _leaves(expr: sp.Expr) -> set[sp.Expr] | None:
 
 
 class _Ring:
-    """Polynomials over the integers. SymPy's order of the variables gives each factor its sign."""
+    """Polynomials whose factors have whole coefficients, and signs by SymPy's order of variables.
+
+    They are over the rationals, since python-flint 0.9 overflows on sorting large integer factors.
+    """
 
     def __init__(self, leaves: set[sp.Expr]) -> None:
         self._variables = sp.Poly(sp.Add(*leaves), expand=False).gens
-        self._context = fmpz_mpoly_ctx.get(("v", len(leaves)), "lex")
+        self._context = fmpq_mpoly_ctx.get(("v", len(leaves)), "lex")
         self._generators = dict(zip(self._variables, self._context.gens(), strict=True))
 
     def fraction(self, expr: sp.Expr) -> _Fraction:
@@ -85,7 +88,7 @@ class _Ring:
                 bottom *= own_bottom / shared
         return top, bottom
 
-    def written(self, polynomial: fmpz_mpoly) -> sp.Expr:
+    def written(self, polynomial: fmpq_mpoly) -> sp.Expr:
         terms = []
         for exponents, coefficient in polynomial.terms():
             powers = zip(self._variables, exponents, strict=True)

@@ -42,3 +42,9 @@ def test_random_rational_functions(seed):
 )
 def test_constants_zeros_and_what_is_not_rational(formula):
     assert factorise(formula) == sp.factor(formula)
+
+
+def test_factors_that_differ_in_a_large_coefficient_are_found():
+    a, b = sp.symbols("a b")
+    product = (a + 10**30 * b) * (a + (10**30 + 1) * b)
+    assert factorise(sp.expand(product)) == product
