@@ -126,9 +126,9 @@ class Definition(ABC):
         """Return the sign of a member at these values of the parameters, if it is known."""
         return None
 
-    def is_nonzero(self, arguments: Sequence[sp.Expr]) -> bool:
-        """Whether it is known that no member is zero at these values of the parameters."""
-        return False
+    def side(self, index: int, arguments: Sequence[sp.Expr]) -> int | None:
+        """Return the same for its real part."""
+        return self.sign(index, arguments)
 
     def reduced_power(self, index: int, power: int) -> sp.Expr | None:
         """Return a power of a member in lower ones, if its equation allows."""
@@ -303,11 +303,16 @@ class Named(Certified):
         """The sign, if the object is known to be real and not zero."""
         return self.definition.sign(self._handle.index, self._arguments)
 
+    @property
+    def side(self) -> int | None:
+        """The sign of its real part, if that is known."""
+        return self.definition.side(self._handle.index, self._arguments)
+
     def _eval_is_finite(self) -> bool:
         return True
 
     def _eval_is_zero(self) -> bool | None:
-        return False if self.definition.is_nonzero(self._arguments) else None
+        return False if self.side else None
 
     def _eval_is_extended_real(self) -> bool | None:
         return True if self.sign else None

@@ -14,7 +14,7 @@ from ..numerics.balls import Balls, is_tight, refined
 from ..numerics.rationals import to_flint, to_rational
 from .factoring import factorise
 from .implicit_roots import root_derivative
-from .named import Definition, Phrase
+from .named import Definition
 from .sides import Sides
 
 #: Roots known to so many bits are told apart, so that a rational one finds its place among them.
@@ -198,6 +198,11 @@ class Roots(Definition):
             return self.expressions[0]
         return self._in_radicals(index) if self._has_radicals() else None
 
+    def side(self, index: int, arguments: Sequence[sp.Expr]) -> int | None:
+        if self.sides is not None and tuple(arguments) == self.parameters:
+            return self.sides.side(index)
+        return self.sign(index, arguments)
+
     def sign(self, index: int, arguments: Sequence[sp.Expr]) -> int | None:
         if self.sides is not None and tuple(arguments) == self.parameters:
             return self.sides.sign(index)
@@ -209,9 +214,6 @@ class Roots(Definition):
         if middle.is_extended_real and (constant * leading).is_negative:
             return 1 if index else -1
         return None
-
-    def is_nonzero(self, arguments: Sequence[sp.Expr]) -> bool:
-        return self.sides is not None and tuple(arguments) == self.parameters
 
     def reduced_power(self, index: int, power: int) -> sp.Expr | None:
         """Each root also solves the polynomial from which those before it are divided out."""
@@ -230,9 +232,11 @@ class Roots(Definition):
 
     def _has_radicals(self) -> bool:
         """Whether this is a quadratic, of which it is known which radical is which root."""
-        return self.degree == 2 and self._leading_sign() != 0
+        return self.degree == 2 and self.leading_sign != 0
 
-    def _leading_sign(self) -> int:
+    @property
+    def leading_sign(self) -> int:
+        """The sign of the leading coefficient, or zero if it is not known."""
         leading = factorise(self.terms[-1])
         if leading.is_positive:
             return 1
@@ -242,7 +246,7 @@ class Roots(Definition):
 
     def _in_radicals(self, index: int) -> sp.Expr:
         """Return a root of as² + bs + c, scaled so that a > 0 and no positive factor is shared."""
-        sign = self._leading_sign()
+        sign = self.leading_sign
         shared = positive_common_factor(self.terms)
         c, b, a = (sp.expand(sign * term / shared) for term in self.terms)
         # A factor that a and b share may come out of the radical, and then cancels.
@@ -258,28 +262,6 @@ class Roots(Definition):
 
     def derivative(self, index: int, parameter: sp.Symbol) -> sp.Expr:
         return root_derivative(self.polynomial, self.names[index], parameter)
-
-    def summary(self, indices: Sequence[int]) -> tuple[Phrase, Sequence[sp.Basic]]:
-        if not isinstance(self.statement(0), sp.Eq):
-            return super().summary(sorted(indices, key=self.labels.__getitem__))
-        shown = self._shortest_form()
-        noun = "root"
-        if shown != self.polynomial and len(coefficients(shown)) > len(self.terms):
-            noun = "nonzero root"
-        lead_in = [*self._listed(indices), self._which(sorted(indices), noun)]
-        return lead_in, [sp.Eq(shown, 0, evaluate=False)]
-
-    def _which(self, indices: list[int], noun: str) -> str:
-        """Return the words that pick out the roots with these rising indices."""
-        count = len(indices)
-        if count == len(self.labels):
-            return f"are the {noun}s of"
-        if indices != list(range(count)):
-            ranks = ", ".join(str(index + 1) for index in indices)
-            return f"rank {ranks} by rising real part among the {noun}s of"
-        if count > 1:
-            return f"are the {count} {noun}s of least real part of"
-        return f"is the {noun} of least real part of"
 
 
 def _discriminant(middle: sp.Expr, product: sp.Expr) -> sp.Expr:

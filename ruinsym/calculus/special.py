@@ -29,8 +29,7 @@ _DIFFERENCE_ORDER = 1.5
 class Special(Typeset, BallFunction, Certified):
     """A real function whose last argument is its variable."""
 
-    #: The letter that stands for the function. The LaTeX template and the legend for the reader
-    #: begin with it.
+    #: The letter that stands for the function. The LaTeX template begins with it.
     _letter: ClassVar[str] = ""
     tex: ClassVar[str]
     legend: ClassVar[str] = ""
@@ -104,7 +103,7 @@ class GammaQ(Special):
     nargs = 2
     _letter = "Q"
     tex = r"Q\left(%s, %s\right)"
-    legend = "Q is the regularised upper incomplete gamma function"
+    legend = "regularised upper incomplete gamma function"
 
     @classmethod
     def eval(cls, a: sp.Expr, z: sp.Expr) -> sp.Expr | None:
@@ -140,7 +139,7 @@ class GammaP(Special):
     nargs = 2
     _letter = "P"
     tex = r"P\left(%s, %s\right)"
-    legend = "P is the regularised lower incomplete gamma function"
+    legend = "regularised lower incomplete gamma function"
 
     @classmethod
     def eval(cls, a: sp.Expr, z: sp.Expr) -> sp.Expr | None:
@@ -272,7 +271,7 @@ class KummerM(Special):
     nargs = 3
     _letter = "M"
     tex = r"M\left(%s, %s, %s\right)"
-    legend = "M is the Kummer function of the first kind"
+    legend = "Kummer function of the first kind"
 
     @classmethod
     def eval(cls, a: sp.Expr, b: sp.Expr, z: sp.Expr) -> sp.Expr | None:
@@ -308,7 +307,7 @@ class KummerU(Special):
     nargs = 3
     _letter = "U"
     tex = r"U\left(%s, %s, %s\right)"
-    legend = "U is the Kummer function of the second kind"
+    legend = "Kummer function of the second kind"
 
     @classmethod
     def eval(cls, a: sp.Expr, b: sp.Expr, z: sp.Expr) -> sp.Expr | None:
@@ -349,7 +348,7 @@ class ParabolicD(Special):
     nargs = 2
     _letter = "D"
     tex = r"D_{%s}\left(%s\right)"
-    legend = "D is the parabolic cylinder function"
+    legend = "parabolic cylinder function"
 
     @classmethod
     def _value(cls, nu: Number, z: Number) -> Number:

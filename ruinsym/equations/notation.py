@@ -73,6 +73,22 @@ class Convolved(Notation):
     text = "convolve(convolution_power({0}, {1}), {2})({3})"
 
 
+class ConvolutionPower(Notation):
+    """A convolution power of a function at a point: its arguments are f(point) and the power."""
+
+    @property
+    def _binding(self) -> int:
+        return int(PRECEDENCE["Pow"])
+
+    def _as_latex(self, printer: LatexPrinter) -> str:
+        name, _, argument = printer._print(self.args[0]).partition(r"{\left(")
+        return rf"{name}^{{*{printer._print(self.args[1])}}}{{\left({argument}"
+
+    def _as_text(self, printer: StrPrinter) -> str:
+        name, _, argument = printer._print(self.args[0]).partition("(")
+        return f"convolution_power({name}, {printer._print(self.args[1])})({argument}"
+
+
 def equal(left: sp.Expr, right: sp.Expr | int) -> sp.Eq:
     """Return an equation as it is written, whether or not SymPy can decide it."""
     return sp.Eq(left, right, evaluate=False)
@@ -90,6 +106,13 @@ class Over(Notation):
 
     tex = r"\sum_{{{1}}} {0}"
     text = "sum({0} for {1})"
+
+
+class Residue(Notation):
+    """The residue of a function where its variable is zero."""
+
+    tex = r"\operatorname{{Res}}_{{{1} = 0}}\left[{0}\right]"
+    text = "residue({0}, {1}, 0)"
 
 
 class Between(Notation):

@@ -8,7 +8,7 @@ from ..laws.rational_transform import erlang_density
 from ..models.arrivals import dot
 from .annihilation import LayerOde
 from .first_order import Average, Component, FirstOrder, OfPhase
-from .notation import equal
+from .notation import Above, Below, equal
 from .statements import Function, phase_functions, unknowns, written_sum
 
 
@@ -42,6 +42,13 @@ def end_equations(system: FirstOrder) -> list[sp.Eq]:
         value = written_sum(system.equation, end.terms) + end.known
         found.append(equal(names[average](end.place.point), value))
     return found
+
+
+def joining_equations(system: FirstOrder) -> list[sp.Eq]:
+    """Return that each jump average is continuous between the layers."""
+    edges = [layer.lower for layer in system.equation.layers[1:]]
+    names = average_names(system).values()
+    return [equal(name(Above(edge)), name(Below(edge))) for edge in edges for name in names]
 
 
 def ode_equations(ode: LayerOde) -> list[sp.Eq]:

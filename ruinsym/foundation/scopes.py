@@ -111,7 +111,7 @@ class _Scope:
         free = [self.replacements.get(symbol, symbol) for symbol in binder.free_symbols]
         near = self.outer | _printed_names(free, self.printed)
         name = self.printed(variable)
-        is_taken = name in self.taken and variable not in self.shared
+        is_taken = name in self.taken and name not in _printed_names(self.shared, self.printed)
         if name not in near and not is_taken:
             return variable
         avoided = near | self.taken

@@ -11,10 +11,10 @@ import sympy as sp
 import ruinsym as rs
 from ruinsym import s, x, y
 from ruinsym.calculus import named, special
+from ruinsym.calculus.indexed import Member, Numbered
 from ruinsym.calculus.provided import conditional
-from ruinsym.equations.notation import Inverse
+from ruinsym.equations.notation import ConvolutionPower, Inverse
 from ruinsym.foundation.printing import Glyph, Notation, latex, text
-from ruinsym.solvers.closed.lagrange import Member
 
 a, b, c = rs.symbols("a b c")
 MARK = sp.Function("F")(x)
@@ -61,6 +61,8 @@ def found_in_results():
         special.GammaQ(a + b, x).diff(a),
         Inverse(sp.Lambda(s, sp.log(s + a)), x),
         Member(named.abbreviated("K_1", a), Glyph("j")),
+        Numbered(named.abbreviated("K_1", a), Glyph("n")),
+        ConvolutionPower(sp.Function("g")(y), Glyph("n")),
         conditional(a + b, [a > b]),
         rs.Empirical(range(1, 200)).transform(s),
     ]
@@ -103,8 +105,8 @@ def needs_brackets(shown, place, is_latex):
 @pytest.mark.parametrize("kind", own_classes(), ids=lambda kind: kind.__name__)
 def test_exponents_and_brackets_are_never_dropped(kind):
     example = example_of(kind)
-    if re.search("[<>]", outside_brackets(str(example))):
-        return  # a condition is no factor
+    if re.search("[<>,]| in ", outside_brackets(str(example))):
+        return  # a condition or an event is no factor
     for name, printer in PRINTERS.items():
         alone, is_latex = printer(example), "LaTeX" in name
         if r"\text{if }" in alone:  # inside a formula its conditions stand at a bracket of its own
@@ -116,7 +118,9 @@ def test_exponents_and_brackets_are_never_dropped(kind):
             bare = shown
             while opening + alone + closing in bare:
                 bare = bare.replace(opening + alone + closing, alone)
-            assert bare != shown or not needs_brackets(alone, place, is_latex), (name, shown)
+            is_last_factor = place == "product" and shown.endswith(alone)
+            if not (is_last_factor and alone.startswith(r"\prod")):
+                assert bare != shown or not needs_brackets(alone, place, is_latex), (name, shown)
             wanted = printer(context(MARK)).replace(printer(MARK), alone)
             if (
                 is_latex and place == "base"

@@ -8,7 +8,7 @@ from ...foundation.printing import Primed, as_quotient
 
 #: What a pair of brackets counts, and a fraction that stands in another.
 _BRACKETS = 2
-_NESTED = 3
+_NESTED = 6
 
 
 @lru_cache(maxsize=1 << 14)

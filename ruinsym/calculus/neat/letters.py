@@ -26,6 +26,11 @@ def _letter(number: int) -> sp.Symbol:
     return sp.Dummy(f"g{number:04}", dummy_index=number)
 
 
+def is_letter(symbol: sp.Symbol) -> bool:
+    """Whether a symbol is one of those that stand for parts."""
+    return bool(symbol.is_Dummy and symbol == _letter(symbol.dummy_index))
+
+
 class Letters:
     """A letter for each function and name. Exponentials and powers are split into their factors.
 
@@ -77,7 +82,7 @@ class Letters:
     def _power(self, base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
         product = sp.S.One
         for term in sp.Add.make_args(sp.expand_mul(exponent)):
-            if term.is_Integer and base is not sp.E:
+            if term.is_Integer and base.is_Symbol:
                 product *= self.hidden(base) ** term
                 continue
             multiple, rest = term.as_coeff_Mul()

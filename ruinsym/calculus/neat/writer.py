@@ -13,7 +13,7 @@ from ..polynomials import Roots
 from ..tidying import merged_exponentials
 from .factors import Factors, common_denominator, shared_factors
 from .length import length
-from .letters import Letters
+from .letters import Letters, is_letter
 
 #: A longer expression is of no use to a reader in any form, and would be slow to factor.
 _LONGEST = 1500
@@ -75,7 +75,7 @@ class Neat:
         expr = plain(expr)
         if expr.is_Atom or isinstance(expr, Named):
             return expr
-        if length(expr) > _LONGEST or expr.has(sp.oo) and not expr.has(sp.Integral, sp.Sum):
+        if length(expr) > _LONGEST or (expr.has(sp.oo) and not expr.has(sp.Integral, sp.Sum)):
             return merged_exponentials(expr)
         return self.sum_of(by_shape(expr))
 
@@ -84,6 +84,10 @@ class Neat:
         terms = [(self._shortened(self._factors(a)), shape) for shape, a in amplitudes.items()]
         terms = [term for term in terms if term[0].number != 0]
         return self._gathered(terms) if terms else sp.S.Zero
+
+    def as_product(self, expr: sp.Expr) -> sp.Expr:
+        """Return an expression in its factors, and not as a sum of functions of x."""
+        return self._product(self._factors(expr), is_alone=True)
 
     def factored(self, expr: sp.Expr) -> sp.Expr:
         """Return a rational function of the parts in lowest terms, for further algebra."""
@@ -112,15 +116,18 @@ class Neat:
         if expr.is_Atom or isinstance(expr, Named) or length(expr) > _LONGEST:
             return expr
         hidden = self._letters.hidden(expr)
-        product = self._product(Factors.of(hidden), is_alone=not hidden.has(x))
-        if hidden.has(x) and not _has_long_sum_in_x(product):
-            return min(product, expr, key=length) if length(expr) < _SHORT_ARGUMENT else product
-        constant, varying = expr.as_independent(x, as_Add=True)
-        if constant != 0 and varying != 0:
-            return self._whole(varying) + self._whole(constant)
+        variable = _leading_variable(expr)
+        product = self._product(Factors.of(hidden), is_alone=variable is None)
+        if variable is not None:
+            if _is_rate_times_distance(product, variable):
+                return min(product, expr, key=length) if length(expr) < _SHORT_ARGUMENT else product
+            constant, varying = expr.as_independent(variable, as_Add=True)
+            if constant != 0 and varying != 0 and variable == x:
+                return self._whole(varying) + self._whole(constant)
         forms = [product]
-        if hidden.is_Add and not any(power.base.is_Add for power in hidden.atoms(sp.Pow)):
-            forms.append(self._sum(sp.expand(hidden)))
+        if not any(power.base.is_Add for power in hidden.atoms(sp.Pow)):
+            expanded = sp.expand(hidden)
+            forms += [self._sum(expanded)] if expanded.is_Add else []
         elif hidden.is_Add:
             forms.append(self._by_denominator(hidden))
         if not expr.atoms(sp.Function, sp.Integral) - expr.atoms(Named):
@@ -142,30 +149,41 @@ class Neat:
 
     # Sums of functions of x
 
-    def _gathered(self, terms: list[_Term]) -> sp.Expr:
+    def _gathered(self, terms: list[_Term], outer: sp.Expr = sp.S.One) -> sp.Expr:
+        """Return a sum, times an `outer` exponential."""
         if len(terms) == 1:
-            return self._product(*terms[0], is_alone=True)
+            amplitude, shape = terms[0]
+            return self._product(amplitude, outer * shape, is_alone=True)
+        by_growth = defaultdict(list)
+        for amplitude, shape in terms:
+            growth = sp.Mul(*(each for each in sp.Mul.make_args(shape) if isinstance(each, sp.exp)))
+            by_growth[growth].append((amplitude, shape / growth))
+        if any(growth != 1 and len(own) > 1 for growth, own in by_growth.items()):
+            return sp.Add(*(self._gathered(own, growth) for growth, own in by_growth.items()))
+
         amplitudes = [amplitude for amplitude, _ in terms]
         constants = [term for term in terms if term[1] == 1]
         commons = [shared_factors(amplitudes)]
         if len(terms) <= _MOST_COMPARED:
             commons += [common_denominator(amplitudes), *(amplitude for amplitude, _ in constants)]
 
-        forms = [sp.Add(*(self._product(*term) for term in terms))]
+        forms = [outer * sp.Add(*(self._product(*term) for term in terms))]
         # Exponentials of parameters may stay inside, where they merge with those of x.
         commons += [each.without(self._letters.powers) for each in commons if self._has_power(each)]
         for common in commons:
             if common.powers or abs(common.number) != 1:
                 upright = common if self._sign(common) > 0 else common.negated()
-                forms += [self._drawn_out(each, terms) for each in (upright, upright.negated())]
+                forms += [
+                    self._drawn_out(each, terms, outer) for each in (upright, upright.negated())
+                ]
         if constants and len(terms) > 2:
             varying = self._gathered([term for term in terms if term[1] != 1])
-            forms.append(self._product(*constants[0]) + varying)
+            forms.append(outer * (self._product(*constants[0]) + varying))
         return min(forms, key=length)
 
-    def _drawn_out(self, common: Factors, terms: list[_Term]) -> sp.Expr:
+    def _drawn_out(self, common: Factors, terms: list[_Term], outer: sp.Expr) -> sp.Expr:
         inside = [self._product(amplitude.times(common, -1), shape) for amplitude, shape in terms]
-        return self._product(common, sp.Add(*inside), is_alone=True)
+        return self._product(common, outer * sp.Add(*inside), is_alone=True)
 
     def _has_power(self, factors: Factors) -> bool:
         return not self._letters.powers.keys().isdisjoint(factors.powers)
@@ -202,6 +220,20 @@ class Neat:
             for parameter, value in _solved_for_parameters(self._letters.parts[roots[0]]):
                 if parameter in letters:
                     yield total.xreplace({parameter: self._letters.hidden(value)})
+            yield from self._by_vieta(total, roots[0])
+
+    def _by_vieta(self, total: sp.Expr, letter: sp.Symbol) -> Iterator[sp.Expr]:
+        """Times the same in the other root of a quadratic, a linear form is free of both."""
+        root = self._letters.parts[letter]
+        slope = total.diff(letter)
+        if len(root.definition.labels) != 2 or slope.has(letter):
+            return
+        (other,) = {root.applied(name) for name in root.definition.names} - {root}
+        if other in self._letters.parts.values():
+            zero = letter - total / slope
+            norm = slope**2 * root.applied(root.definition.polynomial / root.definition.terms[-1])
+            conjugate = total.xreplace({letter: self._letters.hidden(other)})
+            yield self._letters.hidden(norm).xreplace({s: zero}) / conjugate
 
     def _product(
         self, factors: Factors, shape: sp.Expr = sp.S.One, is_alone: bool = False
@@ -224,6 +256,7 @@ class Neat:
         own = [each for each in factors.powers if each.is_Symbol and total.has(each)]
         exponentials = [each for each in own if each in self._letters.powers]
         divisors = [each for each in own if factors.powers[each] < 0 < factors.powers[total]]
+        divisors = [each for each in divisors if not self._letters.is_function(each)]
         yield from filter(None, [exponentials, divisors if len(total.args) == 2 else []])
 
     def _written(self, factors: Factors, shape: sp.Expr, is_alone: bool) -> sp.Expr:
@@ -232,11 +265,17 @@ class Neat:
         for base, turn in turns.items():
             number *= turn ** abs(factors.powers[base])
         odd = [base for base in turns if factors.powers[base] % 2 and _has_both_signs(base)]
+        forms = [self._turned(factors, shape, number, turns)]
         if is_alone and number < 0 and odd:
             least_sure = min(odd, key=lambda base: (self._is_sure(base), factors.powers[base] < 0))
-            turns[least_sure] *= -1
-            number = -number
+            other_way = turns | {least_sure: -turns[least_sure]}
+            forms.insert(0, self._turned(factors, shape, -number, other_way))
+        return min(forms, key=length)
 
+    def _turned(
+        self, factors: Factors, shape: sp.Expr, number: sp.Expr, turns: Mapping[sp.Expr, int]
+    ) -> sp.Expr:
+        """Return the product that has this number in front, and its sums with these signs."""
         written = [self._sum(turn * base) ** factors.powers[base] for base, turn in turns.items()]
         monomial = self._monomial(factors.without(turns).powers, shape)
         rest = sp.Mul(*written, *monomial)
@@ -262,6 +301,9 @@ class Neat:
             else:
                 factors.append(self._letters.parts.get(letter, letter) ** power)
         for base, exponent in exponents.items():
+            if base.is_Symbol and base in powers:
+                factors.remove(base ** powers[base])
+                exponent += powers[base]
             factors.append(sp.Pow(self._whole(base), self._whole(exponent)))
         return factors
 
@@ -273,8 +315,13 @@ class Neat:
             return -1 if total.args[0].could_extract_minus_sign() else 1
         if total in self._signs:
             return self._signs[total]
-        if len(total.args) == 2 and {x, -x} & set(total.args):
-            return 1 if x in total.args else -1
+        variable = _leading_variable(total)
+        if (
+            variable is not None
+            and len(total.args) == 2
+            and {variable, -variable} & set(total.args)
+        ):
+            return 1 if variable in total.args else -1
         likely = {letter: self._letters.typical(letter) for letter in total.free_symbols}
         by_value = total.xreplace(likely)
         as_written = sum(sp.sign(term.as_coeff_Mul()[0]) for term in total.args)
@@ -327,9 +374,18 @@ def _has_both_signs(total: sp.Expr) -> bool:
     return len({term.could_extract_minus_sign() for term in total.args}) > 1
 
 
-def _has_long_sum_in_x(product: sp.Expr) -> bool:
-    sums = [factor for factor in sp.Mul.make_args(product) if factor.is_Add and factor.has(x)]
-    return any(len(total.args) > 2 or x not in total.args for total in sums)
+def _leading_variable(expr: sp.Expr) -> sp.Symbol | None:
+    """Return x, or else the variable of the integral that an expression stands in."""
+    if expr.has(x):
+        return x
+    bound = [each for each in expr.free_symbols if each.is_Dummy and not is_letter(each)]
+    return bound[0] if len(bound) == 1 else None
+
+
+def _is_rate_times_distance(product: sp.Expr, variable: sp.Symbol) -> bool:
+    factors = sp.Mul.make_args(product)
+    sums = [factor for factor in factors if factor.is_Add and factor.has(variable)]
+    return all(len(total.args) == 2 and variable in total.args for total in sums)
 
 
 def _length_on_one_level(expr: sp.Expr) -> int:
@@ -365,6 +421,9 @@ def by_shape(expr: sp.Expr) -> dict[sp.Expr, sp.Expr]:
     """Return the amplitude, which is rational in x, of each product of functions of x."""
     if expr.is_rational_function(x) or not expr.has(x):
         return {sp.S.One: expr}
+    if isinstance(expr, sp.Integral):
+        constant, varying = expr.function.as_independent(x, *expr.variables, as_Add=False)
+        return {expr.func(varying, *expr.limits): constant}
     if isinstance(expr, sp.exp):
         constant, varying = sp.expand_mul(expr.exp).as_independent(x, as_Add=True)
         return {sp.exp(varying): sp.exp(constant)}

@@ -82,6 +82,8 @@ def _under_one_root(factors: list[sp.Expr]) -> list[sp.Expr]:
     radicals = list(filter(_is_radical, factors))
     if len(radicals) < 2 or sum(not each.base.is_positive for each in radicals) > 1:
         return factors
+    if all(each.exp != sp.S.Half for each in radicals):
+        return factors
     radicand = sp.Mul(*(each.base**each.exp.p for each in radicals), evaluate=False)
     others = [factor for factor in factors if factor not in radicals]
     return [*others, sp.Pow(radicand, sp.S.Half, evaluate=False)]
@@ -121,14 +123,14 @@ def is_variable(symbol: sp.Basic) -> bool:
 
 def is_open_ended(factor: sp.Basic) -> bool:
     """Whether a factor, such as a sum sign, would take in any that followed it."""
-    return isinstance(factor, sp.Sum | sp.Product) or getattr(factor, "comes_last", False)
+    return isinstance(factor, sp.Sum | sp.Product) or getattr(factor, "is_open_ended", False)
 
 
 def _place_of(factor: sp.Expr) -> _Place:
     base = factor.base if factor.is_Pow else factor
     if is_open_ended(base):
         return _Place.OPEN_ENDED
-    if isinstance(base, sp.Integral):
+    if isinstance(base, sp.Integral) or getattr(base, "is_like_an_integral", False):
         return _Place.INTEGRAL
     if isinstance(factor, sp.exp) or (factor.is_Pow and _is_growing(factor)):
         return _Place.EXPONENTIAL
