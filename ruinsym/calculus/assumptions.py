@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import combinations
-from typing import TypeVar
+from typing import Self, TypeVar
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from ..foundation.errors import AccuracyError
+from ..foundation.variables import x
 from ..numerics.balls import generic_point, numeric_sign, vanishes
 from .factoring import factorise
 from .named import Named, abbreviated
@@ -53,6 +54,16 @@ class Assumptions:
         #: The expressions that have been assumed positive.
         self._facts: list[sp.Expr] = []
 
+    @classmethod
+    def of(cls, conditions: Iterable[sp.Basic]) -> Self:
+        """Return a fresh start that takes conditions for granted."""
+        assumed = cls()
+        assumed.conditions = list(conditions)
+        assumed._facts = [
+            each.lhs - each.rhs for each in assumed.conditions if isinstance(each, sp.Gt)
+        ]
+        return assumed
+
     @property
     def inequalities(self) -> list[sp.Basic]:
         """The conditions, less those that two things differ, which a formula shows by dividing."""
@@ -91,9 +102,9 @@ class Assumptions:
         sign = self._decide(a, b, usual)
         self._facts.append(sign * (a - b))
         if sign > 0:
-            self.conditions.append(_balanced(a, b))
+            self.conditions.append(balanced(a, b))
         else:
-            self.conditions.append(_balanced(b, a))
+            self.conditions.append(balanced(b, a))
         return sign
 
     def _decide(self, a: sp.Expr, b: sp.Expr, usual: int) -> int:
@@ -114,7 +125,9 @@ class Assumptions:
         if a is -sp.oo or b is sp.oo:
             return -1
         gap = a - b
-        if not gap.free_symbols:
+        if gap.has(AppliedUndef) and self._holds_for_every_x(gap):
+            return 1
+        if not gap.free_symbols and not gap.has(AppliedUndef):
             return numeric_sign(gap)
         sign = self._sign_by_factors(gap)
         if sign is not None:
@@ -124,6 +137,12 @@ class Assumptions:
         if gap.is_negative:
             return -1
         return self._sign_by_facts(gap)
+
+    def _holds_for_every_x(self, margin: sp.Expr) -> bool:
+        """Whether a margin is a value of a function that has been assumed positive."""
+        points = {call.args[0] for call in margin.atoms(AppliedUndef)}
+        general = [fact for fact in self._facts if fact.has(x)]
+        return any(fact.xreplace({x: point}) == margin for fact in general for point in points)
 
     def _sign_by_factors(self, gap: sp.Expr) -> int | None:
         """Return the sign of a product or a whole power, if those of its factors are known."""
@@ -237,7 +256,7 @@ class _Branch(Assumptions):
         if place < len(self.given):
             sign = self.given[place]
         self.signs.append(sign)
-        at_least = sp.Ge(*_balanced(a, b).args)
+        at_least = sp.Ge(*balanced(a, b).args)
         if sign > 0:
             self.region &= at_least
         else:
@@ -322,7 +341,7 @@ def _factored(expr: sp.Expr) -> sp.Expr:
     return factorise(expr)
 
 
-def _balanced(greater: sp.Expr, smaller: sp.Expr) -> sp.Basic:
+def balanced(greater: sp.Expr, smaller: sp.Expr) -> sp.Basic:
     """Return greater > smaller, with negative terms moved to the other side."""
     gap = greater - smaller
     negative = [term for term in sp.Add.make_args(gap) if term.could_extract_minus_sign()]

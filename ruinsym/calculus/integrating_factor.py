@@ -28,7 +28,9 @@ def exponential_of_integral(
             product *= factor
     if not hard_terms:
         return product
-    return product * sp.exp(_primitive(sp.Add(*hard_terms), inside))
+    hard = sp.Add(*hard_terms)
+    is_regular = lower.is_finite and not hard.xreplace({x: lower}).has(sp.zoo, sp.nan)
+    return product * sp.exp(_primitive(hard, lower if is_regular else inside))
 
 
 def _terms(rate: sp.Expr) -> tuple[sp.Expr, ...]:
@@ -53,10 +55,10 @@ def _closed_factor(term: sp.Expr, inside: sp.Expr, assumed: Assumptions) -> sp.E
     return Power(power, sign * base)
 
 
-def _primitive(function: sp.Expr, inside: sp.Expr) -> sp.Expr:
+def _primitive(function: sp.Expr, start: sp.Expr) -> sp.Expr:
     if _is_quick_to_integrate(function):
         return sp.integrate(function, x).replace(sp.log, lambda u: sp.log(abs(u)))
-    return Quadrature(function.subs(x, _BOUND), (_BOUND, inside, x))
+    return Quadrature(function.subs(x, _BOUND), (_BOUND, start, x))
 
 
 def _is_quick_to_integrate(function: sp.Expr) -> bool:

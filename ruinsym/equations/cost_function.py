@@ -198,7 +198,7 @@ def has_many_atoms(measure: Measure) -> bool:
 
 def _integral(measure: Measure, function: sp.Expr, lower: sp.Expr) -> sp.Expr:
     """Return the integral of a function of y over the sizes above `lower`."""
-    size = sp.Dummy("y", positive=True)
+    size = sp.Dummy("y", positive=True, dummy_index=3)
     total = sp.S.Zero
     if has_many_atoms(measure):
         density = stand_in(measure)(size)

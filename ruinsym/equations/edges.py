@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from functools import cache, partial
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from ..calculus.assumptions import Assumptions
 from ..foundation.arguments import shown
@@ -122,7 +123,7 @@ class Edges:
 
 def _is_out_of_reach(motion: Motion, place: Place, assumed: Assumptions) -> bool:
     """Feller's test, for coefficients that vanish at the point."""
-    if motion.is_constant:
+    if motion.is_constant or (motion.drift.has(AppliedUndef) and not motion.variance.has(x)):
         return False
     point = place.point
     if assumed.compare(sp.expand(motion.variance.subs(x, point))) != 0:

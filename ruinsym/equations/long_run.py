@@ -4,6 +4,7 @@ from enum import IntEnum
 from typing import NamedTuple
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from ..calculus.assumptions import Assumptions
 from ..calculus.pieces import resolved
@@ -80,6 +81,8 @@ def trend(equation: CostEquation) -> Trend:
     outflow = mean_outflow(equation)
     if top.is_constant:
         return Trend(equation.assumed.compare(top.mean_drift, outflow))
+    if any(call.has(x) for call in top.drift.atoms(AppliedUndef)):
+        return Trend.ESCAPES  # the formula then holds an integral that must converge, and says so
     return _by_lamperti(top, outflow, equation.assumed)
 
 

@@ -1,6 +1,7 @@
 """Where a drift turns, and which way it goes in between."""
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from ..calculus.assumptions import Assumptions
 from ..foundation.errors import Unsupported
@@ -14,6 +15,8 @@ def zeros_inside(
 ) -> list[sp.Expr]:
     """Return the zeros strictly inside an interval. In doubt, they are taken to lie below."""
     if not function.has(x) or function.subs(x, lower + sp.Dummy(positive=True)).is_positive:
+        return []
+    if function.has(AppliedUndef):
         return []
     try:
         found = zeros(sp.numer(sp.together(function)), x)
@@ -30,7 +33,7 @@ def flow_of(motion: Motion, lower: sp.Expr, upper: sp.Expr, assumed: Assumptions
     if motion.is_noisy:
         return 0
     drift = motion.drift
-    if not drift.has(x):
+    if not drift.has(x) or drift.has(AppliedUndef):
         return assumed.compare(drift)
     for end in (lower, upper):
         if not end.is_finite:

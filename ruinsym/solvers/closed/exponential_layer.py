@@ -2,10 +2,11 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 from math import comb, factorial
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import sympy as sp
 
@@ -89,6 +90,12 @@ class ExponentialLayer(LayerSolution):
             # A second root at zero would give a term linear in x, which no bounded cost sustains.
             kept.append(Kept(replace(zero, multiplicity=1), layer.lower))
         return kept
+
+    def from_lower_end(self) -> Self:
+        """Return the same solutions as a reader wants them, with no thought of overflow."""
+        unscaled = copy(self)
+        unscaled.kept = [Kept(root, self.layer.lower) for root, _ in self.kept]
+        return unscaled
 
     @cached_property
     def _components(self) -> list[Component]:

@@ -5,7 +5,6 @@ for every g(s) = p(s) / Q(s) with p of degree below the number of roots, where Q
 of the claim transform. Taking for p the Lagrange polynomial of ρⱼ leaves Cⱼ alone on the left.
 """
 
-import re
 from collections.abc import Sequence
 from functools import cached_property, reduce
 from itertools import pairwise
@@ -13,16 +12,15 @@ from math import factorial
 from operator import mul
 
 import sympy as sp
-from sympy.printing.printer import Printer
 
 from ...calculus.exponential_polynomial import ExpPoly
+from ...calculus.indexed import OTHER, OWN, Member, OverOthers
 from ...calculus.laurent import laurent
 from ...calculus.named import Definition, Named, Phrase
 from ...calculus.real_form import real_form
 from ...calculus.tidying import factored_sum, size_of, tidy
 from ...equations.characteristic import claim_poles
 from ...equations.first_order import view_of
-from ...foundation.printing import Glyph, Notation, name_in, name_latex
 from ...foundation.variables import s, y
 from ...laws.rational_transform import product
 from ...numerics.arithmetic import Arithmetic, Exact, Number
@@ -35,30 +33,6 @@ from .spectrum import Root
 _MOST_WRITTEN = 3
 #: With two roots or fewer a coefficient may stand in the formula; else only one as short as this.
 _LONGEST_AMONG_MANY = 3
-
-
-class OverOthers(Notation):
-    """A product over all indices but one."""
-
-    tex = r"\prod_{{{1} \neq {2}}} {0}"
-    text = "product({0}, {1} != {2})"
-
-
-class Member(Notation):
-    """Any member of a named family: the name of one of them, with a letter for its number."""
-
-    def _name(self, printer: Printer) -> str:
-        stem = name_in(printer, self.args[0], self.args[0].label)
-        return re.sub(r"\d+(?=\}?$)", name_in(printer, self.args[1], self.args[1].name), stem)
-
-    def _as_latex(self, printer: Printer) -> str:
-        return name_latex(self._name(printer))
-
-    def _as_text(self, printer: Printer) -> str:
-        return self._name(printer)
-
-    def sort_key(self, order: str | None = None) -> tuple[object, ...]:
-        return self.args[0].sort_key(order)
 
 
 def _reciprocal(denominator: sp.Expr, point: sp.Expr, count: int) -> list[sp.Expr]:
@@ -150,20 +124,30 @@ class Lagrange(Definition):
         return self.solved[index].diff(parameter)
 
     def summary(self, indices: Sequence[int]) -> tuple[Phrase, Sequence[sp.Basic]]:
-        are_named = all(isinstance(root.expr, Named) for root in self.roots)
-        is_plain = not any(power or rate.has(sp.I) for rate, power, _ in self.target)
-        if len(self.roots) <= _MOST_WRITTEN or not are_named or not is_plain:
+        if len(self.roots) <= _MOST_WRITTEN or not self.has_one_formula:
             return super().summary(indices)
-        i = Glyph("i")
-        j = Glyph("j")
-        own = Member(self.roots[0].expr, j)
-        other = Member(self.roots[0].expr, i)
-        at_root = self.denominator.xreplace({s: own})
-        value = self.gap * at_root * OverOthers(1 / (own - other), i, j)
-        for rate, _, amplitude in self.target:
-            interpolating = OverOthers((other - rate) / (other - own), i, j)
-            value += amplitude * self.reciprocals[rate][0] * at_root * interpolating
-        return (), [sp.Eq(Member(self.names[0], j), value, evaluate=False)]
+        roots = [root.expr for root in self.roots]
+        value = any_coefficient(roots, self.denominator, self.target, self.gap)
+        return (), [sp.Eq(Member.of(list(self.names)), value, evaluate=False)]
+
+    @property
+    def has_one_formula(self) -> bool:
+        """Whether `any_coefficient` gives them all."""
+        are_named = all(isinstance(root.expr, Named) for root in self.roots)
+        return are_named and not any(power or rate.has(sp.I) for rate, power, _ in self.target)
+
+
+def any_coefficient(
+    roots: list[sp.Expr], denominator: sp.Expr, target: ExpPoly, gap: sp.Expr
+) -> sp.Expr:
+    """Return the coefficient of the i-th root, for a `target` without powers of x."""
+    own = Member.of(roots, OWN)
+    other = Member.of(roots, OTHER)
+    total = gap * OverOthers(1 / (own - other), OTHER, OWN)
+    for rate, _, amplitude in target:
+        interpolating = OverOthers((other - rate) / (other - own), OTHER, OWN)
+        total += amplitude * interpolating / denominator.xreplace({s: rate})
+    return denominator.xreplace({s: own}) * total
 
 
 def lagrange_form(solution: ExponentialLayer, letter: str) -> Lagrange | None:

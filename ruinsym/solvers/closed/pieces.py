@@ -19,7 +19,7 @@ from ..forms import Piece
 from .general_solution import LayerSolution, columns_of
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Matched:
     """The solution of an equation: a general one on each layer, and the coefficients of all."""
 

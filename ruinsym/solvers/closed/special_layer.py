@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from ...calculus import ode_shapes
 from ...calculus.integrating_factor import exponential_of_integral
@@ -85,9 +86,9 @@ class SpecialLayer(LayerSolution):
 
     def _exact_state(self, name: Component, point: sp.Expr) -> dict[int | None, sp.Expr]:
         if (name, point) not in self._states:
-            is_still = _is_still(self.layer, point)
+            is_still = is_still_at(self.layer, point)
             self._states[name, point] = {
-                column: _at(self._recovered(name, column, is_still), point)
+                column: value_at(self._recovered(name, column, is_still), point)
                 for column in self._columns
             }
         return self._states[name, point]
@@ -126,7 +127,7 @@ class SpecialLayer(LayerSolution):
         return value
 
 
-def _at(expr: sp.Expr, point: sp.Expr) -> sp.Expr:
+def value_at(expr: sp.Expr, point: sp.Expr) -> sp.Expr:
     """Return the value at a point, with short arguments, so that equal functions look equal."""
     value = expr.xreplace({x: point})
     empty = [each for each in value.atoms(sp.Integral) if each.limits[-1][1] == each.limits[-1][2]]
@@ -137,7 +138,7 @@ def _at(expr: sp.Expr, point: sp.Expr) -> sp.Expr:
     )
 
 
-def _is_still(layer: Layer, point: sp.Expr) -> bool:
+def is_still_at(layer: Layer, point: sp.Expr) -> bool:
     """Whether a drift without noise vanishes at a point."""
     if layer.is_noisy or not point.is_finite or not layer.drift.has(x):
         return False
@@ -176,7 +177,7 @@ def special_layer(ode: LayerOde, label: str, direction: Trend | None) -> Special
     if by_variation:
         ends = (layer.lower, layer.upper)
         is_one_sided = direction is None or wanted == 1
-        if order > 2 or not is_one_sided or any(_is_still(layer, end) for end in ends):
+        if order > 2 or not is_one_sided or any(is_still_at(layer, end) for end in ends):
             return None
         first, second = basis.functions
         if direction is None and not layer.is_bounded:
@@ -185,6 +186,11 @@ def special_layer(ode: LayerOde, label: str, direction: Trend | None) -> Special
 
     approach = Approach(order, basis.shape, by_slope, by_variation)
     functions = basis.functions[:wanted]
+    if direction is Trend.ESCAPES and layer.drift.has(AppliedUndef):
+        assumed = ode.system.equation.assumed
+        for function in functions:
+            finite = sp.Lt(function.xreplace({x: layer.lower}), sp.oo, evaluate=False)
+            assumed.conditions.append(finite)
     return SpecialLayer(layer, ode.elimination.recovery, functions, particular, approach)
 
 
@@ -196,7 +202,7 @@ def _first_order(ode: LayerOde, rate: sp.Expr, right: sp.Expr) -> SpecialLayer |
     particular = sp.S.Zero if right == 0 else ode_shapes.undetermined(*ode.elimination.ode)
     approach = Approach(1, "a first-order", by_slope=False, by_variation=particular is None)
     if particular is None:
-        if _is_still(layer, layer.lower):
+        if is_still_at(layer, layer.lower):
             return None
         particular = function * ode_shapes.integral_of(sp.powsimp(right / function), layer.lower)
     return SpecialLayer(layer, ode.elimination.recovery, [function], particular, approach)
