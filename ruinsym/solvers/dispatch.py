@@ -6,6 +6,7 @@ from enum import IntEnum, auto
 from functools import partial
 
 from ..equations.cost_equation import CostEquation
+from .closed.bessel import solve_by_bessel
 from .closed.constant import solve_constant
 from .closed.embedded import solve_from_claim_to_claim
 from .closed.layered import solve_by_layers
@@ -49,6 +50,7 @@ NUMERICAL: Sequence[Method[CostEquation, Numerical]] = (
 IN_TIME: Sequence[Method[Horizon, Answer]] = (
     solve_brownian_passage,
     solve_without_ruin,
+    solve_by_bessel,
     sum_over_totals,
     invert_formula,
     sum_over_peak,
