@@ -1,20 +1,104 @@
 """The lines that say what the names in a formula stand for, and what the formula assumes."""
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
+from ..calculus.implicit_roots import ImplicitRoots
+from ..calculus.indexed import Column, Member
+from ..calculus.linear_system import LinearSystem
 from ..calculus.named import Named
+from ..calculus.neat import neat
 from ..calculus.polynomials import Roots
 from ..calculus.special import Special, letter_of
 from ..equations.letters import functions_in, is_stand_in
-from ..foundation.printing import Glyph, Naming
-from ..foundation.variables import y
+from ..equations.notation import equal
+from ..foundation.printing import Naming
+from ..foundation.variables import s, y
 from .lines import Line, parts_of, with_commas
+from .meanings import Constant, Exponent, meaning_of
+from .root_lines import in_exponent, root_lines
 
-#: In a longer list of roots, dots stand for the inner members of a run.
-_MOST_LISTED = 8
-_DOTS = Glyph("…")
+#: A linear system with more equations is written as several vector equations.
+TALLEST_VECTOR = 8
+
+
+class _Definer:
+    """Collects definitions. The roots come last, since one sentence defines all that are used."""
+
+    def __init__(self, known: set[object]) -> None:
+        self.known = known
+        self.lines: list[Line] = []
+        self._roots: set[Named] = set()
+        self._singled_out: set[Named] = set()
+
+    def define(self, expressions: Iterable[sp.Basic]) -> None:
+        """Add the definitions of the names in the expressions, and of those in the definitions."""
+        pending = list(expressions)
+        while pending:
+            found = self._lines_for(pending) or self._root_lines()
+            self.lines += found
+            pending = parts_of(found)
+
+    def _lines_for(self, expressions: Sequence[sp.Basic]) -> list[Line]:
+        lines = []
+        names: set[Named] = set()
+        on_page: set[sp.Basic] = set()
+        for expr in expressions:
+            for part in _names_in(expr):
+                names.update(part.atoms(Named) if isinstance(part, Member) else ())
+                if isinstance(part, Named):
+                    names.add(part)
+                    self._singled_out.add(part)
+                on_page.update(part.atoms(Constant) if isinstance(part, Member) else [part])
+        for part in sorted(on_page, key=lambda part: (not part.is_Symbol, str(part))):
+            lines += self._page_lines(part)
+        names -= self.known
+        roots = {name for name in names if isinstance(name.definition, Roots | ImplicitRoots)}
+        self._roots |= roots
+        for family in _families(names - roots):
+            self.known.update(_defined_with(family))
+            lines += _family_lines(family)
+        return lines
+
+    def _page_lines(self, part: sp.Basic) -> list[Line]:
+        meaning = meaning_of(part)
+        if meaning is not None and part.func not in self.known:
+            self.known.add(part.func)
+            return meaning.lines(part.func)
+        if isinstance(part, Constant) and part not in self.known:
+            lines = part.lines()
+            shown = {each for expr in parts_of(lines) for each in expr.atoms(Constant)}
+            self.known.update(each for each in shown if each.value == part.value)
+            return lines
+        return []
+
+    def _root_lines(self) -> list[Line]:
+        functions = [
+            each for each in self.known if isinstance(getattr(each, "meaning", 0), Exponent)
+        ]
+        exponents = list(sp.ordered(function(s) for function in functions))  # type: ignore[operator]
+        lines = []
+        for family in _families(self._roots - self.known):
+            if isinstance(family[0].definition, Roots):
+                family, own = root_lines(family, self._singled_out, exponents)
+            else:
+                lead, equation = _family_lines(family)
+                own = [lead, Line(in_exponent(equation.relation, exponents))]
+            self.known.update(family)
+            lines += own
+        return lines
+
+
+def _names_in(expr: sp.Basic) -> Iterator[sp.Basic]:
+    """Yield the names on the page, as they come. What a name hides is not on the page."""
+    walk = sp.preorder_traversal(expr)
+    for part in walk:
+        if isinstance(part, Named | Member | Constant | AppliedUndef):
+            yield part
+        if isinstance(part, Named | Member):
+            walk.skip()
 
 
 def defining_lines(expressions: Iterable[sp.Basic], known: set[object] | None = None) -> list[Line]:
@@ -22,19 +106,9 @@ def defining_lines(expressions: Iterable[sp.Basic], known: set[object] | None = 
 
     Names that are `known` are left out, and the others are added to that set.
     """
-    if known is None:
-        known = set()
-    lines: list[Line] = []
-    pending = [expr for expr in expressions if isinstance(expr, sp.Basic)]
-    while pending:
-        names = {name for expr in pending for name in expr.atoms(Named)} - known
-        pending = []
-        for family in _families(names):
-            known.update(_defined_with(family))
-            found = _family_lines(family)
-            lines += found
-            pending += [line.relation for line in found if line.relation is not None]
-    return lines
+    definer = _Definer(set() if known is None else known)
+    definer.define(expr for expr in expressions if isinstance(expr, sp.Basic))
+    return definer.lines
 
 
 def where_lines(expressions: Iterable[sp.Basic], known: set[object]) -> list[Line]:
@@ -59,12 +133,12 @@ def law_lines(expressions: Iterable[sp.Basic], known: set[object]) -> list[Line]
 def legend_lines(expressions: Iterable[sp.Basic], naming: Naming) -> list[Line]:
     """Return what the letters of the special functions in the expressions stand for."""
     kinds = {type(function) for expr in expressions for function in expr.atoms(Special)}
-    legends = []
-    for kind in kinds:
+    lines = []
+    for kind in sorted(kinds, key=letter_of):
         if kind.legend:
-            letter = letter_of(kind)
-            legends.append(naming.renamed.get(kind, letter) + kind.legend.removeprefix(letter))
-    return [Line(words=[legend]) for legend in sorted(legends)]
+            letter = sp.Symbol(naming.renamed.get(kind, letter_of(kind)))
+            lines.append(Line(words=[letter, f"is the {kind.legend}"]))
+    return lines
 
 
 def explained(
@@ -86,10 +160,6 @@ def _families(names: Iterable[Named]) -> list[list[Named]]:
     return list(families.values())
 
 
-def _index(name: Named) -> int:
-    return int(name.args[0].index)
-
-
 def _defined_with(family: Sequence[Named]) -> list[Named]:
     """Return the names, and any others that their summary defines too."""
     first = family[0]
@@ -99,37 +169,27 @@ def _defined_with(family: Sequence[Named]) -> list[Named]:
 
 
 def _family_lines(family: Sequence[Named]) -> list[Line]:
+    definition = family[0].definition
     applied = family[0].applied
-    phrase, relations = family[0].definition.summary([_index(name) for name in family])
-    equations = [Line(e.func(applied(e.lhs), applied(e.rhs), evaluate=False)) for e in relations]
+    phrase, relations = definition.summary([int(name.args[0].index) for name in family])
+    if isinstance(definition, LinearSystem) and relations:
+        relations = _as_vectors(definition)
+    sides = [(applied(each.lhs), applied(each.rhs)) for each in relations]
+    if definition.is_explicit:
+        sides = [(left, neat(right)) for left, right in sides]
+    equations = [Line(equal(left, right)) for left, right in sides]
     if not phrase:
         return equations
     words = [word if isinstance(word, str) else applied(word) for word in phrase]
-    return [Line(words=words), *equations, *_order_lines(family)]
+    return [Line(words=words), *equations]
 
 
-def _order_lines(family: Sequence[Named]) -> list[Line]:
-    """Say which root is which, unless they are the leftmost, which a formula treats alike."""
-    definition = family[0].definition
-    if not isinstance(definition, Roots) or len(family) == 1:
-        return []
-    rising = sorted(family, key=_index)
-    are_leftmost = _index(rising[-1]) == len(family) - 1
-    if are_leftmost and len(family) < len(definition.labels):
-        return []
-    listed = rising if len(rising) <= _MOST_LISTED else _with_dots(rising)
-    return [Line(words=["in order of rising real part:", *with_commas(listed)])]
-
-
-def _with_dots(names: Sequence[Named]) -> list[sp.Basic]:
-    """Put dots for each run of names whose labels lie next to those of both neighbours."""
-    by_label = sorted(names, key=Named.sort_key)
-    places = [by_label.index(name) for name in names]
-    listed: list[sp.Basic] = [names[0]]
-    for k in range(1, len(names) - 1):
-        is_in_a_run = abs(places[k] - places[k - 1]) == abs(places[k + 1] - places[k]) == 1
-        if not is_in_a_run:
-            listed.append(names[k])
-        elif listed[-1] != _DOTS:
-            listed.append(_DOTS)
-    return [*listed, names[-1]]
+def _as_vectors(system: LinearSystem) -> list[sp.Eq]:
+    """Return a linear system as a combination of its columns."""
+    equations = []
+    for start in range(0, len(system.exact_rows), TALLEST_VECTOR):
+        rows = system.exact_rows[start : start + TALLEST_VECTOR]
+        used = sorted({column for entries, _ in rows for column in entries})
+        terms = [system.names[k] * Column(*(row.get(k, 0) for row, _ in rows)) for k in used]
+        equations.append(equal(sp.Add(*terms), Column(*(right for _, right in rows))))
+    return equations

@@ -1,12 +1,22 @@
 """Break formulas into lines that fit a page, naming the parts that are too wide for one."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 
 import sympy as sp
 
+from ..calculus.indexed import Member
 from ..calculus.named import Named, plain
-from ..foundation.printing import Naming, Notation, Printer, escaped, in_reading_order, is_variable
+from ..foundation.printing import (
+    Naming,
+    Notation,
+    Primed,
+    Printer,
+    escaped,
+    in_reading_order,
+    is_variable,
+)
 from ..foundation.value import Value
 from .width import width
 
@@ -14,6 +24,8 @@ from .width import width
 PAGE = 32.5
 #: A term must fit on a line after the indent and its sign.
 _TERM_ROOM = PAGE - 3.5
+#: A list of cases also has an equals sign, a brace, a gap and the word "if".
+_CASES_ROOM = PAGE - 4.5
 #: A range of x has up to three parts, which share a line.
 _BOUND_ROOM = PAGE / 3
 #: A law shares its line with the words that lead up to it.
@@ -60,6 +72,17 @@ class Layout:
             items.append(self._condition(condition))
         return self._with_definitions(items)
 
+    def cases(self, ranges: Sequence[tuple[sp.Eq, Sequence[sp.Basic]]]) -> str | None:
+        """Return one function on several ranges behind a brace, or None if that is too wide."""
+        formulas = [self.naming.latex(plain(equation.rhs)) for equation, _ in ranges]
+        spans = [self._chain(chain, self._latex) for _, chain in ranges]
+        left = self._latex(ranges[0][0].lhs)
+        if width(left) + max(map(width, formulas)) + max(map(width, spans)) > _CASES_ROOM:
+            return None
+        pairs = zip(formulas, spans, strict=True)
+        rows = r" \\ ".join(rf"\displaystyle {each} & \text{{if }} {span}" for each, span in pairs)
+        return rf"{left} = \begin{{cases}} {rows} \end{{cases}}"
+
     def sentence(self, parts: Iterable[str | Value | sp.Basic]) -> list[str]:
         """Return the lines of a mix of words, laws and expressions."""
         items = []
@@ -68,6 +91,8 @@ class Layout:
                 items.append(_law(part))
             elif not isinstance(part, str):
                 items += self._items(self.naming.apart(part))
+            elif part in _SIGNS:
+                items.append(f" {_SIGNS[part]} ")
             elif part in _PUNCTUATION:
                 items[-1] += part + _SPACE
             else:
@@ -86,10 +111,12 @@ class Layout:
     # Items
 
     def _condition(self, chain: Sequence[sp.Basic]) -> str:
-        item = _BEFORE_CONDITION + self._fitted(chain[0].lhs, _BOUND_ROOM)
-        for link in chain:
-            item += f" {_SIGNS[link.rel_op]} {self._fitted(link.rhs, _BOUND_ROOM)}"
-        return item
+        return _BEFORE_CONDITION + self._chain(chain, partial(self._fitted, room=_BOUND_ROOM))
+
+    @staticmethod
+    def _chain(chain: Sequence[sp.Basic], write: Callable[[sp.Expr], str]) -> str:
+        links = [f" {_SIGNS[link.rel_op]} {write(link.rhs)}" for link in chain]
+        return write(chain[0].lhs) + "".join(links)
 
     def _items(self, relation: sp.Basic) -> list[str]:
         if not relation.is_Relational:
@@ -190,7 +217,7 @@ def _is_sum(part: sp.Expr) -> bool:
 
 def _shown_parts(expr: sp.Basic) -> Iterator[sp.Expr]:
     """Yield the proper subexpressions that a page shows."""
-    if isinstance(expr, Named | sp.Derivative | sp.Subs):
+    if isinstance(expr, Named | Member | Primed | sp.Derivative | sp.Subs):
         return
     for part in expr.args:
         if isinstance(part, sp.Expr) and not isinstance(part, Named | sp.Lambda | Notation):

@@ -1,6 +1,7 @@
 """One line of a page: a relation with the range on which it holds, or a few words."""
 
 from collections.abc import Iterable, Sequence
+from itertools import groupby
 from typing import NamedTuple, TypeAlias
 
 import sympy as sp
@@ -23,19 +24,21 @@ class Line(NamedTuple):
     words: Sequence[Word] = ()
     #: Whether the relation holds at `upper` too.
     is_closed: bool = False
+    #: Whether it does not hold at `lower`.
+    is_open: bool = False
 
     @property
     def span(self) -> list[sp.Basic]:
         """The inequalities of the range, from left to right."""
         if self.lower is None:
             return []
-        relation = sp.Le if self.is_closed else sp.Lt
-        below_upper = relation(x, self.upper, evaluate=False)
+        to_upper = sp.Le if self.is_closed else sp.Lt
+        below_upper = to_upper(x, self.upper, evaluate=False)
         if self.lower is -sp.oo:
             return [below_upper]
-        if self.upper is sp.oo:
-            return [sp.Ge(x, self.lower, evaluate=False)]
-        return [sp.Le(self.lower, x, evaluate=False), below_upper]
+        from_lower = sp.Lt if self.is_open else sp.Le
+        above_lower = from_lower(self.lower, x, evaluate=False)
+        return [above_lower.reversed] if self.upper is sp.oo else [above_lower, below_upper]
 
     @property
     def parts(self) -> list[sp.Basic]:
@@ -64,14 +67,31 @@ class Line(NamedTuple):
         return self.written(Naming())
 
 
+def typeset(lines: Iterable[Line], layout: Layout) -> list[str]:
+    """Return the rows of LaTeX. The ranges of one function share a brace, if they fit behind it."""
+
+    def function_on(line: Line) -> sp.Basic | None:
+        has_range = isinstance(line.relation, sp.Eq) and line.lower is not None
+        return line.relation.lhs if line.relation is not None and has_range else None
+
+    rows = []
+    for function, own in groupby(lines, function_on):
+        group = list(own)
+        braced = None
+        if function is not None and len(group) > 1:
+            braced = layout.cases([(line.relation, line.span) for line in group])
+        rows += [braced] if braced else [row for line in group for row in line.typeset(layout)]
+    return rows
+
+
 def sentence(words: Iterable[str]) -> str:
-    """Join words with spaces, but put none before a comma or a colon."""
-    return " ".join(words).replace(" ,", ",").replace(" :", ":")
+    """Join words with spaces, but put none before a mark of punctuation."""
+    return " ".join(words).replace(" ,", ",").replace(" :", ":").replace(" . ", ". ")
 
 
-def with_commas(parts: Sequence[sp.Basic]) -> list[Word]:
+def with_commas(parts: Sequence[sp.Basic], between: str = ",") -> list[Word]:
     """Return the parts as the words of a list."""
-    return [word for part in parts for word in (part, ",")][:-1]
+    return [word for part in parts for word in (part, between)][:-1]
 
 
 def parts_of(lines: Iterable[Line]) -> list[sp.Basic]:

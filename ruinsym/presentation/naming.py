@@ -11,11 +11,15 @@ from typing import TypeAlias
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from ..calculus.implicit_roots import ImplicitRoots
+from ..calculus.indexed import OWN
 from ..calculus.named import Named
+from ..calculus.polynomials import Roots
 from ..calculus.special import Special, letter_of
 from ..equations.letters import is_stand_in
 from ..foundation.printing import Naming, name_latex
-from ..foundation.variables import VARIABLES, s, t, y
+from ..foundation.variables import VARIABLES, s, t, x, y
+from .meanings import Constant, Joint
 
 #: What has a name: a symbol, a named object such as a root, or the class of a function.
 _Thing: TypeAlias = sp.Symbol | Named | sp.FunctionClass
@@ -48,17 +52,45 @@ def naming_for(expressions: Iterable[object], given: Iterable[sp.Basic]) -> Nami
         taken.add(name_latex(name))
 
     stems = _stems(map(_name_of, chain(users, *families)))
+    all_stems = [_stem(_name_of(thing)) for thing in chain(users, *families)]
+    in_sequence = _in_sequence([family[0] for family in families])
+    renamed |= in_sequence
     for family in families:
-        names = {thing: _name_of(thing) for thing in family}
+        names = {thing: in_sequence.get(thing, _name_of(thing)) for thing in family}
+        if _is_lone_root(family) and all_stems.count(_stem(names[family[0]])) == 1:
+            names = {family[0]: _stem(names[family[0]])}
+            renamed.update(names)
         if not taken.isdisjoint(map(name_latex, names.values())):
-            names = _with_new_stem(family, stems | taken)
+            names = _with_new_stem(names, stems | taken)
             stems |= _stems(names.values())
             renamed.update(names)
         taken.update(map(name_latex, names.values()))
 
     dummies = [thing for thing in chain(*families) if isinstance(thing, sp.Dummy)]
-    shared = {s, y, t, *dummies} - users
+    shared = {s, x, y, t, OWN, *dummies} - users
     return Naming(renamed, frozenset(taken), frozenset(shared))
+
+
+def _in_sequence(things: Iterable[_Thing]) -> dict[_Thing, str]:
+    """Number the page's own functions and constants of one letter, if they are not already."""
+    by_stem: dict[str, list[_Thing]] = {}
+    for thing in things:
+        if hasattr(thing, "meaning") or type(thing) is Constant:
+            by_stem.setdefault(_stem(_name_of(thing)), []).append(thing)
+    numbered: dict[_Thing, str] = {}
+    for stem, own in by_stem.items():
+        names = list(map(_name_of, own))
+        if len(set(names)) < len(names) or (stem in names and f"{stem}_1" not in names):
+            in_order = enumerate(sorted(own, key=_name_of), 1)
+            numbered |= {thing: f"{stem}_{k}" for k, thing in in_order if len(own) > 1}
+    return numbered
+
+
+def _is_lone_root(family: _Family) -> bool:
+    """Whether it is the only root of its equation on the page, and so needs no number."""
+    first = family[0]
+    is_root = isinstance(first, Named) and isinstance(first.definition, Roots | ImplicitRoots)
+    return is_root and len(family) == 1
 
 
 def _name_of(thing: _Thing) -> str:
@@ -120,21 +152,27 @@ def _things_in(expr: sp.Basic) -> Iterator[_Thing]:
 def _family_of(thing: _Thing) -> Hashable:
     if isinstance(thing, Named):
         return thing.definition.fingerprint, thing.args[1:]
+    if isinstance(thing, Joint):
+        return thing.value, _stem(thing.name)
     stands_alone = (
-        thing == s or isinstance(thing, sp.Dummy) or _is_special(thing) or is_stand_in(thing)
+        thing == s
+        or isinstance(thing, sp.Dummy | Constant)
+        or _is_special(thing)
+        or is_stand_in(thing)
+        or hasattr(thing, "meaning")
     )
     return thing if stands_alone else _stem(_name_of(thing))
 
 
-def _with_new_stem(family: _Family, used: set[str]) -> dict[_Thing, str]:
-    first = family[0]
+def _with_new_stem(names: dict[_Thing, str], used: set[str]) -> dict[_Thing, str]:
+    first = next(iter(names))
     if isinstance(first, type) and _is_special(first):
         return {first: first.__name__}
     old = _stem(_name_of(first))
     letters = (*_letters_like(old), *_CAPITALS)
     candidates = (letter * times for times in count(1) for letter in letters)
     new = next(stem for stem in candidates if name_latex(stem) not in used)
-    return {thing: new + _name_of(thing).removeprefix(old) for thing in family}
+    return {thing: new + name.removeprefix(old) for thing, name in names.items()}
 
 
 def _letters_like(stem: str) -> tuple[str, ...]:

@@ -39,7 +39,7 @@ _WIDTHS = {
     r"\qquad": 2.0,
     "&": 1.0,
     # Commands that print nothing themselves
-    **dict.fromkeys((r"\mathrm", r"\mathcal", r"\mathfrak", r"\operatorname"), 0.0),
+    **dict.fromkeys((r"\mathrm", r"\mathcal", r"\mathfrak", r"\mathbb", r"\operatorname"), 0.0),
     **dict.fromkeys((r"\limits", r"\displaystyle"), 0.0),
 }
 #: Any other token, and a letter in running text.
