@@ -1,0 +1,79 @@
+"""The shortest formula for general solutions that are fitted to their conditions."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import lru_cache
+
+import sympy as sp
+
+from ...solvers.closed.exponential_layer import ExponentialLayer
+from ...solvers.closed.lagrange import Lagrange
+from ...solvers.closed.pieces import Matched
+from ..meanings import Branch
+from .basis import Bases
+from .by_scale import ByScale, has_scale_functions
+from .formula import Formula, shortest
+from .interpolation import Interpolation
+from .sweep import MOST_FUNCTIONS, swept
+from .vectors import as_vectors
+from .writing import MOST_RANGES, on_trial
+
+#: No linear system is considered, if an explicit formula is as short as this.
+_SHORT_ENOUGH = 150
+#: A linear system in more coefficients is not written out.
+_MOST_COEFFICIENTS = 24
+#: A derivation asks for the formula that the statement of its result has built.
+_REMEMBERED = 16
+
+
+@lru_cache(maxsize=_REMEMBERED)
+def of_matched(matched: Matched) -> Formula | None:
+    """Return the formula, or None if the solver's own pieces are all that can be shown."""
+    layers = [solution.layer for solution in matched.solutions]
+    if len(layers) > MOST_RANGES or any(each.lower == each.upper for each in layers):
+        return None
+    bases = Bases(matched, names_functions=True)
+    found = list(filter(None, _explicit(matched, bases)))
+    # Cramer's rule in the values of special functions is as short as their matrix.
+    is_special = not all(basis.is_exponential for basis in bases)
+    is_short = any(is_special or formula.cost <= _SHORT_ENOUGH for formula in found)
+    if not is_short and len(matched.coefficients.labels) <= _MOST_COEFFICIENTS:
+        found.append(as_vectors(bases))
+    return shortest(found)
+
+
+def _explicit(matched: Matched, bases: Bases) -> Iterator[Formula | None]:
+    yield swept(bases)
+    if not all(basis.is_exponential for basis in bases):
+        yield swept(Bases(matched, names_functions=False))
+    elif max(len(basis.functions) for basis in bases) < MOST_FUNCTIONS:
+        return
+    if isinstance(matched.coefficients, Lagrange):
+        yield _interpolated(matched.coefficients, bases)
+        yield _with_rational_coefficients(matched, bases)
+
+    # The solver has settled the conditions, so this must need no more.
+    trial = on_trial(bases.equation, bases.equation.assumed.conditions)
+    known = len(trial.assumed.conditions)
+    if trial.arrivals.claims and has_scale_functions(trial):
+        formula = ByScale(trial).formula()
+        yield formula if len(trial.assumed.conditions) == known else None
+
+
+def _interpolated(lagrange: Lagrange, bases: Bases) -> Formula | None:
+    (basis,) = bases
+    assert isinstance(basis.solution, ExponentialLayer)
+    starts_as_after_a_claim = basis.solution.spectrum.normal == bases.equation.arrivals.initial
+    if not lagrange.has_one_formula or not starts_as_after_a_claim:
+        return None
+    roots = [root.expr for root in lagrange.roots]
+    parts = (lagrange.denominator, lagrange.target, lagrange.gap)
+    interpolation = Interpolation(bases.equation, roots, sp.Integer(len(roots)), *parts)
+    return interpolation.formula(basis.particular)
+
+
+def _with_rational_coefficients(matched: Matched, bases: Bases) -> Formula | None:
+    if not all(value.is_Rational for value in matched.coefficients.expressions):
+        return None
+    (piece,) = matched.pieces(bases.equation.arrivals.initial)
+    return replace(as_vectors(bases), branches=[Branch(piece.lower, bases.neat(piece.formula))])

@@ -1,0 +1,154 @@
+"""Sums over the roots, with the conditions as one equation between vectors.
+
+Each root of a layer gives the same column as a function of that root, so the matrix is a sum too.
+"""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
+
+import sympy as sp
+
+from ...calculus.indexed import OWN, Column, Member
+from ...calculus.named import Named
+from ...calculus.neat import length
+from ...equations.notation import equal
+from ...numerics.arithmetic import Exact
+from ...solvers.closed.exponential_layer import ExponentialLayer
+from ...solvers.closed.matching import Demand, demands_of
+from ..definitions import TALLEST_VECTOR
+from ..derivation import Step
+from ..meanings import Branch, Joint
+from ..root_lines import DOTS
+from .basis import Bases, Basis
+from .formula import Formula
+from .general_steps import general_steps
+from .writing import above_upper_end
+
+#: The letters of the coefficients on the first layers. With more layers they have two subscripts.
+_LETTERS = "ABEF"
+#: An entry that is longer is not searched for a shorter form.
+_LONGEST_TIDIED = 120
+
+
+class _Group(NamedTuple):
+    """The columns of a layer that one term stands for, and their roots if they are several."""
+
+    columns: Sequence[int]
+    roots: Sequence[Named] = ()
+
+
+class _Terms:
+    """The unknowns of one layer, in groups."""
+
+    def __init__(self, basis: Basis, template: str) -> None:
+        self.basis = basis
+        self.groups = _groups(basis)
+        order = [column for group in self.groups for column in group.columns]
+        labels = [template % k for k in range(1, len(order) + 1)]
+        if len(order) == 1 and template.endswith("_%d"):
+            labels = [template.removesuffix("_%d")]
+        self.unknowns = {k: Joint.placeholder(name) for k, name in zip(order, labels, strict=True)}
+
+    def term(self, group: _Group, of_first: sp.Expr) -> sp.Expr:
+        """Return the sum over a group, given what multiplies its first unknown."""
+        unknowns = [self.unknowns[column] for column in group.columns]
+        if not group.roots:
+            return unknowns[0] * of_first
+        of_any = of_first.xreplace({group.roots[0]: Member.of(list(group.roots))})
+        return sp.Sum(Member.of(unknowns) * of_any, (OWN, 1, len(unknowns)))
+
+    @property
+    def listed(self) -> list[sp.Basic]:
+        names = list(self.unknowns.values())
+        return names if len(names) <= 3 else [names[0], DOTS, names[-1]]
+
+
+def _groups(basis: Basis) -> list[_Group]:
+    """Group the simple named roots of one equation, if they are numbered from one."""
+    singles = [_Group([column]) for column in range(len(basis.functions))]
+    solution = basis.solution
+    if not isinstance(solution, ExponentialLayer):
+        return singles
+    roots = [root for root, _ in solution.kept if root.family is not None]
+    names = [root.expr for root in roots]
+    are_alike = len({root.family for root in roots}) == 1 and all(
+        root.is_regular and root.multiplicity == 1 for root in roots
+    )
+    if len(roots) < 2 or not are_alike or not all(isinstance(name, Named) for name in names):
+        return singles
+    return [_Group(range(len(roots)), names), *singles[len(roots) :]]
+
+
+def as_vectors(bases: Bases) -> Formula:
+    """Return the general solution, with coefficients that the conditions define."""
+    is_lettered = len(bases) <= len(_LETTERS)
+    layers = [
+        _Terms(basis, f"{_LETTERS[k]}_%d" if is_lettered else f"A_{{{k + 1},%d}}")
+        for k, basis in enumerate(bases)
+    ]
+    equations = [_vector_equation(bases, layers, block) for block in _blocks(bases)]
+    equations += [each for own in layers for each in _constraints(own)]
+    listed = [name for own in layers for name in own.listed]
+    names = Joint.defining(listed, "solve", equations)
+
+    branches = []
+    for own in layers:
+        basis = own.basis
+        functions = [bases.neat(basis.functions[group.columns[0]]) for group in own.groups]
+        formula = sp.Add(*map(own.term, own.groups, functions)) + bases.neat(basis.particular)
+        branches.append(Branch(basis.layer.lower, formula.xreplace(names)))
+    steps = partial(_steps, bases, branches, list(names.values()))
+    return Formula([*branches, *above_upper_end(bases.equation)], steps, bases.aliases)
+
+
+def _blocks(bases: Bases) -> list[list[Demand]]:
+    """Return all conditions together, or those of each edge if they are many."""
+    demands = demands_of(bases.system)
+    if len(demands) <= TALLEST_VECTOR:
+        return [demands] if demands else []
+    edges = sorted({demand.parts[0].place.edge for demand in demands})
+    return [[each for each in demands if each.parts[0].place.edge == edge] for edge in edges]
+
+
+def _vector_equation(bases: Bases, layers: Sequence[_Terms], demands: Sequence[Demand]) -> sp.Eq:
+    gaps = []
+    for demand in demands:
+        gap = -demand.value
+        for (layer, _, point), component, weight in demand.parts:
+            own = layers[layer]
+            firsts = {group.columns[0] for group in own.groups}
+            amounts = [own.unknowns[k] if k in firsts else 0 for k in range(len(own.unknowns))]
+            gap += weight * bases.state(layer, component, point, amounts)
+        gaps.append(gap)
+
+    def column(entries: Sequence[sp.Expr]) -> Column:
+        return Column(*(bases.neat(e) if length(e) <= _LONGEST_TIDIED else e for e in entries))
+
+    terms = []
+    for own in layers:
+        for group in own.groups:
+            entries = [gap.diff(own.unknowns[group.columns[0]]) for gap in gaps]
+            if any(entry != 0 for entry in entries):
+                terms.append(own.term(group, column(entries)))
+    zeros = {unknown: sp.S.Zero for own in layers for unknown in own.unknowns.values()}
+    return equal(sp.Add(*terms), column([-gap.xreplace(zeros) for gap in gaps]))
+
+
+def _constraints(own: _Terms) -> list[sp.Eq]:
+    """Return what ties the coefficients at a root that is not regular."""
+    rows = own.basis.solution.constraints(Exact())
+    if not rows:
+        return []
+    used = sorted({column for entries, _ in rows for column in entries})
+    terms = [own.unknowns[k] * Column(*(entries.get(k, 0) for entries, _ in rows)) for k in used]
+    return [equal(sp.Add(*terms), Column(*(right for _, right in rows)))]
+
+
+def _steps(bases: Bases, branches: Sequence[Branch], names: Sequence[Joint]) -> list[Step]:
+    general = general_steps(bases, [branch.formula for branch in branches], defines=names)
+    if not names:
+        return general
+    text = "We put the general solution into the conditions, each of which gives a row."
+    coefficients = Step("Coefficients", text, names[0].lines())
+    return [*general, coefficients]
