@@ -34,6 +34,8 @@ class BuiltRecord(Record):
 
     parts: Sequence[Solved]
     how: Record
+    #: If it is a sum of the first parts, the factor of each.
+    factors: Sequence[sp.Expr] = ()
 
 
 def combination(
@@ -46,7 +48,7 @@ def combination(
     factors = [factor for factor, _ in terms]
     parts = [solved for _, solved in terms]
     forms = [solved.form for solved in parts]
-    record = BuiltRecord([*parts, *beside], how)
+    record = BuiltRecord([*parts, *beside], how, factors)
     numbers = partial(_Combined, factors, forms)
     if not all(isinstance(solved.form, ClosedForm) for solved in record.parts):
         return Numerical(numbers, record, size=max(len(form.phases) for form in forms))

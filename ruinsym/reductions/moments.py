@@ -78,6 +78,7 @@ class Moments(Plan):
 
     def _closed(self) -> ClosedForm | Declined:
         earlier: list[Vector] = []
+        links = []
         while True:
             form = closed_form(self.link(earlier))
             if isinstance(form, Declined):
@@ -86,10 +87,11 @@ class Moments(Plan):
                 return Declined("a formula with integrals is too long for the next equation")
             if self.lowest + len(earlier) == self.order:
                 break
+            links.append(form)
             phases = (compact(pieces, self.assumed) for pieces in form.phase_pieces)
             earlier.append(tuple(plain(joined(pieces)) for pieces in phases))
         pieces = compact(form.pieces, self.assumed)
-        return replace(form, pieces=pieces, record=MomentsRecord(self, form.record))
+        return replace(form, pieces=pieces, record=MomentsRecord(self, links, form.record))
 
     def _on_mesh(self) -> Numerical | Declined:
         links = []
@@ -106,6 +108,7 @@ class MomentsRecord(Record):
     """Every link had a closed form, and this is how the `last` was found."""
 
     plan: Moments
+    earlier: Sequence[ClosedForm]
     last: Record
 
 
