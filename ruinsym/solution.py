@@ -108,7 +108,7 @@ class Solution:
 
         Values that break these still get their right answer from every call.
         """
-        return self._result.conditions
+        return tuple(self._display.conditions)
 
     def subs(
         self,
@@ -208,7 +208,7 @@ class Solution:
 
         It is for math mode, with amsmath and amssymb.
         """
-        return self._display.latex()
+        return self._display.page.latex()
 
     def _latex(self, printer: Printer) -> str:
         return self.latex()
@@ -217,7 +217,7 @@ class Solution:
         return f"$\\displaystyle {self.latex()}$"
 
     def __repr__(self) -> str:
-        return self._display.text()
+        return self._display.page.text()
 
     def _arithmetic(self, other: object) -> NoReturn:
         raise TypeError(
@@ -236,7 +236,7 @@ def result_of(solution: Solution) -> Result:
 
 def naming_of(solution: Solution) -> Naming:
     """Return the names under which a solution shows its symbols."""
-    return solution._display.naming
+    return solution._display.page.naming
 
 
 def _as_mapping(given: Any, value: object) -> Mapping[_Key, object]:

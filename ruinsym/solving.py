@@ -37,7 +37,7 @@ def solve(model: Model, quantity: Quantity, method: str | None = None) -> Soluti
     >>> claims = rs.Mixture([0.5, 0.5], [rs.Exponential(3), rs.Exponential(7)])
     >>> model = rs.cramer_lundberg(1, 3, claims)
     >>> rs.solve(model, rs.RuinProbability())
-    psi(x) = 24*exp(-x)/35 + exp(-6*x)/35,   x >= 0
+    psi(x) = (24*exp(-x) + exp(-6*x))/35,   x >= 0
       psi(x) = 1,   x < 0
     """
     is_forced = choice("method", method, (None, "numeric", "spectral")) is not None
@@ -77,7 +77,7 @@ def idsolve(equations: object, unknowns: object, conditions: object = ()) -> Any
     --------
     >>> m = sp.Function("m")
     >>> rs.idsolve(sp.Eq(m(x), x + sp.Integral(sp.sin(x - y) * m(y), (y, 0, x))), m(x))
-    m(x) = x**3/6 + x,   x >= 0
+    m(x) = x*(x**2 + 6)/6,   x >= 0
     """
     # Those who only solve models do not wait for these imports.
     from .equations.typed.system import read_system, unknowns_in

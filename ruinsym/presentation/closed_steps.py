@@ -7,23 +7,28 @@ from functools import partial
 import sympy as sp
 
 from ..calculus.named import Named
+from ..calculus.neat import neat
+from ..calculus.tabled import BesselI
 from ..equations.cost_equation import CostEquation
-from ..equations.notation import equal
-from ..foundation.variables import s, x
+from ..equations.notation import Residue, equal
+from ..foundation.printing import Glyph
+from ..foundation.variables import s, t, x
+from ..solvers.closed.bessel import SHIFTED, BesselRecord
 from ..solvers.closed.constant import ConstantRecord
 from ..solvers.closed.embedded import EmbeddedRecord
 from ..solvers.closed.exponential_layer import ExponentialLayer
-from ..solvers.closed.lagrange import Lagrange
 from ..solvers.closed.layered import LayeredRecord
 from ..solvers.closed.matching import Matching
 from ..solvers.closed.passage import PassageRecord
 from ..solvers.closed.pieces import Matched
 from ..solvers.closed.residues import ResidueRecord
-from ..solvers.closed.special_layer import SpecialLayer
 from ..solvers.closed.spectrum import Root
+from ..solvers.horizon import DISCOUNT
 from .definitions import defining_lines
 from .derivation import Step
+from .formulas.layers import of_matched
 from .lines import Line
+from .meanings import Branch, branch_lines
 from .steps import MOST_LAYERS, abridged, annihilating, bounding, by_layer, growth_lines, setting_up
 
 #: With more coefficients their equations are not written out.
@@ -72,20 +77,10 @@ def layered_steps(record: LayeredRecord) -> list[Step]:
     matched = record.matched
     equation = record.annihilated.equation
     found = [*setting_up(equation), *annihilating(record.annihilated)]
+    found.append(bounding(equation, matched.system, growth_lines(equation)))
     exponential = _exponential(matched)
     if exponential:
         found += [_lundberg_step(equation, exponential), _root_step(equation, exponential)]
-    for solution in matched.solutions:
-        if isinstance(solution, SpecialLayer):
-            found.append(special_step(solution, equation.free_letter("phi")))
-
-    text = "The equation is homogeneous."
-    if any(cost != 0 for ode in record.annihilated.layers for cost in ode.costs):
-        text = "To the solutions that are kept we add a particular one for the cost."
-    numbers = {layer: number for number, layer in enumerate(equation.layers)}
-    general = by_layer(equation, lambda layer: [_general_solution(matched, numbers[layer])])
-    found.append(Step("General solution", text, general))
-    found.append(bounding(equation, matched.system, growth_lines(equation)))
     return _with_coefficients(found, matched)
 
 
@@ -96,28 +91,64 @@ def embedded_steps(record: EmbeddedRecord) -> list[Step]:
     roots = [root.expr for root, _ in record.solution.kept]
     found = [
         *setting_up(equation),
+        bounding(equation, matched.system),
         Step(
             "Lundberg equation",
             "Over one wait and its claim, {0} is multiplied by a constant. "
             "It solves the homogeneous equation where that is one.",
-            [Line(equal(record.solution.spectrum.function, 0))],
+            [Line(equal(record.solution.spectrum.function + 1, 1))],
             [sp.exp(s * x)],
         ),
         Step(
             "Roots",
-            "There is one root that does not grow for each pole of the claim transform; "
-            "these are kept.",
+            "A root with positive real part would outgrow the costs. By the theorem of Rouché, "
+            "there is one of the others for each pole of the claims' transform.",
             defining_lines(roots),
             defines=roots,
         ),
-        Step(
-            "General solution",
-            "To these we add a particular solution for the cost, if there is one.",
-            [Line(_general_solution(matched, 0))],
-        ),
-        bounding(equation, matched.system),
     ]
     return _with_coefficients(found, matched)
+
+
+def bessel_steps(record: BesselRecord) -> list[Step]:
+    """Return the inversion of a transform that has been found."""
+    horizon = record.horizon
+    equation = horizon.equation
+    density = sp.Function("f" if not horizon.is_density else horizon.letter)(x, t)
+    exponent = (SHIFTED - record.pole) * (x - equation.level) + DISCOUNT * t
+    order = Glyph("n")
+    ratio = sp.Symbol("A") / sp.Symbol("B")
+    wave = sp.exp(sp.Symbol("A") * SHIFTED + sp.Symbol("B") / SHIFTED)
+    bessel = ratio ** (order / 2) * BesselI(order, 2 * sp.sqrt(sp.Symbol("A") * sp.Symbol("B")))
+    lines = [
+        Line(equal(DISCOUNT, record.discount)),
+        Line(
+            words=[
+                "So the inversion integral runs around",
+                equal(SHIFTED, 0),
+                ", and is a residue:",
+            ]
+        ),
+        Line(equal(density, Residue(neat(record.integrand) * sp.exp(exponent), SHIFTED))),
+        Line(words=["The generating function of the Bessel functions gives it:"]),
+        Line(equal(wave, sp.Sum(bessel * SHIFTED**order, (order, -sp.oo, sp.oo)))),
+    ]
+    if not horizon.is_density:
+        lines.append(Line(words=["The probability is the integral of this density over time."]))
+    text = "This is the Laplace transform of the time of ruin. For {0}, the Lundberg equation reads"
+    return [Step("Inversion", text, lines, [equal(SHIFTED, record.shifted_root)])]
+
+
+def solution_step(matched: Matched, title: str = "Solution") -> Step:
+    """Return the result of an equation that further steps build on."""
+    equation = matched.system.equation
+    formula = of_matched(matched)
+    pieces = matched.pieces(equation.arrivals.initial)
+    branches = (
+        formula.branches if formula else [Branch(each.lower, each.formula) for each in pieces]
+    )
+    lines = branch_lines(sp.Function(equation.letter)(x), branches)
+    return Step(title, "So", abridged(lines, lambda line: [line], MOST_LAYERS), _summary=())
 
 
 def _exponential(matched: Matched) -> list[ExponentialLayer]:
@@ -174,57 +205,49 @@ def root_lines(roots: Sequence[Root], defined: set[object]) -> list[Line]:
 
 
 def _which_are_kept(equation: CostEquation, highest: ExponentialLayer) -> str:
-    on_bounded = "On a bounded layer every root is kept."
+    on_bounded = "On a bounded layer nothing can grow without bound, so every root is kept."
     if highest.layer.is_bounded:
         return on_bounded
     spectrum = highest.spectrum
     count = sum(root.multiplicity for root in spectrum.roots[: spectrum.left])
-    text = "There" if len(equation.layers) == 1 else f"{on_bounded} On the top layer, there"
-    text += " is one root" if count == 1 else f" are {count} roots"
-    text += " with negative real part: as many as there are conditions at the lower end"
+    sentences = [on_bounded] if len(equation.layers) > 1 else []
+    if sentences:
+        sentences.append("That is not so on the top layer.")
+    if len(spectrum.roots) > spectrum.left:
+        sentences.append("A root with positive real part would outgrow the costs, and is dropped.")
     if spectrum.zero is not None and spectrum.returns:
-        text += ", less one for the root at zero, which is kept because ruin is certain"
-    return (
-        f"{text}. The others give solutions that grow, or do not vanish, at infinity, "
-        "and are dropped."
-    )
-
-
-def special_step(solution: SpecialLayer, letter: str) -> Step:
-    """Return the solutions of an ODE of a known shape, under a name with this letter."""
-    approach = solution.approach
-    text = f"The ODE is {approach.shape} equation after a change of variables."
-    if approach.by_slope:
-        text = (
-            "The function itself is absent from the ODE, so its slope solves one of lower order, "
-            f"which leads to {approach.shape}."
+        sentences.append("The root at zero is kept, since ruin is certain.")
+    elif spectrum.zero is not None:
+        sentences.append(
+            "The root at zero gives a constant, which the limit at infinity rules out."
         )
-    if approach.by_variation:
-        text += " Variation of parameters gives a particular solution."
-    if solution.size < approach.order:
-        text += (
-            f" Of its {approach.order} solutions, those that outgrow the costs at infinity are "
-            "dropped."
-        )
-    lines = []
-    for number, function in enumerate(solution.functions, 1):
-        name = sp.Function(f"{letter}_{number}")(x)
-        lines.append(Line(equal(name, function), solution.layer.lower, solution.layer.upper))
-    return Step("Solutions of the ODE", text, lines)
+    there_are = {0: "no root has", 1: "one root has"}.get(count, f"{count} roots have")
+    sentences.append(f"By the theorem of Rouché, {there_are} a negative real part.")
+    return " ".join(sentences)
 
 
 def _with_coefficients(steps: list[Step], matched: Matched) -> list[Step]:
-    """Add the last step, and tell all which root or coefficient each plain symbol stands for."""
+    """Add the last steps, and tell all which root or coefficient each plain symbol stands for."""
     coefficients = matched.coefficients
     roots = _kept_roots(matched)
     names = [root.family.names[root.index] for root in roots if root.family is not None]
-    if coefficients.labels:
-        steps = [*steps, _coefficient_step(matched)]
+    formula = of_matched(matched)
+    steps = [*steps, *(formula.steps() if formula else [_general_step(matched)])]
+    if formula is None and coefficients.labels:
+        steps.append(_coefficient_step(matched))
         for name, value in zip(coefficients.names, coefficients.expressions, strict=True):
             is_abbreviated = isinstance(value, Named) and value.label == name.label
             names.append(value if is_abbreviated else name)
     stands_for = {sp.Symbol(name.label): name for name in names}
     return [replace(step, _stands_for=stands_for) for step in steps]
+
+
+def _general_step(matched: Matched) -> Step:
+    """Return the solver's own general solution, for a result that is too large for another."""
+    equation = matched.system.equation
+    numbers = {layer: number for number, layer in enumerate(equation.layers)}
+    general = by_layer(equation, lambda layer: [_general_solution(matched, numbers[layer])])
+    return Step("General solution", "The solutions that are kept combine to", general)
 
 
 def _coefficient_step(matched: Matched) -> Step:
@@ -238,8 +261,6 @@ def _coefficient_step(matched: Matched) -> Step:
         return Step("Coefficients", f"{text}, and define them.", lines, defines=values)
 
     text += "."
-    if isinstance(coefficients, Lagrange):
-        text += " Their matrix is of Cauchy type, so Lagrange interpolation solves them."
     if lines:
         lines.append(Line(words=["so that"]))
     for symbol, value in zip(_unknown_coefficients(matched), values, strict=True):

@@ -3,6 +3,7 @@
 import textwrap
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import groupby
 from typing import TypeAlias, overload
 
 import sympy as sp
@@ -12,7 +13,7 @@ from ..foundation.errors import ModelError
 from ..foundation.printing import Naming
 from .definitions import explained
 from .layout import PAGE, Layout, aligned
-from .lines import Line, Word, parts_of, sentence
+from .lines import Line, Word, parts_of, sentence, typeset
 from .naming import naming_for
 from .width import width
 
@@ -88,19 +89,19 @@ class Step:
         """Return paragraphs and displays, which alternate."""
         layout.naming = self._naming
         blocks: list[_Block] = [self.template.format(*map(self._inline, self.objects))]
-        for line in self.lines:
-            last = blocks[-1]
-            if line.relation is None and all(map(self._is_prose, line.words)):
-                prose = sentence(map(self._as_prose, line.words))
-                if isinstance(last, str):
-                    blocks[-1] = f"{last} {prose}"
-                else:
-                    blocks.append(prose)
-            elif isinstance(last, str):
-                blocks.append(line.typeset(layout))
+        for is_prose, lines in groupby(self.lines, self._is_all_prose):
+            if not is_prose:
+                blocks.append(typeset(lines, layout))
+                continue
+            prose = " ".join(sentence(map(self._as_prose, line.words)) for line in lines)
+            if len(blocks) == 1:
+                blocks[0] = f"{blocks[0]} {prose}"
             else:
-                last.extend(line.typeset(layout))
+                blocks.append(prose)
         return blocks
+
+    def _is_all_prose(self, line: Line) -> bool:
+        return line.relation is None and all(map(self._is_prose, line.words))
 
     def _fits(self, part: object) -> bool:
         return width(self._naming.latex(part)) < PAGE * _WIDEST_INLINE
@@ -112,7 +113,9 @@ class Step:
         return isinstance(word, str) or self._fits(word)
 
     def _as_prose(self, word: Word) -> str:
-        return word if isinstance(word, str) else self._inline(word)
+        if not isinstance(word, str):
+            return self._inline(word)
+        return f"${word}$" if word == "<" else word
 
 
 class Derivation(Sequence[Step]):

@@ -4,15 +4,21 @@ from functools import cached_property
 
 import sympy as sp
 
+from ..calculus.assumptions import Assumptions
 from ..evaluation.result import Result
 from ..foundation.printing import Naming
+from ..solvers.forms import ClosedForm
+from .conditions import minimal, written
 from .definitions import explained, legend_lines
 from .derivation import Derivation, Step, with_definitions
+from .expectations import quantity_steps
+from .formulas.choice import formula_of
+from .formulas.formula import Formula
 from .layout import Layout, aligned
-from .lines import Line, parts_of, with_commas
+from .lines import Line, parts_of, typeset, with_commas
 from .naming import naming_for
-from .narration import statement_lines, steps_of
-from .range_ends import with_named_ends
+from .narration import statement_lines, steps_to
+from .range_ends import end_names, with_ends_in, with_named_ends
 from .statement import heading_of, ruined_lines, shown_ranges
 
 _ONE_OF_SEVERAL_CASES = (
@@ -21,34 +27,78 @@ _ONE_OF_SEVERAL_CASES = (
 )
 
 
+class Page:
+    """Lines with their definitions, which print as text and as LaTeX."""
+
+    def __init__(self, lines: list[Line], given: frozenset[sp.Basic]) -> None:
+        self._lines = lines
+        #: The names under which the symbols are shown.
+        self.naming = naming_for(parts_of(lines), given)
+
+    def text(self) -> str:
+        return "\n  ".join(line.written(self.naming) for line in self._lines)
+
+    def latex(self) -> str:
+        lines = [*self._lines, *legend_lines(parts_of(self._lines), self.naming)]
+        return aligned(typeset(lines, Layout(self.naming)))
+
+
 class Display:
     """What is shown of a result. Nothing is built until it is asked for."""
 
     def __init__(self, result: Result) -> None:
         self._result = result
 
-    def text(self) -> str:
-        return "\n  ".join(line.written(self.naming) for line in self._lines)
+    @cached_property
+    def page(self) -> Page:
+        """The formula with its definitions and conditions."""
+        problem = self._result.problem
+        lines = explained(self._statement, self._shown_conditions, known=set())
+        if self.formulas[0] is not None:
+            lines += [Line(words=remark) for remark in problem.remarks]
+        return Page(lines, problem.given)
 
-    def latex(self) -> str:
-        layout = Layout(self.naming)
-        lines = [*self._lines, *legend_lines(parts_of(self._lines), self.naming)]
-        return aligned([row for line in lines for row in line.typeset(layout)])
+    @cached_property
+    def formulas(self) -> list[Formula | None]:
+        """The formula in each case."""
+        result = self._result
+        return [formula_of(result.problem, case.form, self._assumed) for case in result.cases.each]
+
+    @cached_property
+    def _assumed(self) -> Assumptions:
+        return Assumptions.of(self._result.conditions)
+
+    @property
+    def has_theorem(self) -> bool:
+        """Whether a result whose numbers come from a numerical method has an exact formula."""
+        return not isinstance(self._result.form, ClosedForm) and None not in self.formulas
+
+    @cached_property
+    def conditions(self) -> list[sp.Basic]:
+        """What the formulas assume."""
+        return minimal(self._assumed.conditions if self.has_theorem else self._result.conditions)
+
+    @cached_property
+    def _shown_conditions(self) -> list[sp.Basic]:
+        aliases = {old: new for each in self.formulas if each for old, new in each.aliases.items()}
+        return [written(condition, aliases) for condition in self.conditions]
 
     def derivation(self) -> Derivation:
         result = self._result
-        cases = result.cases.each
-        has_cases = len(cases) > 1
-        derived = cases[0]
-        steps = []
+        pairs = list(zip(result.cases.each, self.formulas, strict=True))
+        has_cases = len(pairs) > 1
+        derived, formula = pairs[0]
+        steps = quantity_steps(result.problem)
         if has_cases:
-            derived = next((case for case in cases if case.form.expr != 0), derived)
+            derived, formula = next((each for each in pairs if each[0].form.expr != 0), pairs[0])
             ranges = Line(words=["Let", *with_commas(shown_ranges(derived))])
             steps.append(Step("Case", _ONE_OF_SEVERAL_CASES, [ranges]))
-        steps += steps_of(derived.form.record)
-        if has_cases or derived.form.shown:
-            steps.append(Step("Result", "This is the quantity asked for.", self._statement))
-        return with_definitions(steps, result.conditions, result.problem.given)
+        steps += steps_to(derived.form, formula)
+        if has_cases or formula is not None:
+            steps.append(Step("Result", "Altogether,", self._statement))
+        names = end_names(lower for lower, _ in derived.form.shown)
+        steps = [with_ends_in(step, names) for step in steps]
+        return with_definitions(steps, self._shown_conditions, result.problem.given)
 
     def apart(self, expr: sp.Expr) -> sp.Expr:
         """Return an expression whose bound variables print as none of the user's symbols does."""
@@ -59,31 +109,20 @@ class Display:
         return naming_for((), self._result.problem.given)
 
     @cached_property
-    def naming(self) -> Naming:
-        """The names under which the symbols are shown."""
-        return naming_for(parts_of(self._lines), self._result.problem.given)
-
-    @cached_property
-    def _lines(self) -> list[Line]:
-        lines = explained(self._statement, self._result.conditions, known=set())
-        if not self._result.form.shown:
-            return lines
-        return [*lines, *(Line(words=remark) for remark in self._result.problem.remarks)]
-
-    @cached_property
     def _statement(self) -> list[Line]:
         """The result on every range of x, without definitions."""
         problem = self._result.problem
         cases = self._result.cases.each
         lines = []
-        for case in cases:
+        for case, formula in zip(cases, self.formulas, strict=True):
             lines += heading_of(case)
-            lines += statement_lines(problem, case.form)
+            lines += statement_lines(problem, case.form, formula)
+
         ruined = ruined_lines(problem, cases[0].form)
         if [line.relation for line in lines] == [line.relation for line in ruined]:
             return [Line(lines[0].relation)]
         if len(cases) > 1:
             return [*lines, Line(words=["In every case:"]), *ruined]
-        if not self._result.form.shown:
+        if self.formulas[0] is None:
             return [*lines, *ruined]
         return with_named_ends([*lines, *ruined])

@@ -3,31 +3,48 @@
 from dataclasses import replace
 from functools import singledispatch
 
+import sympy as sp
+
+from ..calculus.assumptions import Assumptions
+from ..equations.notation import equal
 from ..evaluation.sensitivity import DerivativeRecord
+from ..foundation.variables import x
 from ..reductions.combination import BuiltRecord
 from ..reductions.joint_density import LastClaimRecord
 from ..reductions.moments import DifferentiationRecord, MomentChainRecord, MomentsRecord
 from ..reductions.previous_claim import PreviousClaimChainRecord, PreviousClaimRecord
 from ..reductions.problem import Problem
+from ..solvers.closed.bessel import BesselRecord
 from ..solvers.closed.constant import ConstantRecord
 from ..solvers.closed.embedded import EmbeddedRecord
 from ..solvers.closed.layered import LayeredRecord
 from ..solvers.closed.passage import PassageRecord
 from ..solvers.closed.residues import ResidueRecord
-from ..solvers.forms import Form, Record
+from ..solvers.forms import ClosedForm, Form, Record
 from ..solvers.inversion.in_time import FourierRecord, SealRecord
 from ..solvers.inversion.transform import TransformRecord
 from ..solvers.spectral.method import SpectralRecord
 from .closed_steps import (
+    bessel_steps,
     constant_steps,
     embedded_steps,
     layered_steps,
     passage_steps,
     residue_steps,
+    solution_step,
 )
 from .derivation import Step
+from .formulas.choice import formula_of
+from .formulas.formula import Formula
 from .lines import Line
-from .numerical_steps import ON_A_MESH, inversion_step, seal_steps, spectral_steps, transform_steps
+from .numerical_steps import (
+    BESIDE_A_FORMULA,
+    ON_A_MESH,
+    inversion_step,
+    seal_steps,
+    spectral_steps,
+    transform_steps,
+)
 from .reduction_steps import (
     derivative_steps,
     differentiation_step,
@@ -39,7 +56,7 @@ from .reduction_steps import (
     sum_step,
 )
 from .statement import formula_lines, function_of, unstated
-from .steps import unsolved
+from .steps import stating, unsolved
 
 
 @singledispatch
@@ -75,22 +92,47 @@ def _inverted(record: FourierRecord) -> list[Step]:
     inversion = inversion_step(record.horizon)
     if record.transform is None:
         return [*unsolved(record.horizon.equation), inversion, ON_A_MESH]
-    return [*steps_of(record.transform), inversion]
+    return [*solved_steps(record.transform), inversion]
+
+
+@steps_of.register
+def _inverted_by_bessel(record: BesselRecord) -> list[Step]:
+    return [*solved_steps(record.transform.record), *bessel_steps(record)]
 
 
 @steps_of.register
 def _last_of_a_recursion(record: MomentsRecord) -> list[Step]:
-    return [recursion_step(record.plan), *steps_of(record.last)]
+    steps = [recursion_step(record.plan)]
+    for link in record.earlier:
+        steps += _in_brief(link)
+    return [*steps, *steps_of(record.last)]
+
+
+def _in_brief(link: ClosedForm) -> list[Step]:
+    """Return an earlier link of a chain: its equation, its conditions and its solution."""
+    record = link.record
+    if isinstance(record, ConstantRecord):
+        equation = record.equation
+        lines = [Line(equal(sp.Function(equation.letter)(x), record.value), equation.level, sp.oo)]
+    else:
+        assert isinstance(record, LayeredRecord | EmbeddedRecord)
+        equation = record.matched.system.equation
+        lines = list(solution_step(record.matched).lines)
+    _, stated, bounded = stating(equation)
+    lead = Line(words=["The method that follows, for the last moment, gives"])
+    text = "{0} solves"
+    shown = [*stated.lines, *bounded._stated, lead, *lines]
+    return [Step("Lower moment", text, shown, [sp.Function(equation.letter)(x)])]
 
 
 @steps_of.register
 def _differentiated(record: DifferentiationRecord) -> list[Step]:
-    return [*steps_of(record.transform.record), differentiation_step(record)]
+    return [*solved_steps(record.transform.record), differentiation_step(record)]
 
 
 @steps_of.register
 def _first_and_later_claims(record: PreviousClaimRecord) -> list[Step]:
-    return [first_claim_step(record), *steps_of(record.rest.record), sum_step(record)]
+    return [first_claim_step(record), *solved_steps(record.rest.record), sum_step(record)]
 
 
 @steps_of.register
@@ -99,17 +141,34 @@ def _built_from_parts(record: BuiltRecord) -> list[Step]:
     steps: list[Step] = []
     stated = list(how.lines)
     for problem, form in record.parts:
-        lines = statement_lines(problem, form)
-        steps += unstated(steps_of(form.record))
-        if form.shown:
-            steps.append(Step("Intermediate result", "This is used below.", lines, _summary=()))
+        formula = formula_of(problem, form, Assumptions())
+        lines = statement_lines(problem, form, formula)
+        steps += unstated(steps_to(form, formula))
+        if formula is not None:
+            steps.append(Step("Intermediate result", "So", lines, _summary=()))
         stated += lines
     return [*steps, replace(how, _summary=stated)]
 
 
-def statement_lines(problem: Problem, form: Form) -> list[Line]:
+def statement_lines(problem: Problem, form: Form, formula: Formula | None) -> list[Line]:
     """Return the formula from the ruin level up, or the equations whose solution is computed."""
-    if form.shown:
-        return formula_lines(problem, form)
+    if formula is not None:
+        return formula_lines(problem, formula)
     lead = Line(words=[function_of(problem), "is computed numerically from"])
     return [lead, *(line for step in steps_of(form.record) for line in step._stated)]
+
+
+def steps_to(form: Form, formula: Formula | None) -> list[Step]:
+    """Return the derivation up to the formula that is shown."""
+    steps = steps_of(form.record)
+    if formula is None:
+        return steps
+    numerical = [BESIDE_A_FORMULA] if ON_A_MESH in steps else []
+    return [*(step for step in steps if step != ON_A_MESH), *formula.steps(), *numerical]
+
+
+def solved_steps(record: Record) -> list[Step]:
+    """Return the derivation of a closed form that further steps build on, with its result."""
+    if isinstance(record, LayeredRecord | EmbeddedRecord):
+        return [*steps_of(record), solution_step(record.matched)]
+    return steps_of(record)

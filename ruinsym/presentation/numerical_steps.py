@@ -23,6 +23,10 @@ ON_A_MESH = Step(
     "These are solved by polynomials on panels that are refined until the solution is resolved. "
     "A second solution, of higher degree and on a wider range, gives the error estimate.",
 )
+BESIDE_A_FORMULA = Step(
+    "Numerical solution",
+    "Values are not taken from this formula, but from the equation, by polynomials on panels.",
+)
 
 
 def spectral_steps(record: SpectralRecord) -> list[Step]:
@@ -48,7 +52,9 @@ def transforming(record: TransformRecord) -> list[Step]:
     renewal = record.renewal
     equation = renewal.equation
     found = [lundberg_step(renewal)]
-    if record.target is not Target.COST:
+    if record.target is Target.BARRIER:
+        return []
+    if record.target is Target.SCALE:
         return [*found, _scale_transform_step(record)]
 
     if not equation.stable_noise:
@@ -66,15 +72,11 @@ def transforming(record: TransformRecord) -> list[Step]:
 
 def _scale_transform_step(record: TransformRecord) -> Step:
     equation = record.renewal.equation
-    letter = equation.letter
     text = (
         "The scale function is the increasing solution of the homogeneous equation, with this "
         "Laplace transform."
     )
-    if record.target is Target.BARRIER:
-        letter = "W"
-        text += " The dividends are the multiple of it whose slope at the barrier is one."
-    line = Line(equal(_transform_of(letter, equation.level), 1 / record.renewal.lundberg))
+    line = Line(equal(_transform_of(equation.letter, equation.level), 1 / record.renewal.lundberg))
     return Step("Laplace transform", text, [line])
 
 

@@ -2,6 +2,7 @@
 
 import sympy as sp
 
+from ..calculus.neat import neat
 from ..equations.cost_equation import CostEquation
 from ..equations.letters import unused_letter
 from ..equations.notation import Applied, Slope, equal
@@ -12,9 +13,10 @@ from ..models.arrivals import dot
 from ..reductions.joint_density import LastClaimRecord
 from ..reductions.moments import DifferentiationRecord, DividendMoments, MomentChainRecord, Moments
 from ..reductions.previous_claim import PreviousClaimChainRecord, PreviousClaimRecord
-from ..solvers.forms import joined
 from .derivation import Step
+from .formulas.writing import unfolded_if_short
 from .lines import Line
+from .meanings import Branch, branch_lines
 from .numerical_steps import ON_A_MESH
 from .statement import function_of
 from .steps import generator_step, stating
@@ -65,27 +67,29 @@ def moment_chain_steps(record: MomentChainRecord) -> list[Step]:
 
 def differentiation_step(record: DifferentiationRecord) -> Step:
     """Return a moment as a derivative of the transform."""
-    text = (
-        "This is the Laplace transform of the time of ruin. The moment of order {0} is {1} times "
-        "its derivative of that order in {2}, at zero."
-    )
-    transform = Line(equal(sp.Function(record.letter)(x), record.transform.expr))
-    return Step("Moments", text, [transform], [record.order, (-1) ** record.order, record.discount])
+    text = "This is the Laplace transform of the time of ruin. So, at {0},"
+    transform = sp.Function(record.letter)(x)
+    derivative = transform
+    for _ in range(record.order):
+        derivative = Slope(derivative, record.discount)
+    line = Line(equal(sp.Function("M")(x), (-1) ** record.order * derivative))
+    return Step("Moments", text, [line], [equal(record.discount, 0)])
 
 
 def first_claim_step(record: PreviousClaimRecord) -> Step:
     """Return β in closed form."""
     later = record.later
     beta = _named("beta", later)
-    line = Line(equal(beta, joined(record.first)), later.level, later.top.upper)
-    return Step("First claim", _FIRST_CLAIM, [line], [beta])
+    branches = [
+        Branch(piece.lower, neat(unfolded_if_short(piece.formula))) for piece in record.first
+    ]
+    return Step("First claim", _FIRST_CLAIM, branch_lines(beta, branches, later.top.upper), [beta])
 
 
 def sum_step(record: PreviousClaimRecord) -> Step:
-    """Return Φ in closed form, and β + Φ."""
+    """Return β + Φ."""
     later = record.later
-    rest = Line(equal(_named("Phi", later), record.rest.expr), later.level, sp.oo)
-    return Step("Sum", "The two parts add up.", [rest, *_sum_lines(record.letter, later)])
+    return Step("Sum", "The two parts add up.", _sum_lines(record.letter, later))
 
 
 def previous_claim_chain_steps(record: PreviousClaimChainRecord) -> list[Step]:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import sympy as sp
 
+from ..calculus.neat import length, neat
 from ..equations.notation import Within, equal
 from ..foundation.variables import x
 from ..quantities.costs import arguments_of
@@ -12,10 +13,11 @@ from ..reductions.cases import Case
 from ..reductions.problem import Problem
 from ..solvers.forms import Form
 from .derivation import Step
+from .formulas.formula import Formula
+from .formulas.writing import MOST_RANGES
 from .lines import Line, with_commas
+from .meanings import branch_lines
 from .steps import abridged
-
-_MOST_PIECES = 12
 
 
 def function_of(problem: Problem) -> sp.Expr:
@@ -25,26 +27,21 @@ def function_of(problem: Problem) -> sp.Expr:
     return problem.function(x, *arguments)
 
 
-def formula_lines(problem: Problem, form: Form) -> list[Line]:
+def formula_lines(problem: Problem, formula: Formula) -> list[Line]:
     """Return the formula on each range from the ruin level up."""
-    name = function_of(problem)
-    shown = form.shown
-    if len({formula for _, formula in shown}) == 1:
-        shown = shown[:1]
-    uppers = [*(lower for lower, _ in shown[1:]), problem.top]
-    lines = []
-    for (lower, formula), upper in zip(shown, uppers, strict=True):
-        if lower != upper:
-            lines.append(Line(equal(name, formula), lower, upper, is_closed=upper == problem.top))
-    return abridged(lines, lambda line: [line], _MOST_PIECES)
+    if formula.instead is not None:
+        return formula.instead.lines(problem.function)
+    lines = branch_lines(function_of(problem), formula.branches, problem.top)
+    return abridged(lines, lambda line: [line], MOST_RANGES)
 
 
 def ruined_lines(problem: Problem, form: Form) -> list[Line]:
     """Return the value for a start below the ruin level, if there is one."""
     if problem.when_ruined is None:
         return []
+    value = min(problem.when_ruined, neat(problem.when_ruined), key=length)
     level = form.shown[0][0] if form.shown else problem.level
-    return [Line(equal(function_of(problem), problem.when_ruined), -sp.oo, level)]
+    return [Line(equal(function_of(problem), value), -sp.oo, level)]
 
 
 def shown_ranges(case: Case) -> list[sp.Basic]:

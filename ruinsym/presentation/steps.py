@@ -19,6 +19,7 @@ from ..equations.notation import Applied, equal
 from ..equations.ode_statements import (
     average_equations,
     end_equations,
+    joining_equations,
     ode_equations,
     system_equations,
 )
@@ -33,11 +34,8 @@ from .lines import Line
 Item = TypeVar("Item")
 
 _GAP = Line(words=["and so on, up to"])
-_WHY_THE_OPERATOR = (
-    "Each jump density is a sum of terms of the form {0}, so its integral is a chain of "
-    "exponential convolutions or, for upward jumps, Dickson-Hipp operators. Their inverses are "
-    "differential operators, and this product of them turns every integral into derivatives."
-)
+#: For jumps in each direction: what they are called, and what their integral is made of.
+_JUMPS = {DOWN: ("claim", "exponential convolution"), UP: ("gain", "Dickson-Hipp operator")}
 #: Longer lists lose their middle.
 _MOST_LINES = 6
 MOST_LAYERS = 5
@@ -112,11 +110,21 @@ def _cost_step(equation: CostEquation) -> Step:
     for point, weights in equation.impulses.items():
         weight = weights[0] if len(weights) == 1 else sp.Tuple(*weights)
         lines.append(Line(words=["plus a point mass at", point, "of weight", weight]))
-    text = (
-        "The quantity is an expected discounted cost up to ruin. What is paid at a claim counts at "
-        "the claim rate times its mean, which gives this cost per unit time."
-    )
-    return Step("Cost", text, lines, _summary=())
+    return Step("Cost", _why_the_cost(equation), lines, _summary=())
+
+
+def _why_the_cost(equation: CostEquation) -> str:
+    at_claims = equation.at_claims
+    is_penalised = any(penalty != 0 for penalty in equation.below.known)
+    is_paid_at_claims = at_claims.come_before_ruin or at_claims.density is not None or is_penalised
+    if is_paid_at_claims and equation.arrivals.claims:
+        return (
+            "What is paid at a claim is worth the claim rate times its mean, per unit time. So the "
+            "quantity is the expected total, up to ruin, of this cost."
+        )
+    if any(cost != 0 for layer in equation.layers for cost in layer.running):
+        return "This is what is paid per unit time, up to ruin."
+    return "Nothing is paid between the ends of the range, so the cost per unit time is zero."
 
 
 def _equation_step(equation: CostEquation) -> Step:
@@ -126,10 +134,11 @@ def _equation_step(equation: CostEquation) -> Step:
     if equation.stable_noise:
         penalty = equation.penalty.subs(y, equation.level - x)
         lines.append(Line(equal(value, penalty), -sp.oo, equation.level))
-    text = (
-        "By the formula of Dynkin, the generator less the discount, applied to {0}, "
-        "balances the cost."
-    )
+    is_discounted = any(rate != 0 for layer in equation.layers for rate in layer.killing)
+    less = " less the discount" if is_discounted else ""
+    text = f"By the formula of Dynkin, the generator{less}, applied to {{0}}, balances the cost."
+    if equation.arrivals.claims and equation.below.absorbs:
+        text += " A claim that ruins ends the process, so its integral stops at the ruin level."
     return Step("Integro-differential equation", text, lines, [value])
 
 
@@ -164,19 +173,41 @@ def annihilating(annihilated: Annihilated) -> list[Step]:
 
     odes = abridged(annihilated.layers, lines, MOST_LAYERS)
     if not annihilated.operator:
-        return [Step("ODE", "No integral is left to remove.", odes, _summary=())]
+        return [
+            Step(
+                "ODE",
+                "The equation has no integral, so it is an ordinary differential equation.",
+                odes,
+                _summary=(),
+            )
+        ]
     also = ", and eliminating the phases," if annihilated.equation.arrivals.size > 1 else ""
     text = f"Applying it{also} gives an ordinary differential equation."
     return [
-        operator_step(annihilated.operator, _WHY_THE_OPERATOR),
+        operator_step(annihilated.operator, _why_the_operator(annihilated.system)),
         Step("ODE", text, odes, _summary=()),
     ]
 
 
+def _why_the_operator(system: FirstOrder) -> str:
+    directions = [system.channels[average.channel].direction for average in system.averages]
+    sentences = []
+    for direction, (jump, integral) in _JUMPS.items():
+        if directions.count(direction) == 1:
+            sentences.append(f"The {jump}s are exponential, so their integral is one {integral}.")
+        elif direction in directions:
+            sentences.append(
+                f"The {jump} density is a sum of terms of the form {{0}}, so its integrals are "
+                f"made of {integral}s."
+            )
+    inverse = "its inverse is" if len(directions) == 1 else "the product of their inverses is"
+    return f"{' '.join(sentences)} With {{1}} for the derivative, {inverse}"
+
+
 def operator_step(factors: Factors, text: str) -> Step:
-    """Return the operator. In the `text`, {0} is a term of a kernel."""
+    """Return the operator. In the `text`, {0} is a term of a kernel, and {1} is D."""
     in_d = [factor.xreplace({s: Glyph("D")}) ** power for factor, power in factors.items()]
-    objects = [y ** Glyph("k") * sp.exp(-Glyph("a") * y)]
+    objects: list[object] = [y ** Glyph("k") * sp.exp(-Glyph("a") * y), Glyph("D")]
     if sum(factors.values()) <= _HIGHEST_BUILT_ORDER:
         objects.append(of_polynomials(factors))
     return Step("Operator", text, [Line(sp.Mul(*in_d))], objects, _summary=())
@@ -231,19 +262,19 @@ def _average_lines(system: FirstOrder) -> list[Line]:
         return []
     equation = system.equation
     text = (
-        "The operator adds solutions that the original equation does not have. They drop out if "
-        "these averages over a jump take the right values at the ends"
+        "The original equation holds if each average over a jump, of which it is made, has the "
+        "right value at the end of the range"
     )
     if len(equation.layers) > 1:
-        text += " and are continuous between layers"
+        text += ", and is continuous between the layers"
     if equation.below.absorbs:
         is_paid = equation.penalty_enters_at_level and any(k != 0 for k in equation.below.known)
-        text += "; below the ruin level the function counts as "
+        text += ". Below the ruin level the function counts as "
         text += "the penalty" if is_paid else "zero"
     return [
         Line(words=[text + ":"]),
         *displayed(average_equations(system), most=_MOST_AVERAGES),
-        *displayed(end_equations(system), most=_MOST_AVERAGES),
+        *displayed([*end_equations(system), *joining_equations(system)]),
     ]
 
 

@@ -22,9 +22,10 @@ from ..solvers.closed.spectrum import Root
 from ..solvers.inversion.transform import TransformRecord
 from ..solvers.stated.closed import Coefficients, StatedRecord
 from ..solvers.stated.layer import StatedLayer
-from .closed_steps import MOST_WRITTEN_COEFFICIENTS, root_lines, special_step
+from .closed_steps import MOST_WRITTEN_COEFFICIENTS, root_lines
 from .definitions import defining_lines
 from .derivation import Step
+from .formulas.general_steps import special_step
 from .lines import Line
 from .numerical_steps import ON_A_MESH, transforming
 from .steps import MOST_LAYERS, abridged, displayed, operator_step
@@ -112,7 +113,7 @@ class _Closed:
         letter = self.annihilated.equation.free_letter("phi")
         for solution in self.matched.solutions:
             if isinstance(solution, SpecialLayer):
-                found.append(special_step(solution, letter))
+                found.append(special_step(solution, _solution_lines(solution, letter)))
         if self.symbols:
             found += [self._general_step(), self._coefficient_step()]
         else:
@@ -246,6 +247,14 @@ class _Closed:
         results += defining_lines(named, roots)
         lead = [Line(words=["so that"])] if rows and results else []
         return Step("Coefficients", text, [*map(Line, rows), *lead, *results], defines=named)
+
+
+def _solution_lines(solution: SpecialLayer, letter: str) -> list[Line]:
+    lines = []
+    for number, function in enumerate(solution.functions, 1):
+        name = sp.Function(f"{letter}_{number}")(x)
+        lines.append(Line(equal(name, function), solution.layer.lower, solution.layer.upper))
+    return lines
 
 
 def _is_named_so(value: sp.Expr, symbol: sp.Symbol) -> bool:

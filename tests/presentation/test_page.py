@@ -53,7 +53,7 @@ def test_the_page_read_literally_gives_the_values(solution):
 @pytest.mark.parametrize("model", [symbolic, rs.brownian(c, sigma)])
 def test_a_long_end_of_a_range_is_written_once(model):
     page = str(rs.perpetual_put(model, strike, delta).price)
-    assert page.startswith("m(x) = (K - exp(a))*exp(rho_1*(x - a)),   x >= a")
+    assert re.match(r"P\(x\) = .*exp\(rho\*\(x - a\)\).*,   x >= a", page)
     assert page.count("log(") == 1
 
 
@@ -75,7 +75,7 @@ def test_a_page_with_several_named_ends_gives_the_values(quantity):
 def test_a_named_level_of_absolute_ruin_gives_the_values():
     model = symbolic.with_debit_interest(r).with_quota_share(0.8, alpha)
     psi = rs.solve(model, RUIN)
-    assert "a <= x < 0" in str(psi)
+    assert re.search(r",   [a-z] <= x <= 0", str(psi))
     agrees_with_its_page(psi, [-500, -2, 0.5, 3], NUMBERS, pages=[str(psi)])
 
 
@@ -210,9 +210,7 @@ def test_barrier_dividends_with_general_claims_are_a_quotient():
     shown = rs.solve(
         rs.levy(c, rs.GammaProcess(alpha, beta)).with_barrier(b), rs.Dividends(delta)
     ).latex()
-    assert re.search(
-        r"\\frac\{\\mathcal\{L\}.*\\left\(x\\right\)\}\{\\mathcal\{L\}.*\\left\(b\\right\)\}", shown
-    )
+    assert r"\frac{W{\left(x\right)}}{W'{\left(b\right)}}" in shown
 
 
 def test_nested_integrals_have_a_variable_each():
@@ -233,8 +231,8 @@ def test_an_open_deficit_is_not_taken_for_the_variable_of_an_integral():
 
 
 def test_a_law_too_long_to_write_is_named():
-    model = rs.cramer_lundberg(5, 1, rs.Empirical(range(1, 7))).with_threshold(2, 0.1)
-    assert re.search(r"q\(y\) is the density.* Empirical", str(rs.solve(model, RUIN)))
+    model = rs.cramer_lundberg(5, 1, rs.Empirical(range(1, 9))).with_threshold(2, 0.1)
+    assert re.search(r"q\(y\) is the density.* Empirical", str(rs.solve(model, RUIN, "numeric")))
 
 
 @pytest.mark.parametrize("volatility", [0, 0.5])

@@ -7,6 +7,9 @@ from functools import cache
 from math import prod
 
 import mpmath as mp
+import numpy as np
+from scipy.interpolate import CubicSpline
+from scipy.signal import fftconvolve
 
 _OPERATIONS = {
     ast.Add: operator.add,
@@ -21,6 +24,10 @@ _OPERATIONS = {
     ast.GtE: operator.ge,
     ast.NotEq: operator.ne,
 }
+#: An infinite series is cut after so many terms, and a convolution is taken on this grid.
+_FOR_EVER = 40
+_STEP = 0.01
+_GRID = np.arange(0, 160, _STEP)
 STANDARD = {
     name: getattr(mp, name) for name in ("exp", "log", "sqrt", "sin", "cos", "sinh", "cosh")
 }
@@ -51,6 +58,22 @@ def parsed(text):
 
 def names_in(tree):
     return {node.id for node in ast.walk(tree) if isinstance(node, ast.Name)}
+
+
+@cache
+def _on_grid(density, power):
+    if power == 1:
+        nodes = np.concatenate([np.arange(0, 8, 0.25), np.arange(8, 41, 2)])
+        logarithm = CubicSpline(nodes, [float(mp.log(density(mp.mpf(each)))) for each in nodes])
+        return np.where(nodes[-1] > _GRID, np.exp(logarithm(np.minimum(_GRID, nodes[-1]))), 0)
+    one, rest = _on_grid(density, 1), _on_grid(density, power - 1)
+    return _STEP * (fftconvolve(one, rest)[: len(_GRID)] - (one[0] * rest + rest[0] * one) / 2)
+
+
+def convolution_power(density, power):
+    """Return it by the trapezoidal rule, for a density that is smooth, positive and light."""
+    values = _on_grid(density, int(power))
+    return lambda point: np.interp(float(point), _GRID, values, right=0)
 
 
 class Scope:
@@ -86,6 +109,8 @@ class Scope:
     def named(self, name):
         if name in self.bound:
             return self.bound[name]
+        if name in self.page.in_x:
+            return self(self.page.in_x[name])
         stem, _, index = name.rpartition("_")
         if stem and index in self.bound:
             name = f"{stem}_{int(self.bound[index])}"
@@ -100,7 +125,9 @@ class Scope:
     def sum(self, term, *limits):
         *inner, outer = limits
         index, first, last = outer.elts
-        indices = range(int(self(first)), int(self(last)) + 1)
+        indices = range(
+            int(self(first)), int(_FOR_EVER if self(last) == mp.inf else self(last)) + 1
+        )
         scopes = [self.with_(index.id, mp.mpf(k)) for k in indices]
         terms = [scope.sum(term, *inner) if inner else scope(term) for scope in scopes]
         return sum(terms[1:], terms[0]) if terms else 0

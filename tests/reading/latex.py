@@ -151,9 +151,9 @@ def _statements(source):
         if not has_cases:
             yield line.partition(r",\quad ")[::2]
             continue
-        for case in cases.removesuffix(r"\end{cases}").split(r"\\[1ex]"):
-            formula, span = case.split("&")
-            yield left + formula.strip().removesuffix(","), span
+        for case in cases.removesuffix(r"\end{cases}").split(r"\\ \displaystyle"):
+            formula, span = case.split(r"& \text{if }")
+            yield left + formula, span
 
 
 def latex_as_text(source):

@@ -8,12 +8,14 @@ from functools import cache, partial
 import mpmath as mp
 import numpy as np
 
-from .formula import STANDARD, Scope, parsed, python_name
-from .roots import names_listed, roots_meant
+from .formula import STANDARD, Scope, convolution_power, names_in, parsed, python_name
+from .roots import Fraction, names_listed, real_roots, roots_meant
 
 _DIGITS = 30
+_TALBOT_NODES = 26
 _ROOTS = re.compile(r"(.*?) (?:is|are) the (.*roots?.*) of ?(.*)")
 _TRANSFORM = re.compile(r"Integral\((?:exp|E\*\*)\( ?- ?s\*x\)\*(\w+)\(x\), \(x, 0, oo\)\)")
+_GENERATED = re.compile(r"Sum\((?:s\*\*\(?j\)?\*)?(\w+)\(k, j\)(?:\*s\*\*\(?j\)?)?, \(j, 0, oo\)\)")
 _ORDER = "in order of rising real part: "
 _GAUSS = np.polynomial.legendre.leggauss(14)
 
@@ -32,10 +34,14 @@ class Page:
         }
         self.cases = defaultdict(list)
         self.pending = {}
+        #: The letters that stand for an expression in x.
+        self.in_x = {}
         self.conditions = []
         self.headings = ()
         lines = [line.strip() for line in text.splitlines()]
-        self.result = re.search(r"^([^\s(]+)\([xyzut, ]*\) = ", "\n".join(lines), re.M)[1]
+        self.result = re.match(
+            r"(?:For .*\n)?(?:Integral.*?\*(?=W))?([^\s(]+)\(", "\n".join(lines)
+        )[1]
         while lines:
             self._read(lines.pop(0), lines)
 
@@ -57,10 +63,7 @@ class Page:
         elif line.endswith(" solve"):
             names = names_listed(line.removesuffix(" solve"), self._count)
             equations = []
-            while following and (
-                following[0].rpartition(" = ")[2].startswith("Column(")
-                or ("Column" not in "".join(equations) and len(equations) < len(names))
-            ):
+            while following and following[0].rpartition(" = ")[2].startswith("Column("):
                 equations.append(following.pop(0))
             self._define(names, partial(self._solution, list(map(python_name, names)), equations))
         elif line:
@@ -71,10 +74,16 @@ class Page:
         left, right = equation.split(" = ")
         if transformed := _TRANSFORM.fullmatch(left):
             self._define([transformed[1]], lambda: {transformed[1]: self._inverse(right)})
+        elif series := _GENERATED.fullmatch(left):
+            self._define(
+                [series[1]], lambda: {series[1]: cache(partial(self._term_of, parsed(right)))}
+            )
+        elif re.search(r"\bx\b", right) and "(" not in left:
+            self.in_x[left] = parsed(right)
         elif applied := re.fullmatch(r"([^\s(]+)\((.*)\)", left):
             name = python_name(applied[1])
             if name not in self.cases:
-                self._define([name], lambda: {name: cache(partial(self._applied, name))})
+                self._define([name], lambda: {name: self._function(name)})
             tests = [*self.headings, *filter(None, [span])]
             self.cases[name].append((applied[2].split(", "), tests, parsed(right)))
         else:
@@ -101,6 +110,8 @@ class Page:
             self.known |= {python_name(own): value for own, value in found.items()}
         if name in self.known:
             return self.known[name]
+        if name == "convolution_power":
+            return convolution_power
         if primed := re.fullmatch(r"(.*)__(\d)", name):
             return partial(self._derivative, self.meaning_of(primed[1]), int(primed[2]))
         assert name in STANDARD, f"the page does not say what {name} is"
@@ -127,8 +138,21 @@ class Page:
     def _derivative(self, function, order, point):
         if hasattr(function, "slope"):
             return function.slope(point)
+        if hasattr(function, "integrand"):
+            return self._derivative(function.integrand, order - 1, point)
         step = mp.mpf(10) ** (-_DIGITS // (order + 4))
         return mp.diff(function, point, order, h=step, addprec=0)
+
+    def _function(self, name):
+        function = cache(partial(self._applied, name))
+        _, _, formula = self.cases[name][0]
+        if getattr(getattr(formula, "func", None), "id", "") == "Integral":
+            integrand, limits = formula.args
+            variable, lower, _ = (getattr(each, "id", "") for each in limits.elts)
+            sign = -1 if lower == "x" else 1
+            if "x" not in names_in(integrand):
+                function.integrand = lambda point: sign * Scope(self, {variable: point})(integrand)
+        return function
 
     def _applied(self, name, *arguments):
         values = []
@@ -146,9 +170,7 @@ class Page:
             self.known |= dict(zip(names, values, strict=True))
             scope = Scope(self)
             sides = [list(map(parsed, equation.split(" = "))) for equation in equations]
-            return mp.matrix(
-                [gap for left, right in sides for gap in _entries(scope(left) - scope(right))]
-            )
+            return mp.matrix([gap for left, right in sides for gap in scope(left) - scope(right)])
 
         at_zero = gaps([0] * len(names))
         columns = [list(gaps([int(own == name) for own in names]) - at_zero) for name in names]
@@ -161,17 +183,29 @@ class Page:
         """Return the function that has a Laplace transform, by Talbot's contour."""
         tree = parsed(transform)
 
-        def inverted(factor, point):
-            def shifted(s):
-                return factor(s + 1) * Scope(self, {"s": s + 1})(tree)
+        def at(s):
+            return Scope(self, {"s": s})(tree)
 
-            point = max(point, mp.mpf(10) ** -9)
-            with mp.workdps(_DIGITS):
-                return mp.exp(point) * mp.invertlaplace(shifted, point, degree=16)
+        # Without its exponential growth, the function is inverted to full relative accuracy.
+        growth = max([0, *real_roots(lambda s: 1 / at(s), sides=[1])])
 
-        function = cache(partial(inverted, lambda s: 1))
-        function.slope = cache(partial(inverted, lambda s: s))
+        def inverted(order, point):
+            point = max(point, mp.mpf(10) ** -12)
+            damped = mp.invertlaplace(
+                lambda s: (s + growth) ** order * at(s + growth), point, degree=_TALBOT_NODES
+            )
+            return mp.exp(growth * point) * damped
+
+        function = cache(partial(inverted, 0))
+        function.slope = cache(partial(inverted, 1))
         return function
+
+    def _term_of(self, generating, power, place):
+        """Return a coefficient of a polynomial in s that is given for each k."""
+        return [
+            *Fraction.of(Scope(self, {"s": Fraction([0, 1]), "k": power})(generating)).top,
+            *[0] * (int(place) + 1),
+        ][int(place)]
 
     def values(self, points):
         with mp.workdps(_DIGITS):
@@ -198,7 +232,3 @@ def _listed(text):
 def values_on_page(text, given, points, is_rough=False):
     """Return what the text of a solution says at these points, for values given by name."""
     return Page(text, given, is_rough).values(points)
-
-
-def _entries(value):
-    return list(value) if isinstance(value, mp.matrix) else [value]

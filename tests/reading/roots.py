@@ -71,7 +71,7 @@ def _all_roots(function):
     try:
         fraction = function(Fraction([0, 1]))
     except TypeError:
-        return _real_roots(function)
+        return real_roots(function)
     with mp.workdps(80):
         top = function(Fraction([0, 1])).top
         while abs(top[-1]) < 1e-25:
@@ -81,9 +81,10 @@ def _all_roots(function):
     return [root for root in found if abs(mp.polyval(fraction.bottom[::-1], root)) > 1e-20]
 
 
-def _real_roots(function):
+def real_roots(function, sides=(-1, 1)):
+    """Return the first root on each side of zero."""
     roots = []
-    for side in (-1, 1):
+    for side in sides:
         points = [side * mp.mpf(1.21) ** k for k in range(-30, 14)]
         for near, far in itertools.pairwise(points):
             if mp.re(function(near)) * mp.re(function(far)) < 0:
