@@ -8,10 +8,11 @@ import sympy as sp
 from ..calculus.assumptions import Assumptions
 from ..equations.notation import equal
 from ..foundation.errors import Unsupported
-from ..foundation.variables import x, y
+from ..foundation.variables import t, x, y
 from ..models.generator import upper_end
 from ..models.model import Model, as_model
 from ..presentation.derivation import Step
+from ..presentation.expectations import PATH, before_ruin, opening, quantity_steps
 from ..presentation.lines import Line
 from ..presentation.narration import steps_of
 from ..presentation.statement import function_of
@@ -68,6 +69,14 @@ def _floating_steps(record: FloatingRecord) -> list[Step]:
     total = sp.Add(*(factor * function_of(part) for factor, part in problem.terms))
     lines = [Line(equal(function_of(problem), total))]
     return [Step("Floating annuity", text, lines, [y, sp.exp(x - y)])]
+
+
+@quantity_steps.register
+def _defined(problem: Floating) -> list[Step]:
+    rate = sp.exp(x - PATH(t))
+    if isinstance(problem.quantity, Annuity):
+        rate -= sp.exp(-problem.quantity.discount * t)
+    return [opening(problem, equal(function_of(problem), before_ruin(problem, rate)))]
 
 
 class Annuities(NamedTuple):

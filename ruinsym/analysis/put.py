@@ -13,6 +13,7 @@ from ..calculus.provided import Provided, conditional, provided
 from ..calculus.tidying import tidy
 from ..equations.assemble import equation_of
 from ..equations.cost_equation import CostEquation
+from ..equations.letters import free_letter
 from ..equations.renewal import Renewal, has_renewal_form
 from ..foundation.arguments import expression, nonnegative, positive
 from ..foundation.errors import ModelError, Unsupported
@@ -27,14 +28,17 @@ from ..models.streams import Claims, Gains
 from ..numerics.balls import vanishes
 from ..numerics.panels import rule
 from ..presentation.derivation import Step
-from ..presentation.lines import Line
-from ..presentation.narration import steps_of
+from ..presentation.expectations import quantity_steps
+from ..presentation.formulas.choice import formula_of
+from ..presentation.narration import statement_lines, steps_of
+from ..presentation.statement import function_of
 from ..quantities.catalogue import GerberShiu, at_ruin
 from ..reductions.computed import form_of
 from ..reductions.planning import QuantityProblem
 from ..solution import Solution, naming_of, result_of
 from ..solvers.forms import ClosedForm, Form, Record
 from .lundberg import Lundberg
+from .put_steps import level_steps, price_step
 
 #: The panels for an integral against exp(-x), graded toward zero, where a function may be singular.
 _EDGES = np.append(0, np.geomspace(1e-8, 40, 40))
@@ -94,21 +98,21 @@ class Put:
 
 @dataclass(frozen=True)
 class ExerciseRecord(Record):
-    """The exercise level, and how the penalty for passing it was found."""
+    """The `case` of the put, the discounted chance of a `fall` by x, and how it was priced."""
 
-    level: sp.Expr
+    case: "PutPrice"
+    fall: QuantityProblem
     penalty: Record
 
 
 @steps_of.register
 def _exercise_steps(record: ExerciseRecord) -> list[Step]:
-    text = (
-        "The put is best exercised when the log price first falls to the level below, which is the "
-        "logarithm of the strike times the mean of the lowest relative price up to an exponential "
-        "time (Mordecki, 2002). The price is a discounted penalty for passing it."
-    )
-    rule = Line(words=["Exercise at", sp.Le(x, record.level, evaluate=False)])
-    return [Step("Exercise", text, [rule]), *steps_of(record.penalty)]
+    case = record.case
+    assumed = Assumptions()
+    form = record.fall.form(assumed)
+    fall = statement_lines(record.fall, form, formula_of(record.fall, form, assumed))
+    steps = level_steps(case.strike, case.discount, case.model.level, fall)
+    return [*steps, *steps_of(record.penalty)]
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -131,6 +135,10 @@ class PutPrice(QuantityProblem):
         return cls(model, payoff, log_price=log_price, strike=strike, discount=discount)
 
     @property
+    def letter(self) -> str:
+        return free_letter("P", self.functions)
+
+    @property
     def when_ruined(self) -> sp.Expr:
         return self.strike - sp.exp(x)
 
@@ -143,7 +151,8 @@ class PutPrice(QuantityProblem):
         if self.free_symbols:
             case = PutPrice.of(self.log_price, self.strike, self.discount, assumed)
         answer = case.plan(assumed).answer(case.methods)
-        record = ExerciseRecord(case.model.level, answer.record)
+        passage = QuantityProblem(self.log_price, GerberShiu(1, self.discount))
+        record = ExerciseRecord(case, passage, answer.record)
         return form_of(case, replace(answer, record=record))
 
     def _substituted(self, mapping: Mapping[sp.Basic, sp.Basic]) -> "PutPrice":
@@ -154,6 +163,11 @@ class PutPrice(QuantityProblem):
     def _margins(self) -> list[tuple[sp.Expr, bool]]:
         own = [(self.strike, True), (self.discount, False)]
         return [*margins_of(self.log_price), *(pair for pair in own if pair[0].free_symbols)]
+
+
+@quantity_steps.register
+def _defined(problem: PutPrice) -> list[Step]:
+    return [price_step(function_of(problem), problem.strike, problem.discount)]
 
 
 def _exercise_price(
