@@ -11,6 +11,7 @@ from ..foundation.printing import Glyph, Notation, name_in, name_latex
 #: The letters that number the members of a family.
 OWN = Glyph("i")
 OTHER = Glyph("j")
+INDICES = (OWN, OTHER)
 
 
 class OverOthers(Notation):

@@ -60,6 +60,8 @@ class Definition(ABC):
     is_joint = False
     #: Whether each member is a rational function of other things, and is named only for brevity.
     is_explicit = False
+    #: The conditions without which there is no such thing, so that its name says that they hold.
+    implied: Sequence[sp.Basic] = ()
 
     def _formulas(self) -> list[sp.Basic]:
         """Return the expressions in the content, without the plain numbers."""
@@ -76,6 +78,12 @@ class Definition(ABC):
                 if integral.has(AppliedUndef) and not integral.has(s):
                     found.add(integral)
         return tuple(sorted(found, key=sp.default_sort_key))
+
+    @cached_property
+    def holds_undefined_function(self) -> bool:
+        """Whether there is one that is no part of a parameter, so that there can be no value."""
+        hidden = dict.fromkeys(self.parameters, sp.Dummy())
+        return any(formula.xreplace(hidden).has(AppliedUndef) for formula in self._formulas())
 
     @cached_property
     def is_costly(self) -> bool:
@@ -208,6 +216,8 @@ def _label_key(label: str) -> tuple[int, tuple[str]]:
 def certified_value(expr: sp.Expr, bits: int) -> sp.Expr | None:
     """Return a number to `bits` bits, reading its floats as decimals; None if it is no number."""
     if expr.free_symbols or expr.has(AppliedUndef):
+        return None
+    if any(name.definition.holds_undefined_function for name in expr.atoms(Named)):
         return None
     exact = expr.xreplace({number: decimal(number) for number in expr.atoms(sp.Float)})
     return to_sympy(certified(exact, bits), bits)

@@ -73,6 +73,16 @@ class Convolved(Notation):
     text = "convolve(convolution_power({0}, {1}), {2})({3})"
 
 
+class FunctionName(Notation):
+    """The function that is applied in f(point), by itself."""
+
+    def _as_latex(self, printer: LatexPrinter) -> str:
+        return str(printer._print(self.args[0]).partition(r"{\left(")[0])
+
+    def _as_text(self, printer: StrPrinter) -> str:
+        return str(printer._print(self.args[0]).partition("(")[0])
+
+
 class ConvolutionPower(Notation):
     """A convolution power of a function at a point: its arguments are f(point) and the power."""
 
@@ -138,3 +148,17 @@ class Slope(Notation):
     @property
     def _binding(self) -> int:
         return int(PRECEDENCE["Add"])
+
+
+class Mean(Notation):
+    """An expectation, for a start at x."""
+
+    tex = r"\mathbb{{E}}_x\left[{0}\right]"
+    text = "E_x[{0}]"
+
+
+class MeanOn(Notation):
+    """The same over an event only."""
+
+    tex = r"\mathbb{{E}}_x\left[{0};\ {1}\right]"
+    text = "E_x[{0}; {1}]"

@@ -2,12 +2,15 @@
 
 from collections import Counter
 from collections.abc import Iterable
+from functools import lru_cache
 from math import gcd, lcm
 from typing import NamedTuple
 
 import sympy as sp
 
 from ..factoring import factorise
+
+_REMEMBERED = 4096
 
 
 class Factors(NamedTuple):
@@ -17,10 +20,12 @@ class Factors(NamedTuple):
     powers: dict[sp.Expr, int]
 
     @classmethod
+    @lru_cache(maxsize=_REMEMBERED)
     def of(cls, rational: sp.Expr) -> "Factors":
         number = sp.S.One
         powers: Counter[sp.Expr] = Counter()
-        for factor in sp.Mul.make_args(factorise(rational)):
+        is_monomial = not rational.has(sp.Add)
+        for factor in sp.Mul.make_args(rational if is_monomial else factorise(rational)):
             base, power = factor.as_base_exp()
             if factor.is_Number:
                 number *= factor

@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import sympy as sp
 
-from ...foundation.printing import Primed, as_quotient
+from ...foundation.printing import Primed, unordered_quotient
 
 #: What a pair of brackets counts, and a fraction that stands in another.
 _BRACKETS = 2
@@ -27,7 +27,7 @@ def length(expr: sp.Basic) -> int:
         is_all_negative = all(term.could_extract_minus_sign() for term in expr.args)
         return sum(map(_unsigned, expr.args)) + len(expr.args) - 1 + 2 * is_all_negative
     if _is_product(expr):
-        return _unsigned(expr) + as_quotient(expr).is_negative
+        return _unsigned(expr) + unordered_quotient(expr).is_negative
     if expr.is_Pow:
         base = length(expr.base) + _BRACKETS * (expr.base.is_Add or _is_product(expr.base))
         return base + (1 if expr.exp is sp.S.Half else length(expr.exp))
@@ -55,7 +55,7 @@ def _unsigned(term: sp.Expr) -> int:
     """Return the length of a product without its sign."""
     if not _is_product(term):
         return length(term)
-    is_negative, above, below = as_quotient(term)
+    is_negative, above, below = unordered_quotient(term)
     total = _in_a_row(above, is_bare=bool(below) or not is_negative)
     if below:
         nested = [factor for factor in (*above, *below) if _holds_fraction(factor)]
@@ -71,4 +71,4 @@ def _in_a_row(factors: list[sp.Expr], is_bare: bool) -> int:
 
 def _holds_fraction(factor: sp.Expr) -> bool:
     base = factor.base if factor.is_Pow else factor
-    return bool(base.is_Add) and any(as_quotient(term).below for term in base.args)
+    return bool(base.is_Add) and any(unordered_quotient(term).below for term in base.args)

@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import sympy as sp
 
@@ -52,6 +52,9 @@ class Neat:
         self._identities = [self._in_letters(each) for each in identities]
         self._sums: dict[sp.Expr, sp.Expr] = {}
         self._signs: dict[sp.Expr, int] = {}
+        # The search meets the same parts again and again.
+        self._whole = cache(self._as_argument)
+        self._group = cache(self._as_group)
         for margin in positive:
             self._learn_sign(margin)
 
@@ -111,7 +114,7 @@ class Neat:
             return part
         return part.func(*map(self._whole, part.args))
 
-    def _whole(self, expr: sp.Expr) -> sp.Expr:
+    def _as_argument(self, expr: sp.Expr) -> sp.Expr:
         """Return an argument or an exponent, in which a quotient is as good as a product."""
         if expr.is_Atom or isinstance(expr, Named) or length(expr) > _LONGEST:
             return expr
@@ -119,6 +122,7 @@ class Neat:
         variable = _leading_variable(expr)
         product = self._product(Factors.of(hidden), is_alone=variable is None)
         if variable is not None:
+            product = _with_bare_variable(product, variable)
             if _is_rate_times_distance(product, variable):
                 return min(product, expr, key=length) if length(expr) < _SHORT_ARGUMENT else product
             constant, varying = expr.as_independent(variable, as_Add=True)
@@ -349,8 +353,8 @@ class Neat:
         for term in terms:
             by_function[term.as_independent(*functions, as_Add=False)[1]].append(term)
         if 1 < len(by_function) < len(terms):
-            yield sp.Add(*(self._group(group) for group in by_function.values()))
-        yield sp.Add(*(self._group([term]) for term in terms))
+            yield sp.Add(*(self._group(*group) for group in by_function.values()))
+        yield sp.Add(*(self._group(term) for term in terms))
         is_in_powers = any(power.base in (x, s) for power in total.atoms(sp.Pow))
         if is_in_powers or not 2 < len(terms) <= _MOST_REGROUPED:
             return
@@ -359,9 +363,9 @@ class Neat:
             if 1 < count < len(terms):
                 holding = [term for term in terms if term.has(letter)]
                 others = [term for term in terms if not term.has(letter)]
-                yield self._group(holding) + self._group(others)
+                yield self._group(*holding) + self._group(*others)
 
-    def _group(self, terms: Sequence[sp.Expr]) -> sp.Expr:
+    def _as_group(self, *terms: sp.Expr) -> sp.Expr:
         """Return some terms of a sum as a product, or as they are if they share nothing."""
         total = sp.Add(*terms)
         factors = Factors.of(total)
@@ -380,6 +384,15 @@ def _leading_variable(expr: sp.Expr) -> sp.Symbol | None:
         return x
     bound = [each for each in expr.free_symbols if each.is_Dummy and not is_letter(each)]
     return bound[0] if len(bound) == 1 else None
+
+
+def _with_bare_variable(product: sp.Expr, variable: sp.Symbol) -> sp.Expr:
+    """Write ρ (2x - 3) / 2 as ρ (x - 3/2)."""
+    rate, distance = product.as_independent(variable, as_Add=False)
+    slope = distance.diff(variable)
+    if not (distance.is_Add and slope.is_Rational and abs(slope) > 1) or rate.is_Rational:
+        return product
+    return (rate * slope) * (distance / slope)
 
 
 def _is_rate_times_distance(product: sp.Expr, variable: sp.Symbol) -> bool:

@@ -1,7 +1,7 @@
 """LaTeX and text that can be read literally, and in which users' names stay text."""
 
-from .names import GLYPHS, Glyph, escaped, name_latex
-from .order import as_quotient, in_reading_order, is_variable
+from .names import GLYPHS, Glyph, Random, escaped, name_latex
+from .order import as_quotient, in_reading_order, is_variable, unordered_quotient
 from .printers import Naming, Primed, Printer, Scoped, TextPrinter, latex, name_in, text
 from .typeset import Notation, Transparent, Typeset, raised
 
@@ -12,6 +12,7 @@ __all__ = [
     "Notation",
     "Primed",
     "Printer",
+    "Random",
     "Scoped",
     "TextPrinter",
     "Transparent",
@@ -25,4 +26,5 @@ __all__ = [
     "name_latex",
     "raised",
     "text",
+    "unordered_quotient",
 ]

@@ -45,6 +45,10 @@ class Glyph(sp.Symbol):
     """A symbol of ours for display, such as an operator's letter."""
 
 
+class Random(Glyph):
+    """A random variable, which stands behind the parameters in a product."""
+
+
 #: The LaTeX of those glyphs that do not print as their names do.
 GLYPHS = {"𝔄": r"\mathfrak{A}", "D": r"\mathcal{D}", "…": r"\dots"}
 
@@ -65,6 +69,11 @@ def name_latex(name: str) -> str:
     if not subscript:
         return stem
     return f"{stem}_{{{_word_latex(subscript)}}}"
+
+
+def is_greek(name: str) -> bool:
+    """Whether a name is that of a Greek letter."""
+    return name in _GREEK
 
 
 def _word_latex(word: str) -> str:

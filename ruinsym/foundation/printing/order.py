@@ -8,7 +8,7 @@ from sympy.core.function import AppliedUndef
 
 from ..defined import is_defined_elsewhere
 from ..variables import VARIABLES, s
-from .names import Glyph, name_latex
+from .names import Glyph, Random, is_greek, name_latex
 
 #: The letter of the differential operator, which is written as the variable of a polynomial is.
 _OPERATOR = Glyph("D")
@@ -42,7 +42,13 @@ class Quotient(NamedTuple):
 
 
 def as_quotient(product: sp.Expr) -> Quotient:
-    """Split a product at its fraction line."""
+    """Split a product at its fraction line, with the factors in the order in which they print."""
+    is_negative, above, below = unordered_quotient(product)
+    return Quotient(is_negative, _in_order(above), _in_order(below))
+
+
+def unordered_quotient(product: sp.Expr) -> Quotient:
+    """Do the same without the order, which takes most of the time."""
     is_negative = False
     above = []
     below = []
@@ -59,7 +65,7 @@ def as_quotient(product: sp.Expr) -> Quotient:
             above.append(factor)
     if any(map(_is_radical, below)):
         _move_numeric_radicals_down(above, below)
-    return Quotient(is_negative, _in_order(above), _in_order(below))
+    return Quotient(is_negative, _shown(above), _shown(below))
 
 
 def _is_radical(factor: sp.Expr) -> bool:
@@ -79,7 +85,7 @@ def _move_numeric_radicals_down(above: list[sp.Expr], below: list[sp.Expr]) -> N
 
 def _under_one_root(factors: list[sp.Expr]) -> list[sp.Expr]:
     """Merge square roots. That is right if at most one of them is of something not positive."""
-    radicals = list(filter(_is_radical, factors))
+    radicals = [factor for factor in factors if _is_radical(factor) and not factor.has(s)]
     if len(radicals) < 2 or sum(not each.base.is_positive for each in radicals) > 1:
         return factors
     if all(each.exp != sp.S.Half for each in radicals):
@@ -101,14 +107,17 @@ def _reciprocal(power: sp.Pow) -> sp.Expr:
     return sp.Pow(power.base, -power.exp, evaluate=False)
 
 
+def _shown(factors: list[sp.Expr]) -> list[sp.Expr]:
+    return [factor for factor in _under_one_root(factors) if factor is not sp.S.One]
+
+
 def _in_order(factors: list[sp.Expr]) -> list[sp.Expr]:
-    shown = [factor for factor in _under_one_root(factors) if factor is not sp.S.One]
-    return sorted(shown, key=lambda factor: (_place_of(factor), _key_of(factor)))
+    return sorted(factors, key=lambda factor: (_place_of(factor), _key_of(factor)))
 
 
 def _key_of(factor: sp.Expr) -> object:
     base = factor.base if factor.is_Pow else factor
-    return base != s, sp.default_sort_key(base)
+    return not factor.is_Rational, base != s, sp.default_sort_key(base)
 
 
 def varies(expr: sp.Basic) -> bool:
@@ -117,8 +126,13 @@ def varies(expr: sp.Basic) -> bool:
 
 
 def is_variable(symbol: sp.Basic) -> bool:
-    """Whether a symbol is the surplus, the time, the transform variable or a bound one."""
-    return symbol in VARIABLES.values() or symbol in (s, _OPERATOR) or bool(symbol.is_Dummy)
+    """Whether a symbol is the surplus, the time, the transform variable or a bound one.
+
+    A random variable is one too. A dummy with a Greek name, such as a discount, is a parameter.
+    """
+    if symbol.is_Dummy:
+        return not is_greek(symbol.name)
+    return symbol in VARIABLES.values() or symbol in (s, _OPERATOR) or isinstance(symbol, Random)
 
 
 def is_open_ended(factor: sp.Basic) -> bool:

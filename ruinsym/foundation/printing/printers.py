@@ -241,6 +241,8 @@ def _beside_the_fraction(above: list[sp.Expr], below: list[sp.Expr]) -> list[sp.
 def _is_tall(factor: sp.Expr) -> bool:
     if is_open_ended(factor) or factor.has(sp.Integral, sp.Sum, sp.Piecewise):
         return True
+    if isinstance(factor, sp.log):
+        return any(as_quotient(product).below for product in factor.atoms(sp.Mul))
     return bool(factor.is_Add) and any(as_quotient(term).below for term in factor.args)
 
 

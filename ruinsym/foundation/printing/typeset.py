@@ -32,6 +32,8 @@ class Typeset:
     # SymPy writes no fraction for a factor that may not commute, as one with a Lambda or a Tuple
     # in it might not.
     is_commutative = True
+    #: Whether it would take in any factor that followed it, as a sum sign does.
+    is_open_ended = False
 
     def _as_latex(self, printer: LatexPrinter) -> str:
         raise TypeError(f"{type(self).__name__} is abstract")
@@ -53,7 +55,7 @@ class Typeset:
 
     def _latex(self, printer: LatexPrinter, exp: str | None = None) -> str:
         shown = self._as_latex(printer)
-        is_loose_base = exp is not None and self._binding <= _POWER
+        is_loose_base = exp is not None and (self._binding <= _POWER or self.is_open_ended)
         is_loose_factor = _is_nested(printer) and self._binding < _PRODUCT
         if is_loose_base or is_loose_factor:
             shown = rf"\left({shown}\right)"
