@@ -10,7 +10,6 @@ from .analysis.asymptotes import (
     ruin_time_slope as ruin_time_slope,
 )
 from .analysis.bounds import (
-    finite_time_bound as finite_time_bound,
     lundberg_bound as lundberg_bound,
     ruin_bounds as ruin_bounds,
 )
@@ -19,6 +18,7 @@ from .analysis.dividends import (
     optimal_threshold as optimal_threshold,
 )
 from .analysis.equations import equation as equation, verify as verify, where as where
+from .analysis.finite_time_bound import finite_time_bound as finite_time_bound
 from .analysis.fitting import Fit as Fit, fit as fit
 from .analysis.lundberg import (
     adjustment_coefficient as adjustment_coefficient,

@@ -4,7 +4,6 @@ import numpy as np
 import sympy as sp
 
 from ..calculus.assumptions import Assumptions, example_point
-from ..calculus.provided import provided
 from ..calculus.tidying import tidy
 from ..foundation.errors import AccuracyError, ModelError, Unsupported
 from ..foundation.variables import s, x
@@ -17,6 +16,7 @@ from ..solution import Solution, result_of
 from ..solvers.forms import ClosedForm
 from ..solving import solve
 from .bounds import exponential_fall
+from .explained import provided
 from .lundberg import Lundberg
 from .martingale import seasonal_exponent
 from .overshoot import require_numbers
@@ -45,7 +45,8 @@ def ruin_time_slope(model: Model) -> sp.Expr:
 
 
 def _ruin_time_slope(assumed: Assumptions, model: Model) -> sp.Expr:
-    rate = Lundberg(model, assumed=assumed).coefficient
+    lundberg = Lundberg(model, assumed=assumed)
+    rate = lundberg.rate
     if rate is sp.oo:
         raise ModelError(
             "model has a surplus that never falls far, "
@@ -54,7 +55,7 @@ def _ruin_time_slope(assumed: Assumptions, model: Model) -> sp.Expr:
     discount = sp.Dummy("delta", positive=True)
     function = Lundberg(model, discount, assumed).function
     slope = function.diff(discount) / function.diff(s)
-    return tidy(slope.xreplace({discount: sp.S.Zero}).xreplace({s: -rate}))
+    return lundberg.written(tidy(slope.xreplace({discount: sp.S.Zero}).xreplace({s: -rate})))
 
 
 def cramer_lundberg_approximation(model: Model) -> sp.Expr:
@@ -70,14 +71,14 @@ def cramer_lundberg_approximation(model: Model) -> sp.Expr:
 
 def _asymptote(assumed: Assumptions, model: Model) -> sp.Expr:
     lundberg = Lundberg(model, assumed=assumed)
-    rate = lundberg.coefficient
+    rate = lundberg.rate
     if rate is sp.oo:
         return sp.S.Zero
     if _is_spectrally_negative(lundberg):
         # Cramér's constant, -Ψ′(0) / Ψ′(-R).
         slope = lundberg.characteristic.function.diff(s).xreplace({s: -rate})
         constant = tidy((model.outflow - lundberg.layer.drift) / slope)
-        return constant * exponential_fall(lundberg)
+        return lundberg.written(constant * exponential_fall(lundberg))
 
     solution = solve(model, RuinProbability())
     for condition in solution.conditions:

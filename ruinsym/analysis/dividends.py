@@ -3,28 +3,33 @@
 import sympy as sp
 
 from ..calculus.assumptions import Assumptions
-from ..calculus.provided import provided
+from ..calculus.named import Named, abbreviated
 from ..calculus.tidying import tidy
 from ..equations.assemble import equation_of
 from ..equations.cost_equation import CostEquation
 from ..equations.first_order import FirstOrder
+from ..equations.letters import unused_letter
 from ..foundation.arguments import expression, positive, shown
 from ..foundation.errors import ModelError
 from ..foundation.variables import x as surplus
 from ..models.model import Model, as_model
 from ..numerics.floats import as_double
+from ..presentation.formulas.standard import standard
+from ..presentation.formulas.writing import unfolded_if_short
 from ..quantities.costs import Costs
 from ..reductions.planning import QuantityProblem
 from ..solvers.closed.spectrum import top_spectrum
 from ..solvers.forms import ClosedForm
 from .dividend_search import searched_barrier, searched_threshold
 from .dividend_setting import Setting
+from .explained import provided
 from .least_slope import barrier_of_least_slope
 
 
 def _where_flat(rising: sp.Expr, falling: sp.Expr, ratio: sp.Expr, start: sp.Expr) -> sp.Expr:
     """Return where e^(rising · b) and ratio · e^(falling · b) meet, or `start` if that is lower."""
-    ratio = tidy(ratio)
+    if not ratio.has(Named):
+        ratio = tidy(ratio)
     at_least_one = sp.Max(1, ratio, evaluate=not ratio.free_symbols)
     return start + sp.log(at_least_one) / (rising - falling)
 
@@ -95,13 +100,17 @@ def _closed_barrier(setting: Setting) -> sp.Expr | None:
         form = QuantityProblem(with_barrier, setting.quantity).form(equation.assumed)
         if not isinstance(form, ClosedForm):
             return None
-        value = form.pieces[-1].formula.xreplace({surplus: top.lower})
+        slope = 1 / form.pieces[-1].formula.xreplace({surplus: top.lower})
+        if slope.free_symbols:
+            letter = unused_letter("LMN", equation.parameters)
+            slope = abbreviated(letter, standard(unfolded_if_short(slope)))
+        tilt = (slope - rising) / (slope - falling)
     elif top.is_noisy:
-        value = sp.S.Zero
+        tilt = sp.S.One
     else:
-        value = top.drift / (setting.discount - equation.arrivals.switching[0][0])
-    ratio = falling**2 * (1 - rising * value) / (rising**2 * (1 - falling * value))
-    return _where_flat(rising, falling, ratio, top.lower)
+        (pole,) = (channel.rate for channel in FirstOrder(equation).channels)
+        tilt = (pole + falling) / (pole + rising)
+    return _where_flat(rising, falling, falling**2 * tilt / rising**2, top.lower)
 
 
 def optimal_threshold(model: Model, rate: object, discount: object, x: object = None) -> sp.Expr:

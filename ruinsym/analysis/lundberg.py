@@ -1,5 +1,6 @@
 """The Lundberg equation and the adjustment coefficient (Dassios and Embrechts, 1989)."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -8,11 +9,11 @@ from sympy.core.function import AppliedUndef
 
 from ..calculus.assumptions import Assumptions
 from ..calculus.crossing import Crossing
-from ..calculus.named import Named
+from ..calculus.named import Abbreviation, Named
 from ..calculus.perron import PerronCrossing
-from ..calculus.provided import provided
 from ..equations.assemble import equation_of
 from ..equations.characteristic import Characteristic
+from ..equations.letters import unused_letter
 from ..equations.long_run import Trend, mean_outflow, trend
 from ..equations.waits import Embedding
 from ..foundation.arguments import decimal, nonnegative, shown
@@ -28,8 +29,11 @@ from ..models.model import Model, as_model
 from ..models.streams import MarkovClaims, PoissonStream, RenewalClaims, Stream
 from ..numerics.balls import certified
 from ..numerics.kinks import switches
+from ..presentation.formulas.standard import without_scaling
+from ..presentation.formulas.writing import neat_for
 from ..quantities.costs import Costs
 from ..solvers.closed.spectrum import top_spectrum
+from .explained import provided
 
 #: A root that is found to this many bits exists; more can wait until they are asked for.
 _BITS_OF_PROOF = 20
@@ -37,6 +41,15 @@ _NO_ROOT = (
     "model has no adjustment coefficient: E[exp(rY)] stops being finite before it is large enough "
     "for the Lundberg equation to have a root. Use rs.solve"
 )
+
+
+class _AdjustmentCoefficient(Abbreviation):
+    """The letter R for a root of the Lundberg equation, which exists if `implied` holds."""
+
+    def __init__(self, letter: str, value: sp.Expr, implied: Sequence[sp.Basic]) -> None:
+        super().__init__(letter, value, sign=1)
+        self.implied = tuple(implied)
+        self.regime = (1, self.implied)
 
 
 class Lundberg:
@@ -126,6 +139,26 @@ class Lundberg:
         if not root.free_symbols and not self.function.has(AppliedUndef):
             certified(root, _BITS_OF_PROOF)  # raises now if there is no root
         return root
+
+    @cached_property
+    def rate(self) -> sp.Expr:
+        """The coefficient as formulas show it: as R, if it holds symbols in a radical or a root."""
+        value = self.coefficient
+        has_name = isinstance(value, Named)
+        is_plain = not value.free_symbols or (value.is_rational_function() and not value.has(Named))
+        if has_name or is_plain:
+            return value
+        net_profit = Assumptions()
+        if self.equation.is_conservative:
+            trend(replace(self.equation, assumed=net_profit))
+        letter = unused_letter(("R", "nu", "kappa"), self.equation.parameters)
+        return _AdjustmentCoefficient(letter, value, net_profit.conditions).names[0]
+
+    def written(self, formula: sp.Expr) -> sp.Expr:
+        """Return a formula as a paper would print it, if it has symbols."""
+        if not self.equation.parameters or formula.has(sp.Float, sp.Piecewise):
+            return formula
+        return neat_for(self.assumed.conditions)(formula)
 
     def _check_coefficient_exists(self) -> None:
         equation = self.equation
@@ -249,7 +282,7 @@ def lundberg_equation(model: Model, discount: object = 0) -> sp.Eq:
         function = provided(_function, model, discount)
     else:
         function = Lundberg(model, discount).function
-    return sp.Eq(function, 0, evaluate=False)
+    return sp.Eq(without_scaling(function), 0, evaluate=False)
 
 
 def _may_have_several_tops(model: Model) -> bool:

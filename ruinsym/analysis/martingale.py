@@ -9,7 +9,6 @@ from ..calculus.assumptions import Assumptions
 from ..calculus.exponential_polynomial import ExpPoly
 from ..calculus.integrals import Quadrature
 from ..calculus.named import Named, Real
-from ..calculus.provided import provided
 from ..calculus.tidying import tidy
 from ..foundation.arguments import expression, nonnegative
 from ..foundation.errors import ModelError, Unsupported
@@ -17,6 +16,7 @@ from ..foundation.variables import s, t, x, y
 from ..models.arrivals import dot
 from ..models.model import Model, as_model
 from ..models.streams import Gains, MarkovClaims, PoissonStream, RenewalClaims
+from .explained import provided
 from .lundberg import Lundberg, of_one_layer
 
 AGE = sp.Symbol("v", nonnegative=True)
@@ -44,7 +44,7 @@ def martingale(
 
 def _martingale(assumed: Assumptions, model: Model, discount: sp.Expr) -> sp.Expr:
     lundberg = of_one_layer(model, "the martingale", discount, assumed)
-    rate = lundberg.coefficient
+    rate = lundberg.rate
     if rate is sp.oo:
         raise ModelError(
             "model has a surplus that never falls, so there is no exponential martingale"
@@ -55,21 +55,38 @@ def _martingale(assumed: Assumptions, model: Model, discount: sp.Expr) -> sp.Exp
         factor = _phase_factor(lundberg)
     else:
         factor = sp.S.One
-    return factor * sp.exp(seasonal_exponent(lundberg) - lundberg.discount * t - rate * x)
+    seasonal = lundberg.written(seasonal_exponent(lundberg))
+    return factor * sp.exp(seasonal - lundberg.discount * t - rate * x)
 
 
 def _age_factor(lundberg: Lundberg, stream: RenewalClaims) -> sp.Expr:
     """Return h as a function of the time since the last claim."""
-    rate = lundberg.coefficient
+    rate = lundberg.rate
     layer = lundberg.layer
     decay = lundberg.discount + layer.drift * rate - layer.variance * rate**2 / 2
     # The mean of the martingale just after a first claim at t. Over all waits its mean is one.
     after_claim = sp.exp(-decay * t) * stream.sizes.transform(-rate)
     density = stream.waits.density.subs(y, t)
-    passed = _integral_from_zero(after_claim * density, AGE, lundberg.assumed)
-    for wait, mass in stream.waits.atoms:
-        passed += sp.Piecewise((mass * after_claim.subs(t, wait), wait <= AGE), (0, True))
-    return sp.exp(decay * AGE) * (1 - passed) / stream.waits.tail.subs(y, AGE)
+    if stream.after is None:
+        to_come = _integral_onward(after_claim * density)
+        for wait, mass in stream.waits.atoms:
+            to_come += sp.Piecewise((mass * after_claim.subs(t, wait), wait > x), (0, True))
+    else:
+        to_come = 1 - _integral_from_zero(after_claim * density, x, lundberg.assumed)
+        for wait, mass in stream.waits.atoms:
+            to_come -= sp.Piecewise((mass * after_claim.subs(t, wait), wait <= x), (0, True))
+    # While it is written, x is the age.
+    tail = lundberg.written(stream.waits.tail.subs(y, x))
+    return (lundberg.written(sp.exp(decay * x) * to_come) / tail).xreplace({x: AGE})
+
+
+def _integral_onward(function: sp.Expr) -> sp.Expr:
+    """Return the integral from x on of a function of t, which is known to exist."""
+    terms = ExpPoly.parse(function, t)
+    if terms is None:
+        time = sp.Dummy("u", positive=True)
+        return Quadrature(function.subs(t, time), (time, x, sp.oo))
+    return _real(-terms.antiderivative(Assumptions()).at(x))
 
 
 def _phase_factor(lundberg: Lundberg) -> sp.Expr:
@@ -91,7 +108,7 @@ def phase_weights(lundberg: Lundberg) -> list[sp.Expr]:
     columns = map(lundberg.characteristic.adjugate_column, reversed(range(arrivals.size)))
     eigenvector = next(column for column in columns if dot(arrivals.initial, column) != 0)
     at_start = dot(arrivals.initial, eigenvector)
-    return [(entry / at_start).xreplace({s: -lundberg.coefficient}) for entry in eigenvector]
+    return [(entry / at_start).xreplace({s: -lundberg.rate}) for entry in eigenvector]
 
 
 def seasonal_exponent(lundberg: Lundberg) -> sp.Expr:
@@ -100,7 +117,7 @@ def seasonal_exponent(lundberg: Lundberg) -> sp.Expr:
     for stream in lundberg.model.jumps:
         if not isinstance(stream, PoissonStream) or stream.period is None:
             continue
-        rate = lundberg.coefficient
+        rate = lundberg.rate
         transform = stream.sizes.transform(rate if isinstance(stream, Gains) else -rate)
         above_mean = stream.intensity - stream.mean_intensity
         total += (1 - transform) * _integral_from_zero(above_mean, t, lundberg.assumed)
@@ -113,7 +130,10 @@ def _integral_from_zero(function: sp.Expr, end: sp.Expr, assumed: Assumptions) -
     if terms is None:
         time = sp.Dummy("t", positive=True)
         return Quadrature(function.subs(t, time), (time, 0, end))
-    total = terms.integral(sp.S.Zero, end, assumed)
+    return _real(terms.integral(sp.S.Zero, end, assumed))
+
+
+def _real(total: sp.Expr) -> sp.Expr:
     if total.has(sp.I) and not total.has(Named):
         return sp.expand(total.rewrite(sp.cos))
     return Real(total)

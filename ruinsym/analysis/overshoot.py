@@ -64,22 +64,34 @@ def require_numbers(expr: sp.Basic, what: str) -> None:
         raise ModelError(f"{what} is found numerically here, and needs values for {names}")
 
 
-def overshoots(stream: Stream, rate: sp.Expr, assumed: Assumptions) -> list[sp.Expr]:
-    """Return values whose range holds a stream's overshoot, for every b and every wait."""
+class Range(NamedTuple):
+    """The least and the greatest of some values."""
+
+    least: sp.Expr
+    greatest: sp.Expr
+
+    @classmethod
+    def around(cls, ranges: Sequence["Range"]) -> "Range":
+        """Return the narrowest range that holds all of these."""
+        least, greatest = zip(*ranges, strict=True)
+        return cls(sp.Min(*least), sp.Max(*greatest))
+
+
+def overshoots(stream: Stream, rate: sp.Expr, assumed: Assumptions) -> list[Range]:
+    """Return ranges that together hold a stream's overshoot, for every b and every wait."""
     if isinstance(stream, LevyClaims):
-        return _of_measure(stream.process, rate)
+        return [_of_measure(stream.process, rate)]
     losses = [kind for kind in jump_kinds([stream]) if kind.direction == DOWN]
     values = []
     if all(_is_never_negative(kind.weight, assumed) for kind in losses):
         # The overshoot of a true mixture is an average of those of its parts.
-        for kind in losses:
-            values += _of_measure(kind.law, rate)
+        values += [_of_measure(kind.law, rate) for kind in losses]
     else:
         laws = [kind.law for kind in losses]
         weights = [kind.weight for kind in losses]
-        values += _numerically(laws, weights, rate)
+        values.append(_numerically(laws, weights, rate))
     if isinstance(stream, RenewalClaims) and stream.payments is not None:
-        values += _of_measure(stream.payments, rate)
+        values.append(_of_measure(stream.payments, rate))
     return values
 
 
@@ -101,16 +113,16 @@ def _is_never_negative(weight: sp.Expr, assumed: Assumptions) -> bool:
     return assumed.compare(sp.limit(later, wait, sp.oo)) >= 0
 
 
-def _of_measure(measure: Measure, rate: sp.Expr) -> list[sp.Expr]:
+def _of_measure(measure: Measure, rate: sp.Expr) -> Range:
     if isinstance(measure, Exponential | Erlang | Gamma):
         # The hazard rate is monotone, so the extremes are at b = 0 and in the limit.
-        return [measure.transform(-rate), measure.rate / (measure.rate - rate)]
+        shape = sp.S(getattr(measure, "shape", 1))
+        in_limit = measure.rate / (measure.rate - rate)
+        return Range(in_limit ** sp.Min(1, shape), in_limit ** sp.Max(1, shape))
     return _numerically([measure], [sp.S.One], rate)
 
 
-def _numerically(
-    measures: Sequence[Measure], weights: Sequence[sp.Expr], rate: sp.Expr
-) -> list[sp.Expr]:
+def _numerically(measures: Sequence[Measure], weights: Sequence[sp.Expr], rate: sp.Expr) -> Range:
     """Return the least and the greatest overshoot of a weighted sum of measures."""
     symbols = [symbol for measure in measures for symbol in measure.free_symbols]
     require_numbers(sp.Tuple(rate, *weights, *symbols), "the overshoot of this law")
@@ -127,7 +139,7 @@ def _numerically(
     limits = _limits(measures, r)
     lowest = min(np.nanmin(least), *limits) * (1 - _MARGIN)
     highest = max(np.nanmax(greatest), *limits) * (1 + _MARGIN)
-    return [sp.Float(max(lowest, 1.0)), sp.Float(highest)]
+    return Range(sp.Float(max(lowest, 1.0)), sp.Float(highest))
 
 
 def _mixtures(weights: Sequence[sp.Expr]) -> np.ndarray:

@@ -9,7 +9,7 @@ import sympy as sp
 from ..calculus.assumptions import Assumptions
 from ..calculus.exponential_polynomial import ExpPoly
 from ..calculus.named import definitions_in
-from ..calculus.provided import Provided, conditional, provided
+from ..calculus.provided import Provided, conditional
 from ..calculus.tidying import tidy
 from ..equations.assemble import equation_of
 from ..equations.cost_equation import CostEquation
@@ -37,6 +37,7 @@ from ..reductions.computed import form_of
 from ..reductions.planning import QuantityProblem
 from ..solution import Solution, naming_of, result_of
 from ..solvers.forms import ClosedForm, Form, Record
+from .explained import provided
 from .lundberg import Lundberg
 from .put_steps import level_steps, price_step
 

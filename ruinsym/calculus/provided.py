@@ -12,7 +12,7 @@ from sympy.printing.printer import Printer
 
 from ..foundation.arguments import expression
 from ..foundation.errors import AccuracyError, ModelError, RuinError, Unsupported
-from ..foundation.printing import Notation, raised, text
+from ..foundation.printing import Notation, latex, raised, text
 from ..foundation.value import Value, substitute, substituted
 from ..numerics.arithmetic import Arithmetic, NeedsMoreDigits, Number
 from ..numerics.balls import Balls
@@ -98,16 +98,22 @@ class _Rederived(Conditional):
         conditions: Sequence[sp.Basic],
         derive: Callable[..., sp.Expr],
         inputs: Sequence[Input],
+        kind: type["Provided"],
     ) -> None:
         super().__init__(formula, conditions, _symbols_in(inputs))
         self.derive = derive
         self.inputs = tuple(inputs)
         self.regime = (derive.__module__, derive.__qualname__, self.inputs)
+        self.kind = kind
+
+    @property
+    def expr(self) -> sp.Expr:
+        return self.kind(self.formula, Handle(self, 0), *self.parameters)
 
     def at(self, values: Values) -> sp.Expr:
         exact = {symbol: expression(symbol.name, value) for symbol, value in values.items()}
         inputs = [_substituted(given, exact) for given in self.inputs]
-        return provided(self.derive, *inputs)
+        return provided(self.derive, *inputs, kind=self.kind)
 
 
 def _symbols_in(inputs: Iterable[Input]) -> frozenset[sp.Symbol]:
@@ -122,10 +128,13 @@ def _substituted(given: Input, values: Values) -> Input:
     return substitute(given, values)
 
 
-def provided(derive: Callable[..., sp.Expr], *inputs: Input) -> sp.Expr:
+def provided(
+    derive: Callable[..., sp.Expr], *inputs: Input, kind: type["Provided"] | None = None
+) -> sp.Expr:
     """Return ``derive(assumed, *inputs)`` in a form that stays right whatever its symbols become.
 
     `derive` is a function at module level that records in `assumed` all that it takes for granted.
+    `kind` is the class of a result that carries conditions or names.
 
     >>> c = rs.symbols("c")
     >>> distance = provided(lambda assumed, a: assumed.compare(a, sp.S.One) * (a - 1), c)
@@ -142,7 +151,7 @@ def provided(derive: Callable[..., sp.Expr], *inputs: Input) -> sp.Expr:
         return formula
     # Which root a name stands for may change where a symbol is zero, though no condition says so.
     if assumed.conditions or formula.has(Named):
-        return _Rederived(formula, assumed.conditions, derive, inputs).expr
+        return _Rederived(formula, assumed.conditions, derive, inputs, kind or Provided).expr
     return formula
 
 
@@ -159,7 +168,7 @@ def unwrapped(expr: sp.Expr, assumed: Assumptions) -> sp.Expr:
     for part in expr.atoms(Provided):
         if not part.definition.is_implicit:
             assumed.conditions += part._open_conditions
-            expr = expr.xreplace({part: part.doit()})
+            expr = expr.xreplace({part: part._formula})
     return expr
 
 
@@ -168,8 +177,9 @@ class Provided(Notation):
 
     The arguments are the formula, a handle of its `Conditional`, and its symbols' values.
 
-    It prints as the formula, in LaTeX with the conditions. ``rewrite(Piecewise)`` writes them out,
-    and `doit` drops them, as do SymPy's `simplify`, `solve`, `limit` and `series`.
+    It prints as the formula, in LaTeX with the conditions that its names do not imply.
+    ``rewrite(Piecewise)`` writes them out, and `doit` drops them, as do SymPy's `simplify`,
+    `solve`, `limit` and `series`.
 
     Where values leave no result, `subs` raises the reason, and `xreplace`, which internal probes
     use, gives nan.
@@ -264,10 +274,10 @@ class Provided(Notation):
     # Algebra and calculus
 
     def doit(self, **hints: object) -> sp.Expr:
-        """Return the bare formula, if there is one."""
+        """Return the bare formula, if there is one, with radicals for the names that have them."""
         if self.definition.is_implicit:
             return self
-        return self._formula
+        return self._formula.replace(lambda part: isinstance(part, Named), Named.doit)
 
     def _eval_simplify(self, **options: object) -> sp.Expr:
         if self.definition.is_implicit:
@@ -337,13 +347,17 @@ class Provided(Notation):
     # Printing
 
     def _latex(self, printer: Printer, exp: str | None = None) -> str:
+        if printer._print_level == 1 and exp is None:
+            names = self._formula.atoms(Named)
+            implied = {each for name in names for each in name.definition.implied}
+            shown = [latex(each) for each in self._open_conditions if each not in implied]
+            return (
+                latex(self._formula) + (r" \quad \text{if } " if shown else "") + r",\ ".join(shown)
+            )
         if not self._open_conditions:
             return super()._latex(printer, exp)
         formula = printer._print(self._formula)
         conditions = r",\ ".join(map(printer._print, self._open_conditions))
-        stands_alone = printer._print_level == 1 and exp is None
-        if stands_alone:
-            return rf"{formula} \quad \text{{if }} {conditions}"
         return raised(rf"\left[{formula}\right]_{{{conditions}}}", exp)
 
     def _pretty(self, printer: Printer) -> prettyForm:

@@ -24,6 +24,7 @@ from ...solvers.closed.spectrum import Spectrum, top_spectrum
 from ..lines import Line
 from ..meanings import ByFormula, ByTransform, Exponent, Joint, Meaning
 from ..root_lines import DOTS
+from .standard import without_scaling
 
 #: The mean drift is written out if it is no longer than this, and is else κ′(0).
 _LONGEST_MEAN = 9
@@ -42,7 +43,8 @@ class Power(NamedTuple):
 
 def exponent_of(layer: Layer) -> UndefinedFunction:
     """Return κ, for which E[e^(sX(t))] = e^(tκ(s))."""
-    return Exponent(Characteristic.of(layer).function + layer.killing[0], s).named("kappa")
+    function = without_scaling(Characteristic.of(layer).function)
+    return Exponent(function + layer.killing[0], s).named("kappa")
 
 
 @dataclass(frozen=True)

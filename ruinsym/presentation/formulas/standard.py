@@ -37,6 +37,20 @@ def _in_standard_form(function: sp.Expr) -> sp.Expr:
     return incomplete(shape, point) / sp.gamma(shape)
 
 
+def without_scaling(expr: sp.Expr) -> sp.Expr:
+    """Take out of each logarithm the exponential that keeps its argument from overflowing."""
+
+    def opened(argument: sp.Expr) -> sp.Expr:
+        factors = sp.Mul.make_args(argument)
+        growth = [factor for factor in factors if isinstance(factor, sp.exp)]
+        rest = sp.Mul(*(factor for factor in factors if factor not in growth))
+        base, power = rest.as_base_exp()
+        logarithm = sp.log(base) / 2 if power is sp.S.Half else sp.log(rest)
+        return sp.Add(*(factor.exp for factor in growth)) + logarithm
+
+    return expr.replace(sp.log, opened)
+
+
 def with_lower_gamma(expr: sp.Expr) -> sp.Expr:
     """Return an expression with each upper incomplete gamma function written by the lower one."""
     expr = expr.replace(UpperGamma, lambda a, z: sp.gamma(a) - LowerGamma(a, z))
