@@ -150,6 +150,23 @@ class Renewal:
         noise = self.layer.variance / 2 * self.equation.creeping * (s - self.root)
         return (self.cost_transform(self.root) - self.cost_transform(s) + noise) / self.lundberg
 
+    @property
+    def transform_as_printed(self) -> sp.Expr:
+        """The same. For a constant penalty alone it is that of Z - δ W / ρ, which is shorter."""
+        equation = self.equation
+        penalty = equation.penalty
+        at_claims = equation.at_claims
+        has_costs = equation.has_running_cost or at_claims.come_before_ruin or at_claims.density
+        differs_by_cause = self.layer.is_noisy and equation.creeping != penalty
+        is_constant = not (penalty.has(x, y) or differs_by_cause)
+        if has_costs or not is_constant or equation.is_initial_value:
+            return self.transform
+        if self.root == 0:
+            excess = self.layer.drift - mean_outflow(equation)
+        else:
+            excess = equation.discount * (s - self.root) / (self.root * s)
+        return penalty * (1 / s - excess / self.lundberg)
+
     @cached_property
     def value_at_level(self) -> sp.Expr:
         """H at the ruin level."""
@@ -171,6 +188,8 @@ class Renewal:
             for noise in self.layer.motion.stable:
                 total -= equation.penalty * noise.scale**noise.alpha * point ** (noise.alpha - 1)
         others = self._other_costs(equation.at_claims, with_penalty=exponentials is None)
+        for place, (mass,) in equation.impulses.items():
+            total += mass * sp.exp(-point * (place - equation.level))
         return total + _laplace(others.subs(x, x + equation.level), point)
 
     def _penalty_exponentials(self) -> list[tuple[sp.Expr, sp.Expr]] | None:
@@ -242,6 +261,9 @@ class Renewal:
             total += Quadrature(sp.exp(-self.root * size) * ahead, (size, 0, sp.oo))
         elif cost != 0:
             total += cost / self.root
+        for place, (mass,) in equation.impulses.items():
+            ahead = place - equation.level - y
+            total += sp.Piecewise((mass * sp.exp(-self.root * ahead), ahead > 0), (0, True))
 
         total = self._smoothed(total)
         if self.layer.is_noisy:

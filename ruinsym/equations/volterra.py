@@ -1,12 +1,16 @@
 """Integral equations for H where the premium varies, and its slope under constant interest."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import sympy as sp
 
+from ..calculus.assumptions import Assumptions
 from ..calculus.factoring import factorise
-from ..calculus.integrals import Quadrature
+from ..calculus.integrals import Quadrature, closed_integral
+from ..calculus.neat import neat
 from ..calculus.operators import DicksonHipp
+from ..calculus.provided import unwrapped
 from ..foundation.errors import Unsupported
 from ..foundation.variables import s, x, y
 from ..laws import traits
@@ -15,11 +19,20 @@ from .characteristic import Characteristic
 from .cost_equation import CostEquation
 from .long_run import Trend, trend
 from .lundberg import growing_roots
-from .notation import derivative_at, equal
+from .notation import derivative_at
 from .renewal import Renewal, tilted_tail
 
 _U = sp.Dummy("u", real=True, dummy_index=20)
 _V = sp.Dummy("v", real=True, dummy_index=21)
+
+
+class IntegralForm(NamedTuple):
+    """H(x) = forcing + ∫ kernel · H(point), over the `limits` of a variable."""
+
+    forcing: sp.Expr
+    kernel: sp.Expr
+    point: sp.Expr
+    limits: tuple[sp.Symbol, sp.Expr, sp.Expr]
 
 
 def _phase_rates(equation: CostEquation) -> list[sp.Expr]:
@@ -39,7 +52,7 @@ def _phase_rates(equation: CostEquation) -> list[sp.Expr]:
     return rates
 
 
-def volterra_form(equation: CostEquation) -> sp.Eq:
+def volterra_form(equation: CostEquation) -> IntegralForm:
     """Return H(x) = g(x) + ∫ K(x, v) H(v) dv on the lowest layer, by integrating derivatives away.
 
     This is theorem 2 of Li, Feng and Song (2010) for a diffusion with stochastic return, and
@@ -62,12 +75,28 @@ def volterra_form(equation: CostEquation) -> sp.Eq:
         for j in range(k):
             factor = factorise(weighted.diff(_V, j).subs(_V, level))
             forcing += (-1) ** j * factor * derivative_at(value(x), k - 1 - j, level)
-    kernel = sp.factor_terms(sp.expand(kernel))
+    kernel = _in_powers_of_distance(kernel)
     for jump in equation.arrivals.jumps:
         kernel += sp.Mul(*rates[:-1]) * jump.rates[-1] * _integrated_jump(jump, order)
     if cost != 0:
-        forcing -= Quadrature(weight * cost.subs(x, _V), (_V, level, x))
-    return equal(value(x), (forcing - Quadrature(kernel * value(_V), (_V, level, x))) / terms[-1])
+        forcing -= neat(_integral(weight * cost.subs(x, _V), _V, level, x))
+    return IntegralForm(forcing / terms[-1], -kernel / terms[-1], _V, (_V, level, x))
+
+
+def _in_powers_of_distance(polynomial: sp.Expr) -> sp.Expr:
+    """Return a polynomial in x as one in x - v, with its coefficients in factors."""
+    distance = sp.Dummy()
+    terms = sp.Poly(sp.expand(polynomial.xreplace({x: _V + distance})), distance).terms()
+    return sp.Add(*(factorise(own) * (x - _V) ** power for (power,), own in terms))
+
+
+def _integral(function: sp.Expr, variable: sp.Symbol, lower: sp.Expr, upper: sp.Expr) -> sp.Expr:
+    """Return it in closed form, if that needs no assumption."""
+    assumed = Assumptions()
+    closed = closed_integral(function, variable, lower, upper, assumed)
+    if closed is None or assumed.conditions:
+        return Quadrature(function, (variable, lower, upper))
+    return closed
 
 
 def _in_first_phase(
@@ -99,7 +128,7 @@ def _integrated_jump(jump: Jump, order: int) -> sp.Expr:
     if order == 1:
         return once.subs(y, x - _V)
     weight = (x - _V - _U) ** (order - 2) / sp.factorial(order - 2)
-    return Quadrature(weight * once.subs(y, _U), (_U, 0, x - _V))
+    return _integral(weight * once.subs(y, _U), _U, sp.S.Zero, x - _V)
 
 
 def slope_at_level(equation: CostEquation) -> sp.Expr:
@@ -121,10 +150,12 @@ def slope_at_level(equation: CostEquation) -> sp.Expr:
     lost = sp.S.Zero
     for intensity, measure in renewal.claims:
         lost += intensity * factorise(traits.laplace_exponent(measure, _U) / _U)
-    exponent = premium * _V + layer.variance * _V**2 / 4 - _primitive(lost)
-    weight = _V ** (equation.discount / interest) * sp.exp(-exponent / interest)
-    known = (layer.variance * s / 2 + premium) * equation.creeping - renewal.cost_transform(s)
-    above = Quadrature(weight * known.subs(s, _V), (_V, 0, sp.oo))
+    exponent = premium * _V + layer.variance * _V**2 / 4
+    weight = _V ** (equation.discount / interest) * sp.exp(sp.expand(-exponent / interest))
+    weight *= _exp_of_primitive(lost, 1 / interest)
+    known = (layer.variance * _V / 2 + premium) * equation.creeping
+    known -= factorise(renewal.cost_transform(s)).subs(s, _V)
+    above = Quadrature(weight * known, (_V, 0, sp.oo))
     below = Quadrature(weight, (_V, 0, sp.oo))
     return -2 * above / (layer.variance * below)
 
@@ -140,17 +171,22 @@ def _has_noise_and_interest(equation: CostEquation) -> bool:
     return not interest.has(x) and equation.assumed.compare(interest) > 0
 
 
-def _primitive(function: sp.Expr) -> sp.Expr:
-    """Return the integral from zero, closed for a rational function with explicit real poles."""
+def _exp_of_primitive(function: sp.Expr, scale: sp.Expr) -> sp.Expr:
+    """Return exp(scale ∫ function), up to a factor. Explicit simple poles give powers."""
     if function.is_rational_function(_U):
         _, factors = sp.factor_list(sp.denom(sp.together(function)), _U)
         if all(sp.degree(factor, _U) <= 1 for factor, _ in factors):
-            primitive = sp.integrate(sp.apart(function, _U), _U)
-            return primitive.subs(_U, _V) - primitive.subs(_U, 0)
-    return Quadrature(function, (_U, 0, _V))
+            product = sp.S.One
+            for term in sp.Add.make_args(sp.apart(function, _U)):
+                power, primitive = sp.integrate(term, _U).as_independent(_U, as_Add=False)
+                power *= scale
+                is_pole = isinstance(primitive, sp.log)
+                product *= primitive.args[0] ** power if is_pole else sp.exp(power * primitive)
+            return product.subs(_U, _V)
+    return sp.exp(scale * Quadrature(function, (_U, 0, _V)))
 
 
-def top_renewal_form(equation: CostEquation) -> sp.Eq:
+def top_renewal_form(equation: CostEquation) -> IntegralForm:
     """Return H(x) = ∫ H(x - y) g(y) dy + h(x) on a top layer with a constant premium.
 
     The integral reaches all layers. The motion and the waits give an operator of order n, for n
@@ -173,10 +209,12 @@ def top_renewal_form(equation: CostEquation) -> sp.Eq:
             kernel = sp.exp(root * x) * tilted_tail(claim.measure, root).subs(y, x)
         cost = DicksonHipp(root)(cost)
 
-    value = sp.Function(equation.letter)
     scale = sp.Mul(*rates[:-1]) * claim.rates[-1] / top.drift ** len(rates)
-    convolved = Quadrature(value(x - y) * scale * kernel.subs(x, y), (y, 0, x - equation.level))
-    return equal(value(x), convolved + scale * cost)
+    # The roots lie on the right, so what the operators assume of them is so.
+    kernel = unwrapped(kernel, Assumptions())
+    cost = unwrapped(cost, Assumptions())
+    limits = (y, sp.S.Zero, x - equation.level)
+    return IntegralForm(scale * cost, scale * kernel.subs(x, y), x - y, limits)
 
 
 def _only_claim(equation: CostEquation) -> Jump:

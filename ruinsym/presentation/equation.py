@@ -5,17 +5,27 @@ from functools import cached_property
 
 import sympy as sp
 
-from ..calculus.integrals import integral
+from ..calculus.integrals import Quadrature
+from ..calculus.named import Real, plain
+from ..calculus.neat import length
 from ..equations import statements, volterra
 from ..equations.annihilation import Annihilated, annihilate
 from ..equations.cost_equation import CostEquation
 from ..equations.layers import Layer
-from ..equations.notation import equal
+from ..equations.notation import FunctionName, equal
 from ..equations.ode_statements import end_equations, ode_equations
 from ..equations.renewal import Renewal, has_renewal_form
 from ..foundation.errors import Unsupported
+from ..foundation.printing import Glyph
 from ..foundation.variables import x, y
+from .conditions import minimal
+from .definitions import explained
 from .derivation import Derivation, with_definitions
+from .display import Page
+from .formulas.writing import neat_for
+from .lines import Line
+from .meanings import ByFormula
+from .named_equation import NamedEquation
 from .naming import naming_for
 from .numerical_steps import lundberg_step, renewal_steps
 from .steps import growth_lines, unsolved
@@ -39,6 +49,22 @@ class Equation:
     def _apart(self, expr: sp.Basic) -> sp.Basic:
         """Return an expression whose bound variables print as nothing else does."""
         return naming_for((), self._given).apart(expr)
+
+    def _written(self, expr: sp.Expr, variable: sp.Symbol = x) -> sp.Expr:
+        """Return a function of a variable as a paper would print it."""
+        swap = {variable: x, x: variable}
+        neat = neat_for(self._equation.assumed.conditions)
+        written = min(neat(expr.xreplace(swap)).xreplace(swap), plain(expr), key=length)
+        return Real(written) if expr.has(Real) else written
+
+    def _shown_as(self, whole: sp.Eq, shown: sp.Eq) -> sp.Eq:
+        """Return an equation that prints as another, with the names in that defined."""
+
+        def page() -> Page:
+            conditions = minimal(self._equation.assumed.conditions)
+            return Page(explained([Line(shown)], conditions, set()), self._given)
+
+        return NamedEquation.of(self._apart(whole), page)
 
     def _on_layers(self, write: Callable[[CostEquation, Layer], list[sp.Eq]]) -> tuple[sp.Eq, ...]:
         found = [each for layer in self._equation.layers for each in write(self._equation, layer)]
@@ -89,13 +115,9 @@ class Equation:
         ]
         return (*map(self._apart, found), *at_infinity)
 
-    @property
-    def _has_transform(self) -> bool:
-        return has_renewal_form(self._equation) and not self._equation.impulses
-
     @cached_property
     def _renewal(self) -> Renewal:
-        if not self._has_transform:
+        if not has_renewal_form(self._equation):
             raise Unsupported(
                 "this form needs Poisson or Lévy claims, a constant premium, and no gains or "
                 "strategy; see volterra"
@@ -113,44 +135,68 @@ class Equation:
     @property
     def kernel(self) -> sp.Expr:
         """The g(y) of the defective renewal equation H = g ⋆ H + h."""
-        return self._apart(self._ladder.kernel)
+        return self._apart(self._written(self._ladder.kernel, y))
 
     @property
     def forcing(self) -> sp.Expr:
         """The h(x) of the defective renewal equation."""
-        return self._apart(self._ladder.forcing_at(x - self._equation.level))
+        return self._apart(self._written(self._ladder.forcing_at(x - self._equation.level)))
 
     @property
     def renewal_equation(self) -> sp.Eq:
         """The defective renewal equation; of several layers, the top one's (Feng, 2008, 3.3.11)."""
-        if not has_renewal_form(self._equation):
-            return self._apart(volterra.top_renewal_form(self._equation))
+        if has_renewal_form(self._equation):
+            limits = (y, sp.S.Zero, x - self._equation.level)
+            form = volterra.IntegralForm(self.forcing, self.kernel, x - y, limits)
+        else:
+            form = volterra.top_renewal_form(self._equation)
+        form = form._replace(
+            kernel=self._written(form.kernel, y), forcing=self._written(form.forcing)
+        )
+        return self._stated(form, ByFormula(form.kernel, y).named(self._letter("g"))(y))
+
+    def _letter(self, usual: str) -> str:
+        return self._equation.free_letter(usual)
+
+    def _stated(self, form: volterra.IntegralForm, kernel: sp.Expr) -> sp.Eq:
+        """Return an integral equation, which shows its kernel under this name."""
         value = sp.Function(self._equation.letter)
-        reach = x - self._equation.level
-        convolved = integral(value(x - y) * self.kernel, (y, 0, reach))
-        return self._apart(equal(value(x), convolved + self.forcing))
+        forcing = form.forcing
+
+        def stated(kernel: sp.Expr, forcing: sp.Expr) -> sp.Eq:
+            return equal(value(x), Quadrature(kernel * value(form.point), form.limits) + forcing)
+
+        name = ByFormula(forcing).named(self._letter("h"))(x) if forcing != 0 else forcing
+        return self._shown_as(stated(form.kernel, forcing), stated(kernel, name))
 
     @property
     def compound_geometric(self) -> sp.Eq:
         """The solution as a series of convolutions of `kernel` with `forcing`."""
-        return self._apart(self._ladder.series)
+        series = self._ladder.series
+        kernel, _, forcing, _ = series.rhs.function.args
+        at_distance = self._written(self._ladder.forcing_at(x))
+        named = {
+            kernel: FunctionName(ByFormula(self.kernel, y).named(kernel.name)(y)),
+            forcing: FunctionName(ByFormula(at_distance).named(forcing.name)(x)),
+        }
+        return self._shown_as(series, equal(series.lhs, series.rhs.xreplace(named)))
 
     @property
     def ladder_height(self) -> sp.Expr:
         """The density in y of the first drop below the start, given that there is one."""
-        return self._apart(self.kernel / self._ladder.mass)
+        return self._apart(self._written(self.kernel / self._ladder.mass, y))
 
     @property
     def laplace_transform(self) -> sp.Expr:
         """The transform in ``rs.s`` of the solution, measured from the ruin level."""
-        return self._apart(self._renewal.transform)
+        return self._apart(self._renewal.transform_as_printed)
 
     @property
     def value_at_zero(self) -> sp.Expr:
         """The solution at the ruin level."""
         if self._equation.is_initial_value:
             return self._equation.fixed_at_level[0]
-        return self._apart(self._renewal.value_at_level)
+        return self._apart(self._written(self._renewal.value_at_level))
 
     @property
     def volterra(self) -> sp.Eq:
@@ -158,7 +204,12 @@ class Equation:
 
         See Li, Feng and Song (2010), and theorem 3.3.2 of Feng (2008).
         """
-        return self._apart(volterra.volterra_form(self._equation))
+        form = volterra.volterra_form(self._equation)
+        variable = form.limits[0]
+        second = Glyph(variable.name)
+        meaning = ByFormula(form.kernel.xreplace({variable: second}), further=(second,))
+        kernel = meaning.named(self._letter("K"))
+        return self._stated(form, kernel(x, variable))
 
     @property
     def slope_at_zero(self) -> sp.Expr:
@@ -180,7 +231,7 @@ class Equation:
     def _steps(self) -> Derivation:
         equation = self._equation
         found = unsolved(equation, growth_lines(equation))
-        has_ladder = self._has_transform and not equation.stable_noise
+        has_ladder = has_renewal_form(equation) and not equation.stable_noise
         if has_ladder and not equation.is_rational and not equation.is_initial_value:
             found += [lundberg_step(self._renewal), *renewal_steps(self._renewal)]
         return with_definitions(found, equation.assumed.conditions, self._given)

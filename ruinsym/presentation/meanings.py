@@ -54,13 +54,14 @@ class Meaning(ABC):
 
 @dataclass(frozen=True)
 class ByFormula(Meaning):
-    """A `formula` in the `variable`."""
+    """A `formula` in the `variable`, and perhaps in `further` ones."""
 
     formula: sp.Expr
     variable: sp.Symbol = x
+    further: tuple[sp.Symbol, ...] = ()
 
     def lines(self, function: UndefinedFunction) -> list[Line]:
-        return [Line(equal(function(self.variable), self.formula))]
+        return [Line(equal(function(self.variable, *self.further), self.formula))]
 
 
 @dataclass(frozen=True)
@@ -137,14 +138,18 @@ class Joint(Constant):
 
     @classmethod
     def defining(
-        cls, listed: Sequence[sp.Basic], words: str, equations: Sequence[sp.Eq]
+        cls,
+        listed: Sequence[sp.Basic],
+        words: str,
+        equations: Sequence[sp.Eq],
+        others: Sequence[sp.Basic] = (),
     ) -> dict[sp.Basic, "Joint"]:
-        """Return the constant for each placeholder in "`listed` `words` `equations`"."""
+        """Return the constants that "`listed` `words` `equations`" defines, and the `others`."""
         sides = (sp.Tuple(*equation.args) for equation in equations)
-        return _joints(sp.Tuple(sp.Tuple(*listed), Str(words), sp.Tuple(*sides)))
+        return _joints(sp.Tuple(sp.Tuple(*listed), Str(words), sp.Tuple(*sides), sp.Tuple(*others)))
 
     def lines(self) -> list[Line]:
-        listed, words, equations = self.value.xreplace(_joints(self.value))
+        listed, words, equations, _ = self.value.xreplace(_joints(self.value))
         lead = Line(words=[*with_commas(listed), words.name])
         return [lead, *(Line(equal(*sides)) for sides in equations)]
 

@@ -65,7 +65,7 @@ def transforming(record: TransformRecord) -> list[Step]:
     )
     lines = [
         Line(equal(sp.Function(equation.letter)(equation.level), renewal.value_at_level)),
-        Line(equal(_transform_of(equation.letter, equation.level), renewal.transform)),
+        Line(equal(_transform_of(equation.letter, equation.level), renewal.transform_as_printed)),
     ]
     return [*found, Step("Laplace transform", text, lines)]
 

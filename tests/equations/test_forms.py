@@ -40,8 +40,10 @@ def test_the_solution_satisfies_the_ode(model, quantity):
     solution, equation = rs.solve(model, quantity), rs.equation(model, quantity)
     for ode, (lower, _) in zip(equation.ode, equation.layers, strict=True):
         (unknown,) = ode.atoms(sp.core.function.AppliedUndef)
+        orders = [0, *(slope.derivative_count for slope in ode.atoms(sp.Derivative))]
+        slopes = {unknown.diff(x, order): solution.expr.diff(x, order) for order in orders}
         sides = [
-            side.subs(unknown, solution.expr).doit().subs(x, lower + sp.Rational(1, 2))
+            side.xreplace(slopes).subs(x, lower + sp.Rational(1, 2))
             for side in sp.Add.make_args(ode.lhs)
         ]
         assert abs(
@@ -159,7 +161,7 @@ def test_an_abstract_density_is_carried_through():
     q = sp.Function("q")
     solution = rs.solve(rs.cramer_lundberg(c, lam, rs.Density(q(y))), rs.GerberShiu(1, delta))
     assert solution.kind == "integral"
-    assert solution.expr.has(q)
+    assert any(definition.has(q) for definition in solution.where.values())
     assert solution.derivation["Renewal equation"].equations[1].has(q)
     concrete = solution.subs({q: sp.Lambda(y, sp.exp(-y))} | EXACT)
     close(concrete(2), rs.solve(classical, rs.GerberShiu(1, 0.05))(2))
