@@ -93,7 +93,8 @@ class OneClaim:
 
     def closed(self, sweep: Assumptions) -> sp.Expr | None:
         """Return it in closed form on the interval being swept, or None."""
-        if self.penalty == 0 and self.per_claim == 0 and self.density is None:
+        is_spread_over_x = self.density is not None and self.density.surplus is None
+        if self.penalty == 0 and self.per_claim == 0 and not is_spread_over_x:
             return sp.S.Zero
         rational = self.claim.rational
         if rational is None:

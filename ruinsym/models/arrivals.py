@@ -150,7 +150,7 @@ class Arrivals:
     @cached_property
     def are_rational(self) -> bool:
         """Whether a differential operator annihilates every jump term."""
-        return self.clock is None and all(jump.rational for jump in self.jumps)
+        return self.clock is None and all(jump.rational or not jump.returns for jump in self.jumps)
 
     @cached_property
     def all_rates(self) -> tuple[Vector, ...]:

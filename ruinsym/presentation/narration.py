@@ -23,6 +23,7 @@ from ..solvers.closed.residues import ResidueRecord
 from ..solvers.forms import ClosedForm, Form, Record
 from ..solvers.inversion.in_time import FourierRecord, SealRecord
 from ..solvers.inversion.transform import TransformRecord
+from ..solvers.reversal import ReversalRecord
 from ..solvers.spectral.method import SpectralRecord
 from .closed_steps import (
     bessel_steps,
@@ -56,7 +57,7 @@ from .reduction_steps import (
     sum_step,
 )
 from .statement import formula_lines, function_of, unstated
-from .steps import stating, unsolved
+from .steps import growth_lines, stating, unsolved
 
 
 @singledispatch
@@ -96,6 +97,11 @@ def _inverted(record: FourierRecord) -> list[Step]:
 
 
 @steps_of.register
+def _reversed(record: ReversalRecord) -> list[Step]:
+    return [ON_A_MESH]
+
+
+@steps_of.register
 def _inverted_by_bessel(record: BesselRecord) -> list[Step]:
     return [*solved_steps(record.transform.record), *bessel_steps(record)]
 
@@ -118,7 +124,7 @@ def _in_brief(link: ClosedForm) -> list[Step]:
         assert isinstance(record, LayeredRecord | EmbeddedRecord)
         equation = record.matched.system.equation
         lines = list(solution_step(record.matched).lines)
-    _, stated, bounded = stating(equation)
+    _, stated, bounded = stating(equation, growth_lines(equation))
     lead = Line(words=["The method that follows, for the last moment, gives"])
     text = "{0} solves"
     shown = [*stated.lines, *bounded._stated, lead, *lines]

@@ -23,6 +23,7 @@ from .inversion.in_time import (
 )
 from .inversion.transform import solve_by_transform
 from .method import Declined, Method, Task, first_answer, required
+from .reversal import solve_by_reversal
 from .spectral.adaptive import Spectral
 from .spectral.method import solve_on_mesh, why_not_spectral
 
@@ -44,6 +45,7 @@ CLOSED: Sequence[Method[CostEquation, ClosedForm]] = (
 #: ...and then those that give numbers. The last of each list rests on the spectral method.
 NUMERICAL: Sequence[Method[CostEquation, Numerical]] = (
     solve_by_transform,
+    solve_by_reversal,
     solve_on_mesh,
 )
 #: For the law of the time of ruin.

@@ -7,6 +7,7 @@ from functools import singledispatch
 import sympy as sp
 
 from ...calculus.assumptions import Assumptions
+from ...calculus.neat import length
 from ...equations.cost_equation import CostEquation
 from ...foundation.errors import Unsupported
 from ...foundation.variables import x
@@ -21,10 +22,12 @@ from ...solvers.dispatch import Methods
 from ...solvers.forms import ClosedForm, Form, Record
 from ...solvers.inversion.in_time import FourierRecord
 from ...solvers.inversion.transform import TransformRecord
+from ...solvers.reversal import ReversalRecord
 from ...solvers.spectral.method import SpectralRecord
 from ..meanings import Branch, ByRanges
 from ..range_ends import end_names, with_ends
 from .formula import Formula, shortest
+from .landing import by_reversal
 from .layers import of_matched
 from .standard import standard, with_named_arguments
 from .theorems import scale_function_itself, theorem_for
@@ -38,6 +41,8 @@ def formula_of(problem: Problem, form: Form, assumed: Assumptions) -> Formula | 
     """
     kept = structured(form.record, problem, assumed)
     if kept is not None and not isinstance(form.record, BuiltRecord | ResidueRecord):
+        return kept
+    if kept is not None and sum(length(piece) for _, piece in form.shown) > kept.length:
         return kept
     return shortest([as_solved(form, assumed), kept])
 
@@ -107,6 +112,11 @@ def _of_transform(
 def _of_mesh(record: SpectralRecord, problem: Problem, assumed: Assumptions) -> Formula | None:
     is_forced = getattr(problem, "methods", Methods.BEST) is not Methods.BEST
     return None if is_forced else _theorem(record.equation, problem, assumed)
+
+
+@structured.register
+def _of_reversal(record: ReversalRecord, problem: Problem, assumed: Assumptions) -> Formula | None:
+    return by_reversal(record)
 
 
 def _theorem(equation: CostEquation, problem: Problem, assumed: Assumptions) -> Formula | None:

@@ -14,7 +14,7 @@ from ...calculus.named import plain
 from ...equations.conditions import Exterior, Place
 from ...equations.cost_equation import CostEquation
 from ...foundation.variables import x, y
-from ...models.arrivals import Vector
+from ...models.arrivals import Age, Vector
 from ...numerics.floats import as_double, evaluated
 from ...reductions.computed import ComputedForm
 from ...solvers.forms import Form
@@ -91,6 +91,10 @@ class Sampled:
         steps = [0.0]
         for jump in self.equation.arrivals.jumps:
             steps += [-jump.direction * size for size in bending_sizes(jump.measure)]
+        clock = self.equation.arrivals.clock
+        if isinstance(clock, Age) and len(edges) > 1:
+            drift = float(as_double(self.equation.top.drift))
+            steps += [-drift * wait for wait in bending_sizes(clock.stream.waits)]
         paths = product(edges, steps, steps, steps[:_THIRD_JUMPS])
         return np.unique([edge + first + second + third for edge, first, second, third in paths])
 

@@ -31,7 +31,7 @@ def wait_residual(sampled: Sampled, stream: RenewalClaims, layer: Layer, point: 
     waits = stream.waits
     longest = np.inf if stream.after is None else float(stream.after)
 
-    in_time = _time_rule(waits, longest)
+    in_time = _time_rule(waits, longest, (sampled.kinks - point) / drift)
     times = in_time.nodes
     costs = evaluated(running, {x: point + drift * times})
     paid = costs * traits.tail_values(waits, times) * np.exp(-discount * times) @ in_time.weights
@@ -51,12 +51,12 @@ def wait_residual(sampled: Sampled, stream: RenewalClaims, layer: Layer, point: 
     return float(abs(sum(terms)) / (np.abs(terms).sum() + TINY))
 
 
-def _time_rule(waits: Law, longest: float) -> Rule:
-    """Return the rule for an integral over time, as long as a wait can last."""
+def _time_rule(waits: Law, longest: float, crossings: np.ndarray) -> Rule:
+    """Return the rule for an integral over a wait. At the `crossings` the surplus meets a kink."""
     end = min(longest, end_of_tail(waits, _LEAST_TAIL, _MOST_DOUBLINGS))
     graded = traits.typical_size(waits) * _EDGES
     kinks = map(float, traits.kinks(waits))
-    edges = [0, *graded, *kinks, *traits.atom_values(waits).sizes]
+    edges = [0, *graded, *kinks, *crossings, *traits.atom_values(waits).sizes]
     return panel_rule(np.unique(np.clip(edges, 0, end)))
 
 
