@@ -6,6 +6,7 @@ import sympy as sp
 
 from ..calculus.assumptions import Assumptions, balanced
 from ..calculus.factoring import factorise
+from ..calculus.named import Named
 from ..calculus.neat import length, neat
 
 #: Each condition is held against all others, so a longer list is left as it is.
@@ -16,13 +17,23 @@ _WORTH_OF_SOLVED = 6
 
 def minimal(conditions: Iterable[sp.Basic]) -> list[sp.Basic]:
     """Return the conditions without those that others imply. Of two alike, the first stays."""
-    kept = list(dict.fromkeys(conditions))
+    kept = [each for each in dict.fromkeys(conditions) if not _is_known_of_a_root(each)]
     if len(kept) > _MOST_COMPARED:
         return kept
     for condition in kept[::-1]:
         if _follows(condition, [other for other in kept if other != condition]):
             kept.remove(condition)
     return kept
+
+
+def _is_known_of_a_root(condition: sp.Basic) -> bool:
+    """Whether it gives the sign of a root, which the root's definition gives already."""
+    factor, name = (condition.lhs - condition.rhs).as_coeff_Mul()
+    if isinstance(name, sp.re) and isinstance(name.args[0], Named):
+        sign = name.args[0].side
+    else:
+        sign = name.sign if isinstance(name, Named) else None
+    return bool(sign) and condition.func(factor * sign, 0) is sp.true
 
 
 def _follows(condition: sp.Basic, others: Sequence[sp.Basic]) -> bool:

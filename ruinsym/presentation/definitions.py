@@ -9,12 +9,12 @@ from ..calculus.implicit_roots import ImplicitRoots
 from ..calculus.indexed import Column, Member
 from ..calculus.linear_system import LinearSystem
 from ..calculus.named import Named
-from ..calculus.neat import neat
+from ..calculus.neat import length, neat
 from ..calculus.polynomials import Roots
 from ..calculus.special import Special, letter_of
 from ..equations.letters import functions_in, is_stand_in
 from ..equations.notation import equal
-from ..foundation.printing import Naming
+from ..foundation.printing import Naming, as_quotient
 from ..foundation.variables import s, y
 from .lines import Line, parts_of, with_commas
 from .meanings import Constant, Exponent, meaning_of
@@ -47,7 +47,13 @@ class _Definer:
         on_page: set[sp.Basic] = set()
         for expr in expressions:
             for part in _names_in(expr):
-                names.update(part.atoms(Named) if isinstance(part, Member) else ())
+                if isinstance(part, Member):
+                    summed = {each for each in part.args if isinstance(each, Named)}
+                    names |= summed
+                    # A sum over some of the roots must say which they are.
+                    self._singled_out |= {
+                        name for name in summed if len(summed) < len(name.definition.labels)
+                    }
                 if isinstance(part, Named):
                     names.add(part)
                     self._singled_out.add(part)
@@ -85,10 +91,22 @@ class _Definer:
                 family, own = root_lines(family, self._singled_out, exponents)
             else:
                 lead, equation = _family_lines(family)
-                own = [lead, Line(in_exponent(equation.relation, exponents))]
+                own = [lead, Line(_term_by_term(in_exponent(equation.relation, exponents)))]
             self.known.update(family)
             lines += own
         return lines
+
+
+def _term_by_term(equation: sp.Eq) -> sp.Eq:
+    """Return an equation whose left side has no fraction in a fraction."""
+    terms = [neat(term) if _is_nested(term) else term for term in sp.Add.make_args(equation.lhs)]
+    return equal(sp.Add(*terms), equation.rhs)
+
+
+def _is_nested(term: sp.Expr) -> bool:
+    _, above, below = as_quotient(term)
+    inner = [part for factor in above if factor.is_Add for part in factor.args]
+    return bool(below) and any(as_quotient(part).below for part in inner)
 
 
 def _names_in(expr: sp.Basic) -> Iterator[sp.Basic]:
@@ -176,12 +194,20 @@ def _family_lines(family: Sequence[Named]) -> list[Line]:
         relations = _as_vectors(definition)
     sides = [(applied(each.lhs), applied(each.rhs)) for each in relations]
     if definition.is_explicit:
-        sides = [(left, neat(right)) for left, right in sides]
+        sides = [(left, _on_one_line(neat(right))) for left, right in sides]
     equations = [Line(equal(left, right)) for left, right in sides]
     if not phrase:
         return equations
     words = [word if isinstance(word, str) else applied(word) for word in phrase]
     return [Line(words=words), *equations]
+
+
+def _on_one_line(value: sp.Expr) -> sp.Expr:
+    """Return a quotient as a sum of quotients, if that is shorter since a function cancels."""
+    top, bottom = sp.fraction(value)
+    if not (top.is_Add and bottom.has(Special)):
+        return value
+    return min(value, sp.Add(*(neat(term / bottom) for term in top.args)), key=length)
 
 
 def _as_vectors(system: LinearSystem) -> list[sp.Eq]:

@@ -7,30 +7,17 @@ from itertools import starmap
 import sympy as sp
 from sympy.printing.precedence import PRECEDENCE
 
-from ..equations.notation import Below, Over, equal
+from ..equations.notation import Below, Mean, MeanOn, Over, equal
 from ..evaluation.sensitivity import Sensitivity
-from ..foundation.printing import Glyph, Notation
+from ..foundation.printing import Glyph, Notation, Random
 from ..foundation.variables import t, x, y, z
 from ..quantities import catalogue
 from ..quantities.costs import Quantity, costs_of
 from ..reductions.problem import ModelProblem, Problem
+from ..solvers.horizon import DISCOUNT
 from .derivation import Step
 from .lines import Line, with_commas
 from .statement import function_of
-
-
-class Mean(Notation):
-    """An expectation, for a start at x."""
-
-    tex = r"\mathbb{{E}}_x\left[{0}\right]"
-    text = "E_x[{0}]"
-
-
-class MeanOn(Notation):
-    """The same over an event only."""
-
-    tex = r"\mathbb{{E}}_x\left[{0};\ {1}\right]"
-    text = "E_x[{0}; {1}]"
 
 
 class Chance(Notation):
@@ -73,7 +60,7 @@ class Stieltjes(Notation):
     """An integral from zero to a time, against a path."""
 
     tex = r"\int_0^{{{0}}} {1} \,\mathrm{{d}}{2}"
-    text = "Integral({1}, ({2}, 0, {0}))"
+    text = "Integral({1} d{2} from 0 to {0})"
 
     @property
     def _binding(self) -> int:
@@ -81,7 +68,7 @@ class Stieltjes(Notation):
 
 
 PATH = sp.Function("X")
-_CLAIM_TIME = Glyph("T_n")
+_CLAIM_TIME = Random("T_n")
 _CAUSES = {
     "claim": " Only ruin by a claim counts.",
     "diffusion": " Only ruin without a jump counts.",
@@ -91,7 +78,7 @@ _CAUSES = {
 
 def ruin_time(problem: Problem) -> Glyph:
     """Return τ, or T if the result is itself called τ."""
-    return Glyph("T" if problem.letter == "tau" else "tau")
+    return Random("T" if problem.letter == "tau" else "tau")
 
 
 def before_ruin(problem: Problem, rate: sp.Expr) -> sp.Expr:
@@ -144,7 +131,7 @@ def _defined(quantity: Quantity, problem: Problem) -> Step:
 @_defined.register
 def _penalty(quantity: catalogue.GerberShiu, problem: Problem) -> Step:
     tau = ruin_time(problem)
-    previous = Glyph("Z")
+    previous = Random("Z")
     state = {x: PATH(Below(tau)), y: problem.level - PATH(tau), z: previous}
     paid = _discounted(quantity, tau) * quantity.penalty.xreplace(state)
     remark = _CAUSES[quantity.cause]
@@ -164,7 +151,14 @@ def _probability(quantity: catalogue.RuinProbability, problem: Problem) -> Step:
     event = _is_ruined(problem)
     if quantity.horizon is not None:
         event = sp.Le(ruin_time(problem), quantity.horizon, evaluate=False)
-    return opening(problem, equal(function_of(problem), Chance(event)), _CAUSES[quantity.cause])
+    step = opening(problem, equal(function_of(problem), Chance(event)), _CAUSES[quantity.cause])
+    return step if quantity.horizon is None else _with_transform(step, problem)
+
+
+def _with_transform(step: Step, problem: Problem) -> Step:
+    transform = MeanOn(sp.exp(-DISCOUNT * ruin_time(problem)), _is_ruined(problem))
+    lead = Line(words=["We first find the Laplace transform of the time of ruin,"])
+    return replace(step, lines=[*step.lines, lead, Line(equal(sp.Function("m")(x), transform))])
 
 
 @_defined.register
@@ -183,7 +177,7 @@ def _dividends(quantity: catalogue.Dividends, problem: Problem) -> Step:
 
 @_defined.register
 def _claim_costs(quantity: catalogue.ClaimCosts, problem: Problem) -> Step:
-    size = Glyph("Y_n")
+    size = Random("Y_n")
     cost = quantity.cost.xreplace({x: PATH(Below(_CLAIM_TIME)), y: size})
     up_to_ruin = sp.Le(_CLAIM_TIME, ruin_time(problem), evaluate=False)
     total = Over(_discounted(quantity, _CLAIM_TIME) * cost, up_to_ruin)
@@ -218,7 +212,7 @@ def _transition(quantity: catalogue.Transition, problem: Problem) -> Step:
 @_defined.register
 def _state_at_ruin(quantity: catalogue.RuinDensity, problem: Problem) -> Step:
     tau = ruin_time(problem)
-    previous = Glyph("Z")
+    previous = Random("Z")
     state = {
         PATH(Below(tau)): (Glyph("u"), quantity.surplus),
         problem.level - PATH(tau): (y, quantity.deficit),
@@ -240,13 +234,13 @@ def _state_at_ruin(quantity: catalogue.RuinDensity, problem: Problem) -> Step:
 def _time_density(quantity: catalogue.RuinTimeDensity, problem: Problem) -> Step:
     left, event, where = _density(problem, {ruin_time(problem): (t, quantity.time)})
     step = opening(problem, equal(left, Chance(event)), _CAUSES[quantity.cause])
-    return replace(step, lines=[*step.lines, *where])
+    return _with_transform(replace(step, lines=[*step.lines, *where]), problem)
 
 
 @_defined.register
 def _scale(quantity: catalogue.ScaleFunction, problem: Problem) -> Step:
     target = Glyph("b")
-    passage = Glyph("T")
+    passage = Random("T")
     first = sp.Lt(passage, ruin_time(problem), evaluate=False)
     ratio = function_of(problem) / problem.function(target)
     remark = " If {3} is the first time at a higher level {4}, then up to a constant factor"

@@ -6,7 +6,7 @@ from functools import partial
 
 import sympy as sp
 
-from ..calculus.indexed import Member
+from ..calculus.indexed import INDICES, Member
 from ..calculus.named import Named, plain
 from ..foundation.printing import (
     Naming,
@@ -23,7 +23,9 @@ from .width import width
 #: In ems. LaTeX's standard article is 34.5 wide.
 PAGE = 32.5
 #: A term must fit on a line after the indent and its sign.
-_TERM_ROOM = PAGE - 3.5
+_TERM_ROOM = PAGE - 4
+#: The factors in front of a sum that is broken take no more than this.
+_FRONT_ROOM = PAGE * 0.6
 #: A list of cases also has an equals sign, a brace, a gap and the word "if".
 _CASES_ROOM = PAGE - 4.5
 #: A range of x has up to three parts, which share a line.
@@ -129,20 +131,32 @@ class Layout:
 
     def _terms(self, expr: sp.Expr) -> list[str]:
         if not expr.is_Add:
-            return [self._term(expr)]
+            return self._term(expr)
         items: list[str] = []
         for term in in_reading_order(expr):
-            if term.could_extract_minus_sign():
-                items.append(" - " + self._term(-term))
-            elif items:
-                items.append(" + " + self._term(term))
-            else:
-                items.append(self._term(term))
+            is_negative = term.could_extract_minus_sign()
+            first, *others = self._term(-term if is_negative else term)
+            sign = " - " if is_negative else " + " * bool(items)
+            items += [sign + first, *others]
         return items
 
-    def _term(self, term: sp.Expr) -> str:
+    def _term(self, term: sp.Expr) -> list[str]:
+        """A term that is too wide since one factor is a long sum is broken inside that sum."""
+        sums = [factor for factor in term.args if factor.is_Add] if term.is_Mul else []
+        if sums and width(self._latex(term)) > _TERM_ROOM:
+            longest = max(sums, key=lambda total: width(self._latex(total)))
+            others = sp.Mul(*(factor for factor in term.args if factor is not longest))
+            front = "- " if others == -1 else self._latex(others)
+            if width(front) <= _FRONT_ROOM and not (
+                others.is_Add or others.has(sp.Sum, sp.Integral)
+            ):
+                first, *items, last = self._terms(longest)
+                opening = [front + r" \Bigl[ ", first]
+                if width("".join(opening)) <= _TERM_ROOM:
+                    opening = ["".join(opening)]
+                return [*opening, *items, last + r" \Bigr]"]
         latex = self._fitted(term, _TERM_ROOM)
-        return rf"\left({latex}\right)" if term.is_Add else latex
+        return [rf"\left({latex}\right)" if term.is_Add else latex]
 
     def _latex(self, expr: sp.Basic) -> str:
         """Bound variables were named for the whole line, so a part of it is printed as it is."""
@@ -203,7 +217,8 @@ class Layout:
         """Return the name of a part. A new one is defined after the line at hand."""
         if part not in self._names:
             label = f"{self._letter}_{len(self._names) + 1}"
-            variables = sorted(filter(is_variable, part.free_symbols), key=str)
+            varying = [each for each in part.free_symbols if is_variable(each) or each in INDICES]
+            variables = sorted(varying, key=str)
             name = sp.Function(label)(*variables) if variables else sp.Symbol(label)
             self._names[part] = name
             self._pending.append(sp.Eq(name, part, evaluate=False))

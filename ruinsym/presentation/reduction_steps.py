@@ -37,14 +37,14 @@ def recursion_step(plan: Moments) -> Step:
     generated = Applied(Glyph("𝔄"), moment)
     if isinstance(plan, DividendMoments):
         rate = sp.Function(plan.first.free_letter("d"))(x)
-        recursion = generated - n * plan.discount * moment + n * rate * lower
+        recursion = equal(generated, n * plan.discount * moment - n * rate * lower)
         objects = [rate, plan.order]
         text = (
             "Paying at rate {0} adds that times the next lower moment to the cost, and a lump at "
             "the barrier enters by the binomial theorem. What follows is for order {1}."
         )
     else:
-        recursion = generated + n * lower
+        recursion = equal(generated, -n * lower)
         objects = [plan.order]
         text = (
             "Differentiating the equation of the discounted ruin probability in the discount, at "
@@ -53,7 +53,7 @@ def recursion_step(plan: Moments) -> Step:
         )
     last = sp.Function(f"{plan.letter}_{plan.order}")(x)
     asked = Line(equal(sp.Function(plan.letter)(x), last))
-    return Step("Recursion", text, [Line(equal(recursion, 0)), asked], objects, _summary=[asked])
+    return Step("Recursion", text, [Line(recursion), asked], objects, _summary=[asked])
 
 
 def moment_chain_steps(record: MomentChainRecord) -> list[Step]:

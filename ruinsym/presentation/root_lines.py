@@ -1,6 +1,7 @@
 """The sentence that says which roots of which equation a page uses."""
 
 from collections.abc import Collection, Sequence
+from functools import lru_cache
 
 import sympy as sp
 
@@ -22,6 +23,8 @@ _HIGHEST_EXPANDED = 8
 #: Radicals save a reader a step, and may be so much longer than a sentence and its equation.
 _WORTH_OF_RADICALS = 4
 _SHORT_RADICALS = 18
+#: Each formula that is tried for a page asks for the same equations.
+_REMEMBERED = 64
 
 #: The Laplace exponents on the page, each applied to s.
 Exponents = Sequence[sp.Expr]
@@ -39,9 +42,9 @@ def root_lines(
     assert isinstance(roots, Roots)
     every = [first.applied(name) for name in roots.names]
     rising = [name for name in every if name in used]
-    equation, has_zero = _equation(first, roots, exponents)
+    equation, has_zero = _equation(first, *exponents)
 
-    if roots.explicit(0) is not None and not equation.has(*exponents):
+    if not equation.has(*exponents) and _has_radicals(roots):
         radicals = [equal(name, _radicals(name)) for name in sorted(rising, key=Named.sort_key)]
         allowed = length(equation) + _WORTH_OF_RADICALS + 2 * len(rising)
         are_short = max(length(each.rhs) for each in radicals) <= _SHORT_RADICALS
@@ -60,16 +63,27 @@ def root_lines(
     return rising, lines
 
 
+@lru_cache(maxsize=_REMEMBERED)
+def _has_radicals(roots: Roots) -> bool:
+    return roots.explicit(0) is not None
+
+
+@lru_cache(maxsize=_REMEMBERED)
 def _radicals(name: Named) -> sp.Expr:
     value = name.applied(name.definition.explicit(name.args[0].index))
+    if not value.free_symbols:
+        value = sp.together(value)
     top, bottom = sp.fraction(value)
     if top.is_Add and all(term.could_extract_minus_sign() for term in top.args) and bottom != 1:
         return sp.Mul(-1, -top, 1 / bottom, evaluate=False)
     return value
 
 
-def _equation(name: Named, roots: Roots, exponents: Exponents) -> tuple[sp.Eq, bool]:
+@lru_cache(maxsize=_REMEMBERED)
+def _equation(name: Named, *exponents: sp.Expr) -> tuple[sp.Eq, bool]:
     """Return the equation of the roots, and whether zero solves it too."""
+    roots = name.definition
+    assert isinstance(roots, Roots)
     forms = []
     if roots.degree <= _HIGHEST_EXPANDED or roots.multiple == roots.polynomial:
         forms.append((equal(_in_order(name, roots), 0), False))

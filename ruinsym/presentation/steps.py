@@ -6,7 +6,9 @@ from functools import partial
 from typing import TypeVar
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
+from ..calculus.neat import length
 from ..calculus.operators import of_polynomials
 from ..equations import statements
 from ..equations.annihilation import Annihilated, LayerOde, annihilate
@@ -29,6 +31,7 @@ from ..foundation.variables import s, t, x, y
 from ..laws.law import DOWN, UP
 from ..models.arrivals import Age, Season, dot
 from .derivation import Step
+from .formulas.writing import neat_for, unfolded_if_short
 from .lines import Line
 
 Item = TypeVar("Item")
@@ -74,14 +77,33 @@ def by_layer(equation: CostEquation, write: Callable[[Layer], Sequence[sp.Basic]
     return abridged(equation.layers, lines, MOST_LAYERS)
 
 
+def _with_neat_cost(equation: CostEquation, relations: Sequence[sp.Eq]) -> list[sp.Eq]:
+    """Return equations in which the terms without an unknown function are made neat."""
+    neat = neat_for(equation.assumed.conditions)
+
+    def written(side: sp.Expr) -> sp.Expr:
+        cost, rest = side.as_independent(AppliedUndef, sp.Integral, sp.Piecewise, as_Add=True)
+        if cost.is_Atom:
+            return side
+        return rest + min(cost, neat(unfolded_if_short(cost)), key=length)
+
+    return [equal(written(each.lhs), written(each.rhs)) for each in relations]
+
+
+def _neat_by_layer(
+    equation: CostEquation, write: Callable[[CostEquation, Layer], Sequence[sp.Eq]]
+) -> list[Line]:
+    return by_layer(equation, lambda layer: _with_neat_cost(equation, write(equation, layer)))
+
+
 def setting_up(equation: CostEquation) -> list[Step]:
     """Return the generator, the cost and the integro-differential equation."""
     return [generator_step(equation), _cost_step(equation), _equation_step(equation)]
 
 
-def stating(equation: CostEquation) -> list[Step]:
+def stating(equation: CostEquation, growth: Sequence[Line] = ()) -> list[Step]:
     """Return the cost, the equation and its conditions, for one link in a chain."""
-    return [_cost_step(equation), _equation_step(equation), bounding(equation)]
+    return [_cost_step(equation), _equation_step(equation), bounding(equation, growth=growth)]
 
 
 def generator_step(equation: CostEquation) -> Step:
@@ -106,7 +128,7 @@ def generator_step(equation: CostEquation) -> Step:
 
 
 def _cost_step(equation: CostEquation) -> Step:
-    lines = by_layer(equation, partial(statements.cost_equations, equation))
+    lines = _neat_by_layer(equation, statements.cost_equations)
     for point, weights in equation.impulses.items():
         weight = weights[0] if len(weights) == 1 else sp.Tuple(*weights)
         lines.append(Line(words=["plus a point mass at", point, "of weight", weight]))
@@ -129,7 +151,7 @@ def _why_the_cost(equation: CostEquation) -> str:
 
 def _equation_step(equation: CostEquation) -> Step:
     value = sp.Function(equation.letter)(x)
-    lines = by_layer(equation, partial(statements.integro_differential, equation))
+    lines = _neat_by_layer(equation, statements.integro_differential)
     lines += _start_lines(equation)
     if equation.stable_noise:
         penalty = equation.penalty.subs(y, equation.level - x)
@@ -169,7 +191,8 @@ def annihilating(annihilated: Annihilated) -> list[Step]:
     """Return the operator and the ODE."""
 
     def lines(ode: LayerOde) -> list[Line]:
-        return displayed(_written(ode), ode.layer.lower, ode.layer.upper)
+        written = _with_neat_cost(annihilated.equation, _written(ode))
+        return displayed(written, ode.layer.lower, ode.layer.upper)
 
     odes = abridged(annihilated.layers, lines, MOST_LAYERS)
     if not annihilated.operator:

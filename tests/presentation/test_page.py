@@ -82,7 +82,7 @@ def test_a_named_level_of_absolute_ruin_gives_the_values():
 @pytest.mark.parametrize("name", ["s", "rho_1", "C_1", "V"])
 def test_no_name_of_ours_is_one_of_the_users(name):
     own = sp.Symbol(name, positive=True)
-    model = rs.cramer_lundberg(2, 1, rs.Erlang(2, 2)).with_threshold(1, 0.2)
+    model = rs.cramer_lundberg(2, 1, rs.Erlang(2, 2))
     solution = rs.solve(model.with_threshold(3, own / 10), rs.Dividends(own))
     agrees_with_its_page(solution, [0.5, 4], {own: 0.3})
     assert not re.search(rf"\b{name}\(", f"{solution}{solution.derivation}")

@@ -13,7 +13,7 @@ from ruinsym import s, x, y
 from ruinsym.calculus import named, special
 from ruinsym.calculus.indexed import Member, Numbered
 from ruinsym.calculus.provided import conditional
-from ruinsym.equations.notation import ConvolutionPower, Inverse
+from ruinsym.equations.notation import ConvolutionPower, FunctionName, Inverse
 from ruinsym.foundation.printing import Glyph, Notation, latex, text
 
 a, b, c = rs.symbols("a b c")
@@ -61,8 +61,12 @@ def found_in_results():
         special.GammaQ(a + b, x).diff(a),
         Inverse(sp.Lambda(s, sp.log(s + a)), x),
         Member(named.abbreviated("K_1", a), Glyph("j")),
+        FunctionName(sp.Function("g")(y)),
         Numbered(named.abbreviated("K_1", a), Glyph("n")),
         ConvolutionPower(sp.Function("g")(y), Glyph("n")),
+        rs.martingale(rs.cramer_lundberg(a, b, rs.Exponential(1)), 1),
+        rs.finite_time_bound(rs.brownian(a, b), 1, 1),
+        rs.solve(rs.cramer_lundberg(a, b, rs.Gamma(1.5, 1)), rs.ScaleFunction(1)).expr,
         conditional(a + b, [a > b]),
         rs.Empirical(range(1, 200)).transform(s),
     ]

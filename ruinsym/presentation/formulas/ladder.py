@@ -10,6 +10,7 @@ from ..derivation import Step
 from ..lines import Line
 from ..meanings import Branch, ByFormula, Constant
 from .formula import Formula
+from .standard import standard
 
 _COUNT = sp.Dummy("n", dummy_index=43)
 _WHY = (
@@ -38,9 +39,11 @@ def compound_geometric(equation: CostEquation) -> Formula | None:
     if mean.has(sp.Integral):
         aliases[measure.mean] = mean = Constant("mu", mean)
     share = Constant("p", neat(claims[0].rates[0] * mean / layer.drift))
-    density = ByFormula(neat(measure.tail / mean), y).named("g")
-    tail = sp.Integral(ConvolutionPower(density(y), _COUNT), (y, x - equation.level, sp.oo))
-    series = equation.penalty * (1 - share) * sp.Sum(share**_COUNT * tail, (_COUNT, 1, sp.oo))
+    size = sp.Dummy(positive=True)
+    tail = standard(measure.tail.subs(y, size).xreplace({size: y}))
+    density = ByFormula(neat(tail / mean), y).named("g")
+    beyond = sp.Integral(ConvolutionPower(density(y), _COUNT), (y, x - equation.level, sp.oo))
+    series = equation.penalty * (1 - share) * sp.Sum(share**_COUNT * beyond, (_COUNT, 1, sp.oo))
 
     def steps() -> list[Step]:
         line = Line(equal(sp.Function(equation.letter)(x), series))

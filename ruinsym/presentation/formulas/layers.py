@@ -6,6 +6,7 @@ from functools import lru_cache
 
 import sympy as sp
 
+from ...foundation.variables import x
 from ...solvers.closed.exponential_layer import ExponentialLayer
 from ...solvers.closed.lagrange import Lagrange
 from ...solvers.closed.pieces import Matched
@@ -14,6 +15,7 @@ from .basis import Bases
 from .by_scale import ByScale, has_scale_functions
 from .formula import Formula, shortest
 from .interpolation import Interpolation
+from .radicals import in_radicals
 from .sweep import MOST_FUNCTIONS, swept
 from .vectors import as_vectors
 from .writing import MOST_RANGES, on_trial
@@ -33,20 +35,25 @@ def of_matched(matched: Matched) -> Formula | None:
     if len(layers) > MOST_RANGES or any(each.lower == each.upper for each in layers):
         return None
     bases = Bases(matched, names_functions=True)
-    found = list(filter(None, _explicit(matched, bases)))
+    with_radicals = in_radicals(matched, bases)
+    if with_radicals is not None and any(each.particular.has(x) for each in bases):
+        return with_radicals
+    found = list(filter(None, [*_explicit(matched, bases), with_radicals]))
     # Cramer's rule in the values of special functions is as short as their matrix.
     is_special = not all(basis.is_exponential for basis in bases)
     is_short = any(is_special or formula.cost <= _SHORT_ENOUGH for formula in found)
-    if not is_short and len(matched.coefficients.labels) <= _MOST_COEFFICIENTS:
-        found.append(as_vectors(bases))
+    if not is_short:
+        found.append(as_vectors(bases, len(matched.coefficients.labels) <= _MOST_COEFFICIENTS))
     return shortest(found)
 
 
 def _explicit(matched: Matched, bases: Bases) -> Iterator[Formula | None]:
-    yield swept(bases)
+    by_elimination = swept(bases)
+    yield by_elimination
+    is_short = by_elimination is not None and by_elimination.cost <= _SHORT_ENOUGH
     if not all(basis.is_exponential for basis in bases):
         yield swept(Bases(matched, names_functions=False))
-    elif max(len(basis.functions) for basis in bases) < MOST_FUNCTIONS:
+    elif is_short and max(len(basis.functions) for basis in bases) < MOST_FUNCTIONS:
         return
     if isinstance(matched.coefficients, Lagrange):
         yield _interpolated(matched.coefficients, bases)
@@ -55,7 +62,10 @@ def _explicit(matched: Matched, bases: Bases) -> Iterator[Formula | None]:
     # The solver has settled the conditions, so this must need no more.
     trial = on_trial(bases.equation, bases.equation.assumed.conditions)
     known = len(trial.assumed.conditions)
-    if trial.arrivals.claims and has_scale_functions(trial):
+    # Each fall in the drift adds a convolution, and so does a cost that varies.
+    falls = len({layer.motions for layer in trial.layers}) - 1
+    convolutions = falls + any(basis.particular.has(x) for basis in bases)
+    if trial.arrivals.claims and convolutions <= 1 and has_scale_functions(trial):
         formula = ByScale(trial).formula()
         yield formula if len(trial.assumed.conditions) == known else None
 

@@ -26,7 +26,8 @@ from .general_steps import general_steps
 from .writing import above_upper_end
 
 #: The letters of the coefficients on the first layers. With more layers they have two subscripts.
-_LETTERS = "ABEF"
+_LETTERS = "ABCF"
+_NOT_WRITTEN = "solve the boundary conditions, a banded linear system"
 #: An entry that is longer is not searched for a shorter form.
 _LONGEST_TIDIED = 120
 
@@ -80,17 +81,21 @@ def _groups(basis: Basis) -> list[_Group]:
     return [_Group(range(len(roots)), names), *singles[len(roots) :]]
 
 
-def as_vectors(bases: Bases) -> Formula:
+def as_vectors(bases: Bases, is_written_out: bool = True) -> Formula:
     """Return the general solution, with coefficients that the conditions define."""
     is_lettered = len(bases) <= len(_LETTERS)
     layers = [
         _Terms(basis, f"{_LETTERS[k]}_%d" if is_lettered else f"A_{{{k + 1},%d}}")
         for k, basis in enumerate(bases)
     ]
-    equations = [_vector_equation(bases, layers, block) for block in _blocks(bases)]
-    equations += [each for own in layers for each in _constraints(own)]
     listed = [name for own in layers for name in own.listed]
-    names = Joint.defining(listed, "solve", equations)
+    if is_written_out:
+        equations = [_vector_equation(bases, layers, block) for block in _blocks(bases)]
+        equations += [each for own in layers for each in _constraints(own)]
+        names = Joint.defining(listed, "solve", equations)
+    else:
+        unknowns = [name for own in layers for name in own.unknowns.values()]
+        names = Joint.defining([listed[0], DOTS, listed[-1]], _NOT_WRITTEN, [], unknowns)
 
     branches = []
     for own in layers:
