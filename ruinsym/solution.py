@@ -14,13 +14,18 @@ from .calculus.ranges import with_limits
 from .evaluation.arrays import Shaped
 from .evaluation.compiled import Compiled, parameter_order
 from .evaluation.result import Result
+from .foundation import limits
+from .foundation.arguments import whole
+from .foundation.errors import Unsupported
 from .foundation.printing import Naming
 from .foundation.variables import warn_of_other_x, x as surplus
 from .models.model import Model
 from .presentation.derivation import Derivation
 from .presentation.display import Display
+from .presentation.rounding import rounded
 from .quantities.costs import Quantity
 from .reductions.problem import Problem
+from .solvers.forms import ClosedForm, Kind
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -70,7 +75,12 @@ class Solution:
 
     @property
     def kind(self) -> str:
-        """One of "elementary", "special", "integral" and "numeric"."""
+        """One of "elementary", "special", "integral" and "numeric".
+
+        A formula in scale functions, convolutions or transforms counts as an integral.
+        """
+        if self._result.form.kind is Kind.NUMERIC and self._display.has_theorem:
+            return Kind.INTEGRAL.name.lower()
         return self._result.form.kind.name.lower()
 
     @property
@@ -90,17 +100,21 @@ class Solution:
 
     @cached_property
     def _expr(self) -> sp.Expr:
-        return with_limits(self._display.apart(self._result.expr))
+        return with_limits(self._display.apart(self._display.expr))
 
     @property
     def phases(self) -> tuple[sp.Expr, ...]:
         """The formula for a start in each phase of the arrival process."""
-        return tuple(map(self._display.apart, self._result.phases))
+        phases = self._result.phases
+        if phases == (self._result.expr,):
+            phases = (self._display.expr,)
+        return tuple(map(self._display.apart, phases))
 
     @cached_property
     def where(self) -> dict[sp.Expr, sp.Basic]:
         """For each named root or coefficient, what it equals, or else the equations it solves."""
-        return Where(definitions_in([self._expr]), of=self._expr)
+        of_theorem = self._display.where
+        return Where(of_theorem | definitions_in([self._expr, *of_theorem.values()]), of=self._expr)
 
     @property
     def conditions(self) -> tuple[sp.Basic, ...]:
@@ -109,6 +123,28 @@ class Solution:
         Values that break these still get their right answer from every call.
         """
         return tuple(self._display.conditions)
+
+    def rounded(self, digits: int = 6) -> sp.Expr:
+        """Return `expr` as a numerical example prints it.
+
+        Roots and coefficients become decimals of so many `digits`, and conjugate terms cosines and
+        sines. Symbols may stay, unless a root depends on them. Terms that nearly cancel lose digits
+        to the rounding, so take values from the solution itself.
+
+        Examples
+        --------
+        >>> psi = rs.solve(rs.cramer_lundberg(2, 1, rs.Erlang(2, 2)), rs.RuinProbability())
+        >>> psi.rounded(4)
+        Piecewise((1, x < 0), (-0.05317*exp(-2.781*x) + 0.5532*exp(-0.7192*x), True))
+        """
+        digits = whole("digits", digits)
+        limits.within("digits", digits, limits.DIGITS, "ask for fewer")
+        if not isinstance(self._result.form, ClosedForm):
+            raise Unsupported(
+                "a result whose values come from a numerical method has no roots and coefficients "
+                "to round; call it for values, or use rs.fit for claims that have a closed form"
+            )
+        return rounded(self._result.expr, digits)
 
     def subs(
         self,

@@ -39,7 +39,7 @@ def first_lump(parts, discount):
     [
         (0, rs.Exponential(1), "elementary"),
         (0.5, rs.Erlang(2, 2), "elementary"),
-        (0, rs.Gamma(0.5, 0.5), "numeric"),
+        (0, rs.Gamma(0.5, 0.5), "integral"),
     ],
 )
 def test_lump_dividends_are_a_geometric_sum(volatility, claims, kind):

@@ -7,12 +7,14 @@ import sympy as sp
 from ..calculus.assumptions import Assumptions
 from ..evaluation.result import Result
 from ..foundation.printing import Naming
+from ..reductions.computed import ComputedForm
 from ..solvers.forms import ClosedForm
 from .conditions import minimal, written
 from .definitions import explained, legend_lines
 from .derivation import Derivation, Step, with_definitions
 from .expectations import quantity_steps
 from .formulas.choice import formula_of
+from .formulas.expression import Expression
 from .formulas.formula import Formula
 from .layout import Layout, aligned
 from .lines import Line, parts_of, typeset, with_commas
@@ -72,6 +74,27 @@ class Display:
     def has_theorem(self) -> bool:
         """Whether a result whose numbers come from a numerical method has an exact formula."""
         return not isinstance(self._result.form, ClosedForm) and None not in self.formulas
+
+    @cached_property
+    def _theorems(self) -> list[Expression]:
+        if not self.has_theorem or self._result.problem.about is None:
+            return []
+        model = self._result.model
+        return [Expression(each, model, self.page.naming) for each in filter(None, self.formulas)]
+
+    @cached_property
+    def expr(self) -> sp.Expr:
+        """The solver's formula; for a numerical result, the theorem that the page states."""
+        result = self._result
+        if not self._theorems or result.problem.is_read_below_level:
+            return result.expr
+        assert isinstance(result.form, ComputedForm)
+        return result.form.stated(result.cases.joined([each.expr for each in self._theorems]))
+
+    @property
+    def where(self) -> dict[sp.Expr, sp.Basic]:
+        """What the names in a theorem stand for."""
+        return {name: own for each in self._theorems for name, own in each.where.items()}
 
     @cached_property
     def conditions(self) -> list[sp.Basic]:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 from flint import acb, arb
+from sympy.core.function import AppliedUndef
 from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.printer import Printer
 
@@ -35,8 +36,8 @@ _GOOD_SLOPE = 1e-6
 SLOPE_TOLERANCE = 1e-4
 #: A derivative that is smaller than this share of the value itself counts as zero.
 _FLAT = 1e-9
-#: SymPy asks for a few more bits than a double has when it wants 15 digits.
-_MOST_BITS = 64
+#: For 15 digits, SymPy asks for more bits than a double has, and more at each level of a formula.
+_MOST_BITS = 90
 _DIGITS_OF_A_DOUBLE = 17
 
 
@@ -50,6 +51,10 @@ class ComputedForm(Form):
         self.kind = Kind.NUMERIC if answer.formula is None else Kind.INTEGRAL
         self._answer = answer
 
+    def stated(self, formula: sp.Expr) -> sp.Expr:
+        """Return an exact formula for the result, which has the numbers of the method."""
+        return Stated(formula, self._computed(None))
+
     def _computed(self, phase: int | None) -> sp.Expr:
         return NumericalSolution(self.problem, phase).function
 
@@ -57,7 +62,7 @@ class ComputedForm(Form):
     def expr(self) -> sp.Expr:
         if self._answer.formula is None:
             return self._computed(None)
-        return Stated(self._answer.formula(), self._computed(None))
+        return self.stated(self._answer.formula())
 
     @property
     def phases(self) -> tuple[sp.Expr, ...]:
@@ -88,12 +93,17 @@ class NumericalSolution(Definition):
     """A problem's solution in one phase, differentiated in the parameters `slopes`."""
 
     def __init__(
-        self, problem: Problem, phase: int | None, slopes: tuple[sp.Symbol, ...] = ()
+        self,
+        problem: Problem,
+        phase: int | None,
+        slopes: tuple[sp.Symbol, ...] = (),
+        label: str = "",
     ) -> None:
         self.problem = problem
         self.phase = phase
         self.slopes = slopes
-        self.labels = (problem.letter if phase is None else f"{problem.letter}_{phase + 1}",)
+        usual = problem.letter if phase is None else f"{problem.letter}_{phase + 1}"
+        self.labels = (label or usual,)
         self.content = (problem, phase, slopes)
 
     @cached_property
@@ -150,7 +160,8 @@ class NumericalSolution(Definition):
         return sp.Function(self.labels[0])(x)
 
     def derivative(self, index: int, parameter: sp.Symbol) -> sp.Expr:
-        return NumericalSolution(self.problem, self.phase, (*self.slopes, parameter)).function
+        slopes = (*self.slopes, parameter)
+        return NumericalSolution(self.problem, self.phase, slopes, self.labels[0]).function
 
 
 @lru_cache(maxsize=32)
@@ -204,8 +215,9 @@ class Computed(Generated, Typeset, sp.Function):
         return Computed(slope.args[0], *self.args[1:])
 
     def _written(self, printer: Printer, name: str, slope: str) -> str:
-        marks = "".join(slope % printer._print(symbol) for symbol in self.definition.slopes)
-        return f"{marks}{name}({printer._print(self.args[1])})"
+        marks = "".join(slope % printer._print(symbol) for symbol in self._in_parameters)
+        primes = "'" * self.definition.slopes.count(x)
+        return f"{marks}{name}{primes}({printer._print(self.args[1])})"
 
     def _as_text(self, printer: Printer) -> str:
         return self._written(printer, self.args[0].label, "d/d%s ")
@@ -215,7 +227,11 @@ class Computed(Generated, Typeset, sp.Function):
 
     @property
     def _binding(self) -> int:
-        return int(PRECEDENCE["Mul" if self.definition.slopes else "Func"])
+        return int(PRECEDENCE["Mul" if self._in_parameters else "Func"])
+
+    @property
+    def _in_parameters(self) -> list[sp.Symbol]:
+        return [symbol for symbol in self.definition.slopes if symbol != x]
 
 
 class Stated(Notation):
@@ -223,11 +239,25 @@ class Stated(Notation):
 
     tex = text = "{0}"
 
+    @property
+    def free_symbols(self) -> set[sp.Basic]:
+        return set(self.args[1].free_symbols)
+
+    def doit(self, **hints: object) -> sp.Expr:
+        """Return the formula alone, if SymPy knows all that is in it."""
+        formula = self.args[0]
+        has_names = formula.has(Typeset, AppliedUndef) or formula.free_symbols - self.free_symbols
+        return self if has_names else formula
+
     def _eval_evalf(self, prec: int) -> sp.Expr | None:
         return self.args[1]._eval_evalf(prec)
 
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
-        return self.args[1].diff(symbol)
+        computed = self.args[1].diff(symbol)
+        is_in_named_functions = self.args[0].has(Computed) and not self.args[0].has(Notation)
+        if symbol == x and is_in_named_functions and computed != 0:
+            return Stated(self.args[0].diff(x), computed)
+        return computed
 
     def _code(self, printer: Printer) -> str:
         return str(printer._print(self.args[1]))

@@ -308,9 +308,9 @@ class ByScale:
             Branch(layer.lower, self._with_explicit_sum(known + _times(amount, free)))
             for layer, known, free in zip(self.equation.layers, self.known, self.free, strict=True)
         ]
-        drifts = {scale.function: scale.layer.drift for scale in self.scales}
+        scales = list(dict.fromkeys(self.scales))
         steps = partial(scale_steps, self, amount)
-        return Formula([*branches, *above_upper_end(self.equation)], steps, scales=drifts)
+        return Formula([*branches, *above_upper_end(self.equation)], steps, scales=scales)
 
     def _with_explicit_sum(self, formula: sp.Expr) -> sp.Expr:
         """Write out a finite sum for W, if it is needed once."""

@@ -12,6 +12,7 @@ from ..definitions import defining_lines
 from ..derivation import Step
 from ..lines import parts_of
 from ..meanings import Branch, Meaning
+from .scale_function import Scale
 from .writing import LONGEST_LINE
 
 _COST_OF_A_SYSTEM = 1.7
@@ -29,7 +30,7 @@ class Formula:
     aliases
         The names on the page for parts of the conditions.
     scales
-        The drift that each scale function on the page belongs to.
+        The scale functions on the page.
     instead
         What the function is, if it has no `branches` since it is itself a named one.
     """
@@ -37,7 +38,7 @@ class Formula:
     branches: Sequence[Branch]
     steps: Callable[[], list[Step]] = list
     aliases: Mapping[sp.Expr, sp.Expr] = field(default_factory=dict)
-    scales: Mapping[sp.FunctionClass, sp.Expr] = field(default_factory=dict)
+    scales: Sequence[Scale] = ()
     instead: Meaning | None = None
 
     @cached_property

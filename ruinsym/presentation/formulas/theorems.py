@@ -37,10 +37,11 @@ def scale_function_itself(equation: CostEquation) -> Formula:
         return Formula(
             [Branch(equation.level, scale.function(x - equation.level))],
             lambda: [scale_step([scale])],
+            scales=[scale],
         )
     if isinstance(scale.meaning, ByFormula):
         return Formula([Branch(equation.level, scale.meaning.formula)])
-    return Formula([], instead=scale.meaning)
+    return Formula([], scales=[scale], instead=scale.meaning)
 
 
 def _over_symbolic_roots(equation: CostEquation, scale: Scale) -> Formula | None:
