@@ -16,6 +16,9 @@ from ruinsym.solvers.dispatch import CLOSED, NUMERICAL
 from ruinsym.solvers.method import Declined
 from ruinsym.solvers.spectral.adaptive import Spectral
 
+#: The formulas whose derivation has been typeset, which takes longer than all other checks.
+_DERIVED = set()
+
 
 def generator(model, **changes):
     return replace(generator_of(model, Assumptions()), **changes)
@@ -47,7 +50,9 @@ def check_every_method(equation, points, want, phase=None):
         formula = form.expr if phase is None else form.phases[phase]
         values = [complex(formula.subs(x, point).evalf(17)) for point in exact(*points)]
         np.testing.assert_allclose(values, want, rtol=0, atol=rounding)
-        assert with_definitions(steps_of(form.record), (), ()).latex()
+        if form.expr not in _DERIVED:
+            assert with_definitions(steps_of(form.record), (), ()).latex()
+            _DERIVED.add(form.expr)
     for answer in answers(NUMERICAL[:-1], equation):
         values, errors = answer.numbers(phase)(np.asarray(points, dtype=float))
         assert (np.abs(values - want) <= errors + rounding).all(), (values, want, errors)

@@ -8,8 +8,6 @@ from math import prod
 
 import mpmath as mp
 import numpy as np
-from scipy.interpolate import CubicSpline
-from scipy.signal import fftconvolve
 
 _OPERATIONS = {
     ast.Add: operator.add,
@@ -24,17 +22,21 @@ _OPERATIONS = {
     ast.GtE: operator.ge,
     ast.NotEq: operator.ne,
 }
-#: An infinite series is cut after so many terms, and a convolution is taken on this grid.
-_FOR_EVER = 40
-_STEP = 0.01
-_GRID = np.arange(0, 160, _STEP)
+#: An infinite series is cut after so many terms, and a convolution is taken on so many cells.
+_FOR_EVER = 150
+_CELLS = 200
+_GAUSS = [np.polynomial.legendre.leggauss(count) for count in (2, 5)]
 STANDARD = {
     name: getattr(mp, name) for name in ("exp", "log", "sqrt", "sin", "cos", "sinh", "cosh")
 }
 STANDARD |= {name: getattr(mp, name) for name in ("floor", "factorial", "gamma", "expint", "re")}
 STANDARD |= {"oo": mp.inf, "pi": mp.pi, "E": mp.e, "I": mp.j, "Abs": abs, "Max": max, "Min": min}
 STANDARD |= {"max": max, "min": min, "erfc": mp.erfc, "NormalCdf": mp.ncdf, "BesselI": mp.besseli}
-STANDARD |= {"KummerM": mp.hyp1f1, "KummerU": mp.hyperu, "ParabolicD": mp.pcfd}
+STANDARD |= {
+    "KummerM": mp.hyp1f1,
+    "KummerU": mp.hyperu,
+    "ParabolicD": mp.pcfd,
+}
 STANDARD |= {
     "uppergamma": mp.gammainc,
     "lowergamma": lambda a, z: mp.gammainc(a, 0, z),
@@ -47,6 +49,7 @@ STANDARD |= {
 def python_name(text):
     """Return text in which every name is one that Python accepts."""
     text = re.sub(r"\blambda\b", "lambda_", text)
+    text = re.sub(r"\b([A-Za-z]+)(\d+)\b", r"\1_\2", text)
     text = re.sub(r"_\{(\w+),(\w+)\}", r"_\1_\2", text)
     return re.sub(r"('+)\(", lambda primes: f"__{len(primes[1])}(", text)
 
@@ -61,19 +64,35 @@ def names_in(tree):
 
 
 @cache
-def _on_grid(density, power):
+def _on_lattice(density, end):
+    """Return masses at the multiples of a step up to `end`, which keep the mean of each cell."""
+    step = end / _CELLS
+    masses = np.zeros(_CELLS + 2)
+    for cell in range(_CELLS + 1):
+        # The first cell is graded, since a density may be infinite at zero.
+        edges = np.array([cell, cell + 1.0]) if cell else 4.0 ** np.arange(-20, 1)
+        for start, width in zip(edges, np.diff(edges), strict=False):
+            for node, weight in zip(*_GAUSS[not cell], strict=True):
+                place = start + width * (1 + node) / 2
+                mass = float(density(mp.mpf(place * step))) * weight * width * step / 2
+                masses[cell : cell + 2] += mass * np.array([cell + 1 - place, place - cell])
+    return masses[:-1]
+
+
+@cache
+def _convolved(density, power, end):
+    masses = _on_lattice(density, end)
     if power == 1:
-        nodes = np.concatenate([np.arange(0, 8, 0.25), np.arange(8, 41, 2)])
-        logarithm = CubicSpline(nodes, [float(mp.log(density(mp.mpf(each)))) for each in nodes])
-        return np.where(nodes[-1] > _GRID, np.exp(logarithm(np.minimum(_GRID, nodes[-1]))), 0)
-    one, rest = _on_grid(density, 1), _on_grid(density, power - 1)
-    return _STEP * (fftconvolve(one, rest)[: len(_GRID)] - (one[0] * rest + rest[0] * one) / 2)
+        return masses
+    return np.convolve(masses, _convolved(density, power - 1, end))[: len(masses)]
 
 
-def convolution_power(density, power):
-    """Return it by the trapezoidal rule, for a density that is smooth, positive and light."""
-    values = _on_grid(density, int(power))
-    return lambda point: np.interp(float(point), _GRID, values, right=0)
+def tail_of_sum(density, power, end):
+    """Return the chance that so many independent sizes with this density exceed `end`."""
+    if not end:
+        return 1
+    masses = _convolved(density, int(power), float(end))
+    return 1 - masses.sum() + masses[-1] / 2
 
 
 class Scope:
@@ -88,6 +107,10 @@ class Scope:
 
     def __call__(self, node):
         match node:
+            case ast.Constant(value=True):
+                return True
+            case ast.Call(func=ast.Name(id="Piecewise"), args=cases):
+                return next(self(case.elts[0]) for case in cases if self(case.elts[1]))
             case ast.Constant(value=value):
                 return mp.mpf(str(value))
             case ast.Name(id=name):
@@ -118,6 +141,10 @@ class Scope:
 
     def integral(self, integrand, limits):
         variable, lower, upper = limits.elts
+        match integrand:
+            case ast.Call(func=ast.Call(func=ast.Name(id="convolution_power"), args=arguments)):
+                assert self(upper) == mp.inf
+                return tail_of_sum(*map(self, arguments), self(lower))
         return self.page.integral(
             lambda point: self.with_(variable.id, point)(integrand), self(lower), self(upper)
         )

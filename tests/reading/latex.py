@@ -6,7 +6,7 @@ _TOKEN = re.compile(r"\\text\{[^}]*\}|\\(?:begin|end)\{\w+\}|\\, d|\\[A-Za-z]+|\
 _SIGNS = {"+": " + ", "-": " - ", "=": " = ", "<": " < ", ">": " > ", ",": ", ", ":": ":"}
 _SIGNS |= {r"\leq": " <= ", r"\geq": " >= ", r"\neq": " != ", r"\dots": "…", "/": "/"}
 _SIGNS |= {r"\cdot": "*", r"\ ": " ", r"\displaystyle": ""}
-_ENDS = ("}", r"\right", r"\, d", r"\\", r"\end{pmatrix}", r"\rfloor")
+_ENDS = ("}", r"\right", r"\, d", r"\\", r"\end{pmatrix}", r"\end{cases}", r"\rfloor")
 _BY_NAME = ("sqrt", "log", "sin", "cos", "exp", "sinh", "cosh", "max", "min")
 #: What a letter stands for if the page says so, or if it has so many arguments.
 _LEGENDS = {
@@ -96,11 +96,24 @@ class _Reader:
                 entries.append(self.row())
             assert self.takes(r"\end{pmatrix}")
             return f"Column({', '.join(entries)})"
+        if token == r"\begin{cases}":
+            return self.cases()
         if name in _BY_NAME:
             return f"{name}{self.base()}"
         if token in (r"\operatorname", r"\mathrm"):
             name = self.group().replace("*", "")
         return {"e": "E", "infty": "oo"}.get(name) or self.named(name)
+
+    def cases(self):
+        cases = []
+        while not cases or self.takes(r"\\"):
+            value = self.row((*_ENDS, "&"))
+            assert self.takes("&")
+            is_last = self.takes(r"\text{otherwise}")
+            assert is_last or self.takes(r"\text{for}", r"\:")
+            cases.append(f"({value}, {'True' if is_last else self.row()})")
+        assert self.takes(r"\end{cases}")
+        return f"Piecewise({', '.join(cases)})"
 
     def named(self, name):
         index = self.group().replace(" ", "") if self.takes("_") else None
@@ -110,6 +123,8 @@ class _Reader:
         if name == "Gamma" and self.takes(r"\left"):
             arguments = self.brackets()
             return f"{'uppergamma' if ',' in arguments else 'gamma'}({arguments})"
+        if name == "E" and index and self.takes(r"\left"):
+            return f"expint({index}, {self.brackets()})"
         if index is not None:
             name += f"_{index}" if index.isalnum() else f"_{{{index}}}"
         if self.takes("^", "{", "*"):
@@ -142,13 +157,14 @@ class _Reader:
 def _statements(source):
     """Yield each statement with its range, if it has one. A list of cases gives several."""
     body = source.partition("\n")[2].rpartition("\n")[0]
+    body = body.replace(r"\Bigl", r"\left").replace(r"\Bigr", r"\right")
     body = body.replace(", \\\\\n& \\qquad {}x", r",\quad x")
     body = re.sub(r", \\\\\n& \\qquad \{\}(?=[^=\n]*\\leq x)", r",\\quad ", body)
     body = body.replace(" \\\\\n& \\qquad {}", " ")
     for line in body.split(" \\\\\n"):
         line = line.removeprefix("& ")
         left, has_cases, cases = line.partition(r"\begin{cases}")
-        if not has_cases:
+        if not has_cases or not cases.startswith(r" \displaystyle"):
             yield line.partition(r",\quad ")[::2]
             continue
         for case in cases.removesuffix(r"\end{cases}").split(r"\\ \displaystyle"):

@@ -8,7 +8,7 @@ from functools import cache, partial
 import mpmath as mp
 import numpy as np
 
-from .formula import STANDARD, Scope, convolution_power, names_in, parsed, python_name
+from .formula import STANDARD, Scope, names_in, parsed, python_name
 from .roots import Fraction, names_listed, real_roots, roots_meant
 
 _DIGITS = 30
@@ -34,6 +34,7 @@ class Page:
         }
         self.cases = defaultdict(list)
         self.pending = {}
+        self.transformed = set()
         #: The letters that stand for an expression in x.
         self.in_x = {}
         self.conditions = []
@@ -62,9 +63,9 @@ class Page:
             self._define(names_listed(listed, self._count), find)
         elif line.endswith(" solve"):
             names = names_listed(line.removesuffix(" solve"), self._count)
-            equations = []
-            while following and following[0].rpartition(" = ")[2].startswith("Column("):
-                equations.append(following.pop(0))
+            own = itertools.takewhile(lambda each: not each.endswith(" solve"), following)
+            equations = [each for each in own if " = Column(" in each]
+            following[:] = [each for each in following if each not in equations]
             self._define(names, partial(self._solution, list(map(python_name, names)), equations))
         elif line:
             self._read_equation(line)
@@ -73,6 +74,7 @@ class Page:
         equation, _, span = line.partition(",   ")
         left, right = equation.split(" = ")
         if transformed := _TRANSFORM.fullmatch(left):
+            self.transformed.add(transformed[1])
             self._define([transformed[1]], lambda: {transformed[1]: self._inverse(right)})
         elif series := _GENERATED.fullmatch(left):
             self._define(
@@ -82,6 +84,9 @@ class Page:
             self.in_x[left] = parsed(right)
         elif applied := re.fullmatch(r"([^\s(]+)\((.*)\)", left):
             name = python_name(applied[1])
+            if name in self.transformed and span == "x < 0":
+                assert right == "0"
+                return
             if name not in self.cases:
                 self._define([name], lambda: {name: self._function(name)})
             tests = [*self.headings, *filter(None, [span])]
@@ -110,8 +115,6 @@ class Page:
             self.known |= {python_name(own): value for own, value in found.items()}
         if name in self.known:
             return self.known[name]
-        if name == "convolution_power":
-            return convolution_power
         if primed := re.fullmatch(r"(.*)__(\d)", name):
             return partial(self._derivative, self.meaning_of(primed[1]), int(primed[2]))
         assert name in STANDARD, f"the page does not say what {name} is"
@@ -187,7 +190,13 @@ class Page:
             return Scope(self, {"s": s})(tree)
 
         # Without its exponential growth, the function is inverted to full relative accuracy.
-        growth = max([0, *real_roots(lambda s: 1 / at(s), sides=[1])])
+        def reciprocal(s):
+            try:
+                return 1 / at(s)
+            except ZeroDivisionError:
+                return 0
+
+        growth = max([0, *real_roots(reciprocal, sides=[1])])
 
         def inverted(order, point):
             point = max(point, mp.mpf(10) ** -12)
@@ -202,10 +211,9 @@ class Page:
 
     def _term_of(self, generating, power, place):
         """Return a coefficient of a polynomial in s that is given for each k."""
-        return [
-            *Fraction.of(Scope(self, {"s": Fraction([0, 1]), "k": power})(generating)).top,
-            *[0] * (int(place) + 1),
-        ][int(place)]
+        polynomial = Fraction.of(Scope(self, {"s": Fraction([0, 1]), "k": power})(generating))
+        coefficients = [*polynomial.top, *[0] * (int(place) + 1)]
+        return coefficients[int(place)] / polynomial.bottom[0]
 
     def values(self, points):
         with mp.workdps(_DIGITS):

@@ -1,5 +1,6 @@
 """The roots that a sentence speaks of."""
 
+import contextlib
 import itertools
 import re
 
@@ -71,7 +72,7 @@ def _all_roots(function):
     try:
         fraction = function(Fraction([0, 1]))
     except TypeError:
-        return real_roots(function)
+        return real_roots(function) + _further_roots(function)
     with mp.workdps(80):
         top = function(Fraction([0, 1])).top
         while abs(top[-1]) < 1e-25:
@@ -79,6 +80,17 @@ def _all_roots(function):
         found = mp.polyroots(top[::-1], maxsteps=2000, extraprec=400, error=True)[0]
     # Common factors of the two polynomials give no roots.
     return [root for root in found if abs(mp.polyval(fraction.bottom[::-1], root)) > 1e-20]
+
+
+def _further_roots(function):
+    """Return the negative roots of a function with poles, but for the one nearest to zero."""
+    points = [-mp.mpf(k) / 10 + side * 1e-7 for k in range(1, 40) for side in (1, -1)]
+    roots = []
+    for near, far in itertools.pairwise(points):
+        if mp.re(function(near)) * mp.re(function(far)) < 0:
+            with contextlib.suppress(ZeroDivisionError, TypeError):
+                roots.append(mp.findroot(function, (near, far), solver="anderson", verify=False))
+    return [root for root in roots if abs(function(root)) < _TINY][1:]
 
 
 def real_roots(function, sides=(-1, 1)):
