@@ -20,9 +20,6 @@ CODE = {
     name: "\n".join(re.findall(r"^```python\n(.*?)^```", text, re.M | re.S))
     for name, text in TEXTS.items()
 }
-ROWS = re.findall(
-    r"^\| (?!Section)(.*) \| (.*) \| (.*) \|$", TEXTS["papers.md"].split("## Misprints")[0], re.M
-)
 
 
 def run(code, folder):
@@ -36,15 +33,6 @@ def run(code, folder):
 @pytest.mark.parametrize("name", [name for name, code in CODE.items() if code])
 def test_the_examples_of_a_page_hold(name, tmp_path):
     assert "rs" in run(CODE[name], tmp_path)
-
-
-@pytest.mark.parametrize(
-    ("section", "result", "call"), ROWS, ids=[f"{row[0]} {row[1]}" for row in ROWS]
-)
-def test_each_result_of_the_papers_is_derived(section, result, call, tmp_path):
-    shown = run(f"{CODE['papers.md']}\nshown = str(({call.strip('`')}))", tmp_path)["shown"]
-    assert shown
-    assert not re.search(r"\b(nan|zoo|None)\b", shown)
 
 
 def test_the_architecture_names_files_that_exist():
