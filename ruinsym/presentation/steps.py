@@ -128,7 +128,12 @@ def generator_step(equation: CostEquation) -> Step:
 
 
 def _cost_step(equation: CostEquation) -> Step:
-    lines = _neat_by_layer(equation, statements.cost_equations)
+    lines: list[Line] = []
+    for line in _neat_by_layer(equation, statements.cost_equations):
+        if lines and line.relation is not None and lines[-1].relation == line.relation:
+            lines[-1] = lines[-1]._replace(upper=line.upper)
+        else:
+            lines.append(line)
     for point, weights in equation.impulses.items():
         weight = weights[0] if len(weights) == 1 else sp.Tuple(*weights)
         lines.append(Line(words=["plus a point mass at", point, "of weight", weight]))

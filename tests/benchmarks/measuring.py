@@ -5,6 +5,10 @@ import time
 
 import sympy as sp
 
+from ruinsym.calculus.neat import length
+from ruinsym.calculus.neat.factors import Factors
+from ruinsym.presentation import root_lines
+
 
 def best(work, repeats=7, setup=None, collect=True):
     """Return the least time of several runs; the machine's noise only ever adds."""
@@ -20,9 +24,16 @@ def best(work, repeats=7, setup=None, collect=True):
     return min(times)
 
 
+def forget():
+    """Empty SymPy's cache, and those in which the display remembers the parts of formulas."""
+    sp.core.cache.clear_cache()
+    for remembering in (length, Factors.of, root_lines._equation, root_lines._radicals):
+        remembering.cache_clear()
+
+
 def cold(work, repeats=3):
-    """Time symbolic work with SymPy's cache emptied before each run."""
-    return best(work, repeats, sp.core.cache.clear_cache)
+    """Time symbolic work with the caches emptied before each run."""
+    return best(work, repeats, forget)
 
 
 def seconds(value):
