@@ -83,7 +83,9 @@ def tilted_tail(measure: Measure, rate: sp.Expr, power: int = 0) -> sp.Expr:
 
 def _gamma_tail(term: sp.Expr, size: sp.Symbol, rate: sp.Expr) -> sp.Expr | None:
     """Return ∫ term · e^(-rate · v) over v > y, if the term is a v^k e^(-bv)."""
-    elasticity = sp.cancel(term.diff(size) / term * size).as_poly(size)
+    # Factor by factor, since `cancel` would take v^(p/q) for a polynomial of degree p.
+    shares = (sp.powsimp(size * factor.diff(size) / factor) for factor in sp.Mul.make_args(term))
+    elasticity = sp.Add(*shares).as_poly(size)
     if elasticity is None or elasticity.degree() != 1:
         return None
     growth, k = elasticity.all_coeffs()

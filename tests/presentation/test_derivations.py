@@ -56,3 +56,9 @@ def test_a_chain_shows_each_link():
     assert [each.lhs for each in lower] == [sp.Function(f"M_{k}")(x) for k in (0, 1)]
     ruin = lam / (beta * c) * sp.exp((lam / c - beta) * x)
     assert sp.simplify(lower[0].rhs - ruin) == 0
+
+
+def test_a_shape_with_many_digits_has_its_kernel():
+    model = rs.cramer_lundberg(2, 1, rs.Gamma(1.23456789012, 1))
+    kernel = rs.solve(model, rs.GerberShiu(1, 0.1)).derivation["Renewal equation"].equations[1]
+    assert kernel.has(sp.expint)

@@ -89,3 +89,9 @@ def test_an_equation_shows_its_kernel_by_name_and_is_whole_to_sympy(form):
     assert isinstance(stated, sp.Eq)
     assert type(stated.subs(x, 2 * x)) is sp.Eq
     assert pickle.loads(pickle.dumps(stated)).args == stated.args
+
+
+def test_a_law_with_long_decimals_in_its_logarithms_is_shown():
+    claims = rs.LogNormal(8.512218025989653, 2.148283155648077).limited(1e6)
+    psi = rs.solve(rs.cramer_lundberg(intensity=0.1, claims=claims, loading=0.1), RUIN)
+    assert "g^{*n}" in psi.latex()

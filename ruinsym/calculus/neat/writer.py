@@ -17,6 +17,8 @@ from .letters import Letters, is_letter
 
 #: A longer expression is of no use to a reader in any form, and would be slow to factor.
 _LONGEST = 1500
+#: A greater denominator is that of a long decimal.
+_LONGEST_DENOMINATOR = 10**6
 #: A polynomial of more terms is not searched for the grouping that is shortest.
 _MOST_REGROUPED = 14
 #: Its terms are grouped by each of this many of its most frequent symbols in turn.
@@ -76,7 +78,7 @@ class Neat:
     def __call__(self, expr: sp.Expr) -> sp.Expr:
         """Return the form that reads best."""
         expr = plain(expr)
-        if expr.is_Atom or isinstance(expr, Named):
+        if expr.is_Atom or isinstance(expr, Named) or _has_decimal_logarithms(expr):
             return expr
         if length(expr) > _LONGEST or (expr.has(sp.oo) and not expr.has(sp.Integral, sp.Sum)):
             return merged_exponentials(expr)
@@ -90,6 +92,8 @@ class Neat:
 
     def as_product(self, expr: sp.Expr) -> sp.Expr:
         """Return an expression in its factors, and not as a sum of functions of x."""
+        if _has_decimal_logarithms(expr):
+            return expr
         return self._product(self._factors(expr), is_alone=True)
 
     def factored(self, expr: sp.Expr) -> sp.Expr:
@@ -372,6 +376,12 @@ class Neat:
         if len(terms) > 1 and list(factors.powers.values()) == [1]:
             return self._sum(total)
         return self._product(factors)
+
+
+def _has_decimal_logarithms(expr: sp.Expr) -> bool:
+    """SymPy would turn e^(p/q log n) into a q-th root of n^p, and not come back."""
+    numbers = expr.atoms(sp.Rational) if expr.has(sp.log) else ()
+    return any(number.q > _LONGEST_DENOMINATOR for number in numbers)
 
 
 def _has_both_signs(total: sp.Expr) -> bool:
