@@ -13,16 +13,13 @@ from .calculus.namesakes import Where
 from .calculus.ranges import with_limits
 from .evaluation.arrays import Shaped
 from .evaluation.compiled import Compiled, parameter_order
-from .evaluation.result import Result
-from .foundation import limits
-from .foundation.arguments import whole
+from .evaluation.result import Result, checked_digits
 from .foundation.errors import Unsupported
 from .foundation.printing import Naming
 from .foundation.variables import warn_of_other_x, x as surplus
 from .models.model import Model
 from .presentation.derivation import Derivation
 from .presentation.display import Display
-from .presentation.rounding import rounded
 from .quantities.costs import Quantity
 from .reductions.problem import Problem
 from .solvers.forms import ClosedForm, Kind
@@ -137,8 +134,9 @@ class Solution:
         >>> psi.rounded(4)
         Piecewise((1, x < 0), (-0.05317*exp(-2.781*x) + 0.5532*exp(-0.7192*x), True))
         """
-        digits = whole("digits", digits)
-        limits.within("digits", digits, limits.DIGITS, "ask for fewer")
+        from .presentation.rounding import rounded
+
+        digits = checked_digits(digits)
         if not isinstance(self._result.form, ClosedForm):
             raise Unsupported(
                 "a result whose values come from a numerical method has no roots and coefficients "

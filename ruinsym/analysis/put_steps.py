@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import sympy as sp
 
-from ..equations.notation import Mean, MeanOn, equal
+from ..equations.notation import Chance, Mean, MeanOn, equal
 from ..foundation.printing import Glyph, Notation
 from ..foundation.variables import x
 from ..presentation.derivation import Step
-from ..presentation.expectations import PATH, Chance
+from ..presentation.expectations import PATH
 from ..presentation.lines import Line
 
 _STOP = Glyph("T")

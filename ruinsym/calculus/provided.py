@@ -351,9 +351,9 @@ class Provided(Notation):
             names = self._formula.atoms(Named)
             implied = {each for name in names for each in name.definition.implied}
             shown = [latex(each) for each in self._open_conditions if each not in implied]
-            return (
-                latex(self._formula) + (r" \quad \text{if } " if shown else "") + r",\ ".join(shown)
-            )
+            if not shown:
+                return latex(self._formula)
+            return latex(self._formula) + r" \quad \text{if } " + r",\ ".join(shown)
         if not self._open_conditions:
             return super()._latex(printer, exp)
         formula = printer._print(self._formula)

@@ -162,3 +162,50 @@ class MeanOn(Notation):
 
     tex = r"\mathbb{{E}}_x\left[{0};\ {1}\right]"
     text = "E_x[{0}; {1}]"
+
+
+class Chance(Notation):
+    """A probability, for a start at x."""
+
+    tex = r"\mathbb{{P}}_x\left({0}\right)"
+    text = "P_x({0})"
+
+
+class FirstTime(Notation):
+    """The first time at which something holds."""
+
+    tex = r"\inf\left\{{{0} \geq 0 : {1}\right\}}"
+    text = "inf({0} >= 0: {1})"
+
+
+class Near(Notation):
+    """The event that a random variable lies within a differential of a value."""
+
+    tex = r"{0} \in \mathrm{{d}}{1}"
+    text = "{0} in d{1}"
+
+
+class Differential(Notation):
+    """The differential of a variable, or of a path."""
+
+    tex = r"\,\mathrm{{d}}{0}"
+    text = "d{0}"
+    is_like_an_integral = True
+
+
+class Both(Notation):
+    """Two events together."""
+
+    tex = r"{0},\ {1}"
+    text = "{0}, {1}"
+
+
+class Stieltjes(Notation):
+    """An integral from zero to a time, against a path."""
+
+    tex = r"\int_0^{{{0}}} {1} \,\mathrm{{d}}{2}"
+    text = "Integral({1} d{2} from 0 to {0})"
+
+    @property
+    def _binding(self) -> int:
+        return int(PRECEDENCE["Pow"])

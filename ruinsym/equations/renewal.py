@@ -319,4 +319,9 @@ def _laplace(function: sp.Expr, point: sp.Expr) -> sp.Expr:
     if terms is None:
         size = _variable("v", 6)
         return Quadrature(sp.exp(-point * size) * function.subs(x, size), (size, 0, sp.oo))
+    return transform_of_terms(terms, point)
+
+
+def transform_of_terms(terms: ExpPoly, point: sp.Expr) -> sp.Expr:
+    """Return the Laplace transform of an exponential polynomial, in real form."""
     return real_form(sp.Add(*(a * sp.factorial(k) / (point - r) ** (k + 1) for r, k, a in terms)))

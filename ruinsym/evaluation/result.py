@@ -221,8 +221,7 @@ class Result:
         if not point.is_number:
             raise ModelError(f"x must be a number, got {x}; for a formula, substitute into .expr")
         if digits is not None:
-            digits = whole("digits", digits)
-            limits.within("digits", digits, limits.DIGITS, "ask for fewer")
+            digits = checked_digits(digits)
         if self.numbers is None or isinstance(self.form, ClosedForm):
             return self._from_formula(point, digits or _USUAL_DIGITS)
         compare = Assumptions().compare
@@ -235,6 +234,13 @@ class Result:
         bits = bits_for(digits)
         value = self.precise.value(piece, point, bits)
         return sp.Float(to_sympy(value, bits), digits)
+
+
+def checked_digits(digits: object) -> int:
+    """Return the number of digits that a user has asked for."""
+    count = whole("digits", digits)
+    limits.within("digits", count, limits.DIGITS, "ask for fewer")
+    return count
 
 
 def _from_method(numbers: Numbers, point: sp.Expr, level: float, digits: int | None) -> sp.Float:

@@ -150,13 +150,11 @@ class Equation:
             form = volterra.IntegralForm(self.forcing, self.kernel, x - y, limits)
         else:
             form = volterra.top_renewal_form(self._equation)
-        form = form._replace(
-            kernel=self._written(form.kernel, y), forcing=self._written(form.forcing)
+            kernel = self._written(form.kernel, y)
+            form = form._replace(kernel=kernel, forcing=self._written(form.forcing))
+        return self._stated(
+            form, ByFormula(form.kernel, y).named(self._equation.free_letter("g"))(y)
         )
-        return self._stated(form, ByFormula(form.kernel, y).named(self._letter("g"))(y))
-
-    def _letter(self, usual: str) -> str:
-        return self._equation.free_letter(usual)
 
     def _stated(self, form: volterra.IntegralForm, kernel: sp.Expr) -> sp.Eq:
         """Return an integral equation, which shows its kernel under this name."""
@@ -166,7 +164,11 @@ class Equation:
         def stated(kernel: sp.Expr, forcing: sp.Expr) -> sp.Eq:
             return equal(value(x), Quadrature(kernel * value(form.point), form.limits) + forcing)
 
-        name = ByFormula(forcing).named(self._letter("h"))(x) if forcing != 0 else forcing
+        name = (
+            ByFormula(forcing).named(self._equation.free_letter("h"))(x)
+            if forcing != 0
+            else forcing
+        )
         return self._shown_as(stated(form.kernel, forcing), stated(kernel, name))
 
     @property
@@ -208,7 +210,7 @@ class Equation:
         variable = form.limits[0]
         second = Glyph(variable.name)
         meaning = ByFormula(form.kernel.xreplace({variable: second}), further=(second,))
-        kernel = meaning.named(self._letter("K"))
+        kernel = meaning.named(self._equation.free_letter("K"))
         return self._stated(form, kernel(x, variable))
 
     @property

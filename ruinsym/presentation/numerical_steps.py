@@ -51,9 +51,9 @@ def transforming(record: TransformRecord) -> list[Step]:
     """Return the part of it that follows the equation and its conditions."""
     renewal = record.renewal
     equation = renewal.equation
-    found = [lundberg_step(renewal)]
     if record.target is Target.BARRIER:
         return []
+    found = [lundberg_step(renewal)]
     if record.target is Target.SCALE:
         return [*found, _scale_transform_step(record)]
 

@@ -8,7 +8,7 @@ import sympy as sp
 
 from ..calculus.exponential_polynomial import ExpPoly
 from ..calculus.named import Named, certified_value, plain, unfolded
-from ..calculus.neat.writer import by_shape
+from ..calculus.neat.shapes import by_shape
 from ..calculus.tidying import merged_exponentials
 from ..foundation.errors import ModelError
 from ..foundation.variables import x

@@ -14,6 +14,7 @@ from ..tidying import merged_exponentials
 from .factors import Factors, common_denominator, shared_factors
 from .length import length
 from .letters import Letters, is_letter
+from .shapes import by_shape
 
 #: A longer expression is of no use to a reader in any form, and would be slow to factor.
 _LONGEST = 1500
@@ -438,31 +439,6 @@ def _solved_for_parameters(root: Named) -> list[tuple[sp.Symbol, sp.Expr]]:
             value = -polynomial.xreplace({parameter: 0}) / slope
             found.append((parameter, value.xreplace({s: root})))
     return found
-
-
-def by_shape(expr: sp.Expr) -> dict[sp.Expr, sp.Expr]:
-    """Return the amplitude, which is rational in x, of each product of functions of x."""
-    if expr.is_rational_function(x) or not expr.has(x):
-        return {sp.S.One: expr}
-    if isinstance(expr, sp.Integral):
-        constant, varying = expr.function.as_independent(x, *expr.variables, as_Add=False)
-        return {expr.func(varying, *expr.limits): constant}
-    if isinstance(expr, sp.exp):
-        constant, varying = sp.expand_mul(expr.exp).as_independent(x, as_Add=True)
-        return {sp.exp(varying): sp.exp(constant)}
-    amplitudes: dict[sp.Expr, sp.Expr] = defaultdict(lambda: sp.S.Zero)
-    if expr.is_Add:
-        for term in expr.args:
-            for shape, amplitude in by_shape(term).items():
-                amplitudes[shape] += amplitude
-    elif expr.is_Mul:
-        first, rest = map(by_shape, expr.as_two_terms())
-        for one, a in first.items():
-            for other, b in rest.items():
-                amplitudes[merged_exponentials(one * other)] += a * b
-    else:
-        amplitudes[expr] = sp.S.One
-    return dict(amplitudes)
 
 
 def neat(expr: sp.Expr, positive: Iterable[sp.Expr] = ()) -> sp.Expr:

@@ -178,12 +178,12 @@ def _name_of(expr: sp.Expr) -> str | None:
 def _place_of_name(expr: sp.Expr, name: str) -> _Place:
     if expr.is_Symbol and is_variable(expr):
         return _Place.VARIABLE
-    is_greek = name_latex(name).startswith("\\")
+    is_command = name_latex(name).startswith("\\")
     if expr.is_Symbol and "_" not in name:
-        return _Place.GREEK if is_greek else _Place.LATIN
-    if name[0].isupper() and not is_greek:
+        return _Place.GREEK if is_command else _Place.LATIN
+    if name[0].isupper() and not is_command:
         return _Place.COEFFICIENT
-    return _Place.ROOT if is_greek or is_defined_elsewhere(expr) else _Place.LATIN
+    return _Place.ROOT if is_command or is_defined_elsewhere(expr) else _Place.LATIN
 
 
 def in_reading_order(total: sp.Expr) -> list[sp.Expr]:

@@ -329,6 +329,11 @@ class Primed(Notation):
     def eval(cls, call: sp.Expr, order: sp.Integer) -> sp.Expr | None:
         return call if order == 0 else None
 
+    @staticmethod
+    def split(part: sp.Basic) -> tuple[sp.Expr, int]:
+        """Return f(point) and the order, which is zero for anything that has no primes."""
+        return (part.args[0], int(part.args[1])) if isinstance(part, Primed) else (part, 0)
+
 
 class _Primed(NamedTuple):
     """The derivative of some order of f at a point, where `call` is f(point)."""

@@ -181,7 +181,7 @@ class Bases(Sequence[Basis]):
         """Return a constant with the formulas of the named functions in place of their values."""
         values = {}
         for part in expr.atoms(Primed, AppliedUndef):
-            call, order = part.args if isinstance(part, Primed) else (part, 0)
+            call, order = Primed.split(part)
             meaning = meaning_of(call)
             if isinstance(meaning, ByFormula) and not meaning.formula.has(sp.Integral):
                 values[part] = self.at(meaning.formula.diff(x, order), call.args[0])

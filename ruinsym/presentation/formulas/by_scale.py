@@ -20,12 +20,13 @@ from ...calculus.real_form import real_form
 from ...equations.cost_equation import CostEquation
 from ...equations.layers import Layer
 from ...equations.notation import equal
+from ...equations.renewal import transform_of_terms
 from ...foundation.printing import Primed
-from ...foundation.variables import s, x, y as deficit
+from ...foundation.variables import x, y as deficit
 from ...laws.law import UP
 from ..derivation import Step
 from ..lines import Line
-from ..meanings import Branch, ByFormula, Constant, meaning_of
+from ..meanings import Branch, ByFormula, ByTransform, Constant, meaning_of
 from .formula import Formula
 from .scale_function import Scale, exponent_of
 from .writing import LONGEST_LINE, above_upper_end, neat_for, unfolded_if_short
@@ -198,7 +199,7 @@ class ByScale:
             elif shape.func == self.companion:
                 total += factor * self.scales[0].discount * self.scales[0].function(*shape.args)
             elif shape != 1:
-                call, order = shape.args if isinstance(shape, Primed) else (shape, 0)
+                call, order = Primed.split(shape)
                 total += factor * Primed(call, order + 1)
         return total
 
@@ -251,11 +252,7 @@ class ByScale:
                 weighted = sp.exp(-root * (y - origin)) * shape.xreplace({x: y})
                 total += factor * sp.Integral(weighted, (y, source.point, sp.oo))
                 continue
-            parts = (
-                a * sp.factorial(k) / (root - r) ** (k + 1)
-                for r, k, a in terms.shifted(source.point)
-            )
-            total += delay * real_form(sp.Add(*parts))
+            total += delay * transform_of_terms(terms.shifted(source.point), root)
         return total
 
     @staticmethod
@@ -347,8 +344,7 @@ def scale_step(scales: Sequence[Scale]) -> Step:
     lines = []
     text = "Let {0} be the function of {1} with this Laplace transform."
     for scale in dict.fromkeys(scales):
-        transformed = sp.Integral(sp.exp(-s * x) * scale.function(x), (x, 0, sp.oo))
-        lines.append(Line(equal(transformed, scale.transform)))
+        lines += ByTransform(scale.transform).lines(scale.function)
         if isinstance(scale.meaning, ByFormula):
             is_finite_sum = scale.meaning.formula.has(sp.floor)
             how = (

@@ -56,7 +56,7 @@ class Expression:
         """Return a part with the names that it has on the page, and with SymPy's derivatives."""
         if isinstance(part, Constant):
             return type(part)(self._renamed.get(part, part.name), part.value)
-        call, order = part.args if isinstance(part, Primed) else (part, 0)
+        call, order = Primed.split(part)
         if call.func in self._scales:
             slope = self._scales[call.func].diff(x, order)
             return slope.xreplace({x: self._written(call.args[0])})

@@ -46,6 +46,7 @@ class Interpolation:
         self.denominator = denominator
         self.target = target
         self.gap = gap
+        self.coefficient = any_coefficient(self.roots, denominator, target, gap)
 
     def _over_roots(self, term: sp.Expr) -> sp.Expr:
         return sp.Sum(term, (OWN, 1, self.count))
@@ -55,7 +56,7 @@ class Interpolation:
         neat = neat_for(self.equation.assumed.conditions)
         level = self.equation.level
         wave = sp.exp(Member.of(self.roots) * (x - level))
-        coefficient = any_coefficient(self.roots, self.denominator, self.target, self.gap)
+        coefficient = self.coefficient
         products = coefficient.atoms(OverOthers)
         of_each = {
             each: coefficient.xreplace({own: int(own == each) for own in products})
@@ -90,7 +91,7 @@ class Interpolation:
                 Line(equal(self._over_roots(unknown), at_level)),
             ]
         objects = [neat(self.target.at(x - equation.level)), polynomial(s), self.denominator]
-        coefficient = any_coefficient(self.roots, self.denominator, self.target, self.gap)
+        coefficient = self.coefficient
         return [
             Step("General solution", text, [Line(general, equation.level, sp.oo)]),
             Step("Interpolation", _WHY_CONDITIONS, lines, objects),

@@ -1,7 +1,6 @@
 """The shortest formula for general solutions that are fitted to their conditions."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import lru_cache
 
 import sympy as sp
@@ -86,4 +85,5 @@ def _with_rational_coefficients(matched: Matched, bases: Bases) -> Formula | Non
     if not all(value.is_Rational for value in matched.coefficients.expressions):
         return None
     (piece,) = matched.pieces(bases.equation.arrivals.initial)
-    return replace(as_vectors(bases), branches=[Branch(piece.lower, bases.neat(piece.formula))])
+    branch = Branch(piece.lower, bases.neat(piece.formula))
+    return Formula([branch], lambda: as_vectors(bases).steps(), bases.aliases)

@@ -8,7 +8,7 @@ import sympy as sp
 from ...calculus.assumptions import Assumptions
 from ...calculus.named import Named, plain
 from ...calculus.neat import Neat, length
-from ...calculus.neat.writer import by_shape
+from ...calculus.neat.shapes import by_shape
 from ...equations.cost_equation import CostEquation
 from ...foundation.printing import as_quotient
 from ...foundation.variables import x, y
