@@ -71,12 +71,16 @@ def _apparent_sign(expr: sp.Expr) -> int:
 def second_order(
     p: sp.Expr, q: sp.Expr, lower: sp.Expr, upper: sp.Expr, label: str, assumed: Assumptions
 ) -> Basis | None:
-    """Solve w″ + p w′ + q w = 0 if it is Euler's, Kummer's or Weber's equation in disguise."""
+    """Solve w″ + p w′ + q w = 0 if it is Euler's, Kummer's, Weber's or Airy's in disguise.
+
+    On an unbounded interval, the solution that grows least may come alone.
+    """
     if not (p.is_rational_function(x) and q.is_rational_function(x)):
         return None
     pole = only_pole([p, q], lower, upper, assumed)
     if pole is None:
-        return _weber(p, q, assumed)
+        basis = _weber(p, q, assumed) or _by_normal_form(p, q, assumed)
+        return basis if basis is None or upper is sp.oo or len(basis.functions) == 2 else None
     return _about_pole(p, q, pole, lower, upper, label, assumed)
 
 
@@ -155,12 +159,32 @@ def _weber(p: sp.Expr, q: sp.Expr, assumed: Assumptions) -> Basis | None:
     order = (k * k + b * k + d) / (sign * a)
     if sign > 0:
         order -= 1
-    order = shortest(order)
-    if order.is_integer and order.is_nonnegative:
-        # D(z) is then even or odd, and D(-z) no second solution.
+    return _parabolic(sp.exp(k * x - sign * z**2 / 4), shortest(order), z)
+
+
+def _parabolic(damping: sp.Expr, order: sp.Expr, z: sp.Expr) -> Basis:
+    # For a whole order D(z) is even or odd, and D(-z) no second solution.
+    arguments = [z] if order.is_integer and order.is_nonnegative else [z, -z]
+    return Basis([damping * ParabolicD(order, each) for each in arguments], "Weber's")
+
+
+def _by_normal_form(p: sp.Expr, q: sp.Expr, assumed: Assumptions) -> Basis | None:
+    """For a linear p, w = u exp(-∫p/2) gives u″ = (ax² + bx + c) u, which is Airy's if a = 0."""
+    p_terms = slope_and_intercept(p)
+    potential = sp.cancel(p**2 / 4 + p.diff(x) / 2 - q).as_poly(x)
+    if p_terms is None or potential is None or potential.degree() not in (1, 2):
         return None
-    damping = sp.exp(k * x - sign * z**2 / 4)
-    return Basis([damping * ParabolicD(order, z), damping * ParabolicD(order, -z)], "Weber's")
+    slope, intercept = p_terms
+    damping = sp.exp(-slope * x**2 / 4 - intercept * x / 2)
+    a, b, c = (factorise(potential.nth(power)) for power in (2, 1, 0))
+    if a == 0:
+        sign = assumed.compare(b)
+        z = sign * sp.cbrt(sign * b) * (x + shortest(c / b))
+        return Basis([damping * sp.airyai(z), damping * sp.airybi(z)], "Airy's")
+    if assumed.compare(a) < 0:
+        return None
+    z = sp.root(4 * a, 4) * (x + shortest(b / (2 * a)))
+    return _parabolic(damping, shortest((b**2 / (4 * a) - c) / (2 * sp.sqrt(a)) - sp.S.Half), z)
 
 
 def integral_of(slope: sp.Expr, anchor: sp.Expr) -> sp.Expr:

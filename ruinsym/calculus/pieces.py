@@ -122,7 +122,9 @@ def _is_inside(point: sp.Expr, lower: sp.Expr, upper: sp.Expr, assumed: Assumpti
 
 
 def inner_point(lower: sp.Expr, upper: sp.Expr) -> sp.Expr:
-    """Return a point inside an interval, whose upper end may be infinite."""
+    """Return a point inside an interval, whose ends may be infinite."""
+    if lower is -sp.oo:
+        return sp.S.Zero if upper is sp.oo else upper - 1
     if upper is sp.oo:
         return lower + 1
     return (lower + upper) / 2

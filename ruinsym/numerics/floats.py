@@ -63,6 +63,10 @@ def scipy_functions() -> dict[type, Callable[..., np.ndarray]]:
     return {
         sp.erf: special.erf,
         sp.erfc: special.erfc,
+        sp.airyai: lambda z: special.airy(z)[0],
+        sp.airyaiprime: lambda z: special.airy(z)[1],
+        sp.airybi: lambda z: special.airy(z)[2],
+        sp.airybiprime: lambda z: special.airy(z)[3],
         sp.gamma: special.gamma,
         sp.besseli: special.iv,
         sp.besselj: special.jv,
