@@ -1,8 +1,9 @@
 """The jump part of a generator: a chain of phases, and the jumps that come at rates set by it."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import product
 from typing import TypeAlias
 
 import sympy as sp
@@ -15,6 +16,7 @@ from ..laws import traits
 from ..laws.law import DOWN, Law
 from ..laws.measure import Measure
 from ..laws.rational_transform import RationalTransform
+from ..laws.subgenerator import reachable
 from ..numerics.balls import vanishes
 from .streams import RenewalClaims, Stream
 
@@ -27,6 +29,11 @@ ByPhase: TypeAlias = sp.Expr | Vector
 def by_phase(value: ByPhase, size: int) -> Vector:
     """Return one expression for each phase."""
     return value if isinstance(value, tuple) else (value,) * size
+
+
+def times(factor: int, value: ByPhase) -> ByPhase:
+    """Return a multiple."""
+    return tuple(factor * each for each in value) if isinstance(value, tuple) else factor * value
 
 
 def dot(first: Iterable[sp.Expr], second: Iterable[sp.Expr]) -> sp.Expr:
@@ -61,6 +68,11 @@ class Jump:
     def is_finite(self) -> bool:
         """Whether only finitely many come in a finite time."""
         return isinstance(self.measure, Law)
+
+    @property
+    def can_come(self) -> bool:
+        """Whether it has a rate in any phase."""
+        return any(rate != 0 for rate in self.rates)
 
     @cached_property
     def rational(self) -> RationalTransform | None:
@@ -103,6 +115,11 @@ class Age:
     """
 
     stream: RenewalClaims
+
+    @property
+    def is_delayed(self) -> bool:
+        """Whether the first wait is unlike the others. The equation then holds from its end on."""
+        return self.stream.first_wait is not None
 
 
 @dataclass(frozen=True)
@@ -164,9 +181,52 @@ class Arrivals:
 
     def with_rates(self, change: Callable[[sp.Expr], sp.Expr]) -> "Arrivals":
         """Return the same with every rate changed."""
-        switching = tuple(tuple(map(change, row)) for row in self.switching)
-        jumps = tuple(replace(jump, rates=tuple(map(change, jump.rates))) for jump in self.jumps)
-        return replace(self, switching=switching, jumps=jumps)
+        return self.with_rates_by_phase(lambda rate, _: change(rate))
+
+    def with_rates_by_phase(self, change: Callable[[sp.Expr, int], sp.Expr]) -> "Arrivals":
+        """Return the same, for a change that also takes the phase which a rate leads out of."""
+        phases = range(self.size)
+        rows = enumerate(self.switching)
+        switching = tuple(tuple(change(rate, phase) for rate in row) for phase, row in rows)
+        jumps = [replace(jump, rates=tuple(map(change, jump.rates, phases))) for jump in self.jumps]
+        return replace(self, switching=switching, jumps=tuple(jumps))
+
+    def with_killing(self, rates: Vector) -> "Arrivals":
+        """Return the process that also ends at these rates."""
+        rows = [list(row) for row in self.switching]
+        for phase, rate in enumerate(rates):
+            rows[phase][phase] -= rate
+        return replace(self, switching=tuple(map(tuple, rows)))
+
+    def of_phases(self, phases: Sequence[int]) -> "Arrivals":
+        """Return the chain on some of the phases, which must not lead to any other."""
+
+        def own(entries: Vector) -> Vector:
+            return tuple(entries[phase] for phase in phases)
+
+        jumps = [
+            replace(each, rates=own(each.rates), restart=own(each.restart)) for each in self.jumps
+        ]
+        possible = tuple(jump for jump in jumps if jump.can_come)
+        switching = tuple(own(self.switching[phase]) for phase in phases)
+        return replace(
+            self, initial=unit_vector(0, len(phases)), switching=switching, jumps=possible
+        )
+
+    @cached_property
+    def closed_classes(self) -> list[tuple[int, ...]]:
+        """The least sets of phases from which no other is reached."""
+        if self.size == 1:
+            return [(0,)]
+        links = sp.Matrix([[int(rate != 0) for rate in row] for row in self.switching])
+        for jump in self.jumps:
+            targets = [phase for phase, weight in enumerate(jump.restart) if weight != 0]
+            sources = [phase for phase, rate in enumerate(jump.rates) if rate != 0]
+            for link in product(sources, targets):
+                links[link] = 1
+        reached = [reachable(links, {phase}) for phase in range(self.size)]
+        closed = [own for own in reached if all(reached[other] == own for other in own)]
+        return sorted({tuple(sorted(own)) for own in closed})
 
     def stopped_at_first_claim(self) -> "Arrivals":
         """Return the process that ends with its first claim, whether that ruins or not."""
@@ -190,14 +250,19 @@ class Arrivals:
                     sums[phase] += rate * kept
         return tuple(sp.S.Zero if vanishes(total) else total for total in sums)
 
-    @cached_property
-    def stationary(self) -> Vector:
-        """The share of the time that is spent in each phase in the long run."""
+    @property
+    def chain(self) -> sp.Matrix:
+        """The rates between the phases, with or without a jump."""
         chain = sp.Matrix(self.switching)
         for jump in self.jumps:
             if jump.is_finite:
                 chain += sp.Matrix(jump.rates) * sp.Matrix([jump.restart])
-        solutions = chain.T.nullspace(simplify=sp.cancel)
+        return chain
+
+    @cached_property
+    def stationary(self) -> Vector:
+        """The share of the time that is spent in each phase in the long run."""
+        solutions = self.chain.T.nullspace(simplify=sp.cancel)
         if len(solutions) != 1:
             raise Unsupported(
                 "the phases have no single stationary law, so the long run is not decided; "

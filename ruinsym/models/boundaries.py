@@ -138,3 +138,20 @@ class Restart(Boundary):
     @property
     def returns_to(self) -> sp.Expr:
         return self.target
+
+
+@dataclass(frozen=True)
+class Open(Boundary):
+    """No end at all below: the surplus may fall as far as it will."""
+
+    level: sp.Expr = -sp.oo
+
+    def rule(self, costs: EndCosts, outward: int, phase: int) -> Rule:
+        raise TypeError("the surplus never gets to an open end")
+
+    def landing(self, costs: EndCosts, outward: int, phase: int) -> Landing:
+        return Landing(sp.S.Zero)
+
+    @property
+    def returns_to(self) -> None:
+        return None

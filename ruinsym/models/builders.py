@@ -65,7 +65,7 @@ def cramer_lundberg(
     premium
         Income per unit time; it may depend on ``rs.x``.
     intensity
-        Claims per unit time; it may be periodic in ``rs.t``.
+        Claims per unit time; it may depend on ``rs.x``, and be periodic in ``rs.t``.
     claims
         The law of a claim.
     volatility
@@ -88,13 +88,17 @@ def sparre_andersen(
     volatility: object = 0,
     *,
     loading: object = None,
+    first_wait: object = None,
 ) -> Model:
-    """Return the renewal model, started just after a claim.
+    """Return the renewal model.
 
     `waits` is the law of the time between claims. `claims` may be a `Mixture` whose weights depend
-    on the wait ``rs.t``. The other arguments are those of `cramer_lundberg`.
+    on the wait ``rs.t``. The model starts just after a claim, unless `first_wait` is the law of the
+    time to the first one, or ``"stationary"`` for claims that have been coming for ever. The other
+    arguments are those of `cramer_lundberg`.
     """
-    return _insurer(premium, loading, RenewalClaims(waits, claims), volatility)
+    stream = RenewalClaims(waits, claims, first_wait=first_wait)
+    return _insurer(premium, loading, stream, volatility)
 
 
 def markov_arrivals(

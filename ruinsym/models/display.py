@@ -7,7 +7,10 @@ import sympy as sp
 from ..calculus.assumptions import Assumptions
 from ..calculus.pieces import pieces
 from ..foundation.printing import latex
+from ..foundation.value import Value
 from ..foundation.variables import x
+from ..foundation.vectors import Rows
+from .ruin_rules import BankruptcyRate, GracePeriod, RuinRule
 from .streams import Gains, Stream
 
 _SURPLUS = sp.Symbol("X_t", real=True)
@@ -27,6 +30,7 @@ def dynamics_latex(
     jumps: Sequence[Stream],
     level: sp.Expr,
     barrier: sp.Expr | None,
+    rule: RuinRule | None,
     conditions: Sequence[sp.Basic],
 ) -> str:
     """Return the stochastic differential equation, its jump streams and its boundaries."""
@@ -34,12 +38,34 @@ def dynamics_latex(
     lines = [f"dX_t &= {_differential(drift, volatility, streams)}"]
     for name, stream in streams.items():
         lines.append(rf"{name} &\sim {stream.latex()}")
-    lines.append(rf"\tau &= \inf\left\{{t : X_t < {latex(level)}\right\}}")
+    lines.append(_ruin_latex(latex(level), rule))
     if barrier is not None:
         lines.append(rf"X_t &\le {latex(barrier)} \quad \text{{(the excess is paid out)}}")
     if conditions:
         lines.append(r"&\text{for } " + r",\ ".join(map(latex, conditions)))
     return r"\begin{aligned}" + r" \\ ".join(lines) + r"\end{aligned}"
+
+
+def regimes_latex(models: Sequence[Value], switching: Rows, beside: Sequence[str]) -> str:
+    """Return the dynamics in each regime, and the intensities of switching between them."""
+    lines = [rf"J_t = {number} &: \quad {model.latex()}" for number, model in enumerate(models, 1)]
+    lines += [f"Q &= {latex(sp.Matrix(switching))}", *beside]
+    return r"\begin{aligned}" + r" \\[1ex] ".join(lines) + r"\end{aligned}"
+
+
+def _ruin_latex(level: str, rule: RuinRule | None) -> str:
+    match rule:
+        case None:
+            return rf"\tau &= \inf\left\{{t : X_t < {level}\right\}}"
+        case BankruptcyRate(rate=rate):
+            written = latex(rate.xreplace({x: _SURPLUS}))
+            return rf"\tau &\text{{ comes at the rate }} {written} \text{{ while }} X_t < {level}"
+        case GracePeriod(delay=delay):
+            written = delay.latex() if isinstance(delay, Value) else latex(delay)
+            return (
+                rf"\tau &\text{{ comes when a stay below }} {level} \text{{ outlasts }} {written}"
+            )
+    return r"\tau &= \infty"
 
 
 def _stream_names(count: int) -> list[str]:

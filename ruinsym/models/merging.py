@@ -1,6 +1,7 @@
 """Merge independent streams of jumps into one chain of phases with its jumps."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from math import factorial
 from typing import NamedTuple
 
@@ -11,10 +12,18 @@ from ..foundation import limits
 from ..foundation.errors import Unsupported
 from ..foundation.variables import t
 from ..laws import traits
-from ..laws.law import DOWN, UP
+from ..laws.law import DOWN, UP, Law
 from ..laws.representation import basis_with_unit, representation
 from .arrivals import Age, Arrivals, Jump, Season, Vector, unit_vector
-from .streams import Gains, LevyClaims, MarkovClaims, PoissonStream, RenewalClaims, Stream
+from .streams import (
+    STATIONARY,
+    Gains,
+    LevyClaims,
+    MarkovClaims,
+    PoissonStream,
+    RenewalClaims,
+    Stream,
+)
 
 _FEWER_PHASES = "use waits of a lower order"
 
@@ -79,10 +88,10 @@ def _with_independent(base: Arrivals, streams: Sequence[Stream]) -> Arrivals:
     switching = [list(row) for row in base.switching]
     for phase, row in enumerate(switching):
         row[phase] -= intensity
-    possible = [jump for jump in jumps if any(rate != 0 for rate in jump.rates)]
+    possible = [jump for jump in jumps if jump.can_come]
     clock = base.clock
     if periods:
-        clock = Season(_common_period(periods))
+        clock = Season(common_period(periods))
     return Arrivals(base.initial, tuple(map(tuple, switching)), tuple(possible), clock)
 
 
@@ -95,7 +104,8 @@ def _poisson_jumps(stream: PoissonStream, units: Sequence[Vector]) -> Iterator[J
             yield Jump(direction, law, rates, unit)
 
 
-def _common_period(periods: list[sp.Expr]) -> sp.Expr:
+def common_period(periods: list[sp.Expr]) -> sp.Expr:
+    """Return the least time in which each of the periods goes round a whole number of times."""
     ratios = [sp.nsimplify(period / periods[0]) for period in periods]
     if not all(ratio.is_Rational for ratio in ratios):
         raise Unsupported(
@@ -110,7 +120,8 @@ def _rows(matrix: sp.Matrix) -> tuple[Vector, ...]:
 
 def _by_phases(stream: RenewalClaims) -> Arrivals | None:
     """Return renewal claims as a chain of phases, if the waits and the weights allow it."""
-    if stream.after is not None or traits.rational_transform(stream.waits) is None:
+    laws = [law for law in (stream.waits, stream.first_wait) if isinstance(law, Law)]
+    if stream.after is not None or any(traits.rational_transform(law) is None for law in laws):
         return None
     parts = traits.signed_parts(stream.sizes)
     weights = []
@@ -120,12 +131,17 @@ def _by_phases(stream: RenewalClaims) -> Arrivals | None:
             return None
         weights.append(terms)
 
-    initial, switching = representation(stream.waits)
+    # A first wait of its own has further phases, to which no claim leads back.
+    starts, blocks = zip(*map(representation, laws), strict=True)
+    switching = sp.diag(*blocks)
+    restart = starts[0].row_join(sp.zeros(1, switching.rows - starts[0].cols))
+    initial = sp.zeros(1, switching.rows - starts[-1].cols).row_join(starts[-1])
     exits = -switching * sp.ones(switching.rows, 1)
     timer = _timer(weights)
     size = switching.rows * timer.rates.rows
     limits.within("the number of phases", size, limits.PHASES, _FEWER_PHASES)
     if timer.rates.rows > 1:
+        restart = sp.kronecker_product(restart, timer.start)
         initial = sp.kronecker_product(initial, timer.start)
         of_wait = sp.kronecker_product(switching, sp.eye(timer.rates.rows))
         of_timer = sp.kronecker_product(sp.eye(switching.rows), timer.rates)
@@ -134,8 +150,11 @@ def _by_phases(stream: RenewalClaims) -> Arrivals | None:
     jumps = []
     for reading, (_, direction, law) in zip(timer.readings, parts, strict=True):
         rates = tuple(sp.expand(rate * share) for rate in exits for share in reading)
-        jumps.append(Jump(direction, law, rates, tuple(initial)))
-    return Arrivals(tuple(initial), _rows(switching), tuple(jumps))
+        jumps.append(Jump(direction, law, rates, tuple(restart)))
+    arrivals = Arrivals(tuple(initial), _rows(switching), tuple(jumps))
+    if stream.first_wait == STATIONARY:
+        return replace(arrivals, initial=arrivals.stationary)
+    return arrivals
 
 
 class _Timer(NamedTuple):

@@ -24,11 +24,13 @@ from ..foundation.variables import parameters_of, x
 from ..laws.law import Law
 from ..laws.rational import Exponential
 from .absolute_ruin import level_in_every_case, level_under
-from .action import generator_applied
+from .action import Phase, generator_applied
 from .display import dynamics_latex, in_cases
 from .merging import merged_streams
 from .motion import Motion
+from .rates import check_on_range
 from .requirements import Requirement, above_zero, at_least_zero, still_open
+from .ruin_rules import BankruptcyRate, GracePeriod, NoRuin, RuinRule
 from .strategies import Interest, Threshold, check_rising, check_threshold_count
 from .streams import Claims, LevyClaims, RenewalClaims, StableNoise, Stream
 from .treaties import Cession, Covered, retained
@@ -72,6 +74,7 @@ class Model(Value):
     barrier: sp.Expr | None = None
     interest: tuple[Interest, ...] = ()
     debit_rate: sp.Expr | None = None
+    ruin_rule: RuinRule | None = None
     # These two are no part of the generator. They are what `subs` and `with_service_payments`
     # need to know of its making.
     _requirements: tuple[Requirement, ...] = field(default=(), compare=False)
@@ -90,6 +93,7 @@ class Model(Value):
             barrier: object = None,
             interest: tuple[Interest, ...] = (),
             debit_rate: object = None,
+            ruin_rule: RuinRule | None = None,
             _requirements: tuple[Requirement, ...] = (),
             _cessions: tuple[Cession, ...] = (),
         ) -> None: ...
@@ -100,12 +104,15 @@ class Model(Value):
         self._store(volatility=nonnegative("volatility", self.volatility, [x]))
         self._store(interest=tuple(sorted(self.interest, key=_by_fields)))
         self._sort_stable_noise()
+        self._check_ruin_rule()
         if self.debit_rate is not None:
             self._store(debit_rate=positive("the debit rate", self.debit_rate, [x]))
         if self.level is _ABSOLUTE:
             self._store(level=level_in_every_case(self.income), _has_absolute_ruin=True)
         else:
             self._store(level=expression("level", self.level))
+        if isinstance(self.ruin_rule, BankruptcyRate):
+            check_on_range("rate", self.ruin_rule.rate, -sp.oo, self.level)
         self._check_thresholds()
         if self.barrier is not None:
             barrier = expression("the barrier's level", self.barrier)
@@ -126,6 +133,16 @@ class Model(Value):
             else:
                 jumps.append(noise)
         self._store(jumps=tuple(jumps))
+
+    def _check_ruin_rule(self) -> None:
+        rule = self.ruin_rule
+        if rule is not None and rule.is_immediate:
+            self._store(ruin_rule=None)
+        elif rule is not None and self.debit_rate is not None:
+            raise ModelError(
+                f"{rule.method} contradicts with_debit_interest, under which ruin comes where the "
+                "drift vanishes; for interest on debt alone, give the premium as a Piecewise in x"
+            )
 
     def _check_thresholds(self) -> None:
         check_threshold_count(len(self.thresholds))
@@ -255,9 +272,8 @@ class Model(Value):
         >>> rs.cramer_lundberg(c, lam, rs.Exponential(beta)).generator(x)
         (beta*c - lambda)/beta
         """
-        stable = tuple(stream for stream in self.jumps if isinstance(stream, StableNoise))
-        motion = Motion(self.income - self.dividend_rate, self.volatility**2, stable=stable)
-        return generator_applied(motion, merged_streams(self.jumps), self.barrier, g)
+        arrivals = merged_streams(self.jumps)
+        return generator_applied([phase_of(self)] * arrivals.size, arrivals, g)
 
     def with_threshold(self, level: object, rate: object) -> "Model":
         """Pay dividends at total `rate` while the surplus is at or above `level`.
@@ -304,6 +320,39 @@ class Model(Value):
             )
         return self._changed(debit_rate=positive("rate", rate, [x]), level=_ABSOLUTE)
 
+    def with_bankruptcy_rate(self, rate: object) -> "Model":
+        """Let the surplus go on below the level, where ruin comes at `rate`: the Omega model.
+
+        `rate` may depend on ``rs.x``; a constant one is ruin at the times of a Poisson process of
+        inspections. In a penalty, ``rs.x`` is the surplus at ruin and ``rs.y`` the shortfall.
+
+        Examples
+        --------
+        >>> rs.brownian(1, 2).with_bankruptcy_rate(-x)
+        Model(drift=1, volatility=2, ruin_rule=BankruptcyRate(rate=-x))
+        """
+        return self._under(BankruptcyRate(rate))
+
+    def with_grace_period(self, delay: object) -> "Model":
+        """Let ruin come when one stay below the level outlasts `delay`: Parisian ruin.
+
+        `delay` is a time, or a law that is drawn anew for each stay. A penalty is read as under
+        `with_bankruptcy_rate`.
+        """
+        return self._under(GracePeriod(delay))
+
+    def without_ruin(self) -> "Model":
+        """Let the surplus go on for ever, so that a cost can count its time or area in the red."""
+        return self._under(NoRuin())
+
+    def _under(self, rule: RuinRule) -> "Model":
+        if self.ruin_rule is not None and not (rule == self.ruin_rule == NoRuin()):
+            raise ModelError(
+                f"{rule.method} contradicts the model's {self.ruin_rule.method}: a model has one "
+                "rule of ruin, so start from one without"
+            )
+        return self._changed(ruin_rule=rule)
+
     def with_investment(self, rate: object, volatility: object) -> "Model":
         """Invest the surplus: dX gains X (rate dt + volatility dB).
 
@@ -327,7 +376,8 @@ class Model(Value):
         The wait then restarts.
         """
         claims = _sole_renewal_claims(self.jumps)
-        serviced = RenewalClaims(claims.waits, claims.sizes, positive("after", after), sizes)
+        due = positive("after", after)
+        serviced = RenewalClaims(claims.waits, claims.sizes, due, sizes, claims.first_wait)
         # Restarted waits change how often claims come, and with that the price of each treaty.
         savings = [treaty.premium(claims) - treaty.premium(serviced) for treaty in self._cessions]
         noises = self.jumps[1:]
@@ -386,13 +436,15 @@ class Model(Value):
         if len(self.thresholds) > _MOST_SHOWN_THRESHOLDS:
             drift = self.income - sp.Function("d")(x)
         else:
-            drift = in_cases(self.income - self.dividend_rate, level, assumed)
+            lowest = level if self.ruin_rule is None else -sp.oo
+            drift = in_cases(self.income - self.dividend_rate, lowest, assumed)
         return dynamics_latex(
             drift=drift,
             volatility=self.volatility,
             jumps=self.jumps,
             level=level,
             barrier=self.barrier,
+            rule=self.ruin_rule,
             conditions=assumed.conditions,
         )
 
@@ -420,7 +472,7 @@ def _by_fields(value: Value) -> list[object]:
 def _sole_renewal_claims(jumps: Sequence[Stream]) -> RenewalClaims:
     """Return the one stream besides stable noise, as renewal claims without service payments."""
     match [stream for stream in jumps if not isinstance(stream, StableNoise)]:
-        case [Claims(period=None) as claims]:
+        case [Claims(period=None) as claims] if not claims.intensity.has(x):
             return RenewalClaims(Exponential(claims.intensity), claims.sizes)
         case [RenewalClaims(after=None) as claims]:
             return claims
@@ -440,6 +492,18 @@ def as_model(value: object) -> Model:
 
 
 # These are no methods only because users hold models, and see all that is public.
+
+
+def lowest_surplus(model: Model) -> sp.Expr:
+    """Return the ruin level, or minus infinity if the surplus can go on below it."""
+    return model.level if model.ruin_rule is None else -sp.oo
+
+
+def phase_of(model: Model) -> Phase:
+    """Return how the surplus moves between jumps, net of dividends, and up to where."""
+    stable = tuple(stream for stream in model.jumps if isinstance(stream, StableNoise))
+    payout = model.dividend_rate
+    return Phase(Motion(model.income - payout, model.volatility**2, payout, stable), model.barrier)
 
 
 def has_absolute_ruin(model: Model) -> bool:

@@ -1,6 +1,7 @@
 """How the surplus moves between jumps."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import sympy as sp
 
@@ -27,6 +28,9 @@ class Motion:
     payout: sp.Expr = sp.S.Zero
     stable: tuple[StableNoise, ...] = ()
 
+    #: Whether time passes, so that costs run and are discounted.
+    takes_time: ClassVar[bool] = True
+
     @property
     def is_noisy(self) -> bool:
         """Whether it has a Brownian part."""
@@ -48,3 +52,24 @@ class Motion:
     def applied(self, function: sp.Expr) -> sp.Expr:
         """Return ½σ² f″ + μ f′."""
         return self.variance / 2 * function.diff(x, 2) + self.drift * function.diff(x)
+
+
+@dataclass(frozen=True)
+class Transfer(Motion):
+    """The surplus is moved down to `origin` at once, and what it loses is paid out.
+
+    In the equation it falls at unit speed while all else stands still, which gives H′ = 1 for
+    dividends.
+    """
+
+    drift: sp.Expr = sp.S.NegativeOne
+    origin: sp.Expr = sp.S.Zero
+    takes_time = False
+
+
+@dataclass(frozen=True)
+class Tied(Motion):
+    """The phase is left at once, so H in it is a mean of H in others. Its rates are the weights."""
+
+    drift: sp.Expr = sp.S.Zero
+    takes_time = False

@@ -14,17 +14,20 @@ from ..foundation import limits
 from ..foundation.arguments import expression, holds, nonnegative, positive, shown
 from ..foundation.errors import ModelError, Unsupported
 from ..foundation.value import Value
-from ..foundation.variables import t, y
+from ..foundation.variables import t, x, y
 from ..foundation.vectors import Rows, aligned, distribution, exact_rows, square_matrix
 from ..laws import traits
 from ..laws.law import Law
 from ..laws.mixture import as_law
 from ..laws.subgenerator import balanced, check_subgenerator, reachable
 from ..numerics.balls import numeric_sign
+from .rates import as_rate
 
 if TYPE_CHECKING:
     from ..laws.subordinators import LevyMeasure
 
+#: A renewal process that has been running for ever when it is first seen.
+STATIONARY = "stationary"
 #: A periodic intensity has its sign checked at this many times: every quarter hour, or 8 a month.
 _SIGN_CHECKS = 96
 
@@ -47,8 +50,8 @@ class PoissonStream(Stream):
     sizes: Law
 
     def __post_init__(self) -> None:
-        self._store(intensity=nonnegative("intensity", self.intensity, [t]))
-        self._store(sizes=_independent_of_wait("sizes", self.sizes))
+        self._store(intensity=as_rate("intensity", self.intensity, [x, t]))
+        self._store(sizes=independent_of_wait("sizes", self.sizes))
         if self.intensity.has(t):
             self._check_seasons()
 
@@ -86,7 +89,7 @@ class PoissonStream(Stream):
 class Claims(PoissonStream):
     """Downward jumps with law `sizes`, at a Poisson `intensity`.
 
-    The intensity is constant, or periodic in ``rs.t``.
+    The intensity may depend on the surplus ``rs.x``, and be periodic in ``rs.t``.
 
     Examples
     --------
@@ -134,18 +137,25 @@ class Gains(PoissonStream):
 class RenewalClaims(Stream):
     """Claims after independent `waits`.
 
-    If `after` passes with no claim, one of `payments` falls due in its place.
+    If `after` passes with no claim, one of `payments` falls due in its place. The `first_wait` may
+    have a law of its own, or be `STATIONARY`.
     """
 
     waits: Law
     sizes: Law
     after: sp.Expr | None = None
     payments: Law | None = None
+    first_wait: Law | str | None = None
 
     if TYPE_CHECKING:
 
         def __init__(
-            self, waits: object, sizes: object, after: object = None, payments: object = None
+            self,
+            waits: object,
+            sizes: object,
+            after: object = None,
+            payments: object = None,
+            first_wait: object = None,
         ) -> None: ...
 
     def __post_init__(self) -> None:
@@ -154,6 +164,21 @@ class RenewalClaims(Stream):
         if self.after is not None:
             self._store(after=positive("after", self.after))
             self._store(payments=as_law("sizes", self.payments, plain=True))
+        if isinstance(self.first_wait, str):
+            self._check_stationary()
+        elif self.first_wait is not None:
+            first = as_law("first_wait", self.first_wait, plain=True)
+            self._store(first_wait=None if first == self.waits else first)
+
+    def _check_stationary(self) -> None:
+        if self.first_wait != STATIONARY:
+            raise ModelError(
+                f"first_wait must be a law or {STATIONARY!r}, got {shown(self.first_wait)}"
+            )
+        if self.mean_cycle is sp.oo:
+            raise ModelError(
+                "first_wait: waits with an infinite mean have no stationary start; give a law"
+            )
 
     def expectation(self, function: sp.Expr) -> sp.Expr:
         """Return E[function(V); V ≤ after] for a wait V and a function of t."""
@@ -208,7 +233,7 @@ class MarkovClaims(Stream):
         given_initial, D0, D1 = aligned(self.initial, self.D0, self.D1)
         initial = distribution("initial", given_initial, limits.PHASES)
         quiet, marked = _chain_rates(D0, D1, len(initial))
-        sizes = _independent_of_wait("claims", self.sizes)
+        sizes = independent_of_wait("claims", self.sizes)
         self._store(D0=quiet, D1=marked, sizes=sizes, initial=initial)
 
     @cached_property
@@ -304,7 +329,8 @@ def _row_sums(quiet: Rows, marked: Rows) -> list[sp.Expr]:
     return [sp.expand(sp.Add(*first, *second)) for first, second in zip(quiet, marked, strict=True)]
 
 
-def _independent_of_wait(name: str, value: object) -> Law:
+def independent_of_wait(name: str, value: object) -> Law:
+    """Return a law of sizes for jumps that have no wait to depend on."""
     law = as_law(name, value)
     if any(part.weight.has(t) for part in traits.signed_parts(law)):
         raise ModelError(
