@@ -92,6 +92,7 @@ from .models.builders import (
 )
 from .models.from_generator import from_generator as from_generator
 from .models.model import Model as Model
+from .models.regimes import regime_switching as regime_switching
 from .models.streams import Claims as Claims, Gains as Gains
 from .presentation.derivation import Derivation as Derivation
 from .presentation.equation import Equation as Equation

@@ -9,7 +9,7 @@ from ruinsym import x
 from ruinsym.calculus.assumptions import Assumptions
 from ruinsym.equations.assemble import assemble
 from ruinsym.equations.cost_equation import Letters
-from ruinsym.models.generator import generator_of
+from ruinsym.models.meaning import generator_of
 from ruinsym.presentation.derivation import with_definitions
 from ruinsym.presentation.narration import steps_of
 from ruinsym.solvers.dispatch import CLOSED, NUMERICAL

@@ -8,7 +8,7 @@ import sympy as sp
 from common import close
 
 import ruinsym as rs
-from ruinsym.models import generator
+from ruinsym.models import meaning
 from ruinsym.models.boundaries import Restart
 
 LEVEL, DOWN_TO, DISCOUNT = 4, 1, 0.1
@@ -25,7 +25,7 @@ def lumps_mean_a_restart(monkeypatch):
     def upper_end(model):
         return Restart(*model.lumps) if isinstance(model, WithLumps) else None
 
-    monkeypatch.setattr(generator, "upper_end", upper_end)
+    monkeypatch.setattr(meaning, "upper_end", upper_end)
 
 
 def first_lump(parts, discount):

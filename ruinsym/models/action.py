@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from functools import partial
 from math import comb
+from typing import NamedTuple
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -26,13 +27,17 @@ from .motion import Motion
 from .streams import StableNoise
 
 
-def generator_applied(
-    motion: Motion, arrivals: Arrivals, top: sp.Expr | None, given: object
-) -> sp.Expr | list[sp.Expr]:
-    """Return 𝔄g, as a list if there are several phases or a list is given.
+class Phase(NamedTuple):
+    """The motion in one phase, and the barrier at which a gain or a switch into it ends."""
 
-    A gain that passes `top` ends there.
-    """
+    motion: Motion
+    top: sp.Expr | None
+
+
+def generator_applied(
+    phases: Sequence[Phase], arrivals: Arrivals, given: object
+) -> sp.Expr | list[sp.Expr]:
+    """Return 𝔄g, as a list if there are several phases or a list is given."""
     is_list = isinstance(given, list | tuple)
     entries = list(given) if isinstance(given, list | tuple) else [given] * arrivals.size
     if len(entries) != arrivals.size:
@@ -42,7 +47,7 @@ def generator_applied(
         )
     assumed = Assumptions()
     functions = [plain(unwrapped(_function(each), assumed)) for each in entries]
-    action = _Action(motion, arrivals, top, assumed)
+    action = _Action(phases, arrivals, assumed)
     rows = [action.row(functions, phase) for phase in range(arrivals.size)]
     rows = [conditional(row, assumed.inequalities) for row in rows]
     return rows if is_list or len(rows) > 1 else rows[0]
@@ -55,26 +60,35 @@ def _function(given: object) -> sp.Expr:
 
 
 class _Action:
-    def __init__(
-        self, motion: Motion, arrivals: Arrivals, top: sp.Expr | None, assumed: Assumptions
-    ) -> None:
-        self.motion = motion
+    def __init__(self, phases: Sequence[Phase], arrivals: Arrivals, assumed: Assumptions) -> None:
+        self.phases = phases
         self.arrivals = arrivals
-        self.top = top
         self.assumed = assumed
 
     def row(self, functions: Sequence[sp.Expr], phase: int) -> sp.Expr:
         """Return 𝔄g in one phase."""
         g = functions[phase]
-        total = g.diff(t) + self.motion.applied(g) + dot(self.arrivals.switching[phase], functions)
-        total += sp.Add(*(self._stable_term(noise, g) for noise in self.motion.stable))
+        motion, _ = self.phases[phase]
+        switched = self._entered(functions, phase, may_rise=False)
+        total = g.diff(t) + motion.applied(g) + dot(self.arrivals.switching[phase], switched)
+        total += sp.Add(*(self._stable_term(noise, g) for noise in motion.stable))
         clock = self.arrivals.clock
         if isinstance(clock, Age):
             return total + self._age_term(clock, g)
         for jump in self.arrivals.jumps:
             if jump.rates[phase] != 0:
-                total += jump.rates[phase] * self._mean(jump, dot(jump.restart, functions))
+                after = self._entered(functions, phase, may_rise=jump.direction == UP)
+                total += jump.rates[phase] * self._mean(jump, dot(jump.restart, after))
         return _gathered(total)
+
+    def _entered(self, functions: Sequence[sp.Expr], source: int, may_rise: bool) -> list[sp.Expr]:
+        """Return each function as it is met from a phase: level above a barrier that is passed."""
+        entered = []
+        for g, (_, top) in zip(functions, self.phases, strict=True):
+            if top is not None and (may_rise or top != self.phases[source].top):
+                g = sp.Piecewise((g, x < top), (g.subs(x, top), True))
+            entered.append(g)
+        return entered
 
     def _age_term(self, age: Age, g: sp.Expr) -> sp.Expr:
         """Claims come at the hazard rate of the wait, and set the age t back to zero."""
@@ -85,13 +99,14 @@ class _Action:
                 "generator; rs.equation(model, quantity) shows both"
             )
         hazard = (waits.density / waits.tail).subs(y, t)
-        means = [jump.rates[0] * self._mean(jump, g.subs(t, 0)) for jump in self.arrivals.jumps]
+        means = []
+        for jump in self.arrivals.jumps:
+            (after,) = self._entered([g.subs(t, 0)], 0, may_rise=jump.direction == UP)
+            means.append(jump.rates[0] * self._mean(jump, after))
         return hazard * (sp.Add(*means) - g)
 
     def _mean(self, jump: Jump, g: sp.Expr) -> sp.Expr:
         """Return the mean of g after a jump; for infinitely many, the mean change of g."""
-        if jump.direction == UP and self.top is not None:
-            g = sp.Piecewise((g, x < self.top), (g.subs(x, self.top), True))
         terms = ExpPoly.parse(g, x)
         if terms is not None:
             return real_form(sp.Add(*(a * self._of_term(jump, r, k) for r, k, a in terms)))

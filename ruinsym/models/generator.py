@@ -1,4 +1,4 @@
-"""What a model means: how the surplus moves and jumps in each phase, and what its ends do."""
+"""A generator: how the surplus moves and jumps in each phase, and what its ends do."""
 
 from dataclasses import dataclass
 from itertools import pairwise
@@ -6,14 +6,12 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from ..calculus.assumptions import Assumptions
 from ..foundation.variables import x
-from .arrivals import Arrivals, Vector
-from .boundaries import Absorb, Boundary, Reflect
-from .merging import merged_streams
-from .model import Model, ruin_level
-from .motion import Motion
-from .streams import StableNoise
+from ..laws.law import Law
+from .arrivals import Arrivals, ByPhase, Vector, by_phase
+from .boundaries import Boundary
+from .motion import Motion, Transfer
+from .rates import check_one_each
 
 
 class Zone(NamedTuple):
@@ -21,6 +19,23 @@ class Zone(NamedTuple):
 
     lower: sp.Expr
     motions: tuple[Motion, ...]
+
+
+class Red(NamedTuple):
+    """How ruin comes if the surplus goes on below the `level`.
+
+    Attributes
+    ----------
+    rates
+        The rate of ruin down there, in each phase. The arrivals lose it on their diagonal.
+    delay
+        The law of a grace period that has no phases. The rates are then `DELAY_RATE`, as for an
+        exponential one, and the solution below the level is to be inverted in that.
+    """
+
+    level: sp.Expr
+    rates: Vector
+    delay: Law | None = None
 
 
 @dataclass(frozen=True)
@@ -33,17 +48,37 @@ class Generator:
         In rising order, the first from the lower end.
     upper
         None if the range is open above.
+    regimes
+        The regime of each phase; without them, each phase counts as one.
+    red
+        None unless the lower end is open.
     """
 
     zones: tuple[Zone, ...]
     arrivals: Arrivals
     lower: Boundary
     upper: Boundary | None = None
+    regimes: tuple[int, ...] = ()
+    red: Red | None = None
+
+    def by_regime(self, name: str, value: ByPhase) -> Vector:
+        """Return a value in each phase, given one for each regime or one for all."""
+        if not isinstance(value, tuple) or not self.regimes:
+            return by_phase(value, self.arrivals.size)
+        check_one_each(name, value, max(self.regimes) + 1)
+        return tuple(value[regime] for regime in self.regimes)
 
     @property
     def top(self) -> sp.Expr:
         """The upper end of the range."""
         return sp.oo if self.upper is None else self.upper.level
+
+    @property
+    def after_lumps(self) -> list[sp.Expr | None]:
+        """In each phase, where the surplus is after a lump of dividends, if one can be paid."""
+        at_end = None if self.upper is None else self.upper.returns_to
+        motions = self.zones[-1].motions
+        return [each.origin if isinstance(each, Transfer) else at_end for each in motions]
 
     @property
     def payout(self) -> Vector:
@@ -56,26 +91,3 @@ class Generator:
             return last
         below = [(zone.motions[phase].payout, x < up.lower) for zone, up in pairwise(self.zones)]
         return sp.Piecewise(*below, (last, True), evaluate=False)
-
-
-def generator_of(model: Model, assumed: Assumptions) -> Generator:
-    """Return what a model means, in the case of its symbols that `assumed` decides on."""
-    arrivals = merged_streams(model.jumps)
-    level = ruin_level(model, assumed)
-    stable = tuple(stream for stream in model.jumps if isinstance(stream, StableNoise))
-    income = model.income
-
-    def zone(lower: sp.Expr, payout: sp.Expr) -> Zone:
-        motion = Motion(income - payout, model.volatility**2, payout, stable)
-        return Zone(lower, (motion,) * arrivals.size)
-
-    zones = [zone(level, sp.S.Zero)]
-    zones += [zone(threshold.level, threshold.rate) for threshold in model.thresholds]
-    return Generator(tuple(zones), arrivals, Absorb(level), upper_end(model))
-
-
-def upper_end(model: Model) -> Boundary | None:
-    """Return what the model's strategy does at the top of the range, if it has one."""
-    if model.barrier is not None:
-        return Reflect(model.barrier)
-    return None

@@ -1,6 +1,7 @@
 """The named quantities.
 
-In their formulas X is the surplus, τ the time of ruin and δ the discount.
+In their formulas X is the surplus, τ the time of ruin and δ the discount. A discount may depend on
+the surplus, or be a list with one entry for each regime; δt then stands for its integral up to t.
 """
 
 from dataclasses import dataclass, replace
@@ -13,7 +14,10 @@ from ..foundation import limits
 from ..foundation.arguments import choice, expression, nonnegative, positive, shown, whole
 from ..foundation.errors import ModelError
 from ..foundation.variables import t, x, y, z
+from ..foundation.vectors import vector
+from ..models.arrivals import ByPhase
 from ..models.boundaries import EndCosts
+from ..models.rates import as_rate
 from .costs import Costs, PointMass, Quantity
 
 #: What ruin comes by: a jump, or the motion between jumps. None stands for either.
@@ -39,7 +43,16 @@ def _payment(name: str, value: object, variables: list[sp.Symbol]) -> sp.Expr:
     return function
 
 
-def at_ruin(penalty: sp.Expr, discount: sp.Expr = sp.S.Zero, cause: Cause = None) -> Costs:
+def _as_discount(value: object) -> ByPhase:
+    """Return a force of interest that may depend on x, or one for each regime."""
+    is_list = isinstance(value, list | tuple) or len(getattr(value, "shape", ())) > 0
+    if not is_list:
+        return as_rate("discount", value)
+    entries = vector("discount", value, limits.PHASES)
+    return tuple(as_rate(f"discount[{i}]", entry) for i, entry in enumerate(entries))
+
+
+def at_ruin(penalty: sp.Expr, discount: ByPhase = sp.S.Zero, cause: Cause = None) -> Costs:
     """Return the costs of a penalty at ruin by the given cause."""
     creeping = penalty.subs(y, 0) if penalty.has(y) else penalty
     paid = EndCosts(penalty, creeping)
@@ -50,7 +63,7 @@ def at_ruin(penalty: sp.Expr, discount: sp.Expr = sp.S.Zero, cause: Cause = None
     return Costs(discount, at_lower=paid)
 
 
-def of_dividends(discount: sp.Expr) -> Costs:
+def of_dividends(discount: ByPhase) -> Costs:
     """Return the costs that count each unit of dividend once."""
     return Costs(discount, dividends=sp.S.One, at_upper=EndCosts(transfer=y))
 
@@ -60,7 +73,7 @@ class OperatingCost(Quantity):
     """E[∫₀^τ e^(-δt) cost(X_t) dt], for a `cost` in ``rs.x``."""
 
     cost: sp.Expr
-    discount: sp.Expr = 0
+    discount: ByPhase = 0
 
     if TYPE_CHECKING:
 
@@ -68,7 +81,7 @@ class OperatingCost(Quantity):
 
     def __post_init__(self) -> None:
         self._store(cost=_payment("cost", self.cost, [x]))
-        self._store(discount=nonnegative("discount", self.discount))
+        self._store(discount=_as_discount(self.discount))
 
     @property
     def _costs(self) -> Costs:
@@ -93,7 +106,7 @@ class GerberShiu(Quantity):
     """
 
     penalty: sp.Expr = 1
-    discount: sp.Expr = 0
+    discount: ByPhase = 0
     cause: Cause = None
     letter = "m"
 
@@ -105,7 +118,7 @@ class GerberShiu(Quantity):
 
     def __post_init__(self) -> None:
         self._store(penalty=_payment("penalty", self.penalty, [x, y, z]))
-        self._store(discount=nonnegative("discount", self.discount))
+        self._store(discount=_as_discount(self.discount))
         self._store(cause=choice("cause", self.cause, _CAUSES))
 
     @property
@@ -157,7 +170,7 @@ class RuinProbability(Quantity):
 class Dividends(Quantity):
     """E[D^moment], where D is the present value of the model's dividends up to ruin."""
 
-    discount: sp.Expr
+    discount: ByPhase
     moment: int = 1
     letter = "V"
 
@@ -166,7 +179,7 @@ class Dividends(Quantity):
         def __init__(self, discount: object, moment: object = 1) -> None: ...
 
     def __post_init__(self) -> None:
-        self._store(discount=nonnegative("discount", self.discount))
+        self._store(discount=_as_discount(self.discount))
         self._store(moment=whole("moment", self.moment))
         limits.within("moment", self.moment, limits.MOMENT, "ask for a lower one")
 
@@ -184,7 +197,7 @@ class ClaimCosts(Quantity):
     """
 
     cost: sp.Expr
-    discount: sp.Expr
+    discount: ByPhase
     letter = "K"
 
     if TYPE_CHECKING:
@@ -193,7 +206,7 @@ class ClaimCosts(Quantity):
 
     def __post_init__(self) -> None:
         self._store(cost=_payment("cost", self.cost, [x, y]))
-        self._store(discount=nonnegative("discount", self.discount))
+        self._store(discount=_as_discount(self.discount))
 
     @property
     def _costs(self) -> Costs:
@@ -204,7 +217,7 @@ class ClaimCosts(Quantity):
 class Annuity(Quantity):
     """E[∫₀^τ e^(-δt) dt]; without discount, the mean time of ruin."""
 
-    discount: sp.Expr
+    discount: ByPhase
     letter = "a"
 
     if TYPE_CHECKING:
@@ -212,7 +225,7 @@ class Annuity(Quantity):
         def __init__(self, discount: object) -> None: ...
 
     def __post_init__(self) -> None:
-        self._store(discount=nonnegative("discount", self.discount))
+        self._store(discount=_as_discount(self.discount))
 
     @property
     def _costs(self) -> Costs:
@@ -227,7 +240,7 @@ class Utility(Quantity):
     """
 
     aversion: sp.Expr
-    discount: sp.Expr = 0
+    discount: ByPhase = 0
     letter = "U"
 
     if TYPE_CHECKING:
@@ -236,7 +249,7 @@ class Utility(Quantity):
 
     def __post_init__(self) -> None:
         self._store(aversion=positive("aversion", self.aversion))
-        self._store(discount=nonnegative("discount", self.discount))
+        self._store(discount=_as_discount(self.discount))
 
     @property
     def _costs(self) -> Costs:
@@ -270,7 +283,7 @@ class Transition(Quantity):
     It is that of Cheung (2011).
     """
 
-    discount: sp.Expr
+    discount: ByPhase
     at: sp.Expr = z
     letter = "tau"
 
@@ -279,7 +292,7 @@ class Transition(Quantity):
         def __init__(self, discount: object, at: object = z) -> None: ...
 
     def __post_init__(self) -> None:
-        self._store(discount=nonnegative("discount", self.discount))
+        self._store(discount=_as_discount(self.discount))
         self._store(at=expression("at", self.at, [z]))
 
     @property
@@ -313,7 +326,7 @@ class RuinDensity(Quantity):
         is then left out, as in lemma 1 of Cheung (2011).
     """
 
-    discount: sp.Expr = 0
+    discount: ByPhase = 0
     surplus: sp.Expr | None = None
     deficit: sp.Expr | None = None
     previous: sp.Expr | None = None
@@ -334,7 +347,7 @@ class RuinDensity(Quantity):
             raise ModelError(
                 "give at least one of surplus, deficit and previous; with none it is rs.GerberShiu"
             )
-        self._store(discount=nonnegative("discount", self.discount))
+        self._store(discount=_as_discount(self.discount))
         if self.surplus is not None:
             self._store(surplus=expression("surplus", self.surplus))
         if self.deficit is not None:

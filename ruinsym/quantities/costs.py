@@ -38,7 +38,8 @@ class Costs:
     Attributes
     ----------
     discount
-        The force of interest, or any other rate of killing; it may depend on x.
+        The force of interest, or any other rate of killing; it may depend on x. A tuple has one
+        for each regime.
     running
         Paid per unit time; in x.
     per_claim
