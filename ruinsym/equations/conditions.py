@@ -94,8 +94,8 @@ class Exterior:
 
     @property
     def absorbs(self) -> bool:
-        """Whether everything stops there."""
-        return not any(self.terms)
+        """Whether there is an end, and everything stops there."""
+        return self.edge.is_infinite is not True and not any(self.terms)
 
     def paid(self, restart: Vector) -> sp.Expr:
         """Return the known part after a jump that restarts the phases with these weights."""

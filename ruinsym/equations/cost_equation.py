@@ -9,10 +9,12 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from ..calculus.assumptions import Assumptions
+from ..foundation.errors import Unsupported
 from ..foundation.value import expressions_in
-from ..foundation.variables import parameters_of
-from ..laws.law import DOWN
+from ..foundation.variables import parameters_of, x
+from ..laws.law import DOWN, UP, Law
 from ..models.arrivals import Arrivals, Jump, Vector
+from ..models.generator import Red
 from ..models.streams import StableNoise
 from .conditions import Condition, Exterior, Place, PointValue, SingularPoint
 from .cost_function import ClaimPayments, per_unit_time
@@ -44,11 +46,16 @@ class CostEquation:
     conditions, singular_points
         From the lower end upward.
     below, above
-        H where a jump leaves the range. With None above, H grows no faster than the costs allow.
+        H where a jump leaves the range. With None above, or an infinite edge below, H grows no
+        faster than the costs allow.
     impulses
         The point masses in l, by point and phase. The conditions already account for them.
     is_initial_value
         Whether the conditions at the lower end fix H alone, however it then grows.
+    red
+        How ruin comes, if the lower end is open. The layers already account for it.
+    at_ruin
+        What is paid at such a ruin, in x.
     assumed
         The comparisons of symbols under which the layers were cut. Every later pass adds its own.
     """
@@ -64,6 +71,8 @@ class CostEquation:
     assumed: Assumptions = field(compare=False)
     letters: Letters = field(default_factory=Letters)
     is_initial_value: bool = False
+    red: Red | None = None
+    at_ruin: sp.Expr = sp.S.Zero
 
     @property
     def level(self) -> sp.Expr:
@@ -78,9 +87,20 @@ class CostEquation:
     def is_bounded(self) -> bool:
         return self.above is not None
 
+    @property
+    def is_open_below(self) -> bool:
+        return self.level is -sp.oo
+
+    @property
+    def delay(self) -> Law | None:
+        """The law of a grace period without phases, which only its own methods can take."""
+        return None if self.red is None else self.red.delay
+
     def exterior(self, side: int) -> Exterior | None:
-        """Return what lies below for DOWN, and what lies above for UP."""
-        return self.below if side == DOWN else self.above
+        """Return what lies below for DOWN, and what lies above for UP; None at an open end."""
+        if side == UP:
+            return self.above
+        return None if self.is_open_below else self.below
 
     def end(self, side: int) -> Place:
         """Return the lower end of the range for DOWN, and the upper for UP."""
@@ -112,17 +132,23 @@ class CostEquation:
     @property
     def jumps_down(self) -> bool:
         """Whether a jump can take the surplus below the lower end."""
-        return bool(self.arrivals.claims or self.stable_noise)
+        return bool(self.arrivals.claims or self.stable_noise) and not self.is_open_below
 
     @cached_property
     def discount(self) -> sp.Expr:
         """The killing rate, for theory that needs it to be the same throughout."""
-        return shared([rate for layer in self.layers for rate in layer.killing], "discount")
+        rates = []
+        for layer in self.layers:
+            pairs = zip(layer.killing, layer.motions, strict=True)
+            rates += [rate for rate, motion in pairs if motion.takes_time]
+        discount = shared(rates, "discount")
+        if discount.has(x):
+            raise Unsupported("this needs a constant discount; use rs.solve or rs.simulate")
+        return discount
 
     def with_discount(self, discount: sp.Expr) -> "CostEquation":
         """Return the same equation with this killing rate throughout."""
-        killing = (discount,) * self.arrivals.size
-        return replace(self, layers=tuple(replace(each, killing=killing) for each in self.layers))
+        return replace(self, layers=tuple(each.with_discount(discount) for each in self.layers))
 
     # The costs
 
@@ -202,6 +228,8 @@ class CostEquation:
     @cached_property
     def _operator_parts(self) -> list[sp.Basic]:
         parts = list(self.arrivals.expressions())
+        if self.delay is not None:
+            parts += expressions_in(self.delay)
         for noise in self.stable_noise:
             parts += expressions_in(noise)
         for layer in self.layers:

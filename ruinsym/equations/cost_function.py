@@ -143,7 +143,9 @@ class OneClaim:
         """Return it as integrals over the size of the claim."""
         measure = self.claim.measure
         height = x - self.level
-        if self.penalty.has(y):
+        if self.penalty == 0:
+            total = sp.S.Zero
+        elif self.penalty.has(y):
             total = _integral(measure, self.penalty.subs(y, y - height), height)
         else:
             total = self.penalty * measure.tail.subs(y, height)

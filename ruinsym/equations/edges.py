@@ -14,13 +14,14 @@ from sympy.core.function import AppliedUndef
 from ..calculus.assumptions import Assumptions
 from ..foundation.arguments import shown
 from ..foundation.errors import ModelError, Unsupported
-from ..foundation.variables import x
+from ..foundation.variables import x, y
 from ..laws.law import DOWN, UP
 from ..models.arrivals import Vector
 from ..models.boundaries import Boundary, EndCosts, Probe
-from ..models.motion import Motion
+from ..models.motion import Motion, Tied, Transfer
 from .conditions import Condition, Exterior, Place, PointValue, SingularPoint
 from .layers import Layer
+from .ties import Ties
 
 _MATCHING_REASONS = (
     "the surplus passes this level without a jump, so the function is continuous",
@@ -50,13 +51,16 @@ class Edges:
                 terms.append(PointValue(place, phase, order, weight))
             return tuple(terms)
 
-        for phase in self._arriving(end):
+        for phase in self._arriving(end) if end.point.is_infinite is not True else ():
             rule = boundary.rule(costs, outward, phase)
             self.conditions.append(Condition(located(rule.probes, phase), rule.value, rule.reason))
 
         phases = range(len(self.layers[layer].motions))
         landings = [boundary.landing(costs, outward, phase) for phase in phases]
-        known = tuple(landing.known for landing in landings)
+        known = tuple(
+            _beyond(landing.known, boundary.level, motion)
+            for landing, motion in zip(landings, self.layers[layer].motions, strict=True)
+        )
         terms = tuple(located(landings[phase].probes, phase) for phase in phases)
         return Exterior(boundary.level, known, terms)
 
@@ -69,8 +73,14 @@ class Edges:
         steps = {}
         for phase, mass in enumerate(impulse or ()):
             # Integrating the equation across the point, its highest derivative takes up the mass.
-            steps[phase, counts[phase] - 1] = -mass / self._leading(edge, phase, counts[phase])
+            if mass != 0:
+                steps[phase, counts[phase] - 1] = -mass / self._leading(edge, phase, counts[phase])
 
+        if any(isinstance(motion, Tied) for motion in self.layers[edge].motions):
+            tied = Ties(self.layers[edge - 1], self.layers[edge])
+            if tied.change_sides:
+                self.conditions += tied.conditions(below, above)
+                return
         for order, reason in enumerate(_MATCHING_REASONS):
             for phase in sorted(phase for phase, count in counts.items() if count > order):
                 terms = (
@@ -85,7 +95,7 @@ class Edges:
     def all_singular_points(self) -> tuple[SingularPoint, ...]:
         """Return those at the ends of every layer, without stating any condition."""
         for number, layer in enumerate(self.layers):
-            for side in (DOWN, UP) if layer.is_bounded else (DOWN,):
+            for side in sorted({DOWN, UP} - {layer.open_side}):
                 self._arriving(Place(number, side, layer.end(side)))
         return tuple(self.singular_points)
 
@@ -119,6 +129,14 @@ class Edges:
             )
         leading = motion.variance / 2 if motion.is_noisy else motion.drift
         return leading.subs(x, above.lower)
+
+
+def _beyond(paid: sp.Expr, end: sp.Expr, motion: Motion) -> sp.Expr:
+    """Return what an overshoot y adds to H at the end, where a lump may have begun lower down."""
+    if not isinstance(motion, Transfer):
+        return paid
+    so_far = end - motion.origin
+    return sp.expand(paid.subs(y, y + so_far) - paid.subs(y, so_far))
 
 
 def _is_out_of_reach(motion: Motion, place: Place, assumed: Assumptions) -> bool:

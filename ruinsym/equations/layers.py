@@ -1,7 +1,7 @@
 """Layers: the intervals of the surplus on which every coefficient and cost is smooth."""
 
 from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, TypeVar
 
@@ -10,7 +10,7 @@ import sympy as sp
 from ..calculus.exponential_polynomial import ExpPoly
 from ..foundation.errors import Unsupported
 from ..foundation.variables import x
-from ..laws.law import DOWN
+from ..laws.law import DOWN, UP
 from ..models.arrivals import Arrivals, Vector, dot
 from ..models.motion import Motion
 from .conditions import PointValue
@@ -67,18 +67,60 @@ class Layer:
 
     @property
     def is_bounded(self) -> bool:
+        """Whether it has an upper end."""
         return self.upper is not sp.oo
+
+    @property
+    def open_side(self) -> int | None:
+        """The direction in which it goes on for ever, if there is one."""
+        if self.upper is sp.oo:
+            return UP
+        return DOWN if self.lower is -sp.oo else None
+
+    @property
+    def origin(self) -> sp.Expr:
+        """The end from which its solutions are measured: the lower one, if it has that."""
+        return self.upper if self.lower is -sp.oo else self.lower
+
+    @cached_property
+    def rates_vary(self) -> bool:
+        """Whether an intensity or the killing depends on x."""
+        return self.arrivals.vary or any(rate.has(x) for rate in self.killing)
 
     @cached_property
     def is_constant(self) -> bool:
         """Whether no coefficient depends on x; the costs may."""
-        return all(motion.is_constant for motion in self.motions) and not self.arrivals.vary
+        return all(motion.is_constant for motion in self.motions) and not self.rates_vary
 
     @cached_property
     def is_conservative(self) -> bool:
         """Whether constants solve the homogeneous equation: each row sums to its killing rate."""
         pairs = zip(self.arrivals.row_sums, self.killing, strict=True)
         return all(total == rate or sp.expand(total - rate) == 0 for total, rate in pairs)
+
+    def with_discount(self, discount: sp.Expr) -> "Layer":
+        """Return it with this killing rate, in every phase in which time passes."""
+        return replace(
+            self, killing=tuple(discount * int(each.takes_time) for each in self.motions)
+        )
+
+    def of_phases(self, phases: Sequence[int]) -> "Layer":
+        """Return the layer of some phases, which must not lead to any other."""
+        if len(phases) == len(self.motions):
+            return self
+
+        def own(entries: Sequence[Entry]) -> tuple[Entry, ...]:
+            return tuple(entries[phase] for phase in phases)
+
+        return replace(
+            self,
+            motions=own(self.motions),
+            flows=own(self.flows),
+            arrivals=self.arrivals.of_phases(phases),
+            killing=own(self.killing),
+            running=own(self.running),
+            closed=self.closed and own(self.closed),
+        )
 
     @cached_property
     def diagonal(self) -> Vector:
@@ -101,10 +143,17 @@ class Layer:
 
     @property
     def mean_drift(self) -> sp.Expr:
-        """The drift, averaged over the phases in the long run."""
+        """The drift, averaged over the phases in the long run, on the clock of the equation."""
         if self.has_one_motion:
             return self.drift
         return dot(self.arrivals.stationary, [motion.drift for motion in self.motions])
+
+    @property
+    def mean_variance(self) -> sp.Expr:
+        """The same for the variance."""
+        if self.has_one_motion:
+            return self.variance
+        return dot(self.arrivals.stationary, [motion.variance for motion in self.motions])
 
     def phases_reaching(self, side: int) -> list[int]:
         """Return the phases in which the surplus can move toward an end without a jump."""

@@ -4,6 +4,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from ..calculus.assumptions import Assumptions
+from ..calculus.pieces import inner_point
 from ..foundation.errors import Unsupported
 from ..foundation.variables import x
 from ..models.motion import Motion
@@ -14,7 +15,9 @@ def zeros_inside(
     function: sp.Expr, lower: sp.Expr, upper: sp.Expr, assumed: Assumptions
 ) -> list[sp.Expr]:
     """Return the zeros strictly inside an interval. In doubt, they are taken to lie below."""
-    if not function.has(x) or function.subs(x, lower + sp.Dummy(positive=True)).is_positive:
+    distance = sp.Dummy(positive=True)
+    inside = lower + distance if lower.is_finite else upper - distance
+    if not function.has(x) or function.subs(x, inside).is_positive:
         return []
     if function.has(AppliedUndef):
         return []
@@ -41,5 +44,4 @@ def flow_of(motion: Motion, lower: sp.Expr, upper: sp.Expr, assumed: Assumptions
         value = sp.expand(drift.subs(x, end))
         if not value.is_infinite and assumed.known(value) != 0:
             return assumed.compare(value)
-    inside = lower + 1 if upper is sp.oo else (lower + upper) / 2
-    return assumed.compare(drift.subs(x, inside))
+    return assumed.compare(drift.subs(x, inner_point(lower, upper)))
