@@ -5,20 +5,21 @@ derivation prints the same ones.
 """
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import sympy as sp
 
 from ..calculus.polynomials import coefficients
 from ..foundation.variables import x
-from ..laws.rational_transform import product
+from ..laws.rational_transform import common_factors, product
 from ..models.arrivals import Vector, dot
 from .characteristic import Characteristic, Factors
 from .cost_equation import CostEquation
 from .elimination import Elimination, ScalarOde, eliminate
 from .first_order import Component, FirstOrder, SystemRow
 from .layers import Layer
+from .many_regimes import characteristic_of
 
 #: The largest system with variable coefficients that is eliminated to one equation.
 MOST_ELIMINATED = 3
@@ -60,7 +61,7 @@ class LayerOde:
         """The equation of H, or None if it is best left as a system."""
         if self.layer.is_constant:
             terms = coefficients(self.characteristic.polynomial)
-        elif self.layer.arrivals.size == 1 and not self.layer.arrivals.vary:
+        elif self.layer.arrivals.size == 1 and not self.layer.rates_vary:
             terms = self._by_product_rule()
         else:
             return None if self.elimination is None else self.elimination.ode
@@ -112,7 +113,7 @@ class Annihilated:
     @property
     def operator(self) -> Factors:
         """The factors p(s) of the operator ∏ p(D)."""
-        return self.layers[-1].characteristic.annihilator
+        return common_factors(ode.characteristic.annihilator for ode in self.layers)
 
 
 def annihilate(equation: CostEquation) -> Annihilated:
@@ -130,8 +131,10 @@ def annihilate(equation: CostEquation) -> Annihilated:
     alike: dict[Hashable, Characteristic] = {}
     layers = []
     for layer in equation.layers:
-        characteristic = alike.setdefault(layer.homogeneous_part, Characteristic.of(layer))
-        layers.append(LayerOde(system, layer, characteristic))
+        own = replace(layer, arrivals=system.arrivals_on(layer))
+        if own.homogeneous_part not in alike:
+            alike[own.homogeneous_part] = characteristic_of(own)
+        layers.append(LayerOde(system, layer, alike[own.homogeneous_part]))
     return Annihilated(system, tuple(layers))
 
 

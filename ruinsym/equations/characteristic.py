@@ -8,6 +8,7 @@ Putting H = h · e^(sx) into the equation gives M(s) h = 0, with
 from collections import Counter
 from collections.abc import Iterable
 from functools import cache, cached_property
+from typing import Self
 
 import sympy as sp
 from sympy.polys.matrices import DomainMatrix
@@ -59,7 +60,7 @@ class Characteristic:
         self._columns: dict[tuple[int, ...], list[sp.Expr]] = {}
 
     @classmethod
-    def of(cls, layer: Layer) -> "Characteristic":
+    def of(cls, layer: Layer) -> Self:
         return cls(layer.arrivals, layer.diagonal)
 
     @property
@@ -114,8 +115,8 @@ class Characteristic:
             for jump, power in zip(self._examples.values(), powers, strict=True):
                 if not power:
                     continue
-                part *= _numerator(jump) ** power
-                for factor, count in _denominator(jump).items():
+                part *= numerator_of(jump) ** power
+                for factor, count in denominator_of(jump).items():
                     left[factor] -= count * power
             terms.append(part * product(left))
             has_denominator |= min(left.values(), default=0) < 0
@@ -229,7 +230,7 @@ def annihilator_of(jumps: Iterable[Jump]) -> Factors:
     """Return its factors. Only jumps that go the same way into the same phases share poles."""
     groups: dict[tuple[int, Vector], list[Factors]] = {}
     for jump in jumps:
-        groups.setdefault((jump.direction, jump.restart), []).append(_denominator(jump))
+        groups.setdefault((jump.direction, jump.restart), []).append(denominator_of(jump))
     total: Counter[sp.Expr] = Counter()
     for denominators in groups.values():
         total.update(common_factors(denominators))
@@ -239,18 +240,20 @@ def annihilator_of(jumps: Iterable[Jump]) -> Factors:
 def claim_poles(arrivals: Arrivals) -> Factors:
     """Return the common denominator of the transforms of the claims that the process outlives."""
     claims = [claim for claim in arrivals.claims if claim.returns and claim.rational]
-    return common_factors(map(_denominator, claims))
+    return common_factors(map(denominator_of, claims))
 
 
 def _oriented(polynomial: sp.Expr, jump: Jump) -> sp.Expr:
     return polynomial if jump.direction == DOWN else polynomial.xreplace({s: -s})
 
 
-def _numerator(jump: Jump) -> sp.Expr:
+def numerator_of(jump: Jump) -> sp.Expr:
+    """Return that of the factor by which a rational jump multiplies e^(sx)."""
     assert jump.rational is not None
     return _oriented(jump.rational.numerator, jump)
 
 
-def _denominator(jump: Jump) -> Factors:
+def denominator_of(jump: Jump) -> Factors:
+    """Return the factors below it."""
     assert jump.rational is not None
     return {_oriented(factor, jump): power for factor, power in jump.rational.factors.items()}

@@ -6,8 +6,9 @@ gives it. That these are continuous in x is the same as saying that the terms x^
 the ansatz leaves in the integro-differential equation, vanish on every layer.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -15,7 +16,7 @@ import sympy as sp
 
 from ..calculus.integrals import Quadrature
 from ..foundation.variables import s, y
-from ..laws.law import UP
+from ..laws.law import DOWN, UP
 from ..laws.rational_transform import erlang_density, erlang_scale
 from ..models.arrivals import Arrivals, Jump, Vector, dot
 from .conditions import Place, PointValue
@@ -84,25 +85,55 @@ class FirstOrder:
 
     def __init__(self, equation: CostEquation) -> None:
         self.equation = equation
-        self._longest: dict[Channel, int] = {}
-        for _, channel, shape, _ in _erlang_parts(equation.arrivals):
-            self._longest[channel] = max(shape, self._longest.get(channel, 0))
+        self._longest = _longest_shapes(equation.arrivals)
         self.channels = list(self._longest)
 
     @cached_property
     def averages(self) -> list[Average]:
+        """Those of all layers."""
+        return self._averages_of(self.equation.arrivals)
+
+    def _averages_of(self, arrivals: Arrivals) -> list[Average]:
+        longest = _longest_shapes(arrivals)
         return [
             Average(number, shape)
-            for number, longest in enumerate(self._longest.values())
-            for shape in range(1, longest + 1)
+            for number, channel in enumerate(self.channels)
+            for shape in range(1, longest.get(channel, 0) + 1)
         ]
+
+    def arrivals_on(self, layer: Layer) -> Arrivals:
+        """Return a layer's arrivals, without the jumps that neither start on it nor land on it."""
+        spare = self._spare_jumps.get(layer.lower)
+        if not spare:
+            return layer.arrivals
+        kept = [jump for number, jump in enumerate(layer.arrivals.jumps) if number not in spare]
+        return replace(layer.arrivals, jumps=tuple(kept))
+
+    @cached_property
+    def _spare_jumps(self) -> dict[sp.Expr, set[int]]:
+        """The numbers of those jumps, by the lower end of each layer."""
+        layers = self.equation.layers
+        found: dict[sp.Expr, set[int]] = defaultdict(set)
+        if all(motion.takes_time for layer in layers for motion in layer.motions):
+            return found
+        for number, jump in enumerate(self.equation.arrivals.jumps):
+            for layer in reversed(layers) if jump.direction == DOWN else layers:
+                if layer.arrivals.jumps[number].can_come:
+                    break
+                found[layer.lower].add(number)
+        return found
+
+    def averages_on(self, layer: Layer) -> list[Average]:
+        """Return the averages that are unknowns on a layer."""
+        arrivals = self.arrivals_on(layer)
+        return self.averages if arrivals is layer.arrivals else self._averages_of(arrivals)
 
     def components(self, layer: Layer) -> list[Component]:
         """Return the unknowns on a layer. A slope is one of them only where there is noise."""
         motions = list(enumerate(layer.motions))
         values = [OfPhase(phase) for phase, _ in motions]
         slopes = [OfPhase(phase, 1) for phase, motion in motions if motion.is_noisy]
-        return [*values, *slopes, *self.averages]
+        return [*values, *slopes, *self.averages_on(layer)]
 
     def rows(self, layer: Layer) -> dict[Component, SystemRow]:
         """Return the equation of each unknown on a layer."""
@@ -117,7 +148,7 @@ class FirstOrder:
                 rows[slope] = SystemRow(motion.variance / 2, _nonzero(entries), phase)
             else:
                 rows[value] = SystemRow(motion.drift, _nonzero(entries), phase)
-        for average in self.averages:
+        for average in self.averages_on(layer):
             rows[average] = self._row_of(average)
         return rows
 
@@ -127,7 +158,7 @@ class FirstOrder:
         entries: View = {OfPhase(other): -rate for other, rate in enumerate(switching)}
         entries[OfPhase(phase)] += layer.killing[phase]
         entries |= dict.fromkeys(self.averages, sp.S.Zero)
-        for jump, channel, shape, weight in _erlang_parts(layer.arrivals):
+        for jump, channel, shape, weight in _erlang_parts(self.arrivals_on(layer)):
             entries[Average(self.channels.index(channel), shape)] -= weight * jump.rates[phase]
         return entries
 
@@ -156,6 +187,12 @@ class FirstOrder:
                 state[Average(number, shape)] = ratio**shape * entering
         return state
 
+    def is_joined(self, average: Average, edge: int) -> bool:
+        """Whether an average is an unknown on both sides of an inner edge."""
+        return all(
+            average in self.averages_on(each) for each in self.equation.layers[edge - 1 : edge + 1]
+        )
+
     @cached_property
     def ends(self) -> dict[Average, AverageAtEnd]:
         """The averages whose jumps can leave the range, from H beyond it."""
@@ -170,6 +207,8 @@ class FirstOrder:
             if channel.direction == UP or equation.penalty_enters_at_level:
                 known = self._mean_beyond(exterior.known, channel, average.shape)
             place = equation.end(channel.direction)
+            if average not in self.averages_on(equation.layers[place.layer]):
+                continue
             found[average] = AverageAtEnd(place, known, exterior.carried(channel.restart))
         return found
 
@@ -197,6 +236,13 @@ def _erlang_parts(arrivals: Arrivals) -> Iterator[tuple[Jump, Channel, int, sp.E
             continue
         for (rate, shape), weight in jump.rational.erlangs.items():
             yield jump, Channel(jump.direction, rate, jump.restart), shape, weight
+
+
+def _longest_shapes(arrivals: Arrivals) -> dict[Channel, int]:
+    longest: dict[Channel, int] = {}
+    for _, channel, shape, _ in _erlang_parts(arrivals):
+        longest[channel] = max(shape, longest.get(channel, 0))
+    return longest
 
 
 def _nonzero(entries: View) -> View:

@@ -1,5 +1,7 @@
 """Whether a cost that grows with the surplus, or that goes on for ever, has a finite value."""
 
+from dataclasses import replace
+
 import sympy as sp
 
 from ..calculus.assumptions import Assumptions
@@ -7,8 +9,8 @@ from ..calculus.exponential_polynomial import ExpPoly, real_part
 from ..foundation.errors import Divergent, Unsupported
 from ..foundation.variables import t, x
 from .cost_equation import CostEquation
-from .layers import shared
-from .long_run import Leading, Trend, leading, mean_outflow, trend
+from .long_run import Leading, Trend, is_endless, leading, mean_outflow, trend
+from .mirror import upside_down
 
 #: These stand in for waves and steps. They are unrelated, so that none cancels another.
 _FIRST_PRIME = 5
@@ -27,6 +29,24 @@ def endless_cost(direction: Trend) -> Divergent:
 
 def check_growth(equation: CostEquation) -> bool:
     """Raise if its power of x shows the cost to be infinite; return whether it shows it finite."""
+    is_finite = _check_top(equation)
+    if equation.is_open_below:
+        is_finite &= _check_top(upside_down(equation))
+    return is_finite
+
+
+def _check_top(equation: CostEquation) -> bool:
+    """The surplus stays in one closed class in the end, so the costs in each are what counts."""
+    classes = equation.top.arrivals.closed_classes
+    if len(classes) == 1 and len(set(equation.top.running)) == 1:
+        return _check_class(equation)
+    parts = [replace(equation, layers=(equation.top.of_phases(phases),)) for phases in classes]
+    are_finite = list(map(_check_class, parts))
+    grows = any(cost.has(x) for cost in equation.top.running)
+    return all(are_finite) and not (grows and sum(map(len, classes)) < equation.arrivals.size)
+
+
+def _check_class(equation: CostEquation) -> bool:
     top = equation.top
     costs = _top_costs(equation)
     if top.is_bounded or not costs:
@@ -35,12 +55,14 @@ def check_growth(equation: CostEquation) -> bool:
         power = sp.Max(*(_power(cost, equation.assumed) for cost in costs))
         net_drift = top.mean_drift
         if top.is_constant and top.is_conservative:
-            net_drift -= mean_outflow(equation)
+            net_drift -= mean_outflow(equation.top, equation.assumed)
         drift = leading(net_drift)
         noise = leading(sp.Add(*{motion.variance for motion in top.motions}))
     except Unsupported:
         return False
-    if top.is_conservative and trend(equation) is not Trend.RETURNS:
+    if is_endless(top) and trend(equation) is not Trend.RETURNS:
+        if not top.is_conservative:
+            return _check_under_fading_discount(equation, power, drift)
         return _check_without_discount(equation, power, drift)
     return _check_against_discount(equation, power, drift, noise)
 
@@ -66,6 +88,17 @@ def _check_without_discount(equation: CostEquation, power: sp.Expr, drift: Leadi
     return direction is Trend.ESCAPES or power is -sp.oo
 
 
+def _check_under_fading_discount(equation: CostEquation, power: sp.Expr, drift: Leading) -> bool:
+    """A cost that is finite without discount is so with any."""
+    try:
+        return _check_without_discount(equation, power, drift)
+    except Divergent:
+        raise Unsupported(
+            "the discount or the rate of ruin dies away far out, and the cost does not, so the "
+            "quantity may be infinite; let the rate level off above zero, or use rs.simulate"
+        ) from None
+
+
 def _check_against_discount(
     equation: CostEquation, power: sp.Expr, drift: Leading, noise: Leading
 ) -> bool:
@@ -73,7 +106,11 @@ def _check_against_discount(
     assumed = equation.assumed
     if assumed.compare(power) <= 0 or (drift.power < 1 and noise.power < 2):
         return power is not sp.oo
-    if drift.power > 1 or noise.power > 2 or not equation.top.has_one_motion:
+    top = equation.top
+    has_one_discount = len(set(top.killing)) == 1 and set(top.arrivals.row_sums) == {0}
+    if drift.power > 1 or noise.power > 2 or not top.has_one_motion:
+        return False
+    if not has_one_discount or top.killing[0].has(x):
         return False
     rate = drift.coefficient if drift.power == 1 else sp.S.Zero
     risk = noise.coefficient if noise.power == 2 else sp.S.Zero
@@ -82,7 +119,7 @@ def _check_against_discount(
             return False
     else:
         growth = rate * power + risk * power * (power - 1) / 2
-        if assumed.compare(shared(equation.top.killing, "discount"), growth) > 0:
+        if assumed.compare(top.killing[0], growth) > 0:
             return True
     raise Divergent(
         "the surplus grows exponentially, and the cost with it faster than the discount; "

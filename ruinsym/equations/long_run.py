@@ -1,5 +1,6 @@
 """Where the surplus goes in the long run, which decides whether ruin is certain."""
 
+from contextlib import suppress
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -13,9 +14,11 @@ from ..foundation.arguments import shown
 from ..foundation.errors import Unsupported
 from ..foundation.variables import x
 from ..laws import traits
+from ..laws.law import DOWN, UP
 from ..models.arrivals import Arrivals
 from .cost_equation import CostEquation
 from .layers import Layer
+from .mirror import mirrored
 
 
 class Trend(IntEnum):
@@ -70,20 +73,98 @@ def _by_limits(function: sp.Expr, far: sp.Symbol) -> Leading:
     return Leading(sp.limit(sp.sign(function), far, sp.oo), power)
 
 
-def trend(equation: CostEquation) -> Trend:
+class Fate(NamedTuple):
+    """Some phases that are never left and in which nothing is killed, and what the surplus does."""
+
+    phases: tuple[int, ...]
+    trend: Trend
+
+
+def lasting_classes(layer: Layer) -> list[tuple[int, ...]]:
+    """Return the closed classes of phases in which nothing is killed, or less and less far up."""
+    classes = layer.arrivals.closed_classes
+    if layer.is_conservative:
+        return classes
+    leaks = [
+        rate - total for rate, total in zip(layer.killing, layer.arrivals.row_sums, strict=True)
+    ]
+    is_spared = [leak == 0 or (not layer.is_bounded and _dies_away(leak)) for leak in leaks]
+    return [phases for phases in classes if all(is_spared[phase] for phase in phases)]
+
+
+def _dies_away(rate: sp.Expr) -> bool:
+    if not rate.has(x):
+        return False
+    with suppress(Unsupported):  # a rate that keeps oscillating has no leading term
+        return bool(leading(rate).power.is_extended_negative)
+    return False
+
+
+def is_endless(layer: Layer) -> bool:
+    """Whether the surplus may stay on a layer for ever with nothing to discount or to end it."""
+    return bool(lasting_classes(layer))
+
+
+def fates(equation: CostEquation, side: int = UP) -> list[Fate]:
+    """Return the long run toward one end, in each lasting class. To escape is to go that way."""
+    layer = outermost(equation, side)
+    return [
+        Fate(phases, _trend_of(_part(layer, phases), equation.assumed, usual=side))
+        for phases in lasting_classes(layer)
+    ]
+
+
+def outermost(equation: CostEquation, side: int) -> Layer:
+    """Return the top layer, or for DOWN the mirror image of the lowest one."""
+    return equation.top if side == UP else mirrored(equation.layers[0])
+
+
+def _part(layer: Layer, phases: tuple[int, ...]) -> Layer:
+    """With one closed class the stationary law finds it, and the streams know their means."""
+    return layer if len(layer.arrivals.closed_classes) == 1 else layer.of_phases(phases)
+
+
+def trend(equation: CostEquation, side: int = UP) -> Trend:
     """Return what the surplus does in the long run if nothing kills it.
 
-    For constant coefficients this is the net profit condition.
+    For constant coefficients this is the net profit condition. If the phases can settle in several
+    classes, it is the trend of the one that is the slowest to return.
     """
-    top = equation.top
+    layer = outermost(equation, side)
+    if layer.is_bounded:
+        return Trend.RETURNS
+    classes = lasting_classes(layer) or layer.arrivals.closed_classes
+    return max(_trend_of(_part(layer, each), equation.assumed, usual=side) for each in classes)
+
+
+def sinking_classes(equation: CostEquation, layer: Layer) -> int:
+    """Return in how many lasting classes of a layer the surplus does not tend upward.
+
+    On a bounded layer this only decides where an exponential is anchored, so nothing is assumed.
+    """
+    if layer.open_side is not None:
+        rising = Trend.ESCAPES if layer.open_side == UP else Trend.RETURNS
+        return sum(fate.trend is not rising for fate in fates(equation, layer.open_side))
+    count = 0
+    for phases in lasting_classes(layer):
+        part = _part(layer, phases)
+        sign = known_trend(part, equation.assumed)
+        if sign is None:
+            count += set(part.flows) == {DOWN} and not part.arrivals.has_gains
+        else:
+            count += sign <= 0
+    return count
+
+
+def _trend_of(top: Layer, assumed: Assumptions, usual: int) -> Trend:
     if top.is_bounded:
         return Trend.RETURNS
-    outflow = mean_outflow(equation)
-    if top.is_constant:
-        return Trend(equation.assumed.compare(top.mean_drift, outflow))
-    if any(call.has(x) for call in top.drift.atoms(AppliedUndef)):
+    outflow = mean_outflow(top, assumed)
+    if all(motion.is_constant for motion in top.motions) and not top.arrivals.vary:
+        return Trend(assumed.compare(top.mean_drift, outflow, usual))
+    if any(call.has(x) for call in top.mean_drift.atoms(AppliedUndef)):
         return Trend.ESCAPES  # the formula then holds an integral that must converge, and says so
-    return _by_lamperti(top, outflow, equation.assumed)
+    return _by_lamperti(top, outflow, assumed)
 
 
 def known_trend(layer: Layer, assumed: Assumptions) -> int | None:
@@ -94,16 +175,16 @@ def known_trend(layer: Layer, assumed: Assumptions) -> int | None:
         return None
 
 
-def escapes(equation: CostEquation) -> bool:
+def escapes(equation: CostEquation, side: int = UP) -> bool:
     """Whether the surplus can go to infinity unkilled, so that H must tend to zero there."""
-    return equation.top.is_conservative and trend(equation) is Trend.ESCAPES
+    return any(fate.trend is Trend.ESCAPES for fate in fates(equation, side))
 
 
-def mean_outflow(equation: CostEquation) -> sp.Expr:
+def mean_outflow(layer: Layer, assumed: Assumptions) -> sp.Expr:
     """Return the mean loss per unit time, assumed finite if it is so for some parameters."""
-    outflow = equation.top.arrivals.outflow
+    outflow = layer.arrivals.outflow
     if outflow.has(sp.oo) and outflow.has(sp.Piecewise):
-        return resolved(outflow, equation.assumed.compare)
+        return resolved(outflow, assumed.compare)
     return outflow
 
 
@@ -112,11 +193,14 @@ def _by_lamperti(top: Layer, outflow: sp.Expr, assumed: Assumptions) -> Trend:
 
     That is the criterion of Lamperti (1960). Under risky investment it is 2 · rate > volatility².
     """
-    if outflow is sp.oo and leading(top.drift).power < 1:
+    mean_drift = top.mean_drift
+    if outflow.has(sp.oo, -sp.oo) and outflow.has(x) and not outflow.has(sp.Integral):
+        outflow = sp.oo * leading(outflow.xreplace({sp.oo: 1, -sp.oo: -1})).coefficient
+    if outflow is sp.oo and leading(mean_drift).power < 1:
         return Trend.RETURNS
-    drift = leading(top.drift - outflow if outflow.is_finite else top.drift)
-    noise = leading(top.variance)
-    if top.arrivals.jumps and noise.power <= 0:
+    drift = leading(mean_drift if outflow.is_infinite else mean_drift - outflow)
+    noise = leading(top.mean_variance)
+    if (top.arrivals.jumps or not top.has_one_motion) and noise.power <= 0:
         # The size of the variance matters only beside a drift that dies away.
         variance = _jump_variance(top.arrivals) if drift.power <= -1 else sp.S.One
         if noise.power == 0:

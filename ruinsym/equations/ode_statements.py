@@ -46,9 +46,12 @@ def end_equations(system: FirstOrder) -> list[sp.Eq]:
 
 def joining_equations(system: FirstOrder) -> list[sp.Eq]:
     """Return that each jump average is continuous between the layers."""
-    edges = [layer.lower for layer in system.equation.layers[1:]]
-    names = average_names(system).values()
-    return [equal(name(Above(edge)), name(Below(edge))) for edge in edges for name in names]
+    return [
+        equal(name(Above(layer.lower)), name(Below(layer.lower)))
+        for edge, layer in enumerate(system.equation.layers[1:], 1)
+        for average, name in average_names(system).items()
+        if system.is_joined(average, edge)
+    ]
 
 
 def ode_equations(ode: LayerOde) -> list[sp.Eq]:

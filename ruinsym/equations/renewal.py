@@ -120,7 +120,13 @@ class Renewal:
         """The largest real root ρ of the Lundberg equation."""
         equation = self.equation
         at_zero = equation.is_conservative
-        if at_zero and equation.assumed.compare(self.layer.drift, mean_outflow(equation)) >= 0:
+        if (
+            at_zero
+            and equation.assumed.compare(
+                self.layer.drift, mean_outflow(equation.top, equation.assumed)
+            )
+            >= 0
+        ):
             return sp.S.Zero
         (root,) = growing_roots(self.characteristic, _root_labels, 1, at_zero)
         return root
@@ -164,7 +170,7 @@ class Renewal:
         if has_costs or not is_constant or equation.is_initial_value:
             return self.transform
         if self.root == 0:
-            excess = self.layer.drift - mean_outflow(equation)
+            excess = self.layer.drift - mean_outflow(equation.top, equation.assumed)
         else:
             excess = equation.discount * (s - self.root) / (self.root * s)
         return penalty * (1 / s - excess / self.lundberg)

@@ -7,8 +7,10 @@ import sympy as sp
 from ..calculus.exponential_polynomial import ExpPoly
 from ..foundation.variables import t, y
 from ..laws import traits
+from ..laws.law import DOWN
 from ..models.arrivals import Age, Arrivals
-from ..models.streams import RenewalClaims
+from ..models.merging import by_age
+from ..models.streams import STATIONARY, RenewalClaims
 from .layers import Layer, shared
 
 _ARGUMENT = sp.Dummy("u", positive=True)
@@ -31,14 +33,14 @@ def weighted_transform(stream: RenewalClaims, weight: sp.Expr, argument: sp.Expr
 class Embedding:
     """What one wait and its jump multiply e^(sx) by, discounted.
 
-    `arrivals` must have an age as their clock, and `layer` gives the motion and the discount.
+    `arrivals` must have an age as their clock, and the transform of a wait is taken at `argument`.
     """
 
-    def __init__(self, arrivals: Arrivals, layer: Layer) -> None:
+    def __init__(self, arrivals: Arrivals, argument: sp.Expr) -> None:
         assert isinstance(arrivals.clock, Age)
         self.arrivals = arrivals
         self.stream = arrivals.clock.stream
-        self.argument = -shared(layer.diagonal, "motion")
+        self.argument = argument
 
     @cached_property
     def _service(self) -> list[sp.Expr]:
@@ -65,3 +67,41 @@ class Embedding:
         """The Lundberg function: the factor, less one."""
         pairs = zip(self.arrivals.jumps, self.transforms, strict=True)
         return sp.Add(*(wait * jump.multiplier() for jump, wait in pairs if jump.returns)) - 1
+
+    @cached_property
+    def of_costs(self) -> list[sp.Expr]:
+        """What one wait makes of a cost e^(sx): paid all through it, or with each kind of claim."""
+        running = (1 - self.wait_transform) / self.argument
+        pairs = zip(self.arrivals.jumps, self.transforms, strict=True)
+        return [running, *(wait for jump, wait in pairs if jump.direction == DOWN)]
+
+
+class Stationary(Embedding):
+    """The same for what is left of the wait that an instant falls in, after a long time."""
+
+    @cached_property
+    def transforms(self) -> list[sp.Expr]:
+        whole = Embedding(self.arrivals, self.argument).transforms
+        chances = Embedding(self.arrivals, sp.S.Zero).transforms
+        scale = self.argument * self.stream.mean_cycle
+        return [(chance - own) / scale for chance, own in zip(chances, whole, strict=True)]
+
+    @cached_property
+    def wait_transform(self) -> sp.Expr:
+        whole = Embedding(self.arrivals, self.argument).wait_transform
+        return (1 - whole) / (self.argument * self.stream.mean_cycle)
+
+
+def wait_argument(layer: Layer) -> sp.Expr:
+    """Return δ - cs, at which the transform of a wait is taken."""
+    return -shared(layer.diagonal, "motion")
+
+
+def of_first_wait(arrivals: Arrivals, layer: Layer) -> Embedding:
+    """Return the embedding of a first wait that is unlike the others."""
+    assert isinstance(arrivals.clock, Age)
+    stream = arrivals.clock.stream
+    if stream.first_wait == STATIONARY:
+        return Stationary(arrivals, wait_argument(layer))
+    first = RenewalClaims(stream.first_wait, stream.sizes, stream.after, stream.payments)
+    return Embedding(by_age(first), wait_argument(layer))
