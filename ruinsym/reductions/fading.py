@@ -26,8 +26,8 @@ from ..numerics.waves import RADIANS, WIDTHS, faded, terms_by_rate, window_end
 from ..quantities.costs import Costs
 from ..solvers.forms import Answer, Numbers, Numerical
 from ..solvers.jump_tails import is_rough
-from ..solvers.spectral.adaptive import Spectral
 from ..solvers.spectral.method import why_not_spectral
+from ..solvers.spectral.open_end import on_mesh
 
 #: The window stops where a growing cost has reached e to this power, well short of overflow.
 _LARGEST_EXPONENT = 500.0
@@ -133,7 +133,7 @@ class Faded:
         declined = why_not_spectral(equation)
         if declined is not None:
             raise declined.error()
-        return Spectral(equation, self.phase)
+        return on_mesh(equation, self.phase)
 
     def __call__(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         start = self._start(points.max() - float(self.equation.top.lower))

@@ -14,7 +14,8 @@ from ..equations.cost_equation import Letters
 from ..equations.letters import free_letter
 from ..foundation.errors import Unsupported
 from ..foundation.variables import x
-from ..models.generator import Generator, generator_of
+from ..models.generator import Generator
+from ..models.meaning import generator_of
 from ..quantities.catalogue import GerberShiu, RuinDensity, Transition
 from ..quantities.costs import Quantity, costs_of
 from ..solvers.dispatch import Methods, solve_equation

@@ -19,7 +19,7 @@ from ..equations.statements import unknowns
 from ..foundation.errors import Divergent, Unsupported
 from ..foundation.variables import x, y
 from ..laws.law import Law
-from ..models.arrivals import Age, Vector
+from ..models.arrivals import Age, ByPhase, Vector, times
 from ..models.boundaries import EndCosts
 from ..models.generator import Generator
 from ..quantities.catalogue import at_ruin, of_dividends
@@ -191,7 +191,10 @@ def _check_finite(equation: CostEquation, order: int) -> None:
     for jump in equation.arrivals.jumps:
         if jump.direction != -direction or not isinstance(jump.measure, Law):
             continue
-        if jump.measure.moment(needed) is sp.oo and mean_outflow(equation).is_finite:
+        if (
+            jump.measure.moment(needed) is sp.oo
+            and mean_outflow(equation.top, equation.assumed).is_finite
+        ):
             raise Divergent(
                 f"moment {order} of the time of ruin is infinite, because moment {needed} of the "
                 "jumps is"
@@ -202,7 +205,7 @@ def _check_finite(equation: CostEquation, order: int) -> None:
 class DividendMoments(Moments):
     """E[Dⁿ] solves 𝔄Vₙ - nδVₙ + n · rate · Vₙ₋₁ = 0, and a lump y turns Dⁿ into (y + D)ⁿ."""
 
-    discount: sp.Expr
+    discount: ByPhase
     lowest = 1
 
     def costs(self, order: int, earlier: Sequence[Vector]) -> Costs:
@@ -210,16 +213,20 @@ class DividendMoments(Moments):
             return of_dividends(self.discount)
         pairs = zip(self.generator.payout, earlier[-1], strict=True)
         running = tuple(order * rate * moment for rate, moment in pairs)
-        upper = self.generator.upper
-        if upper is None or upper.returns_to is None:
-            return Costs(order * self.discount, running)
+        discount = times(order, self.discount)
+        points = self.generator.after_lumps
+        if all(point is None for point in points):
+            return Costs(discount, running)
 
         lumps = []
-        for moments in zip(*earlier, strict=True):
-            after = [sp.S.One, *(self._at(moment, upper.returns_to) for moment in moments)]
+        for point, *moments in zip(points, *earlier, strict=True):
+            if point is None:
+                lumps.append(sp.S.Zero)
+                continue
+            after = [sp.S.One, *(self._at(moment, point) for moment in moments)]
             terms = (comb(order, j) * y**j * after[order - j] for j in range(1, order + 1))
             lumps.append(sp.Add(*terms))
-        return Costs(order * self.discount, running, at_upper=EndCosts(transfer=tuple(lumps)))
+        return Costs(discount, running, at_upper=EndCosts(transfer=tuple(lumps)))
 
     def _at(self, moment: sp.Expr, point: sp.Expr) -> sp.Expr:
         """Return the value at a point, from the highest branch that has begun there."""
@@ -232,7 +239,7 @@ class DividendMoments(Moments):
 
     @property
     def _pays_a_rate(self) -> bool:
-        return len(self.generator.zones) > 1
+        return any(motion.payout != 0 for zone in self.generator.zones for motion in zone.motions)
 
     @property
     def may_be_closed(self) -> bool:
@@ -242,6 +249,7 @@ class DividendMoments(Moments):
         return self.first.is_constant or not self._pays_a_rate
 
     def answer(self, methods: Methods) -> Answer:
-        if self._pays_a_rate or self.generator.upper is not None:
+        pays_lumps = any(point is not None for point in self.generator.after_lumps)
+        if self._pays_a_rate or pays_lumps:
             return super().answer(methods)
         return solve_equation(replace(self.first, letters=Letters(self.letter)))

@@ -8,7 +8,8 @@ from ..calculus.assumptions import Assumptions
 from ..equations.renewal import has_renewal_form
 from ..equations.scale import scale_equation
 from ..foundation.errors import Unsupported
-from ..models.generator import Generator, generator_of
+from ..models.generator import Generator
+from ..models.meaning import generator_of
 from ..quantities.catalogue import (
     Dividends,
     GerberShiu,
@@ -20,6 +21,7 @@ from ..quantities.catalogue import (
     at_ruin,
 )
 from ..quantities.costs import costs_of
+from ..quantities.scope import check_defined
 from ..solvers.dispatch import Methods
 from ..solvers.forms import Form
 from .computed import form_of
@@ -43,6 +45,7 @@ class QuantityProblem(ModelProblem):
         """Return the equations that make up the quantity."""
         quantity = self.quantity
         letter = self.letter
+        check_defined(quantity, self.model)
         generator = generator_of(self.model, assumed)
         costs = costs_of(quantity)
         if costs is not None:

@@ -22,7 +22,7 @@ from ..equations.letters import free_letter
 from ..equations.statements import unknowns
 from ..foundation.errors import Unsupported
 from ..foundation.variables import x, y, z
-from ..models.arrivals import dot
+from ..models.arrivals import Age, dot
 from ..models.boundaries import EndCosts
 from ..models.generator import Generator
 from ..quantities.costs import Costs
@@ -42,6 +42,12 @@ def stopped_at_first_claim(generator: Generator) -> Generator:
         raise Unsupported(
             "with infinitely many small claims there is no second-last one; "
             "use a penalty in x and y"
+        )
+    clock = generator.arrivals.clock
+    if isinstance(clock, Age) and clock.is_delayed:
+        raise Unsupported(
+            "with a first wait of its own, the second-last claim needs waits with rational "
+            "transforms; use rs.simulate"
         )
     return replace(generator, arrivals=generator.arrivals.stopped_at_first_claim())
 

@@ -15,7 +15,7 @@ from ..equations.letters import free_letter, functions_in
 from ..foundation.arguments import shown
 from ..foundation.value import Value, substituted
 from ..foundation.variables import parameters_of, t, y, z
-from ..models.model import Model
+from ..models.model import Model, lowest_surplus
 from ..quantities.costs import Quantity, value_when_ruined
 from ..solvers.forms import Form
 
@@ -116,10 +116,12 @@ class ModelProblem(Problem):
 
     @property
     def level(self) -> sp.Expr:
-        return self.model.level
+        return lowest_surplus(self.model)
 
     @property
-    def when_ruined(self) -> sp.Expr:
+    def when_ruined(self) -> sp.Expr | None:
+        if self.model.ruin_rule is not None:
+            return None
         return value_when_ruined(self.quantity, self.model.level)
 
     @property

@@ -10,6 +10,7 @@ from typing import Protocol, Self
 
 import numpy as np
 import sympy as sp
+from sympy.functions.special.bessel import AiryBase
 
 from ..calculus.assumptions import Assumptions
 from ..calculus.exponential_polynomial import ExpPoly
@@ -220,7 +221,7 @@ def kind_of(*expressions: sp.Expr) -> Kind:
     """Return the least favourable kind among formulas."""
     if any(expr.has(sp.Integral) for expr in expressions):
         return Kind.INTEGRAL
-    special = (Special, sp.erf, sp.erfc, sp.expint, sp.besselk, sp.gamma)
+    special = (Special, sp.erf, sp.erfc, sp.expint, sp.besselk, sp.gamma, AiryBase)
     if any(expr.has(*special) for expr in expressions):
         return Kind.SPECIAL
     return Kind.ELEMENTARY

@@ -61,6 +61,8 @@ def solve_by_reversal(equation: CostEquation) -> Numerical | Declined:
     top = equation.top
     if not isinstance(stream.sizes, Exponential) or stream.after is not None or stream.waits.atoms:
         return declined
+    if clock.is_delayed or equation.is_open_below:
+        return declined
     is_one_climb = all(layer.diagonal == top.diagonal for layer in equation.layers)
     if equation.is_bounded or not (is_one_climb and top.is_constant and top.flow == UP):
         return declined

@@ -6,7 +6,7 @@ phase-type case with this function, less one, in place of the determinant.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import sympy as sp
@@ -20,7 +20,7 @@ from ...equations.first_order import FirstOrder, View
 from ...equations.layers import all_parsed
 from ...equations.letters import unused_letter
 from ...equations.long_run import Trend
-from ...equations.waits import Embedding
+from ...equations.waits import Embedding, wait_argument
 from ...foundation.variables import s
 from ...laws.law import DOWN, UP
 from ...laws.rational_transform import product
@@ -28,6 +28,7 @@ from ...models.arrivals import Age
 from ..forms import ClosedForm, Kind, Record
 from ..method import Declined
 from .exponential_layer import ExponentialLayer
+from .first_wait import before_first_claim
 from .layered import coefficients_of, has_integral_at_an_end, long_run
 from .pieces import Matched
 from .spectrum import Root, Spectrum
@@ -49,7 +50,7 @@ class EmbeddedSpectrum(Spectrum):
     def __init__(self, system: FirstOrder, label: str, returns: bool) -> None:
         equation = system.equation
         self.system = system
-        self.embedding = Embedding(equation.arrivals, equation.top)
+        self.embedding = Embedding(equation.arrivals, wait_argument(equation.top))
         self.returns = returns
         self.zero = Root(None) if equation.is_conservative else None
         self.roots = self._left_roots(label)
@@ -70,7 +71,7 @@ class EmbeddedSpectrum(Spectrum):
                 cleared += wait * jump.rational.over(poles)
             else:
                 cleared += wait * (jump.rational.expr.xreplace({s: -s}) * denominator)
-        counts_zero = self.zero is not None and self.returns
+        counts_zero = self.zero is not None and self.returns > 0
         family = LeftRoots(label, self.function, cleared, denominator, counts_zero)
         return [Root(family, index) for index in range(len(family.labels))]
 
@@ -83,15 +84,7 @@ class EmbeddedSpectrum(Spectrum):
         return self.system.state([sp.S.One])
 
     def response(self, *costs: int) -> list[sp.Expr]:
-        return [sp.Add(*(self._multipliers[cost] for cost in costs))]
-
-    @cached_property
-    def _multipliers(self) -> list[sp.Expr]:
-        """What one wait makes of a cost e^(sx): paid all through it, or with each kind of claim."""
-        embedding = self.embedding
-        running = (1 - embedding.wait_transform) / embedding.argument
-        pairs = zip(embedding.arrivals.jumps, embedding.transforms, strict=True)
-        return [running, *(wait for jump, wait in pairs if jump.direction == DOWN)]
+        return [sp.Add(*(self.embedding.of_costs[cost] for cost in costs))]
 
 
 @dataclass(frozen=True)
@@ -106,6 +99,17 @@ def solve_from_claim_to_claim(equation: CostEquation) -> ClosedForm | Declined:
     """Return the closed form for waits that have no phases."""
     if not isinstance(equation.arrivals.clock, Age):
         return Declined("going from claim to claim is for waits without phases")
+    if not equation.arrivals.clock.is_delayed:
+        return _after_a_claim(equation)
+    letters = equation.letters._replace(unknown=f"{equation.letter}_0")
+    ordinary = _after_a_claim(replace(equation, letters=letters))
+    if isinstance(ordinary, Declined):
+        return ordinary
+    assert isinstance(ordinary.record, EmbeddedRecord)
+    return before_first_claim(equation, ordinary, ordinary.record.solution.forcing)
+
+
+def _after_a_claim(equation: CostEquation) -> ClosedForm | Declined:
     costs = _costs_of_a_wait(equation)
     forcing = None if None in costs else all_parsed(costs)
     if forcing is None or not _is_plain(equation) or _grows(forcing, equation.assumed):
@@ -115,7 +119,7 @@ def solve_from_claim_to_claim(equation: CostEquation) -> ClosedForm | Declined:
     direction = long_run(equation)
     label = unused_letter(_ROOT_LETTERS, equation.parameters) + "_%d"
     spectrum = EmbeddedSpectrum(system, label, returns=direction is not Trend.ESCAPES)
-    solution = ExponentialLayer(system, equation.top, spectrum, forcing, direction)
+    solution = ExponentialLayer(system, equation.top, spectrum, forcing)
     solution.content = (spectrum.function, *costs, *spectrum.embedding.transforms)
     matched = Matched(system, [solution], coefficients_of(system, [solution]))
 

@@ -25,11 +25,12 @@ from ...equations.first_order import (
 )
 from ...equations.growth import endless_cost
 from ...equations.layers import Layer
-from ...equations.long_run import Trend
+from ...equations.long_run import Fate, Trend, fates
 from ...foundation.arguments import shown
 from ...foundation.errors import Divergent
 from ...foundation.variables import s, x
-from ...models.arrivals import Vector
+from ...laws.law import DOWN, UP
+from ...models.arrivals import Age, Vector
 from ...numerics.arithmetic import Arithmetic, Exact, Number, Row
 from ...numerics.balls import vanishes
 from ...numerics.exponential_sum import Term
@@ -55,7 +56,7 @@ class Mode(NamedTuple):
 class ExponentialLayer(LayerSolution):
     """Each exponential is anchored where it is largest. On an unbounded layer none may grow.
 
-    `forcing` is the cost in each phase, and `direction` what the surplus does in the long run.
+    `forcing` is the cost in each phase.
     """
 
     def __init__(
@@ -64,37 +65,45 @@ class ExponentialLayer(LayerSolution):
         layer: Layer,
         spectrum: Spectrum,
         forcing: list[ExpPoly],
-        direction: Trend,
     ) -> None:
         self.system = system
         self.layer = layer
         self.spectrum = spectrum
         self.forcing = forcing
-        if not layer.is_bounded:
-            self._check_growth(direction)
-        self.kept = self._kept(direction)
+        if layer.open_side is not None:
+            self._check_growth()
+        self.kept = self._kept()
         self.size = sum(self._count_unknowns(root) for root, _ in self.kept)
         self.particular = Particular(system, spectrum, forcing)
 
-    def _kept(self, direction: Trend) -> list[Kept]:
+    def _kept(self) -> list[Kept]:
         layer = self.layer
         roots = self.spectrum.roots
         left = self.spectrum.left
         zero = self.spectrum.zero
-        kept = [Kept(root, layer.lower) for root in reversed(roots[:left])]
-        if layer.is_bounded:
+        kept = []
+        if layer.open_side != DOWN:
+            kept += [Kept(root, layer.lower) for root in reversed(roots[:left])]
+        if layer.open_side != UP:
             kept += [Kept(root, layer.upper) for root in roots[left:]]
-            if zero is not None:
-                kept.append(Kept(zero, layer.lower))
-        elif zero is not None and direction is not Trend.ESCAPES:
+        if zero is None:
+            return kept
+        if layer.open_side is None:
+            kept.append(Kept(zero, layer.lower))
+        elif any(fate.trend is not Trend.ESCAPES for fate in self._fates):
             # A second root at zero would give a term linear in x, which no bounded cost sustains.
-            kept.append(Kept(replace(zero, multiplicity=1), layer.lower))
+            kept.append(Kept(replace(zero, multiplicity=1), layer.origin))
         return kept
+
+    @cached_property
+    def _fates(self) -> list[Fate]:
+        side = self.layer.open_side
+        return [] if side is None else fates(self.system.equation, side)
 
     def from_lower_end(self) -> Self:
         """Return the same solutions as a reader wants them, with no thought of overflow."""
         unscaled = copy(self)
-        unscaled.kept = [Kept(root, self.layer.lower) for root, _ in self.kept]
+        unscaled.kept = [Kept(root, self.layer.origin) for root, _ in self.kept]
         return unscaled
 
     @cached_property
@@ -111,22 +120,41 @@ class ExponentialLayer(LayerSolution):
             return root.multiplicity
         return root.multiplicity * len(self._components)
 
-    def _check_growth(self, direction: Trend) -> None:
+    def _check_growth(self) -> None:
         assumed = self.system.equation.assumed
-        is_endless = self.layer.is_conservative and direction is not Trend.RETURNS
-        growing = self.spectrum.roots[self.spectrum.left :]
-        rates = {rate for cost in self.forcing for rate, _, a in cost if not vanishes(a)}
-        for rate in rates:
-            speed = real_part(rate)
-            if is_endless and assumed.compare(speed, usual=-1) >= 0:
-                raise endless_cost(direction)
-            if is_endless or not growing or assumed.known(speed) in (0, -1):
+        side = self.layer.open_side
+        assert side is not None
+        left = self.spectrum.left
+        growing = self.spectrum.roots[left:] if side == UP else self.spectrum.roots[:left][::-1]
+        endless = {
+            phase: trend
+            for phases, trend in self._fates
+            for phase in phases
+            if trend is not Trend.RETURNS
+        }
+        if isinstance(self.layer.arrivals.clock, Age):
+            # The costs are then those of the parts of a wait.
+            endless = {
+                cost: trend for trend in endless.values() for cost in range(len(self.forcing))
+            }
+        rates = {
+            (rate, endless.get(phase))
+            for phase, cost in enumerate(self.forcing)
+            for rate, _, amplitude in cost
+            if not vanishes(amplitude)
+        }
+        for rate, trend in rates:
+            speed = side * real_part(rate)
+            if trend is not None and assumed.compare(speed, usual=-1) >= 0:
+                raise endless_cost(trend)
+            if not growing or assumed.known(speed) in (0, -1):
                 continue
-            if assumed.compare(growing[0].expr, speed) <= 0:
+            if assumed.compare(side * growing[0].expr, speed) <= 0:
+                remedy = " or add a barrier" if side == UP else ", or cap the cost"
                 raise Divergent(
                     f"the cost grows like exp({shown(rate * x)}), and its expected value grows "
                     "faster than the discount and the chance of ruin bring it down; raise the "
-                    "discount or add a barrier"
+                    f"discount{remedy}"
                 )
 
     # The terms
@@ -221,8 +249,17 @@ class ExponentialLayer(LayerSolution):
         for root, _ in self.kept:
             if not root.is_regular:
                 found += self._system_at(arithmetic, root, first)
+                if root.family is None:
+                    found += self._nothing_after_escape(arithmetic, first)
             first += self._count_unknowns(root)
         return found
+
+    def _nothing_after_escape(self, arithmetic: Arithmetic, first: int) -> Iterator[Row]:
+        """Yield that the constant is zero in each class of phases in which the surplus escapes."""
+        for phases, trend in self._fates:
+            if trend is Trend.ESCAPES:
+                column = first + self._components.index(OfPhase(phases[0]))
+                yield {column: arithmetic.rational(1)}, arithmetic.rational(0)
 
     def _system_at(self, arithmetic: Arithmetic, root: Root, first: int) -> Iterator[Row]:
         """Yield (entries - root · mass) cₖ = mass · cₖ₊₁, for the coefficients cₖ of xᵏ / k!."""
@@ -270,7 +307,7 @@ class ExponentialLayer(LayerSolution):
     @property
     def _may_oscillate(self) -> bool:
         """On each side the root nearest zero is real, so a conjugate pair needs three there."""
-        on_the_left = self.spectrum.left
+        on_the_left = 0 if self.layer.open_side == DOWN else self.spectrum.left
         if self.spectrum.returns:
             on_the_left += sum(root.family is None for root, _ in self.kept)
         return max(on_the_left, len(self.kept) - on_the_left) > 2 or self._has_named_rates

@@ -5,17 +5,15 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from ...calculus.assumptions import Assumptions
 from ...calculus.named import Definition
-from ...equations.annihilation import Annihilated, annihilate
+from ...equations.annihilation import Annihilated, LayerOde, annihilate
 from ...equations.characteristic import Characteristic
 from ...equations.cost_equation import CostEquation
 from ...equations.first_order import FirstOrder
-from ...equations.layers import Layer
 from ...equations.letters import unused_letter, unused_letters
-from ...equations.long_run import Trend, known_trend, trend
+from ...equations.long_run import Trend, is_endless, outermost, sinking_classes, trend
 from ...foundation import limits
-from ...laws.law import DOWN
+from ...laws.law import UP
 from ..forms import ClosedForm, Kind, Record
 from ..method import Declined
 from .exponential_layer import ExponentialLayer
@@ -48,10 +46,12 @@ def solve_by_layers(equation: CostEquation) -> ClosedForm | Declined:
         return Declined("an ODE needs jumps and waits with rational transforms")
     if equation.singular_points or equation.is_initial_value:
         return Declined("matching needs a condition at each end that the surplus moves toward")
+    if equation.delay is not None:
+        return Declined("an ODE needs a grace period with a rational transform")
     if any(layer.closed is None for layer in equation.layers):
         return Declined("an ODE needs the cost in closed form")
     annihilated = annihilate(equation)
-    solutions = _general_solutions(annihilated)
+    solutions = general_solutions(annihilated, annihilated.layers)
     if solutions is None:
         return Declined("special functions need an ODE of a known shape")
 
@@ -69,7 +69,7 @@ def coefficients_of(system: FirstOrder, solutions: Sequence[LayerSolution]) -> D
     """Return the coefficients in closed form where that is known, and else as a linear system."""
     letter = coefficient_letter(system.equation)
     lowest = solutions[0]
-    if isinstance(lowest, ExponentialLayer) and not lowest.layer.is_bounded:
+    if isinstance(lowest, ExponentialLayer) and lowest.layer.open_side == UP:
         closed = lagrange_form(lowest, letter)
         if closed is not None:
             return closed
@@ -90,34 +90,35 @@ def has_integral_at_an_end(system: FirstOrder) -> bool:
     return any(end.known.has(sp.Integral) for end in system.ends.values())
 
 
-def long_run(equation: CostEquation) -> Trend:
-    """Return the trend; killing makes H decay just as an escape does."""
-    return trend(equation) if equation.top.is_conservative else Trend.ESCAPES
+def long_run(equation: CostEquation, side: int = UP) -> Trend:
+    """Return the trend toward one end; killing makes H decay just as an escape does."""
+    return trend(equation, side) if is_endless(outermost(equation, side)) else Trend.ESCAPES
 
 
-def _general_solutions(annihilated: Annihilated) -> list[LayerSolution] | None:
-    """Solve from the top down, since that layer has the most to say about shared roots."""
+def general_solutions(
+    annihilated: Annihilated, odes: Sequence[LayerOde]
+) -> list[LayerSolution] | None:
+    """Solve from the top down and the open layers first, as they say most about shared roots."""
     equation = annihilated.equation
-    direction = long_run(equation)
     labels = root_labels(annihilated)
     spectra: dict[Characteristic, Spectrum] = {}
-    solutions: list[LayerSolution] = []
-    for ode in reversed(annihilated.layers):
+    solutions: dict[LayerOde, LayerSolution] = {}
+    for ode in sorted(reversed(odes), key=lambda ode: ode.layer.open_side is None):
         layer = ode.layer
         label = labels[ode.characteristic]
         forcing = layer.forcing if layer.is_constant else None
         if forcing is None:
-            special = special_layer(ode, label, direction)
+            special = special_layer(ode, label, long_run(equation, layer.open_side or UP))
             if special is None:
                 return None
-            solutions.append(special)
+            solutions[ode] = special
             continue
         if ode.characteristic not in spectra:
-            returns = _returns(layer, direction, equation.assumed)
+            returns = sinking_classes(equation, layer)
             spectra[ode.characteristic] = OdeSpectrum(ode, label, returns)
         spectrum = spectra[ode.characteristic]
-        solutions.append(ExponentialLayer(ode.system, layer, spectrum, forcing, direction))
-    return solutions[::-1]
+        solutions[ode] = ExponentialLayer(ode.system, layer, spectrum, forcing)
+    return [solutions[ode] for ode in odes]
 
 
 def root_labels(annihilated: Annihilated) -> dict[Characteristic, str]:
@@ -125,6 +126,8 @@ def root_labels(annihilated: Annihilated) -> dict[Characteristic, str]:
     equation = annihilated.equation
     kinds = list(dict.fromkeys(ode.characteristic for ode in annihilated.layers))
     letters = unused_letters(_ROOT_LETTERS, equation.parameters)
+    if equation.is_open_below:
+        kinds = [*kinds[1:], kinds[0]]  # the usual letter goes to the layer above the level
     labels = {}
     for number, kind in enumerate(kinds, equation.letters.roots * len(kinds)):
         if len(kinds) <= _MOST_LETTERED and number < len(letters):
@@ -132,18 +135,3 @@ def root_labels(annihilated: Annihilated) -> dict[Characteristic, str]:
         else:
             labels[kind] = f"rho_{{{number + 1},%d}}"
     return labels
-
-
-def _returns(layer: Layer, direction: Trend, assumed: Assumptions) -> bool:
-    """Whether the surplus tends down on a layer without killing.
-
-    On a bounded one this only decides where one exponential is anchored, so nothing is assumed.
-    """
-    if not layer.is_conservative:
-        return False
-    if not layer.is_bounded:
-        return direction is not Trend.ESCAPES
-    sign = known_trend(layer, assumed)
-    if sign is None:
-        return set(layer.flows) == {DOWN} and not layer.arrivals.has_gains
-    return sign <= 0

@@ -61,6 +61,8 @@ def average_demands(system: FirstOrder) -> list[Demand]:
     demands = []
     for average in system.averages:
         for number, layer in enumerate(equation.layers[1:], 1):
+            if not system.is_joined(average, number):
+                continue
             above = Part(Place(number, DOWN, layer.lower), average)
             below = Part(Place(number - 1, UP, layer.lower), average, sp.S.NegativeOne)
             demands.append(Demand([above, below], sp.S.Zero))

@@ -7,16 +7,19 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from ...calculus import ode_shapes
+from ...calculus.assumptions import Assumptions
 from ...calculus.integrating_factor import exponential_of_integral
 from ...calculus.ode_shapes import Basis
 from ...calculus.special import Special
 from ...calculus.tidying import factored_sum, shortest
-from ...equations.annihilation import MOST_ELIMINATED, LayerOde
+from ...equations.annihilation import MOST_ELIMINATED, LayerOde, annihilate
 from ...equations.elimination import Recovery, factored
 from ...equations.first_order import Component, OfPhase, view_of
 from ...equations.growth import check_growth
 from ...equations.layers import Layer
 from ...equations.long_run import Trend
+from ...equations.mirror import reflected, upside_down
+from ...equations.turns import zeros_inside
 from ...foundation.variables import x
 from ...laws.law import DOWN
 from ...models.arrivals import Vector
@@ -140,7 +143,7 @@ def value_at(expr: sp.Expr, point: sp.Expr) -> sp.Expr:
 
 def is_still_at(layer: Layer, point: sp.Expr) -> bool:
     """Whether a drift without noise vanishes at a point."""
-    if layer.is_noisy or not point.is_finite or not layer.drift.has(x):
+    if not layer.has_one_motion or layer.is_noisy or not point.is_finite or not layer.drift.has(x):
         return False
     return vanishes(layer.drift.subs(x, point))
 
@@ -150,6 +153,8 @@ def special_layer(ode: LayerOde, label: str, direction: Trend | None) -> Special
 
     On an unbounded layer, the `direction` in the long run picks the solutions; None keeps them all.
     """
+    if ode.layer.open_side == DOWN:
+        return _from_mirror_image(ode, label, direction)
     if direction is not None and len(ode.components) == 1:
         return None
     if ode.layer.is_bounded:
@@ -165,11 +170,13 @@ def special_layer(ode: LayerOde, label: str, direction: Trend | None) -> Special
     by_slope = monic[0] == 0
     if order == 1:
         return _first_order(ode, monic[0], factored(right / terms[-1]))
+    if by_slope and layer.rates_vary and not layer.is_conservative:
+        return None  # the constant is then no solution of the original equation
     if by_slope:
         basis = _basis_by_slope(ode, monic, label, wanted, direction)
     else:
         basis = _second_order_basis(ode, monic, label)
-    if basis is None:
+    if basis is None or len(basis.functions) < wanted:
         return None
 
     particular = sp.S.Zero if right == 0 else ode_shapes.undetermined(terms, right)
@@ -177,7 +184,11 @@ def special_layer(ode: LayerOde, label: str, direction: Trend | None) -> Special
     if by_variation:
         ends = (layer.lower, layer.upper)
         is_one_sided = direction is None or wanted == 1
-        if order > 2 or not is_one_sided or any(is_still_at(layer, end) for end in ends):
+        if (
+            len(basis.functions) != 2
+            or not is_one_sided
+            or any(is_still_at(layer, end) for end in ends)
+        ):
             return None
         first, second = basis.functions
         if direction is None and not layer.is_bounded:
@@ -192,6 +203,18 @@ def special_layer(ode: LayerOde, label: str, direction: Trend | None) -> Special
             finite = sp.Lt(function.xreplace({x: layer.lower}), sp.oo, evaluate=False)
             assumed.conditions.append(finite)
     return SpecialLayer(layer, ode.elimination.recovery, functions, particular, approach)
+
+
+def _from_mirror_image(ode: LayerOde, label: str, direction: Trend | None) -> SpecialLayer | None:
+    """Solve a layer that is open below as one that is open above."""
+    (image,) = annihilate(upside_down(ode.system.equation)).layers
+    solution = special_layer(image, label, direction)
+    if solution is None or ode.elimination is None:
+        return None
+    particular, *functions = map(reflected, (solution.particular, *solution.functions))
+    return SpecialLayer(
+        ode.layer, ode.elimination.recovery, functions, particular, solution.approach
+    )
 
 
 def _first_order(ode: LayerOde, rate: sp.Expr, right: sp.Expr) -> SpecialLayer | None:
@@ -215,9 +238,29 @@ def _is_worth_trying(ode: LayerOde, direction: Trend | None) -> bool:
         return False
     if layer.drift == layer.variance == 0:
         return False
+    if layer.rates_vary and not _has_lasting_jumps(layer, ode.system.equation.assumed):
+        return False
     if direction is not None and not check_growth(ode.system.equation):
         return False
-    return order <= 2 or all(each.is_rational_function(x) for each in (layer.drift, layer.variance))
+    rates = [*layer.killing, *(rate for row in layer.arrivals.all_rates for rate in row)]
+    are_rational = all(
+        each.is_rational_function(x) for each in (layer.drift, layer.variance, *rates)
+    )
+    return order <= 2 or are_rational
+
+
+def _has_lasting_jumps(layer: Layer, assumed: Assumptions) -> bool:
+    """Whether no varying rate between phases or of jumps vanishes, as the ODE divides by them."""
+    rows = enumerate(layer.arrivals.switching)
+    rates = [rate for phase, row in rows for other, rate in enumerate(row) if other != phase]
+    rates += [rate for jump in layer.arrivals.jumps for rate in jump.rates]
+    ends = [end for end in (layer.lower, layer.upper) if end.is_finite]
+    for rate in (rate for rate in rates if rate.has(x)):
+        if any(vanishes(rate.subs(x, end)) for end in ends):
+            return False
+        if zeros_inside(rate, layer.lower, layer.upper, assumed):
+            return False
+    return True
 
 
 def _conditions_below(ode: LayerOde) -> int:

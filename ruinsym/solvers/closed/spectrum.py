@@ -17,7 +17,7 @@ from ...calculus.sides import Sides
 from ...equations.annihilation import LayerOde, annihilate
 from ...equations.cost_equation import CostEquation
 from ...equations.first_order import View
-from ...equations.long_run import known_trend
+from ...equations.long_run import is_endless, known_trend
 from ...foundation import limits
 from ...foundation.variables import s
 from ...laws.law import DOWN
@@ -69,7 +69,8 @@ class Spectrum(ABC):
     roots
         Those that are not zero, by rising real part. The first `left` of them decay.
     returns
-        Whether, without discount, the surplus comes back down. Zero then counts as decaying.
+        In how many closed classes of phases the surplus comes back down, without discount. For
+        each, zero counts as a root that decays.
     normal
         The phase weights in which each solution is scaled to one.
     """
@@ -77,7 +78,7 @@ class Spectrum(ABC):
     roots: list[Root]
     left: int
     zero: Root | None
-    returns: bool
+    returns: int
     normal: Vector
     #: Whether zero is the only root that can lie on the imaginary axis, as for any process.
     avoids_imaginary_axis = True
@@ -114,16 +115,20 @@ class Factor(NamedTuple):
 
 
 class Eigenvector(NamedTuple):
-    """h(s), and a polynomial that vanishes at the roots where it fails, if there are any."""
+    """h(s), and a polynomial that vanishes at the roots where it fails, if there are any.
+
+    Its product with the weights `normal` is one.
+    """
 
     phases: list[sp.Expr]
     obstacle: sp.Expr | None
+    normal: Vector
 
 
 class OdeSpectrum(Spectrum):
     """The roots of an ODE's characteristic polynomial; `label` is a template for their names."""
 
-    def __init__(self, ode: LayerOde, label: str, returns: bool) -> None:
+    def __init__(self, ode: LayerOde, label: str, returns: int) -> None:
         layer = ode.layer
         equation = ode.system.equation
         self.ode = ode
@@ -138,14 +143,13 @@ class OdeSpectrum(Spectrum):
         terms = self._polynomial_terms()
         zeros = self._count_zeros(terms)
         self._terms = terms[zeros:]
-        if zeros and layer.is_bounded and len(self._terms) > 1:
+        if zeros and layer.open_side is None and len(self._terms) > 1:
             self._assumed.distinct(factorise(self._terms[0]))  # else zero is a root once more
         self.decaying = self._count_decaying(zeros)
 
         discounts = sp.Tuple(*layer.killing).free_symbols
         self._point = generic_point(equation.operator_symbols | discounts)
-        self.normal = self._normal(layer.arrivals.initial)
-        self.phases, obstacle = self._eigenvector(terms)
+        self.phases, obstacle, self.normal = self._eigenvector(terms)
         self._obstacle = obstacle
         self.zero = None
         if zeros:
@@ -172,19 +176,20 @@ class OdeSpectrum(Spectrum):
         return coefficients(self.polynomial)
 
     def _count_zeros(self, terms: list[sp.Expr]) -> int:
-        return _multiplicity_of_zero(terms) if self.ode.layer.is_conservative else 0
+        return _multiplicity_of_zero(terms) if is_endless(self.ode.layer) else 0
 
     def _count_decaying(self, zeros: int) -> int:
         """By Rouché's theorem, one root decays for each condition at the lower end."""
         count = self._characteristic.claim_order + len(self.ode.layer.phases_reaching(DOWN))
-        return count - 1 if zeros and self.returns else count
+        return count - self.returns if zeros else count
 
-    def _normal(self, initial: Vector) -> Vector:
-        """Return the law of the phase after a jump, if there is just one; else the initial law."""
+    @property
+    def _only_restart(self) -> Vector | None:
+        """The law of the phase after a jump, if there is just one."""
         jumps = self._characteristic.jumps
         if len({jump.restart for jump in jumps}) == 1 and jumps[0].always_returns:
             return jumps[0].restart
-        return initial
+        return None
 
     def _with_numbers(self, expr: sp.Expr) -> sp.Expr:
         """Put in generic rational values for the parameters, and close ones for irrationals."""
@@ -203,26 +208,37 @@ class OdeSpectrum(Spectrum):
 
     def _eigenvector(self, terms: list[sp.Expr]) -> Eigenvector:
         """Take the column of the adjugate that fails at the fewest roots, and is then shortest."""
-        size = len(self.normal)
+        arrivals = self.ode.layer.arrivals
+        size = arrivals.size
+        normal = self._only_restart or arrivals.initial
+        poles = product(self._characteristic.annihilator)
         if size == 1:
             # A jump that never comes on this layer leaves its poles among the roots.
-            if any(jump.rates == (0,) for jump in self._characteristic.jumps):
-                return Eigenvector([sp.S.One], product(self._characteristic.annihilator))
-            return Eigenvector([sp.S.One], None)
+            has_poles = not all(jump.can_come for jump in self._characteristic.jumps)
+            return Eigenvector([sp.S.One], poles if has_poles else None, normal)
 
-        poles = product(self._characteristic.annihilator)
         probe = self._probe(terms)
         candidates = {}
-        for column in reversed(range(size)):
-            vector = self._characteristic.adjugate_column(column)
-            scale = dot(self.normal, vector)
+
+        def serves(columns: Sequence[int], weights: Vector) -> bool:
+            vector = self._characteristic.adjugate_column(*columns)
+            scale = dot(weights, vector)
             obstacle = sp.numer(sp.together(scale)) * poles
             failures = probe.gcd(rational_polynomial(self._with_numbers(obstacle))).degree()
             phases = vector if scale == 0 else [entry / scale for entry in vector]
-            rank = (failures, sp.count_ops(vector), column)
-            candidates[rank] = Eigenvector(phases, obstacle if failures else None)
-            if not failures and size > _MOST_COMPARED_COLUMNS:
+            length = sp.count_ops(vector) if size <= _MOST_COMPARED_COLUMNS else 0
+            rank = (failures, weights != normal, length, columns)
+            candidates[rank] = Eigenvector(phases, obstacle if failures else None, weights)
+            return not failures
+
+        for column in reversed(range(size)):
+            if serves((column,), normal) and size > _MOST_COMPARED_COLUMNS:
                 break
+        fewest, *_ = min(candidates)
+        if fewest and not self.ode.layer.has_one_motion:
+            # Where some phases do not lead to the others, a solution may vanish in any one.
+            serves(tuple(range(size)), normal)
+            serves(tuple(range(size)), (sp.Rational(1, size),) * size)
         return candidates[min(candidates)]
 
     def _factors(self, obstacle: sp.Expr | None) -> list[Factor]:
@@ -290,7 +306,8 @@ class OdeSpectrum(Spectrum):
             is_killed = all(rate.is_positive or rate == 0 for rate in layer.killing)
             return Sides(count, left) if is_killed else None
         zero = -1 if self.returns else 1
-        if self.zero.multiplicity == 1 and known_trend(layer, self._assumed) == zero:
+        is_simple = self.zero.multiplicity == 1 and layer.is_conservative
+        if is_simple and known_trend(layer, self._assumed) == zero:
             return Sides(count, left, zero)
         return None
 

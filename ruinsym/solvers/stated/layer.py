@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import sympy as sp
 
@@ -12,7 +13,7 @@ from ...calculus.named import Named
 from ...calculus.real_form import real_form
 from ...equations.first_order import Component, FirstOrder, OfPhase, View
 from ...equations.layers import Layer
-from ...equations.long_run import Trend
+from ...equations.long_run import Fate
 from ...numerics.arithmetic import Arithmetic, Exact, Row
 from ..closed.exponential_layer import ExponentialLayer, Kept, Mode
 from ..closed.general_solution import State
@@ -55,7 +56,7 @@ class StatedLayer(ExponentialLayer):
         self.responses = responses
         #: The limit that has dropped each root that is not kept.
         self.ruled_out_by = dict(ruled_out_by or {})
-        super().__init__(system, layer, spectrum, forcing, Trend.ESCAPES)
+        super().__init__(system, layer, spectrum, forcing)
         #: The unknowns of each root, and the share of each of the parent's in them.
         self.columns_by_root: dict[Root, range] = {}
         self._shares: dict[int, list[tuple[int, sp.Expr]]] = defaultdict(list)
@@ -71,10 +72,15 @@ class StatedLayer(ExponentialLayer):
             self.system, self.layer, self.spectrum, self.forcing, self.responses, dropped
         )
 
-    def _check_growth(self, direction: Trend) -> None:
+    def _check_growth(self) -> None:
         """Any growth is allowed that no limit forbids."""
 
-    def _kept(self, direction: Trend) -> list[Kept]:
+    @cached_property
+    def _fates(self) -> list[Fate]:
+        """The limits say what may last, and no theory of a process does."""
+        return []
+
+    def _kept(self) -> list[Kept]:
         spectrum = self.spectrum
         roots = [*reversed(spectrum.roots[: spectrum.left]), *spectrum.roots[spectrum.left :]]
         if spectrum.zero is not None:

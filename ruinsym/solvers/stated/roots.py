@@ -96,9 +96,10 @@ class StatedSpectrum(OdeSpectrum):
         return count
 
     def _eigenvector(self, terms: list[sp.Expr]) -> Eigenvector:
-        if len(self.normal) > 1:
+        if self.ode.layer.arrivals.size > 1:
             return super()._eigenvector(terms)
-        return Eigenvector([sp.S.One], product(self._characteristic.annihilator))
+        poles = product(self._characteristic.annihilator)
+        return super()._eigenvector(terms)._replace(obstacle=poles)
 
     def _factors(self, obstacle: sp.Expr | None) -> list[Factor]:
         if len(self._terms) < 2:
