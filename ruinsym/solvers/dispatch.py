@@ -24,8 +24,8 @@ from .inversion.in_time import (
 from .inversion.transform import solve_by_transform
 from .method import Declined, Method, Task, first_answer, required
 from .reversal import solve_by_reversal
-from .spectral.adaptive import Spectral
 from .spectral.method import solve_on_mesh, why_not_spectral
+from .spectral.open_end import on_mesh
 
 
 class Methods(IntEnum):
@@ -69,7 +69,7 @@ def solve_equation(equation: CostEquation, methods: Methods = Methods.BEST) -> A
     """Return the first answer, or raise `Unsupported` with the reasons why there is none."""
     answer = required(first_answer(_allowed([*CLOSED, *NUMERICAL], methods), equation))
     if isinstance(answer, ClosedForm) and _is_slow_to_evaluate(answer, equation):
-        return replace(answer, numbers=partial(Spectral, equation, None))
+        return replace(answer, numbers=partial(on_mesh, equation, None))
     return answer
 
 

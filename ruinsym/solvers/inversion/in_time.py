@@ -63,7 +63,7 @@ def invert_formula(horizon: Horizon) -> Numerical | Declined:
     if isinstance(clock, Age) and not _has_smooth_waits(clock.stream):
         return Declined(
             "a finite horizon needs waits with a density, and claims that do not depend on them; "
-            "use rs.simulate",
+            "without phases, the first wait must be like the others. Or use rs.simulate",
             is_advice=True,
         )
     return Numerical(
@@ -75,7 +75,8 @@ def invert_formula(horizon: Horizon) -> Numerical | Declined:
 
 
 def _has_smooth_waits(stream: RenewalClaims) -> bool:
-    return stream.after is None and traits.is_plain(stream.sizes) and not stream.waits.atoms
+    is_ordinary = stream.after is None and stream.first_wait is None
+    return is_ordinary and traits.is_plain(stream.sizes) and not stream.waits.atoms
 
 
 def sum_over_peak(horizon: Horizon) -> Numerical | Declined:

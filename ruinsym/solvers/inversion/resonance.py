@@ -57,15 +57,17 @@ def _may_prefer_a_size(jump: Jump) -> bool:
 
 def _sizes_of_terms(layer: Layer, jumps: list[Jump], time: float) -> np.ndarray | None:
     """Return |E[exp(iωX)]| at the horizon for each ω = πk / income, if there is an income."""
-    at_lower_end = {x: np.array(as_double(layer.lower))}
-    income = abs(float(evaluated(layer.drift, at_lower_end))) * time
+    at_lower_end = {x: np.array(as_double(layer.origin))}
+    motions = [motion for motion in layer.motions if motion.takes_time]
+    income = max(abs(float(evaluated(each.drift, at_lower_end))) for each in motions) * time
     if not 0 < income < np.inf:
         return None
     frequencies = np.pi * np.arange(TERMS + 1) / income
-    damping = float(evaluated(layer.variance, at_lower_end)) * time * frequencies**2 / 2
+    variance = min(float(evaluated(each.variance, at_lower_end)) for each in motions)
+    damping = variance * time * frequencies**2 / 2
     edges = (np.arange(_BINS) + 0.5) * 2 * income / _BINS
     for jump in jumps:
-        rate = np.mean([as_double(each.subs(t, 0)) for each in jump.rates])
+        rate = np.mean([as_double(each.subs({t: 0, x: layer.origin})) for each in jump.rates])
         masses = -np.diff(traits.tail_values(jump.measure, edges), prepend=1)
         mean_cosines = np.fft.rfft(masses)[: TERMS + 1].real
         damping += abs(rate) * time * (1 - mean_cosines)

@@ -46,6 +46,8 @@ class TimeInversion:
         self._equation = equation
         self._time = float(as_double(time))
         self._is_density = is_density
+        weights = enumerate(equation.arrivals.initial)
+        self._starts = {own for own, weight in weights if weight != 0} if phase is None else {phase}
         self.floor = _FLOOR / self._time if is_density else _FLOOR
         self.tolerance = _TOLERANCE
         self._safety = _SAFETY
@@ -53,7 +55,7 @@ class TimeInversion:
         if has_atoms(equation):
             self.tolerance = _TOLERANCE_WITH_ATOMS
             self._safety = _SAFETY_WITH_ATOMS
-            if not equation.layers[0].is_noisy:
+            if not all(motion.is_noisy for motion in equation.layers[0].motions):
                 self._faint_ripples = TERMS**-2.0
         self._sources = sources_for(equation, closed, phase, self.tolerance)
 
@@ -61,7 +63,7 @@ class TimeInversion:
         equation = self._equation
         values = np.zeros(len(points))
         errors = np.full(len(points), np.inf)
-        if equation.fixed_at_level:
+        if self._starts <= equation.fixed_at_level.keys():
             is_ruined_at_once = points <= float(as_double(equation.level))
             errors[is_ruined_at_once] = 0
             if not self._is_density:

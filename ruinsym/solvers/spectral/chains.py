@@ -53,7 +53,7 @@ class MeshSolution:
         """Return the solution of the last link with another killing rate throughout."""
         last = self.chain.last
         discretisation = self._discretisation(last)
-        system = discretisation.factored(np.full(last.killing.shape, discount))
+        system = discretisation.factored(discount * last.operator.takes_time)
         return self._values(discretisation.series_in(system.solve(self._last_right_side)), offsets)
 
     def _discretisation(self, link: NumericEquation) -> Discretisation:

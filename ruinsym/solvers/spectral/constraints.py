@@ -80,11 +80,11 @@ def _conditions_at_cut(coefficients: Coefficients) -> Iterator[Constraint]:
         return
     mesh = coefficients.mesh
     last = mesh.count - 1
-    decay = _decay(coefficients)
     for state in range(coefficients.states):
         if not _reaches_cut(coefficients, state):
             continue
         value = EndValue(last, state, UP)
+        decay = _decay(coefficients, state)
         if decay == np.inf:
             yield Constraint(last, {value: 1})
         else:
@@ -110,14 +110,16 @@ def _beyond(coefficients: Coefficients, direction: int, state: int) -> Combinati
         phase, season = divmod(state, coefficients.mesh.seasons)
         return located(coefficients, exterior.terms[phase], season)
     # A state that takes no condition at the cut learns only from here that H falls to zero.
-    if _decay(coefficients) > 0 and not _reaches_cut(coefficients, state):
+    if _decay(coefficients, state) > 0 and not _reaches_cut(coefficients, state):
         return {}
     return {_at_end(coefficients, UP, state): 1}
 
 
-def _decay(coefficients: Coefficients) -> float:
+def _decay(coefficients: Coefficients, state: int) -> float:
     """Unless the surplus escapes, the cut is not felt from afar, and H′ = 0 serves there."""
-    return coefficients.mesh.decay if coefficients.operator.escapes else 0.0
+    operator = coefficients.operator
+    returns = state // coefficients.mesh.seasons in operator.returning
+    return coefficients.mesh.decay if operator.escapes and not returns else 0.0
 
 
 def _reaches_cut(coefficients: Coefficients, state: int) -> bool:

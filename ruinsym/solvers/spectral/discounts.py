@@ -1,6 +1,7 @@
 """One equation at many complex discounts, all on one mesh."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -9,7 +10,9 @@ from ...equations.cost_equation import CostEquation
 from ...equations.statements import unknowns
 from ...foundation.variables import x
 from ...numerics.floats import exactly
-from .numeric_equation import NumericChain
+from .adaptive import Spectral
+from .numeric_equation import NumericChain, as_chain
+from .open_end import Deepening, cut_off
 from .refinement import Refiner
 from .survey import Survey
 
@@ -29,6 +32,10 @@ class DiscountSweep:
         samples: Sequence[complex],
         tolerance: float,
     ) -> None:
+        if equation.is_open_below:
+            real = equation.with_discount(exactly(samples[-1]))
+            cut, _, _ = Deepening(as_chain(real), partial(Spectral, phase=phase)).settled(points)
+            equation = cut_off(real, cut)
         links = tuple(equation.with_discount(exactly(sample)) for sample in samples)
         result = tuple(function(x) for function in unknowns(equation))
         chain = NumericChain(Chain(links, result), phase)

@@ -17,7 +17,7 @@ from ...numerics.floats import as_double, evaluated
 NUDGE = 1e-12
 #: A point and an atom coincide if they differ by less than this share: a few roundings.
 _SAME_POINT = 4e-15
-#: A range of no width is given this many units; so thin a one has the same values.
+#: A top layer of no width is given this many units; so thin a one has the same values.
 _THINNEST_RANGE = 1e-13
 #: A kernel ends where the table of its tail does, and a mesh stays this many octaves short of that.
 _SPARE_OCTAVES = 5
@@ -50,7 +50,8 @@ class Domain:
         if not all(link.is_rational for link in links):
             self.farthest = self.unit * 2.0 ** (OCTAVES - _SPARE_OCTAVES)
         self._nudged = {point for link in links for point in self._rests_on_atoms(link)}
-        self.top = max(self.offset(last.top.upper), _THINNEST_RANGE * self.unit)
+        lower = self.offset(last.top.lower)
+        self.top = max(self.offset(last.top.upper), lower + _THINNEST_RANGE * (self.unit + lower))
 
     @property
     def is_nudged(self) -> bool:

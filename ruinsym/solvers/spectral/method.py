@@ -9,7 +9,7 @@ from ...equations.growth import check_growth
 from ...models.arrivals import Age
 from ..forms import Numerical, Record
 from ..method import Declined
-from .adaptive import Spectral
+from .open_end import on_mesh
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ def solve_on_mesh(equation: CostEquation) -> Numerical | Declined:
     declined = why_not_spectral(equation)
     if declined is not None:
         return declined
-    numbers = partial(Spectral, equation)
+    numbers = partial(on_mesh, equation)
     return Numerical(numbers, SpectralRecord(equation), equation.arrivals.size)
 
 
@@ -53,4 +53,4 @@ def solve_chain_on_mesh(chain: Chain, record: Record) -> Numerical | Declined:
     declined = why_not_spectral(first)
     if declined is not None:
         return declined
-    return Numerical(partial(Spectral, chain), record, first.arrivals.size)
+    return Numerical(partial(on_mesh, chain), record, first.arrivals.size)

@@ -1,6 +1,7 @@
 """Equations without symbols, in the form that is the same for every mesh."""
 
 from collections.abc import Hashable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -12,7 +13,7 @@ from ...calculus.stairs import with_steps_listed
 from ...equations.chain import Chain
 from ...equations.conditions import Condition, Place
 from ...equations.cost_equation import CostEquation
-from ...equations.long_run import escapes
+from ...equations.long_run import Trend, escapes, fates
 from ...equations.statements import unknowns
 from ...foundation.variables import x
 from ...laws.law import DOWN
@@ -42,6 +43,14 @@ class NumericOperator:
             self.drifts.append(_shifted((motion.drift for motion in layer.motions), domain))
             self.variances.append(_shifted((motion.variance for motion in layer.motions), domain))
         self.escapes = domain.is_truncated and escapes(equation)
+        #: The phases from which the surplus comes back for certain, though from others it escapes.
+        self.returning: set[int] = set()
+        if self.escapes:
+            lasting = [fate for fate in fates(equation) if fate.trend is not Trend.ESCAPES]
+            self.returning = {phase for fate in lasting for phase in fate.phases}
+        self.takes_time = np.array(
+            [[each.takes_time for each in layer.motions] for layer in layers]
+        )
         self.stepping_layers = _stepping_layers(equation)
         #: The offset of each place that is read, and is no end of its layer.
         self.inner_points = {place: domain.offset(place.point) for place in _inner_places(equation)}
@@ -127,8 +136,8 @@ class NumericChain:
     """
 
     def __init__(self, task: CostEquation | Chain, phase: int | None) -> None:
-        if isinstance(task, CostEquation):
-            task = Chain((task,), tuple(function(x) for function in unknowns(task)))
+        task = as_chain(task)
+        task = replace(task, links=tuple(map(_with_constant_killing, task.links)))
         self.phase = phase
         self.domain = Domain(task.links)
         self.links: list[NumericEquation] = []
@@ -184,6 +193,23 @@ class NumericChain:
         listed = [with_steps_listed(factor, sp.S.Zero, width) for factor in factors]
         for kink in cuts(listed, x, sp.S.Zero, width, Assumptions())[1:-1]:
             yield self.domain.offset(equation.level + kink)
+
+
+def as_chain(task: CostEquation | Chain) -> Chain:
+    """Return a chain as it is, and an equation as a chain of one link."""
+    if isinstance(task, Chain):
+        return task
+    return Chain((task,), tuple(function(x) for function in unknowns(task)))
+
+
+def _with_constant_killing(equation: CostEquation) -> CostEquation:
+    """Move any killing that varies with x to the rates of the phases, which may."""
+    layers = list(equation.layers)
+    for number, layer in enumerate(layers):
+        if any(rate.has(x) for rate in layer.killing):
+            arrivals = layer.arrivals.with_killing(layer.killing)
+            layers[number] = replace(layer, arrivals=arrivals, killing=(sp.S.Zero,) * arrivals.size)
+    return equation if layers == list(equation.layers) else replace(equation, layers=tuple(layers))
 
 
 def factors_in(costs: Iterable[list[Summand]]) -> list[sp.Expr]:
