@@ -7,12 +7,40 @@ import sympy as sp
 from flint import acb
 
 from ..equations.cost_equation import CostEquation
-from ..equations.long_run import Trend, mean_outflow, trend
+from ..equations.long_run import Trend, fates, mean_outflow, outermost
+from ..equations.mirror import reflected, upside_down
 from ..foundation.variables import t, x, y
+from ..laws.law import DOWN, UP
 from .sampling.limits import dies_away, stays_bounded
 
 #: The change in the logarithm that a wave can cause between two points.
 _WAVE_SLACK = 12.0
+
+
+def growth_conditions(equation: CostEquation, has_horizon: bool = False) -> list["Growth"]:
+    """Return those at each open end: one, or more if the long run differs among the phases."""
+    every_phase = range(equation.arrivals.size)
+    found = []
+    for side in (DOWN, UP):
+        if equation.exterior(side) is not None:
+            continue
+        lasting = [] if has_horizon else fates(equation, side)
+        trends = {fate.trend for fate in lasting}
+        escaping = [fate.phases for fate in lasting if fate.trend is Trend.ESCAPES]
+        is_paid_elsewhere = (
+            sum(map(len, escaping)) < len(every_phase)
+            and not outermost(equation, side).is_conservative
+        )
+        if escaping and (len(trends) > 1 or is_paid_elsewhere):
+            found += [Growth(equation, has_horizon, side, own, Trend.ESCAPES) for own in escaping]
+            trends.remove(Trend.ESCAPES)
+        found.append(Growth(equation, has_horizon, side, every_phase, max(trends, default=None)))
+    return found
+
+
+def goes_on_paying(equation: CostEquation) -> bool:
+    """Whether anything is paid on the top layer or at the lower end, short of ruin."""
+    return equation.has_running_cost or any(equation.below.terms)
 
 
 class Growth:
@@ -20,33 +48,48 @@ class Growth:
 
     Attributes
     ----------
+    side
+        The open end. The lower one is judged upside down, as a function of -x.
+    phases
+        Those that this speaks of.
     trend
         Where the surplus goes from the top layer; None if killing or a horizon comes first.
     vanishes
         Whether H must tend to zero.
     """
 
-    def __init__(self, equation: CostEquation, has_horizon: bool = False) -> None:
-        self.equation = equation
+    def __init__(
+        self,
+        equation: CostEquation,
+        has_horizon: bool,
+        side: int,
+        phases: Sequence[int],
+        trend: Trend | None,
+    ) -> None:
+        self.equation = equation if side == UP else upside_down(equation)
         self.has_horizon = has_horizon
-        self.top = equation.top
-        is_endless = self.top.is_conservative and not has_horizon
-        self.trend = trend(equation) if is_endless else None
-        self.vanishes = has_horizon or self.trend is Trend.ESCAPES
+        self.side = side
+        self.phases = phases
+        self.top = self.equation.top
+        self.trend = trend
+        self.vanishes = (has_horizon and side == UP) or trend is Trend.ESCAPES
+
+    def outward(self, function: sp.Expr) -> sp.Expr:
+        """Return a function of x as one that goes toward the open end as x rises."""
+        return function if self.side == UP else reflected(function)
 
     @property
     def name(self) -> str:
         what = "the limit at infinity is zero" if self.vanishes else "no faster than the costs"
-        return f"the growth condition: {what}"
+        where = "" if self.side == UP else " far below"
+        return f"the growth condition{where}: {what}"
 
     @property
     def may_diverge(self) -> bool:
         """Whether the costs may add up to infinity: they go on undiscounted, or grow with x."""
-        equation = self.equation
-        goes_on_paying = equation.has_running_cost or not equation.below.absorbs
-        if self.trend is not None and goes_on_paying:
+        if self.trend is not None and goes_on_paying(self.equation):
             return True
-        if self.top.is_bounded or self.has_horizon:
+        if self.has_horizon:
             return False
         return any(cost.has(x) for cost in (*self.top.running, *self._claim_payments))
 
@@ -102,8 +145,10 @@ class Growth:
     def _time_to_come_down(self) -> sp.Expr:
         """Return a bound on the order of the time from x, summed over each doubling of it."""
         top = self.top
+        if len(top.arrivals.closed_classes) > 1:
+            return x**2 * sp.log(x)
         drift = top.mean_drift
-        outflow = mean_outflow(self.equation)
+        outflow = mean_outflow(top, self.equation.assumed)
         if outflow.is_finite is not False:
             drift -= outflow
         # Only the order of the noise matters. Jumps make some, and so do changes of the drift.

@@ -18,18 +18,19 @@ from ..calculus.stairs import STAIRS
 from ..equations.assemble import assemble, equation_of
 from ..equations.conditions import Condition, Place, PointValue
 from ..equations.cost_equation import CostEquation, Letters
-from ..equations.long_run import escapes
 from ..foundation.errors import ModelError
 from ..foundation.variables import x, y
-from ..laws.law import DOWN, UP
-from ..models.arrivals import Vector
+from ..laws.law import DOWN
+from ..models.arrivals import Vector, times
 from ..models.boundaries import EndCosts
-from ..models.generator import Generator, generator_of
+from ..models.generator import Generator
+from ..models.meaning import generator_of
 from ..quantities import catalogue
 from ..quantities.costs import Costs, Quantity, costs_of
 from ..reductions.computed import Computed
 from ..reductions.problem import ModelProblem
 from ..solvers.forms import ClosedForm, Form
+from .growth import Growth, growth_conditions
 from .phases import follow_from_first
 
 #: Gives each phase of a form at a point.
@@ -71,7 +72,7 @@ def stated_costs(
         case catalogue.Dividends(discount=discount, moment=n):
             at_upper = _moment_of_lump(generator, earlier, values_at)
             weights = tuple(n * payout for payout in generator.payout)
-            return StatedCosts(Costs(n * discount, at_upper=at_upper), weights)
+            return StatedCosts(Costs(times(n, discount), at_upper=at_upper), weights)
         case catalogue.RuinProbability(cause=cause):
             # Up to a horizon t, 𝔄ψ = ∂ψ/∂t, and that is the density.
             at_ruin = catalogue.at_ruin(sp.S.One, sp.S.Zero, cause)
@@ -83,18 +84,18 @@ def stated_costs(
 
 def _moment_of_lump(generator: Generator, earlier: Sequence[Form], values_at: ValuesAt) -> EndCosts:
     """Return E[(y + D)ⁿ] - E[Dⁿ], for a lump y at the upper end and the dividends D after it."""
-    if generator.upper is None:
+    points = generator.after_lumps
+    if all(point is None for point in points):
         return EndCosts()
     n = len(earlier) + 1
     remembered = cache(values_at)
 
     transfers = []
-    for phase in range(generator.arrivals.size):
-        probes = generator.upper.landing(EndCosts(), UP, phase).probes
-        moments = [sp.S.One]
-        for form in earlier:
-            values = [probe.weight * remembered(form, probe.point)[phase] for probe in probes]
-            moments.append(sp.Add(*values))
+    for phase, point in enumerate(points):
+        if point is None:
+            transfers.append(sp.S.Zero)
+            continue
+        moments = [sp.S.One, *(remembered(form, point)[phase] for form in earlier)]
         terms = [comb(n, j) * y**j * moments[n - j] for j in range(1, n + 1)]
         transfers.append(sp.Add(*terms))
     return EndCosts(transfer=tuple(transfers))
@@ -111,9 +112,11 @@ def initial_conditions(problem: ModelProblem, equation: CostEquation) -> list[Co
     return [Condition((PointValue(start, phase=0),), 1 / motion.drift)]
 
 
-def has_growth_condition(problem: ModelProblem, equation: CostEquation) -> bool:
-    """Whether it takes a condition at infinity to single the solution out."""
-    return not equation.is_bounded and not isinstance(problem.quantity, catalogue.ScaleFunction)
+def growth_of(problem: ModelProblem, equation: CostEquation) -> list[Growth]:
+    """Return the conditions at infinity that it takes to single the solution out."""
+    if isinstance(problem.quantity, catalogue.ScaleFunction):
+        return []
+    return growth_conditions(equation, has_horizon(problem))
 
 
 def has_horizon(problem: ModelProblem) -> bool:
@@ -170,7 +173,7 @@ def _formulas_at(form: Form, point: sp.Expr) -> list[sp.Expr]:
 
 def _has_explicit_jumps(equation: CostEquation) -> bool:
     """Whether the mean after each jump is one integral against a formula."""
-    if equation.arrivals.clock or equation.stable_noise:
+    if equation.arrivals.clock or equation.stable_noise or equation.delay is not None:
         return False
     tails = [jump.measure.tail for jump in equation.arrivals.jumps]
     return not any(tail.has(sp.Integral, Tabulated, AppliedUndef) for tail in tails)
@@ -184,7 +187,7 @@ def _has_slope(formula: sp.Expr) -> bool:
 def _make_remaining_comparisons(problem: ModelProblem, equation: CostEquation) -> None:
     """Record where the surplus goes, and that a penalty has a finite mean."""
     if not has_horizon(problem):
-        escapes(equation)
+        growth_conditions(equation)
     if equation.is_rational:
         for layer in equation.layers:
             equation.whole_cost(layer)

@@ -23,7 +23,7 @@ from .comparison.gaps import speaks_above_upper_end
 from .derived import solution_checks
 from .formulas.candidate import Candidate
 from .formulas.examination import Examination
-from .growth import Growth
+from .growth import goes_on_paying, growth_conditions
 from .report import Check, Report, all_hold, is_identity
 from .sampling.parameters import Region
 from .sampling.trials import Trials
@@ -59,7 +59,7 @@ class _Findings:
             self.upper = equation.above.edge
 
     def report(self, problem: ModelProblem) -> Report:
-        return Report(tuple(self.checks), scope(self.conditions, problem.model.level, self.upper))
+        return Report(tuple(self.checks), scope(self.conditions, problem.level, self.upper))
 
 
 @dataclass(frozen=True)
@@ -129,7 +129,13 @@ class TypedFormulas:
 
         Where the costs may be too large, the solver says under which conditions they are not.
         """
-        if Growth(equation, has_horizon(self.problem)).may_diverge:
+        conditions = growth_conditions(equation, has_horizon(self.problem))
+        is_trapped = (
+            equation.is_bounded and equation.top.is_conservative and not has_horizon(self.problem)
+        )
+        if any(growth.may_diverge for growth in conditions) or (
+            is_trapped and goes_on_paying(equation)
+        ):
             with suppress(Unsupported, AccuracyError):
                 self.problem.form(equation.assumed)
 

@@ -24,7 +24,7 @@ def verify_solution(result: Result, seed: int) -> Report:
         return verify_system(result, seed)
     assumed = fork(result.assumed)
     checks = solution_checks(problem, result.form, assumed, seed)
-    return Report(tuple(checks), scope(assumed.conditions, problem.model.level))
+    return Report(tuple(checks), scope(assumed.conditions, problem.level))
 
 
 def verify_typed(

@@ -9,6 +9,7 @@ from ..equations.cost_equation import CostEquation
 from ..equations.layers import Layer
 from ..equations.statements import condition_equation
 from ..foundation.printing import text
+from ..laws.law import DOWN
 from .report import Check
 
 #: A condition on many phases is written out for this many, which show the pattern.
@@ -20,6 +21,8 @@ def equation_name(layer: Layer, layer_count: int) -> str:
     name = "the integro-differential equation"
     if layer_count == 1:
         return name
+    if layer.open_side == DOWN:
+        return f"{name} for x < {text(layer.upper)}"
     if not layer.is_bounded:
         return f"{name} for {text(layer.lower)} < x"
     return f"{name} for {text(layer.lower)} < x < {text(layer.upper)}"
@@ -42,6 +45,8 @@ def labelled(checks: Sequence[Check], label: str) -> list[Check]:
 def scope(conditions: Sequence[sp.Basic], lower: sp.Expr, upper: sp.Expr = sp.oo) -> str:
     """Return the sentences that say of which x and which parameter values the checks speak."""
     domain = f"x ≥ {text(lower)}" if upper is sp.oo else f"{text(lower)} ≤ x ≤ {text(upper)}"
+    if lower is -sp.oo:
+        domain = "every x" if upper is sp.oo else f"x ≤ {text(upper)}"
     if not conditions:
         return f"Domain: {domain}."
     distinct = dict.fromkeys(map(text, conditions))

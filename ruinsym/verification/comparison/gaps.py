@@ -138,7 +138,7 @@ class Comparison(ABC):
 
         level = self.trials.equation.level
         if points.layer.lower == level and level.xreplace(self.gauge.values).is_Rational:
-            found.append(points.lower)
+            found.append(points.origin)
         return sorted(found)
 
 
@@ -184,7 +184,7 @@ class PreciseComparison(Comparison):
         gap = abs(typed - true) / (abs(typed) + abs(true) + nearby / CONDITIONING)
 
         # Far out, it is that of the exponents.
-        ordinary = abs(self.gauge.at(points.lower + step)(reference))
+        ordinary = abs(self.gauge.at(points.at_distance(step))(reference))
         if (typed / true).real > 0 and ordinary > 0:
             exponent = abs((abs(true) / ordinary).log())
             exponent_gap = abs(abs(typed / true).log())
@@ -215,7 +215,7 @@ class NumericComparison(Comparison):
             size = excess / (abs(typed) + abs(true) + _UNDERFLOW)
             if self.trials.is_rounded:
                 # The effect of a rounded rate grows with the distance.
-                distance = float((point - points.lower) / points.unit)
+                distance = float(abs(point - points.origin) / points.unit)
                 size /= min(max(1.0, distance), CONDITIONING)
             yield point, size
 
@@ -262,7 +262,7 @@ def speaks_above_upper_end(trials: Trials, gauge: Gauge) -> bool:
     equation = trials.equation
     if not equation.is_bounded:
         return False
-    lower = Points(equation.layers[0], gauge).lower
+    lower = Points(equation.layers[0], gauge).origin
     upper = Points(equation.top, gauge).upper
     assert upper is not None
 

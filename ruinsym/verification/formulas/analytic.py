@@ -1,6 +1,7 @@
 """Whether the form of a formula shows that it has no pole, branch point or step in its range."""
 
 import sympy as sp
+from sympy.functions.special.bessel import AiryBase
 
 from ...calculus.named import Named
 from ...calculus.special import Special
@@ -9,7 +10,7 @@ from ...foundation.variables import x
 from ...numerics.kinks import zeros
 
 #: Sums, products, and the functions with no pole, branch or step on the real line.
-_ENTIRE = (sp.Add, sp.Mul, sp.exp, sp.sin, sp.cos, sp.sinh, sp.cosh, sp.erf, sp.erfc)
+_ENTIRE = (sp.Add, sp.Mul, sp.exp, sp.sin, sp.cos, sp.sinh, sp.cosh, sp.erf, sp.erfc, AiryBase)
 #: These are analytic wherever their arguments are not zero.
 _SINGULAR_AT_ZERO = (sp.Pow, sp.log, Special)
 

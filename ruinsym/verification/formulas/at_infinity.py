@@ -11,6 +11,7 @@ from flint import acb, arb
 from ...calculus.exponential_polynomial import ExpPoly, real_part
 from ...calculus.named import unfolded
 from ...foundation.variables import x
+from ...laws.law import DOWN, UP
 from ...numerics.balls import numeric_sign, precision
 from ..growth import Growth
 from ..proofs.identity import is_named_root, is_zero
@@ -56,7 +57,7 @@ class _Order(NamedTuple):
 
 
 class GrowsAsAllowed(Requirement):
-    """The formulas on the top segment meet the growth condition.
+    """The formulas on the segment toward an open end meet the growth condition.
 
     Attributes
     ----------
@@ -73,9 +74,11 @@ class GrowsAsAllowed(Requirement):
         self.is_settled = True
         self._decades_reached: list[int] = []
 
-        self._top = len(self.candidate.segments) - 1
+        self._top = len(self.candidate.segments) - 1 if growth.side == UP else 0
         # Phases that follow from the first are its derivatives, and grow as it does.
-        self._formulas = self.candidate.given_on(self._top)
+        self._formulas = list(map(growth.outward, self.candidate.given_on(self._top)))
+        if len(self._formulas) == growth.top.arrivals.size:
+            self._formulas = [self._formulas[phase] for phase in growth.phases]
         self._terms = [self.candidate.parsed(formula) for formula in self._formulas]
         self._are_in_x = None not in self._terms
         if not self._are_in_x:
@@ -85,7 +88,8 @@ class GrowsAsAllowed(Requirement):
     def accuracy(self) -> str:
         if not self._decades_reached:
             return "by the rate of each term"
-        return f"at three points out to x = 1e{min(self._decades_reached):+03}"
+        sign = "-" if self.growth.side == DOWN else ""
+        return f"at three points out to x = {sign}1e{min(self._decades_reached):+03}"
 
     def is_proved(self) -> bool:
         return all(terms is not None and self._are_proved(terms) for terms in self._terms)
@@ -112,7 +116,8 @@ class GrowsAsAllowed(Requirement):
         # No root of the Lundberg equation crosses the imaginary axis while the conditions hold.
         # So in a formula that solves the equation, one set of values shows the side of a root.
         has_lundberg_roots = self.solves_equation and self.growth.top.is_constant and self._are_in_x
-        if not rate.free_symbols or (has_lundberg_roots and is_named_root(rate)):
+        is_root = is_named_root(self.growth.side * rate)
+        if not rate.free_symbols or (has_lundberg_roots and is_root):
             return numeric_sign(rate, self.trials.main.values) < 0
         real_rate = real_part(sp.expand(unfolded(rate)))
         return is_negative(real_rate, self.trials.region.conditions)
@@ -148,7 +153,8 @@ class GrowsAsAllowed(Requirement):
     def _by_values(self, formula: sp.Expr, gauge: Gauge) -> bool | None:
         """Judge any formula at three far points. None if it has no values there."""
         points = self.bench.points(self._top, gauge)
-        shape = shape_far_out(formula, self.growth.envelopes, gauge, points.lower, points.longest)
+        origin = self.growth.side * points.origin
+        shape = shape_far_out(formula, self.growth.envelopes, gauge, origin, points.longest)
         if shape is None:
             return None
 

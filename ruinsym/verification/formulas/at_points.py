@@ -36,7 +36,7 @@ class MeetsConditions(Requirement):
         place = self.group[0].place
         points = self.bench.points(place.layer, sample.gauge)
         step = points.unit if points.width is None else min(points.unit, points.width)
-        end = points.lower if place.side == DOWN else points.upper
+        end = points.origin if place.side == DOWN else points.upper
         # The terms have no x; this is where the floor takes the size of H.
         nearby = end - place.side * step / 3
 
@@ -113,7 +113,7 @@ def lone_values(candidate: Candidate) -> list[LoneValue]:
 def _lone_values(
     whole: sp.Expr, spans: Sequence[Span], assumed: Assumptions
 ) -> Iterator[LoneValue]:
-    ends = [end for span in spans for end in (span.lower, span.upper) if end is not sp.oo]
+    ends = [end for span in spans for end in (span.lower, span.upper) if not end.is_infinite]
     for point in dict.fromkeys(ends):
         sides = [span.formula for span in spans if point in (span.lower, span.upper)]
         if len(sides) == 1 and whole.has(sp.Heaviside, sp.sign):

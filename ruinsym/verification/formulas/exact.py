@@ -15,9 +15,9 @@ def equation_holds(candidate: Candidate, k: int) -> bool:
     """Whether the equation is shown to hold identically on a segment."""
     equation = candidate.equation
     segment = candidate.segments[k]
-    jumps = segment.arrivals.jumps
+    jumps = [jump for jump in segment.arrivals.jumps if jump.can_come]
     involved = candidate.all_formulas if jumps else candidate.formulas[k]
-    if not equation.is_rational or not is_tractable(involved):
+    if not equation.is_rational or segment.arrivals.vary or not is_tractable(involved):
         return False
 
     means = []

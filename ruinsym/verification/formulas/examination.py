@@ -7,13 +7,14 @@ from dataclasses import replace
 import sympy as sp
 
 from ...calculus.integrals import Quadrature
+from ...laws.law import DOWN, UP
 from ...quantities import catalogue
 from ...reductions.problem import ModelProblem
 from ..growth import Growth
 from ..report import EXACTLY, Check, is_identity
 from ..sampling.coverage import Coverage
 from ..sampling.trials import Trials
-from ..statement import has_growth_condition, has_horizon
+from ..statement import growth_of, has_horizon
 from .at_infinity import GrowsAsAllowed
 from .at_points import EqualsLimit, MeetsConditions, StaysBounded, lone_values
 from .candidate import Candidate
@@ -40,7 +41,7 @@ class Examination:
         self._is_worth_quadrature = is_worth_quadrature
         self._bench = Bench(candidate, trials)
         self._is_rejected = False
-        self._settled_growth: Check | None = None
+        self._settled_growth: list[Check] = []
 
     def checks(self) -> list[Check]:
         """Judge each requirement in turn."""
@@ -49,12 +50,12 @@ class Examination:
         checks = []
         for k in range(len(candidate.segments)):
             checks.append(self._judged(SolvesEquation(bench, k, self._is_worth_quadrature)))
-        solves_top_segment = is_identity(checks[-1])
+        is_solved = {DOWN: is_identity(checks[0]), UP: is_identity(checks[-1])}
 
         for group in candidate.conditions:
             checks.append(self._judged(MeetsConditions(bench, group)))
-        if has_growth_condition(self.problem, candidate.equation):
-            checks.append(self._growth_check(solves_top_segment))
+        for growth in growth_of(self.problem, candidate.equation):
+            checks.append(self._growth_check(growth, is_solved[growth.side]))
         for phase, spans in enumerate(candidate.beyond):
             checks += [self._judged(MatchesExterior(bench, phase, span)) for span in spans]
         for place, phases in candidate.singular_phases.items():
@@ -74,7 +75,7 @@ class Examination:
         candidate = self.candidate
         if not candidate.is_analytic:
             return False
-        if all(is_identity(check) or check is self._settled_growth for check in checks):
+        if all(is_identity(check) or check in self._settled_growth for check in checks):
             return True
         if self.trials.is_rounded or not candidate.equation.is_rational:
             return False
@@ -101,12 +102,11 @@ class Examination:
             self._is_rejected = True
         return coverage.check(requirement.name, requirement.accuracy)
 
-    def _growth_check(self, solves_equation: bool) -> Check:
-        growth = Growth(self.candidate.equation, has_horizon(self.problem))
+    def _growth_check(self, growth: Growth, solves_equation: bool) -> Check:
         requirement = GrowsAsAllowed(self._bench, growth, solves_equation)
         check = self._judged(requirement)
         if requirement.is_settled:
-            self._settled_growth = check
+            self._settled_growth.append(check)
         return check
 
 

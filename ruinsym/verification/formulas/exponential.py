@@ -41,7 +41,7 @@ class JumpIntegral:
                 if stop is None and not joint_rate.real < 0:
                     if size.contains(0):
                         continue
-                    raise Divergent("the formula grows faster than the density of the gains decays")
+                    raise Divergent("the formula grows faster than the density of the jumps decays")
                 # The binomial theorem, for (x + direction · y)^power.
                 for m in range(power + 1):
                     binomial = comb(power, m) * point ** (power - m) * self.direction**m

@@ -73,7 +73,7 @@ class SolvesEquation(Requirement):
         gauge = self.trials.main
         points = self._points(gauge)
         chosen = points.beside_features()[:_MOST_QUADRATURES]
-        if points.upper is None and not self.trials.is_costly:
+        if points.width is None and not self.trials.is_costly:
             chosen += points.ladder(self.bench.draws, is_short=True)[-1:]
         return [Sample(gauge, point) for point in chosen]
 
@@ -95,7 +95,7 @@ class SolvesEquation(Requirement):
         is_first = sample == self._ordinary_samples[0]
         costs = self._stated_costs if is_first else self._quick_costs
         points = self._points(sample.gauge)
-        distance = max(points.unit, sample.point - points.lower)
+        distance = max(points.unit, abs(sample.point - points.origin))
 
         by_phase = []
         for phase, formula in enumerate(self.candidate.formulas[self.k]):

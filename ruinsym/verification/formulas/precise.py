@@ -4,6 +4,7 @@ The costs are taken as the quantity states them, and not from the closed form th
 """
 
 from collections.abc import Sequence
+from operator import attrgetter
 from typing import NamedTuple
 
 import sympy as sp
@@ -38,7 +39,7 @@ def generator_terms(
     """Return, for each phase, terms in x whose sum is (𝔄 - δ) H on a segment."""
     arrivals = candidate.segments[k].arrivals
     rows: list[list[Summand]] = [candidate.local_terms(k, i) for i in range(arrivals.size)]
-    for jump in arrivals.jumps:
+    for jump in filter(attrgetter("can_come"), arrivals.jumps):
         landings = _landings(candidate.landing_spans(k, jump), jump.direction)
         closed = _closed_mean(candidate, jump, landings)
         integrals = _mean(jump, landings, integral) if closed is None else []

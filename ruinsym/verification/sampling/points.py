@@ -11,6 +11,7 @@ from ...foundation.errors import Unsupported
 from ...foundation.value import substituted
 from ...foundation.variables import x
 from ...laws import traits
+from ...laws.law import DOWN, UP
 from ...models.motion import Motion
 from .features import Feature, beside, features
 from .gauge import Gauge, fraction
@@ -36,13 +37,18 @@ _CLOSEST = fmpq(1, 10**50)
 
 
 class Points:
-    """The points to try in one layer, at one set of parameter values. `upper` is None if open."""
+    """The points to try in one layer, at one set of parameter values.
+
+    An open end is None. Distances are measured `inward` from the `origin`, which is a finite end.
+    """
 
     def __init__(self, layer: Layer, gauge: Gauge, formulas: sp.Basic | None = None) -> None:
         self.layer = layer
         self.gauge = gauge
         self.formulas = sp.Tuple() if formulas is None else formulas
-        self.lower = self._level(layer.lower)
+        self.origin = self._level(layer.origin)
+        self.inward = DOWN if layer.open_side == DOWN else UP
+        self.lower = self.origin if self.inward == UP else None
         self.upper = self._level(layer.upper) if layer.is_bounded else None
 
     def _level(self, level: sp.Expr) -> fmpq:
@@ -56,13 +62,18 @@ class Points:
 
     def contains(self, point: fmpq) -> bool:
         """Whether a point lies strictly inside the layer."""
-        return bool(self.lower < point and (self.upper is None or point < self.upper))
+        is_above = self.lower is None or self.lower < point
+        return bool(is_above and (self.upper is None or point < self.upper))
+
+    def at_distance(self, distance: fmpq) -> fmpq:
+        """Return the point that lies so far from the origin."""
+        return self.origin + self.inward * distance
 
     # Lengths
 
     @property
     def width(self) -> fmpq | None:
-        return None if self.upper is None else self.upper - self.lower
+        return None if self.upper is None or self.lower is None else self.upper - self.lower
 
     @cached_property
     def unit(self) -> fmpq:
@@ -78,7 +89,7 @@ class Points:
     def longest(self) -> fmpq:
         """The longest length of the equation or the formula, or distance to one of its centres."""
         widths = [feature.width for feature in self.features]
-        distances = [feature.centre - self.lower for feature in self.features]
+        distances = [self.inward * (feature.centre - self.origin) for feature in self.features]
         return max([*self._lengths, *widths, *distances])
 
     @cached_property
@@ -104,7 +115,7 @@ class Points:
         for motion, rates in rates_by_motion.items():
             lengths += self._lengths_of(motion, rates)
         if not layer.is_constant:
-            lengths.append(abs(self.lower))
+            lengths.append(abs(self.origin))
         positive = [length for length in lengths if length != 0]
         return positive or [self.width or fmpq(1)]
 
@@ -126,7 +137,7 @@ class Points:
 
     def _size(self, coefficient: sp.Expr) -> fmpq:
         """Return the modulus at the lower end; zero if there is none."""
-        value = coefficient.xreplace({x: self.layer.lower})
+        value = coefficient.xreplace({x: self.layer.origin})
         if not value.free_symbols <= self.gauge.values.keys():
             return fmpq(0)
         return abs(self.gauge.number(value) or fmpq(0))
@@ -136,11 +147,11 @@ class Points:
     def ordinary(self, draws: random.Random) -> list[fmpq]:
         """Return two points at which the formula must have a value, one near the lower end."""
         if self.width == 0:
-            return [self.lower]
+            return [self.origin]
         near = _ORDINARY_UNITS * self.unit
         whole = near if self.width is None else self.width
-        first = self.lower + min(near, whole) * uneven_share(draws, 0.1, 0.45)
-        second = self.lower + whole * uneven_share(draws, 0.55, 0.9)
+        first = self.at_distance(min(near, whole) * uneven_share(draws, 0.1, 0.45))
+        second = self.at_distance(whole * uneven_share(draws, 0.55, 0.9))
         return [first, second]
 
     def ladder(self, draws: random.Random, is_short: bool = False) -> list[fmpq]:
@@ -152,7 +163,7 @@ class Points:
 
         if self.width is not None:
             distances = _rungs(min(shortest, self.width) * _NEAREST, self.width / 2, draws)
-            from_below = [self.lower + distance for distance in distances]
+            from_below = list(map(self.at_distance, distances))
             from_above = [self.upper - distance for distance in distances[::-2]]
             return from_below + from_above
 
@@ -160,7 +171,7 @@ class Points:
         distances = _rungs(shortest * _NEAREST, self.longest * body, draws)
         if not is_short:
             distances += [self.longest * multiple * _jitter(draws) for multiple in _TAIL]
-        return [self.lower + distance for distance in distances]
+        return list(map(self.at_distance, distances))
 
     def wide(self, draws: random.Random, is_dense: bool) -> list[fmpq]:
         """Return the points beside the features, and those of the whole ladder or a thin one."""

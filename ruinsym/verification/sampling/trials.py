@@ -7,6 +7,7 @@ from itertools import chain, islice
 from typing import NamedTuple
 
 import sympy as sp
+from sympy.functions.special.bessel import AiryBase
 
 from ...calculus.named import Named
 from ...calculus.special import Special
@@ -107,7 +108,7 @@ class Trials:
             return []
         start = self.main.values
         lowest = Points(self.equation.layers[0], self.main)
-        point = to_rational(lowest.lower + lowest.unit / 3)
+        point = to_rational(lowest.at_distance(lowest.unit / 3))
         found = self.region.around_features(self.formulas, start, Gauge({**start, x: point}))
         return self._usable(islice(found, self._effort.sets_at_features))
 
@@ -125,6 +126,6 @@ def _effort_for(formulas: sp.Basic) -> _Effort:
     has_costly_name = any(name.definition.is_costly for name in formulas.atoms(Named))
     if has_costly_name or formulas.has(sp.Integral):
         return _FOR_COSTLY
-    if formulas.has(Special):
+    if formulas.has(Special, AiryBase):
         return _FOR_SPECIAL
     return _FOR_ELEMENTARY

@@ -17,8 +17,9 @@ from ...equations.layers import Layer
 from ...foundation.errors import AccuracyError
 from ...foundation.variables import x
 from ...laws import traits
+from ...laws.law import UP
 from ...models.arrivals import Age, Season, Vector
-from ...models.generator import generator_of
+from ...models.meaning import generator_of
 from ...numerics.floats import as_double, evaluated
 from ...reductions.problem import ModelProblem
 from ...solvers.forms import Form
@@ -30,7 +31,7 @@ from ..sampling.limits import UNSETTLED_SLACK, growth_factors
 from ..sampling.points import Points
 from ..statement import (
     earlier_solutions,
-    has_growth_condition,
+    growth_of,
     has_horizon,
     initial_conditions,
     stated_costs,
@@ -70,7 +71,9 @@ def value_checks(
         return None
     equation = assemble(generator, stated.costs, assumed, Letters(problem.letter))
     clock = equation.arrivals.clock
-    if isinstance(clock, Season) or (isinstance(clock, Age) and earlier):
+    if equation.delay is not None:
+        return None
+    if isinstance(clock, Season) or (isinstance(clock, Age) and (earlier or clock.is_delayed)):
         return None
 
     added_cost = _weighted(stated.weights, earlier[-1]) if earlier else None
@@ -79,11 +82,11 @@ def value_checks(
     conditions = [*equation.conditions, *initial_conditions(problem, equation)]
     checks += map(checker.of_condition, across_phases(conditions))
 
-    if has_growth_condition(problem, equation) and not has_horizon(problem):
+    if growth_of(problem, equation) and not has_horizon(problem):
         if earlier:
             # The envelopes are those of a constant running cost, which the added cost then scales.
             equation = assemble(generator, replace(stated.costs, running=sp.S.One), assumed)
-        checks.append(checker.of_growth(Growth(equation)))
+        checks += map(checker.of_growth, growth_of(problem, equation))
     return checks
 
 
@@ -143,10 +146,13 @@ class _Checker:
 
     def _growth_at(self, growth: Growth, distance: float) -> Check:
         lower = float(as_double(growth.top.lower))
-        points = lower + distance * float(self.points[-1].unit) * _FAR_SHARES
+        unit = self.points[-1 if growth.side == UP else 0].unit
+        outward = lower + distance * float(unit) * _FAR_SHARES
+        points = growth.side * outward
         initial = doubles(self.equation.arrivals.initial)
-
-        envelopes = [evaluated(envelope, {x: points}) for envelope in growth.envelopes]
+        if len(growth.phases) < len(initial):
+            initial = np.eye(len(initial))[growth.phases[0]]
+        envelopes = [evaluated(envelope, {x: outward}) for envelope in growth.envelopes]
         if self.added_cost is not None and not growth.vanishes:
             cost = initial @ self.added_cost(points)
             envelopes = [cost, *(cost * envelope for envelope in envelopes)]

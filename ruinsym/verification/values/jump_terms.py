@@ -51,8 +51,9 @@ def mean_after_jump(sampled: Sampled, jump: Jump, point: float) -> float:
     if jump.direction != DOWN:
         return _integral(outcomes, masses)
     deficits = sizes - (point - sampled.level)
-    penalties = evaluated(costs.penalty, {x: point, y: np.abs(deficits)})
-    outcomes += np.where(deficits > 0, penalties, 0)
+    if costs.penalty != 0:
+        penalties = evaluated(costs.penalty, {x: point, y: np.abs(deficits)})
+        outcomes += np.where(deficits > 0, penalties, 0)
     outcomes += evaluated(costs.per_claim, {x: point, y: sizes})
     return _integral(outcomes, masses) + _density_at_fixed_size(sampled, costs, point)
 
@@ -93,7 +94,8 @@ def _size_rule(sampled: Sampled, jump: Jump, costs: OneClaim, point: float) -> R
     marks = [*bending_sizes(measure), *(jump.direction * (sampled.kinks - point))]
     marks += [point - sampled.level + kink for kink in _kinks_in_y(costs.penalty, point)]
     marks += _kinks_in_y(costs.per_claim, point)
-    doublings = _CLAIM_DOUBLINGS if jump.direction == DOWN else _GAIN_DOUBLINGS
+    ends_at_level = jump.direction == DOWN and not sampled.equation.is_open_below
+    doublings = _CLAIM_DOUBLINGS if ends_at_level else _GAIN_DOUBLINGS
     end = end_of_tail(measure, _LEAST_TAIL, doublings)
     unit = min(sampled.unit, traits.typical_size(measure))
     return density_rule(measure, end, marks, unit, sampled.is_fine) | atoms

@@ -40,20 +40,22 @@ def equation_residual(
     terms = [
         variance / 2 * bend,
         drift * slope,
-        -doubles(layer.killing) * value,
+        -_at(point, layer.killing) * value,
         _at(point, layer.running),
     ]
-    switching = np.array([doubles(row) for row in arrivals.switching])
+    switching = np.array([_at(point, row) for row in arrivals.switching])
     terms += list((switching * value).T)
     for jump in arrivals.jumps:
-        terms.append(doubles(jump.rates) * mean_after_jump(sampled, jump, point))
+        if jump.can_come:
+            terms.append(_at(point, jump.rates) * mean_after_jump(sampled, jump, point))
     for phase, motion in enumerate(layer.motions):
         for noise in motion.stable:
             term = np.zeros(arrivals.size)
             term[phase] = stable_term(sampled, noise, phase, point)
             terms.append(term)
     if added_cost is not None:
-        terms.append(added_cost(np.array([point]))[:, 0])
+        takes_time = np.array([motion.takes_time for motion in layer.motions])
+        terms.append(takes_time * added_cost(np.array([point]))[:, 0])
 
     residual = np.abs(np.sum(terms, axis=0)).max()
     size = np.abs(terms).sum(axis=0).max()
@@ -98,7 +100,7 @@ def _slope_step(sampled: Sampled, place: Place) -> np.ndarray:
     point = float(as_double(place.point))
     steps = np.zeros(layer.arrivals.size)
     noiseless = [phase for phase, motion in enumerate(layer.motions) if not motion.is_noisy]
-    if not noiseless:
+    if not noiseless or equation.is_open_below:
         return steps
 
     gains = np.zeros(layer.arrivals.size)
@@ -109,7 +111,7 @@ def _slope_step(sampled: Sampled, place: Place) -> np.ndarray:
             inside = doubles(claim.restart) @ sampled.at(sampled.level)
             penalty = evaluated(equation.below.paid(claim.restart), {x: point, y: 0.0})
             outside = penalty + sampled.carried(equation.below, claim.restart)
-            gains += doubles(claim.rates) * mass * (inside - outside)
+            gains += _at(point, claim.rates) * mass * (inside - outside)
 
     drift = _at(point, (motion.drift for motion in layer.motions))
     for phase in noiseless:

@@ -85,7 +85,7 @@ class Sampled:
     @cached_property
     def kinks(self) -> np.ndarray:
         """The edges of the layers, and the points from which a few jumps lead exactly to one."""
-        edges = [float(as_double(layer.lower)) for layer in self.equation.layers]
+        edges = [float(as_double(layer.origin)) for layer in self.equation.layers]
         if self.equation.is_bounded:
             edges.append(self.top)
         steps = [0.0]

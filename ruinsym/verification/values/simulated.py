@@ -3,6 +3,7 @@
 import random
 
 import numpy as np
+import sympy as sp
 
 from ...calculus.assumptions import Assumptions
 from ...calculus.named import plain
@@ -30,7 +31,8 @@ def simulation_check(problem: ModelProblem, form: Form, seed: int, values: Value
     """Hold a result without symbols against simulated paths, at two points of the lowest layer."""
     from ...simulation import simulate
 
-    lowest = bare_equation(problem, Assumptions()).layers[0]
+    layers = bare_equation(problem, Assumptions()).layers
+    lowest = next((layer for layer in layers if layer.lower is not -sp.oo), layers[0])
     ordinary = Points(lowest, Gauge({})).ordinary(random.Random(seed))
     points = np.array([float(point) for point in ordinary])
     solved = _initial_values(form, points)
