@@ -7,12 +7,14 @@ import sympy as sp
 
 from ..calculus.assumptions import Assumptions
 from ..equations.notation import equal
+from ..foundation.arguments import nonnegative
 from ..foundation.errors import Unsupported
 from ..foundation.variables import t, x, y
-from ..models.generator import upper_end
+from ..models.meaning import upper_end
 from ..models.model import Model, as_model
+from ..models.regimes import regimes_of
 from ..presentation.derivation import Step
-from ..presentation.expectations import PATH, before_ruin, opening, quantity_steps
+from ..presentation.expectations import PATH, before_ruin, discounted, opening, quantity_steps
 from ..presentation.lines import Line
 from ..presentation.narration import steps_of
 from ..presentation.statement import function_of
@@ -75,7 +77,7 @@ def _floating_steps(record: FloatingRecord) -> list[Step]:
 def _defined(problem: Floating) -> list[Step]:
     rate = sp.exp(x - PATH(t))
     if isinstance(problem.quantity, Annuity):
-        rate -= sp.exp(-problem.quantity.discount * t)
+        rate -= discounted(problem.quantity, t)
     return [opening(problem, equal(function_of(problem), before_ruin(problem, rate)))]
 
 
@@ -104,8 +106,8 @@ def stochastic_annuities(model: Model, discount: object) -> Annuities:
       a_S(x) = 0,   x < 0
     """
     model = as_model(model)
-    fixed = Annuity(discount)
-    if upper_end(model) is not None:
+    fixed = Annuity(nonnegative("discount", discount))
+    if any(upper_end(regime) is not None for regime in regimes_of(model)):
         raise Unsupported("the annuities are valued for an index without a barrier")
     return Annuities(
         solve(model, fixed),

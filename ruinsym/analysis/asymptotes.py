@@ -8,6 +8,7 @@ from ..calculus.tidying import tidy
 from ..foundation.errors import AccuracyError, ModelError, Unsupported
 from ..foundation.variables import s, x
 from ..models.model import Model, as_model
+from ..models.ruin_rules import NoRuin
 from ..numerics.arithmetic import Exact
 from ..numerics.balls import vanishes
 from ..numerics.floats import as_double
@@ -47,6 +48,8 @@ def ruin_time_slope(model: Model) -> sp.Expr:
 def _ruin_time_slope(assumed: Assumptions, model: Model) -> sp.Expr:
     lundberg = Lundberg(model, assumed=assumed)
     rate = lundberg.rate
+    if isinstance(model.ruin_rule, NoRuin):
+        raise ModelError("model has no ruin, and so no time of ruin; leave out without_ruin")
     if rate is sp.oo:
         raise ModelError(
             "model has a surplus that never falls far, "
@@ -72,7 +75,7 @@ def cramer_lundberg_approximation(model: Model) -> sp.Expr:
 def _asymptote(assumed: Assumptions, model: Model) -> sp.Expr:
     lundberg = Lundberg(model, assumed=assumed)
     rate = lundberg.rate
-    if rate is sp.oo:
+    if rate is sp.oo or isinstance(model.ruin_rule, NoRuin):
         return sp.S.Zero
     if _is_spectrally_negative(lundberg):
         # Cramér's constant, -Ψ′(0) / Ψ′(-R).
@@ -95,6 +98,11 @@ def _is_spectrally_negative(lundberg: Lundberg) -> bool:
     """Whether the surplus is a Lévy process without upward jumps."""
     arrivals = lundberg.arrivals
     if not arrivals.is_levy or arrivals.has_gains or len(lundberg.equation.layers) > 1:
+        return False
+    model = lundberg.model
+    if model.ruin_rule is not None or any(
+        getattr(each, "first_wait", None) for each in model.jumps
+    ):
         return False
     return bool(seasonal_exponent(lundberg) == 0)
 

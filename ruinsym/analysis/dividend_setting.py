@@ -10,11 +10,11 @@ from ..calculus.assumptions import Assumptions
 from ..equations.assemble import equation_of
 from ..evaluation.landmarks import Landmarks, jump_measures, landmarks_of
 from ..foundation.arguments import decimal, positive
-from ..foundation.errors import Divergent, ModelError
+from ..foundation.errors import Divergent, ModelError, Unsupported
 from ..foundation.variables import x
 from ..laws.law import DOWN, UP
 from ..models.arrivals import Season
-from ..models.generator import upper_end
+from ..models.meaning import upper_end
 from ..models.model import Model
 from ..numerics.floats import as_double, evaluated
 from ..quantities.catalogue import Dividends
@@ -65,7 +65,8 @@ class Setting:
         """Whether dividends under any barrier are a multiple of one function h."""
         arrivals = self.equation.arrivals
         rises = all(layer.reaches(UP) for layer in self.equation.layers)
-        return arrivals.is_levy and not arrivals.has_gains and not self.model.thresholds and rises
+        has_one_phase = arrivals.size == 1 and arrivals.clock is None
+        return has_one_phase and not arrivals.has_gains and not self.model.thresholds and rises
 
     def require_numbers(self, *others: sp.Expr | None) -> None:
         """Refuse a search with symbols in it."""
@@ -98,7 +99,7 @@ class Setting:
     @property
     def default_start(self) -> float:
         """The lowest level, or a point just above it if ruin there is immediate."""
-        is_doomed = self.lowest == self.model.level and self.equation.layers[0].reaches(DOWN)
+        is_doomed = self.lowest == self.equation.level and self.equation.layers[0].reaches(DOWN)
         return self.bottom + self.first_step if is_doomed else self.bottom
 
     def highest(self) -> float | None:
@@ -116,8 +117,12 @@ class Setting:
 
     def _most_gains(self) -> float:
         """Return a bound on the mean income per unit time from upward jumps."""
+        if self.equation.arrivals.has_gains and self.model.outflow.has(x):
+            raise Unsupported("with gains, the search needs intensities that do not depend on x")
+        if not self.equation.arrivals.has_gains:
+            return 0.0
         gains = -sum(min(float(as_double(stream.outflow)), 0) for stream in self.model.jumps)
-        arrivals = self.equation.arrivals
+        arrivals = self.equation.top.arrivals
         if isinstance(arrivals.clock, Season):
             return gains
         for jump in arrivals.jumps:

@@ -69,7 +69,7 @@ def _barrier(
 def _start_in(model: Model, start: sp.Expr | None) -> float | None:
     if start is None:
         return None
-    if as_double(start) < as_double(model.level):
+    if model.ruin_rule is None and as_double(start) < as_double(model.level):
         raise ModelError(
             f"x must be at least the ruin level, {shown(model.level)}; got {shown(start)}"
         )

@@ -12,11 +12,12 @@ from ..foundation.arguments import expression, positive, shown, whole
 from ..foundation.errors import ModelError, Unsupported
 from ..foundation.typed import holds_floats
 from ..foundation.variables import VARIABLES, x
-from ..models.generator import generator_of
+from ..models.meaning import generator_of
 from ..models.model import Model, as_model
 from ..presentation.equation import Equation
 from ..quantities.catalogue import ScaleFunction
 from ..quantities.costs import Costs, Quantity, as_quantity, costs_of
+from ..quantities.scope import check_defined
 from ..reductions.planning import QuantityProblem
 from ..solution import Solution
 from ..verification.report import Report
@@ -35,6 +36,7 @@ def equation(model: Model, quantity: Quantity) -> Equation:
     (Eq(Derivative(psi(x), x) + 2*Derivative(psi(x), (x, 2)), 0),)
     """
     model, quantity = as_model(model), as_quantity(quantity)
+    check_defined(quantity, model)
     assumed = Assumptions()
     if isinstance(quantity, ScaleFunction):
         generator = generator_of(model, assumed)

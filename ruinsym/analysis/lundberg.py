@@ -15,7 +15,7 @@ from ..equations.assemble import equation_of
 from ..equations.characteristic import Characteristic
 from ..equations.letters import unused_letter
 from ..equations.long_run import Trend, mean_outflow, trend
-from ..equations.waits import Embedding
+from ..equations.waits import Embedding, wait_argument
 from ..foundation.arguments import decimal, nonnegative, shown
 from ..foundation.errors import ModelError, Unsupported
 from ..foundation.variables import s, t, x
@@ -23,10 +23,11 @@ from ..laws import traits
 from ..laws.law import DOWN, Law
 from ..laws.representation import representation
 from ..models.arrivals import Age
-from ..models.generator import upper_end
+from ..models.meaning import upper_end
 from ..models.merging import by_age
 from ..models.model import Model, as_model
-from ..models.streams import MarkovClaims, PoissonStream, RenewalClaims, Stream
+from ..models.regimes import RegimeSwitching, in_each_regime, regimes_of, streams_of
+from ..models.streams import PoissonStream, RenewalClaims, Stream
 from ..numerics.balls import certified
 from ..numerics.kinks import switches
 from ..presentation.formulas.standard import without_scaling
@@ -34,6 +35,7 @@ from ..presentation.formulas.writing import neat_for
 from ..quantities.costs import Costs
 from ..solvers.closed.spectrum import top_spectrum
 from .explained import provided
+from .scope import require_ordinary
 
 #: A root that is found to this many bits exists; more can wait until they are asked for.
 _BITS_OF_PROOF = 20
@@ -58,7 +60,8 @@ class Lundberg:
     Attributes
     ----------
     steady
-        The model with each periodic intensity replaced by its mean.
+        The model as it is in the long run: with the mean of each periodic intensity, and without
+        its first wait and its rule of ruin.
     assumed
         Whatever has been taken for granted of the symbols.
     """
@@ -68,16 +71,16 @@ class Lundberg:
     ) -> None:
         self.model = as_model(model)
         self.assumed = assumed or Assumptions()
-        self.steady = _without_seasons(self.model)
+        self.steady = in_each_regime(self.model, _steady)
         costs = Costs(nonnegative("discount", discount))
         self.equation = equation_of(self.steady, costs, self.assumed)
         self.layer = self.equation.top
-        self.arrivals = self.equation.arrivals
+        self.arrivals = self.layer.arrivals
         self.discount = self.equation.discount
-        if not self.layer.is_constant:
+        if not self.layer.is_constant or not all(each.takes_time for each in self.layer.motions):
             raise Unsupported(
-                "a Lundberg equation needs a drift and a volatility that are constant for large x; "
-                "use rs.solve"
+                "a Lundberg equation needs a drift, a volatility and intensities that are constant "
+                "for large x, and one barrier for all regimes or none; use rs.solve"
             )
 
     @property
@@ -92,8 +95,8 @@ class Lundberg:
     @property
     def renewal(self) -> RenewalClaims | None:
         """The renewal claims, if they are the only jumps."""
-        match self.steady.jumps:
-            case [RenewalClaims() as stream]:
+        match [regime.jumps for regime in regimes_of(self.steady)]:
+            case [[RenewalClaims() as stream]]:
                 return stream
         return None
 
@@ -102,7 +105,7 @@ class Lundberg:
         """It vanishes at the s for which e^(sx), by phase, solves the homogeneous equation."""
         if self.renewal is None:
             return self.characteristic.function
-        return Embedding(by_age(self.renewal), self.layer).function
+        return Embedding(by_age(self.renewal), wait_argument(self.layer)).function
 
     @cached_property
     def decay_rate(self) -> sp.Expr:
@@ -118,11 +121,9 @@ class Lundberg:
 
         Otherwise they are a device, with negative weights or rates.
         """
-        if any(isinstance(stream, MarkovClaims) for stream in self.model.jumps):
-            return True
         if isinstance(self.arrivals.clock, Age):
             return False
-        renewals = [stream for stream in self.model.jumps if isinstance(stream, RenewalClaims)]
+        renewals = [each for each in streams_of(self.model) if isinstance(each, RenewalClaims)]
         if any(_depends_on_wait(stream.sizes) for stream in renewals):
             return False
         return all(_is_phase_type(stream.waits, self.assumed) for stream in renewals)
@@ -176,8 +177,8 @@ class Lundberg:
         if equation.is_conservative and trend(equation) != Trend.ESCAPES:
             raise ModelError(
                 "model has no net profit, so ruin is certain and there is no adjustment "
-                f"coefficient: the premium {shown(self.layer.drift)} must exceed the mean loss "
-                f"{shown(mean_outflow(equation))}"
+                f"coefficient: the premium {shown(self.layer.mean_drift)} must exceed the mean "
+                f"loss {shown(mean_outflow(equation.top, equation.assumed))}"
             )
 
     def _greatest_negative_root(self) -> sp.Expr:
@@ -231,16 +232,18 @@ class Lundberg:
         return (drift + sp.sqrt(drift**2 + 2 * variance * room)) / variance
 
 
-def _without_seasons(model: Model) -> Model:
+def _steady(model: Model) -> Model:
     def averaged(stream: Stream) -> Stream:
         if isinstance(stream, PoissonStream):
             return replace(stream, intensity=stream.mean_intensity)
+        if isinstance(stream, RenewalClaims):
+            return replace(stream, first_wait=None)
         return stream
 
     jumps = tuple(map(averaged, model.jumps))
-    if jumps == model.jumps:
+    if jumps == model.jumps and model.ruin_rule is None:
         return model
-    return replace(model, jumps=jumps)
+    return replace(model, jumps=jumps, ruin_rule=None)
 
 
 def _depends_on_wait(sizes: Law) -> bool:
@@ -258,7 +261,7 @@ def of_one_layer(
     model: object, purpose: str, discount: object = 0, assumed: Assumptions | None = None
 ) -> Lundberg:
     """Return the Lundberg function, if the model has the one layer that `purpose` needs."""
-    lundberg = Lundberg(model, discount, assumed)
+    lundberg = Lundberg(require_ordinary(as_model(model), purpose), discount, assumed)
     if len(lundberg.equation.layers) > 1:
         raise Unsupported(
             f"{purpose} needs the same drift and volatility at every surplus; use rs.solve"
@@ -287,9 +290,12 @@ def lundberg_equation(model: Model, discount: object = 0) -> sp.Eq:
 
 def _may_have_several_tops(model: Model) -> bool:
     """Whether a comparison of symbols may decide what the top layer is."""
+    if isinstance(model, RegimeSwitching):
+        return any(map(_may_have_several_tops, model.models))
     if model.thresholds and upper_end(model) is not None:
         return True
     rates = [threshold.rate for threshold in model.thresholds]
+    rates += [each.intensity for each in model.jumps if isinstance(each, PoissonStream)]
     coefficients = sp.Tuple(model.income, model.volatility, *rates)
     return bool(switches(coefficients, x, *model.free_symbols))
 

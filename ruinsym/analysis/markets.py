@@ -12,13 +12,14 @@ from ..equations.assemble import equation_of
 from ..foundation.arguments import decimal
 from ..foundation.errors import AccuracyError, ModelError
 from ..laws.law import DOWN, Law
-from ..models.generator import upper_end
+from ..models.meaning import upper_end
 from ..models.model import Model
 from ..models.streams import RenewalClaims
 from ..numerics.convex_root import NO_ABSOLUTE_ERROR
 from ..numerics.floats import as_double
 from ..quantities.costs import Costs
 from .growth_rate import jump_kinds, moment_excess
+from .scope import require_ordinary
 
 #: The digits of a best retention. The optimum is flat, so a search cannot vouch for many more.
 DIGITS = 6
@@ -56,7 +57,7 @@ class Market(ABC):
     everything: ClassVar[float]
 
     def __init__(self, model: Model, loading: sp.Expr) -> None:
-        if upper_end(model) is not None:
+        if upper_end(require_ordinary(model, "the best retention")) is not None:
             raise ModelError(
                 "model has a barrier, which makes ruin certain under any treaty; "
                 "pass it without one"

@@ -21,7 +21,7 @@ from ..foundation.value import margins_of, substitute, substituted
 from ..foundation.variables import s, x, y
 from ..laws import traits
 from ..laws.law import UP
-from ..models.generator import upper_end
+from ..models.meaning import upper_end
 from ..models.merging import merged_streams
 from ..models.model import Model, as_model
 from ..models.streams import Claims, Gains
@@ -40,6 +40,7 @@ from ..solvers.forms import ClosedForm, Form, Record
 from .explained import provided
 from .lundberg import Lundberg
 from .put_steps import level_steps, price_step
+from .scope import require_ordinary
 
 #: The panels for an integral against exp(-x), graded toward zero, where a function may be singular.
 _EDGES = np.append(0, np.geomspace(1e-8, 40, 40))
@@ -253,7 +254,7 @@ def perpetual_put(model: Model, strike: object, discount: object) -> Put:
     >>> put.exercise_price
     75
     """
-    model = as_model(model)
+    model = require_ordinary(as_model(model), "the put")
     strike = positive("strike", strike)
     discount = nonnegative("discount", discount)
     if not _is_levy(model):

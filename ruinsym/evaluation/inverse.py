@@ -15,6 +15,8 @@ from ..foundation.arguments import decimal, expression
 from ..foundation.variables import s, x
 from ..laws.law import DOWN
 from ..models.model import Model
+from ..models.regimes import streams_of
+from ..models.streams import PoissonStream
 from ..numerics.floats import as_double
 from ..quantities.catalogue import RuinProbability
 from ..quantities.costs import Costs
@@ -69,13 +71,21 @@ def _bracket(result: Result, wanted: float) -> Bracket | None:
     search = LevelSearch(result, wanted)
     probability = _ruin_probability(result)
     if probability is None:
-        return None if search.at_start == wanted else search.first()
+        is_at_level = search.at_start == wanted and result.problem.level.is_finite is not False
+        return None if is_at_level else search.first()
     if wanted >= 1:
         return None
-    if not _counts_all_ruin(probability, result.model):
+    if not _counts_all_ruin(probability, result.model) or _has_varying_rates(result.model):
         return search.last()
     # More capital never makes ruin likelier, as paths keep their order.
     return None if search.at_start <= wanted else search.only()
+
+
+def _has_varying_rates(model: Model) -> bool:
+    """Whether paths can lose their order, as a higher one may meet more claims or ruin."""
+    return model.ruin_rule is not None or any(
+        isinstance(each, PoissonStream) and each.intensity.has(x) for each in streams_of(model)
+    )
 
 
 def _counts_all_ruin(probability: RuinProbability, model: Model) -> bool:
@@ -104,7 +114,10 @@ def _exact_root(form: ClosedForm, target: sp.Expr, bracket: Bracket, root: float
     """Return the number that `root` rounds: an edge, a formula, or else a named root."""
     lowers = [float(as_double(piece.lower)) for piece in form.pieces]
     for piece, lower in zip(form.pieces, lowers, strict=True):
-        if abs(root - lower) <= _AT_EDGE * abs(lower) + _AT_ZERO * bracket.width:
+        if (
+            np.isfinite(lower)
+            and abs(root - lower) <= _AT_EDGE * abs(lower) + _AT_ZERO * bracket.width
+        ):
             return piece.lower
     piece = form.pieces[bisect_right(lowers, root) - 1]
     explicit = _explicit_root(piece.formula, target)
@@ -180,9 +193,13 @@ class _Inverse(Conditional):
 def _symbolic_root(result: Result, target: sp.Expr, assumed: Assumptions) -> sp.Expr | None:
     """Return the inverse as a formula, if there is one. What that needs is added to `assumed`."""
     form = result.form
-    if not isinstance(form, ClosedForm) or len(form.pieces) > 1:
+    if not isinstance(form, ClosedForm):
         return None
-    (piece,) = form.pieces
+    # Below the level a ruin probability is higher still, so the formula above it decides.
+    is_in_red = result.problem.level is -sp.oo and _ruin_probability(result) is not None
+    piece, *others = form.pieces[is_in_red:] or form.pieces
+    if others or piece.lower is -sp.oo:
+        return None
     root = _explicit_root(piece.formula, target)
     if root is None:
         return None

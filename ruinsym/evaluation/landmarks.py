@@ -17,6 +17,8 @@ from ..laws.law import Law
 from ..laws.measure import Measure
 from ..laws.mixture import Mixture
 from ..models.model import Model
+from ..models.red import DELAY_RATE
+from ..models.regimes import streams_of
 from ..models.streams import LevyClaims, MarkovClaims, PoissonStream, RenewalClaims, Stream
 from ..numerics.floats import as_double, evaluated
 from .arrays import Array
@@ -31,7 +33,7 @@ _SETTLING = 8
 class Landmarks:
     """The `edges` at which a function may jump or bend, and the `lengths` of its changes.
 
-    Both are sorted, and the first edge is the ruin level.
+    Both are sorted, and the first edge is the lowest that is finite.
     """
 
     edges: Array
@@ -41,7 +43,9 @@ class Landmarks:
     def of(cls, edges: Iterable[float], lengths: Iterable[float]) -> "Landmarks":
         """Drop the lengths that say nothing; with none left, the unit of money stands in."""
         usable = [length for length in lengths if 0 < length < np.inf]
-        return cls(np.unique(list(edges)), np.unique(usable or [1.0]))
+        return cls(
+            np.unique([edge for edge in edges if np.isfinite(edge)]), np.unique(usable or [1.0])
+        )
 
     @property
     def settling_point(self) -> float:
@@ -70,7 +74,7 @@ def _geometric_sums(first: float, ratio: float, reach: float) -> Array:
 
 def landmarks_of(equation: CostEquation, horizon: float | None = None) -> Landmarks:
     """Return the landmarks of the solutions of an equation without symbols."""
-    level = float(as_double(equation.below.edge))
+    level = float(as_double(equation.level if equation.red is None else equation.red.level))
     edges = [float(as_double(layer.lower)) for layer in equation.layers]
     if equation.above is not None:
         edges.append(float(as_double(equation.above.edge)))
@@ -85,7 +89,7 @@ def landmarks_of(equation: CostEquation, horizon: float | None = None) -> Landma
 def jump_measures(model: Model) -> list[Measure]:
     """Return the measure of every kind of jump."""
     found: list[Measure] = []
-    for stream in model.jumps:
+    for stream in streams_of(model):
         found += size_laws(stream)
         if isinstance(stream, LevyClaims):
             found.append(stream.process)
@@ -124,15 +128,16 @@ def _components(measure: Measure) -> Iterator[Measure]:
 
 def _motion_lengths(equation: CostEquation, horizon: float | None) -> Iterator[float]:
     """Yield how far drift and noise carry the surplus before a jump, killing or the horizon."""
-    switching = equation.arrivals.switching
-    jump_rate = max(-float(as_double(row[i].subs(t, 0))) for i, row in enumerate(switching))
     for layer in equation.layers:
+        rows = enumerate(layer.arrivals.switching)
+        leaving = (row[i].subs({t: 0, DELAY_RATE: 0}) for i, row in rows)
+        jump_rate = max(-_value_at(rate, layer.origin) for rate in leaving)
         for motion, killing in dict.fromkeys(zip(layer.motions, layer.killing, strict=True)):
-            drift = abs(_value_at(motion.drift, layer.lower))
-            variance = abs(_value_at(motion.variance, layer.lower))
+            drift = abs(_value_at(motion.drift, layer.origin))
+            variance = abs(_value_at(motion.variance, layer.origin))
             if drift and motion.is_constant:
                 yield variance / drift
-            rates = [jump_rate + _value_at(killing, layer.lower)]
+            rates = [jump_rate + _value_at(killing, layer.origin)]
             if horizon:
                 rates.append(1 / horizon)
             for rate in rates:

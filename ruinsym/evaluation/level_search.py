@@ -8,9 +8,11 @@ SciPy's bracketing functions stop at any change of sign, and the first or the la
 """
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
+import sympy as sp
 
 from ..foundation.errors import AccuracyError, ModelError
 from .arrays import Array, Mask
@@ -21,6 +23,8 @@ from .survey import Survey
 #: Each range reaches this many times as far as the one before; all together, 1e26 times the first.
 _GROWTH = 4.0
 _RANGES = 44
+#: Below the ruin level a crossing is looked for down to these depths, in units.
+_DEPTHS = 4.0 ** np.arange(6)
 #: A falling probability is followed this far past where its present rate takes it to the value,
 #: but in one step no more than three ranges on.
 _OVERSHOOT = 1.5
@@ -92,6 +96,8 @@ class LevelSearch:
         self.result = result
         self.wanted = wanted
         self.survey = Survey(result)
+        if result.problem.level is -sp.oo:
+            self.survey = Survey(result, _start_in_the_red(self.survey, wanted))
         self.start = self.survey.start
         self.at_start = float(result(self.start))
         self._latest_value = self.at_start
@@ -296,3 +302,14 @@ class LevelSearch:
         # A value that has underflowed has not reached zero.
         is_known = (values != 0) | (points == self.start) | self.survey.vanishes_at(points)
         return _Sample(points[is_known], values[is_known])
+
+
+def _start_in_the_red(survey: Survey, wanted: float) -> float:
+    """Go down from the ruin level until the result is on the other side of the value, if ever."""
+    side = np.sign(survey.result(survey.start) - wanted)
+    starts = survey.start - survey.unit * _DEPTHS
+    with suppress(AccuracyError):
+        for start in starts.tolist():
+            if np.sign(survey.result(start) - wanted) != side:
+                return start
+    return float(starts[0])

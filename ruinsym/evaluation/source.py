@@ -119,7 +119,12 @@ def _layered_value(result: Result, form: Form, writer: CodeWriter) -> str:
     tests = [
         f"x {'>' if piece.is_open else '>='} np.real({writer(piece.lower)})"
         for piece in reversed(pieces[1:])
+        if piece.lower is not -sp.oo
     ]
+    if len(tests) < len(layers):
+        ruined = layers.pop(0)
+    if not layers:
+        return ruined
     return f"np.select([{listed(tests)}], [{listed(reversed(layers))}], {ruined})"
 
 
@@ -144,7 +149,7 @@ def _checked_source(result: Result, arguments: _Arguments, name: str) -> str:
     if isinstance(below, Outside):
         ends = (result.problem.level, result.problem.top)
         for relation, end in zip((sp.Ge, sp.Le), ends, strict=True):
-            if end is not sp.oo:
+            if not end.is_infinite:
                 writer.require(writer.test(relation(x, end, evaluate=False)), below.reason)
     writer.lines.append(f"_value = {formula}({names})")
     writer.require("np.isfinite(_value)", _SINGULAR)

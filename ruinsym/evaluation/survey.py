@@ -6,11 +6,13 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+import sympy as sp
 
 from ..calculus.assumptions import Assumptions
 from ..equations.assemble import equation_of
 from ..foundation.variables import x
 from ..laws import traits
+from ..models.regimes import depends_on_surplus, regimes_of
 from ..numerics.floats import as_double
 from ..quantities import catalogue
 from ..quantities.costs import Costs, Quantity, arguments_of, costs_of
@@ -70,9 +72,13 @@ class Wave(NamedTuple):
 class Survey:
     """What can be told of a result's shape before any of its values is known."""
 
-    def __init__(self, result: Result) -> None:
+    def __init__(self, result: Result, start: float | None = None) -> None:
+        """A range that is open below is looked at from `start`, or else from the ruin level."""
         self.result = result
-        self.start = float(as_double(result.problem.level))
+        level = result.problem.level
+        self.start = float(as_double(result.model.level if level is -sp.oo else level))
+        if start is not None:
+            self.start = start
         self.end = float(as_double(result.problem.top))
         self._has_model = result.problem.about is not None
 
@@ -97,7 +103,9 @@ class Survey:
     def is_uniform(self) -> bool:
         """Whether the surplus moves alike at all heights, so that a decay keeps to its rate."""
         model = self.result.model
-        return not (model.income.has(x) or model.volatility.has(x) or model.thresholds)
+        discount = sp.Tuple(getattr(self.result.quantity, "discount", 0))
+        has_strategy = any(regime.thresholds or regime.interest for regime in regimes_of(model))
+        return not (has_strategy or model.ruin_rule or depends_on_surplus(model) or discount.has(x))
 
     @cached_property
     def waves(self) -> list[Wave] | None:
@@ -121,7 +129,7 @@ class Survey:
     @cached_property
     def landmarks(self) -> Landmarks:
         """Those of the formula if it is a sum of exponentials, and else those of the equation."""
-        edges = self.result.evaluator.edges
+        edges = [max(edge, self.start) for edge in self.result.evaluator.edges]
         if self.waves is not None:
             return Landmarks.of(edges, [*np.diff(edges), *_lengths_of(self.waves)])
         if not self._has_model:
@@ -135,7 +143,9 @@ class Survey:
         else:
             marks = landmarks_of(equation)
             places = [place for place in arguments if place > self.start]
-        return Landmarks.of([*edges, *marks.edges, *places], marks.lengths)
+        return Landmarks.of(
+            [*edges, *marks.edges[marks.edges >= self.start], *places], marks.lengths
+        )
 
     def points(self, lower: float, upper: float) -> Array:
         """Return points that show the result's shape in a range, but for its oscillations."""

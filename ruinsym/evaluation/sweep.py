@@ -15,9 +15,10 @@ import sympy as sp
 
 from ..calculus.assumptions import Assumptions, is_met
 from ..calculus.exponential_polynomial import ExpPoly
+from ..calculus.named import Named
 from ..foundation.arguments import decimal
 from ..foundation.errors import AccuracyError, RuinError
-from ..foundation.variables import x
+from ..models.regimes import depends_on_surplus
 from ..numerics.arithmetic import NeedsMoreDigits
 from ..numerics.doubles import Bounded, Doubles
 from ..solvers.forms import ClosedForm, Form, Kind, Piece
@@ -176,7 +177,7 @@ class Sweep:
             return False
         # No relation is recorded for a shape, nor for the sign of a coefficient that varies with x.
         about = self.result.problem.about
-        varies = about is not None and sp.Tuple(about.model.drift, about.model.volatility).has(x)
+        varies = about is not None and depends_on_surplus(about.model)
         if self._admissible.shapes or varies:
             return self._is_accepted(exact)
         return True
@@ -191,10 +192,10 @@ def _meet(conditions: Sequence[sp.Basic], doubles: Doubles, count: int) -> Mask:
     """Return which of `count` sets are sure to meet the conditions."""
     met = np.ones((count, 1), dtype=bool)
     for condition in conditions:
-        if isinstance(condition, sp.Ne):
+        if isinstance(condition, sp.Ne) and condition.has(Named):
             continue  # if this fails, the formula divides by zero and the error bound says so
         gap = doubles(condition.lhs) - doubles(condition.rhs)
-        holds = gap.is_positive
+        holds = abs(gap.value) > gap.error if isinstance(condition, sp.Ne) else gap.is_positive
         if isinstance(condition, sp.Ge):
             holds = holds | ((gap.value == 0) & (gap.error == 0))
         met &= holds

@@ -74,7 +74,7 @@ def _of_model(problem: ModelProblem) -> list[Step]:
     return [_defined(problem.quantity, problem)]
 
 
-def _discounted(quantity: Quantity, time: sp.Expr) -> sp.Expr:
+def discounted(quantity: Quantity, time: sp.Expr) -> sp.Expr:
     return sp.exp(-getattr(quantity, "discount", 0) * time)
 
 
@@ -87,7 +87,7 @@ def _defined(quantity: Quantity, problem: Problem) -> Step:
     """Any quantity that is not named below is a cost per unit time."""
     costs = costs_of(quantity)
     assert costs is not None and isinstance(costs.running, sp.Expr)
-    rate = _discounted(quantity, t) * costs.running.xreplace({x: PATH(t)})
+    rate = discounted(quantity, t) * costs.running.xreplace({x: PATH(t)})
     return opening(problem, equal(function_of(problem), before_ruin(problem, rate)))
 
 
@@ -96,7 +96,7 @@ def _penalty(quantity: catalogue.GerberShiu, problem: Problem) -> Step:
     tau = ruin_time(problem)
     previous = Random("Z")
     state = {x: PATH(Below(tau)), y: problem.level - PATH(tau), z: previous}
-    paid = _discounted(quantity, tau) * quantity.penalty.xreplace(state)
+    paid = discounted(quantity, tau) * quantity.penalty.xreplace(state)
     remark = _CAUSES[quantity.cause]
     objects = []
     if quantity.penalty.has(z):
@@ -133,7 +133,7 @@ def _moment(quantity: catalogue.RuinTimeMoment, problem: Problem) -> Step:
 @_defined.register
 def _dividends(quantity: catalogue.Dividends, problem: Problem) -> Step:
     paid = sp.Function("L")(t)
-    value = Stieltjes(ruin_time(problem), _discounted(quantity, t), paid)
+    value = Stieltjes(ruin_time(problem), discounted(quantity, t), paid)
     remark = " {3} is the total of the dividends so far."
     return opening(problem, equal(function_of(problem), Mean(value**quantity.moment)), remark, paid)
 
@@ -143,7 +143,7 @@ def _claim_costs(quantity: catalogue.ClaimCosts, problem: Problem) -> Step:
     size = Random("Y_n")
     cost = quantity.cost.xreplace({x: PATH(Below(_CLAIM_TIME)), y: size})
     up_to_ruin = sp.Le(_CLAIM_TIME, ruin_time(problem), evaluate=False)
-    total = Over(_discounted(quantity, _CLAIM_TIME) * cost, up_to_ruin)
+    total = Over(discounted(quantity, _CLAIM_TIME) * cost, up_to_ruin)
     remark = " The claims come at the times {3}, and have the sizes {4}."
     return opening(problem, equal(function_of(problem), Mean(total)), remark, _CLAIM_TIME, size)
 
@@ -166,7 +166,7 @@ def _density(
 def _transition(quantity: catalogue.Transition, problem: Problem) -> Step:
     left, event, where = _density(problem, {PATH(_CLAIM_TIME): (z, quantity.at)})
     in_time = sp.Lt(_CLAIM_TIME, ruin_time(problem), evaluate=False)
-    each = MeanOn(_discounted(quantity, _CLAIM_TIME), Both(in_time, event))
+    each = MeanOn(discounted(quantity, _CLAIM_TIME), Both(in_time, event))
     total = Over(each, sp.Ge(Glyph("n"), 1, evaluate=False))
     step = opening(problem, equal(left, total), " The claims come at the times {3}.", _CLAIM_TIME)
     return replace(step, lines=[*step.lines, *where])
@@ -187,9 +187,7 @@ def _state_at_ruin(quantity: catalogue.RuinDensity, problem: Problem) -> Step:
     remark = _CAUSES["claim"]
     if quantity.previous is not None:
         remark += " {3} is the surplus after the second-last claim, so there must be two."
-    step = opening(
-        problem, equal(left, MeanOn(_discounted(quantity, tau), event)), remark, previous
-    )
+    step = opening(problem, equal(left, MeanOn(discounted(quantity, tau), event)), remark, previous)
     return replace(step, lines=[*step.lines, *where])
 
 
@@ -209,7 +207,7 @@ def _scale(quantity: catalogue.ScaleFunction, problem: Problem) -> Step:
     remark = " If {3} is the first time at a higher level {4}, then up to a constant factor"
     return opening(
         problem,
-        equal(ratio, MeanOn(_discounted(quantity, passage), first)),
+        equal(ratio, MeanOn(discounted(quantity, passage), first)),
         remark,
         passage,
         target,

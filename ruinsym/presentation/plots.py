@@ -20,7 +20,9 @@ from ..foundation.arguments import shown
 from ..foundation.errors import ModelError, Unsupported
 from ..foundation.printing import name_latex
 from ..laws import traits
-from ..models.generator import Generator, generator_of
+from ..models.generator import Generator
+from ..models.meaning import generator_of
+from ..models.regimes import regimes_of, streams_of
 from ..numerics.floats import as_double
 from ..quantities.catalogue import ScaleFunction
 
@@ -42,6 +44,8 @@ _POINTS = 300
 _PAST_TOP_EDGE = 1.3
 _JUMPS_SHOWN = 4
 _PAST_ZERO = 1.5
+#: If the surplus goes on below the ruin level, the range has this share of its length there too.
+_SHARE_IN_RED = 0.4
 #: It is doubled until the curve levels off or speeds up, but no more often than this.
 _MOST_DOUBLINGS = 12
 #: The change over its second half, as a share of that over the first, that shows either.
@@ -182,14 +186,15 @@ def _marks(result: Result) -> list[float]:
     if result.problem.about is None:
         return []
     marks = _edges(generator_of(result.model, Assumptions()))
-    if result.model.debit_rate is not None:
+    if any(regime.debit_rate is not None for regime in regimes_of(result.model)):
         marks.append(0.0)
     return marks
 
 
 def _default_points(result: Result) -> Array:
     """Return a range that shows every layer, and most of the change in the result."""
-    start = float(as_double(result.problem.level))
+    is_open = result.problem.level is -sp.oo
+    start = float(as_double(result.model.level if is_open else result.problem.level))
     if result.problem.top is not sp.oo:
         return np.linspace(start, float(as_double(result.problem.top)), _POINTS)
     if result.problem.about is None:
@@ -197,14 +202,14 @@ def _default_points(result: Result) -> Array:
     model = result.model
     generator = generator_of(model, Assumptions())
     top_edge = max(_edges(generator), default=start)
-    sizes = [traits.typical_size(law) for stream in model.jumps for law in size_laws(stream)]
+    sizes = [traits.typical_size(law) for stream in streams_of(model) for law in size_laws(stream)]
     for_jumps = _JUMPS_SHOWN * min(sizes) if sizes else 1.0
     reach = max(_PAST_TOP_EDGE * (top_edge - start), for_jumps, -_PAST_ZERO * start)
     # A scale function grows for ever, so a longer range would show nothing new.
     is_scale_function = isinstance(result.quantity, ScaleFunction) and not result.problem.parts
     if generator.upper is None and not is_scale_function:
         reach = _widened(result, start, reach)
-    return np.linspace(start, start + reach, _POINTS)
+    return np.linspace(start - is_open * _SHARE_IN_RED * reach, start + reach, _POINTS)
 
 
 def _widened(result: Result, start: float, reach: float) -> float:
