@@ -88,12 +88,21 @@ class Diffusion:
             coasted -= _small_jumps(small * h, generator)
             _, jump_variance, _ = small
         guess = coasted + step.volatility * noise
+        reflects = self.tops.min() < np.inf
+        if reflects:
+            luck = generator.standard_exponential(u.size)
 
         # Platen's explicit scheme of weak order two corrects it (Kloeden and Platen, 15.1.1).
         end = guess
         layer_ahead = layer
         if not self.uniform:
-            layer_ahead = layers.index(np.minimum(guess, top))
+            if reflects:
+                # The coefficients ahead are those where the reflected path is. Beyond the top it
+                # would earn interest on what it has paid out.
+                variance = step.volatility * self.volatility_at_top + jump_variance
+                overshoot = np.maximum(_bridge_peak(step, guess, variance, luck) - top, 0)
+                guess = np.minimum(guess - overshoot, top)
+            layer_ahead = layers.index(guess)
             end = end + self._drift_correction(step, guess, layer_ahead)
         mean_volatility = step.volatility
         if layers.variance.varies.any():
@@ -117,9 +126,9 @@ class Diffusion:
             rate_ahead = layers.dividends(np.clip(guess, 0, top), layer_ahead)
             mean_rate = (layers.dividends(u, layer) + rate_ahead) / 2
             dividends = mean_rate * annuity(elapsed, self.discount)
-        if self.tops.min() < np.inf:
+        if reflects:
             variance_above = mean_volatility * self.volatility_at_top + jump_variance
-            peak = _bridge_peak(step, end, variance_above, generator)
+            peak = _bridge_peak(step, end, variance_above, luck)
             excess = np.where(ruined, 0, np.maximum(peak - top, 0))
             if dividends is not None:
                 dividends += self._excess_dividends(step, end, peak, excess)
@@ -218,10 +227,13 @@ def _small_jumps(cumulants: np.ndarray, generator: Generator) -> np.ndarray:
 
 
 def _bridge_peak(
-    step: _Step, end: np.ndarray, variance: np.ndarray, generator: Generator
+    step: _Step, end: np.ndarray, variance: np.ndarray, luck: np.ndarray
 ) -> np.ndarray:
-    """Draw the maximum of a Brownian bridge that has this variance per unit time."""
-    spread = 2 * variance * step.h * generator.standard_exponential(end.size)
+    """Return the maximum of a Brownian bridge that has this variance per unit time.
+
+    `luck` is a standard exponential variable.
+    """
+    spread = 2 * variance * step.h * luck
     return (step.u + end + np.sqrt((end - step.u) ** 2 + spread)) / 2
 
 
