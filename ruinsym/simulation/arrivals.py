@@ -1,13 +1,18 @@
 """The source for each kind of stream: when a path's next event comes, and what it then loses."""
 
+from collections.abc import Mapping
+from typing import NamedTuple
+
 import numpy as np
 
 from ..foundation.arguments import shown
 from ..foundation.errors import AccuracyError, Unsupported
-from ..foundation.variables import t
+from ..foundation.variables import t, x
+from ..laws import traits
 from ..laws.law import Law
 from ..models.model import Model
 from ..models.streams import (
+    STATIONARY,
     Gains,
     LevyClaims,
     MarkovClaims,
@@ -17,7 +22,10 @@ from ..models.streams import (
     Stream,
 )
 from .dice import Dice
+from .flow import annuity
 from .formulas import Formula, number, numbers
+from .hazards import Hazard
+from .layers import Layers
 from .losses import Losses
 from .sizes import SizeTable, StableSizes, table_of
 from .source import Dispersion, Share, Source
@@ -33,26 +41,33 @@ LONGEST_MEMORY = 1000
 SLIGHT_DISCOUNT = 1e-8
 
 
-def sources_of(model: Model) -> list[Source]:
-    """Return the sources of all the jumps of a model."""
-    sources = []
+class Clock(NamedTuple):
+    """Where a stream with a memory keeps it, and the rate at which switches restart it."""
+
+    key: int
+    restart_rate: float
+
+
+def sources_of(model: Model, layers: Layers, clocks: Mapping[int, Clock]) -> list[Source]:
+    """Return the sources of all the jumps of one regime, given the clock of each stream."""
+    sources: list[Source] = []
     for index, stream in enumerate(model.jumps):
-        sources += _stream_sources(stream, index)
+        if isinstance(stream, RenewalClaims):
+            sources.append(Renewal(stream, clocks[index]))
+        elif isinstance(stream, MarkovClaims):
+            sources.append(Markov(stream, clocks[index]))
+        else:
+            sources += _sources_without_memory(stream, layers)
     return sources
 
 
-def _stream_sources(stream: Stream, index: int) -> list[Source]:
-    """Return the sources that make up a stream; `index` tells their clocks from those of others."""
-    if isinstance(stream, RenewalClaims):
-        return [Renewal(stream, index)]
-    if isinstance(stream, MarkovClaims):
-        return [Markov(stream, index)]
+def _sources_without_memory(stream: Stream, layers: Layers) -> list[Source]:
     if isinstance(stream, LevyClaims):
         return [Homogeneous(Share(rate=1.0, sign=1, sizes=table_of(stream.process)))]
     if isinstance(stream, StableNoise):
         return _stable_sources(stream)
     if isinstance(stream, PoissonStream):
-        return _poisson_sources(stream)
+        return _poisson_sources(stream, layers)
     raise Unsupported(f"the simulator does not know the stream {stream}")
 
 
@@ -67,15 +82,17 @@ def _stable_sources(stream: StableNoise) -> list[Source]:
     return [Homogeneous(Share(rate=1.0, sign=1, sizes=sizes))]
 
 
-def _poisson_sources(stream: PoissonStream) -> list[Source]:
+def _poisson_sources(stream: PoissonStream, layers: Layers) -> list[Source]:
     """Return a source for each part of the law, if each is a Poisson process of its own."""
     if stream.intensity == 0:
         return []
     sign = -1 if isinstance(stream, Gains) else 1
     losses = Losses(stream.sizes, sign)
+    if stream.intensity.has(x):
+        return [Driven(Hazard("intensity", stream.intensity, layers, stream.period), losses)]
     if stream.period is not None or min(losses.fixed_weights) < 0:
         return [Thinned(stream, losses)]
-    shares = _shares_at_rate(losses, number(stream.intensity))
+    shares = shares_at_rate(losses, number(stream.intensity))
     return [
         Homogeneous(share, Losses(law, share.sign))
         for share, law in zip(shares, losses.laws, strict=True)
@@ -88,7 +105,7 @@ def _shares(losses: Losses, rates: list[float]) -> list[Share]:
     return [Share(float(rate), int(sign), table_of(law)) for rate, sign, law in parts]
 
 
-def _shares_at_rate(losses: Losses, rate: float) -> list[Share]:
+def shares_at_rate(losses: Losses, rate: float) -> list[Share]:
     """Return a share for each part of the losses, given the rate of all together."""
     return _shares(losses, [rate * weight for weight in losses.fixed_weights])
 
@@ -139,7 +156,7 @@ class Thinned(Source):
         times = (np.arange(PERIOD_SAMPLES) + 0.5) * self.memory / PERIOD_SAMPLES
         samples = self.intensity(times)
         self.peak = PEAK_MARGIN * samples.max()
-        self.shares = _shares_at_rate(losses, samples.mean())
+        self.shares = shares_at_rate(losses, samples.mean())
 
     def wait(self, state: State, tail: np.ndarray | None, dice: Dice) -> np.ndarray:
         return dice.standard_exponential(state.size) / self.peak
@@ -162,15 +179,37 @@ class Thinned(Source):
         return chances
 
 
+class Driven(Source):
+    """Poisson jumps at an intensity that depends on the surplus. Its hazard brings the events."""
+
+    def __init__(self, hazard: Hazard, losses: Losses) -> None:
+        self.hazard = hazard
+        self.losses = losses
+        self.memory = hazard.period
+        self.shares = shares_at_rate(losses, 1.0)
+
+    def wait(self, state: State, tail: np.ndarray | None, dice: Dice) -> np.ndarray:
+        return np.full(state.size, np.inf)
+
+    def fire(self, state: State, chosen: Chosen, tail: np.ndarray | None, dice: Dice) -> np.ndarray:
+        return self.losses.draw(state.t[chosen], dice)
+
+    def density(self, state: State, chosen: Chosen, sizes: np.ndarray) -> np.ndarray:
+        return self.losses.density(sizes)
+
+
 class Renewal(Source):
     """Claims after independent waits, and a service payment where a wait would outlast `after`.
 
     A cycle is the time from one event to the next: the wait, cut off at `after`.
     """
 
-    def __init__(self, stream: RenewalClaims, index: int) -> None:
-        self.index = index
+    clock: int
+
+    def __init__(self, stream: RenewalClaims, clock: Clock) -> None:
+        self.clock = clock.key
         self.wait_law: Law = stream.waits
+        self.first_law = stream.first_wait if isinstance(stream.first_wait, Law) else stream.waits
         self.losses = Losses(stream.sizes)
         self.after = np.inf
         self.payments: Losses | None = None
@@ -182,40 +221,67 @@ class Renewal(Source):
 
         table = table_of(self.wait_law, marks)
         mean_cycle = table.integral(self._cycle)
-        self.shares = self._long_run_shares(table, mean_cycle)
+        #: For a stationary start: the waits that an instant may fall in, and summed chances.
+        self.straddling: tuple[np.ndarray, np.ndarray] | None = None
+        restart_rate = clock.restart_rate
+        if stream.first_wait == STATIONARY:
+            self.straddling = table.weighted_by(self._cycle)
+            restart_rate = 0.0  # a stationary process that restarts is stationary still
+        self.shares = self._long_run_shares(table, table_of(self.first_law, marks), restart_rate)
         # The cycle that a typical instant falls in, which is long if short waits come in bursts.
         typical_cycle = table.integral(lambda wait: self._cycle(wait) ** 2) / mean_cycle
         self.memory = min(typical_cycle, LONGEST_MEMORY * table.scale)
-        can_be_summed = len(self.shares) == 1 and table.is_exact
+        is_delayed = self.first_law != self.wait_law
+        if is_delayed:
+            self.memory += traits.typical_size(self.first_law)
+        can_be_summed = len(self.shares) == 1 and table.is_exact and not is_delayed
         if can_be_summed and self.wait_law.moment(4).is_finite is not False:
             self.dispersion = _renewal_dispersion(table, mean_cycle)
 
     def _cycle(self, waits: np.ndarray) -> np.ndarray:
         return np.minimum(waits, self.after)
 
-    def _long_run_shares(self, table: SizeTable, mean_cycle: float) -> list[Share]:
-        """Return the shares by the renewal theorem: each rate is a chance over the mean cycle."""
+    def _long_run_shares(self, waits: SizeTable, first: SizeTable, restarts: float) -> list[Share]:
+        """Return the shares by the renewal theorem: each rate is a chance over the mean cycle.
+
+        If the process `restarts` at some rate, a cycle may be cut short, and a first one follows.
+        """
+
+        def completed(wait: np.ndarray) -> np.ndarray:
+            return np.exp(-restarts * self._cycle(wait))
 
         def chance_of_claim(weight: Formula) -> float:
-            return table.integral(lambda wait: weight(wait) * (wait <= self.after))
+            return waits.integral(
+                lambda wait: weight(wait) * (wait <= self.after) * completed(wait)
+            )
 
+        mean_cycle = waits.integral(lambda wait: annuity(self._cycle(wait), restarts))
+        completion = waits.integral(completed)
+        rate = first.integral(completed) / mean_cycle / max(completion, np.finfo(float).tiny)
         chances = [chance_of_claim(weight) for weight in self.losses.weights]
-        shares = _shares(self.losses, [chance / mean_cycle for chance in chances])
+        shares = _shares(self.losses, [chance * rate for chance in chances])
         if self.payments is not None:
-            chance_of_payment = max(1 - sum(chances), 0)
-            shares += _shares(self.payments, [chance_of_payment / mean_cycle])
+            chance_of_payment = max(completion - sum(chances), 0)
+            shares += _shares(self.payments, [chance_of_payment * rate])
         return shares
 
     def start(self, state: State, dice: Dice) -> None:
-        waits = dice.draw(self.wait_law, state.size)
-        state.waits[self.index] = waits
-        state.due[self.index] = self._cycle(waits)
+        if self.straddling is None:
+            waits = dice.draw(self.first_law, state.size)
+            left = self._cycle(waits)
+        else:
+            # An instant falls in a cycle in proportion to its length, and anywhere within it.
+            possible, cumulative = self.straddling
+            waits = possible[np.searchsorted(cumulative, dice.random(state.size))]
+            left = self._cycle(waits) * (1 - dice.random(state.size))
+        state.waits[self.clock] = waits
+        state.due[self.clock] = state.t + left
 
     def pause(self, state: State, tail: np.ndarray, elapsed: np.ndarray) -> None:
-        state.due[self.index] += np.where(np.isnan(tail), 0, elapsed)
+        state.due[self.clock] += np.where(np.isnan(tail), 0, elapsed)
 
     def wait(self, state: State, tail: np.ndarray | None, dice: Dice) -> np.ndarray:
-        waits = np.maximum(state.due[self.index] - state.t, 0)
+        waits = np.maximum(state.due[self.clock] - state.t, 0)
         if tail is None:
             return waits
         # Being rare, the large claims come as in a Poisson process.
@@ -225,7 +291,7 @@ class Renewal(Source):
         return waits
 
     def fire(self, state: State, chosen: Chosen, tail: np.ndarray | None, dice: Dice) -> np.ndarray:
-        waits = state.waits[self.index][chosen]
+        waits = state.waits[self.clock][chosen]
         losses = self.losses.draw(waits, dice)
         if self.payments is not None:
             quiet = waits > self.after
@@ -233,14 +299,14 @@ class Renewal(Source):
                 losses[quiet] = self.payments.draw(waits[quiet], dice)
 
         following = dice.draw(self.wait_law, waits.size)
-        state.waits[self.index][chosen] = following
-        state.due[self.index][chosen] = state.t[chosen] + self._cycle(following)
+        state.waits[self.clock][chosen] = following
+        state.due[self.clock][chosen] = state.t[chosen] + self._cycle(following)
         if tail is not None:
             self._redraw_large(losses, tail[chosen], dice)
         return losses
 
     def density(self, state: State, chosen: Chosen, sizes: np.ndarray) -> np.ndarray:
-        waits = state.waits[self.index][chosen]
+        waits = state.waits[self.clock][chosen]
         claims = self.losses.density(sizes, waits)
         if self.payments is None:
             return claims
@@ -261,9 +327,10 @@ class Markov(Source):
     """
 
     idles = True
+    clock: int
 
-    def __init__(self, stream: MarkovClaims, index: int) -> None:
-        self.index = index
+    def __init__(self, stream: MarkovClaims, clock: Clock) -> None:
+        self.clock = clock.key
         quiet = np.array([numbers(row) for row in stream.D0])
         marked = np.array([numbers(row) for row in stream.D1])
         self.initial = numbers(stream.initial)
@@ -285,28 +352,29 @@ class Markov(Source):
         if switches.size:
             slowest = switches.min()
             self.memory = 1 / slowest
-        # Discounted times in the phases serve even a chain with several stationary laws.
-        discount = SLIGHT_DISCOUNT * slowest
+        # Discounted times in the phases serve even a chain with several stationary laws, and one
+        # that restarts.
+        discount = max(SLIGHT_DISCOUNT * slowest, clock.restart_rate)
         occupied = np.linalg.solve((discount * identity - chain).T, self.initial)
-        self.shares = _shares_at_rate(self.losses, occupied @ claim_rates / occupied.sum())
+        self.shares = shares_at_rate(self.losses, occupied @ claim_rates / occupied.sum())
 
     def start(self, state: State, dice: Dice) -> None:
-        state.phases[self.index] = dice.choice(len(self.initial), state.size, p=self.initial)
+        state.phases[self.clock] = dice.choice(len(self.initial), state.size, p=self.initial)
 
     def wait(self, state: State, tail: np.ndarray | None, dice: Dice) -> np.ndarray:
-        return dice.standard_exponential(state.size) / self.event_rates[state.phases[self.index]]
+        return dice.standard_exponential(state.size) / self.event_rates[state.phases[self.clock]]
 
     def fire(self, state: State, chosen: Chosen, tail: np.ndarray | None, dice: Dice) -> np.ndarray:
-        phases = state.phases[self.index][chosen]
+        phases = state.phases[self.clock][chosen]
         uniform = dice.random(phases.size)
         moves = np.zeros(phases.size, dtype=np.intp)
         for bounds in self.move_bounds.T:
             moves += uniform >= bounds[phases]
         claimed, following = np.divmod(moves, len(self.initial))
-        state.phases[self.index][chosen] = following
+        state.phases[self.clock][chosen] = following
         # These losses do not depend on a wait, so any array of the right size stands for it.
         return np.where(claimed, self.losses.draw(uniform, dice), np.nan)
 
     def density(self, state: State, chosen: Chosen, sizes: np.ndarray) -> np.ndarray:
-        phases = state.phases[self.index][chosen]
+        phases = state.phases[self.clock][chosen]
         return self.claim_chances[phases] * self.losses.density(sizes)

@@ -24,6 +24,9 @@ class Move(NamedTuple):
     dividends: np.ndarray | None = None
     #: Zero for a path that lives, else CREPT or JUMPED. None if all live.
     ruin: np.ndarray | None = None
+    #: The time since a noisy path that ends below the ruin level last met it, or nan if it has not
+    #: in this move. None if that is not asked for.
+    since_level: np.ndarray | None = None
 
 
 def annuity(time: np.ndarray, discount: float) -> np.ndarray:
@@ -43,8 +46,10 @@ class Flow:
     ----------
     pays
         Whether dividends are wanted.
-    creeps
+    sinks
         Whether the drift carries a path through the ruin level.
+    creeps
+        Whether that is ruin.
     free
         Whether paths rise at one speed for ever, with nothing to pay.
     exits
@@ -58,13 +63,14 @@ class Flow:
 
         below, above = layers.at_edges(layers.drift)
         paid_below, paid_above = layers.at_edges(layers.dividends)
-        if layers.threshold_at_level:
+        if layers.threshold_at_bottom:
             below[0] += paid_below[0]
             paid_below[0] = 0
         barred = layers.edges == layers.top
         turned_back = (above < 0) | barred
         stuck = (below >= 0) & turned_back
-        self.creeps = bool(above[0] < 0 and not stuck[0])
+        self.sinks = bool(above[layers.level_edge] < 0 and not stuck[layers.level_edge])
+        self.creeps = self.sinks and not layers.is_open
         edge = np.arange(layers.count + 1)
         self.exits = np.where(stuck, layers.count + edge, np.maximum(edge - turned_back, 0))
 

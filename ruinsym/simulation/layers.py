@@ -1,13 +1,14 @@
 """A model's coefficients as smooth functions on layers of u, the surplus above the ruin level."""
 
 from bisect import bisect_right
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
 
 from ..foundation.variables import x
-from ..models.model import Model
+from ..models.model import Model, lowest_surplus
 from .formulas import Formula, Piece, number, smooth_pieces
 
 #: Up to this many layers, comparing with each edge is quicker than a binary search.
@@ -73,33 +74,69 @@ class Sides(NamedTuple):
 class Layers:
     """The net drift, dividend rate and variance between `edges`.
 
-    The edges run from 0 to the `top`, which is the barrier or infinity.
+    The edges run from the `bottom` to the `top`, which is the barrier or infinity.
+
+    Attributes
+    ----------
+    is_open
+        Whether the surplus goes on below the ruin level. The bottom is then minus infinity, not 0.
+    level_edge
+        The number of the edge at the ruin level.
+    seamless
+        For each edge, whether it lies between two layers with the same formulas.
     """
 
     def __init__(self, model: Model) -> None:
         level = model.level
         top = sp.oo if model.barrier is None else model.barrier
+        self.is_open = model.ruin_rule is not None
+        bottom = lowest_surplus(model)
         end = top
-        if top == level:
+        if top == bottom:
             # Such a barrier leaves no room, but the coefficients there are still needed.
             end = level + 1
         dividend_pieces = _dividend_pieces(model, end)
-        income_pieces = smooth_pieces(model.income, level, end)
-        variance_pieces = smooth_pieces(model.volatility**2, level, end)
-        lowers = sorted(set(_starts(income_pieces + dividend_pieces + variance_pieces, level)))
+        income_pieces = smooth_pieces(model.income, bottom, end)
+        variance_pieces = smooth_pieces(model.volatility**2, bottom, end)
+        pieces = income_pieces + dividend_pieces + variance_pieces
+        lowers = sorted(set(_starts(pieces, level)))
+        edges = [*(piece.start for piece in pieces), top]
+        self._exact_edges = {number(edge - level): number(edge) for edge in edges}
+        self._range = (bottom, end)
 
+        self.exact_level = level
         self.level = number(level)
         self.top = number(top - level)
+        self.bottom = lowers[0]
         self.edges = np.array([*lowers, self.top])
         self.count = len(lowers)
-        self.threshold_at_level = bool(model.thresholds) and model.thresholds[0].level == level
+        self.level_edge = int(np.searchsorted(self.edges, 0))
+        self.threshold_at_bottom = bool(model.thresholds) and model.thresholds[0].level == bottom
 
         incomes = _formulas_from(lowers, income_pieces, level)
         dividends = _formulas_from(lowers, dividend_pieces, level)
         drifts = [income - paid for income, paid in zip(incomes, dividends, strict=True)]
         self.drift = Coefficient(drifts, level)
         self.dividends = Coefficient(dividends, level)
-        self.variance = Coefficient(_formulas_from(lowers, variance_pieces, level), level)
+        variances = _formulas_from(lowers, variance_pieces, level)
+        self.variance = Coefficient(variances, level)
+        formulas = zip(drifts, dividends, variances, strict=True)
+        same = [below == above for below, above in pairwise(formulas)]
+        self.seamless = np.array([False, *same, False])
+
+    def surplus(self, u: np.ndarray) -> np.ndarray:
+        """Return x. Paths may rest on an edge, so rounding must not move one off it."""
+        surplus = u + self.level
+        if self.level:
+            for edge, exact in self._exact_edges.items():
+                surplus[u == edge] = exact
+        return surplus
+
+    def pieces(self, expr: sp.Expr) -> list[tuple[float, sp.Expr]]:
+        """Return where each smooth piece of a function of x begins, and its formula."""
+        bottom, end = self._range
+        found = smooth_pieces(expr, bottom, end)
+        return [(number(start - self.exact_level), formula) for start, formula in found]
 
     def index(self, u: np.ndarray) -> np.ndarray:
         """Return the layer of each point; the outer layers reach beyond their edges."""
@@ -124,22 +161,23 @@ class Layers:
 
     def at_edges(self, coefficient: Coefficient) -> Sides:
         """Return the limits at each edge; at the two ends, the inner limit twice."""
-        points = np.where(np.isfinite(self.edges), self.edges, self.edges[-2])
+        finite = self.edges[np.isfinite(self.edges)]
+        points = np.clip(self.edges, finite[0], finite[-1])
         edge = np.arange(self.count + 1)
         layer_below = np.maximum(edge - 1, 0)
         layer_above = np.minimum(edge, self.count - 1)
         return Sides(coefficient(points, layer_below), coefficient(points, layer_above))
 
     def at_level(self, coefficient: Coefficient) -> float:
-        """Return the limit at the ruin level."""
-        return self.at_edges(coefficient).above[0]
+        """Return the limit from above at the ruin level."""
+        return self.at_edges(coefficient).above[self.level_edge]
 
 
 def _dividend_pieces(model: Model, end: sp.Expr) -> list[Piece]:
-    """Return the dividend rate from the ruin level to the `end`."""
-    lowers = [model.level, *(threshold.level for threshold in model.thresholds)]
+    """Return the dividend rate from the bottom to the `end`. A piece begins at the ruin level."""
+    lowers = [lowest_surplus(model), model.level, *(each.level for each in model.thresholds)]
     uppers = [*lowers[1:], end]
-    rates = [sp.S.Zero, *(threshold.rate for threshold in model.thresholds)]
+    rates = [sp.S.Zero, sp.S.Zero, *(threshold.rate for threshold in model.thresholds)]
     pieces = []
     for rate, lower, upper in zip(rates, lowers, uppers, strict=True):
         if lower != upper:

@@ -6,10 +6,11 @@ import numpy as np
 
 from .flow import CREPT, JUMPED, Move, annuity
 from .formulas import Formula
+from .layers import Layers
 from .mesh import Mesh
 from .payoffs import Payoff
 from .source import Source
-from .state import Chosen, State, among
+from .state import ALL, Chosen, State, among
 
 
 class Cap(NamedTuple):
@@ -23,24 +24,27 @@ class Cap(NamedTuple):
 
 
 class Ledger:
-    """The payments of a payoff, for paths whose surplus is measured from the ruin `level`."""
+    """The payments of a payoff, for paths whose surplus is measured from the ruin level."""
 
-    def __init__(self, payoff: Payoff, level: float, mesh: Mesh) -> None:
+    def __init__(self, payoff: Payoff, layers: Layers, mesh: Mesh) -> None:
         self.payoff = payoff
-        self.level = level
+        self.level = layers.level
+        self.bottom = layers.bottom
         self.mesh = mesh
 
     def pay_along(self, state: State, move: Move, cap: Cap | None, ruined: np.ndarray) -> None:
         """Pay what accrues during a move, which the state has yet to make."""
         payoff = self.payoff
         if move.dividends is not None:
-            state.paid += move.dividends * self._discounts(state.t)
+            self.pay(state, ALL, move.dividends)
         if payoff.running:
             costs = self._running_costs(payoff.running, state.u, move, cap, ruined)
-            state.paid += costs * self._discounts(state.t)
+            self.pay(state, ALL, costs)
         if payoff.per_claim and self.mesh.endless and cap is not None:
             costs = self._small_claims(payoff.per_claim, state.u, move, cap.cells)
-            state.paid += costs * self._discounts(state.t)
+            self.pay(state, ALL, costs)
+        if state.discounted is not None:
+            state.discounted += payoff.discount * move.elapsed[:, None]
 
     def pay_ruin_in_move(self, state: State, ruin: np.ndarray) -> None:
         """Pay the penalty of the paths that a move has left on the ruin level."""
@@ -63,12 +67,12 @@ class Ledger:
         previous = before if state.z is None else state.z[fallen]
         times = state.t[fallen]
         penalties = penalty(before + self.level, deficit, previous + self.level, times)
-        state.paid[fallen] += penalties * self._discounts(times)
+        self.pay(state, fallen, penalties)
 
     def pay_landing(self, state: State, chosen: Chosen, source: Source) -> None:
         """Pay the density that the event now due takes a path to the payoff's landing."""
         landing = self.payoff.landing
-        if landing is not None and landing >= 0:
+        if landing is not None and landing >= self.bottom:
             self.pay(state, chosen, source.density(state, chosen, state.u[chosen] - landing))
 
     def pay_claims(
@@ -85,12 +89,12 @@ class Ledger:
 
     def pay(self, state: State, chosen: Chosen, amounts: np.ndarray) -> None:
         """Pay amounts that fall due now."""
-        state.paid[chosen] += amounts * self._discounts(state.t[chosen])
-
-    def _discounts(self, times: np.ndarray) -> np.ndarray | float:
-        if not self.payoff.discount:
-            return 1.0
-        return np.exp(-self.payoff.discount * times)
+        if state.discounted is not None:
+            state.paid[chosen] += amounts[:, None] * np.exp(-state.discounted[chosen])
+        elif self.payoff.discount:
+            state.paid[chosen] += amounts * np.exp(-self.payoff.discount * state.t[chosen])
+        else:
+            state.paid[chosen] += amounts
 
     def _running_costs(
         self, cost: Formula, u: np.ndarray, move: Move, cap: Cap | None, ruined: np.ndarray

@@ -10,10 +10,13 @@ import numpy as np
 
 from .arrivals import Homogeneous
 from .grid import Grid
+from .hazards import Hazard
 from .layers import Layers
 from .payoffs import Payoff
+from .rules import Rule
 from .source import Source, shares_of
 from .step_limits import StepLimits
+from .thinning import Thinning
 
 #: Finitely many small jumps are summed only where one step then stands for at least this many.
 WORTH = 128
@@ -53,24 +56,37 @@ class Mesh:
     tails
         For each source, the mass of the sizes that are drawn singly, or nan for all; None if that
         is so everywhere.
+    thinnings
+        For each hazard, the candidates for its events.
     endless
         Whether there are infinitely many jumps.
     leaps_from
-        The least surplus from which paths leap.
+        The least surplus above the ruin level from which paths leap.
     free_below
         Below this surplus no step is limited, so the table need not be looked at.
     """
 
-    def __init__(self, layers: Layers, sources: list[Source], payoff: Payoff, start: float) -> None:
-        self.grid = Grid(layers, shares_of(sources), payoff, start)
+    def __init__(
+        self,
+        layers: Layers,
+        sources: list[Source],
+        hazards: list[Hazard],
+        rule: Rule,
+        payoff: Payoff,
+        start: float,
+    ) -> None:
+        self.grid = Grid(layers, shares_of(sources), hazards, rule, payoff, start)
         grid = self.grid
         endless, finite = _summable(sources, payoff, grid.cutoff)
         needed = self._total(endless)
         optional = self._total(finite)
 
-        leap_length = StepLimits(layers, grid, payoff, needed + optional).longest()
+        leap_length = StepLimits(layers, grid, rule, payoff, needed + optional).longest()
+        if rule.ruins:
+            # Ruin may cut a step short there, and it then stands for few jumps.
+            leap_length[grid.points < 0] = 0
         leaps = sum(jumps.rate for jumps in finite.values()) * leap_length >= WORTH
-        self.leaps_from = grid.first(leaps)
+        self.leaps_from = grid.first(leaps & (grid.points >= 0))
         self.endless = bool(endless)
         self.noisy = leaps | self.endless | (not layers.variance.is_zero)
 
@@ -86,16 +102,20 @@ class Mesh:
         if self.endless or leaps.any():
             self.small = small
 
-        limit = StepLimits(layers, grid, payoff, small).longest()
+        limit = StepLimits(layers, grid, rule, payoff, small).longest()
         exact = ~self.noisy & ~layers.curved(payoff.dividends)[grid.layer]
-        self.limit = np.where(exact, _limit_when_exact(limit, sources, payoff), limit)
+        if payoff.running_varies or not hazards:
+            limit = np.where(exact, _limit_when_exact(limit, sources, payoff), limit)
+
+        self.thinnings = [Thinning(hazard, layers, grid, small, limit) for hazard in hazards]
+        self.limit = np.min([limit, *(thinning.limit for thinning in self.thinnings)], axis=0)
         self.free_below = grid.first(np.isfinite(self.limit))
 
     def cells(self, u: np.ndarray, highest: float) -> np.ndarray | None:
         """Return the cell of each path, or None if none is high enough to need it."""
         if highest < self.free_below:
             return None
-        if self.free_below == 0:
+        if self.free_below <= 0:
             return self.grid.cell_of(u)
         cells = np.zeros(u.size, dtype=np.intp)
         high = np.flatnonzero(u >= self.free_below)

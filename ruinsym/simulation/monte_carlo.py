@@ -15,20 +15,20 @@ from ..foundation.errors import AccuracyError, ModelError
 from ..models.model import Model, as_model
 from ..quantities.catalogue import ScaleFunction
 from ..quantities.costs import Quantity, as_quantity, value_when_ruined
+from ..quantities.scope import check_defined
 from . import notes
-from .arrivals import sources_of
 from .batches import Task, batch_sizes, progress_bar, results
 from .escape import Escape
 from .estimate import Estimate
 from .formulas import Formula, number
+from .grid import distance_within
 from .inputs import entropy, reals, require_executor, require_numbers
-from .layers import Layers
-from .payoffs import payoff_of
+from .payoffs import payoffs_of
+from .process import Dynamics, Process
 from .roulette import run_batch
 from .scale_function import scale_payoff
 from .source import shares_of
 from .tally import Tally
-from .walk import Walk
 
 #: A run of many paths first tries this few, so that one that cannot finish says so in seconds.
 TRIAL = 128
@@ -91,6 +91,7 @@ def simulate(
     require_numbers("model", model)
     quantity = as_quantity(quantity)
     require_numbers("quantity", quantity)
+    check_defined(quantity, model)
     points = reals("x", x)
     paths = whole("paths", paths, least=2)
     seed = entropy(seed)
@@ -101,17 +102,19 @@ def simulate(
 
     distinct, places = np.unique(points.ravel(), return_inverse=True)
     heights = distinct - number(model.level)
-    starts = [float(height) for height in heights[heights >= 0]]
+    alive = (heights >= 0) | (model.ruin_rule is not None)
+    starts = [float(height) for height in heights[alive]]
     with np.errstate(all="ignore"):
-        walk = _walk(model, quantity, paths, max(starts, default=0.0))
+        process = _process(model, quantity, paths, max(starts, key=abs, default=0.0))
     findings = _Findings(tallies=[], rows=[], doubts=[])
     if starts:
         with np.errstate(all="ignore"):
-            escape = Escape(walk, paths)
-        findings = _Run(walk, escape, starts, paths, seed, max_steps).findings(executor, progress)
+            escape = Escape(process, paths)
+        run = _Run(process, escape, starts, paths, seed, max_steps)
+        findings = run.findings(executor, progress)
 
     when_ruined = Formula(value_when_ruined(quantity, model.level), variables.x)
-    ruined = [_Row(value, 0.0, value, value) for value in when_ruined(distinct[heights < 0])]
+    ruined = [_Row(value, 0.0, value, value) for value in when_ruined(distinct[~alive])]
     value, stderr, low, high = _columns(ruined + findings.rows, places, points)
     return Estimate(
         value=_shaped_like(points, value),
@@ -119,23 +122,34 @@ def simulate(
         interval=(_shaped_like(points, low), _shaped_like(points, high)),
         x=_shaped_like(points, points.ravel()),
         paths=paths,
-        truncation=notes.truncation(walk.payoff.horizon, findings.tallies),
-        scheme=notes.scheme(walk),
-        remarks=(*walk.payoff.remarks, *findings.doubts),
+        truncation=notes.truncation(process.payoff.horizon, findings.tallies),
+        scheme=notes.scheme(process),
+        remarks=(*process.payoff.remarks, *findings.doubts),
         steps=sum(tally.steps for tally in findings.tallies),
         seed=seed,
     )
 
 
-def _walk(model: Model, quantity: Quantity, paths: int, start: float) -> Walk:
-    layers = Layers(model)
-    sources = sources_of(model)
+def _process(model: Model, quantity: Quantity, paths: int, start: float) -> Process:
+    dynamics = Dynamics(model)
     if isinstance(quantity, ScaleFunction):
-        payoff = scale_payoff(layers, sources, number(quantity.discount))
+        discount = number(quantity.discount)
+        payoffs = [scale_payoff(dynamics.layers[0], dynamics.sources[0], discount)]
     else:
-        claim_sizes = [share.sizes.scale for share in shares_of(sources) if share.sign > 0]
-        payoff = payoff_of(model, quantity, paths, min(claim_sizes, default=1.0))
-    return Walk(layers, sources, payoff, start)
+        payoffs = payoffs_of(model, quantity, paths, _typical_deficit(dynamics))
+    return Process(dynamics, payoffs, start)
+
+
+def _typical_deficit(dynamics: Dynamics) -> float:
+    """Return the least of the typical claims, and of the ways that a path goes before its ruin."""
+    sizes = []
+    for layers, sources, rule in zip(
+        dynamics.layers, dynamics.sources, dynamics.rules, strict=True
+    ):
+        shares = shares_of(sources)
+        sizes += [share.sizes.scale for share in shares if share.sign > 0]
+        sizes.append(distance_within(rule.time, layers, shares))
+    return min((size for size in sizes if 0 < size < np.inf), default=1.0)
 
 
 class _Row(NamedTuple):
@@ -159,7 +173,7 @@ class _Findings(NamedTuple):
 class _Run:
     """The `paths` from each of some `starts`, which are in rising order and not yet ruined."""
 
-    walk: Walk
+    process: Process
     escape: Escape
     starts: list[float]
     paths: int
@@ -178,14 +192,14 @@ class _Run:
         doubtful = []
         for start, tally in zip(self.starts, tallies, strict=True):
             rows.append(self._row(start, tally, bound))
-            if bound is None and not self.walk.ends_at_once(start):
+            if bound is None and not self.process.ends_at_once(start):
                 doubtful.append(tally)
         return _Findings(tallies, rows, notes.doubts(doubtful))
 
     def _task(self, start: float, size: int, index: int) -> Task:
         """Return a batch. Those with the same index share their random numbers."""
         seed = np.random.SeedSequence(self.seed, spawn_key=(index,))
-        return partial(run_batch, self.walk, self.escape, start, size, seed, self.max_steps)
+        return partial(run_batch, self.process, self.escape, start, size, seed, self.max_steps)
 
     def _tasks(self) -> Iterator[Task]:
         for start in self.starts:
@@ -209,8 +223,9 @@ class _Run:
 
     def _bound(self) -> float | None:
         """Return b such that a path pays between zero and b, if one is known."""
-        payoff = self.walk.payoff
-        never_lands = payoff.landing is not None and not 0 <= payoff.landing < self.walk.layers.top
+        payoff = self.process.payoff
+        top = max(walk.layers.top for walk in self.process.walks)
+        never_lands = payoff.landing is not None and not self.process.bottom <= payoff.landing < top
         if self.escape.idle or never_lands:
             return 0.0
         if payoff.accrues:
@@ -221,18 +236,18 @@ class _Run:
         return penalty.constant
 
     def _row(self, start: float, tally: Tally, bound: float | None) -> _Row:
-        walk = self.walk
+        process = self.process
         if bound is None and not self.escape.tame and tally.tail_index < NO_MEAN:
             raise AccuracyError(
-                f"the payments from x = {start + walk.layers.level:g} have a tail of index about "
+                f"the payments from x = {start + process.level:g} have a tail of index about "
                 f"{tally.tail_index:.2f}, so their mean is infinite or rests on paths too rare to "
                 "draw; cap the penalty or ask for a lower moment"
             )
         ends = (tally.mean, tally.mean)
-        if not walk.ends_at_once(start):
+        if not process.ends_at_once(start):
             ends = tally.interval(bound)
         with np.errstate(over="ignore"):
-            shift, factor = walk.payoff.affine(start)
+            shift, factor = process.payoff.affine(start)
         low, high = sorted(shift + factor * end for end in ends)
         return _Row(shift + factor * tally.mean, abs(factor) * tally.stderr, low, high)
 

@@ -11,6 +11,7 @@ from numpy.random import Generator
 from .flow import CREPT, JUMPED, Move, annuity
 from .grid import Grid
 from .layers import Layers
+from .payoffs import Payoff
 
 #: The least scale of a gamma law as a share of its mean, which keeps its shape finite.
 LEAST_SCALE = 1e-16
@@ -44,28 +45,31 @@ class Diffusion:
         Whether the drift at the ruin level points down.
     uniform
         Whether the drift is the same everywhere.
+    times_stays
+        Whether it matters how long a path has been below the ruin level.
     tops, paid_shares
         For each layer, where its paths are reflected, and how much of the excess is a dividend.
     """
 
-    def __init__(self, layers: Layers, discount: float, pays: bool, grid: Grid) -> None:
+    def __init__(self, layers: Layers, payoff: Payoff, grid: Grid, times_stays: bool) -> None:
         self.layers = layers
-        self.discount = discount
-        self.pays = pays
+        self.discount = payoff.discount
+        self.pays = payoff.dividends
+        self.times_stays = times_stays
         self.low = grid.low
 
         volatilities = np.sqrt(np.maximum(layers.at_edges(layers.variance).above, 0))
-        self.volatility_at_level = volatilities[0]
+        self.volatility_at_level = volatilities[layers.level_edge]
         self.volatility_at_top = volatilities[-1]
         self.rough = grid.rough or self.volatility_at_level > 0
         self.falls = layers.at_level(layers.drift) < 0
-        self.uniform = layers.count == 1 and not layers.drift.varies[0]
+        self.uniform = layers.seamless[1:-1].all() and not layers.drift.varies[0]
 
         # A wall reflects like the barrier, and pays the share of the excess that dividends would
         # have taken.
         dividend_rise = -layers.at_edges(layers.dividends).fall[1:]
         drift_fall = layers.at_edges(layers.drift).fall[1:]
-        self.tops = np.where(grid.walls, np.nextafter(layers.edges[1:], 0), layers.top)
+        self.tops = np.where(grid.walls, np.nextafter(layers.edges[1:], -np.inf), layers.top)
         self.paid_shares = np.where(grid.walls, dividend_rise / drift_fall, 1)
 
     def move(
@@ -114,16 +118,18 @@ class Diffusion:
         # The volatility between the path and a boundary is taken as a geometric mean, after
         # Lamperti's transform.
         variance_below = mean_volatility * self.volatility_at_level + jump_variance
-        if self.rough:
-            # A bridge meets the level with chance exp(-2 u end / (variance h)).
-            ruined = 2 * u * end <= variance_below * h * generator.standard_exponential(u.size)
-        else:
-            ruined = (end < 0) & (self.falls | (jump_variance > 0))
+        if not self.rough:
+            # Noise that dies out at the level cannot carry a path across it.
+            crosses = self.falls | (jump_variance > 0) | (u < 0)
+            end = np.where(crosses, end, np.maximum(end, 0))
+        ruined = np.zeros(u.size, dtype=bool)
+        if not layers.is_open:
+            ruined = self._meets_level(step, end, variance_below, generator)
         elapsed, ruin = self._when_and_how(step, ruined, end, variance_below, small, generator)
 
         dividends = None
         if self.pays:
-            rate_ahead = layers.dividends(np.clip(guess, 0, top), layer_ahead)
+            rate_ahead = layers.dividends(np.clip(guess, layers.bottom, top), layer_ahead)
             mean_rate = (layers.dividends(u, layer) + rate_ahead) / 2
             dividends = mean_rate * annuity(elapsed, self.discount)
         if reflects:
@@ -133,7 +139,31 @@ class Diffusion:
             if dividends is not None:
                 dividends += self._excess_dividends(step, end, peak, excess)
             end = np.minimum(end - excess, top)
-        return Move(np.where(ruined, 0, np.maximum(end, 0)), elapsed, dividends, ruin)
+        end = np.where(ruined, 0, np.maximum(end, layers.bottom))
+        since_level = None
+        if self.times_stays:
+            since_level = self._since_level(step, end, variance_below, generator)
+        return Move(end, elapsed, dividends, ruin, since_level)
+
+    def _meets_level(
+        self, step: _Step, end: np.ndarray, variance: np.ndarray, generator: Generator
+    ) -> np.ndarray:
+        """Return which paths meet the ruin level on their way to the `end`."""
+        if not self.rough:
+            return (end < 0) != (step.u < 0)
+        # A bridge does so with chance exp(-2 u end / (variance h)).
+        luck = generator.standard_exponential(end.size)
+        return 2 * step.u * end <= variance * step.h * luck
+
+    def _since_level(
+        self, step: _Step, end: np.ndarray, variance: np.ndarray, generator: Generator
+    ) -> np.ndarray:
+        """Return the `since_level` of a move: the first passage of the bridge run backwards."""
+        met = np.flatnonzero(self._meets_level(step, end, variance, generator) & (end < 0))
+        h = step.h[met]
+        since = np.full(end.size, np.nan)
+        since[met] = h * _passage(-end[met], np.abs(step.u[met]), variance[met] * h, generator)
+        return since
 
     def _volatility(self, u: np.ndarray, layer: np.ndarray) -> np.ndarray:
         return np.sqrt(np.fmax(self.layers.variance(u, layer), 0))
@@ -166,7 +196,8 @@ class Diffusion:
         Vanishing noise cannot carry a path across the level. It ends in a gamma law, as a
         square-root process does.
         """
-        low = np.flatnonzero((step.u < self.low) & (step.h > 0) & (step.drift > 0))
+        near_level = (step.u >= 0) & (step.u < self.low)
+        low = np.flatnonzero(near_level & (step.h > 0) & (step.drift > 0))
         if not low.size:
             return
         u = step.u[low]

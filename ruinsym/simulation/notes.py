@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .process import Process
 from .tally import Tally
 from .walk import Walk
 
@@ -14,8 +15,19 @@ NEAR_FROM = 0.01
 NEAR_TO = 10
 
 
-def scheme(walk: Walk) -> str:
+def scheme(process: Process) -> str:
     """Say how paths move between jumps."""
+    schemes = [_scheme(walk) for walk in process.walks]
+    if len(set(schemes)) == 1:
+        sentences = schemes[:1]
+    else:
+        sentences = [f"Regime {regime}: {own}" for regime, own in enumerate(schemes, 1)]
+    if any(walk.effects for walk in process.walks):
+        sentences.append("Rates that vary are met by thinning, which has no bias.")
+    return " ".join(sentences)
+
+
+def _scheme(walk: Walk) -> str:
     mesh = walk.mesh
     if mesh.endless:
         summed = "Jumps"

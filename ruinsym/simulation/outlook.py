@@ -1,7 +1,10 @@
-"""The long-run motion and payments of a walk from each cell of its grid, roughly."""
+"""The long-run motion and payments of a path from each cell of a grid, roughly."""
+
+from typing import NamedTuple
 
 import numpy as np
 
+from ..foundation import variables
 from ..foundation.errors import Divergent
 from .formulas import Formula
 from .grid import CELLS_PER_OCTAVE
@@ -21,6 +24,8 @@ TREND_CELLS = 10 * CELLS_PER_OCTAVE
 NO_DECAY = 0.999
 #: Payments grow without bound if they gain this factor over the last octave of the grid.
 GROWING = 1.01
+#: Payments fade if the killing over the last cells of the grid adds up to more than this.
+FADING = 1e-15
 #: From the top of the grid, noise would have to bring a path down this many octaves.
 OCTAVES_DOWN = 100
 
@@ -38,86 +43,118 @@ EXPONENTS = 2.0 ** (np.arange(-160, 40) / 8)
 SIZE_EDGES = 2.0 ** (np.arange(-320, 544) / 32)
 
 
+#: The two sides of the ruin level, as the sign of u there.
+ABOVE = 1
+BELOW = -1
+
+
 class Outlook:
-    """For each cell, how a walk behaves if jumps below the surplus are taken as noise.
+    """For each cell on one `side` of the ruin level, how a path behaves in the long run.
+
+    It spends the given `weights` of its time in the `walks`. Jumps that are shorter than the way to
+    the level are taken as noise. Below the level all is mirrored, so that to rise is to move away.
 
     Attributes
     ----------
+    points
+        The distance u of each cell from the level.
     drift
         u times the drift of log u, whose sign tells escape from return.
     variance
         The variance per unit time.
+    swings
+        What the switches between different drifts add to that in the long run, at most.
     falls
-        The rate of the jumps that ruin at once.
+        The rate of the jumps across the level, and of ruin by the rule.
     paying
         The size of the payments per unit time.
+    killing
+        The rate of discount, and of ruin by the rule.
     rising
         Whether paths drift upwards.
     times
         How long a rising path stays in the cell.
     returns
-        The chance of a jump to ruin on the way up from the cell.
+        The chance of a fall on the way up from the cell.
     """
 
-    def __init__(self, walk: Walk) -> None:
-        self.walk = walk
-        self.grid = walk.mesh.grid
-        self.shares = shares_of(walk.sources)
+    def __init__(self, walks: list[Walk], weights: list[float], side: int) -> None:
+        self.walks = walks
+        self.side = side
+        self.widest = max(walks, key=lambda walk: walk.layers.top)
+        self.payoff = self.widest.payoff
+        self.level = self.widest.layers.level
+        grid = self.widest.mesh.grid
+        self.length = grid.length
+        self.shares = [share for walk in walks for share in shares_of(walk.sources)]
 
-        u = self.grid.points
-        self.drift = self.grid.drift.copy()
-        self.variance = self.grid.variance.copy()
-        self.falls = np.zeros(u.size)
-        for rate, sign, sizes in self.shares:
-            tail, (first, second, _) = sizes.split(u)
-            self.drift -= rate * sign * first
-            self.variance += rate * second
-            self.falls += rate * tail * (sign > 0)
-        self.drift -= self.variance / (2 * u)
-        self.paying = self._paying()
+        cells = np.flatnonzero((grid.points < 0) == (side == BELOW))[::side]
+        self.points = side * grid.points[cells]
+        by_regime = np.array([_rates(walk, self.points, side) for walk in walks])
+        mean = _Rates(*np.average(by_regime, axis=0, weights=weights))
+        self.variance = mean.variance
+        self.drift = mean.drift - self.variance / (2 * self.points)
+        self.falls = mean.falls
+        self.paying = mean.paying
+        self.killing = mean.killing
 
-        widths = np.diff(self.grid.lowers, append=self.grid.lowers[-1])
+        self.memory = max(map(_memory, walks))
+        drifts = _Rates(*by_regime.swapaxes(0, 1)).drift
+        self.swings = np.average((drifts - mean.drift) ** 2, axis=0, weights=weights) * self.memory
+
+        widths = (grid.uppers - grid.lowers)[cells]
         # A drift that has overflowed to nan counts as rising.
         self.rising = ~(self.drift <= 0)
         self.times = np.where(self.rising, widths / self.drift, 0)
         self.returns = sums_from_each(self.falls * self.times)
 
-    def _paying(self) -> np.ndarray:
-        payoff = self.walk.payoff
-        layers = self.walk.layers
-        x = self.grid.points + layers.level
-        paying = np.zeros(x.size)
-        if payoff.running:
-            paying += np.abs(payoff.running(x))
-        if payoff.dividends:
-            paying += layers.dividends(self.grid.points, self.grid.layer)
-        for rate, sign, sizes in self.shares:
-            if payoff.per_claim and sign > 0:
-                for probe in CLAIM_PROBES:
-                    claims = np.full(x.size, sizes.scale * probe)
-                    paying += rate * np.abs(payoff.per_claim(x, claims))
-        return paying
+    @property
+    def is_bounded(self) -> bool:
+        """Whether a barrier brings every path back."""
+        return self.side == ABOVE and any(walk.layers.top < np.inf for walk in self.walks)
+
+    def marks(self) -> list[float]:
+        """Return the places at which the payments change, or a walk whose grid this is not."""
+        marks = list(self.payoff.landmarks)
+        for walk in self.walks:
+            if walk is not self.widest:
+                marks += walk.mesh.grid.marks.tolist()
+        return [self.side * mark for mark in marks]
 
     def can_ruin(self) -> bool:
-        """Return whether jumps, noise or the drift can take a path below the ruin level."""
-        walk = self.walk
-        return bool(self.falls.any() or walk.diffusion.volatility_at_level > 0 or walk.flow.creeps)
+        """Return whether a path can be ruined, or cross the level to where it may be."""
+        if self.widest.layers.is_open:
+            if not any(walk.rule.ruins for walk in self.walks):
+                return False
+            if self.side == BELOW:
+                return True
+        return self.can_cross()
+
+    def can_cross(self) -> bool:
+        """Return whether jumps, noise or the drift can take a path across the ruin level."""
+        if self.side == BELOW or self.falls.any():
+            return True
+        return any(walk.diffusion.volatility_at_level > 0 or walk.flow.sinks for walk in self.walks)
 
     def escapes(self) -> bool:
         """Return whether paths may drift away for good."""
-        return bool(self.walk.layers.top == np.inf and self.rising[-1])
+        return bool(self.rising[-1]) and not self.is_bounded
+
+    def fades(self) -> bool:
+        """Return whether discount or ruin puts an end to the payments of a path that escapes."""
+        return bool(np.nansum((self.killing * self.times)[-TREND_CELLS:]) > FADING)
 
     def return_from_top(self) -> float:
         """Return the chance to come back from the top of the grid, by a jump or by noise."""
         by_jump = self.returns[-TREND_CELLS]
         # As for geometric Brownian motion, which falls by a factor f with chance f^(-2 μ / σ²).
-        power = -2 * OCTAVES_DOWN * self.drift[-1] * self.grid.points[-1] / self.variance[-1]
+        power = -2 * OCTAVES_DOWN * self.drift[-1] * self.points[-1] / self.variance[-1]
         return by_jump + np.nan_to_num(2.0**power)
 
     def costs_on_the_way_up(self) -> np.ndarray:
         """Return what an escaping path pays in each cell without discount, if the sum is finite."""
         costs = self.paying * self.times
-        # The very last cell has no width.
+        # The very last cell is unlike the others.
         if costs[-2] >= NO_DECAY * costs[-2 - TREND_CELLS] > 0:
             raise Divergent(
                 "the surplus may drift away for ever while payments go on, so without discount "
@@ -136,26 +173,32 @@ class Outlook:
 
         They are under polynomial payments, light tails and a clear drift.
         """
-        formulas = self.walk.payoff.formulas
+        formulas = self.payoff.formulas
         if not all(formula.expr.is_polynomial(*formula.variables) for formula in formulas):
             return False
         for _, _, sizes in self.shares:
             if sizes.split(np.array([LIGHT_TAIL * sizes.scale])).tail.any():
                 return False
-        if self.walk.layers.top < np.inf:
+        if self.is_bounded:
             return True
-        far = self.grid.cell_from(FAR_UP * self.grid.length)
-        return abs(self.drift[far]) * self.grid.points[far] > CLEAR_DRIFT * self.variance[far]
+        far = min(np.searchsorted(self.points, FAR_UP * self.length), self.points.size - 1)
+        variance = self.variance[far] + self.swings[far]
+        return abs(self.drift[far]) * self.points[far] > CLEAR_DRIFT * variance
 
-    def lundberg_exponent(self, cells: np.ndarray) -> float:
-        """Return an exponent for Lundberg's inequality that holds in all these cells, or zero.
+    def lundberg_exponent(self, least: float) -> float:
+        """Return an exponent for Lundberg's inequality that holds from `least` up, or zero.
 
-        The jumps must be Poisson, with light tails. Gains are left out and integrals rounded up, so
-        the exponent errs low. One from the variance alone would err high under rare large claims.
+        There must be one walk, whose jumps are Poisson with light tails. Gains are left out and
+        integrals rounded up, so the exponent errs low. One from the variance alone would err high
+        under rare large claims.
         """
-        drift = self.grid.drift[cells].min()
-        variance = self.grid.variance[cells].max()
-        exponents = EXPONENTS / self.grid.length
+        grid = self.widest.mesh.grid
+        cells = grid.points >= least
+        if not cells.any():
+            return 0.0
+        drift = grid.drift[cells].min()
+        variance = grid.variance[cells].max()
+        exponents = EXPONENTS / self.length
         growth = variance * exponents / 2 - drift
         for rate, sign, sizes in self.shares:
             if sign > 0:
@@ -165,18 +208,80 @@ class Outlook:
                 growth += rate * np.exp(np.outer(exponents, edges[some])) @ areas[some]
         return float(exponents[growth <= 0].max(initial=0))
 
-    def refuse_infinite_claims(self) -> None:
-        """Raise if the cost of a claim grows with its size at least as fast as the tail falls."""
-        payoff = self.walk.payoff
-        layers = self.walk.layers
-        before = np.full(2, layers.level + min(self.grid.length, layers.top / 2))
-        for share in self.shares:
+
+class _Rates(NamedTuple):
+    """The attributes of an outlook that are means over its walks."""
+
+    drift: np.ndarray
+    variance: np.ndarray
+    falls: np.ndarray
+    paying: np.ndarray
+    killing: np.ndarray
+
+
+def _rates(walk: Walk, distances: np.ndarray, side: int) -> _Rates:
+    layers = walk.layers
+    payoff = walk.payoff
+    u = np.minimum(side * distances, layers.top)
+    x = u + layers.level
+    layer = layers.index(u)
+
+    drift = side * layers.drift(u, layer)
+    variance = layers.variance(u, layer)
+    falls = walk.rule.rates(u)
+    killing = falls + payoff.discount
+    if payoff.varying_discount is not None:
+        killing += Formula(payoff.varying_discount, variables.x)(x)
+    paying = np.zeros(u.size)
+    if payoff.running:
+        paying += np.abs(payoff.running(x))
+    if payoff.dividends:
+        paying += layers.dividends(u, layer)
+
+    for source in walk.sources:
+        intensity = 1.0 if source.hazard is None else source.hazard.means(u)
+        for unit_rate, sign, sizes in source.shares:
+            rate = unit_rate * intensity
+            tail, (first, second, _) = sizes.split(distances)
+            drift -= rate * side * sign * first
+            variance += rate * second
+            falls += rate * tail * (sign == side)
+            if payoff.per_claim and sign > 0:
+                for probe in CLAIM_PROBES:
+                    claims = np.full(x.size, sizes.scale * probe)
+                    paying += rate * np.abs(payoff.per_claim(x, claims))
+    return _Rates(drift, variance, falls, paying, killing)
+
+
+def _memory(walk: Walk) -> float:
+    """Return how long a walk may take to show its long-run behaviour."""
+    memory = max((source.memory for source in walk.sources), default=0.0)
+    if walk.rule.grace is not None:
+        return max(memory, walk.rule.time)
+    return memory
+
+
+def refuse_infinite_claims(walk: Walk) -> None:
+    """Raise if the cost of a claim grows with its size at least as fast as the tail falls."""
+    payoff = walk.payoff
+    layers = walk.layers
+    u = np.full(2, min(walk.mesh.grid.length, layers.top / 2))
+    before = layers.level + u
+    for source in walk.sources:
+        if source.hazard is not None and not source.hazard.means(u).any():
+            continue
+        for share in source.shares:
             tail = _far_tail(share)
             if tail is None:
                 continue
             y = share.sizes.with_tail(tail)
-            _require_decay(tail, payoff.jumped, before, y, before, np.ones(2))
             _require_decay(tail, payoff.per_claim, before, y)
+            if not layers.is_open:
+                _require_decay(tail, payoff.jumped, before, y, before, np.ones(2))
+                continue
+            # Deep below the level, ruin is the likelier the higher its rate.
+            chances = np.minimum(walk.rule.rates(-y), 1)
+            _require_decay(tail * chances, payoff.jumped, layers.level - y, y, before, np.ones(2))
 
 
 def _far_tail(share: Share) -> np.ndarray | None:

@@ -1,6 +1,6 @@
 """Whole paths of the surplus, for drawing."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,14 +8,13 @@ from ..foundation import limits
 from ..foundation.arguments import shown, whole
 from ..foundation.errors import AccuracyError, ModelError
 from ..models.model import Model, as_model
-from .arrivals import sources_of
+from ..models.regimes import regimes_of
 from .dice import Dice
 from .formulas import number
 from .inputs import entropy, real, require_numbers
-from .layers import Layers
 from .payoffs import Payoff
+from .process import Dynamics, Process
 from .state import State
-from .walk import Walk, highest_surplus
 
 #: A curved or noisy path has at least this many points up to the horizon.
 RESOLUTION = 1000
@@ -41,7 +40,13 @@ class Paths:
     ruin_times
         The time of ruin of each path, or infinity if it reaches the horizon.
     horizon, level, thresholds, barrier
-        The last time, the ruin level, the thresholds' levels, and the barrier or None.
+        The last time, the ruin level, the thresholds' levels, and the barrier or None. Of several
+        regimes, these are the thresholds of any, and the highest barrier if each has one.
+    regimes
+        One array for each path, with the index of its regime from each point on. It is zero
+        throughout for a model without regimes.
+    barriers
+        The barrier of each regime, or None.
 
     Examples
     --------
@@ -57,6 +62,8 @@ class Paths:
     level: float
     thresholds: tuple[float, ...]
     barrier: float | None
+    regimes: tuple[np.ndarray, ...] = ()
+    barriers: tuple[float | None, ...] = ()
 
     def __len__(self) -> int:
         return len(self.times)
@@ -109,49 +116,64 @@ def sample_paths(
 
     level = number(model.level)
     height = start - level
-    trace = _Trace(paths, height)
-    if start < level:
-        trace.ruin_times[:] = 0
-    else:
-        with np.errstate(all="ignore"):
-            payoff = Payoff(horizon=end, may_leap=False)
-            walk = Walk(Layers(model), sources_of(model), payoff, height)
-            trace.follow(walk, walk.start(height, paths, dice), dice)
+    regimes = regimes_of(model)
+    with np.errstate(all="ignore"):
+        payoffs = [Payoff(horizon=end, may_leap=False)] * len(regimes)
+        process = Process(Dynamics(model), payoffs, height)
+        trace = _Trace(process, height, paths, dice)
 
-    times, surplus = trace.by_path(end, level)
+    times, surplus, visited = trace.by_path(end, level)
+    thresholds = {number(each.level) for regime in regimes for each in regime.thresholds}
+    barriers = [None if regime.barrier is None else number(regime.barrier) for regime in regimes]
+    given = [barrier for barrier in barriers if barrier is not None]
     return Paths(
         times=times,
         surplus=surplus,
         ruin_times=trace.ruin_times,
         horizon=end,
         level=level,
-        thresholds=tuple(number(threshold.level) for threshold in model.thresholds),
-        barrier=None if model.barrier is None else number(model.barrier),
+        thresholds=tuple(sorted(thresholds)),
+        barrier=max(given) if len(given) == len(barriers) else None,
+        regimes=visited,
+        barriers=tuple(barriers),
     )
 
 
 class _Trace:
-    """The points that paths have been seen at, from their start at a `height` above the level."""
+    """The points that paths are seen at, from their start at a `height` above the level."""
 
-    def __init__(self, paths: int, height: float) -> None:
-        self.ids = [np.arange(paths)]
-        self.times = [np.zeros(paths)]
-        self.heights = [np.full(paths, height)]
+    def __init__(self, process: Process, height: float, paths: int, dice: Dice) -> None:
+        self.ids: list[np.ndarray] = []
+        self.times: list[np.ndarray] = []
+        self.heights: list[np.ndarray] = []
+        self.regimes: list[np.ndarray] = []
         self.ruin_times = np.full(paths, np.inf)
 
-    def record(self, state: State) -> None:
+        state = process.start(height, paths, dice)
+        # The first point is from before any excess over the barrier is paid out.
+        self._record(replace(state, u=np.full(paths, height)))
+        if height < process.bottom:
+            self.ruin_times[:] = 0
+        else:
+            self._follow(process, state, dice)
+
+    def _record(self, state: State) -> None:
         self.ids.append(state.ids.copy())
         self.times.append(state.t.copy())
         self.heights.append(state.u.copy())
+        if state.regime is None:
+            self.regimes.append(np.zeros(state.size, dtype=np.intp))
+        else:
+            self.regimes.append(state.regime.copy())
 
-    def follow(self, walk: Walk, state: State, dice: Dice) -> None:
+    def _follow(self, process: Process, state: State, dice: Dice) -> None:
         """Run paths to their end, and record them before and after each jump."""
-        horizon = walk.payoff.horizon
+        horizon = process.payoff.horizon
         longest = np.inf
-        if walk.always_noisy or walk.layers.drift.varies.any():
+        if any(walk.always_noisy or walk.layers.drift.varies.any() for walk in process.walks):
             longest = horizon / RESOLUTION
 
-        self.record(state)
+        self._record(state)
         steps = 0
         points = 0
         while state.size:
@@ -162,26 +184,29 @@ class _Trace:
                     f"horizon is too long to draw: paths have {points:,} points by time "
                     f"{state.t.min():.3g}; shorten it or ask for fewer paths"
                 )
-            ended, ruined = walk.step(state, highest_surplus(state), dice, longest, self.record)
-            if state.u.max() > OVERFLOW:
+            ended, ruined = process.step(
+                state, process.farthest(state), dice, longest, self._record
+            )
+            if np.abs(state.u).max() > OVERFLOW:
                 raise AccuracyError(
                     f"the surplus overflows before the horizon {horizon:g}; shorten it"
                 )
-            self.record(state)
+            self._record(state)
             self.ruin_times[state.ids[ruined]] = state.t[ruined]
             state.remove(ended)
 
-    def by_path(
-        self, horizon: float, level: float
-    ) -> tuple[tuple[np.ndarray, ...], tuple[np.ndarray, ...]]:
-        """Return the times and the surplus of each path, without repeated points."""
+    def by_path(self, horizon: float, level: float) -> list[tuple[np.ndarray, ...]]:
+        """Return the times, the surplus and the regimes of each path, without repeated points."""
         ids = np.concatenate(self.ids)
         order = np.argsort(ids, kind="stable")
         ids = ids[order]
-        times = np.minimum(np.concatenate(self.times)[order], horizon)
-        surplus = np.concatenate(self.heights)[order] + level
+        columns = [
+            np.minimum(np.concatenate(self.times)[order], horizon),
+            np.concatenate(self.heights)[order] + level,
+            np.concatenate(self.regimes)[order],
+        ]
 
-        changed = (np.diff(ids) != 0) | (np.diff(times) != 0) | (np.diff(surplus) != 0)
+        changed = np.any([np.diff(column) != 0 for column in (ids, *columns)], axis=0)
         new = np.append(True, changed)
         breaks = np.flatnonzero(np.diff(ids[new])) + 1
-        return tuple(np.split(times[new], breaks)), tuple(np.split(surplus[new], breaks))
+        return [tuple(np.split(column[new], breaks)) for column in columns]

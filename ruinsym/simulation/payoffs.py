@@ -1,7 +1,7 @@
 """What a path pays, for each quantity."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +10,9 @@ import sympy as sp
 from ..foundation.errors import Divergent, Unsupported
 from ..foundation.variables import t, x, y, z
 from ..models.boundaries import EndCosts
-from ..models.model import Model
+from ..models.model import Model, lowest_surplus
+from ..models.rates import check_on_range
+from ..models.regimes import regimes_of, streams_of
 from ..models.streams import LevyClaims, StableNoise
 from ..quantities import catalogue
 from ..quantities.costs import Costs, Quantity, costs_of
@@ -48,7 +50,11 @@ class Payoff:
 
     discount: float = 0.0
     horizon: float = np.inf
-    #: Paid at ruin by a jump and at ruin without one, in x, y, z and t.
+    #: A discount that depends on x, in place of a constant one.
+    varying_discount: sp.Expr | None = None
+    #: How many independent estimates of the discount factor a path keeps; none if t gives it.
+    estimates: int = 0
+    #: Paid at ruin by a jump or by a rule of ruin, and at ruin by creeping, in x, y, z and t.
     jumped: Formula | None = None
     crept: Formula | None = None
     #: Paid per unit time, in x.
@@ -104,20 +110,44 @@ def at_ruin(
     return payoff
 
 
-def payoff_of(model: Model, quantity: Quantity, paths: int, size: float) -> Payoff:
-    """Return the payoff whose mean is the quantity.
+def payoffs_of(model: Model, quantity: Quantity, paths: int, size: float) -> list[Payoff]:
+    """Return, for each regime, the payoff whose mean is the quantity.
 
     A density's window is set by the number of `paths` and the typical `size` of a claim.
     """
     window = WINDOW * (WINDOW_PATHS / paths) ** 0.25
     payoff = _payoff(model, quantity, window, size)
     _check_endless_claims(model, quantity, payoff, size)
-    return payoff
+
+    discounts = _discounts(model, quantity)
+    if any(discount.has(x) for discount in discounts):
+        payoff = replace(payoff, estimates=payoff.power, may_leap=False)
+    elif len(set(discounts)) > 1:
+        payoff = replace(payoff, estimates=1)
+    return [_discounted(payoff, discount) for discount in discounts]
+
+
+def _discounts(model: Model, quantity: Quantity) -> tuple[sp.Expr, ...]:
+    """Return the discount in each regime."""
+    regimes = regimes_of(model)
+    given = getattr(quantity, "discount", sp.S.Zero)
+    discounts = given if isinstance(given, tuple) else (given,) * len(regimes)
+    for regime, discount in zip(regimes, discounts, strict=True):
+        top = sp.oo if regime.barrier is None else regime.barrier
+        check_on_range("discount", discount, lowest_surplus(regime), top)
+    return discounts
+
+
+def _discounted(payoff: Payoff, discount: sp.Expr) -> Payoff:
+    if discount.has(x):
+        return replace(payoff, varying_discount=discount)
+    return replace(payoff, discount=number(discount))
 
 
 def _check_endless_claims(model: Model, quantity: Quantity, payoff: Payoff, size: float) -> None:
     """Refuse a payoff that has no meaning if the model has infinitely many claims."""
-    endless = [stream for stream in model.jumps if isinstance(stream, LevyClaims | StableNoise)]
+    streams = streams_of(model)
+    endless = [stream for stream in streams if isinstance(stream, LevyClaims | StableNoise)]
     if not endless:
         return
     if payoff.remembers or payoff.landing is not None:
@@ -139,21 +169,21 @@ def _check_endless_claims(model: Model, quantity: Quantity, payoff: Payoff, size
 
 
 def _payoff(model: Model, quantity: Quantity, window: float, size: float) -> Payoff:
-    discount = number(getattr(quantity, "discount", sp.S.Zero))
+    """Return the payoff without its discount."""
     match quantity:
         case catalogue.RuinProbability(cause=cause, horizon=None):
             return at_ruin(sp.S.One, cause)
         case catalogue.RuinProbability(cause=cause, horizon=horizon):
             return at_ruin(sp.S.One, cause, horizon=number(horizon) * HORIZON_MARGIN)
         case catalogue.GerberShiu(penalty=penalty, cause=cause):
-            return at_ruin(penalty, cause, discount)
+            return at_ruin(penalty, cause)
         case catalogue.RuinTimeMoment(order=order):
             return at_ruin(t**order)
         case catalogue.Dividends(moment=moment):
-            return Payoff(discount, dividends=True, power=moment)
+            return Payoff(dividends=True, power=moment)
         case catalogue.Transition(at=at):
             landing = number(at - model.level)
-            return Payoff(discount, landing=landing, may_leap=False, landmarks=[landing])
+            return Payoff(landing=landing, may_leap=False, landmarks=[landing])
         case catalogue.RuinTimeDensity(time=time, cause=cause):
             width = min(window, WIDEST_TIME_WINDOW) * number(time)
             kernel = _window(t, time, sp.S.Zero, width)
@@ -162,36 +192,40 @@ def _payoff(model: Model, quantity: Quantity, window: float, size: float) -> Pay
             return payoff
         case catalogue.RuinDensity(surplus=surplus, deficit=deficit, previous=previous):
             width = window * size
+            if model.ruin_rule is not None and surplus is not None:
+                # The surplus at such a ruin is the level less the deficit.
+                deficit = model.level - surplus
+                surplus = None
             given = [(x, surplus, model.level), (y, deficit, sp.S.Zero), (z, previous, model.level)]
             kernels = [
                 _window(variable, at, least, width)
                 for variable, at, least in given
                 if at is not None
             ]
-            payoff = at_ruin(sp.Mul(*kernels), "claim", discount)
+            payoff = at_ruin(sp.Mul(*kernels), "claim")
             payoff.counts_start = False
             payoff.remarks.append(f"The density is averaged over windows of width {width:.3g}.")
             return payoff
     costs = costs_of(quantity)
     if costs is None or not _are_simulated(costs):
         raise Unsupported(f"the simulator does not know the quantity {quantity}; rs.solve may")
-    return _payoff_of_costs(costs, discount, model.level)
+    return _payoff_of_costs(costs, model)
 
 
 def _are_simulated(costs: Costs) -> bool:
     return costs.density is None and costs.dividends == 0 and costs.at_upper == EndCosts()
 
 
-def _payoff_of_costs(costs: Costs, discount: float, level: sp.Expr) -> Payoff:
-    kinks = smooth_pieces(costs.running + costs.per_claim.subs(y, 1), level, sp.oo)[1:]
+def _payoff_of_costs(costs: Costs, model: Model) -> Payoff:
+    in_surplus = costs.running + costs.per_claim.subs(y, 1)
+    kinks = smooth_pieces(in_surplus, lowest_surplus(model), sp.oo)[1:]
     return Payoff(
-        discount,
         jumped=_unless_zero(costs.at_lower.penalty, x, y, z, t),
         crept=_unless_zero(costs.at_lower.creeping, x, y, z, t),
         running=_unless_zero(costs.running, x),
         per_claim=_unless_zero(costs.per_claim, x, y),
         may_leap=costs.per_claim == 0,
-        landmarks=[number(kink - level) for kink, _ in kinks],
+        landmarks=[number(kink - model.level) for kink, _ in kinks],
     )
 
 

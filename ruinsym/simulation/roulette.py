@@ -10,9 +10,9 @@ import numpy as np
 from ..foundation.errors import AccuracyError
 from .dice import Dice
 from .escape import Escape
-from .state import State
+from .process import Process
+from .state import ALL, State
 from .tally import Tally
-from .walk import Walk, highest_surplus
 
 #: The steps before the first checkpoint.
 FIRST_CHECKPOINT = 16
@@ -34,7 +34,7 @@ STRAGGLING = 10
 
 
 def run_batch(
-    walk: Walk,
+    process: Process,
     escape: Escape,
     start: float,
     paths: int,
@@ -43,24 +43,24 @@ def run_batch(
 ) -> Tally:
     """Simulate `paths` from `start` above the ruin level, in `max_steps` a path on average."""
     dice = Dice(seed)
-    roulette = _Roulette(escape, start, paths, walk.payoff.power)
+    roulette = _Roulette(escape, start, paths, process.payoff.power)
     steps = 0
     total_steps = 0
     checkpoint = FIRST_CHECKPOINT
     # Infinite waits, vanishing drifts and branches not taken are all met on purpose; `Tally` checks
     # the result.
     with np.errstate(all="ignore"):
-        state = walk.start(start, paths, dice)
+        state = process.start(start, paths, dice)
         while state.size:
             steps += 1
             total_steps += state.size
             if total_steps > max_steps * paths or steps > STRAGGLING * max_steps:
                 raise _unsettled(state, paths, steps, max_steps)
 
-            highest = highest_surplus(state)
-            if highest > escape.ceiling:
+            farthest = process.farthest(state)
+            if farthest > escape.ceiling:
                 escape.hold(state)
-            ended = walk.step(state, highest, dice).ended
+            ended = process.step(state, farthest, dice).ended
             if steps >= checkpoint:
                 checkpoint = int(checkpoint * GROWTH)
                 ended = ended | roulette.spin(state, ended, dice)
@@ -83,9 +83,9 @@ class _Roulette:
     Attributes
     ----------
     paid
-        The sum of a path's payments, as of the last checkpoint or its end.
+        The power of the sum of a path's payments, as of this checkpoint or its end.
     counted
-        The power of that sum as of the last checkpoint.
+        The same as of the last checkpoint.
     weights
         One over the chance that a path has survived the roulette so far.
     values
@@ -105,7 +105,7 @@ class _Roulette:
 
     def spin(self, state: State, ended: np.ndarray, dice: Dice) -> np.ndarray:
         """Hold a checkpoint, and return which paths are dropped."""
-        self.paid[state.ids] = state.paid
+        self.paid[state.ids] = state.payments(ALL, self.power)
         gained = self._close_stage()
         chances = self._chances(state, ended, gained)
         self.weights[state.ids] /= chances
@@ -117,7 +117,7 @@ class _Roulette:
         """Note what the ended paths have paid, and take them out of the state."""
         places = np.flatnonzero(ended)
         if places.size:
-            self.paid[state.ids[places]] = state.paid[places]
+            self.paid[state.ids[places]] = state.payments(places, self.power)
             state.remove(ended)
 
     def tally(self, steps: int) -> Tally:
@@ -127,20 +127,18 @@ class _Roulette:
 
     def _close_stage(self) -> np.ndarray:
         """Add to the values what was gained since the last checkpoint, and return that."""
-        powers = self.paid**self.power
-        gained = self.weights * (powers - self.counted)
+        gained = self.weights * (self.paid - self.counted)
         self.values += gained
-        self.counted = powers
+        self.counted = self.paid.copy()
         return gained
 
     def _chances(self, state: State, ended: np.ndarray, gained: np.ndarray) -> np.ndarray:
         """Return the chance of each running path to go on."""
-        escape = self.escape
         weights = self.weights[state.ids]
-        remote = escape.out_of_reach(state, self.start) & ~ended
-        gone = remote | (escape.far_gone(state, self.start) & ~ended)
-        anything_paid = bool(self.values.any())
-        moved_on = escape.moved_on(state, self.start, anything_paid) & ~ended & ~gone
+        verdict = self.escape.verdict(state, self.start, anything_paid=bool(self.values.any()))
+        remote = verdict.out_of_reach & ~ended
+        gone = remote | (verdict.far_gone & ~ended)
+        moved_on = verdict.moved_on & ~ended & ~gone
 
         wanted = _survival(self.values, gained, weights[moved_on])
         survival = np.clip(wanted, self.least_survival, 1)
@@ -151,7 +149,7 @@ class _Roulette:
             self.least_survival = LEAST_SURVIVAL
 
         chances = np.select([remote, gone, moved_on], [FAINT, SLIM, survival], 1)
-        return np.clip(weights / escape.heaviest(state, self.start), chances, 1)
+        return np.clip(weights / verdict.heaviest, chances, 1)
 
 
 def _survival(values: np.ndarray, gained: np.ndarray, weights: np.ndarray) -> float:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..foundation.errors import AccuracyError
 from ..laws import traits
 from ..laws.empirical import Empirical
 from ..laws.law import Law
@@ -90,6 +91,17 @@ class SizeTable:
         below = slope * self._density.moments_below[1]
         beyond = self._density.mass_beyond * function(self._edges[-1:])[0]
         return float(self._weights @ function(self._nodes) + (below + beyond))
+
+    def weighted_by(
+        self, function: Callable[[np.ndarray], np.ndarray]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the law in proportion to a function: its points, and the sums of their chances."""
+        if not self.is_exact:
+            raise AccuracyError("a density loses its digits; make nearly equal rates equal")
+        points = np.append(self._nodes, self._edges[-1])
+        masses = np.append(self._weights, self._density.mass_beyond)
+        cumulative = np.cumsum(masses * function(points))
+        return points, cumulative / cumulative[-1]
 
 
 def _continuous_part(measure: Measure) -> _Density:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .dice import Dice
+from .hazards import Hazard
 from .sizes import SizeTable, StableSizes
 from .state import Chosen, State
 
@@ -45,6 +46,12 @@ class Source(ABC):
     dispersion: Dispersion | None = None
     #: Whether there are infinitely many jumps.
     endless = False
+    #: Set if the rate of the events depends on the surplus. The shares are then for a unit rate.
+    hazard: Hazard | None = None
+    #: Whether an event takes a path to another regime.
+    switches = False
+    #: The key of the source's clocks in the state, if it has any.
+    clock: int | None = None
 
     @property
     def share(self) -> Share:
@@ -52,7 +59,7 @@ class Source(ABC):
         return self.shares[0]
 
     def start(self, state: State, dice: Dice) -> None:  # noqa: B027 (most have no clocks)
-        """Add the source's clocks to a new state."""
+        """Set the source's clocks on all the paths of a state, as at time zero."""
 
     def pause(self, state: State, tail: np.ndarray, elapsed: np.ndarray) -> None:  # noqa: B027
         """Stop the source's clocks for the time in which its small jumps were summed."""

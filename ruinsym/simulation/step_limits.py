@@ -9,6 +9,7 @@ import numpy as np
 from .grid import FINEST_AT_MARK, Grid, nearest
 from .layers import Layers
 from .payoffs import Payoff
+from .rules import Rule
 
 #: A cost that varies is sampled once a step, so steps go this many times less far.
 COST_CAUTION = 3
@@ -51,7 +52,10 @@ CUTOFF_REFINEMENT = 16
 class StepLimits:
     """The rules for the longest step, given the cumulants of the `small` jumps in each cell."""
 
-    def __init__(self, layers: Layers, grid: Grid, payoff: Payoff, small: np.ndarray) -> None:
+    def __init__(
+        self, layers: Layers, grid: Grid, rule: Rule, payoff: Payoff, small: np.ndarray
+    ) -> None:
+        self.grace = rule.grace
         self.layers = layers
         self.grid = grid
         self.payoff = payoff
@@ -65,6 +69,7 @@ class StepLimits:
         """Return the longest step from each cell that keeps to all the rules."""
         limit = self._for_payoff()
         limit = self._between_boundaries(limit)
+        limit = self._within_grace(limit)
         limit = self._within_room(limit)
         limit = self._where_coefficients_vary(limit)
         limit = self._near_edges(limit)
@@ -81,7 +86,7 @@ class StepLimits:
     def _for_payoff(self) -> np.ndarray:
         """Let a step go about as far as the surplus is high, and be discounted but little."""
         payoff = self.payoff
-        reach = self.grid.points + self.grid.length
+        reach = np.abs(self.grid.points) + self.grid.length
         if payoff.running_varies:
             reach /= COST_CAUTION
         limit = self._time_within(reach, reach)
@@ -94,10 +99,23 @@ class StepLimits:
         return limit
 
     def _between_boundaries(self, limit: np.ndarray) -> np.ndarray:
-        """One step must not meet both the barrier and the ruin level."""
-        width = max(self.layers.top, self.grid.narrowest)
-        narrow = self._time_within(width / SPREADS_TO_BOUNDARY, width / TRAVELS_ACROSS)
-        return np.fmin(limit, narrow)
+        """One step must not meet both the barrier and the ruin level, if meeting that matters."""
+        layers = self.layers
+        if layers.is_open and (self.grace is None or layers.top == 0):
+            return limit
+        width = max(layers.top, self.grid.narrowest)
+        return np.fmin(limit, self._time_clear_of(np.maximum(width, -self.grid.points)))
+
+    def _within_grace(self, limit: np.ndarray) -> np.ndarray:
+        """A noisy step must not hide a whole stay below the level that outlasts its delay."""
+        if self.grace is None:
+            return limit
+        unseen = np.fmax(self._time_clear_of(np.abs(self.grid.points)), self.grace.youth)
+        return np.where(self.variance > 0, np.fmin(limit, unseen), limit)
+
+    def _time_clear_of(self, distance: np.ndarray) -> np.ndarray:
+        """Return the longest step that all but never covers a distance."""
+        return self._time_within(distance / SPREADS_TO_BOUNDARY, distance / TRAVELS_ACROSS)
 
     def _within_room(self, limit: np.ndarray) -> np.ndarray:
         """Small jumps must stay small beside the room, unless Brownian noise drowns them."""
@@ -132,7 +150,7 @@ class StepLimits:
         grid = self.grid
         bend = np.zeros(grid.points.size)
         for share in PROBES:
-            probe = np.clip(grid.points + share * reach, 0, layers.top)
+            probe = np.clip(grid.points + share * reach, layers.bottom, layers.top)
             drift_change = np.abs(layers.drift(probe, grid.layer) - grid.drift)
             volatility = np.sqrt(layers.variance(probe, grid.layer))
             volatility_change = np.abs(volatility - np.sqrt(grid.variance))
@@ -157,7 +175,7 @@ class StepLimits:
         layers = self.layers
         grid = self.grid
         edges = np.flatnonzero(np.isfinite(layers.edges))
-        inner = (edges > 0) & (edges < layers.count)
+        inner = (edges > 0) & (edges < layers.count) & ~layers.seamless[edges]
         edges = edges[inner | self.varies[np.minimum(edges, layers.count - 1)]]
         if not edges.size:
             return limit
@@ -203,5 +221,5 @@ class StepLimits:
         if not grid.low:
             return limit
         shortest = self._time_within(grid.low / 2, grid.low / 4)[grid.cell_from(grid.low)]
-        low = (grid.points < grid.low) & (self.jump_variance == 0)
+        low = (grid.points > 0) & (grid.points < grid.low) & (self.jump_variance == 0)
         return np.where(low, np.maximum(limit, shortest), limit)

@@ -1,19 +1,20 @@
 """One step of many paths: wait for the next event, move there, jump, and collect what is paid."""
 
 from collections.abc import Callable
-from functools import reduce
+from functools import partial, reduce
 from typing import NamedTuple
 
 import numpy as np
 
-from ..foundation.errors import AccuracyError
 from .dice import Dice
 from .flow import Flow, Move
+from .hazards import Hazard, Ticks
 from .layers import Layers
 from .ledger import Cap, Ledger
 from .mesh import Mesh
 from .noise import Diffusion
 from .payoffs import Payoff
+from .rules import Rule
 from .source import Source
 from .state import ALL, Chosen, State, among
 
@@ -29,38 +30,51 @@ class Outcome(NamedTuple):
     ruined: np.ndarray
 
 
+#: What an event does to the chosen paths. It marks in the second array those that it ruins.
+Effect = Callable[[State, np.ndarray, np.ndarray, Dice], None]
+
+
 class Walk:
-    """A model and a payoff, ready to be stepped.
+    """One regime of a model and a payoff, ready to be stepped.
 
     It holds no state of any path, so workers can share it.
     """
 
-    def __init__(self, layers: Layers, sources: list[Source], payoff: Payoff, start: float) -> None:
+    def __init__(
+        self, layers: Layers, sources: list[Source], rule: Rule, payoff: Payoff, start: float
+    ) -> None:
         self.layers = layers
         self.sources = sources
+        self.rule = rule
         self.payoff = payoff
-        self.mesh = Mesh(layers, sources, payoff, start)
+        self.effects = self._effects()
+        self.mesh = Mesh(layers, sources, list(self.effects), rule, payoff, start)
         self.flow = Flow(layers, payoff.discount, payoff.dividends)
-        self.diffusion = Diffusion(layers, payoff.discount, payoff.dividends, self.mesh.grid)
-        self.ledger = Ledger(payoff, layers.level, self.mesh)
+        self.diffusion = Diffusion(layers, payoff, self.mesh.grid, rule.grace is not None)
+        self.ledger = Ledger(payoff, layers, self.mesh)
         self.always_noisy = bool(self.mesh.noisy.all())
 
-    def start(self, u: float, paths: int, dice: Dice) -> State:
-        """Return paths at `u` above the ruin level, any excess over the barrier paid out."""
-        capped = min(u, self.layers.top)
-        state = State(
-            ids=np.arange(paths), u=np.full(paths, capped), t=np.zeros(paths), paid=np.zeros(paths)
-        )
-        if self.payoff.dividends:
-            state.paid += u - capped
-        if self.payoff.remembers:
-            state.z = np.full(paths, capped if self.payoff.counts_start else -np.inf)
+    def _effects(self) -> dict[Hazard, Effect]:
+        """Return all that happens at a rate which depends on the surplus."""
+        effects: dict[Hazard, Effect] = {}
         for source in self.sources:
-            source.start(state, dice)
-        return state
+            if source.hazard is not None:
+                effects[source.hazard] = partial(self._jump, source, None)
+        if self.rule.hazard is not None:
+            effects[self.rule.hazard] = self._ruin_in_red
+        if self.payoff.varying_discount is not None:
+            ticks = Ticks(self.payoff.varying_discount, self.layers, self.payoff.estimates)
+            effects[ticks] = ticks.discount
+        return effects
+
+    def enter(self, state: State) -> None:
+        """Pay out any excess over the barrier, on paths that are new to this regime."""
+        state.u = self._capped(state, ALL, state.u)
 
     def ends_at_once(self, u: float) -> bool:
-        """Return whether a start is on the ruin level, and sure to be carried below it."""
+        """Return whether a start is on the ruin level, and sure to be ruined there."""
+        if self.layers.is_open:
+            return False
         return min(u, self.layers.top) == 0 and bool(self.diffusion.rough or self.flow.creeps)
 
     def step(
@@ -73,7 +87,7 @@ class Walk:
     ) -> Outcome:
         """Advance every path to its next event.
 
-        `highest` is the largest surplus, `longest` caps the step, and `watch` sees the state just
+        `highest` bounds the surplus, `longest` caps the step, and `watch` sees the state just
         before the jumps.
         """
         cells = self.mesh.cells(state.u, highest)
@@ -81,10 +95,14 @@ class Walk:
         waits = [
             source.wait(state, tail, dice) for source, tail in zip(self.sources, tails, strict=True)
         ]
+        candidates = [thinning.wait(cells, dice) for thinning in self.mesh.thinnings]
         cap = self._cap(cells, dice)
+        grace = self.rule.grace
 
         # The step lasts until the first of these.
-        times = list(waits)
+        times = waits + candidates
+        if grace is not None:
+            times.append(grace.time_left(state, self.flow.sinks))
         if longest < np.inf:
             times.append(np.full(state.size, longest))
         if cap is not None:
@@ -94,21 +112,32 @@ class Walk:
             remaining = self.payoff.horizon - state.t
             times.append(remaining)
 
-        move = self._move(state.u, reduce(np.minimum, times), cells, dice)
+        start = state.u
+        move = self._move(start, reduce(np.minimum, times), cells, dice)
         ruined = self._make(move, state, cap)
+        if grace is not None:
+            self._ruin_in_red(state, grace.expired_in(move, start, state, dice), ruined, dice)
         if watch is not None:
             watch(state)
+
+        for thinning, wait in zip(self.mesh.thinnings, candidates, strict=True):
+            due = np.flatnonzero((wait == move.elapsed) & ~ruined)
+            if due.size:
+                effect = self.effects[thinning.hazard]
+                effect(state, thinning.kept(state, due, cells, dice), ruined, dice)
 
         for source, wait, tail in zip(self.sources, waits, tails, strict=True):
             if tail is not None:
                 source.pause(state, tail, move.elapsed)
             if wait is move.elapsed and move.ruin is None:
                 # Nothing else could end the step, so every path jumps.
-                self._jump(state, ALL, source, tail, ruined, dice)
+                self._jump(source, tail, state, ALL, ruined, dice)
                 continue
             due = np.flatnonzero((wait == move.elapsed) & ~ruined)
             if due.size:
-                self._jump(state, due, source, tail, ruined, dice)
+                self._jump(source, tail, state, due, ruined, dice)
+        if grace is not None:
+            grace.end_stays(state, dice)
 
         if remaining is None:
             return Outcome(ended=ruined, ruined=ruined)
@@ -155,12 +184,20 @@ class Walk:
             self.ledger.pay_ruin_in_move(state, move.ruin)
         return ruined
 
+    def _ruin_in_red(
+        self, state: State, fallen: np.ndarray, ruined: np.ndarray, dice: Dice
+    ) -> None:
+        """Let the rule of ruin end some paths, where they are."""
+        ruined[fallen] = True
+        u = state.u[fallen]
+        self.ledger.pay_penalty(state, fallen, self.payoff.jumped, before=u, deficit=-u)
+
     def _jump(
         self,
-        state: State,
-        chosen: Chosen,
         source: Source,
         tail: np.ndarray | None,
+        state: State,
+        chosen: Chosen,
         ruined: np.ndarray,
         dice: Dice,
     ) -> None:
@@ -177,39 +214,36 @@ class Walk:
 
         below = np.flatnonzero(after < 0)
         if below.size:
-            on_level = after[below] > -LEVEL_TOLERANCE * losses[below]
+            on_level = after[below] > -LEVEL_TOLERANCE * np.abs(losses[below])
             after[below[on_level]] = 0
             below = below[~on_level]
+        if below.size and not self.layers.is_open:
             fallen = among(chosen, below)
             ruined[fallen] = True
             self.ledger.pay_penalty(state, fallen, self.payoff.jumped, before[below], -after[below])
 
-        top = self.layers.top
-        if top < np.inf:
-            above = np.flatnonzero(after > top)
-            if above.size and self.payoff.dividends:
-                self.ledger.pay(state, among(chosen, above), after[above] - top)
-            after[above] = top
+        if not source.switches:
+            after = self._capped(state, chosen, after)
 
         if state.z is not None:
             gained = np.signbit(losses)
             state.z[chosen] = np.where(gained, state.z[chosen], after)
         state.u[chosen] = after
 
-
-def highest_surplus(state: State) -> float:
-    """Return the largest surplus."""
-    highest = float(state.u.max())
-    if np.isnan(highest):
-        raise AccuracyError(
-            "a path reached a surplus at which the drift or volatility is not a finite number"
-        )
-    return highest
+    def _capped(self, state: State, chosen: Chosen, u: np.ndarray) -> np.ndarray:
+        """Pay out what the chosen paths have over the barrier, and return what is left."""
+        top = self.layers.top
+        if top < np.inf:
+            above = np.flatnonzero(u > top)
+            if above.size and self.payoff.dividends:
+                self.ledger.pay(state, among(chosen, above), u[above] - top)
+            u[above] = top
+        return u
 
 
 def _with_leap(move: Move, far: np.ndarray, leap: Move) -> Move:
     """Return a move along the flow in which the `far` paths make the leap instead."""
-    end, elapsed, dividends, ruin = move
+    end, elapsed, dividends, ruin, _ = move
     end[far] = leap.end
     # The flow may have handed back the very array of the waits.
     elapsed = elapsed.copy()

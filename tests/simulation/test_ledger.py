@@ -5,13 +5,11 @@ import sympy as sp
 
 import ruinsym as rs
 from ruinsym import x, y
-from ruinsym.simulation.arrivals import sources_of
 from ruinsym.simulation.escape import Escape
 from ruinsym.simulation.formulas import Formula
-from ruinsym.simulation.layers import Layers
 from ruinsym.simulation.payoffs import Payoff
+from ruinsym.simulation.process import Dynamics, Process
 from ruinsym.simulation.roulette import run_batch
-from ruinsym.simulation.walk import Walk
 
 
 def test_a_running_cost_does_not_displace_the_cost_of_small_claims():
@@ -21,7 +19,7 @@ def test_a_running_cost_does_not_displace_the_cost_of_small_claims():
     start = 1000.0
     paths = 20_000
     with np.errstate(all="ignore"):
-        walk = Walk(Layers(model), sources_of(model), payoff, start)
-        escape = Escape(walk, paths)
-    tally = run_batch(walk, escape, start, paths, np.random.SeedSequence(1), max_steps=1000)
+        process = Process(Dynamics(model), [payoff], start)
+        escape = Escape(process, paths)
+    tally = run_batch(process, escape, start, paths, np.random.SeedSequence(1), max_steps=1000)
     assert abs(tally.mean - 3) < 4 * tally.stderr < 0.05
