@@ -23,6 +23,8 @@ from .state import State
 #: A stay as long as its delay does not outlast it, however it was rounded. This is below the margin
 #: of a horizon, so that ruin just at the horizon counts.
 DELAY_MARGIN = 1 + 1e-13
+#: A delay of zero counts as this, in which a path can leave the level.
+INSTANT = 1e-200
 #: The youth is at most the age that this share of the delays outlast.
 OUTLASTING = 0.5
 #: The hazard rate is sampled at these shares of the youth.
@@ -65,7 +67,7 @@ class Grace:
         has_pole = nearer > POLE_GROWTH * near and nearer * self.youth > 1
         if has_pole or not self.youth:
             raise Unsupported(
-                f"with noise or infinitely many jumps, simulating a grace period needs a delay "
+                "with noise or infinitely many jumps, simulating a grace period needs a delay "
                 f"whose density is bounded near zero, and that of {self.law} is not; "
                 "use a mixture of exponential laws in its place"
             )
@@ -110,7 +112,7 @@ class Grace:
         state.delay[back] = self._delays(back.size, dice)
 
     def _delays(self, count: int, dice: Dice) -> np.ndarray:
-        delays = DELAY_MARGIN * dice.draw(self.law, count)
+        delays = np.maximum(DELAY_MARGIN * dice.draw(self.law, count), INSTANT)
         short = np.flatnonzero(delays < self.youth)
         if short.size:
             delays[short] = self._delays(short.size, dice)
@@ -123,7 +125,7 @@ class EarlyRuin(Hazard):
     def __init__(self, grace: Grace, layers: Layers) -> None:
         bound = split_at(layers.exact_level, sp.Rational(grace.peak), sp.S.Zero)
         super().__init__("hazard rate of the delay", bound, layers)
-        self.expr = grace.law.density
+        self.given = grace.law.density
         self.grace = grace
 
     def rates(self, state: State, chosen: np.ndarray) -> np.ndarray:

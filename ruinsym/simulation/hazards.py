@@ -4,6 +4,7 @@ import numpy as np
 import sympy as sp
 
 from ..foundation.variables import t, x
+from ..models.rates import split_at
 from .dice import Dice
 from .formulas import Formula, number
 from .layers import Layers
@@ -30,6 +31,8 @@ class Hazard:
 
     Attributes
     ----------
+    name, given
+        What an error calls it, and shows of it.
     kinks
         Where the rate changes abruptly.
     is_curved
@@ -40,7 +43,7 @@ class Hazard:
         self, name: str, rate: sp.Expr, layers: Layers, period: sp.Expr | None = None
     ) -> None:
         self.name = name
-        self.expr = rate
+        self.given = rate
         self.layers = layers
         self.formula = Formula(rate, x, t)
         self.period = 0.0
@@ -80,6 +83,14 @@ class Hazard:
         return np.minimum(rates, GREATEST_RATE)
 
 
+class Bankruptcy(Hazard):
+    """A rate of ruin, which holds below the ruin level only."""
+
+    def __init__(self, rate: sp.Expr, layers: Layers) -> None:
+        super().__init__("bankruptcy rate", split_at(layers.exact_level, rate, sp.S.Zero), layers)
+        self.given = rate
+
+
 class Ticks(Hazard):
     """A discount δ that depends on the surplus, as events at the rate m δ.
 
@@ -90,7 +101,7 @@ class Ticks(Hazard):
     def __init__(self, discount: sp.Expr, layers: Layers, estimates: int) -> None:
         each = max(TICKS_EACH, TICKS_IN_ALL // estimates)
         super().__init__("discount", each * estimates * discount, layers)
-        self.expr = discount
+        self.given = discount
         self.estimates = estimates
         self.decay = -np.log1p(-1 / each)
 

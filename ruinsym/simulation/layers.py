@@ -13,6 +13,8 @@ from .formulas import Formula, Piece, number, smooth_pieces
 
 #: Up to this many layers, comparing with each edge is quicker than a binary search.
 FEW_LAYERS = 4
+#: The variance jumps at an edge if its limits differ by more than this share, which is rounding.
+SAME_VARIANCE = 1e-9
 
 
 class Coefficient:
@@ -151,6 +153,11 @@ class Layers:
         """Return the layers whose upper edge has the drift pointing at it from both sides."""
         drift = self.at_edges(self.drift)
         return ((drift.below > 0) & (drift.above < 0))[1:]
+
+    def variance_jumps(self) -> np.ndarray:
+        """Return the edges at which the variance jumps."""
+        below, above = self.at_edges(self.variance)
+        return ~np.isclose(below, above, rtol=SAME_VARIANCE, atol=0, equal_nan=True)
 
     def curved(self, pays: bool) -> np.ndarray:
         """Return the layers where the flow, with its dividends if it `pays`, has no closed form."""

@@ -12,6 +12,7 @@ from .flow import CREPT, JUMPED, Move, annuity
 from .grid import Grid
 from .layers import Layers
 from .payoffs import Payoff
+from .skew import Skew
 
 #: The least scale of a gamma law as a share of its mean, which keeps its shape finite.
 LEAST_SCALE = 1e-16
@@ -57,6 +58,7 @@ class Diffusion:
         self.pays = payoff.dividends
         self.times_stays = times_stays
         self.low = grid.low
+        self.skew = Skew(layers)
 
         volatilities = np.sqrt(np.maximum(layers.at_edges(layers.variance).above, 0))
         self.volatility_at_level = volatilities[layers.level_edge]
@@ -91,7 +93,7 @@ class Diffusion:
         if small is not None:
             coasted -= _small_jumps(small * h, generator)
             _, jump_variance, _ = small
-        guess = coasted + step.volatility * noise
+        guess = coasted + self.skew.shifts(u, step.volatility, noise, h, generator)
         reflects = self.tops.min() < np.inf
         if reflects:
             luck = generator.standard_exponential(u.size)

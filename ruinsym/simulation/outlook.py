@@ -142,7 +142,9 @@ class Outlook:
 
     def fades(self) -> bool:
         """Return whether discount or ruin puts an end to the payments of a path that escapes."""
-        return bool(np.nansum((self.killing * self.times)[-TREND_CELLS:]) > FADING)
+        killing = self.killing[-TREND_CELLS:]
+        lasts = killing[-1] >= NO_DECAY * killing[0] > 0
+        return bool(lasts or np.nansum(killing * self.times[-TREND_CELLS:]) > FADING)
 
     def return_from_top(self) -> float:
         """Return the chance to come back from the top of the grid, by a jump or by noise."""

@@ -3,15 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
-import sympy as sp
 
 from ..models.model import Model
-from ..models.rates import split_at
 from ..models.regimes import regimes_of, streams_of
 from ..models.ruin_rules import BankruptcyRate, GracePeriod
 from ..models.streams import LevyClaims, StableNoise
 from .grace import EarlyRuin, Grace
-from .hazards import Hazard
+from .hazards import Bankruptcy, Hazard
 from .layers import Layers
 
 #: The rate of bankruptcy at the ruin level is read this far below it, in units of the level or one.
@@ -57,7 +55,7 @@ def _rule_of_rate(regime: Model, layers: Layers) -> Rule:
     rule = regime.ruin_rule
     if not isinstance(rule, BankruptcyRate) or rule.rate == 0:
         return Rule()
-    hazard = Hazard("bankruptcy rate", split_at(regime.level, rule.rate, sp.S.Zero), layers)
+    hazard = Bankruptcy(rule.rate, layers)
     (at_level,) = hazard.means(np.array([-JUST_BELOW * max(abs(layers.level), 1)]))
     return Rule(hazard, time=1 / at_level if at_level > 0 else np.inf)
 

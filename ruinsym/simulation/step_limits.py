@@ -41,10 +41,10 @@ TRAVELS_TO_EDGE = 2
 EDGE_REFINEMENT = 4
 #: The root of the error that is allowed to a step across a jump in the drift.
 EDGE_ERROR = 0.1
-#: The variance jumps at an edge if its limits differ by more than this share, which is rounding.
-SAME_VARIANCE = 1e-9
-#: A step across such an edge is this many times shorter than the model's length.
-VARIANCE_REFINEMENT = 50
+#: A step across a jump in the variance is this many times shorter than the model's length, and so
+#: many times if the noise ends there, as the error is then of first order.
+VARIANCE_REFINEMENT = 8
+SILENCE_REFINEMENT = 50
 #: Summed jumps blur an edge, so no step need be more than this many times shorter than the cutoff.
 CUTOFF_REFINEMENT = 16
 
@@ -62,6 +62,8 @@ class StepLimits:
         mean_loss, self.jump_variance, _ = small
         self.speed = np.abs(grid.drift - mean_loss)
         self.variance = grid.variance + self.jump_variance
+        #: For each cell, whether steps leave the flow. They do in all, if any layer has noise.
+        self.noisy = (self.variance > 0) | (not layers.variance.is_zero)
         #: For each layer, whether some coefficient is not constant on it.
         self.varies = layers.drift.varies | layers.variance.varies | layers.dividends.varies
 
@@ -111,7 +113,7 @@ class StepLimits:
         if self.grace is None:
             return limit
         unseen = np.fmax(self._time_clear_of(np.abs(self.grid.points)), self.grace.youth)
-        return np.where(self.variance > 0, np.fmin(limit, unseen), limit)
+        return np.where(self.noisy, np.fmin(limit, unseen), limit)
 
     def _time_clear_of(self, distance: np.ndarray) -> np.ndarray:
         """Return the longest step that all but never covers a distance."""
@@ -131,7 +133,7 @@ class StepLimits:
         if not self.varies.any():
             return limit
         curved = self.layers.curved(self.payoff.dividends)[self.grid.layer]
-        inexact = (self.variance > 0) | curved
+        inexact = self.noisy | curved
         return np.where(inexact, self._evened_out(self._unbent(limit)), limit)
 
     def _unbent(self, limit: np.ndarray) -> np.ndarray:
@@ -189,7 +191,7 @@ class StepLimits:
         )
         # Without noise the flow stops at an edge by itself, and a wall is not crossed at all.
         below_wall = grid.walls[grid.layer] & (edge == grid.layer + 1)
-        crosses = (self.variance > 0) & ~below_wall
+        crosses = self.noisy & ~below_wall
         return np.where(crosses, np.fmin(limit, careful), limit)
 
     def _reach_across(self, edge: np.ndarray, limit: np.ndarray) -> np.ndarray:
@@ -206,9 +208,12 @@ class StepLimits:
         jump = np.maximum(drift_jump, dividend_jump)[edge]
         reach = np.fmin(reach, EDGE_ERROR * self.variance / np.sqrt(jump * (self.speed + jump)))
 
-        variance = layers.at_edges(layers.variance)
-        continuous = np.isclose(variance.below, variance.above, rtol=SAME_VARIANCE, atol=0)[edge]
-        reach = np.where(continuous, reach, np.minimum(reach, grid.length / VARIANCE_REFINEMENT))
+        # Across a jump in the variance, the fainter noise must still outweigh the drift in a step.
+        fainter = np.minimum(*layers.at_edges(layers.variance))[edge]
+        outweighs = EDGE_ERROR * np.sqrt(fainter * self.variance) / self.speed
+        short = np.fmin(grid.length / VARIANCE_REFINEMENT, outweighs)
+        short = np.where(fainter > 0, short, grid.length / SILENCE_REFINEMENT)
+        reach = np.where(layers.variance_jumps()[edge], np.minimum(reach, short), reach)
 
         least = np.where(
             self.jump_variance > 0, grid.cutoff / CUTOFF_REFINEMENT, grid.length * FINEST_AT_MARK

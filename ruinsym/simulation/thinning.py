@@ -89,7 +89,7 @@ class Thinning:
         on_grid = np.abs(u) < self.grid.ceiling
         if not (rates <= self.peaks[self.grid.cell_of(u)])[on_grid].all():
             raise AccuracyError(
-                f"the {self.hazard.name} {shown(self.hazard.expr)} has a peak too narrow to find; "
+                f"the {self.hazard.name} {shown(self.hazard.given)} has a peak too narrow to find; "
                 "smooth it"
             )
 
@@ -111,9 +111,10 @@ def _peaks(hazard: Hazard, layers: Layers, grid: Grid) -> np.ndarray:
         )
     poles = grid.points[near & (peaks == GREATEST_RATE) & (middles < POLE * GREATEST_RATE)]
     if poles.size:
+        pole = layers.level + poles[0]
         raise Unsupported(
-            f"the {hazard.name} {shown(hazard.expr)} has no bound near "
-            f"x = {layers.level + poles[0]:.3g}, and a simulation needs one; cap it with sp.Min"
+            f"the {hazard.name} {shown(hazard.given)} has no bound near "
+            f"x = {pole:z.3f}, and a simulation needs one; cap it with sp.Min"
         )
     return np.maximum(np.nan_to_num(peaks, nan=GREATEST_RATE), 0)
 
