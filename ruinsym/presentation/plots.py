@@ -134,22 +134,53 @@ def plot_paths(paths: Paths, ax: Axes | None = None) -> Axes:
     """Draw the result of `sample_paths`.
 
     There is a cross at each ruin, and a line at the ruin level, each threshold and the barrier.
+    With regimes, the colour shows the regime.
     """
     from ..simulation import Paths
 
     if not isinstance(paths, Paths):
         raise ModelError(f"paths must be the result of rs.sample_paths, got {shown(paths)}")
     ax = axes(ax)
+    if len(paths.barriers) > 1:
+        _draw_by_regime(paths, ax)
+    else:
+        _draw_by_path(paths, ax)
+    ax.axhline(paths.level, color="black", linewidth=1)
+    for threshold in paths.thresholds:
+        ax.axhline(threshold, **_MARK_STYLE)
+    ax.set(xlabel="time $t$", ylabel="surplus $X_t$")
+    return ax
+
+
+def _draw_by_path(paths: Paths, ax: Axes) -> None:
     for times, surplus, ruin in zip(paths.times, paths.surplus, paths.ruin_times, strict=True):
         (line,) = ax.plot(times, surplus, linewidth=1)
         if np.isfinite(ruin):
             ax.plot(times[-1], surplus[-1], "x", color=line.get_color())
-    ax.axhline(paths.level, color="black", linewidth=1)
-    for mark in (*paths.thresholds, paths.barrier):
-        if mark is not None:
-            ax.axhline(mark, **_MARK_STYLE)
-    ax.set(xlabel="time $t$", ylabel="surplus $X_t$")
-    return ax
+    if paths.barrier is not None:
+        ax.axhline(paths.barrier, **_MARK_STYLE)
+
+
+def _draw_by_regime(paths: Paths, ax: Axes) -> None:
+    """Draw one line for each regime, broken where a path is in another."""
+    colors = []
+    for regime, barrier in enumerate(paths.barriers):
+        pieces = []
+        for times, surplus, regimes in zip(paths.times, paths.surplus, paths.regimes, strict=True):
+            # A stretch runs up to the first point of the next regime.
+            own = regimes == regime
+            shown_here = own | np.append(False, own[:-1])
+            points = np.where(shown_here, [times, surplus], np.nan)
+            breaks = np.flatnonzero(shown_here & ~own) + 1
+            pieces.append(np.insert(points, [*breaks, times.size], np.nan, axis=1))
+        (line,) = ax.plot(*np.hstack(pieces), linewidth=1, label=f"regime {regime + 1}")
+        colors.append(line.get_color())
+        if barrier is not None:
+            ax.axhline(barrier, **_MARK_STYLE | {"color": line.get_color()})
+    for path in np.flatnonzero(np.isfinite(paths.ruin_times)):
+        color = colors[paths.regimes[path][-1]]
+        ax.plot(paths.times[path][-1], paths.surplus[path][-1], "x", color=color)
+    ax.legend(frameon=False)
 
 
 def _varied(result: Result, vary: object) -> list[_Curve]:

@@ -51,6 +51,42 @@ def test_a_start_below_the_level_is_one_point():
     assert drawn.ruin_times.tolist() == [0, 0] and drawn.surplus[1].tolist() == [-1]
 
 
+def two_regimes():
+    models = [rs.Model(2).with_barrier(3), rs.Model(-1).with_threshold(1, 0).with_barrier(2)]
+    return rs.regime_switching(models, [[-1, 1], [1, -1]], [1, 0])
+
+
+def test_each_stretch_has_the_slope_and_the_barrier_of_its_regime():
+    drawn = rs.sample_paths(two_regimes(), 1, 20, seed=1)
+    assert (drawn.thresholds, drawn.barrier, drawn.barriers) == ((1,), 3, (3, 2))
+    for times, surplus, regimes in zip(drawn.times, drawn.surplus, drawn.regimes, strict=True):
+        waits = np.diff(times)
+        falling = regimes[:-1] == 1
+        assert regimes[0] == 0 and (surplus[regimes == 1] <= 2).all()
+        assert np.diff(surplus)[falling] == pytest.approx(-waits[falling])
+        assert (np.diff(surplus)[~falling & (waits > 0)] >= 0).all()
+
+
+def test_a_plot_has_the_stretches_of_each_regime_in_one_line():
+    figure = pytest.importorskip("matplotlib.figure")
+    drawn = rs.sample_paths(two_regimes(), 1, 20, seed=1)
+    ax = rs.plot_paths(drawn, figure.Figure().subplots())
+    lines, labels = ax.get_legend_handles_labels()
+    assert labels == ["regime 1", "regime 2"]
+    lengths = [np.nansum(np.diff(line.get_xdata())) for line in lines]
+    assert sum(lengths) == pytest.approx(sum(times[-1] for times in drawn.times))
+    assert np.nanmax(lines[1].get_ydata()) == 2
+
+
+def test_paths_go_on_below_the_level_until_the_delay_ends():
+    drawn = rs.sample_paths(rs.Model(-1).with_grace_period(2), 1, 5, paths=1)
+    assert drawn.times[0] == pytest.approx([0, 1, 3])
+    assert drawn.surplus[0] == pytest.approx([1, 0, -2])
+    assert drawn.ruin_times == pytest.approx([3])
+    endless = rs.sample_paths(rs.brownian(-1, 1).without_ruin(), -1, 50, paths=1, seed=1)
+    assert endless.times[0][-1] == pytest.approx(50) and endless.surplus[0][-1] < -20
+
+
 @pytest.mark.parametrize(
     "changes", [{"horizon": 0}, {"horizon": np.inf}, {"x": [1, 2]}, {"paths": 0}, {"seed": "a"}]
 )

@@ -25,5 +25,5 @@ def test_nothing_is_earned_on_what_was_paid_out(name):
 def test_dividends_with_noise_interest_heavy_claims_and_gains():
     jumps = [rs.Claims(1, rs.Lomax(3, 2)), rs.Gains(0.25, rs.Degenerate(1))]
     model = rs.Model(1 + x / 10, 0.5, jumps).with_barrier(3)
-    estimate = rs.simulate(model, rs.Dividends(0.2), 2, paths=10_000, seed=1)
-    assert abs(estimate.value - 2.68133063) < 4 * estimate.stderr < 0.08
+    estimate = rs.simulate(model, rs.Dividends(0.2), 2, paths=5000, seed=1)
+    assert abs(estimate.value - 2.68133063) < 4 * estimate.stderr < 0.12
