@@ -176,7 +176,7 @@ def _draw_by_regime(paths: Paths, ax: Axes) -> None:
         (line,) = ax.plot(*np.hstack(pieces), linewidth=1, label=f"regime {regime + 1}")
         colors.append(line.get_color())
         if barrier is not None:
-            ax.axhline(barrier, **_MARK_STYLE | {"color": line.get_color()})
+            ax.axhline(barrier, **_MARK_STYLE).set_color(line.get_color())
     for path in np.flatnonzero(np.isfinite(paths.ruin_times)):
         color = colors[paths.regimes[path][-1]]
         ax.plot(paths.times[path][-1], paths.surplus[path][-1], "x", color=color)

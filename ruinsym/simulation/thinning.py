@@ -22,6 +22,8 @@ CELL_SAMPLES = 5
 PEAK_MARGIN = 1.02
 #: A rate that reaches the greatest in a cell, from below this share of it, has a pole there.
 POLE = 1e-12
+#: A rate that is negative by less than this share of its bound is zero, but for rounding.
+ROUNDING = 1e-9
 #: A bound is sought within these multiples of the length plus the distance to the ruin level.
 RADII = np.append(2.0 ** np.arange(-26, 3), np.inf)
 #: The end of that window is this many spreads and this many travels away. Each uses half of it at
@@ -48,6 +50,7 @@ class Thinning:
     ) -> None:
         self.hazard = hazard
         self.grid = grid
+        self.level = layers.level
         self.peaks = PEAK_MARGIN * _peaks(hazard, layers, grid)
         windows = _Windows(layers, grid, small)
         peaks = _Maxima(self.peaks)
@@ -79,6 +82,12 @@ class Thinning:
         assert cells is not None
         bounds = self.bounds[cells[due]]
         rates = self.hazard.rates(state, due)
+        negative = state.u[due[rates < -ROUNDING * bounds]]
+        if negative.size:
+            raise ModelError(
+                f"{self.hazard.name} must be zero or positive at all times, but "
+                f"{shown(self.hazard.given)} is negative at x = {self.level + negative[0]:.3g}"
+            )
         over = np.flatnonzero(~(rates <= bounds))
         if over.size:
             self._require_known(state.u[due[over]], rates[over])

@@ -138,6 +138,7 @@ def test_a_run_with_every_kind_of_clock_can_be_sent_to_another_process():
     ("model", "quantity", "error", "message"),
     [
         (rs.cramer_lundberg(1, 2 - x, SIZES), RUIN, rs.ModelError, "intensity must be zero or"),
+        (rs.cramer_lundberg(1, 1 + x * sp.sin(t), SIZES), RUIN, rs.ModelError, "at all times"),
         (CLASSICAL, rs.Annuity(2 - x), rs.ModelError, "discount must be zero or"),
         (CLASSICAL, rs.Annuity([1, 2]), rs.ModelError, "one for each regime"),
         (rs.cramer_lundberg(1, 1 / x, SIZES), RUIN, rs.Unsupported, "no bound near x = 0"),
