@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import cache
-from math import comb
+from math import comb, erfc
 
 import numpy as np
 from flint import acb, arb, ctx
@@ -24,6 +24,15 @@ WIDE_AVERAGES_FROM = 90
 #: Those have the weights exp(-sharpness · u²) on [-1, 1]. Which is best depends on the kinks.
 _SHARPNESSES = (6, 12, 20)
 _SHARPNESS_AT_KINK = 12
+
+#: The series for a window of times has this period, and this damping, in units of its end. Aliasing
+#: then adds exp(-30) of the function, and rounding grows by three digits.
+_WINDOW_PERIOD = 4
+_WINDOW_DAMPING = 7.5
+#: Its terms, and those of its check. They fade out by an error function over this range, which
+#: hides the step at time zero from the window.
+_WINDOW_TERMS = (176, 152)
+_FADE = 11.4
 
 
 @cache
@@ -101,6 +110,32 @@ def on_line(
     steadiest = np.take_along_axis(full, spreads.argmin(axis=0)[None], axis=0)[0]
     rounding = _ROUNDING * np.sqrt((terms**2).sum(axis=0))
     return steadiest, spreads.min(axis=0) + rounding
+
+
+def window_nodes(end: float) -> np.ndarray:
+    """Return the points of one Bromwich line that serves for all times from end / 2 to `end`."""
+    turns = 2j * np.pi * np.arange(_WINDOW_TERMS[0]) / _WINDOW_PERIOD
+    return (_WINDOW_DAMPING + turns) / end
+
+
+def on_window(values: np.ndarray, end: float, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return inverses and their errors. `values` has a transform at `window_nodes` for each time.
+
+    >>> transform = 1 / (window_nodes(2.0) + 1)
+    >>> values, _ = on_window(transform[:, None], 2.0, np.array([1.5]))
+    >>> round(float(np.log(values[0])), 10)
+    -1.5
+    """
+    waves = np.exp(np.outer(window_nodes(end), times))
+    terms = (values * waves).real * 2 / (_WINDOW_PERIOD * end)
+    terms[0] /= 2
+    fine, coarse = (_fading(count) @ terms[:count] for count in _WINDOW_TERMS)
+    return fine, 2 * np.abs(fine - coarse) + _ROUNDING * np.abs(terms).sum(axis=0)
+
+
+@cache
+def _fading(count: int) -> np.ndarray:
+    return np.array([erfc(_FADE * (k / count - 0.5)) / 2 for k in range(count)])
 
 
 def _limits(partial_sums: np.ndarray) -> np.ndarray:

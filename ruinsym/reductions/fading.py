@@ -26,8 +26,7 @@ from ..numerics.waves import RADIANS, WIDTHS, faded, terms_by_rate, window_end
 from ..quantities.costs import Costs
 from ..solvers.forms import Answer, Numbers, Numerical
 from ..solvers.jump_tails import is_rough
-from ..solvers.spectral.method import why_not_spectral
-from ..solvers.spectral.open_end import on_mesh
+from ..solvers.spectral.method import on_mesh, why_not_spectral
 
 #: The window stops where a growing cost has reached e to this power, well short of overflow.
 _LARGEST_EXPONENT = 500.0

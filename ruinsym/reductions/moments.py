@@ -27,7 +27,7 @@ from ..quantities.costs import Costs
 from ..solvers.dispatch import Methods, closed_form, solve_equation
 from ..solvers.forms import Answer, ClosedForm, Kind, Numerical, Piece, Record, joined
 from ..solvers.method import Declined, Method, first_answer, required
-from ..solvers.spectral.method import solve_chain_on_mesh
+from ..solvers.spectral.method import solve_chain_on_mesh, why_not_spectral
 from .compaction import compact
 from .plan import Plan
 
@@ -146,6 +146,8 @@ class TimeMoments(Moments):
         return self.first.is_constant
 
     def answer(self, methods: Methods) -> Answer:
+        if self.first.delay is not None and (declined := why_not_spectral(self.first)):
+            raise declined.error()
         _check_finite(self.first, self.order)
         if methods is Methods.BEST and isinstance(self.generator.arrivals.clock, Age):
             return self._by_differentiation()

@@ -14,6 +14,7 @@ from .closed.passage import solve_brownian_passage
 from .closed.residues import solve_by_residues
 from .forms import Answer, ClosedForm, Kind, Numerical
 from .horizon import Horizon
+from .inversion.delay import solve_constant_with_delay, solve_with_delay
 from .inversion.in_time import (
     invert_formula,
     invert_numbers,
@@ -24,8 +25,7 @@ from .inversion.in_time import (
 from .inversion.transform import solve_by_transform
 from .method import Declined, Method, Task, first_answer, required
 from .reversal import solve_by_reversal
-from .spectral.method import solve_on_mesh, why_not_spectral
-from .spectral.open_end import on_mesh
+from .spectral.method import on_mesh, solve_on_mesh, why_not_spectral
 
 
 class Methods(IntEnum):
@@ -58,16 +58,22 @@ IN_TIME: Sequence[Method[Horizon, Answer]] = (
     sum_over_peak,
     invert_numbers,
 )
+#: For a grace period without phases. The others would take its equation for that of a plain clock.
+WITH_DELAY: Sequence[Method[CostEquation, Answer]] = (solve_constant_with_delay, solve_with_delay)
+IN_TIME_WITH_DELAY: Sequence[Method[Horizon, Answer]] = (solve_without_ruin, invert_numbers)
 
 
 def closed_form(equation: CostEquation) -> ClosedForm | Declined:
     """Return an explicit formula, if the equation has one."""
+    if equation.delay is not None:
+        return solve_constant_with_delay(equation)
     return first_answer(CLOSED, equation)
 
 
 def solve_equation(equation: CostEquation, methods: Methods = Methods.BEST) -> Answer:
     """Return the first answer, or raise `Unsupported` with the reasons why there is none."""
-    answer = required(first_answer(_allowed([*CLOSED, *NUMERICAL], methods), equation))
+    in_order = [*CLOSED, *NUMERICAL] if equation.delay is None else WITH_DELAY
+    answer = required(first_answer(_allowed(in_order, methods), equation))
     if isinstance(answer, ClosedForm) and _is_slow_to_evaluate(answer, equation):
         return replace(answer, numbers=partial(on_mesh, equation, None))
     return answer
@@ -75,7 +81,8 @@ def solve_equation(equation: CostEquation, methods: Methods = Methods.BEST) -> A
 
 def solve_in_time(horizon: Horizon, methods: Methods = Methods.BEST) -> Answer:
     """Return the same for a horizon."""
-    return required(first_answer(_allowed(IN_TIME, methods), horizon))
+    in_order = IN_TIME if horizon.equation.delay is None else IN_TIME_WITH_DELAY
+    return required(first_answer(_allowed(in_order, methods), horizon))
 
 
 def _allowed(

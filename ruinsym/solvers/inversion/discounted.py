@@ -99,6 +99,8 @@ _FORMULA = Schedule(2, (32, 64, 88, 128, 256, 512, 2048), attempts=6, is_cheap=T
 _WAITS = Schedule(2, (32, 64, 128), attempts=3, is_cheap=True)
 _GRID = Schedule(1, (24, 48, 96, 192, 384, 768, 1536), attempts=2, fixed_damping=10.5)
 _MESH = Schedule(1, (24, 32, 48, 72, 128, 256), attempts=2)
+#: With a delay each term costs dozens of solutions.
+_DELAY = Schedule(1, (24, 32, 48, 72, 128), attempts=1)
 
 
 class Source(NamedTuple):
@@ -113,6 +115,8 @@ def sources_for(
 ) -> list[Source]:
     """Return the ways to the transform, the cheapest first."""
     on_mesh = Source(partial(FromMesh, equation, phase, tolerance), _MESH)
+    if equation.delay is not None:
+        return [on_mesh._replace(schedule=_DELAY)]
     if closed is None:
         return [Source(partial(FromGrid, equation), _GRID) if _needs_grid(equation) else on_mesh]
     if isinstance(equation.arrivals.clock, Age):

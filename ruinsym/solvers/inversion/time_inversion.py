@@ -7,16 +7,19 @@ import sympy as sp
 
 from ...equations.cost_equation import CostEquation
 from ...foundation.errors import AccuracyError
+from ...laws import traits
+from ...laws.law import DOWN
 from ...numerics.arithmetic import NeedsMoreDigits
 from ...numerics.floats import as_double
 from ...numerics.inversion import line_nodes, on_line
 from ..forms import ClosedForm
+from ..spectral.pace import fixed_delay
 from .discounted import Discounted, Line, Samples, Schedule, Source, has_atoms, sources_for
 from .resonance import TERMS, Resonance
 
 #: The inversion cannot see smaller probabilities, and returns them with this absolute error.
 _FLOOR = 1e-11
-#: The relative accuracy that is promised. Atoms make kinks in time, and slow convergence.
+#: The relative accuracy that is promised. Atoms and delays make kinks in time, which slow it.
 _TOLERANCE = 1e-8
 _TOLERANCE_WITH_ATOMS = 1e-6
 #: The error is this multiple of the difference between two sums.
@@ -24,6 +27,8 @@ _SAFETY = 2.0
 _SAFETY_WITH_ATOMS = 3.0
 #: The bound on aliasing is the least of those at these shares of the line's discount.
 _TRIAL_SHARES = np.array([0.03, 0.3, 0.6])
+#: A horizon at the very end of a fixed delay is taken to pass it by this share.
+_MOMENT = 1e-10
 
 
 class TimeInversion:
@@ -44,7 +49,11 @@ class TimeInversion:
         phase: int | None,
     ) -> None:
         self._equation = equation
-        self._time = float(as_double(time))
+        self._horizon = float(as_double(time))
+        #: The transform leaves a fixed delay out.
+        self._time = self._horizon - fixed_delay(equation)
+        if self._time <= 0:
+            self._time = _MOMENT * self._horizon
         self._is_density = is_density
         weights = enumerate(equation.arrivals.initial)
         self._starts = {own for own, weight in weights if weight != 0} if phase is None else {phase}
@@ -57,6 +66,8 @@ class TimeInversion:
             self._safety = _SAFETY_WITH_ATOMS
             if not all(motion.is_noisy for motion in equation.layers[0].motions):
                 self._faint_ripples = TERMS**-2.0
+        if equation.delay is not None:
+            self.tolerance = _TOLERANCE_WITH_ATOMS
         self._sources = sources_for(equation, closed, phase, self.tolerance)
 
     def __call__(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -68,6 +79,8 @@ class TimeInversion:
             errors[is_ruined_at_once] = 0
             if not self._is_density:
                 values[is_ruined_at_once] = float(equation.creeping)
+
+        errors[self._is_too_soon(points)] = 0
 
         unsettled = np.flatnonzero(np.isinf(errors))
         while unsettled.size:
@@ -89,6 +102,18 @@ class TimeInversion:
         values[is_noise] = 0
         largest = np.inf if self._is_density else 1
         return np.clip(values, 0, largest), errors
+
+    def _is_too_soon(self, points: np.ndarray) -> np.ndarray:
+        """Whether no grace period can have run out. One that ends now must have begun at once."""
+        red = self._equation.red
+        if red is None or red.delay is None:
+            return np.zeros(len(points), bool)
+        level = float(as_double(red.level))
+        is_at_once = (points < level) | self._is_density
+        if any(DOWN in layer.flows for layer in self._equation.layers):
+            is_at_once |= points == level
+        times = np.where(is_at_once, self._horizon, np.nextafter(self._horizon, 0))
+        return traits.tail_values(red.delay, times) == 1
 
     @cached_property
     def _resonance(self) -> Resonance:

@@ -10,6 +10,7 @@ from ...equations.cost_equation import CostEquation
 from ...foundation.errors import AccuracyError
 from .estimate import estimate
 from .numeric_equation import NumericChain
+from .pace import Pace
 from .refinement import TINY, Checked, Refiner
 from .survey import Survey
 
@@ -28,8 +29,10 @@ class Spectral:
         Whether the solution has too many kinks to put an edge on each, which weakens that promise.
     """
 
-    def __init__(self, task: CostEquation | Chain, phase: int | None = None) -> None:
-        chain = NumericChain(task, phase)
+    def __init__(
+        self, task: CostEquation | Chain, phase: int | None = None, pace: Pace | None = None
+    ) -> None:
+        chain = NumericChain(task, phase, pace)
         survey = Survey(chain)
         self.tolerance = survey.tolerance
         self.has_crowded_kinks = survey.has_crowded_kinks
@@ -40,7 +43,10 @@ class Spectral:
             self._thorough = _Solver(Survey(chain, is_thorough=True))
 
     def __call__(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the values and their absolute errors; raise if the promise fails."""
+        """Return the values and their absolute errors; raise if the promise fails.
+
+        In the red of a delay nothing is promised, since only a second pace shows the error.
+        """
         if self._thorough is not None:
             with suppress(AccuracyError):
                 return self._thorough(points)
@@ -81,7 +87,8 @@ class _Solver:
             found = estimate(self._survey, self._solved(span, efforts[0]), offsets[unsettled])
             values[unsettled] = found.values
             errors[unsettled] = found.errors
-            unsettled = unsettled[~found.holds]
+            is_in_red = offsets[unsettled] < self._survey.chain.red_end
+            unsettled = unsettled[~found.holds & ~is_in_red]
 
         is_noise = np.abs(values) <= np.maximum(errors, TINY)
         errors[is_noise] += TINY + np.abs(values[is_noise])

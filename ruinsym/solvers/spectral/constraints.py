@@ -45,6 +45,24 @@ def constraints_of(coefficients: Coefficients) -> list[Constraint]:
     return sorted(constraints, key=lambda constraint: constraint.panel)
 
 
+def binds_below(coefficients: Coefficients, constraint: Constraint, edge: int) -> bool:
+    """Whether a constraint is one on the panels below an edge, given those above.
+
+    Across the edge, that is so for the value of whatever arrives there from below.
+    """
+    ends = list(constraint.combination)
+    below = [end for end in ends if end.panel < edge]
+    if len(below) in (0, len(ends)):
+        return bool(below)
+    panel, component, _, order = below[0]
+    if component >= coefficients.first_average:
+        return coefficients.jumps.averages[component - coefficients.first_average].direction == UP
+    if order or component >= coefficients.states:
+        return False
+    is_noisy = coefficients.is_noisy[panel, component]
+    return bool(is_noisy or coefficients.flow[panel, component] == UP)
+
+
 def step_at_end(coefficients: Coefficients, direction: int, state: int) -> Combination:
     """Return H beyond an end of the mesh, without its known part, less H at that end."""
     step = defaultdict(float, _beyond(coefficients, direction, state))

@@ -19,7 +19,7 @@ from ...numerics.floats import evaluated
 from ...numerics.linear import ScaledSystem
 from ...numerics.panels import to_legendre
 from .coefficients import Coefficients
-from .constraints import Combination, Constraint, constraints_of, located, step_at_end
+from .constraints import Combination, Constraint, binds_below, constraints_of, located, step_at_end
 from .integral_terms import difference_matrix, mass_beyond, mass_beyond_cut
 from .jump_terms import JumpKind
 
@@ -62,14 +62,37 @@ class Discretisation:
     # The linear system
 
     def factored(self, killing: np.ndarray) -> ScaledSystem:
+        """Return the system of that matrix."""
+        return ScaledSystem(self.matrix(killing), self.sizes)
+
+    def matrix(self, killing: np.ndarray) -> "csr_array":
         """Return the matrix of 𝔄H - δH, for a killing rate δ by layer and phase."""
-        matrix = self._generator
         if killing.any():
-            matrix = matrix - self._killing_matrix(killing)
+            return self._generator - self._killing_matrix(killing)
+        return self._generator
+
+    @cached_property
+    def sizes(self) -> np.ndarray:
+        """The expected size of each unknown."""
         scales = np.repeat(self.mesh.scales[:, None], self._components, axis=1)
         lengths = np.maximum(self.mesh.widths, self.coefficients.operator.domain.unit)
         scales[:, self._states : self._first_average] /= lengths[:, None]
-        return ScaledSystem(matrix, np.repeat(scales.ravel(), self.mesh.size))
+        return np.repeat(scales.ravel(), self.mesh.size)
+
+    def split_below(self, layer: int) -> tuple[int, np.ndarray]:
+        """Return how many unknowns lie below a layer, and whether each row serves to fix those."""
+        edge = int(self.coefficients.starts[layer])
+        count = edge * self._components * self.mesh.size
+        is_below = np.arange(len(self.sizes)) < count
+        for row, constraint in self._constraints.items():
+            is_below[row] = binds_below(self.coefficients, constraint, edge)
+        assert is_below.sum() == count, "the conditions must match the unknowns on each side"
+        return count, is_below
+
+    def cost_matrix(self, state: int, other: int, factor: np.ndarray) -> "csr_array":
+        """Return the rows of a cost in one state: a factor at the nodes, times H in the other."""
+        at_nodes = factor[:, :, None] * self.mesh.basis
+        return self._sparse([self._block(self._carrier[:, state], other, at_nodes)])
 
     def right_side(self, cost: np.ndarray, condition_values: Sequence[np.ndarray]) -> np.ndarray:
         """Return it for l(x) by state at the nodes, and the value of each condition by season."""
@@ -101,7 +124,7 @@ class Discretisation:
         return matrix
 
     @cached_property
-    def _identity(self) -> "csr_array":
+    def identity(self) -> "csr_array":
         """The rows of the term H."""
         basis = self.mesh.basis
         states = range(self._states)
@@ -109,9 +132,9 @@ class Discretisation:
 
     def _killing_matrix(self, killing: np.ndarray) -> "csr_array":
         rates = self.coefficients.by_panel_and_state(killing)
-        by_row = np.zeros(self._identity.shape[0], killing.dtype)
+        by_row = np.zeros(self.identity.shape[0], killing.dtype)
         by_row[self._index(self._panels[:, None], self._carrier)] = rates[:, :, None]
-        matrix = self._identity.astype(killing.dtype)
+        matrix = self.identity.astype(killing.dtype)
         matrix.data *= np.repeat(by_row, np.diff(matrix.indptr))
         return matrix
 

@@ -83,6 +83,9 @@ def jump_terms(
     integrals: dict[JumpKind, np.ndarray] = {}
     all_rates = []
     all_landings = []
+    lasting = {
+        JumpKind(each.direction, each.measure) for each in by_layer[-1].jumps if each.can_come
+    }
     for number, jump in enumerate(arrivals.jumps):
         columns = [tuple((rate,) for rate in each.jumps[number].rates) for each in by_layer]
         rates = _by_site_and_state(columns, times, surpluses)
@@ -92,14 +95,14 @@ def jump_terms(
         all_landings.append(landings)
         if not jump.returns:
             continue
-        # Where a jump has ceased, its averages would outlast H and drown it in rounding.
-        form = _small_form(jump) if rates[-1].any() else None
+        kind = JumpKind(jump.direction, jump.measure)
+        # Where a kind of jump has ceased, its averages would outlast H and drown it in rounding.
+        form = _small_form(jump) if rates[-1].any() or kind in lasting else None
         if form is not None:
             coupling = _with_averages(coupling, jump.direction, form, rates, restarts)
             for restart in restarts:
                 averages += [Average(jump.direction, restart)] * len(form.subgenerator)
             continue
-        kind = JumpKind(jump.direction, jump.measure)
         integrals[kind] = integrals.get(kind, 0) + landings
         if jump.is_finite:
             # An integral term is of H(x ± y) - H(x), and the switching has taken off H(x) too.

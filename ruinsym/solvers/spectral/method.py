@@ -7,9 +7,12 @@ from ...equations.chain import Chain
 from ...equations.cost_equation import CostEquation
 from ...equations.growth import check_growth
 from ...models.arrivals import Age
-from ..forms import Numerical, Record
+from ..forms import Numbers, Numerical, Record
 from ..method import Declined
-from .open_end import on_mesh
+from .adaptive import Spectral
+from .grace import Paced
+from .numeric_equation import as_chain
+from .open_end import Deepening
 
 
 @dataclass(frozen=True)
@@ -17,6 +20,16 @@ class SpectralRecord(Record):
     """The equation that is put on a mesh."""
 
     equation: CostEquation
+
+
+def on_mesh(task: CostEquation | Chain, phase: int | None = None) -> Numbers:
+    """Return the spectral method, whatever the lower end."""
+    chain = as_chain(task)
+    if chain.links[0].delay is not None:
+        return Paced(chain, phase)
+    if chain.links[0].is_open_below:
+        return Deepening(chain, partial(Spectral, phase=phase))
+    return Spectral(task, phase)
 
 
 def why_not_spectral(equation: CostEquation) -> Declined | None:

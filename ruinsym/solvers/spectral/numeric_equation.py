@@ -18,9 +18,13 @@ from ...equations.statements import unknowns
 from ...foundation.variables import x
 from ...laws.law import DOWN
 from ...models.arrivals import Season
+from ...models.red import DELAY_RATE
 from ...numerics.floats import as_double
+from ..jump_tails import kinks_of
 from .domain import Domain
+from .fronts import Fronts, red_layers
 from .jump_terms import JumpTerms, jump_terms
+from .pace import Pace
 from .summands import Summand, Unknowns
 
 
@@ -91,7 +95,14 @@ class NumericEquation:
         For each jump, the known part of H where it leaves the range.
     condition_values
         For each condition.
+    expiring
+        With a delay, the costs here leave out ruin. Those of this one have it at a rate of one.
+    in_red
+        With a delay, the running costs below the level that hold an earlier link, by layer and
+        phase. They depend on the clock, so `running` leaves them out.
     """
+
+    expiring: "NumericEquation | None" = None
 
     def __init__(
         self, equation: CostEquation, operator: NumericOperator, earlier: Unknowns
@@ -114,6 +125,11 @@ class NumericEquation:
         self.above: list[list[Summand]] = []
         if equation.above is not None:
             self.above = [earlier.summands(known) for known in equation.above.known]
+        self.in_red: list[tuple[int, int, Summand]] = []
+        for layer, by_phase in enumerate(self.running[: red_layers(equation)]):
+            for phase, summands in enumerate(by_phase):
+                self.in_red += [(layer, phase, each) for each in summands if each.is_running]
+                by_phase[phase] = [each for each in summands if not each.is_running]
 
     def has_same_matrix(self, other: "NumericEquation") -> bool:
         """Whether two equations differ in their right sides alone."""
@@ -133,24 +149,58 @@ class NumericChain:
     ----------
     result
         By phase, in the offset.
+    pace
+        The steps of the clock, if there is a delay.
     """
 
-    def __init__(self, task: CostEquation | Chain, phase: int | None) -> None:
+    def __init__(
+        self, task: CostEquation | Chain, phase: int | None, pace: Pace | None = None
+    ) -> None:
         task = as_chain(task)
+        assert (pace is None) == (task.links[0].delay is None), "a delay needs a pace"
+        self.pace = pace
         task = replace(task, links=tuple(map(_with_constant_killing, task.links)))
         self.phase = phase
-        self.domain = Domain(task.links)
+        lasting = task.links
+        if pace is not None:
+            lasting = tuple(at_clock_rate(link, sp.S.Zero) for link in task.links)
+        self.domain = Domain(lasting)
         self.links: list[NumericEquation] = []
         operators: dict[Hashable, NumericOperator] = {}
-        for number, equation in enumerate(task.links):
+        for number, equation in enumerate(lasting):
             operator = NumericOperator(equation, self.domain)
             shared = operators.setdefault(operator.key, operator)
-            self.links.append(NumericEquation(equation, shared, Unknowns(task.links[:number])))
+            earlier = Unknowns(task.links[:number])
+            link = NumericEquation(equation, shared, earlier)
+            if pace is not None:
+                expiring = at_clock_rate(task.links[number], sp.S.One)
+                link.expiring = NumericEquation(expiring, shared, earlier)
+            self.links.append(link)
         self.result = _in_offset(task.result, Unknowns(task.links), self.domain)
 
     @property
     def last(self) -> NumericEquation:
         return self.links[-1]
+
+    @cached_property
+    def fronts(self) -> Fronts | None:
+        """Those of a delay."""
+        return None if self.pace is None else Fronts(self.last.equation, self.pace)
+
+    @cached_property
+    def passes_on_a_front(self) -> bool:
+        """Whether a kink in the tail of a jump copies a front to above the level.
+
+        The steps of the clock round that copy off, so that no edge can lie on it.
+        """
+        jumps = self.last.equation.arrivals.jumps
+        has_fronts = self.fronts is not None and bool(self.fronts.moving)
+        return has_fronts and any(kinks_of(jump.measure).size for jump in jumps)
+
+    @cached_property
+    def red_end(self) -> float:
+        """The offset up to which the clock of a delay runs; zero without one."""
+        return float(self.last.operator.lowers[red_layers(self.last.equation)])
 
     @property
     def has_seasons(self) -> bool:
@@ -202,6 +252,25 @@ def as_chain(task: CostEquation | Chain) -> Chain:
     return Chain((task,), tuple(function(x) for function in unknowns(task)))
 
 
+def at_clock_rate(equation: CostEquation, rate: sp.Expr) -> CostEquation:
+    """Return the layers and conditions of a delay under an exponential clock of this rate."""
+
+    def put_in(expr: sp.Expr) -> sp.Expr:
+        return expr.xreplace({DELAY_RATE: rate})
+
+    layers = tuple(
+        replace(
+            layer,
+            arrivals=layer.arrivals.with_rates(put_in),
+            running=tuple(map(put_in, layer.running)),
+            closed=layer.closed and tuple(map(put_in, layer.closed)),
+        )
+        for layer in equation.layers
+    )
+    conditions = tuple(replace(each, value=put_in(each.value)) for each in equation.conditions)
+    return replace(equation, layers=layers, conditions=conditions)
+
+
 def _with_constant_killing(equation: CostEquation) -> CostEquation:
     """Move any killing that varies with x to the rates of the phases, which may."""
     layers = list(equation.layers)
@@ -242,14 +311,14 @@ def _inner_places(equation: CostEquation) -> set[Place]:
 
 
 def _stepping_layers(equation: CostEquation) -> tuple[int, ...]:
-    """Return the layers at whose lower end H may step, in any phase."""
+    """Return the layers at whose lower end H may step, in any phase or at any time of a clock."""
     joins = filter(_is_continuity, equation.conditions)
     joined = {(join.place.edge, join.terms[0].phase) for join in joins}
     phases = range(equation.arrivals.size)
     return tuple(
         layer
         for layer in range(1, len(equation.layers))
-        if any((layer, phase) not in joined for phase in phases)
+        if layer == red_layers(equation) or any((layer, phase) not in joined for phase in phases)
     )
 
 

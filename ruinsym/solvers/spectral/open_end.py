@@ -7,7 +7,7 @@ first term of an expansion gives it. A surplus that escapes downward is stopped 
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import lru_cache
 
 import numpy as np
 import sympy as sp
@@ -23,25 +23,16 @@ from ...laws import traits
 from ...laws.law import DOWN
 from ...models.arrivals import Vector, dot
 from ...models.boundaries import Absorb, EndCosts, Reflect
-from ...numerics.floats import as_double
+from ...numerics.floats import as_double, exactly
 from ..forms import Numbers
-from .adaptive import Spectral
 from .domain import Domain
-from .numeric_equation import as_chain
+from .numeric_equation import at_clock_rate
 
 #: The depths of the cut below all that matters, in units. Light tails settle within the first few.
 #: At the last, a point near the ruin level keeps just enough of its digits as an offset.
 _DEPTHS = (16, 32, 64, 256, 1024, 4096, 2**14, 2**17)
 #: Two cuts agree if they differ by no more than this multiple of the error of the mesh.
 _NOISE = 4
-
-
-def on_mesh(task: CostEquation | Chain, phase: int | None = None) -> Numbers:
-    """Return the spectral method, whatever the lower end."""
-    chain = as_chain(task)
-    if not chain.links[0].is_open_below:
-        return Spectral(task, phase)
-    return Deepening(chain, partial(Spectral, phase=phase))
 
 
 class Deepening:
@@ -51,29 +42,34 @@ class Deepening:
         self._chain = chain
         self._method = method
         self._lowest_edge = min((link.layers[0].upper for link in chain.links), key=as_double)
-        trial = Domain(self._cut(self._lowest_edge - 1).links)
+        trial = Domain(self.cut(self._lowest_edge - 1).links)
         self._unit = sp.Integer(2) ** math.ceil(math.log2(trial.unit))
-        self._under = lru_cache(maxsize=2 * len(_DEPTHS))(self._solver)
-        self.tolerance = self._under(self._lowest_edge - _DEPTHS[0] * self._unit).tolerance
+        self.under = lru_cache(maxsize=2 * len(_DEPTHS))(self._solver)
+        self.tolerance = self.under(self._lowest_edge - _DEPTHS[0] * self._unit).tolerance
 
-    def _cut(self, cut: sp.Expr) -> Chain:
+    def cut(self, cut: sp.Expr) -> Chain:
+        """Return the chain from a point upward."""
         return replace(self._chain, links=tuple(cut_off(link, cut) for link in self._chain.links))
 
     def _solver(self, cut: sp.Expr) -> Numbers:
-        return self._method(self._cut(cut))
+        return self._method(self.cut(cut))
 
     def __call__(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         _, values, errors = self.settled(points)
         return values, errors
 
-    def settled(self, points: np.ndarray) -> tuple[sp.Expr, np.ndarray, np.ndarray]:
-        """Return a cut that is deep enough, and the values and errors under it."""
+    def cuts(self, points: np.ndarray) -> list[sp.Expr]:
+        """Return the cuts to try for some points, from the highest."""
         units = (as_double(self._lowest_edge) - points.min()) / float(self._unit)
         reach = 2 ** math.ceil(math.log2(max(units, _DEPTHS[0]))) if units > _DEPTHS[0] / 2 else 0
-        first, *others = (self._lowest_edge - (reach + depth) * self._unit for depth in _DEPTHS)
-        before, _ = self._under(first)(points)
+        return [self._lowest_edge - (reach + depth) * self._unit for depth in _DEPTHS]
+
+    def settled(self, points: np.ndarray) -> tuple[sp.Expr, np.ndarray, np.ndarray]:
+        """Return a cut that is deep enough, and the values and errors under it."""
+        first, *others = self.cuts(points)
+        before, _ = self.under(first)(points)
         for cut in others:
-            values, errors = self._under(cut)(points)
+            values, errors = self.under(cut)(points)
             change = np.abs(values - before)
             if (change <= np.maximum(self.tolerance * np.abs(values) / 2, _NOISE * errors)).all():
                 return cut, values, errors + change
@@ -112,6 +108,8 @@ def cut_off(equation: CostEquation, cut: sp.Expr) -> CostEquation:
 
 def _far_down(equation: CostEquation) -> Vector:
     """Return roughly how H varies far down in each phase. Only heavy claims get there."""
+    if equation.delay is not None:
+        equation = at_clock_rate(equation, exactly(1 / traits.typical_size(equation.delay)))
     layer = equation.layers[0]
     nothing = (sp.S.Zero,) * layer.arrivals.size
     are_heavy = any(traits.decay_rate(claim.measure) == 0 for claim in layer.arrivals.claims)

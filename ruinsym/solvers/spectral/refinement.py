@@ -136,7 +136,8 @@ class Refiner:
         for attempt in range(_MOST_CHECKS):
             coarse = self._resolved(mesh, span, target)
             fine = MeshSolution(self._chain, self._check_mesh(coarse, attempt))
-            is_inside = coarse.mesh.edges[:-1] < span
+            lowers = coarse.mesh.edges[:-1]
+            is_inside = (self._chain.red_end <= lowers) & (lowers < span)
             nodes = coarse.mesh.nodes[is_inside]
             sizes = coarse.result.sizes[is_inside]
             gaps = np.abs(fine.result(nodes) - coarse.result(nodes)).max(axis=1)

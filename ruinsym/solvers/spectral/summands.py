@@ -27,6 +27,11 @@ class Summand(NamedTuple):
     factor: sp.Expr
     unknown: UnknownValue | None = None
 
+    @property
+    def is_running(self) -> bool:
+        """Whether it holds an earlier solution at x itself."""
+        return self.unknown is not None and self.unknown.point == x
+
 
 class Unknowns:
     """The unknown functions of some links. Of two with one name, the later is meant."""

@@ -63,6 +63,11 @@ _MOST_PEAK_COPIES = 3
 #: A panel of this many units still has a node within a small part of one jump from its end.
 _WIDEST_LAST_PANEL = 16
 
+#: Away from the level of a grace period, each panel is this many times as wide as the one before.
+_LEVEL_GRADING = 3.0
+#: The first is at least this share of the level's offset, which leaves its nodes five digits.
+_NARROWEST_SHARE = 1e-11
+
 #: A heavy tail is looked at in this many points, down to where it comes close to underflow. It gets
 #: an edge whenever its logarithm has fallen by `_TAIL_FALL`.
 _TAIL_SAMPLES = 2000
@@ -95,7 +100,9 @@ class Survey:
             return _ROUGH_TOLERANCE
         if self.has_crowded_kinks:
             return _CROWDED_TOLERANCE
-        return _RATIONAL_TOLERANCE if self.chain.is_rational else _GENERAL_TOLERANCE
+        if self.chain.is_rational and self.chain.pace is None:
+            return _RATIONAL_TOLERANCE
+        return _GENERAL_TOLERANCE
 
     @property
     def shared_error(self) -> float:
@@ -109,7 +116,7 @@ class Survey:
     @cached_property
     def has_crowded_kinks(self) -> bool:
         """Whether the sums of a few atoms are too many to put an edge on each."""
-        if self.is_rough:
+        if self.is_rough or self.chain.passes_on_a_front:
             return True
         return not self._is_thorough and self._sums_with_edges < _SHARP_ORDER
 
@@ -117,6 +124,8 @@ class Survey:
     def can_be_thorough(self) -> bool:
         """Whether the kinks are crowded, but so few that refinement can find the rest."""
         if self.is_rough or not self.has_crowded_kinks or self._has_faint_noise:
+            return False
+        if self.chain.pace is not None:
             return False
         return len(np.unique(self._atoms)) <= _MOST_THOROUGH_ATOMS and self._sums_with_edges >= 2
 
@@ -157,7 +166,7 @@ class Survey:
                 sizes, masses = traits.atom_values(measure)
                 largest = max(largest, sizes[masses > _NEGLIGIBLE_MASS].max(initial=0))
         units = _THOROUGH_SPAN if self._is_thorough else _LEAST_SPAN
-        return max(units * self._domain.unit, _LIMIT_CLAIMS * float(largest))
+        return self.chain.red_end + max(units * self._domain.unit, _LIMIT_CLAIMS * float(largest))
 
     @property
     def farthest_feature(self) -> float:
@@ -196,6 +205,7 @@ class Survey:
         # Refinement alone would miss a peak that lies between an edge and the nearest node.
         edges += self._cost_peak_edges()
         edges += self._law_peak_edges(end)
+        edges += self._edges_of_stays(end)
         return np.concatenate(edges)
 
     def _starts(self, end: float) -> np.ndarray:
@@ -204,7 +214,13 @@ class Survey:
 
     def _first_kinks(self, top: float) -> np.ndarray:
         ends = [top] if top < np.inf else []
-        return np.concatenate([self.chain.cuts, ends, self._penalty_kinks])
+        fronts = self.chain.fronts
+        if fronts is None:
+            return np.concatenate([self.chain.cuts, ends, self._penalty_kinks])
+        # The solution hardly feels the cut that stands in for an open end.
+        moving = [front.place - self._domain.level for front in fronts.moving]
+        passed_on = moving if self.chain.passes_on_a_front else []
+        return np.concatenate([self.chain.cuts[1:], ends, passed_on])
 
     @cached_property
     def _steps(self) -> np.ndarray:
@@ -240,6 +256,28 @@ class Survey:
         if top == np.inf or len(self._claims) == len(self._jumps):
             return np.empty(0)
         return top - graded(0, top / 2, _WIDEST_LAST_PANEL * self._domain.unit)[1:-1]
+
+    def _edges_of_stays(self, end: float) -> Iterator[np.ndarray]:
+        """Yield edges along the fronts of a delay, and around the level at which they begin."""
+        pace = self.chain.pace
+        fronts = self.chain.fronts
+        if pace is None or fronts is None:
+            return
+        level = self.chain.red_end
+        widest = 2 * self._domain.unit
+        yield graded(level, end, widest, _LEVEL_GRADING)
+        yield level - graded(0, level, widest, _LEVEL_GRADING)
+        along = fronts.edges - self._domain.level
+        yield along
+        lowest = along.min(initial=level)
+        if 0 < lowest < level:
+            yield lowest - graded(0, lowest, level - lowest, _LEVEL_GRADING)
+
+        below = self.chain.last.operator.variances[len(fronts.fixed) - 1]
+        for variance in set(below) - {0}:
+            spread = np.sqrt(evaluated(variance, {x: level}) * pace.steps[0].length)
+            first = max(float(spread), _NARROWEST_SHARE * level)
+            yield level - graded(0, min(widest, level), first, _LEVEL_GRADING)
 
     def _cost_peak_edges(self) -> Iterator[np.ndarray]:
         links = self.chain.links
