@@ -55,7 +55,7 @@ def restored(expr: sp.Expr, hidden: Mapping[sp.Expr, sp.Dummy]) -> sp.Expr:
 
 def tidy(expr: sp.Expr) -> sp.Expr:
     """Return the factored form, if that is cheap to find and not much longer."""
-    if expr.is_Atom:
+    if expr.is_Atom or is_huge(expr):
         return expr
     size = size_of(expr)
     if size > _MOST_FACTORED:
@@ -73,6 +73,20 @@ def tidy(expr: sp.Expr) -> sp.Expr:
     else:
         is_better = size_of(factored) < size
     return factored if is_better else expr
+
+
+def is_huge(expr: sp.Expr) -> bool:
+    """Whether it plainly has too many operations to factor. Counting them all can take seconds."""
+    walk = sp.preorder_traversal(expr)
+    additions = 0
+    for part in walk:
+        if isinstance(part, Named):
+            walk.skip()
+        elif part.is_Add:
+            additions += len(part.args) - 1
+        if additions > _MOST_FACTORED:
+            return True
+    return False
 
 
 def _is_high_power_of_sum(power: sp.Pow) -> bool:

@@ -18,6 +18,7 @@ from .cost_equation import CostEquation, Letters
 from .cost_function import ClaimPayments
 from .cutting import Cutter, paid_in_red
 from .edges import Edges
+from .traps import with_traps_closed
 
 
 def assemble(
@@ -38,7 +39,8 @@ def assemble(
     impulses = at_claims.impulses(generator.arrivals, assumed) | _impulses_in_red(
         generator, costs, assumed
     )
-    layers = Cutter(generator, costs, at_claims, list(impulses), assumed).layers()
+    cut = Cutter(generator, costs, at_claims, list(impulses), assumed).layers()
+    layers = with_traps_closed(cut, generator, costs)
 
     edges = Edges(layers, assumed)
     below = edges.add_end(generator.lower, costs.at_lower, DOWN)
@@ -63,6 +65,8 @@ def assemble(
         letters=letters or Letters(),
         red=generator.red,
         at_ruin=paid_in_red(generator, costs),
+        regimes=generator.regimes,
+        has_traps=layers != cut,
     )
 
 

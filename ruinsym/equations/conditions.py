@@ -124,6 +124,6 @@ def across_phases(conditions: Iterable[Condition]) -> list[list[Condition]]:
     """Group the conditions that say the same thing of different phases."""
 
     def shape(condition: Condition) -> Hashable:
-        return tuple((term.place, term.order) for term in condition.terms)
+        return condition.reason, *((term.place, term.order) for term in condition.terms)
 
     return [list(group) for _, group in groupby(conditions, shape)]

@@ -14,7 +14,7 @@ from .cost_equation import CostEquation
 
 #: The shares of the range of the surplus at which a cost is looked at; dense toward the ruin level.
 _SHARES = np.geomspace(1e-9, 1, 4000)[:-1]
-#: How far above the top layer's lower end an unbounded range is looked at.
+#: How far beyond its last edge an unbounded range is looked at.
 _REACH = 1e4
 #: The two relative distances from a zero of a denominator at which the growth of the cost is read.
 _NEAR = 1e-5
@@ -42,11 +42,7 @@ def check_running_cost(cost: sp.Expr, equation: CostEquation) -> None:
     cost = cost.rewrite([sp.tan, sp.cot, sp.sec, sp.csc], "sincos")
     if not cost.has(x) or cost.has(AppliedUndef):
         return
-    level = as_double(equation.level)
-    top = as_double(equation.top.lower) + _REACH
-    if equation.is_bounded:
-        top = as_double(equation.top.upper)
-    points = level + (top - level) * _SHARES
+    points = _points_in_range(equation)
 
     powers = [power for power in cost.atoms(sp.Pow) if power.base.has(x)]
     radicands = [power.base for power in powers if not power.exp.is_integer]
@@ -64,6 +60,16 @@ def check_running_cost(cost: sp.Expr, equation: CostEquation) -> None:
             _check_zeros_of(power.base, cost, points)
 
 
+def _points_in_range(equation: CostEquation) -> np.ndarray:
+    """Return rising points, which are dense toward the lowest edge."""
+    edge = as_double(equation.layers[0].origin)
+    top = as_double(equation.top.origin) + _REACH
+    if equation.is_bounded:
+        top = as_double(equation.top.upper)
+    above = edge + (top - edge) * _SHARES
+    return np.append(edge - _REACH * _SHARES[::-1], above) if equation.is_open_below else above
+
+
 def _check_zeros_of(denominator: sp.Expr, cost: sp.Expr, points: np.ndarray) -> None:
     """Raise if the cost grows like 1 / distance, or faster, toward a denominator's first zero."""
     signs = np.sign(evaluated(denominator, {x: points}))
@@ -77,7 +83,7 @@ def _check_zeros_of(denominator: sp.Expr, cost: sp.Expr, points: np.ndarray) -> 
 
     lower, upper = points[changes[0] : changes[0] + 2]
     zero = brentq(value, lower, upper, xtol=NO_ABSOLUTE_ERROR)
-    sides = np.array([-1, 1]) * (upper - points[0])
+    sides = np.array([-1, 1]) * min(upper - points[0], 1 + abs(zero))
 
     def size_times(distance: float) -> np.ndarray:
         return np.abs(evaluated(cost, {x: zero + distance * sides})) * distance

@@ -56,6 +56,10 @@ class CostEquation:
         How ruin comes, if the lower end is open. The layers already account for it.
     at_ruin
         What is paid at such a ruin, in x.
+    regimes
+        The regime of each phase, for the reader alone.
+    has_traps
+        Whether a discount was put in where H is known to be zero; for the reader too.
     assumed
         The comparisons of symbols under which the layers were cut. Every later pass adds its own.
     """
@@ -73,6 +77,8 @@ class CostEquation:
     is_initial_value: bool = False
     red: Red | None = None
     at_ruin: sp.Expr = sp.S.Zero
+    regimes: tuple[int, ...] = field(default=(), compare=False)
+    has_traps: bool = field(default=False, compare=False)
 
     @property
     def level(self) -> sp.Expr:

@@ -14,10 +14,10 @@ from ..calculus.stairs import with_steps_listed
 from ..foundation.arguments import shown
 from ..foundation.errors import ModelError, Unsupported
 from ..foundation.variables import x, y
-from ..laws.law import DOWN, UP
+from ..laws.law import DOWN
 from ..models.arrivals import Arrivals, Vector, by_phase
 from ..models.generator import Generator, Zone
-from ..models.motion import Motion, Transfer
+from ..models.motion import Motion, Tied, Transfer
 from ..models.rates import resting_on_a_step, steps_at
 from ..quantities.costs import Costs
 from .cost_function import ClaimPayments, per_unit_time
@@ -75,7 +75,7 @@ class Cutter:
         return self._cut_at_turns(replace(layer, lower=top, upper=top))
 
     def _check_resting(self, below: Layer, above: Layer) -> None:
-        """Between two drifts that point at each other, the equation takes a mean of both sides."""
+        """Where a drift from above comes to a stop, the equation takes in the rates from below."""
         point = above.lower
         for phase, motion in enumerate(above.motions):
             rates = [self._discount[phase]]
@@ -85,13 +85,16 @@ class Cutter:
                     *arrivals.switching[phase],
                     *(jump.rates[phase] for jump in arrivals.jumps),
                 ]
-            is_held = above.flows[phase] == DOWN and below.flows[phase] == UP
+            is_held = above.flows[phase] == DOWN and phase not in below.phases_reaching(DOWN)
+            is_held &= not isinstance(below.motions[phase], Tied)
             if is_held and any(steps_at(rate, point) for rate in rates):
                 raise resting_on_a_step(point)
         red = self.generator.red
-        if red is not None and red.level == point and UP in below.flows and DOWN in above.flows:
+        if red is not None and red.level == point and DOWN in above.flows:
             owners = self.generator.regimes
-            rising = {owners[phase] for phase, flow in enumerate(below.flows) if flow == UP}
+            sinking = below.phases_reaching(DOWN)
+            lasting = [phase for phase, motion in enumerate(below.motions) if motion.takes_time]
+            rising = {owners[phase] for phase in lasting if phase not in sinking}
             falling = {owners[phase] for phase, flow in enumerate(above.flows) if flow == DOWN}
             if rising & falling and any(rate != 0 for rate in red.rates):
                 raise resting_on_a_step(point)

@@ -27,6 +27,10 @@ _MATCHING_REASONS = (
     "the surplus passes this level without a jump, so the function is continuous",
     "the surplus comes back to this level from both sides, so the slope is continuous too",
 )
+_BARRIER_REASONS = (
+    "an excess over this barrier is paid out in full, so the function is continuous",
+    "at this barrier each further unit of surplus is paid out, as it is above",
+)
 _IMPULSE_REASON = "the cost has a point mass here"
 
 
@@ -69,7 +73,9 @@ class Edges:
         point = self.layers[edge].lower
         below = Place(edge - 1, UP, point)
         above = Place(edge, DOWN, point)
-        counts = Counter([*self._arriving(below), *self._arriving(above)])
+        rising = self._arriving(below)
+        falling = self._arriving(above)
+        counts = Counter([*rising, *falling])
         steps = {}
         for phase, mass in enumerate(impulse or ()):
             # Integrating the equation across the point, its highest derivative takes up the mass.
@@ -79,10 +85,13 @@ class Edges:
         if any(isinstance(motion, Tied) for motion in self.layers[edge].motions):
             tied = Ties(self.layers[edge - 1], self.layers[edge])
             if tied.change_sides:
-                self.conditions += tied.conditions(below, above)
+                self.conditions += tied.conditions(below, above, rising, falling)
                 return
-        for order, reason in enumerate(_MATCHING_REASONS):
+        for order, usual in enumerate(_MATCHING_REASONS):
             for phase in sorted(phase for phase, count in counts.items() if count > order):
+                motion = self.layers[edge].motions[phase]
+                is_at_barrier = isinstance(motion, Transfer) and motion.origin == point
+                reason = _BARRIER_REASONS[order] if is_at_barrier else usual
                 terms = (
                     PointValue(above, phase, order),
                     PointValue(below, phase, order, sp.S.NegativeOne),

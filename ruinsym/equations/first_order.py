@@ -51,6 +51,11 @@ def view_of(weights: Vector) -> View:
     return {OfPhase(phase): weight for phase, weight in enumerate(weights) if weight != 0}
 
 
+def seen_in(view: View, state: View) -> sp.Expr:
+    """Return a weighted sum of the components, given the value of each."""
+    return sp.Add(*(weight * state[component] for component, weight in view.items()))
+
+
 class Channel(NamedTuple):
     """Erlang jumps that have the same rate, go the same way and restart the phases alike."""
 

@@ -105,7 +105,7 @@ class Layer:
         )
 
     def of_phases(self, phases: Sequence[int]) -> "Layer":
-        """Return the layer of some phases, which must not lead to any other."""
+        """Return the layer of some phases; a change to any other ends the process."""
         if len(phases) == len(self.motions):
             return self
 

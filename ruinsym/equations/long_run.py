@@ -180,6 +180,21 @@ def escapes(equation: CostEquation, side: int = UP) -> bool:
     return any(fate.trend is Trend.ESCAPES for fate in fates(equation, side))
 
 
+def vanishing_phases(equation: CostEquation, side: int) -> list[tuple[int, ...]]:
+    """Return the groups of phases in which H tends to zero at an open end, since it escapes there.
+
+    A phase that is left in the end is among them only if nothing is paid in it meanwhile.
+    """
+    layer = outermost(equation, side)
+    escaping = [fate.phases for fate in fates(equation, side) if fate.trend is Trend.ESCAPES]
+    every_phase = tuple(range(layer.arrivals.size))
+    passing = set(every_phase).difference(*escaping)
+    is_paid = equation.at_claims.come_before_ruin or any(layer.running[k] != 0 for k in passing)
+    if len(escaping) < len(layer.arrivals.closed_classes) or (passing and is_paid):
+        return escaping
+    return [every_phase]
+
+
 def mean_outflow(layer: Layer, assumed: Assumptions) -> sp.Expr:
     """Return the mean loss per unit time, assumed finite if it is so for some parameters."""
     outflow = layer.arrivals.outflow

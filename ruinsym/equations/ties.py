@@ -1,10 +1,10 @@
 """The conditions at the level where the clock of a grace period starts and stops."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import sympy as sp
 
-from ..laws.law import DOWN, UP
 from ..models.motion import Tied
 from .conditions import Condition, Place, PointValue
 from .layers import Layer
@@ -31,14 +31,15 @@ class Ties(NamedTuple):
         pairs = zip(self.lower.motions, self.upper.motions, strict=True)
         return any(isinstance(first, Tied) != isinstance(second, Tied) for first, second in pairs)
 
-    def conditions(self, below: Place, above: Place) -> list[Condition]:
+    def conditions(
+        self, below: Place, above: Place, rising: Sequence[int], falling: Sequence[int]
+    ) -> list[Condition]:
         """Return a condition for each phase that reaches the edge, in those that it leads to."""
-        rising = self.lower.phases_reaching(UP)
         found = []
         for phase in rising:
             terms = (PointValue(below, phase), *_less_tie(self.upper, above, phase, order=0))
             found.append(Condition(terms, sp.S.Zero, _CLOCK_STOPS))
-        for phase in self.upper.phases_reaching(DOWN):
+        for phase in falling:
             # If it is back at once, the conditions above already make the value continuous.
             is_back = all(other in rising for other in _weights(self.lower, phase))
             order = int(is_back)

@@ -82,7 +82,10 @@ class Stationary(Embedding):
     @cached_property
     def transforms(self) -> list[sp.Expr]:
         whole = Embedding(self.arrivals, self.argument).transforms
-        chances = Embedding(self.arrivals, sp.S.Zero).transforms
+        stream = self.stream
+        chances = [stream.expectation(part.weight) for part in traits.signed_parts(stream.sizes)]
+        if stream.after is not None:
+            chances.append(stream.payment_probability)
         scale = self.argument * self.stream.mean_cycle
         return [(chance - own) / scale for chance, own in zip(chances, whole, strict=True)]
 

@@ -15,6 +15,7 @@ from ..foundation.errors import ModelError, Unsupported
 from ..foundation.printing import text
 from ..foundation.variables import t, x
 from ..laws.mixture import Mixture
+from ..numerics.arithmetic import NeedsMoreDigits
 from ..solvers.forms import ClosedForm, Form, Kind, Outside
 from . import standalone
 from .admissible import Admissible, admissible
@@ -43,7 +44,13 @@ def source_of(result: Result, name: object) -> str:
         raise ModelError(f"name must be a Python identifier, got {name!r}")
     _require_elementary(result.form, "this one")
     arguments = _argument_names(result.free_symbols)
-    formula = _formula_source(result, arguments, name)
+    try:
+        formula = _formula_source(result, arguments, name)
+    except NeedsMoreDigits:
+        raise Unsupported(
+            "NumPy source needs roots of a polynomial, and these solve a transcendental equation; "
+            "give the symbols values, or use lambdify"
+        ) from None
     checked = _checked_source(result, arguments, name)
     functions = f"{formula}\n\n{checked}"
     called = [helper for helper in _HELPERS if f"{helper.__name__}(" in functions]

@@ -1,5 +1,6 @@
 """The jump part of a generator: a chain of phases, and the jumps that come at rates set by it."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -38,7 +39,8 @@ def times(factor: int, value: ByPhase) -> ByPhase:
 
 def dot(first: Iterable[sp.Expr], second: Iterable[sp.Expr]) -> sp.Expr:
     """Return the scalar product."""
-    return sp.Add(*(a * b for a, b in zip(first, second, strict=True)))
+    # Before it multiplies by zero, SymPy asks at length whether the other factor is finite.
+    return sp.Add(*(a * b for a, b in zip(first, second, strict=True) if a != 0 and b != 0))
 
 
 def unit_vector(phase: int, size: int) -> Vector:
@@ -199,7 +201,7 @@ class Arrivals:
         return replace(self, switching=tuple(map(tuple, rows)))
 
     def of_phases(self, phases: Sequence[int]) -> "Arrivals":
-        """Return the chain on some of the phases, which must not lead to any other."""
+        """Return the chain on some of the phases; a change to any other ends it."""
 
         def own(entries: Vector) -> Vector:
             return tuple(entries[phase] for phase in phases)
@@ -214,19 +216,30 @@ class Arrivals:
         )
 
     @cached_property
-    def closed_classes(self) -> list[tuple[int, ...]]:
-        """The least sets of phases from which no other is reached."""
+    def reached(self) -> list[set[int]]:
+        """The phases to which each one leads, itself included."""
         if self.size == 1:
-            return [(0,)]
+            return [{0}]
         links = sp.Matrix([[int(rate != 0) for rate in row] for row in self.switching])
         for jump in self.jumps:
             targets = [phase for phase, weight in enumerate(jump.restart) if weight != 0]
             sources = [phase for phase, rate in enumerate(jump.rates) if rate != 0]
             for link in product(sources, targets):
                 links[link] = 1
-        reached = [reachable(links, {phase}) for phase in range(self.size)]
-        closed = [own for own in reached if all(reached[other] == own for other in own)]
-        return sorted({tuple(sorted(own)) for own in closed})
+        return [reachable(links, {phase}) for phase in range(self.size)]
+
+    @cached_property
+    def classes(self) -> list[tuple[int, ...]]:
+        """The largest sets of phases that all lead to each other."""
+        by_reach = defaultdict(list)
+        for phase, reached in enumerate(self.reached):
+            by_reach[frozenset(reached)].append(phase)
+        return list(map(tuple, by_reach.values()))
+
+    @cached_property
+    def closed_classes(self) -> list[tuple[int, ...]]:
+        """Those from which no other is reached."""
+        return [phases for phases in self.classes if self.reached[phases[0]] == set(phases)]
 
     def stopped_at_first_claim(self) -> "Arrivals":
         """Return the process that ends with its first claim, whether that ruins or not."""

@@ -71,7 +71,10 @@ class PoissonStream(Stream):
         """The period of the intensity, or None if it is constant."""
         if not self.intensity.has(t):
             return None
-        return sp.periodicity(self.intensity, t)
+        # SymPy finds no period beside cases, even if they do not depend on t.
+        cases = self.intensity.atoms(sp.Piecewise)
+        steady = {each: sp.Dummy() for each in cases if not each.has(t)}
+        return sp.periodicity(self.intensity.xreplace(steady), t)
 
     @cached_property
     def mean_intensity(self) -> sp.Expr:

@@ -7,7 +7,7 @@ import sympy as sp
 from flint import acb
 
 from ..equations.cost_equation import CostEquation
-from ..equations.long_run import Trend, fates, mean_outflow, outermost
+from ..equations.long_run import Trend, fates, mean_outflow, vanishing_phases
 from ..equations.mirror import reflected, upside_down
 from ..foundation.variables import t, x, y
 from ..laws.law import DOWN, UP
@@ -19,22 +19,18 @@ _WAVE_SLACK = 12.0
 
 def growth_conditions(equation: CostEquation, has_horizon: bool = False) -> list["Growth"]:
     """Return those at each open end: one, or more if the long run differs among the phases."""
-    every_phase = range(equation.arrivals.size)
+    every_phase = tuple(range(equation.arrivals.size))
     found = []
     for side in (DOWN, UP):
         if equation.exterior(side) is not None:
             continue
-        lasting = [] if has_horizon else fates(equation, side)
-        trends = {fate.trend for fate in lasting}
-        escaping = [fate.phases for fate in lasting if fate.trend is Trend.ESCAPES]
-        is_paid_elsewhere = (
-            sum(map(len, escaping)) < len(every_phase)
-            and not outermost(equation, side).is_conservative
-        )
-        if escaping and (len(trends) > 1 or is_paid_elsewhere):
-            found += [Growth(equation, has_horizon, side, own, Trend.ESCAPES) for own in escaping]
-            trends.remove(Trend.ESCAPES)
-        found.append(Growth(equation, has_horizon, side, every_phase, max(trends, default=None)))
+        vanishing = [] if has_horizon else vanishing_phases(equation, side)
+        found += [Growth(equation, has_horizon, side, own, Trend.ESCAPES) for own in vanishing]
+        if vanishing != [every_phase]:
+            lasting = [] if has_horizon else fates(equation, side)
+            trends = (fate.trend for fate in lasting if fate.trend is not Trend.ESCAPES)
+            slowest = max(trends, default=None)
+            found.append(Growth(equation, has_horizon, side, every_phase, slowest))
     return found
 
 

@@ -164,15 +164,14 @@ class Candidate:
         segment = self.segments[k]
         motion = segment.motions[phase]
         formulas = self.formulas[k]
-        terms = [
-            motion.drift * self.derivative(k, phase, 1),
-            -segment.killing[phase] * formulas[phase],
+        pairs = [
+            (motion.drift, self.derivative(k, phase, 1)),
+            (-segment.killing[phase], formulas[phase]),
         ]
         if motion.is_noisy:
-            terms.append(motion.variance / 2 * self.derivative(k, phase, 2))
-        for rate, formula in zip(segment.arrivals.switching[phase], formulas, strict=True):
-            terms.append(rate * formula)
-        return [term for term in terms if term != 0]
+            pairs.append((motion.variance / 2, self.derivative(k, phase, 2)))
+        pairs += zip(segment.arrivals.switching[phase], formulas, strict=True)
+        return [factor * function for factor, function in pairs if factor != 0 and function != 0]
 
     def landing_spans(self, k: int, jump: Jump) -> list[Span]:
         """Return H after a jump from a segment, on each interval in the order that they are met.
