@@ -14,6 +14,7 @@ from ..numerics.balls import Balls, is_tight, refined
 from ..numerics.rationals import to_flint, to_rational
 from .factoring import factorise
 from .implicit_roots import root_derivative
+from .indexed import number_of
 from .named import Definition
 from .sides import Sides
 
@@ -305,3 +306,25 @@ def _quotient(top: sp.Expr, bottom: sp.Expr) -> sp.Expr:
         whole, remainder = sp.div(top, bottom)
         forms.insert(0, whole + factorise(remainder / bottom))
     return min(forms, key=sp.count_ops)
+
+
+class AtRoots(Definition):
+    """A `function` of s at each root of a family, for one that is too long to write out each time.
+
+    The name of a value has two subscripts: `number`, and that of its root.
+    """
+
+    def __init__(self, number: int, function: sp.Expr, roots: Definition) -> None:
+        self.function = function
+        self.roots = roots
+        self.labels = tuple(f"v_{{{number},{number_of(name)}}}" for name in roots.names)
+        self.content = (function, *roots.names)
+
+    def compute(self, arithmetic: Arithmetic) -> Sequence[Number]:
+        return [arithmetic.at({s: root})(self.function) for root in arithmetic.members(self.roots)]
+
+    def statement(self, index: int) -> sp.Expr:
+        return self.function.xreplace({s: self.roots.names[index]})
+
+    def derivative(self, index: int, parameter: sp.Symbol) -> sp.Expr:
+        return self.statement(index).diff(parameter)

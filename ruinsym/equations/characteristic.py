@@ -28,6 +28,8 @@ _MOST_FACTORED_TERMS = 130
 #: With more phases only the determinant is ever shown, so the adjugate is not factored.
 _MOST_SHOWN_PHASES = 8
 
+#: The cached properties that hold elements of a polynomial ring, here and in a subclass.
+_IN_RINGS = ("_negated", "_charpoly", "_cleared")
 #: Stands for what all phases have on the diagonal.
 _DIAGONAL = sp.Dummy("K")
 
@@ -62,6 +64,10 @@ class Characteristic:
     @classmethod
     def of(cls, layer: Layer) -> Self:
         return cls(layer.arrivals, layer.diagonal)
+
+    def __getstate__(self) -> dict[str, object]:
+        """The rings of SymPy 1.14 do not pickle, and what is kept in one is found again."""
+        return {name: value for name, value in vars(self).items() if name not in _IN_RINGS}
 
     @property
     def is_rational(self) -> bool:

@@ -1,10 +1,10 @@
 """The general solution for constant coefficients: exponentials, and a particular solution."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from copy import copy
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from math import comb, factorial
 from typing import NamedTuple, Self
 
@@ -12,8 +12,9 @@ import sympy as sp
 
 from ...calculus.exponential_polynomial import ExpPoly, exponent, real_part
 from ...calculus.named import Named, Real
+from ...calculus.polynomials import AtRoots
 from ...calculus.real_form import in_real_shapes, real_form
-from ...calculus.tidying import factored_sum, tidy
+from ...calculus.tidying import factored_sum, is_huge, tidy
 from ...equations.first_order import (
     Average,
     Component,
@@ -70,6 +71,8 @@ class ExponentialLayer(LayerSolution):
         self.layer = layer
         self.spectrum = spectrum
         self.forcing = forcing
+        self._by_view: dict[Hashable, sp.Expr] = {}
+        self._named: dict[Hashable, AtRoots] = {}
         if layer.open_side is not None:
             self._check_growth()
         self.kept = self._kept()
@@ -161,22 +164,17 @@ class ExponentialLayer(LayerSolution):
 
     def _modes(self, arithmetic: Arithmetic, views: Sequence[View]) -> list[Mode]:
         """Return every term of the general solution, as seen in each view."""
-        # The derivatives in s of what each view makes of the eigenvector, as far as needed.
-        derivatives = [[self._seen(view) for view in views]]
         columns: list[list[Term]] = []
-        for root, end in self.kept:
-            rate = root.value(arithmetic)
+        for place, (root, end) in enumerate(self.kept):
             anchor = arithmetic(end)
             if not root.is_regular:
                 columns += self._free_terms(arithmetic, views, root, anchor)
                 continue
-            at_root = arithmetic.at({s: rate})
+            rate = root.value(arithmetic)
+            derivatives = self.amplitudes(arithmetic, place, views)
             for order in range(root.multiplicity):
-                if order == len(derivatives):
-                    derivatives.append([entry.diff(s) for entry in derivatives[-1]])
                 terms = []
-                for k in range(order + 1):
-                    amplitudes = [at_root(entry) for entry in derivatives[k]]
+                for k, amplitudes in enumerate(derivatives[: order + 1]):
                     if k:
                         amplitudes = [amplitude * comb(order, k) for amplitude in amplitudes]
                     terms.append(Term(amplitudes, rate, anchor, order - k))
@@ -184,6 +182,29 @@ class ExponentialLayer(LayerSolution):
 
         modes = [Mode(column, term) for column, terms in enumerate(columns) for term in terms]
         return [*modes, *self._modes_of(self.particular, None, arithmetic, views)]
+
+    def amplitudes(
+        self, arithmetic: Arithmetic, place: int, views: Sequence[View]
+    ) -> list[list[Number]]:
+        """Return what each view makes of the eigenvector at one of the roots that are kept.
+
+        At a multiple root, the derivatives of that in s follow.
+        """
+        root = self.kept[place].root
+        at_root: Callable[[sp.Expr], Number] = arithmetic.at({s: root.value(arithmetic)})
+        if isinstance(arithmetic, Exact):
+            at_root = partial(self._exactly, root)
+        orders = range(root.multiplicity)
+        return [[at_root(self._seen(view, root, order)) for view in views] for order in orders]
+
+    def _exactly(self, root: Root, function: sp.Expr) -> sp.Expr:
+        """Return a function of s at a root; a long one, as of many regimes, by a name."""
+        if root.family is None or not isinstance(root.expr, Named) or not is_huge(function):
+            return function.xreplace({s: root.expr})
+        key = (root.family, function)
+        if key not in self._named:
+            self._named[key] = AtRoots(len(self._named) + 1, function, root.family)
+        return self._named[key].names[root.index]
 
     @staticmethod
     def _modes_of(
@@ -218,11 +239,14 @@ class ExponentialLayer(LayerSolution):
                 add_to(written, other, weight * entry / row.mass)
         return written
 
-    def _seen(self, view: View) -> sp.Expr:
-        if view == view_of(self.spectrum.normal):
-            return sp.S.One
-        state = self.spectrum.state
-        return sp.Add(*(weight * state[component] for component, weight in view.items()))
+    def _seen(self, view: View, root: Root, order: int) -> sp.Expr:
+        key = (root.vector, order, *view.items())
+        if key not in self._by_view:
+            if order:
+                self._by_view[key] = self._seen(view, root, order - 1).diff(s)
+            else:
+                self._by_view[key] = self.spectrum.seen(view, root.vector)
+        return self._by_view[key]
 
     # What the matching asks
 

@@ -191,4 +191,6 @@ def _has_one_way_down(solution: ExponentialLayer) -> bool:
         return False
     if any(claim.returns and claim.restart != normal for claim in equation.arrivals.claims):
         return False
+    if any(root.vector and root.vector.normal != normal for root, _ in solution.kept):
+        return False
     return all(root.multiplicity == 1 and root.is_regular for root, _ in solution.kept)

@@ -1,10 +1,8 @@
 """The roots of a layer's Lundberg polynomial: their multiplicities, and which of them decay."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
 
 import flint
 import sympy as sp
@@ -15,25 +13,26 @@ from ...calculus.named import Definition
 from ...calculus.polynomials import Roots, coefficients, rational_polynomial
 from ...calculus.sides import Sides
 from ...equations.annihilation import LayerOde, annihilate
+from ...equations.blocks import Block
 from ...equations.cost_equation import CostEquation
-from ...equations.first_order import View
+from ...equations.first_order import View, seen_in, view_of
 from ...equations.long_run import is_endless, known_trend
 from ...foundation import limits
 from ...foundation.variables import s
 from ...laws.law import DOWN
 from ...laws.rational_transform import product
-from ...models.arrivals import Vector, dot
+from ...models.arrivals import Vector
 from ...numerics.arithmetic import Arithmetic, Exact, Number
 from ...numerics.balls import certified, generic_point, vanishes
 from ...numerics.rationals import to_flint
+from .eigenvectors import Eigenvector, Shared, from_adjugate, of_classes
+from .factors import Factor, by_block, by_multiplicity, is_square_free, multiplicity_of_zero
 
 #: An irrational number in a polynomial is replaced by this many digits, to look for common roots.
 _PROBE_DIGITS = 28
 _PROBE_BITS = 100
 #: Enough to put the roots of several factors in order.
 _ORDER_BITS = 60
-#: With more phases the first column of the adjugate that serves is taken, not the shortest.
-_MOST_COMPARED_COLUMNS = 4
 
 
 @dataclass(frozen=True)
@@ -48,6 +47,8 @@ class Root:
     index: int = 0
     multiplicity: int = 1
     is_regular: bool = True
+    #: Its own h(s), if the roots of the layer do not share one.
+    vector: Eigenvector | None = field(default=None, compare=False)
 
     def value(self, arithmetic: Arithmetic) -> Number:
         if self.family is None:
@@ -97,32 +98,13 @@ class Spectrum(ABC):
     def state(self) -> View:
         """The whole state that goes with e^(sx) at a regular root."""
 
+    def seen(self, view: View, vector: Eigenvector | None) -> sp.Expr:
+        """Return what a view makes of the state at a regular root that has this `vector`."""
+        return sp.S.One if view == view_of(self.normal) else seen_in(view, self.state)
+
     @abstractmethod
     def response(self, *costs: int) -> list[sp.Expr]:
         """Return h such that -h e^(sx) / `function` is a solution where these costs are e^(sx)."""
-
-
-class Factor(NamedTuple):
-    """A factor whose roots have one multiplicity, and are either all regular or all not."""
-
-    terms: list[sp.Expr]
-    multiplicity: int = 1
-    is_regular: bool = True
-
-    @property
-    def degree(self) -> int:
-        return len(self.terms) - 1
-
-
-class Eigenvector(NamedTuple):
-    """h(s), and a polynomial that vanishes at the roots where it fails, if there are any.
-
-    Its product with the weights `normal` is one.
-    """
-
-    phases: list[sp.Expr]
-    obstacle: sp.Expr | None
-    normal: Vector
 
 
 class OdeSpectrum(Spectrum):
@@ -136,6 +118,7 @@ class OdeSpectrum(Spectrum):
         self.returns = returns
         self._characteristic = ode.characteristic
         self._assumed = equation.assumed
+        self.whole = Block.whole(layer, ode.characteristic)
         claim_order = self._characteristic.claim_order
         order = claim_order + layer.arrivals.size
         limits.within("the order of the ODE", order, limits.ROOTS, "use laws of a lower order")
@@ -149,13 +132,16 @@ class OdeSpectrum(Spectrum):
 
         discounts = sp.Tuple(*layer.killing).free_symbols
         self._point = generic_point(equation.operator_symbols | discounts)
-        self.phases, obstacle, self.normal = self._eigenvector(terms)
-        self._obstacle = obstacle
-        self.zero = None
-        if zeros:
-            is_regular = obstacle is None or not vanishes(obstacle.xreplace({s: sp.S.Zero}))
-            self.zero = Root(None, multiplicity=zeros, is_regular=is_regular)
-        self.roots, self.left = self._named(self._factors(obstacle))
+        self.normal = self._only_restart or layer.arrivals.initial
+        #: The h(s) of all roots, unless each class of phases has its own.
+        self._vector: Eigenvector | None = None
+        self._states: dict[Eigenvector, View] = {}
+        factors = self._by_class()
+        if factors is None:
+            self._vector = self._eigenvector(terms)
+            factors = self._factors(self._vector.obstacle)
+        self.zero = self._zero(zeros) if zeros else None
+        self.roots, self.left = self._named(factors)
 
     @property
     def function(self) -> sp.Expr:
@@ -167,7 +153,15 @@ class OdeSpectrum(Spectrum):
 
     @cached_property
     def state(self) -> View:
-        return self.ode.system.state(self.phases, self.normal)
+        assert self._vector is not None
+        return self.ode.system.state(self._vector.phases, self.normal)
+
+    def seen(self, view: View, vector: Eigenvector | None) -> sp.Expr:
+        if vector is None:
+            return super().seen(view, vector)
+        if vector not in self._states:
+            self._states[vector] = self.ode.system.state(vector.phases, vector.normal)
+        return sp.S.One if view == view_of(vector.normal) else seen_in(view, self._states[vector])
 
     def response(self, *costs: int) -> list[sp.Expr]:
         return self._characteristic.adjugate_column(*costs)
@@ -176,7 +170,7 @@ class OdeSpectrum(Spectrum):
         return coefficients(self.polynomial)
 
     def _count_zeros(self, terms: list[sp.Expr]) -> int:
-        return _multiplicity_of_zero(terms) if is_endless(self.ode.layer) else 0
+        return multiplicity_of_zero(terms) if is_endless(self.ode.layer) else 0
 
     def _count_decaying(self, zeros: int) -> int:
         """By Rouché's theorem, one root decays for each condition at the lower end."""
@@ -206,63 +200,56 @@ class OdeSpectrum(Spectrum):
         exact = (term if term.is_Rational else self._with_numbers(term) for term in terms)
         return flint.fmpq_poly([to_flint(term) for term in exact])
 
-    def _eigenvector(self, terms: list[sp.Expr]) -> Eigenvector:
-        """Take the column of the adjugate that fails at the fewest roots, and is then shortest."""
-        arrivals = self.ode.layer.arrivals
-        size = arrivals.size
-        normal = self._only_restart or arrivals.initial
-        poles = product(self._characteristic.annihilator)
-        if size == 1:
-            # A jump that never comes on this layer leaves its poles among the roots.
-            has_poles = not all(jump.can_come for jump in self._characteristic.jumps)
-            return Eigenvector([sp.S.One], poles if has_poles else None, normal)
-
+    def _shared_with(self, terms: list[sp.Expr]) -> Shared:
         probe = self._probe(terms)
-        candidates = {}
+        return lambda other: probe.gcd(rational_polynomial(self._with_numbers(other))).degree()
 
-        def serves(columns: Sequence[int], weights: Vector) -> bool:
-            vector = self._characteristic.adjugate_column(*columns)
-            scale = dot(weights, vector)
-            obstacle = sp.numer(sp.together(scale)) * poles
-            failures = probe.gcd(rational_polynomial(self._with_numbers(obstacle))).degree()
-            phases = vector if scale == 0 else [entry / scale for entry in vector]
-            length = sp.count_ops(vector) if size <= _MOST_COMPARED_COLUMNS else 0
-            rank = (failures, weights != normal, length, columns)
-            candidates[rank] = Eigenvector(phases, obstacle if failures else None, weights)
-            return not failures
-
-        for column in reversed(range(size)):
-            if serves((column,), normal) and size > _MOST_COMPARED_COLUMNS:
-                break
-        fewest, *_ = min(candidates)
-        if fewest and not self.ode.layer.has_one_motion:
-            # Where some phases do not lead to the others, a solution may vanish in any one.
-            serves(tuple(range(size)), normal)
-            serves(tuple(range(size)), (sp.Rational(1, size),) * size)
-        return candidates[min(candidates)]
+    def _eigenvector(self, terms: list[sp.Expr]) -> Eigenvector:
+        characteristic = self._characteristic
+        if len(self.normal) > 1:
+            shared = self._shared_with(terms)
+            return from_adjugate(characteristic, self.whole.phases, self.normal, shared)
+        # A jump that never comes on this layer leaves its poles among the roots.
+        has_poles = not all(jump.can_come for jump in characteristic.jumps)
+        poles = product(characteristic.annihilator) if has_poles else None
+        return Eigenvector((sp.S.One,), poles, self.normal)
 
     def _factors(self, obstacle: sp.Expr | None) -> list[Factor]:
         if len(self._terms) < 2:
             return []
-        probe = self._probe(self._terms)
-        if obstacle is None and probe.gcd(probe.derivative()).degree() == 0:
+        if obstacle is None and is_square_free(self._probe(self._terms)):
             return [Factor(self._terms)]
+        return by_multiplicity(self._terms, sp.S.One if obstacle is None else obstacle)
 
-        polynomial = sp.Add(*(term * s**power for power, term in enumerate(self._terms)))
-        _, square_free = sp.sqf_list(polynomial, s)
+    def _by_class(self) -> list[Factor] | None:
+        """Return a factor with its own h(s) for each class of phases, if there are several."""
+        if len(self.whole.parts) == 1:
+            return None
+        factors = by_block(self.whole, len(self._terms) - 1, self._probe)
+        if factors is None:
+            return None
         found = []
-        for part, multiplicity in square_free:
-            failing = sp.S.One if obstacle is None else sp.gcd(part, sp.expand(obstacle))
-            for factor, is_regular in ((sp.cancel(part / failing), True), (failing, False)):
-                if factor.has(s):
-                    terms = coefficients(sp.expand(factor))
-                    found.append(Factor(terms, int(multiplicity), is_regular))
+        for factor in factors:
+            shared = self._shared_with(factor.terms)
+            vector = of_classes(self.whole, factor.blocks, self.normal, shared)
+            found.append(factor._replace(is_regular=vector.obstacle is None, vector=vector))
         return found
+
+    def _zero(self, multiplicity: int) -> Root:
+        if self._vector is not None:
+            obstacle = self._vector.obstacle
+            is_regular = obstacle is None or not vanishes(obstacle.xreplace({s: sp.S.Zero}))
+            return Root(None, multiplicity=multiplicity, is_regular=is_regular)
+        lasting = [block for block in self.whole.parts if block.layer.is_conservative]
+        shared = self._shared_with([sp.S.Zero, sp.S.One])
+        vector = of_classes(self.whole, lasting, self.normal, shared)
+        return Root(None, 0, multiplicity, vector.obstacle is None, vector)
 
     def _named(self, factors: list[Factor]) -> tuple[list[Root], int]:
         """Return the roots, and how many of them decay.
 
         They are numbered from the slowest decaying one leftward, and then from there rightward.
+        On a layer that is open below, those on the right come first.
         """
         places = self._by_real_part(factors)
         left = 0
@@ -271,45 +258,50 @@ class OdeSpectrum(Spectrum):
             counted += factors[places[left][0]].multiplicity
             left += 1
         numbers = [*range(left, 0, -1), *range(left + 1, len(places) + 1)]
+        if self.ode.layer.open_side == DOWN:
+            right = len(places) - left
+            numbers = [*range(len(places), right, -1), *range(1, right + 1)]
         number_at = dict(zip(places, numbers, strict=True))
 
         families = []
         for which, factor in enumerate(factors):
             labels = [self.label % number_at[which, index] for index in range(factor.degree)]
-            families.append(self._family(factor, labels, left))
-        roots = [
-            Root(families[which], index, factors[which].multiplicity, factors[which].is_regular)
-            for which, index in places
-        ]
+            own_left = sum(owner == which for owner, _ in places[:left])
+            families.append(self._family(factor, labels, own_left))
+        roots = []
+        for which, index in places:
+            _, multiplicity, is_regular, _, vector = factors[which]
+            roots.append(Root(families[which], index, multiplicity, is_regular, vector))
         return roots, left
 
     def _family(self, factor: Factor, labels: list[str], left: int) -> Roots:
         sign = self._leading_sign(factor)
-        if factor.terms is not self._terms:
+        blocks = [self.whole] if factor.terms is self._terms else factor.blocks
+        if not blocks:
             return Roots(factor.terms, labels, sign=sign)
-        sides = self._sides_of_roots(factor.degree, left)
-        return Roots(factor.terms, labels, self.polynomial, sign, sides, self._lundberg_equation)
+        block = blocks[0]
+        polynomial = self.polynomial if block is self.whole else block.characteristic.polynomial
+        sides = self._sides_of_roots(block, factor.degree, left)
+        return Roots(factor.terms, labels, polynomial, sign, sides, block.lundberg_equation)
 
-    @property
-    def _lundberg_equation(self) -> sp.Eq:
-        """κ(s) = δ for one phase, and else that the determinant is zero."""
-        killing = self.ode.layer.killing
-        discount = killing[0] if len(killing) == 1 else sp.S.Zero
-        return sp.Eq(self.function + discount, discount, evaluate=False)
-
-    def _sides_of_roots(self, count: int, left: int) -> Sides | None:
+    def _sides_of_roots(self, block: Block, count: int, left: int) -> Sides | None:
         """Return where the roots lie, if that follows from what has been assumed."""
-        layer = self.ode.layer
+        killing = self.ode.layer.killing
         if not self.avoids_imaginary_axis:
             return None
+        if not all(rate.is_positive or rate == 0 for rate in killing):
+            return None
         if self.zero is None:
-            is_killed = all(rate.is_positive or rate == 0 for rate in layer.killing)
-            return Sides(count, left) if is_killed else None
-        zero = -1 if self.returns else 1
-        is_simple = self.zero.multiplicity == 1 and layer.is_conservative
-        if is_simple and known_trend(layer, self._assumed) == zero:
-            return Sides(count, left, zero)
-        return None
+            return Sides(count, left)
+        lasting = [each for each in self.whole.parts if each.layer.is_conservative]
+        trends = {each.phases: known_trend(each.layer, self._assumed) for each in lasting}
+        signs = list(trends.values())
+        is_simple = len(signs) == self.zero.multiplicity
+        if not (all(signs) and is_simple and signs.count(-1) == self.returns):
+            return None
+        if block is self.whole and not block.layer.is_conservative:
+            return None
+        return Sides(count, left, trends.get(block.phases) or 0)
 
     def _by_real_part(self, factors: list[Factor]) -> list[tuple[int, int]]:
         """Return, for each root, the number of its factor and its place among that one's roots."""
@@ -337,12 +329,3 @@ class OdeSpectrum(Spectrum):
 def top_spectrum(equation: CostEquation, label: str = "rho_%d") -> OdeSpectrum:
     """Return the roots on the top layer, of an equation that has a discount or net profit."""
     return OdeSpectrum(annihilate(equation).layers[-1], label, returns=False)
-
-
-def _multiplicity_of_zero(terms: Sequence[sp.Expr]) -> int:
-    """Count the root that the row sums guarantee, and any more."""
-    degree = len(terms) - 1
-    zeros = min(1, degree)
-    while zeros < degree and vanishes(terms[zeros]):
-        zeros += 1
-    return zeros

@@ -18,7 +18,9 @@ from ...laws.rational_transform import product
 from ...numerics.arithmetic import Arithmetic, Number
 from ...numerics.balls import certified, numeric_sign, vanishes
 from ...numerics.rationals import to_rational
-from ..closed.spectrum import Eigenvector, Factor, OdeSpectrum, Root
+from ..closed.eigenvectors import Eigenvector
+from ..closed.factors import Factor
+from ..closed.spectrum import OdeSpectrum, Root
 
 
 class ConjugatePair(Roots):
@@ -50,6 +52,8 @@ class StatedSpectrum(OdeSpectrum):
         self.is_settled = False
         self._sides: dict[Definition, list[int]] = {}
         super().__init__(ode, label, returns=False)
+        assert self._vector is not None
+        self._obstacle = self._vector.obstacle
         if self._obstacle is not None:
             self.roots = [replace(each, is_regular=self._is_regular(each)) for each in self.roots]
 
@@ -94,6 +98,9 @@ class StatedSpectrum(OdeSpectrum):
             count -= self._sign(self._terms[0] / self._terms[-1], usual) != usual
         self.is_settled = self._is_open or not zeros
         return count
+
+    def _by_class(self) -> None:
+        """The phases of a typed system stand for derivatives, and share one h(s)."""
 
     def _eigenvector(self, terms: list[sp.Expr]) -> Eigenvector:
         if self.ode.layer.arrivals.size > 1:
