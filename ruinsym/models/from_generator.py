@@ -1,7 +1,8 @@
 """From a typed generator to the model that has it."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from functools import reduce
 
 import sympy as sp
@@ -23,6 +24,7 @@ from ..numerics.balls import vanishes_everywhere
 from ..numerics.floats import as_double
 from .model import Model
 from .motion import Motion
+from .regimes import regime_switching
 from .streams import Claims, Gains, LevyClaims, MarkovClaims, RenewalClaims, StableNoise, Stream
 from .typed_jumps import TypedJump, drift_of, intensity_of, jumps_of, stable_noise
 
@@ -42,8 +44,8 @@ def from_generator(expression: object, function: object, level: object = 0) -> M
     Parameters
     ----------
     expression
-        The generator applied to `function`. A list has one for each phase; the model starts in the
-        first.
+        The generator applied to `function`. A list has one for each phase, and phases that move
+        differently become regimes. The model starts in the first.
     function
         An undefined function of the surplus, such as ``f(x)``, or a list of them.
     level
@@ -71,10 +73,14 @@ def from_generator(expression: object, function: object, level: object = 0) -> M
         exact = in_x("expression", given, variable, [t])
         rows.append(_Row(linear_terms(exact, functions), own, exact_level, holds_floats(given)))
     motion, *others = (row.motion for row in rows)
-    if not all(_are_alike(motion, other) for other in others):
-        raise _by_phase("the drift or the volatility")
-    streams = [*_streams(rows, functions), *motion.stable]
-    return Model(motion.drift, _volatility(motion.variance), streams, exact_level)
+    if all(_are_alike(motion, other) for other in others):
+        with suppress(_NoOneStream):
+            return _model(motion, _streams(rows, functions), exact_level)
+    return _as_regimes(rows, functions, exact_level)
+
+
+class _NoOneStream(Exception):
+    """The jumps that follow the phases are not one stream of renewal or Markov claims."""
 
 
 class _Row:
@@ -191,11 +197,42 @@ def _are_alike(first: Motion, second: Motion) -> bool:
     return first.stable == second.stable and all(map(vanishes_everywhere, gaps))
 
 
-def _by_phase(what: str) -> Unsupported:
-    return Unsupported(
-        f"{what} differs from phase to phase, which no Model has; "
-        "rs.idsolve solves the equations of such a process"
-    )
+def _model(motion: Motion, streams: Iterable[Stream], level: sp.Expr) -> Model:
+    return Model(motion.drift, _volatility(motion.variance), [*streams, *motion.stable], level)
+
+
+def _as_regimes(rows: Sequence[_Row], functions: Sequence[Function], level: sp.Expr) -> Model:
+    """Return the model that has a regime for each phase."""
+    models = []
+    switching = sp.zeros(len(rows))
+    claims = {}
+    for i, row in enumerate(rows):
+        own = {kind: rates[row.own] for kind, rates in row.rates.items() if row.own in rates}
+        models.append(_model(row.motion, _independent_streams(own), level))
+        for j, target in enumerate(functions):
+            if j == i:
+                continue
+            jumps = {kind: rates[target] for kind, rates in row.rates.items() if target in rates}
+            switching[i, j] = row.switching[target] + sp.Add(*jumps.values())
+            switching[i, i] -= switching[i, j]
+            if switching[i, j].has(x, t) or (jumps and row.switching[target] != 0):
+                raise Unsupported(
+                    f"the change from {row.own} to {target} must have a constant rate, and bring a "
+                    "jump always or never; rs.idsolve solves the equations of other processes"
+                )
+            if jumps:
+                claims[i, j] = _law_of(jumps)
+    return regime_switching(models, switching, [1] + [0] * (len(rows) - 1), claims)
+
+
+def _law_of(rates: dict[_Kind, sp.Expr]) -> object:
+    """Return the law of a claim, or of a claim or a gain, for kinds that come at these rates."""
+    losses = {law: rate for (way, law), rate in rates.items() if way == DOWN}
+    gains = {law: rate for (way, law), rate in rates.items() if way == UP}
+    if not gains:
+        return _mixed(losses)
+    share = factorise(sp.Add(*gains.values()) / sp.Add(*rates.values()))
+    return TwoSided(share, _mixed(gains), _mixed(losses or gains))
 
 
 def _volatility(variance: sp.Expr) -> sp.Expr:
@@ -222,7 +259,7 @@ def _streams(rows: Sequence[_Row], functions: Sequence[Function]) -> Iterator[St
         elif isinstance(kind[1], Law):
             marked[kind] = rates
         else:
-            raise _by_phase("the Lévy measure")
+            raise _NoOneStream
     for (_, measure), rate in independent.items():
         if isinstance(measure, Law):
             quiet += rate * sp.eye(size)
@@ -266,15 +303,11 @@ def _phase_stream(quiet: sp.Matrix, marked: dict[_Kind, sp.Matrix]) -> Stream:
     place = next(k for k, rate in enumerate(total) if rate != 0)
     shares = {kind: factorise(rates[place] / total[place]) for kind, rates in marked.items()}
     gaps = (gap for kind, rates in marked.items() for gap in rates - shares[kind] * total)
-    if not all(map(vanishes_everywhere, gaps)):
-        raise _by_phase("the law of a jump")
-    losses = {law: share for (way, law), share in shares.items() if way == DOWN}
-    gains = {law: share for (way, law), share in shares.items() if way == UP}
-    if not losses:
-        raise _by_phase("the intensity of gains")
-    sizes = _mixed(losses)
-    if gains:
-        sizes = TwoSided(sp.Add(*gains.values()), _mixed(gains), sizes)
+    has_losses = any(direction == DOWN for direction, _ in marked)
+    is_steady = not (total + quiet).has(x, t) and not total.has(x, t)
+    if not (has_losses and is_steady and all(map(vanishes_everywhere, gaps))):
+        raise _NoOneStream
+    sizes = _law_of(shares)
     first = [1] + [0] * (quiet.rows - 1)
     if total[:, 1:].is_zero_matrix:
         return RenewalClaims(_waits(quiet, first), sizes)

@@ -168,6 +168,27 @@ def test_what_is_no_generator_is_refused(given, error, words):
         rs.from_generator(given, f(x))
 
 
+@pytest.mark.parametrize(
+    "claims", [None, {(0, 1): rs.Erlang(2, eta)}], ids=["quiet switches", "a claim at a switch"]
+)
+def test_regimes_come_back_from_their_generator(claims):
+    models = [rs.cramer_lundberg(c, lam, EXP), rs.Model(-b, sigma, [rs.Gains(r, EXP)])]
+    model = rs.regime_switching(models, [[-k, k], [1, -1]], [1, 0], claims)
+    assert rs.from_generator(model.generator([f1(x), f2(x)]), [f1(x), f2(x)]) == model
+
+
+@pytest.mark.parametrize("intensity", [lam / (1 + x), sp.Piecewise((lam, x < b), (r, True))])
+def test_and_so_does_an_intensity_in_the_surplus(intensity):
+    model = rs.cramer_lundberg(c, intensity, EXP)
+    assert rs.from_generator(model.generator(f(x)), f(x)) == model
+
+
+def test_a_change_of_regime_at_a_varying_rate_is_refused():
+    rows = [f1(x).diff(x) + x * (f2(x) - f1(x)), -f2(x).diff(x) + f1(x) - f2(x)]
+    with pytest.raises(rs.Unsupported, match="from f1 to f2 must have a constant rate"):
+        rs.from_generator(rows, [f1(x), f2(x)])
+
+
 def test_the_martingales_of_the_classical_model():
     model = rs.cramer_lundberg(c, lam, EXP)
     assert sp.simplify(model.generator(sp.exp(-rs.adjustment_coefficient(model) * x))) == 0
