@@ -65,6 +65,9 @@ def _of_formula(bracket: Bracket, result: Result, wanted: float) -> float:
     if excess(upper) < 0:
         return upper
     least = _LEAST_SHARE * (upper - lower)
+    if not least:
+        # The range is an edge at zero and its neighbour among the doubles.
+        return upper
     return float(brentq(excess, lower, upper, xtol=least, rtol=_ROOT_ROUNDING, maxiter=_MOST_STEPS))
 
 

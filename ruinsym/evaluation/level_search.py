@@ -23,8 +23,10 @@ from .survey import Survey
 #: Each range reaches this many times as far as the one before; all together, 1e26 times the first.
 _GROWTH = 4.0
 _RANGES = 44
-#: Below the ruin level a crossing is looked for down to these depths, in units.
-_DEPTHS = 4.0 ** np.arange(6)
+#: Below the ruin level a crossing is looked for at depths that grow fourfold from one unit: so
+#: many for a formula, and for a numerical method, which pays for each.
+_DEPTHS_OF_FORMULA = 24
+_DEPTHS_OF_METHOD = 6
 #: A falling probability is followed this far past where its present rate takes it to the value,
 #: but in one step no more than three ranges on.
 _OVERSHOOT = 1.5
@@ -96,8 +98,11 @@ class LevelSearch:
         self.result = result
         self.wanted = wanted
         self.survey = Survey(result)
+        #: Whether the result could still pass the value below the start of the search.
+        self._is_open_below = False
         if result.problem.level is -sp.oo:
-            self.survey = Survey(result, _start_in_the_red(self.survey, wanted))
+            start, self._is_open_below = _start_in_the_red(self.survey, wanted)
+            self.survey = Survey(result, start)
         self.start = self.survey.start
         self.at_start = float(result(self.start))
         self._latest_value = self.at_start
@@ -133,6 +138,11 @@ class LevelSearch:
             rise_before = rise
         if not ends_below:
             raise self._never("kept to")
+        if found is None and self._is_open_below:
+            raise ModelError(
+                f"value {self.wanted:g} is not exceeded as far below the ruin level as the "
+                "solution can be followed; ask for a smaller value"
+            )
         return found
 
     def _first_among(self, samples: Iterator[_Sample]) -> Bracket:
@@ -304,12 +314,19 @@ class LevelSearch:
         return _Sample(points[is_known], values[is_known])
 
 
-def _start_in_the_red(survey: Survey, wanted: float) -> float:
-    """Go down from the ruin level until the result is on the other side of the value, if ever."""
-    side = np.sign(survey.result(survey.start) - wanted)
-    starts = survey.start - survey.unit * _DEPTHS
+def _start_in_the_red(survey: Survey, wanted: float) -> tuple[float, bool]:
+    """Go down from the ruin level until the result is on the other side of the value, if ever.
+
+    Return where to start, and whether the result was still moving when the descent was given up.
+    """
+    result = survey.result
+    count = _DEPTHS_OF_FORMULA if result.numbers is None else _DEPTHS_OF_METHOD
+    starts = survey.start - survey.unit * _GROWTH ** np.arange(count)
+    gaps = [result(survey.start) - wanted]
     with suppress(AccuracyError):
         for start in starts.tolist():
-            if np.sign(survey.result(start) - wanted) != side:
-                return start
-    return float(starts[0])
+            gaps.append(result(start) - wanted)
+            if np.sign(gaps[-1]) != np.sign(gaps[0]):
+                return start, False
+    has_settled = len(gaps) > 2 and abs(gaps[-1] - gaps[-2]) <= result.tolerance * abs(gaps[-1])
+    return float(starts[0]), not has_settled
