@@ -1,6 +1,7 @@
-"""Signs for sums and products over a family of names, and for vectors. They only print."""
+"""Signs for sums and products over a family of names, and for matrices. They only print."""
 
 import re
+from collections.abc import Sequence
 
 import sympy as sp
 from sympy.printing.precedence import PRECEDENCE
@@ -12,6 +13,9 @@ from ..foundation.printing import Glyph, Notation, name_in, name_latex
 OWN = Glyph("i")
 OTHER = Glyph("j")
 INDICES = (OWN, OTHER)
+#: The end of a row, with more space below it.
+WIDE_NEW_ROW = r"\\[1ex]"
+_LAST_NUMBER = re.compile(r"\d+(?=\}?$)")
 
 
 class OverOthers(Notation):
@@ -74,7 +78,23 @@ class Numbered(Notation):
 
 
 def _renumbered(label: str, index: str) -> str:
-    return re.sub(r"\d+(?=\}?$)", index, label)
+    return _LAST_NUMBER.sub(index, label)
+
+
+def number_of(member: sp.Expr) -> int:
+    """Return the number that a name has in its family."""
+    (digits,) = _LAST_NUMBER.findall(member.label)
+    return int(digits)
+
+
+def stacked(rows: Sequence[str]) -> str:
+    """Return rows of LaTeX one below another, spaced so that fractions do not touch."""
+    between = WIDE_NEW_ROW if sum(r"\frac" in row for row in rows) > 1 else r"\\"
+    return f" {between} ".join(rows)
+
+
+def _in_brackets(rows: Sequence[str]) -> str:
+    return rf"\begin{{pmatrix}} {stacked(rows)} \end{{pmatrix}}"
 
 
 class Column(Notation):
@@ -87,8 +107,56 @@ class Column(Notation):
         return self.args
 
     def _as_latex(self, printer: Printer) -> str:
-        rows = r" \\ ".join(map(printer._print, self.args))
-        return rf"\begin{{pmatrix}} {rows} \end{{pmatrix}}"
+        return _in_brackets(list(map(printer._print, self.args)))
 
     def _as_text(self, printer: Printer) -> str:
         return f"Column({printer.stringify(self.args, ', ')})"
+
+
+class Square(Notation):
+    """A square matrix, given by its rows."""
+
+    #: The most columns that a `pmatrix` takes.
+    MOST_COLUMNS = 10
+
+    @classmethod
+    def of(cls, matrix: sp.Matrix) -> "Square":
+        return cls(*(sp.Tuple(*row) for row in matrix.tolist()))
+
+    @property
+    def shown_parts(self) -> tuple[sp.Basic, ...]:
+        return tuple(entry for row in self.args for entry in row)
+
+    def _as_latex(self, printer: Printer) -> str:
+        return _in_brackets([" & ".join(map(printer._print, row)) for row in self.args])
+
+    def _as_text(self, printer: Printer) -> str:
+        rows = ", ".join(f"Row({printer.stringify(row, ', ')})" for row in self.args)
+        return f"Matrix({rows})"
+
+
+class Diagonal(Notation):
+    """A diagonal matrix, given by its entries or by a column of them."""
+
+    def _as_latex(self, printer: Printer) -> str:
+        entries = ", ".join(map(printer._print, self.args))
+        if isinstance(self.args[0], Column):
+            return rf"\operatorname{{diag}} {entries}"
+        return rf"\operatorname{{diag}}\left({entries}\right)"
+
+    def _as_text(self, printer: Printer) -> str:
+        return f"diag({printer.stringify(self.args, ', ')})"
+
+
+class Det(Notation):
+    """The determinant of a matrix."""
+
+    tex = r"\det {0}"
+    text = "det({0})"
+
+
+class Entry(Notation):
+    """An entry of a vector, by its number from one."""
+
+    tex = "{0}_{{{1}}}"
+    text = "{0}[{1}]"

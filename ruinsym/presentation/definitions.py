@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 
 import sympy as sp
-from sympy.core.function import AppliedUndef
+from sympy.core.function import AppliedUndef, UndefinedFunction
 
 from ..calculus.implicit_roots import ImplicitRoots
 from ..calculus.indexed import Column, Member
@@ -74,17 +74,14 @@ class _Definer:
             self.known.add(part.func)
             return meaning.lines(part.func)
         if isinstance(part, Constant) and part not in self.known:
-            lines = part.lines()
-            shown = {each for expr in parts_of(lines) for each in expr.atoms(Constant)}
-            self.known.update(each for each in shown if each.value == part.value)
-            return lines
+            self.known.update(part.defined_with)
+            return part.lines()
         return []
 
     def _root_lines(self) -> list[Line]:
-        functions = [
-            each for each in self.known if isinstance(getattr(each, "meaning", 0), Exponent)
-        ]
-        exponents = list(sp.ordered(function(s) for function in functions))  # type: ignore[operator]
+        functions = [each for each in self.known if isinstance(each, UndefinedFunction)]
+        calls = sp.ordered(function(s) for function in functions if hasattr(function, "meaning"))
+        exponents = [call for call in calls if isinstance(meaning_of(call), Exponent)]
         lines = []
         for family in _families(self._roots - self.known):
             if isinstance(family[0].definition, Roots):

@@ -6,7 +6,7 @@ from functools import partial
 
 import sympy as sp
 
-from ..calculus.indexed import INDICES, Member
+from ..calculus.indexed import INDICES, Member, stacked
 from ..calculus.named import Named, plain
 from ..foundation.printing import (
     Naming,
@@ -82,7 +82,7 @@ class Layout:
         if width(left) + max(map(width, formulas)) + max(map(width, spans)) > _CASES_ROOM:
             return None
         pairs = zip(formulas, spans, strict=True)
-        rows = r" \\ ".join(rf"\displaystyle {each} & \text{{if }} {span}" for each, span in pairs)
+        rows = stacked([rf"\displaystyle {each} & \text{{if }} {span}" for each, span in pairs])
         return rf"{left} = \begin{{cases}} {rows} \end{{cases}}"
 
     def sentence(self, parts: Iterable[str | Value | sp.Basic]) -> list[str]:

@@ -1,5 +1,6 @@
 """One line of a page: a relation with the range on which it holds, or a few words."""
 
+import re
 from collections.abc import Iterable, Sequence
 from itertools import groupby
 from typing import NamedTuple, TypeAlias
@@ -13,6 +14,7 @@ from .layout import Layout
 
 #: A part of a sentence: text, mathematics, or something that the user built, such as a law.
 Word: TypeAlias = str | sp.Basic | Value
+_SPACE_BEFORE_MARK = re.compile(r" (?=[,:]|\. |\.$)")
 
 
 class Line(NamedTuple):
@@ -30,7 +32,7 @@ class Line(NamedTuple):
     @property
     def span(self) -> list[sp.Basic]:
         """The inequalities of the range, from left to right."""
-        if self.lower is None:
+        if self.lower is None or (self.lower is -sp.oo and self.upper is sp.oo):
             return []
         to_upper = sp.Le if self.is_closed else sp.Lt
         below_upper = to_upper(x, self.upper, evaluate=False)
@@ -71,7 +73,7 @@ def typeset(lines: Iterable[Line], layout: Layout) -> list[str]:
     """Return the rows of LaTeX. The ranges of one function share a brace, if they fit behind it."""
 
     def function_on(line: Line) -> sp.Basic | None:
-        has_range = isinstance(line.relation, sp.Eq) and line.lower is not None
+        has_range = isinstance(line.relation, sp.Eq) and bool(line.span)
         return line.relation.lhs if line.relation is not None and has_range else None
 
     rows = []
@@ -86,7 +88,7 @@ def typeset(lines: Iterable[Line], layout: Layout) -> list[str]:
 
 def sentence(words: Iterable[str]) -> str:
     """Join words with spaces, but put none before a mark of punctuation."""
-    return " ".join(words).replace(" ,", ",").replace(" :", ":").replace(" . ", ". ")
+    return _SPACE_BEFORE_MARK.sub("", " ".join(words))
 
 
 def with_commas(parts: Sequence[sp.Basic], between: str = ",") -> list[Word]:

@@ -1,7 +1,7 @@
 """Names that exist on the page only, each with what it means: h(x), W(x), κ(s), a constant A."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -124,6 +124,11 @@ class Constant(sp.Symbol):
         """Return the definition."""
         return [Line(equal(self, self.value))]
 
+    @property
+    def defined_with(self) -> Collection["Constant"]:
+        """The constants that those lines define."""
+        return [self]
+
 
 class Placeholder(Constant):
     """Stands for a `Joint` in the equations that define it."""
@@ -152,6 +157,10 @@ class Joint(Constant):
         listed, words, equations, _ = self.value.xreplace(_joints(self.value))
         lead = Line(words=[*with_commas(listed), words.name])
         return [lead, *(Line(equal(*sides)) for sides in equations)]
+
+    @property
+    def defined_with(self) -> Collection[Constant]:
+        return _joints(self.value).values()
 
 
 def _joints(definition: sp.Tuple) -> dict[sp.Basic, Joint]:

@@ -2,6 +2,8 @@
 
 import re
 
+from ..calculus.indexed import WIDE_NEW_ROW
+
 _TOKEN = re.compile(r"\\[A-Za-z]+|\\.|.", re.DOTALL)
 _NEW_ROW = "\\\\"
 
@@ -21,6 +23,7 @@ _WIDTHS = {
     r"\infty": 1.0,
     r"\dots": 1.35,
     **dict.fromkeys((r"\log", r"\sin", r"\cos", r"\exp"), 1.5),
+    r"\det": 1.6,
     r"\min": 1.9,
     r"\max": 2.0,
     r"\lim": 1.7,
@@ -58,7 +61,7 @@ _SIGN_IN_SCRIPT = 0.78
 
 def width(source: str) -> float:
     """Estimate the typeset width of math-mode LaTeX, erring on the wide side."""
-    tokens = _TOKEN.findall(source)
+    tokens = _TOKEN.findall(source.replace(WIDE_NEW_ROW, _NEW_ROW))
     return _group(tokens[::-1], in_script=False)
 
 

@@ -11,7 +11,7 @@ import sympy as sp
 import ruinsym as rs
 from ruinsym import s, x, y
 from ruinsym.calculus import named, special
-from ruinsym.calculus.indexed import Member, Numbered
+from ruinsym.calculus.indexed import Member, Numbered, Square
 from ruinsym.calculus.provided import conditional
 from ruinsym.equations.notation import ConvolutionPower, FunctionName, Inverse
 from ruinsym.foundation.printing import Glyph, Notation, latex, text
@@ -63,6 +63,7 @@ def found_in_results():
         Member(named.abbreviated("K_1", a), Glyph("j")),
         FunctionName(sp.Function("g")(y)),
         Numbered(named.abbreviated("K_1", a), Glyph("n")),
+        Square.of(sp.Matrix([[a, b], [x, y]])),
         ConvolutionPower(sp.Function("g")(y), Glyph("n")),
         rs.martingale(rs.cramer_lundberg(a, b, rs.Exponential(1)), 1),
         rs.finite_time_bound(rs.brownian(a, b), 1, 1),

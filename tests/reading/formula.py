@@ -36,14 +36,28 @@ STANDARD |= {
     "KummerM": mp.hyp1f1,
     "KummerU": mp.hyperu,
     "ParabolicD": mp.pcfd,
+    **dict.fromkeys(("airyai", "Ai"), mp.airyai),
+    **dict.fromkeys(("airybi", "Bi"), mp.airybi),
 }
 STANDARD |= {
     "uppergamma": mp.gammainc,
     "lowergamma": lambda a, z: mp.gammainc(a, 0, z),
     "GammaQ": lambda a, z: mp.gammainc(a, z, regularized=True),
     "GammaP": lambda a, z: mp.gammainc(a, 0, z, regularized=True),
-    "Column": lambda *entries: mp.matrix(entries),
+    "Column": lambda *entries: np.array(entries, dtype=object),
+    "Row": lambda *entries: entries,
+    "Matrix": lambda *rows: np.array(rows, dtype=object),
+    "diag": lambda *entries: np.diag(np.array(entries, dtype=object).ravel()),
+    "det": lambda matrix: determinant(matrix),
 }
+
+
+def determinant(matrix):
+    """Expand along the first row, which works for rational functions as for numbers."""
+    if len(matrix) == 1:
+        return matrix[0, 0]
+    minors = (determinant(np.delete(matrix[1:], k, axis=1)) for k in range(len(matrix)))
+    return sum((-1) ** k * matrix[0, k] * minor for k, minor in enumerate(minors))
 
 
 def python_name(text):
@@ -115,10 +129,15 @@ class Scope:
                 return mp.mpf(str(value))
             case ast.Name(id=name):
                 return self.named(name)
+            case ast.Subscript(value=vector, slice=number):
+                return self(vector)[int(self(number)) - 1]
             case ast.UnaryOp(op=sign, operand=operand):
                 return _OPERATIONS[type(sign)](self(operand))
             case ast.BinOp(left=left, op=sign, right=right):
-                return _OPERATIONS[type(sign)](self(left), self(right))
+                sides = [self(left), self(right)]
+                if isinstance(sides[1], np.ndarray):
+                    sides[0] = np.asarray(sides[0], dtype=object)
+                return _OPERATIONS[type(sign)](*sides)
             case ast.Compare(left=left, ops=signs, comparators=others):
                 sides = [mp.re(self(side)) for side in (left, *others)]
                 links = zip(signs, sides, sides[1:], strict=False)

@@ -91,18 +91,31 @@ class _Reader:
             symbol = self.group()
             return "d" + self.base().replace("(", f"/d{symbol}(", 1)
         if token == r"\begin{pmatrix}":
-            entries = [self.row()]
-            while self.takes(r"\\"):
-                entries.append(self.row())
-            assert self.takes(r"\end{pmatrix}")
-            return f"Column({', '.join(entries)})"
+            return self.matrix()
+        if token == r"\det":
+            return f"det({self.base()})"
         if token == r"\begin{cases}":
             return self.cases()
         if name in _BY_NAME:
             return f"{name}{self.base()}"
         if token in (r"\operatorname", r"\mathrm"):
             name = self.group().replace("*", "")
+        if name == "diag":
+            entries = self.brackets() if self.takes(r"\left") else self.base()
+            return f"diag({entries})"
         return {"e": "E", "infty": "oo"}.get(name) or self.named(name)
+
+    def matrix(self):
+        rows = []
+        while not rows or self.takes(r"\\"):
+            rows.append([self.row((*_ENDS, "&"))])
+            while self.takes("&"):
+                rows[-1].append(self.row((*_ENDS, "&")))
+        assert self.takes(r"\end{pmatrix}")
+        if len(rows[0]) == 1:
+            return f"Column({', '.join(entry for (entry,) in rows)})"
+        written = (f"Row({', '.join(row)})" for row in rows)
+        return f"Matrix({', '.join(written)})"
 
     def cases(self):
         cases = []
@@ -138,6 +151,8 @@ class _Reader:
         if self.takes("{", r"\left"):
             name += f"({self.brackets()})"
             assert self.takes("}")
+            if self.takes("_"):
+                name += f"[{self.group()}]"
         return name.replace("E_1(", "expint(1, ") if name.startswith("E_1(") else name
 
     def big_operator(self, sign):
@@ -157,6 +172,7 @@ class _Reader:
 def _statements(source):
     """Yield each statement with its range, if it has one. A list of cases gives several."""
     body = source.partition("\n")[2].rpartition("\n")[0]
+    body = body.replace(r"\\[1ex]", r"\\")
     body = body.replace(r"\Bigl", r"\left").replace(r"\Bigr", r"\right")
     body = body.replace(", \\\\\n& \\qquad {}x", r",\quad x")
     body = re.sub(r", \\\\\n& \\qquad \{\}(?=[^=\n]*\\leq x)", r",\\quad ", body)

@@ -16,6 +16,7 @@ _TALBOT_NODES = 26
 _ROOTS = re.compile(r"(.*?) (?:is|are) the (.*roots?.*) of ?(.*)")
 _TRANSFORM = re.compile(r"Integral\((?:exp|E\*\*)\( ?- ?s\*x\)\*(\w+)\(x\), \(x, 0, oo\)\)")
 _GENERATED = re.compile(r"Sum\((?:s\*\*\(?j\)?\*)?(\w+)\(k, j\)(?:\*s\*\*\(?j\)?)?, \(j, 0, oo\)\)")
+_NULL_VECTOR = re.compile(r"(\w+)\(s\) != 0 solves (\w+)\(s\)[ *]\1\(s\) = 0 at each root")
 _ORDER = "in order of rising real part: "
 _GAUSS = np.polynomial.legendre.leggauss(14)
 
@@ -61,6 +62,9 @@ class Page:
             order = following.pop(0).removeprefix(_ORDER) if has_order else None
             find = partial(roots_meant, listed, words, self._gap(equation), order, self._count)
             self._define(names_listed(listed, self._count), find)
+        elif null := _NULL_VECTOR.fullmatch(line):
+            vector, matrix = null.groups()
+            self._define([vector], lambda: {vector: cache(partial(self._null_vector, matrix))})
         elif line.endswith(" solve"):
             names = names_listed(line.removesuffix(" solve"), self._count)
             own = itertools.takewhile(lambda each: not each.endswith(" solve"), following)
@@ -181,6 +185,12 @@ class Page:
         matrix = mp.matrix(columns).T
         values = mp.lu_solve(matrix.H * matrix, -matrix.H * at_zero)
         return dict(zip(names, values, strict=True))
+
+    def _null_vector(self, matrix, root):
+        """Return the right singular vector of the least singular value, which must be zero."""
+        _, sizes, vectors = mp.svd_c(mp.matrix(self.meaning_of(matrix)(root).tolist()))
+        assert sizes[len(sizes) - 1] < 1e-20 * sizes[0], "the matrix is regular"
+        return [mp.conj(entry) for entry in vectors[len(sizes) - 1, :]]
 
     def _inverse(self, transform):
         """Return the function that has a Laplace transform, by Talbot's contour."""

@@ -220,10 +220,16 @@ class Neat:
         return min(first, second, key=lambda each: length(self._product(each)))
 
     def _equal_sums(self, total: sp.Expr) -> Iterator[sp.Expr]:
-        letters = total.free_symbols
         if len(total.args) > _MOST_REGROUPED:
             return
-        yield from (total.xreplace(each) for each in self._identities if total.has(*each))
+        by_identities = [total.xreplace(each) for each in self._identities if total.has(*each)]
+        yield from by_identities
+        for form in (total, *by_identities):
+            yield from self._by_root(form)
+
+    def _by_root(self, total: sp.Expr) -> Iterator[sp.Expr]:
+        """Yield what the equation of the only root in a sum makes of it."""
+        letters = total.free_symbols
         roots = [each for each in letters if _is_root(self._letters.parts.get(each))]
         if len(roots) == 1 and not any(map(self._letters.is_function, letters)):
             for parameter, value in _solved_for_parameters(self._letters.parts[roots[0]]):

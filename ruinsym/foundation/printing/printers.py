@@ -199,6 +199,15 @@ class Printer(LatexPrinter):
                 power = raised(self._print_Exp1(sp.E), self._print(argument))
         return str(self._do_exponent(power, exp))
 
+    def _hprint_airy(self, expr: sp.Expr, exp: str | None = None, notation: str = "") -> str:
+        return self._airy(expr, exp, rf"\operatorname{{{notation}}}")
+
+    def _hprint_airy_prime(self, expr: sp.Expr, exp: str | None = None, notation: str = "") -> str:
+        return self._airy(expr, exp, rf"\operatorname{{{notation}}}'")
+
+    def _airy(self, expr: sp.Expr, exp: str | None, name: str) -> str:
+        return raised(rf"{name}{{\left({self._print(expr.args[0])}\right)}}", exp)
+
     def _print_Exp1(self, expr: sp.Expr, exp: str | None = None) -> str:
         return r"\mathrm{e}" if "e" in self.naming.taken else "e"
 
