@@ -12,7 +12,7 @@ from ..foundation.variables import t, x, y
 from ..laws.law import DOWN
 from ..laws.measure import Measure
 from ..models.arrivals import Age, Arrivals, Jump, Vector, dot
-from ..models.motion import Motion
+from ..models.motion import Motion, Tied, Transfer
 from .conditions import Condition, Place, PointValue, SingularPoint, across_phases
 from .cost_equation import CostEquation
 from .cost_function import has_many_atoms
@@ -126,12 +126,13 @@ def _generator_row(
 
 
 def generator_equations(equation: CostEquation, layer: Layer) -> list[sp.Eq]:
-    """Return the generator on a layer, applied to any function, in each phase."""
+    """Return the generator on a layer, applied to any function, in each phase that lasts."""
     functions = unknowns(equation, "F" if equation.letter == "f" else "f")
     found = []
     for phase, f in enumerate(functions):
-        row = _generator_row(equation, layer, functions, phase, -sp.oo)
-        found.append(equal(Applied(Glyph("𝔄"), f(x)), row))
+        if layer.motions[phase].takes_time:
+            row = _generator_row(equation, layer, functions, phase, -sp.oo)
+            found.append(equal(Applied(Glyph("𝔄"), f(x)), _gathered(row, f(x))))
     return found
 
 
@@ -146,9 +147,10 @@ def _costs_per_time(equation: CostEquation, layer: Layer) -> Vector:
 
 
 def cost_equations(equation: CostEquation, layer: Layer) -> list[sp.Eq]:
-    """Return the definition of l(x) in each phase."""
-    pairs = zip(unknowns(equation, "ell"), _costs_per_time(equation, layer), strict=True)
-    return [equal(f(x), cost) for f, cost in pairs]
+    """Return the definition of l(x) in each phase that is not tied to others."""
+    costs = _costs_per_time(equation, layer)
+    triples = zip(unknowns(equation, "ell"), costs, layer.motions, strict=True)
+    return [equal(f(x), cost) for f, cost, motion in triples if not isinstance(motion, Tied)]
 
 
 def integro_differential(equation: CostEquation, layer: Layer) -> list[sp.Eq]:
@@ -159,8 +161,13 @@ def integro_differential(equation: CostEquation, layer: Layer) -> list[sp.Eq]:
     found = []
     for phase, f in enumerate(functions):
         row = _generator_row(equation, layer, functions, phase, floor)
-        killed = _gathered(row - layer.killing[phase] * f(x), f(x))
-        found.append(equal(killed + costs[phase], 0))
+        motion = layer.motions[phase]
+        if motion.takes_time:
+            killed = _gathered(row - layer.killing[phase] * f(x), f(x))
+            found.append(equal(killed + costs[phase], 0))
+        else:
+            subject = f(x).diff(x) if isinstance(motion, Transfer) else f(x)
+            found.append(equal(subject, subject + row + costs[phase]))
     return found
 
 

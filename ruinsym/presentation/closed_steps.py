@@ -3,36 +3,46 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from typing import TypeGuard
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from ..calculus.named import Named
 from ..calculus.neat import neat
 from ..calculus.tabled import BesselI
 from ..equations.cost_equation import CostEquation
+from ..equations.long_run import Trend, fates
 from ..equations.notation import Residue, equal
 from ..foundation.printing import Glyph
 from ..foundation.variables import s, t, x
+from ..laws.law import DOWN, UP
 from ..solvers.closed.bessel import SHIFTED, BesselRecord
 from ..solvers.closed.constant import ConstantRecord
 from ..solvers.closed.embedded import EmbeddedRecord
 from ..solvers.closed.exponential_layer import ExponentialLayer
+from ..solvers.closed.first_wait import FirstWaitRecord
 from ..solvers.closed.layered import LayeredRecord
 from ..solvers.closed.matching import Matching
 from ..solvers.closed.passage import PassageRecord
 from ..solvers.closed.pieces import Matched
 from ..solvers.closed.residues import ResidueRecord
-from ..solvers.closed.spectrum import Root
+from ..solvers.closed.spectrum import OdeSpectrum, Root, Spectrum
 from ..solvers.horizon import DISCOUNT
 from .definitions import defining_lines
 from .derivation import Step
+from .exponents import in_names
+from .far_ends import growth_lines
 from .formulas.layers import of_matched
 from .lines import Line
 from .meanings import Branch, branch_lines
-from .steps import MOST_LAYERS, abridged, annihilating, bounding, by_layer, growth_lines, setting_up
+from .steps import MOST_LAYERS, abridged, annihilating, bounding, by_layer, setting_up
 
 #: With more coefficients their equations are not written out.
 MOST_WRITTEN_COEFFICIENTS = 8
+_ON_A_BOUNDED_LAYER = "On a bounded layer nothing can grow without bound, so every root is kept."
+_SIGNS = {DOWN: "negative", UP: "positive"}
+_ENDS = {DOWN: "lower end", UP: "upper end"}
 
 
 def constant_steps(record: ConstantRecord) -> list[Step]:
@@ -110,6 +120,18 @@ def embedded_steps(record: EmbeddedRecord) -> list[Step]:
     return _with_coefficients(found, matched)
 
 
+def first_wait_step(record: FirstWaitRecord) -> Step:
+    """Return the solution at the start, from the one that holds just after a claim."""
+    text = (
+        "That holds just after a claim, and the first wait has a law of its own. Over that wait "
+        "and its claim, {0} is multiplied by {1}. Each term of the solution above is carried back "
+        "by this factor, and what is paid meanwhile is added."
+    )
+    factor = sp.Function(record.equation.free_letter("F"))(s)
+    lines = [Line(equal(factor, neat(record.factor)))]
+    return Step("First wait", text, lines, [sp.exp(s * x), factor])
+
+
 def bessel_steps(record: BesselRecord) -> list[Step]:
     """Return the inversion of a transform that has been found."""
     horizon = record.horizon
@@ -172,20 +194,35 @@ def _general_solution(matched: Matched, layer: int) -> sp.Eq:
 
 def _lundberg_step(equation: CostEquation, solutions: Sequence[ExponentialLayer]) -> Step:
     def lines(solution: ExponentialLayer) -> list[Line]:
-        lundberg = equal(solution.spectrum.function, 0)
-        if len(equation.layers) == 1:
-            return [Line(lundberg)]
-        return [Line(lundberg, solution.layer.lower, solution.layer.upper)]
+        ends = (solution.layer.lower, solution.layer.upper) if len(equation.layers) > 1 else ()
+        return [Line(lundberg, *ends) for lundberg in _lundberg_equations(solution.spectrum)]
 
+    shown = abridged(solutions, lines, MOST_LAYERS)
     text = "The exponential {0} solves the homogeneous equation at the roots of this equation."
-    return Step("Lundberg equation", text, abridged(solutions, lines, MOST_LAYERS), [sp.exp(s * x)])
+    if any(_has_regimes(solution.spectrum) for solution in solutions):
+        text = "A vector times {0} solves the homogeneous system where its matrix is singular."
+        if any(len(solution.layer.arrivals.classes) > 1 for solution in solutions):
+            text += " Each class of phases that lead to one another gives an equation for that."
+    return Step("Lundberg equation", text, shown, [sp.exp(s * x)])
+
+
+def _has_regimes(spectrum: Spectrum) -> TypeGuard[OdeSpectrum]:
+    return isinstance(spectrum, OdeSpectrum) and spectrum.whole.exponent.has_regimes
+
+
+def _lundberg_equations(spectrum: Spectrum) -> list[sp.Eq]:
+    if not _has_regimes(spectrum):
+        return [equal(spectrum.function, 0)]
+    equations = (in_names(block.lundberg_equation) for block in spectrum.whole.parts)
+    return [each for each in dict.fromkeys(equations) if each.has(s)]
 
 
 def _root_step(equation: CostEquation, solutions: Sequence[ExponentialLayer]) -> Step:
-    defined: set[object] = set()
+    stated = [each for solution in solutions for each in _lundberg_equations(solution.spectrum)]
+    defined: set[object] = {call.func for each in stated for call in each.atoms(AppliedUndef)}
     kept = [[root for root, _ in solution.kept] for solution in solutions]
     lines = abridged(kept, partial(root_lines, defined=defined), MOST_LAYERS)
-    return Step("Roots", _which_are_kept(equation, solutions[-1]), lines, defines=list(defined))
+    return Step("Roots", _which_are_kept(equation, solutions), lines, defines=list(defined))
 
 
 def root_lines(roots: Sequence[Root], defined: set[object]) -> list[Line]:
@@ -204,26 +241,39 @@ def root_lines(roots: Sequence[Root], defined: set[object]) -> list[Line]:
     return lines
 
 
-def _which_are_kept(equation: CostEquation, highest: ExponentialLayer) -> str:
-    on_bounded = "On a bounded layer nothing can grow without bound, so every root is kept."
-    if highest.layer.is_bounded:
-        return on_bounded
-    spectrum = highest.spectrum
-    count = sum(root.multiplicity for root in spectrum.roots[: spectrum.left])
-    sentences = [on_bounded] if len(equation.layers) > 1 else []
-    if sentences:
-        sentences.append("That is not so on the top layer.")
-    if len(spectrum.roots) > spectrum.left:
-        sentences.append("A root with positive real part would outgrow the costs, and is dropped.")
-    if spectrum.zero is not None and spectrum.returns:
-        sentences.append("The root at zero is kept, since ruin is certain.")
-    elif spectrum.zero is not None:
-        sentences.append(
-            "The root at zero gives a constant, which the limit at infinity rules out."
-        )
-    there_are = {0: "no root has", 1: "one root has"}.get(count, f"{count} roots have")
-    sentences.append(f"By the theorem of Rouché, {there_are} a negative real part.")
+def _which_are_kept(equation: CostEquation, solutions: Sequence[ExponentialLayer]) -> str:
+    sentences = []
+    if any(solution.layer.open_side is None for solution in solutions):
+        sentences.append(_ON_A_BOUNDED_LAYER)
+    for solution in solutions:
+        side = solution.layer.open_side
+        if side is not None and len(equation.layers) > 1:
+            sentences.append(f"The {'top' if side == UP else 'lowest'} layer has no {_ENDS[side]}.")
+        if side is not None:
+            sentences += _toward_an_open_end(equation, solution.spectrum, side)
     return " ".join(sentences)
+
+
+def _toward_an_open_end(equation: CostEquation, spectrum: Spectrum, side: int) -> list[str]:
+    by_side = {DOWN: spectrum.roots[: spectrum.left], UP: spectrum.roots[spectrum.left :]}
+    sentences = []
+    if by_side[side]:
+        sentences.append(
+            f"A root with {_SIGNS[side]} real part would outgrow the costs, and is dropped."
+        )
+    if spectrum.zero is not None:
+        trends = {fate.trend is Trend.ESCAPES for fate in fates(equation, side)}
+        can_only_be_ruined = equation.below.absorbs and equation.top.is_conservative
+        if trends == {True}:
+            why = "gives a constant, which the limit at infinity rules out"
+        elif trends == {False} and can_only_be_ruined:
+            why = "is kept, since ruin is certain"
+        else:
+            why = "is kept where the surplus comes back for certain"
+        sentences.append(f"The root at zero {why}.")
+    count = sum(root.multiplicity for root in by_side[-side])
+    there_are = {0: "no root has", 1: "one root has"}.get(count, f"{count} roots have")
+    return [*sentences, f"By the theorem of Rouché, {there_are} a {_SIGNS[-side]} real part."]
 
 
 def _with_coefficients(steps: list[Step], matched: Matched) -> list[Step]:

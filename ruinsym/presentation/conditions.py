@@ -28,6 +28,9 @@ def minimal(conditions: Iterable[sp.Basic]) -> list[sp.Basic]:
 
 def _is_known_of_a_root(condition: sp.Basic) -> bool:
     """Whether it gives the sign of a root, which the root's definition gives already."""
+    if all(isinstance(side, Named) and side.sign for side in condition.args):
+        left, right = (side.sign for side in condition.args)
+        return left != right and condition.func(left, right) is sp.true
     factor, name = (condition.lhs - condition.rhs).as_coeff_Mul()
     if isinstance(name, sp.re) and isinstance(name.args[0], Named):
         sign = name.args[0].side
@@ -59,6 +62,18 @@ def _cleared(condition: sp.Basic) -> sp.Basic:
     return condition.func(*balanced(sp.expand(open_), sp.S.Zero).args, evaluate=False)
 
 
+def _without_shared_divisor(condition: sp.Basic) -> sp.Basic:
+    """Multiply by a positive sum that divides both sides, as the total of a stationary law does."""
+    if not all(side.is_rational_function() and not side.has(sp.oo) for side in condition.args):
+        return condition
+    left, right = (set(sp.Mul.make_args(sp.denom(factorise(side)))) for side in condition.args)
+    shared = sp.Mul(*(each for each in left & right if each.is_Add and each.is_positive))
+    if shared == 1:
+        return condition
+    sides = (sp.expand(factorise(side * shared)) for side in condition.args)
+    return condition.func(*sides, evaluate=False)
+
+
 def _is_same(first: sp.Ne, second: sp.Ne) -> bool:
     gap = first.lhs - first.rhs
     return any(sp.expand(gap + sign * (second.lhs - second.rhs)) == 0 for sign in (1, -1))
@@ -72,6 +87,7 @@ def written(condition: sp.Basic, aliases: Mapping[sp.Expr, sp.Expr]) -> sp.Basic
     relation = condition.func(
         *(min(side, neat(side), key=length) for side in sides), evaluate=False
     )
+    relation = min(relation, _without_shared_divisor(relation), key=length)
     cleared = _cleared(relation)
     if length(cleared) < length(relation) - _WORTH_OF_SOLVED * relation.lhs.is_Symbol:
         relation = cleared

@@ -18,17 +18,19 @@ from ..equations.renewal import Renewal, has_renewal_form
 from ..foundation.errors import Unsupported
 from ..foundation.printing import Glyph
 from ..foundation.variables import x, y
+from ..laws.law import DOWN, UP
 from .conditions import minimal
 from .definitions import explained
 from .derivation import Derivation, with_definitions
 from .display import Page
+from .far_ends import growth_lines
 from .formulas.writing import neat_for
 from .lines import Line
 from .meanings import ByFormula
 from .named_equation import NamedEquation
 from .naming import naming_for
 from .numerical_steps import lundberg_step, renewal_steps
-from .steps import growth_lines, unsolved
+from .steps import unsolved
 
 
 class Equation:
@@ -110,9 +112,9 @@ class Equation:
             found = [e for each in statements.stated_conditions(equation) for e in each.relations]
         if equation.is_rational:
             found += end_equations(self._annihilated.system)
-        at_infinity = [
-            line.relation for line in growth_lines(equation) if line.relation is not None
-        ]
+        sides = [DOWN, UP] if equation.is_open_below else [UP]
+        lines = [line for side in sides for line in growth_lines(equation, side)]
+        at_infinity = [line.relation for line in lines if line.relation is not None]
         return (*map(self._apart, found), *at_infinity)
 
     @cached_property

@@ -11,7 +11,6 @@ from ..equations.notation import (
     Both,
     Chance,
     Differential,
-    FirstTime,
     Mean,
     MeanOn,
     Near,
@@ -28,9 +27,9 @@ from ..reductions.problem import ModelProblem, Problem
 from ..solvers.horizon import DISCOUNT
 from .derivation import Step
 from .lines import Line, with_commas
+from .paths import PATH, discounted, regime_lines, ruin_lines
 from .statement import function_of
 
-PATH = sp.Function("X")
 _CLAIM_TIME = Random("T_n")
 _CAUSES = {
     "claim": " Only ruin by a claim counts.",
@@ -53,8 +52,9 @@ def opening(problem: Problem, definition: sp.Eq, remark: str = "", *objects: obj
     """Return the step for a definition. In the `remark`, the `objects` count from {3}."""
     text = "Let {0} be the surplus, started at {1}, and {2} the time of ruin." + remark
     tau = ruin_time(problem)
-    first_passage = equal(tau, FirstTime(t, sp.Lt(PATH(t), problem.level, evaluate=False)))
-    lines = [Line(definition), Line(first_passage)]
+    assert problem.about is not None
+    model = problem.about.model
+    lines = [Line(definition), *ruin_lines(model, tau), *regime_lines(model)]
     return Step("Quantity", text, lines, [PATH(t), x, tau, *objects], _summary=())
 
 
@@ -74,8 +74,15 @@ def _of_model(problem: ModelProblem) -> list[Step]:
     return [_defined(problem.quantity, problem)]
 
 
-def discounted(quantity: Quantity, time: sp.Expr) -> sp.Expr:
-    return sp.exp(-getattr(quantity, "discount", 0) * time)
+def _shortfall(problem: Problem) -> sp.Expr:
+    assert problem.about is not None
+    return problem.about.model.level - PATH(ruin_time(problem))
+
+
+def _before(problem: Problem) -> sp.Expr:
+    """Return the surplus just before ruin. If it goes on below the level, no jump comes then."""
+    tau = ruin_time(problem)
+    return PATH(tau if problem.level is -sp.oo else Below(tau))
 
 
 def _is_ruined(problem: Problem) -> sp.Basic:
@@ -95,7 +102,7 @@ def _defined(quantity: Quantity, problem: Problem) -> Step:
 def _penalty(quantity: catalogue.GerberShiu, problem: Problem) -> Step:
     tau = ruin_time(problem)
     previous = Random("Z")
-    state = {x: PATH(Below(tau)), y: problem.level - PATH(tau), z: previous}
+    state = {x: _before(problem), y: _shortfall(problem), z: previous}
     paid = discounted(quantity, tau) * quantity.penalty.xreplace(state)
     remark = _CAUSES[quantity.cause]
     objects = []
@@ -177,14 +184,14 @@ def _state_at_ruin(quantity: catalogue.RuinDensity, problem: Problem) -> Step:
     tau = ruin_time(problem)
     previous = Random("Z")
     state = {
-        PATH(Below(tau)): (Glyph("u"), quantity.surplus),
-        problem.level - PATH(tau): (y, quantity.deficit),
+        _before(problem): (Glyph("u"), quantity.surplus),
+        _shortfall(problem): (y, quantity.deficit),
         previous: (z, quantity.previous),
     }
     left, event, where = _density(
         problem, {key: own for key, own in state.items() if own[1] is not None}
     )
-    remark = _CAUSES["claim"]
+    remark = "" if problem.level is -sp.oo else _CAUSES["claim"]
     if quantity.previous is not None:
         remark += " {3} is the surplus after the second-last claim, so there must be two."
     step = opening(problem, equal(left, MeanOn(discounted(quantity, tau), event)), remark, previous)

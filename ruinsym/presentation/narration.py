@@ -17,6 +17,7 @@ from ..reductions.problem import Problem
 from ..solvers.closed.bessel import BesselRecord
 from ..solvers.closed.constant import ConstantRecord
 from ..solvers.closed.embedded import EmbeddedRecord
+from ..solvers.closed.first_wait import FirstWaitRecord
 from ..solvers.closed.layered import LayeredRecord
 from ..solvers.closed.passage import PassageRecord
 from ..solvers.closed.residues import ResidueRecord
@@ -29,12 +30,14 @@ from .closed_steps import (
     bessel_steps,
     constant_steps,
     embedded_steps,
+    first_wait_step,
     layered_steps,
     passage_steps,
     residue_steps,
     solution_step,
 )
 from .derivation import Step
+from .far_ends import growth_lines
 from .formulas.choice import formula_of
 from .formulas.formula import Formula
 from .lines import Line
@@ -57,7 +60,7 @@ from .reduction_steps import (
     sum_step,
 )
 from .statement import formula_lines, function_of, unstated
-from .steps import growth_lines, stating, unsolved
+from .steps import stating, unsolved
 
 
 @singledispatch
@@ -104,6 +107,11 @@ def _reversed(record: ReversalRecord) -> list[Step]:
 @steps_of.register
 def _inverted_by_bessel(record: BesselRecord) -> list[Step]:
     return [*solved_steps(record.transform.record), *bessel_steps(record)]
+
+
+@steps_of.register
+def _before_first_claim(record: FirstWaitRecord) -> list[Step]:
+    return [*solved_steps(record.ordinary.record), first_wait_step(record)]
 
 
 @steps_of.register

@@ -4,15 +4,18 @@ from collections.abc import Collection, Sequence
 from functools import lru_cache
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from ..calculus.named import Named
 from ..calculus.neat import Neat, length
 from ..calculus.polynomials import Roots, coefficients, positive_common_factor
+from ..equations.matrix_exponent import Determinant, OfRegime
 from ..equations.notation import equal
 from ..foundation.printing import Glyph
 from ..foundation.variables import s
+from .exponents import in_names, written_out
 from .lines import Line, Word, with_commas
-from .meanings import Exponent
+from .meanings import ByFormula, Exponent, meaning_of
 
 DOTS = Glyph("…")
 #: A longer list of names is shown by its first and last, or with dots for the inside of a run.
@@ -89,8 +92,10 @@ def _equation(name: Named, *exponents: sp.Expr) -> tuple[sp.Eq, bool]:
         forms.append((equal(_in_order(name, roots), 0), False))
     has_zero = len(coefficients(roots.multiple)) > len(roots.terms)
     if roots.lundberg is not None:
-        sides = [name.applied(side) for side in roots.lundberg.args]
-        lundberg = in_exponent(equal(*sides), exponents)
+        stated = equal(*(name.applied(side) for side in roots.lundberg.args))
+        if stated.has(OfRegime, Determinant):
+            return _of_regimes(stated, has_zero, forms, exponents, roots.degree)
+        lundberg = in_exponent(stated, exponents)
         if lundberg.has(*exponents):
             return lundberg, has_zero
         if roots.degree > 2:
@@ -98,6 +103,29 @@ def _equation(name: Named, *exponents: sp.Expr) -> tuple[sp.Eq, bool]:
     elif roots.degree > 2:
         forms.append((equal(name.applied(roots.multiple), 0), has_zero))
     return min(forms, key=lambda form: length(form[0]))
+
+
+def _of_regimes(
+    stated: sp.Eq,
+    has_zero: bool,
+    others: Sequence[tuple[sp.Eq, bool]],
+    exponents: Exponents,
+    degree: int,
+) -> tuple[sp.Eq, bool]:
+    """Return an equation in the exponents that the page has, or else its shortest form."""
+    named = in_names(stated)
+    if named.has(*exponents) or isinstance(stated.lhs, Determinant):
+        return named, has_zero
+    forms = list(others)
+    if degree > 2 or not forms:
+        forms += [(written_out(stated), has_zero), (named, has_zero)]
+    return min(forms, key=lambda form: _length_with_definitions(form[0]))
+
+
+def _length_with_definitions(expr: sp.Basic) -> int:
+    meanings = map(meaning_of, expr.atoms(AppliedUndef))
+    formulas = [meaning.formula for meaning in meanings if isinstance(meaning, ByFormula)]
+    return length(expr) + sum(map(_length_with_definitions, formulas))
 
 
 def _balanced(equation: sp.Eq) -> sp.Eq:

@@ -1,7 +1,6 @@
 """The steps that every derivation shares: from the generator to the ODE and its conditions."""
 
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from functools import partial
 from typing import TypeVar
 
@@ -12,11 +11,11 @@ from ..calculus.neat import length
 from ..calculus.operators import of_polynomials
 from ..equations import statements
 from ..equations.annihilation import Annihilated, LayerOde, annihilate
+from ..equations.blocks import Block
 from ..equations.characteristic import Factors
 from ..equations.cost_equation import CostEquation
 from ..equations.first_order import FirstOrder
 from ..equations.layers import Layer
-from ..equations.long_run import escapes
 from ..equations.notation import Applied, equal
 from ..equations.ode_statements import (
     average_equations,
@@ -25,14 +24,19 @@ from ..equations.ode_statements import (
     ode_equations,
     system_equations,
 )
-from ..foundation.errors import Unsupported
 from ..foundation.printing.names import Glyph
 from ..foundation.variables import s, t, x, y
 from ..laws.law import DOWN, UP
+from ..laws.rational_transform import product
 from ..models.arrivals import Age, Season, dot
+from ..models.motion import Transfer
 from .derivation import Step
+from .exponents import in_names
+from .far_ends import far_lines
 from .formulas.writing import neat_for, unfolded_if_short
 from .lines import Line
+from .meanings import ByFormula
+from .phases import noun_for_phases, sentences_on_phases
 
 Item = TypeVar("Item")
 
@@ -45,6 +49,8 @@ MOST_LAYERS = 5
 _MOST_AVERAGES = 4
 #: An ODE of a higher order is written as a polynomial in D, or as a system.
 _HIGHEST_WRITTEN_ORDER = 6
+#: So is a longer one of regimes, in their exponents.
+_LONGEST_WITH_REGIMES = 90
 #: An operator of a higher order is shown, but not handed to the reader as an object.
 _HIGHEST_BUILT_ORDER = 8
 
@@ -109,11 +115,11 @@ def stating(equation: CostEquation, growth: Sequence[Line] = ()) -> list[Step]:
 def generator_step(equation: CostEquation) -> Step:
     """Return what the state is, and its generator."""
     arrivals = equation.arrivals
-    objects = [equation.level, t]
+    objects = [equation.level if equation.red is None else equation.red.level, t]
     beside = ""
     start = "."
     if arrivals.size > 1:
-        beside = f", with one of {arrivals.size} phases,"
+        beside = f", with one of {arrivals.size} {noun_for_phases(equation)},"
     elif isinstance(arrivals.clock, Season):
         beside = ", with the season {1},"
         start = "; it starts at season 0."
@@ -122,7 +128,10 @@ def generator_step(equation: CostEquation) -> Step:
         start = "; it starts just after a claim, and {2} is the hazard rate of a wait."
         objects.append(statements.hazard_of(equation))
     lower_end = ", ruined on falling below {0}" if equation.below.absorbs else " from {0} upward"
+    if equation.is_open_below:
+        lower_end = " that goes on below {0}"
     text = f"The surplus{beside} is a Markov process{lower_end}{start}"
+    text = " ".join([text, *sentences_on_phases(equation)])
     lines = by_layer(equation, partial(statements.generator_equations, equation))
     return Step("Generator", text, lines, objects, _summary=())
 
@@ -137,7 +146,10 @@ def _cost_step(equation: CostEquation) -> Step:
     for point, weights in equation.impulses.items():
         weight = weights[0] if len(weights) == 1 else sp.Tuple(*weights)
         lines.append(Line(words=["plus a point mass at", point, "of weight", weight]))
-    return Step("Cost", _why_the_cost(equation), lines, _summary=())
+    text = _why_the_cost(equation)
+    if any(isinstance(motion, Transfer) for motion in equation.top.motions):
+        text += " Above the barrier of a regime, it is per unit of the excess that is paid out."
+    return Step("Cost", text, lines, _summary=())
 
 
 def _why_the_cost(equation: CostEquation) -> str:
@@ -149,6 +161,8 @@ def _why_the_cost(equation: CostEquation) -> str:
             "What is paid at a claim is worth the claim rate times its mean, per unit time. So the "
             "quantity is the expected total, up to ruin, of this cost."
         )
+    if equation.at_ruin != 0 and equation.red is not None and any(equation.red.rates):
+        return "Below the level, the penalty is worth itself times the rate of ruin, per unit time."
     if any(cost != 0 for layer in equation.layers for cost in layer.running):
         return "This is what is paid per unit time, up to ruin."
     return "Nothing is paid between the ends of the range, so the cost per unit time is zero."
@@ -166,6 +180,11 @@ def _equation_step(equation: CostEquation) -> Step:
     text = f"By the formula of Dynkin, the generator{less}, applied to {{0}}, balances the cost."
     if equation.arrivals.claims and equation.below.absorbs:
         text += " A claim that ruins ends the process, so its integral stops at the ruin level."
+    if equation.has_traps:
+        text += (
+            " Where nothing can ever be paid again the function is zero, which a discount of one "
+            "there singles out."
+        )
     return Step("Integro-differential equation", text, lines, [value])
 
 
@@ -179,7 +198,8 @@ def _start_lines(equation: CostEquation) -> list[Line]:
         return []
     if clock is None:
         start = equal(value, dot(arrivals.initial, functions))
-        return [Line(words=["Started in the initial phases:"]), Line(start)]
+        lead = Line(words=[f"Started in the initial {noun_for_phases(equation)}:"])
+        return [lead, Line(start)]
 
     (timed,) = functions
     lines = [Line(equal(value, timed.subs(t, 0)))]
@@ -242,13 +262,23 @@ def operator_step(factors: Factors, text: str) -> Step:
 
 
 def _written(ode: LayerOde) -> list[sp.Eq]:
-    if len(ode.components) <= _HIGHEST_WRITTEN_ORDER:
-        return ode_equations(ode)
+    is_low = len(ode.components) <= _HIGHEST_WRITTEN_ORDER
     if not ode.layer.is_constant:
-        return system_equations(ode)
-    operator = ode.characteristic.polynomial.xreplace({s: Glyph("D")})
+        return ode_equations(ode) if is_low else system_equations(ode)
+    whole = Block.whole(ode.layer, ode.characteristic)
+    operator = ode.characteristic.polynomial
+    if is_low:
+        written = ode_equations(ode)
+        if not whole.exponent.has_regimes or length(written[0].lhs) <= _LONGEST_WITH_REGIMES:
+            return written
+    if whole.exponent.has_regimes:
+        sides = (in_names(block.lundberg_equation).args for block in whole.parts)
+        determinant = sp.Mul(*(left - right for left, right in sides))
+        if determinant.is_Add:
+            determinant = ByFormula(determinant, s).named("L")(s)
+        operator = product(ode.characteristic.annihilator) * determinant
     value = sp.Function(ode.system.equation.letter)(x)
-    return [equal(Applied(operator, value), ode.right_side)]
+    return [equal(Applied(operator.xreplace({s: Glyph("D")}), value), ode.right_side)]
 
 
 def unsolved(equation: CostEquation, growth: Sequence[Line] = ()) -> list[Step]:
@@ -276,11 +306,11 @@ def bounding(
 
     local = abridged(statements.stated_conditions(equation), lines)
     averages = [] if system is None else _average_lines(system)
-    far = _below(equation)
+    far = far_lines(equation, DOWN) if equation.is_open_below else _below(equation)
     if equation.is_bounded:
         far += _above(equation)
     else:
-        far += growth or _at_infinity(equation)
+        far += growth or far_lines(equation, UP)
     text = "These single out the expected cost among all solutions."
     return Step("Boundary conditions", text, [*local, *averages, *far], _summary=[*local, *far])
 
@@ -289,12 +319,13 @@ def _average_lines(system: FirstOrder) -> list[Line]:
     if not system.averages:
         return []
     equation = system.equation
-    text = (
-        "The original equation holds if each average over a jump, of which it is made, has the "
-        "right value at the end of the range"
-    )
+    demands = []
+    if system.ends or not equation.is_open_below:
+        demands.append("has the right value at the end of the range")
     if len(equation.layers) > 1:
-        text += ", and is continuous between the layers"
+        demands.append("is continuous between the layers")
+    text = "The original equation holds if each average over a jump, of which it is made, "
+    text += ", and ".join(demands) or "is finite"
     if equation.below.absorbs:
         is_paid = equation.penalty_enters_at_level and any(k != 0 for k in equation.below.known)
         text += ". Below the ruin level the function counts as "
@@ -324,23 +355,3 @@ def _above(equation: CostEquation) -> list[Line]:
         lead = "The surplus reaches the barrier only by a jump, and the excess is paid out:"
     relations = statements.exterior_equations(equation, UP)
     return [Line(words=[lead]), *displayed(relations, equation.above.edge, sp.oo)]
-
-
-def _at_infinity(equation: CostEquation) -> list[Line]:
-    """A constant that solves the homogeneous equation must be ruled out if the surplus escapes."""
-    bounded = [Line(words=["At infinity, the function grows no faster than the costs allow."])]
-    if not equation.top.is_conservative:
-        return bounded
-    if not equation.operator_symbols:
-        with suppress(Unsupported):
-            return growth_lines(equation) or bounded
-    return [*bounded, Line(words=["If the surplus can escape there, the function tends to zero."])]
-
-
-def growth_lines(equation: CostEquation) -> list[Line]:
-    """Return that H tends to zero, if the surplus escapes unkilled. This decides that case."""
-    if equation.is_initial_value or not escapes(equation):
-        return []
-    limit = sp.Limit(sp.Function(equation.letter)(x), x, sp.oo, "-")
-    lead = Line(words=["The surplus escapes to infinity, where nothing more is paid:"])
-    return [lead, Line(equal(limit, 0))]
