@@ -14,9 +14,10 @@ from ..models.meaning import upper_end
 from ..models.model import Model, as_model
 from ..models.regimes import regimes_of
 from ..presentation.derivation import Step
-from ..presentation.expectations import PATH, before_ruin, discounted, opening, quantity_steps
+from ..presentation.expectations import before_ruin, opening, quantity_steps
 from ..presentation.lines import Line
 from ..presentation.narration import steps_of
+from ..presentation.paths import PATH, discounted
 from ..presentation.statement import function_of
 from ..quantities.catalogue import Annuity, OperatingCost
 from ..reductions.combination import Solved, combination

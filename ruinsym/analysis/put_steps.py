@@ -8,8 +8,8 @@ from ..equations.notation import Chance, Mean, MeanOn, equal
 from ..foundation.printing import Glyph, Notation
 from ..foundation.variables import x
 from ..presentation.derivation import Step
-from ..presentation.expectations import PATH
 from ..presentation.lines import Line
+from ..presentation.paths import PATH
 
 _STOP = Glyph("T")
 _LOWEST = Glyph("J")

@@ -2,10 +2,10 @@
 
 Up to the first threshold, the transform of the equation gives H = A W + w Z - W ⋆ l. Above a
 threshold b the drift is less by α, and H gains ∫ W₁(x - y) α H′(y) dy from b on (Kyprianou and
-Loeffen, 2010). The upper end fixes A, or else that H grows no faster than its costs.
+Loeffen, 2010). If the discount is more by ε there, ε H(y) joins α H′(y) (Loeffen, Renaud and Zhou,
+2014). The upper end fixes A, or else that H grows no faster than its costs.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -19,25 +19,23 @@ from ...calculus.pieces import regimes, resolved
 from ...calculus.real_form import real_form
 from ...equations.cost_equation import CostEquation
 from ...equations.layers import Layer
-from ...equations.notation import equal
 from ...equations.renewal import transform_of_terms
 from ...foundation.printing import Primed
-from ...foundation.variables import x, y as deficit
+from ...foundation.variables import x
 from ...laws.law import UP
-from ..derivation import Step
-from ..lines import Line
-from ..meanings import Branch, ByFormula, ByTransform, Constant, meaning_of
+from ...models.arrivals import Vector
+from ..meanings import Branch, ByFormula, Constant, meaning_of
 from .formula import Formula
 from .scale_function import Scale, exponent_of
-from .writing import LONGEST_LINE, above_upper_end, neat_for, unfolded_if_short
+from .scale_start import FromRuin, FromTheRed, Parts, above_the_red, with_ruin_as_discount, y
+from .scale_steps import Solved, scale_steps
+from .writing import LONGEST_LINE, LONGEST_REPEATED, above_upper_end, neat_for, unfolded_if_short
 
-#: Each drift has a letter for its roots.
-_MOST_DRIFTS = 5
+#: Each scale function has a letter for its roots.
+_MOST_SCALES = 5
 _MOST_LAYERS = 6
 #: A cost in x that is longer than this is called l(x).
 _LONGEST_COST = 10
-
-y = sp.Dummy("y", real=True, dummy_index=42)
 
 
 @dataclass(frozen=True)
@@ -50,47 +48,72 @@ class _Source:
 
 
 def has_scale_functions(equation: CostEquation) -> bool:
-    """Whether the surplus is a Lévy process without gains, but for a drift that falls in steps.
+    """Whether the surplus is a Lévy process without gains, but for steps in its drift and discount.
 
-    Where it is open whether a step is a fall, that is assumed.
+    The drift must fall, which is assumed if open. Without an upper end the discount must rise.
     """
-    arrivals = equation.arrivals
+    if equation.arrivals.size > 1 or equation.arrivals.clock is not None:
+        return False
+    if equation.is_open_below and not _has_plain_red(equation):
+        return False
+    equation = above_the_red(equation)
     layers = equation.layers
     first = layers[0]
+    arrivals = first.arrivals
     if not arrivals.is_levy or arrivals.has_gains or not equation.below.absorbs:
         return False
     if not all(jump.always_returns for jump in arrivals.jumps) or arrivals.row_sums != (0,):
         return False
-    if len(layers) > _MOST_LAYERS or len({layer.drift for layer in layers}) > _MOST_DRIFTS:
+    if len(layers) > _MOST_LAYERS or len({layer.diagonal for layer in layers}) > _MOST_SCALES:
         return False
     for below, layer in zip([first, *layers], layers, strict=False):
         if not layer.is_constant or layer.feedback or layer.lower == layer.upper:
             return False
-        if (layer.variance, layer.killing) != (first.variance, first.killing):
-            return False
-        fall = equation.assumed.compare(below.drift, layer.drift)
-        if fall < 0 or (fall and layer.lower in equation.impulses):
+        if (layer.variance, layer.arrivals) != (first.variance, arrivals):
             return False
         if not (layer.reaches(UP) or layer.motion.stable):
             return False
+        fall = equation.assumed.compare(below.drift, layer.drift)
+        if fall < 0 or (layer.diagonal != below.diagonal and layer.lower in equation.impulses):
+            return False
+        rise = equation.assumed.known(layer.killing[0], below.killing[0])
+        if not equation.is_bounded and rise not in (0, 1):
+            return False
     return set(equation.impulses) <= {layer.lower for layer in layers[1:]}
+
+
+def _has_plain_red(equation: CostEquation) -> bool:
+    """Whether the lowest layer differs from the next in its killing and a polynomial cost alone."""
+    if (
+        len(equation.layers) < 2
+        or equation.delay is not None
+        or equation.at_claims.come_before_ruin
+    ):
+        return False
+    red, first = map(with_ruin_as_discount, equation.layers[:2])
+    is_alike = (red.motions, red.arrivals) == (first.motions, first.arrivals)
+    is_plain = red.is_constant and equation.at_claims.density is None and not equation.stable_noise
+    return is_alike and is_plain and bool(red.running[0].is_polynomial(x))
 
 
 class ByScale:
     """The solution of an equation that `has_scale_functions`: p + A h on each layer."""
 
-    def __init__(self, equation: CostEquation) -> None:
-        self.equation = equation
+    def __init__(self, whole: CostEquation) -> None:
+        self.whole = whole
+        self.equation = equation = above_the_red(whole)
         self.level = equation.level
         self.neat = neat_for(equation.assumed.conditions)
         self.exponent = exponent_of(equation.layers[0])
-        by_drift: dict[sp.Expr, Scale] = {}
+        alike: dict[Vector, Scale] = {}
         for layer in equation.layers:
-            by_drift.setdefault(layer.drift, Scale(equation, layer, self.exponent, len(by_drift)))
-        self.scales = [by_drift[layer.drift] for layer in equation.layers]
-        is_constant = not equation.penalty.has(x, deficit)
-        #: The part of the penalty that Z stands for. The rest counts among the costs.
-        self.penalty = equation.penalty if is_constant else sp.S.Zero
+            alike.setdefault(layer.diagonal, Scale(equation, layer, self.exponent, len(alike)))
+        self.scales = [alike[layer.diagonal] for layer in equation.layers]
+        self.start: FromRuin | FromTheRed = FromRuin(equation, self.scales[0])
+        if whole.is_open_below:
+            layer = with_ruin_as_discount(whole.layers[0])
+            red = alike.get(layer.diagonal) or Scale(equation, layer, self.exponent, len(alike))
+            self.start = FromTheRed(red, self.scales[0], layer.running[0], self.level)
         self._names: dict[str, int] = {}
 
         #: For each layer: the two parts of the solution, and what is added to each from its start.
@@ -110,20 +133,25 @@ class ByScale:
         of_known = _Source(layer.lower, -self._named_cost(added), -mass)
         of_free = _Source(layer.lower)
         if not number:
-            known = self._at_level
-            free = scale.function(x - self.level)
+            known, free = self.start.above
         else:
+            if scale is not self.scales[number - 1]:
+                self.known[-1] = self._for_slopes("p", self.known[-1])
+                self.free[-1] = self._for_slopes("h", self.free[-1])
             known = self.known[-1]
             free = self.free[-1]
-            fall = self.equation.layers[number - 1].drift - layer.drift
-            if fall != 0:
-                known = self.known[-1] = self._for_slopes("p", known)
-                free = self.free[-1] = self._for_slopes("h", free)
-                of_known = replace(of_known, density=of_known.density + fall * self._slope(known))
-                of_free = replace(of_free, density=fall * self._slope(free))
+            of_known = replace(of_known, density=of_known.density + self._missed(number, known))
+            of_free = replace(of_free, density=self._missed(number, free))
         self._sources.append((of_known, of_free))
         self.known.append(known + self._convolved(scale, of_known))
         self.free.append(free + self._convolved(scale, of_free))
+
+    def _missed(self, number: int, formula: sp.Expr) -> sp.Expr:
+        """Return by how much a solution from the layer below misses the equation of this one."""
+        below, layer = self.equation.layers[number - 1 : number + 1]
+        fall = below.drift - layer.drift
+        missed = (layer.killing[0] - below.killing[0]) * formula
+        return missed if fall == 0 else missed + fall * self._slope(formula)
 
     @cached_property
     def _costs(self) -> list[sp.Expr]:
@@ -135,7 +163,7 @@ class ByScale:
         total = layer.running[0]
         for claim in equation.arrivals.claims:
             paid = equation.at_claims.of(claim)
-            if self.penalty != 0:
+            if self.start.penalty != 0:
                 paid = paid.without_penalty()
             closed, *others = paid.closed_on(layer, equation.assumed)
             total += claim.rates[0] * (paid.as_integrals() if closed is None or others else closed)
@@ -146,26 +174,6 @@ class ByScale:
         if not cost.has(x) or length(cost) <= _LONGEST_COST or self._terms_of(cost) is not None:
             return cost
         return self._named("ell", cost)
-
-    @cached_property
-    def _at_level(self) -> sp.Expr:
-        """The solution without costs that pays the penalty, and the value for creeping."""
-        height = x - self.level
-        first = self.scales[0]
-        creeping = self._creeping * Primed(first.function(height), 1)
-        return creeping + (
-            self.penalty * self.companion(height) if first.discount != 0 else self.penalty
-        )
-
-    @property
-    def _creeping(self) -> sp.Expr:
-        return self.equation.layers[0].variance / 2 * (self.equation.creeping - self.penalty)
-
-    @cached_property
-    def companion(self) -> sp.FunctionClass:
-        """Z(x) = 1 + δ ∫ W."""
-        first = self.scales[0]
-        return ByFormula(1 + first.discount * sp.Integral(first.function(y), (y, 0, x))).named("Z")
 
     def _convolved(self, scale: Scale, source: _Source) -> sp.Expr:
         height = x - source.point
@@ -196,9 +204,11 @@ class ByScale:
                 total += factor * self._slope(shape)
             elif isinstance(shape, sp.Integral):
                 total += factor * shape.function.xreplace({y: shape.limits[0][2]})
-            elif shape.func == self.companion:
+            elif not shape.has(AppliedUndef):
+                total += factor * shape.diff(x)
+            elif shape.func == self.start.companion:
                 total += factor * self.scales[0].discount * self.scales[0].function(*shape.args)
-            elif shape != 1:
+            else:
                 call, order = Primed.split(shape)
                 total += factor * Primed(call, order + 1)
         return total
@@ -206,13 +216,13 @@ class ByScale:
     # The constant
 
     @cached_property
-    def condition(self) -> tuple[sp.Expr, sp.Expr]:
-        """The factor of A in the last condition, and the rest of it, which add up to zero."""
+    def condition(self) -> Parts:
+        """The last condition, for p and for h."""
         if self.equation.is_bounded:
             return self._at_upper_end()
         return self._without_growth() if self.scales[-1].root != 0 else self._vanishing()
 
-    def _at_upper_end(self) -> tuple[sp.Expr, sp.Expr]:
+    def _at_upper_end(self) -> Parts:
         (condition,) = (
             each for each in self.equation.conditions if each.place.edge == len(self.scales)
         )
@@ -225,22 +235,21 @@ class ByScale:
                 function = self._slope(formulas[layer]) if order else formulas[layer]
                 total += weight * function.xreplace({x: point})
             sums.append(total)
-        return sums[0], sums[1] - condition.value
+        return Parts(sums[1] - condition.value, sums[0])
 
-    def _without_growth(self) -> tuple[sp.Expr, sp.Expr]:
+    def _without_growth(self) -> Parts:
         """W grows as e^(ρx) does, so W ⋆ f does unless the transform of f vanishes at ρ."""
         top = self.scales[-1]
         root = top.root
         start = top.layer.lower
         free = known = sp.S.Zero
         if top is self.scales[0]:
-            free = sp.S.One
-            known = self.penalty * top.discount / root + self._creeping * root
+            known, free = self.start.flux(root)
         for scale, (of_known, of_free) in zip(self.scales, self._sources, strict=True):
             if scale is top:
                 known += self._transform(of_known, root, start)
                 free += self._transform(of_free, root, start)
-        return free, known
+        return Parts(known, free)
 
     def _transform(self, source: _Source, root: sp.Expr, origin: sp.Expr) -> sp.Expr:
         delay = sp.exp(-root * (source.point - origin))
@@ -259,18 +268,17 @@ class ByScale:
     def _terms_of(function: sp.Expr) -> ExpPoly | None:
         return ExpPoly.parse(function, x)
 
-    def _vanishing(self) -> tuple[sp.Expr, sp.Expr]:
+    def _vanishing(self) -> Parts:
         """Without discount H tends to zero. Integrating the equation over all x says how."""
         layers = self.equation.layers
-        free = sp.S.One
-        known = self.penalty * self.scales[0].mean_drift
+        known, free = self.start.flux(sp.S.Zero)
         for number, layer in enumerate(layers):
             known -= self._total_cost(number) + self.equation.impulses.get(layer.lower, (0,))[0]
             if number:
                 fall = layers[number - 1].drift - layer.drift
                 free -= fall * self.free[number - 1].xreplace({x: layer.lower})
                 known -= fall * self.known[number - 1].xreplace({x: layer.lower})
-        return free, known
+        return Parts(known, free)
 
     def _total_cost(self, number: int) -> sp.Expr:
         layer = self.equation.layers[number]
@@ -287,14 +295,14 @@ class ByScale:
     @cached_property
     def constant(self) -> sp.Expr:
         """A."""
-        free, known = self.condition
+        known, free = self.condition
         return self.neat(-known / free)
 
     def formula(self) -> Formula:
         """Return the solution."""
         constant = self.constant
-        is_used_once = len(self.scales) == 1
-        if constant.is_Atom or (is_used_once and length(constant) < LONGEST_LINE / 2):
+        is_used_once = len(self.whole.layers) == 1
+        if length(constant) < (LONGEST_LINE / 2 if is_used_once else LONGEST_REPEATED):
             amount = constant
         else:
             amount = Constant("A", constant)
@@ -303,11 +311,20 @@ class ByScale:
             self.free[-1] = self._for_slopes("h", self.free[-1])
         branches = [
             Branch(layer.lower, self._with_explicit_sum(known + _times(amount, free)))
-            for layer, known, free in zip(self.equation.layers, self.known, self.free, strict=True)
+            for layer, (known, free) in zip(self.whole.layers, self.parts, strict=True)
         ]
         scales = list(dict.fromkeys(self.scales))
-        steps = partial(scale_steps, self, amount)
-        return Formula([*branches, *above_upper_end(self.equation)], steps, scales=scales)
+        found = Solved(self.whole, self.scales, self.parts, self.condition, constant)
+        steps = partial(scale_steps, found, amount)
+        return Formula([*branches, *above_upper_end(self.whole)], steps, scales=scales)
+
+    @property
+    def parts(self) -> list[Parts]:
+        """p and h on every layer, with the one below the level if there is any."""
+        parts = list(map(Parts, self.known, self.free))
+        if isinstance(self.start, FromTheRed):
+            parts.insert(0, self.start.below)
+        return parts
 
     def _with_explicit_sum(self, formula: sp.Expr) -> sp.Expr:
         """Write out a finite sum for W, if it is needed once."""
@@ -337,60 +354,3 @@ def _on_layer(cost: sp.Expr, layer: Layer, assumed: Assumptions) -> sp.Expr:
         x, layer.lower, layer.upper, assumed, lambda own: resolved(cost, own.compare)
     )
     return cost if others else first
-
-
-def scale_step(scales: Sequence[Scale]) -> Step:
-    """Return what the scale functions are."""
-    lines = []
-    text = "Let {0} be the function of {1} with this Laplace transform."
-    for scale in dict.fromkeys(scales):
-        lines += ByTransform(scale.transform).lines(scale.function)
-        if isinstance(scale.meaning, ByFormula):
-            is_finite_sum = scale.meaning.formula.has(sp.floor)
-            how = (
-                "Expanding in powers of the claims' transform, and inverting term by term, gives"
-                if is_finite_sum
-                else "It is rational, so the residues at its poles give"
-            )
-            lines += [Line(words=[how]), *scale.meaning.lines(scale.function)]
-    if len(set(scales)) > 1:
-        text += " Each lower drift has a scale function of its own."
-    objects = [scales[0].function(x), sp.Ge(x, 0, evaluate=False)]
-    return Step("Scale function", text, lines, objects, [scale.function for scale in scales])
-
-
-def scale_steps(solved: ByScale, amount: sp.Expr) -> list[Step]:
-    """Return the way from the equation to the solution."""
-    equation = solved.equation
-    value = sp.Function(equation.letter)(x)
-    constant = amount if isinstance(amount, Constant) else sp.Symbol("A")
-    general = [
-        Line(equal(value, known + constant * free), layer.lower, layer.upper)
-        for layer, known, free in zip(equation.layers, solved.known, solved.free, strict=True)
-    ]
-    text = (
-        "Taking Laplace transforms in the equation leaves one unknown at the ruin level, {0}. "
-        "Inverting them gives every solution that meets the conditions there."
-    )
-    if len(set(solved.scales)) > 1:
-        text += (
-            " Above a threshold, the formula from below misses the equation by the fall in the "
-            "drift times its slope, and the scale function of the new drift makes up for that."
-        )
-    top = solved.scales[-1]
-    if equation.is_bounded:
-        why = "The condition at the upper end fixes {0}."
-    elif top.root != 0:
-        why = "{1} grows like {2}, and the costs do not. So the terms that grow in this way cancel."
-    else:
-        why = "The function tends to zero. So the equation, integrated over all {3}, fixes {0}."
-    free, known = solved.condition
-    lines = [Line(equal(constant * free, solved.neat(-known)))]
-    if free != 1:
-        lines += [Line(words=["so that"]), Line(equal(constant, solved.constant))]
-    objects = [constant, top.function(x), sp.exp(top.root * x), x]
-    return [
-        scale_step(solved.scales),
-        Step("General solution", text, general, [constant], defines=[constant]),
-        Step("Coefficients", why, lines, objects),
-    ]

@@ -4,13 +4,19 @@ from collections.abc import Sequence
 
 import sympy as sp
 
+from ...calculus.indexed import Column
 from ...equations.notation import equal
-from ...foundation.variables import x
+from ...foundation.variables import s, x
+from ...solvers.closed.general_solution import LayerSolution
 from ...solvers.closed.special_layer import SpecialLayer
 from ..derivation import Step
-from ..lines import Line
+from ..lines import Line, with_commas
 from ..meanings import meaning_of
 from .basis import Bases
+from .modes import NamedModes
+
+_EIGENVECTORS = "At a root, the functions of the phases are {0} times a null vector of the matrix."
+_AT_A_MULTIPLE_ROOT = " A multiple root also gives the derivatives of that in {1}."
 
 
 def special_step(
@@ -50,6 +56,12 @@ def general_steps(
                 special_step(basis.solution, lines, [each.func for each in basis.functions])
             )
 
+    vectors = [line for basis in bases for line in _eigenvector_lines(basis.solution)]
+    if vectors:
+        roots = [root for basis in bases for root, _ in getattr(basis.solution, "kept", ())]
+        text = _EIGENVECTORS + _AT_A_MULTIPLE_ROOT * any(root.multiplicity > 1 for root in roots)
+        steps.append(Step("Eigenvectors", text, vectors, [sp.exp(s * x), s]))
+
     value = sp.Function(bases.equation.letter)(x)
     pairs = zip(bases, formulas, strict=True)
     lines = [
@@ -60,3 +72,12 @@ def general_steps(
     if any(basis.particular != 0 for basis in bases):
         text = "To a combination of these solutions we add a particular one for the cost."
     return [*steps, Step("General solution", text, lines, defines=defines)]
+
+
+def _eigenvector_lines(solution: LayerSolution) -> list[Line]:
+    if not isinstance(solution, NamedModes):
+        return []
+    lines = []
+    for vector, roots in solution.vectors.items():
+        lines += [Line(words=["At", *with_commas(roots), "it is"]), Line(Column(*vector))]
+    return lines

@@ -89,6 +89,7 @@ def _has_two_solutions(equation: CostEquation) -> bool:
     if (
         equation.is_bounded
         or equation.impulses
+        or any(layer.rates_vary or layer.killing != layers[0].killing for layer in layers)
         or equation.singular_points
         or len(layers) > _MOST_LAYERS
     ):

@@ -68,11 +68,11 @@ class Scale:
         self.equation = replace(equation, layers=(alone,), above=None, conditions=())
         self.layer = layer
         self.discount = layer.killing[0]
-        self._exponent = exponent
+        self.exponent = exponent
         #: By how much the drift falls short of the first layer's.
         self._deduction = equation.layers[0].drift - layer.drift
         self._suffix = f"_{number}" if number else ""
-        self._root_letter = ("rho", "gamma", "eta", "xi", "zeta")[number]
+        self._root_letter = ("rho", "gamma", "eta", "xi", "zeta", "nu")[number]
 
     @cached_property
     def function(self) -> UndefinedFunction:
@@ -81,7 +81,7 @@ class Scale:
 
     @cached_property
     def meaning(self) -> Meaning:
-        formula = self._over_roots() or self._over_symbolic_roots() or self._over_lattice()
+        formula = self.over_roots() or self._over_symbolic_roots() or self._over_lattice()
         if formula is not None:
             return ByFormula(formula)
         return ByTransform(self.transform)
@@ -89,11 +89,11 @@ class Scale:
     @property
     def transform(self) -> sp.Expr:
         """The Laplace transform of W."""
-        return 1 / (self._exponent(s) - self._deduction * s - self.discount)
+        return 1 / (self.exponent(s) - self._deduction * s - self.discount)
 
     def slope_of_exponent(self, point: sp.Expr) -> sp.Expr:
         """Return κ′ for this drift."""
-        return Primed(self._exponent(point), 1) - self._deduction
+        return Primed(self.exponent(point), 1) - self._deduction
 
     @cached_property
     def mean_drift(self) -> sp.Expr:
@@ -106,7 +106,7 @@ class Scale:
     def root(self) -> sp.Expr:
         """The greatest real root of κ(s) = δ."""
         root = Renewal(self.equation).root
-        if root == 0 or self._over_roots() is None:
+        if root == 0 or self.over_roots() is None:
             return root
         return self._spectrum.roots[-1].expr
 
@@ -116,8 +116,8 @@ class Scale:
     def _spectrum(self) -> Spectrum:
         return top_spectrum(self.equation, f"{self._root_letter}_%d")
 
-    def _over_roots(self) -> sp.Expr | None:
-        """Return the residues of e^(sx) / (κ(s) - δ), if its poles are simple."""
+    def over_roots(self, weight: sp.Expr = sp.S.One) -> sp.Expr | None:
+        """Return the residues of weight(s) e^(sx) / (κ(s) - δ) at the roots, if they are simple."""
         if not self.equation.is_rational:
             return None
         roots = self._spectrum.roots
@@ -127,14 +127,14 @@ class Scale:
             return None
         (family,) = families
         assert family is not None
-        total = sp.S.Zero if zero is None else 1 / self.mean_drift
+        total = sp.S.Zero if zero is None else weight.xreplace({s: 0}) / self.mean_drift
         if len(roots) == 1:
-            return total + self._residue(roots[0].expr)
+            return total + self._residue(roots[0].expr, weight)
         names = sorted(family.names, key=lambda name: name.sort_key())
-        return total + sp.Sum(self._residue(Member.of(names)), (OWN, 1, len(names)))
+        return total + sp.Sum(self._residue(Member.of(names), weight), (OWN, 1, len(names)))
 
-    def _residue(self, root: sp.Expr) -> sp.Expr:
-        return sp.exp(root * x) / self.slope_of_exponent(root)
+    def _residue(self, root: sp.Expr, weight: sp.Expr = sp.S.One) -> sp.Expr:
+        return weight.xreplace({s: root}) * sp.exp(root * x) / self.slope_of_exponent(root)
 
     @cached_property
     def power(self) -> Power | None:
@@ -162,7 +162,7 @@ class Scale:
             return None
         count = self.power.order + 1 + int(self.layer.is_noisy)
         roots = self.symbolic_roots(
-            count, "are the roots of", self._exponent(s) - self._deduction * s
+            count, "are the roots of", self.exponent(s) - self._deduction * s
         )
         return sp.Sum(self._residue(Member.of(roots)), (OWN, 1, count))
 

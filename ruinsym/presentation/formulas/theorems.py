@@ -7,12 +7,13 @@ from ...equations.cost_equation import CostEquation
 from ...foundation.variables import x, y
 from ...models.model import Model
 from ..meanings import Branch, ByFormula
-from .by_scale import ByScale, has_scale_functions, scale_step
+from .by_scale import ByScale, has_scale_functions
 from .formula import Formula
 from .green import by_variation
 from .interpolation import Interpolation
 from .ladder import compound_geometric
 from .scale_function import Scale, exponent_of
+from .scale_steps import scale_step
 
 
 def theorem_for(equation: CostEquation, model: Model) -> Formula | None:
