@@ -6,6 +6,7 @@ from itertools import count
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
+from sympy.functions.special.bessel import AiryBase
 
 from ...calculus.named import plain
 from ...calculus.neat import Neat, length
@@ -16,10 +17,18 @@ from ...foundation.variables import x
 from ...numerics.arithmetic import Exact
 from ...solvers.closed.exponential_layer import ExponentialLayer
 from ...solvers.closed.general_solution import LayerSolution
+from ...solvers.closed.matching import Demand
 from ...solvers.closed.pieces import Matched
 from ...solvers.closed.special_layer import is_still_at, value_at
 from ..meanings import ByFormula, Constant, meaning_of
-from .standard import identities_of, parameter_names, standard, with_parameter_names
+from .modes import with_named_modes
+from .standard import (
+    identities_of,
+    parameter_names,
+    standard,
+    with_named_line,
+    with_parameter_names,
+)
 from .writing import neat_for, unfolded_if_short
 
 #: A function of x that is longer than this gets a name, if it is needed again.
@@ -28,6 +37,8 @@ LONGEST_UNNAMED = 16
 _SLACK_OF_A_VALUE = 3
 #: No value of a longer formula is short.
 _LONGEST_TRIED = 70
+#: A linear system in more coefficients is not written out.
+_MOST_COEFFICIENTS = 24
 
 
 class Basis:
@@ -49,6 +60,11 @@ class Basis:
         self._scales = [sp.S.One] * solution.size
         if not self.is_exponential:
             self._drop_constant_factors()
+
+    @property
+    def given_functions(self) -> Sequence[sp.Expr]:
+        """The special functions as the solver has them."""
+        return getattr(self.solution, "functions", ())
 
     @property
     def is_exponential(self) -> bool:
@@ -94,7 +110,12 @@ class Bases(Sequence[Basis]):
         self.equation = equation = matched.system.equation
         odes = annihilate(equation).layers if equation.is_rational else [None]
         weights = equation.arrivals.initial
-        pairs = zip(matched.solutions, odes, strict=True)
+        solutions = matched.solutions
+        if sum(map(_count_solutions, solutions)) <= _MOST_COEFFICIENTS:
+            solutions = list(map(with_named_modes, solutions))
+        #: Whether the conditions on the coefficients are few enough to be written out.
+        self.are_few = sum(each.size for each in solutions) <= _MOST_COEFFICIENTS
+        pairs = zip(solutions, odes, strict=True)
         self._each = [Basis(solution, ode, weights) for solution, ode in pairs]
         self._parameters = parameter_names(
             (f, basis.layer.lower) for basis in self for f in basis.functions
@@ -113,6 +134,11 @@ class Bases(Sequence[Basis]):
 
     def __len__(self) -> int:
         return len(self._each)
+
+    @cached_property
+    def are_recoverable(self) -> bool:
+        """Whether on every layer the conditions can be written in the solution and its slopes."""
+        return all(basis.is_recoverable for basis in self)
 
     def _rates(self) -> dict[sp.Expr, Constant]:
         """Return the name R for minus each root that is a formula in the parameters."""
@@ -145,15 +171,15 @@ class Bases(Sequence[Basis]):
         ]
         for number, (basis, place) in enumerate(long, 1):
             label = "varphi" if len(long) == 1 else f"varphi_{number}"
-            basis.functions[place] = ByFormula(self.neat(basis.functions[place])).named(label)(x)
+            formula = self.neat(with_named_line(basis.functions[place]))
+            basis.functions[place] = ByFormula(formula).named(label)(x)
 
     @cached_property
     def aliases(self) -> dict[sp.Expr, sp.Expr]:
         """The name of each named function's value at the lower end of its layer."""
         found = {}
         for basis in self:
-            originals = getattr(basis.solution, "functions", ())
-            for original, function in zip(originals, basis.functions, strict=False):
+            for original, function in zip(basis.given_functions, basis.functions, strict=False):
                 start = {x: basis.layer.lower}
                 if meaning_of(function) is not None:
                     found[original.xreplace(start)] = function.xreplace(start)
@@ -167,6 +193,14 @@ class Bases(Sequence[Basis]):
         if basis.has_exact_state(point):
             return with_parameter_names(basis.exact(component, point, amounts), self._parameters)
         return self.at(basis.recovered(component, combined(basis, amounts)), point)
+
+    def gap(self, demand: Demand, amounts: Sequence[Sequence[sp.Expr]]) -> sp.Expr:
+        """Return what a condition sets to zero, for these amounts of each layer's functions."""
+        terms = [
+            weight * self.state(layer, component, point, amounts[layer])
+            for (layer, _, point), component, weight in demand.parts
+        ]
+        return sp.Add(*terms) - demand.value
 
     def at(self, expr: sp.Expr, point: sp.Expr) -> sp.Expr:
         """Return the value at a point. A named function stays, unless its value is short."""
@@ -183,7 +217,9 @@ class Bases(Sequence[Basis]):
         for part in expr.atoms(Primed, AppliedUndef):
             call, order = Primed.split(part)
             meaning = meaning_of(call)
-            if isinstance(meaning, ByFormula) and not meaning.formula.has(sp.Integral):
+            if not isinstance(meaning, ByFormula) or meaning.variable != x:
+                continue
+            if not meaning.formula.has(sp.Integral):
                 values[part] = self.at(meaning.formula.diff(x, order), call.args[0])
         return expr.xreplace(values)
 
@@ -193,8 +229,15 @@ class Bases(Sequence[Basis]):
         if not isinstance(meaning, ByFormula) or length(meaning.formula) > _LONGEST_TRIED:
             return named
         exact = self.neat(self.at(meaning.formula.diff(x, order), point))
-        is_plain = not exact.has(sp.Integral, sp.exp, sp.nan, sp.zoo) or exact.is_number
+        is_plain = not exact.has(sp.Integral, sp.exp, sp.nan, sp.zoo, AiryBase) or exact.is_number
         return exact if is_plain and length(exact) <= length(named) + _SLACK_OF_A_VALUE else named
+
+
+def _count_solutions(solution: LayerSolution) -> int:
+    """Return how many are independent. At a root that is not regular there are more unknowns."""
+    if isinstance(solution, ExponentialLayer):
+        return sum(root.multiplicity for root, _ in solution.kept)
+    return solution.size
 
 
 def combined(basis: Basis, amounts: Sequence[sp.Expr]) -> sp.Expr:

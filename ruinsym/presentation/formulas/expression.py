@@ -9,6 +9,7 @@ from ...equations.notation import derivative_at, equal
 from ...foundation.printing import Naming, Primed
 from ...foundation.variables import x
 from ...models.model import Model
+from ...models.regimes import regimes_of
 from ...quantities.catalogue import ScaleFunction
 from ...reductions.computed import NumericalSolution
 from ...reductions.planning import QuantityProblem
@@ -98,6 +99,6 @@ def _is_ours(part: sp.Basic) -> bool:
 
 def _with_values(scale: Scale, model: Model, name: str) -> sp.Expr:
     """Return a scale function as the solution of its own problem."""
-    free = Model(scale.layer.drift, sp.sqrt(scale.layer.variance), model.jumps)
+    free = Model(scale.layer.drift, sp.sqrt(scale.layer.variance), regimes_of(model)[0].jumps)
     problem = QuantityProblem(free, ScaleFunction(scale.discount))
     return NumericalSolution(problem, None, label=name).function

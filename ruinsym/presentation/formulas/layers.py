@@ -15,14 +15,14 @@ from .by_scale import ByScale, has_scale_functions
 from .formula import Formula, shortest
 from .interpolation import Interpolation
 from .radicals import in_radicals
+from .standard import has_long_line
 from .sweep import MOST_FUNCTIONS, swept
+from .two_roots import by_two_roots
 from .vectors import as_vectors
 from .writing import MOST_RANGES, on_trial
 
 #: No linear system is considered, if an explicit formula is as short as this.
 _SHORT_ENOUGH = 150
-#: A linear system in more coefficients is not written out.
-_MOST_COEFFICIENTS = 24
 #: A derivation asks for the formula that the statement of its result has built.
 _REMEMBERED = 16
 
@@ -42,16 +42,18 @@ def of_matched(matched: Matched) -> Formula | None:
     is_special = not all(basis.is_exponential for basis in bases)
     is_short = any(is_special or formula.cost <= _SHORT_ENOUGH for formula in found)
     if not is_short:
-        found.append(as_vectors(bases, len(matched.coefficients.labels) <= _MOST_COEFFICIENTS))
+        found.append(as_vectors(bases))
     return shortest(found)
 
 
 def _explicit(matched: Matched, bases: Bases) -> Iterator[Formula | None]:
     by_elimination = swept(bases)
     yield by_elimination
+    yield by_two_roots(bases)
     is_short = by_elimination is not None and by_elimination.cost <= _SHORT_ENOUGH
     if not all(basis.is_exponential for basis in bases):
-        yield swept(Bases(matched, names_functions=False))
+        if not any(has_long_line(each) for basis in bases for each in basis.given_functions):
+            yield swept(Bases(matched, names_functions=False))
     elif is_short and max(len(basis.functions) for basis in bases) < MOST_FUNCTIONS:
         return
     if isinstance(matched.coefficients, Lagrange):
@@ -61,8 +63,8 @@ def _explicit(matched: Matched, bases: Bases) -> Iterator[Formula | None]:
     # The solver has settled the conditions, so this must need no more.
     trial = on_trial(bases.equation, bases.equation.assumed.conditions)
     known = len(trial.assumed.conditions)
-    # Each fall in the drift adds a convolution, and so does a cost that varies.
-    falls = len({layer.motions for layer in trial.layers}) - 1
+    # Each new drift or discount adds a convolution, and so does a cost that varies.
+    falls = len({layer.homogeneous_part for layer in trial.layers}) - 1
     convolutions = falls + any(basis.particular.has(x) for basis in bases)
     if trial.arrivals.claims and convolutions <= 1 and has_scale_functions(trial):
         formula = ByScale(trial).formula()

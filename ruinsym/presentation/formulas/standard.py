@@ -7,15 +7,18 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable
 
 import sympy as sp
+from sympy.functions.special.bessel import AiryBase
 
 from ...calculus.neat import length, neat
-from ...calculus.special import GammaDensity, GammaP, GammaQ, Power, Special
+from ...calculus.special import GammaDensity, GammaP, GammaQ, ParabolicD, Power, Special
 from ...calculus.tabled import LowerGamma, NormalCdf, UpperGamma
 from ...foundation.variables import x
 from ..meanings import Constant
 
 #: An argument that is shown twice gets a name if it is longer than this.
 _LONGEST_REPEATED = 8
+#: A solution that is longer than this has names for the slope and the zero of its argument.
+_LONGEST_WITH_LINE = 36
 
 
 def standard(expr: sp.Expr) -> sp.Expr:
@@ -87,6 +90,38 @@ def with_parameter_names(expr: sp.Expr, names: dict[sp.Expr, Constant]) -> sp.Ex
 
     expr = expr.replace(sp.gamma, lambda shape: sp.gamma(names.get(shape, shape)))
     return expr.replace(UpperGamma, renamed)
+
+
+def has_long_line(function: sp.Expr) -> bool:
+    """Whether it holds one Airy or parabolic cylinder function, with a long symbolic argument."""
+    arguments = [each.args[-1] for each in function.atoms(AiryBase, ParabolicD)]
+    if len(arguments) != 1 or not arguments[0].free_symbols - {x} or function.has(sp.Integral):
+        return False
+    slope = arguments[0].diff(x)
+    is_a_line = not slope.has(x) and bool(slope.is_positive or slope.is_negative)
+    return is_a_line and length(neat(function)) > _LONGEST_WITH_LINE
+
+
+def with_named_line(function: sp.Expr) -> sp.Expr:
+    """Write the argument in a function that `has_long_line` as k (x - x₀), or with other signs."""
+    if not has_long_line(function):
+        return function
+    (argument,) = (each.args[-1] for each in function.atoms(AiryBase, ParabolicD))
+    slope = argument.diff(x)
+    size = abs(slope)
+    degree = 3 if function.has(AiryBase) else 2
+    scale = Constant("k", sp.Pow(neat(size**degree), sp.Rational(1, degree), evaluate=False))
+    offset = neat(argument.xreplace({x: 0}) / size)
+    sign = -1 if offset.is_negative else 1
+    shift = offset if offset.is_Atom else sign * Constant("x_0", sign * offset)
+    line = scale * (sp.sign(slope) * x + shift)
+
+    def with_square(exponent: sp.Expr) -> sp.Expr:
+        share = sp.cancel(exponent.diff(x, 2) / (2 * slope**2))
+        return sp.exp(share * line**2) * sp.exp(sp.expand(exponent - share * argument**2))
+
+    function = sp.powsimp(function, combine="exp")
+    return function.replace(sp.exp, with_square).xreplace({argument: line})
 
 
 def identities_of(names: Iterable[Constant]) -> list[dict[sp.Expr, sp.Expr]]:

@@ -24,15 +24,18 @@ from .standard import with_lower_gamma
 from .sweep_steps import Working, sweep_steps
 from .writing import (
     LONGEST_LINE,
+    LONGEST_REPEATED,
     Coefficients,
-    above_upper_end,
     is_continuous_at,
+    with_lumps,
     with_named_denominator,
 )
 
 #: The formulas grow with the factorial of a layer's number of functions.
 MOST_FUNCTIONS = 3
 _MOST_LAYERS = 5
+#: Where the conditions cannot be written in h and its slopes, they are solved for so few unknowns.
+_MOST_WITHOUT_NAMES = 4
 #: A condition that is longer than this leads to no formula that anybody would read.
 _LONGEST_CONDITION = 900
 #: A constant in named functions shows more, and may be so much longer than one without.
@@ -63,6 +66,8 @@ class Sweep:
         #: For each edge, the conditions as they were solved.
         self._conditions: list[list[sp.Expr]] = []
         self._labels: list[str] = []
+        #: On each layer, how much of each function the solution has.
+        self._amounts: list[Sequence[sp.Expr]] = []
         for layer in range(len(bases)):
             self._continue_into(layer)
 
@@ -72,13 +77,16 @@ class Sweep:
         unknowns = self._coefficients[layer]
         general = combined(self.bases[layer], unknowns)
         self.solutions.append(general)
+        self._amounts.append(unknowns)
         solved = self._solve(self._gaps_at(layer), self._by_preference(layer))
 
         new = [unknown for unknown in unknowns if unknown not in solved]
         general = general.xreplace(solved)
         self.free += new
         is_needed_again = layer + 1 < len(self.bases) or self.bases.equation.is_bounded
-        if is_needed_again:
+        if not self.bases.are_recoverable:
+            self._amounts[layer] = [unknown.xreplace(solved) for unknown in unknowns]
+        elif is_needed_again:
             general = self._in_named_functions(layer, general, new)
         self.solutions[layer] = general
 
@@ -95,15 +103,13 @@ class Sweep:
         return gaps
 
     def _gap(self, demand: Demand) -> sp.Expr:
-        total = -demand.value
-        for (layer, _, point), component, weight in demand.parts:
-            is_first = not self._conditions and layer == 0
-            if is_first:
-                value = self.bases.state(0, component, point, self._coefficients[0])
-            else:
+        if self._conditions and self.bases.are_recoverable:
+            total = -demand.value
+            for (layer, _, point), component, weight in demand.parts:
                 function = self.bases[layer].recovered(component, self.solutions[layer])
-                value = self.bases.at(function, point)
-            total += weight * value
+                total += weight * self.bases.at(function, point)
+        else:
+            total = self.bases.gap(demand, self._amounts)
         if length(total) > _LONGEST_CONDITION or total.has(sp.nan, sp.zoo):
             raise TooLong
         return total.xreplace(self.values)
@@ -208,7 +214,7 @@ class Sweep:
         branches += filter(None, [continued])
         working = Working(self._coefficients, self._conditions, self.solutions, self._constants)
         steps = partial(sweep_steps, self.bases, working)
-        return Formula([*branches, *above_upper_end(equation)], steps, self.bases.aliases)
+        return Formula(with_lumps(branches, equation), steps, self.bases.aliases)
 
     @cached_property
     def _constants(self) -> dict[sp.Dummy, sp.Expr]:
@@ -249,15 +255,17 @@ class Sweep:
         return Branch(top.lower, formula, is_open=True)
 
     def _without_needless_name(self, branches: list[Branch]) -> list[Branch]:
-        """Write out the only constant if it is used once, and its line has room for it."""
+        """Write out the only constant if it is short or used once, and its lines have room."""
         named = [each for each in self._constants.values() if isinstance(each, Constant)]
         places = [k for k, branch in enumerate(branches) if branch.formula.has(*named)]
-        if len(named) == len(places) == 1:
-            branch = branches[places[0]]
-            longer = self.neat(branch.formula.xreplace({named[0]: named[0].value}))
-            if length(longer) <= LONGEST_LINE:
-                branches[places[0]] = branch._replace(formula=longer)
-        return branches
+        if len(named) != 1 or (len(places) > 1 and length(named[0].value) >= LONGEST_REPEATED):
+            return branches
+        longer = list(branches)
+        for place in places:
+            formula = self.neat(branches[place].formula.xreplace({named[0]: named[0].value}))
+            longer[place] = branches[place]._replace(formula=formula)
+        has_room = all(length(longer[place].formula) <= LONGEST_LINE for place in places)
+        return longer if has_room else branches
 
 
 def _holds(gap: sp.Expr, unknown: sp.Dummy) -> bool:
@@ -292,7 +300,8 @@ def can_sweep(bases: Bases) -> bool:
         ):
             return False
     has_one_edge = len(bases) == 1 and not bases.equation.is_bounded
-    return has_one_edge or all(basis.is_recoverable for basis in bases)
+    are_few = sum(sizes) <= _MOST_WITHOUT_NAMES and all(basis.is_exponential for basis in bases)
+    return has_one_edge or bases.are_recoverable or (are_few and len(bases) > 1)
 
 
 def swept(bases: Bases) -> Formula | None:

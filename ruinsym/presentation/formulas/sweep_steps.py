@@ -82,7 +82,7 @@ def _numbered(letter: str, unknowns: Sequence[sp.Dummy]) -> dict[sp.Dummy, sp.Ex
 def _averages(bases: Bases) -> list[Line]:
     """Return the other phases and the averages in derivatives, where the conditions use that."""
     equation = bases.equation
-    if (
+    if not bases.are_recoverable or (
         len(bases) == 1
         and bases[0].has_exact_state(equation.level)
         and not (equation.is_bounded and equation.arrivals.has_gains)

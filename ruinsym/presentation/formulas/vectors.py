@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from ...calculus.indexed import OWN, Column, Member
+from ...calculus.indexed import OWN, Column, Member, number_of
 from ...calculus.named import Named
 from ...calculus.neat import length
 from ...equations.notation import equal
@@ -23,7 +23,7 @@ from ..root_lines import DOTS
 from .basis import Bases, Basis
 from .formula import Formula
 from .general_steps import general_steps
-from .writing import above_upper_end
+from .writing import with_lumps
 
 #: The letters of the coefficients on the first layers. With more layers they have two subscripts.
 _LETTERS = "ABCF"
@@ -38,6 +38,11 @@ class _Group(NamedTuple):
     columns: Sequence[int]
     roots: Sequence[Named] = ()
 
+    @property
+    def first(self) -> int:
+        """The number of its first root."""
+        return number_of(self.roots[0])
+
 
 class _Terms:
     """The unknowns of one layer, in groups."""
@@ -46,7 +51,8 @@ class _Terms:
         self.basis = basis
         self.groups = _groups(basis)
         order = [column for group in self.groups for column in group.columns]
-        labels = [template % k for k in range(1, len(order) + 1)]
+        start = self.groups[0].first if self.groups and self.groups[0].roots else 1
+        labels = [template % k for k in range(start, start + len(order))]
         if len(order) == 1 and template.endswith("_%d"):
             labels = [template.removesuffix("_%d")]
         self.unknowns = {k: Joint.placeholder(name) for k, name in zip(order, labels, strict=True)}
@@ -54,10 +60,17 @@ class _Terms:
     def term(self, group: _Group, of_first: sp.Expr) -> sp.Expr:
         """Return the sum over a group, given what multiplies its first unknown."""
         unknowns = [self.unknowns[column] for column in group.columns]
-        if not group.roots:
+        if not group.roots or of_first == 0:
             return unknowns[0] * of_first
+        last = group.first + len(unknowns) - 1
         of_any = of_first.xreplace({group.roots[0]: Member.of(list(group.roots))})
-        return sp.Sum(Member.of(unknowns) * of_any, (OWN, 1, len(unknowns)))
+        return sp.Sum(Member.of(unknowns) * of_any, (OWN, group.first, last))
+
+    @property
+    def firsts(self) -> list[sp.Expr]:
+        """The unknowns, with zero for all but the first of each group."""
+        firsts = {group.columns[0] for group in self.groups}
+        return [self.unknowns[k] if k in firsts else sp.S.Zero for k in range(len(self.unknowns))]
 
     @property
     def listed(self) -> list[sp.Basic]:
@@ -66,7 +79,7 @@ class _Terms:
 
 
 def _groups(basis: Basis) -> list[_Group]:
-    """Group the simple named roots of one equation, if they are numbered from one."""
+    """Group the simple named roots of one equation, if they are numbered without a gap."""
     singles = [_Group([column]) for column in range(len(basis.functions))]
     solution = basis.solution
     if not isinstance(solution, ExponentialLayer):
@@ -78,10 +91,14 @@ def _groups(basis: Basis) -> list[_Group]:
     )
     if len(roots) < 2 or not are_alike or not all(isinstance(name, Named) for name in names):
         return singles
-    return [_Group(range(len(roots)), names), *singles[len(roots) :]]
+    columns = sorted(range(len(roots)), key=lambda column: number_of(names[column]))
+    in_order = [names[column] for column in columns]
+    if number_of(in_order[-1]) - number_of(in_order[0]) >= len(roots):
+        return singles
+    return [_Group(columns, in_order), *singles[len(roots) :]]
 
 
-def as_vectors(bases: Bases, is_written_out: bool = True) -> Formula:
+def as_vectors(bases: Bases) -> Formula:
     """Return the general solution, with coefficients that the conditions define."""
     is_lettered = len(bases) <= len(_LETTERS)
     layers = [
@@ -89,7 +106,7 @@ def as_vectors(bases: Bases, is_written_out: bool = True) -> Formula:
         for k, basis in enumerate(bases)
     ]
     listed = [name for own in layers for name in own.listed]
-    if is_written_out:
+    if bases.are_few:
         equations = [_vector_equation(bases, layers, block) for block in _blocks(bases)]
         equations += [each for own in layers for each in _constraints(own)]
         names = Joint.defining(listed, "solve", equations)
@@ -104,7 +121,7 @@ def as_vectors(bases: Bases, is_written_out: bool = True) -> Formula:
         formula = sp.Add(*map(own.term, own.groups, functions)) + bases.neat(basis.particular)
         branches.append(Branch(basis.layer.lower, formula.xreplace(names)))
     steps = partial(_steps, bases, branches, list(names.values()))
-    return Formula([*branches, *above_upper_end(bases.equation)], steps, bases.aliases)
+    return Formula(with_lumps(branches, bases.equation), steps, bases.aliases)
 
 
 def _blocks(bases: Bases) -> list[list[Demand]]:
@@ -117,15 +134,7 @@ def _blocks(bases: Bases) -> list[list[Demand]]:
 
 
 def _vector_equation(bases: Bases, layers: Sequence[_Terms], demands: Sequence[Demand]) -> sp.Eq:
-    gaps = []
-    for demand in demands:
-        gap = -demand.value
-        for (layer, _, point), component, weight in demand.parts:
-            own = layers[layer]
-            firsts = {group.columns[0] for group in own.groups}
-            amounts = [own.unknowns[k] if k in firsts else 0 for k in range(len(own.unknowns))]
-            gap += weight * bases.state(layer, component, point, amounts)
-        gaps.append(gap)
+    gaps = [bases.gap(demand, [own.firsts for own in layers]) for demand in demands]
 
     def column(entries: Sequence[sp.Expr]) -> Column:
         return Column(*(bases.neat(e) if length(e) <= _LONGEST_TIDIED else e for e in entries))

@@ -12,10 +12,14 @@ from ...calculus.neat.shapes import by_shape
 from ...equations.cost_equation import CostEquation
 from ...foundation.printing import as_quotient
 from ...foundation.variables import x, y
+from ...models.arrivals import dot
+from ...models.motion import Tied, Transfer
 from ..meanings import ITSELF, Branch, Constant
 
 #: The room on a line, as `length` counts. A longer formula has its coefficients named.
 LONGEST_LINE = 62
+#: A constant that is shorter than this is written out, however often it is used.
+LONGEST_REPEATED = 13
 #: With more ranges, a page shows the first few and the last as the solver gives them.
 MOST_RANGES = 12
 #: A coefficient of this length or less is written out even then, and so is a shared denominator.
@@ -144,11 +148,30 @@ def above_upper_end(equation: CostEquation) -> list[Branch]:
     return [Branch(above.edge, total, is_open)]
 
 
+def with_lumps(branches: Sequence[Branch], equation: CostEquation) -> list[Branch]:
+    """Return the branches, and from the barrier of the start on, the lump that is paid at once."""
+    weights = equation.arrivals.initial
+    for number, layer in enumerate(equation.layers):
+        starting = [
+            motion for motion, weight in zip(layer.motions, weights, strict=True) if weight != 0
+        ]
+        if all(isinstance(motion, Transfer) for motion in starting):
+            paid = sp.Poly(dot(weights, layer.running), x).integrate().as_expr()
+            lump = paid - paid.xreplace({x: layer.lower})
+            return [*branches[:number], Branch(layer.lower, lump + ITSELF(layer.lower), True)]
+    return [*branches, *above_upper_end(equation)]
+
+
 def is_continuous_at(equation: CostEquation, edge: int) -> bool:
-    """Whether the conditions join the values on both sides of an inner edge, in every phase."""
+    """Whether the conditions join the values on both sides of an inner edge, in every phase.
+
+    A phase that is tied to others below the edge goes with them.
+    """
     joining = [
         condition
         for condition in equation.conditions
         if condition.place.edge == edge and condition.order == 0 and condition.value == 0
     ]
-    return len(joining) == equation.arrivals.size
+    motions = equation.layers[edge - 1].motions
+    tied = sum(isinstance(motion, Tied) for motion in motions)
+    return len(joining) == len(motions) - tied
