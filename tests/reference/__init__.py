@@ -4,7 +4,8 @@ from .core import CORE
 from .data import DATA
 from .general import GENERAL
 from .hard import HARD
+from .regimes import REGIMES
 from .ruin_time import TIME
 from .variable import VARIABLE
 
-CASES = [*CORE, *VARIABLE, *GENERAL, *TIME, *DATA, *HARD]
+CASES = [*CORE, *VARIABLE, *GENERAL, *TIME, *DATA, *HARD, *REGIMES]
