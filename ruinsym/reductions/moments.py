@@ -14,7 +14,7 @@ from ..calculus.named import plain
 from ..equations.assemble import assemble
 from ..equations.chain import Chain
 from ..equations.cost_equation import CostEquation, Letters
-from ..equations.long_run import Trend, mean_outflow, trend
+from ..equations.long_run import Fate, Trend, fates, mean_outflow, trend
 from ..equations.statements import unknowns
 from ..foundation.errors import Divergent, Unsupported
 from ..foundation.variables import x, y
@@ -175,13 +175,22 @@ class TimeMoments(Moments):
 
 def _check_finite(equation: CostEquation, order: int) -> None:
     """Raise if the long run makes this moment of the time of ruin infinite."""
-    direction = trend(equation)
-    top = equation.top
-    if top.is_bounded:
+    cannot_be_ruined = equation.red is not None and all(rate == 0 for rate in equation.red.rates)
+    if cannot_be_ruined or equation.top.is_bounded:
         return
-    is_random = bool(equation.arrivals.jumps) or any(each.is_noisy for each in top.motions)
+    for fate in fates(equation):
+        _check_class(equation, fate, order)
+
+
+def _check_class(equation: CostEquation, fate: Fate, order: int) -> None:
+    """Do that for some phases in which the surplus stays for good."""
+    top = equation.top
+    if len(top.arrivals.closed_classes) > 1:
+        top = top.of_phases(fate.phases)
+    lasting = top.of_phases(top.arrivals.closed_classes[0])
+    is_random = bool(lasting.arrivals.jumps) or any(each.is_noisy for each in lasting.motions)
     is_decided = top.is_constant or any(each.variance.has(x) for each in top.motions)
-    if direction is Trend.OSCILLATES and is_random and is_decided:
+    if fate.trend is Trend.OSCILLATES and is_random and is_decided:
         raise Divergent(
             "the surplus has no drift in the long run, so ruin is certain but its mean time is "
             "infinite"
@@ -189,14 +198,11 @@ def _check_finite(equation: CostEquation, order: int) -> None:
     if not top.is_constant:
         return
     # Ruin against the drift needs one jump of the size of the distance travelled (Delbaen, 1990).
-    needed = order + 1 if direction is Trend.ESCAPES else order
-    for jump in equation.arrivals.jumps:
-        if jump.direction != -direction or not isinstance(jump.measure, Law):
+    needed = order + 1 if fate.trend is Trend.ESCAPES else order
+    for jump in (lasting if fate.trend is Trend.ESCAPES else top).arrivals.jumps:
+        if jump.direction != -fate.trend or not isinstance(jump.measure, Law):
             continue
-        if (
-            jump.measure.moment(needed) is sp.oo
-            and mean_outflow(equation.top, equation.assumed).is_finite
-        ):
+        if jump.measure.moment(needed) is sp.oo and mean_outflow(top, equation.assumed).is_finite:
             raise Divergent(
                 f"moment {order} of the time of ruin is infinite, because moment {needed} of the "
                 "jumps is"

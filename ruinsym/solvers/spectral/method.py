@@ -47,6 +47,12 @@ def why_not_spectral(equation: CostEquation) -> Declined | None:
             "or replace the waits by a mixture of Erlang laws with rs.fit",
             is_advice=True,
         )
+    if equation.delay is not None and any(size == 0 for size, _ in equation.delay.atoms):
+        return Declined(
+            "a grace period that is zero with some probability is not solved; put a short positive "
+            "time in its place, or use rs.simulate",
+            is_advice=True,
+        )
     return None
 
 

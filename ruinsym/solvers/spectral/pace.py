@@ -66,6 +66,8 @@ class Pace:
         self._allowed = step_error / effort**_EFFORT_POWER
         kinks = kinks_of(delay)
         last = self._end(kinks)
+        if traits.decay_rate(delay) == 0:
+            last *= effort  # a cost may grow faster than the tail falls, which two paces must show
         self.kinks = kinks[kinks <= last]
         spans = [part for span in self._spans(last) for part in _cut(*span, effort)]
         ends = [start for start, _ in spans[1:]]
