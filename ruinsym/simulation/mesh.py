@@ -102,14 +102,17 @@ class Mesh:
         if self.endless or leaps.any():
             self.small = small
 
-        limit = StepLimits(layers, grid, rule, payoff, small).longest()
+        careful = StepLimits(layers, grid, rule, payoff, small).longest()
         exact = ~self.noisy & ~layers.curved(payoff.dividends)[grid.layer]
-        if payoff.running_varies or not hazards:
-            limit = np.where(exact, _limit_when_exact(limit, sources, payoff), limit)
+        limit = np.where(exact, _limit_when_exact(careful, sources, payoff), careful)
 
         self.thinnings = [Thinning(hazard, layers, grid, small, limit) for hazard in hazards]
         self.limit = np.min([limit, *(thinning.limit for thinning in self.thinnings)], axis=0)
-        self.free_below = grid.first(np.isfinite(self.limit))
+        if payoff.horizon == np.inf and all(source.hazard is not None for source in sources):
+            # Where no candidate can come either, nothing else would end the step.
+            candidates = sum(thinning.bounds for thinning in self.thinnings)
+            self.limit = np.where((candidates == 0) & (self.limit == np.inf), careful, self.limit)
+        self.free_below = -np.inf if hazards else grid.first(np.isfinite(self.limit))
 
     def cells(self, u: np.ndarray, highest: float) -> np.ndarray | None:
         """Return the cell of each path, or None if none is high enough to need it."""
@@ -165,12 +168,10 @@ def _limit_when_exact(
     limit: np.ndarray, sources: list[Source], payoff: Payoff
 ) -> np.ndarray | float:
     """Return the longest step along a flow that is known in closed form."""
-    if payoff.running_varies:
-        rate = sum(share.rate for share in shares_of(sources))
-        if rate:
-            return np.minimum(limit, WAITS_PER_SAMPLE / rate)
-        return limit
-    if sources or payoff.horizon < np.inf:
-        # The next event or the horizon ends the step.
+    if not payoff.running_varies:
         return np.inf
+    steady = [source for source in sources if source.hazard is None]
+    rate = sum(share.rate for share in shares_of(steady))
+    if rate:
+        return np.minimum(limit, WAITS_PER_SAMPLE / rate)
     return limit

@@ -69,7 +69,7 @@ class Thinning:
 
     def wait(self, cells: np.ndarray | None, dice: Dice) -> np.ndarray:
         """Return the time to the next candidate."""
-        assert cells is not None  # every step has a limit
+        assert cells is not None
         return dice.standard_exponential(cells.size) / self.bounds[cells]
 
     def kept(

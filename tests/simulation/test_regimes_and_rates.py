@@ -120,6 +120,12 @@ def test_a_start_pays_the_excess_over_the_barrier_of_its_own_regime():
     assert abs(estimate.value - 1.5) < 4 * estimate.stderr < 0.1
 
 
+def test_a_path_that_rests_near_the_level_takes_no_short_steps_for_a_varying_rate():
+    model = rs.cramer_lundberg(1, 1 + x, SIZES).with_threshold(1e-6, 2)
+    estimate = rs.simulate(model, rs.Annuity(0), 0, paths=1000, seed=1, max_steps=10)
+    assert abs(estimate.value - 1) < 4 * estimate.stderr
+
+
 def test_a_run_with_every_kind_of_clock_can_be_sent_to_another_process():
     class Copying:
         def submit(self, task):
@@ -138,7 +144,7 @@ def test_a_run_with_every_kind_of_clock_can_be_sent_to_another_process():
     ("model", "quantity", "error", "message"),
     [
         (rs.cramer_lundberg(1, 2 - x, SIZES), RUIN, rs.ModelError, "intensity must be zero or"),
-        (rs.cramer_lundberg(1, 1 + x * sp.sin(t), SIZES), RUIN, rs.ModelError, "at all times"),
+        (rs.cramer_lundberg(1, 1 + x * sp.sin(t), SIZES), RUIN, rs.ModelError, "must be zero or"),
         (CLASSICAL, rs.Annuity(2 - x), rs.ModelError, "discount must be zero or"),
         (CLASSICAL, rs.Annuity([1, 2]), rs.ModelError, "one for each regime"),
         (rs.cramer_lundberg(1, 1 / x, SIZES), RUIN, rs.Unsupported, "no bound near x = 0"),
