@@ -22,6 +22,7 @@ from ..solvers.closed.layered import LayeredRecord
 from ..solvers.closed.passage import PassageRecord
 from ..solvers.closed.residues import ResidueRecord
 from ..solvers.forms import ClosedForm, Form, Record
+from ..solvers.inversion.delay import DelayRecord
 from ..solvers.inversion.in_time import FourierRecord, SealRecord
 from ..solvers.inversion.transform import TransformRecord
 from ..solvers.reversal import ReversalRecord
@@ -36,6 +37,7 @@ from .closed_steps import (
     residue_steps,
     solution_step,
 )
+from .delay_steps import BESIDE_STEPS, IN_STEPS, delay_steps, stating_with_delay
 from .derivation import Step
 from .far_ends import growth_lines
 from .formulas.choice import formula_of
@@ -83,10 +85,26 @@ steps_of.register(EmbeddedRecord, embedded_steps)
 steps_of.register(SpectralRecord, spectral_steps)
 steps_of.register(TransformRecord, transform_steps)
 steps_of.register(SealRecord, seal_steps)
-steps_of.register(MomentChainRecord, moment_chain_steps)
 steps_of.register(PreviousClaimChainRecord, previous_claim_chain_steps)
 steps_of.register(LastClaimRecord, last_claim_steps)
 steps_of.register(DerivativeRecord, derivative_steps)
+
+
+@steps_of.register
+def _with_delay(record: DelayRecord) -> list[Step]:
+    return [*delay_steps(record.equation), IN_STEPS]
+
+
+@steps_of.register
+def _chain_of_moments(record: MomentChainRecord) -> list[Step]:
+    first, *later = links = record.chain.links
+    if first.delay is None:
+        return moment_chain_steps(record)
+    steps = [recursion_step(record.plan), *delay_steps(first)]
+    for count, link in enumerate(later, 1):
+        steps += stating_with_delay(link, links[:count])
+    return [*steps, IN_STEPS]
+
 
 # The other records hold records of their own.
 
@@ -94,6 +112,8 @@ steps_of.register(DerivativeRecord, derivative_steps)
 @steps_of.register
 def _inverted(record: FourierRecord) -> list[Step]:
     inversion = inversion_step(record.horizon)
+    if record.horizon.equation.delay is not None:
+        return [*delay_steps(record.horizon.equation), inversion, IN_STEPS]
     if record.transform is None:
         return [*unsolved(record.horizon.equation), inversion, ON_A_MESH]
     return [*solved_steps(record.transform), inversion]
@@ -178,7 +198,10 @@ def steps_to(form: Form, formula: Formula | None) -> list[Step]:
     if formula is None:
         return steps
     numerical = [BESIDE_A_FORMULA] if ON_A_MESH in steps else []
-    return [*(step for step in steps if step != ON_A_MESH), *formula.steps(), *numerical]
+    if IN_STEPS in steps:
+        numerical = [BESIDE_STEPS]
+    exact = [step for step in steps if step not in (ON_A_MESH, IN_STEPS)]
+    return [*exact, *formula.steps(), *numerical]
 
 
 def solved_steps(record: Record) -> list[Step]:

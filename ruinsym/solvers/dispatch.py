@@ -14,7 +14,7 @@ from .closed.passage import solve_brownian_passage
 from .closed.residues import solve_by_residues
 from .forms import Answer, ClosedForm, Kind, Numerical
 from .horizon import Horizon
-from .inversion.delay import solve_constant_with_delay, solve_with_delay
+from .inversion.delay import solve_with_delay
 from .inversion.in_time import (
     invert_formula,
     invert_numbers,
@@ -33,6 +33,11 @@ class Methods(IntEnum):
 
     BEST = auto()
     SPECTRAL = auto()
+
+
+def solve_constant_with_delay(equation: CostEquation) -> ClosedForm | Declined:
+    """Return a constant, where stays of any length can come: bounded waits might prevent them."""
+    return why_not_spectral(equation) or solve_constant(equation)
 
 
 #: For an equation, the methods that give a formula...

@@ -12,6 +12,7 @@ from .formula import Formula
 from .green import by_variation
 from .interpolation import Interpolation
 from .ladder import compound_geometric
+from .parisian import Parisian, has_parisian_formula
 from .scale_function import Scale, exponent_of
 from .scale_steps import scale_step
 
@@ -20,6 +21,8 @@ def theorem_for(equation: CostEquation, model: Model) -> Formula | None:
     """Return the general result that the equation is a case of, if there is one."""
     if equation.is_initial_value:
         return scale_function_itself(equation)
+    if equation.delay is not None:
+        return Parisian(equation).formula() if has_parisian_formula(equation) else None
     if not has_scale_functions(equation):
         return by_variation(equation, model)
     solved = ByScale(equation)

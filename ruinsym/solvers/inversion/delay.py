@@ -6,22 +6,16 @@ import numpy as np
 
 from ...equations.cost_equation import CostEquation
 from ...numerics.floats import as_double
-from ..closed.constant import solve_constant
-from ..forms import ClosedForm, Numbers, Numerical
+from ..forms import Numbers, Numerical
 from ..method import Declined
 from ..spectral.grace import RED_SHARE
-from ..spectral.method import SpectralRecord, on_mesh, solve_on_mesh, why_not_spectral
+from ..spectral.method import SpectralRecord, on_mesh, solve_on_mesh
 from .delay_front import OneFront, has_one_front
 
 
 @dataclass(frozen=True)
 class DelayRecord(SpectralRecord):
     """The equation is that of an exponential clock, and is inverted in its rate below the level."""
-
-
-def solve_constant_with_delay(equation: CostEquation) -> ClosedForm | Declined:
-    """Return a constant, where stays of any length can come: bounded waits might prevent them."""
-    return why_not_spectral(equation) or solve_constant(equation)
 
 
 def solve_with_delay(equation: CostEquation) -> Numerical | Declined:

@@ -20,9 +20,13 @@ from ...laws import traits
 from ...laws.law import UP
 from ...models.arrivals import Age, Season, Vector
 from ...models.meaning import generator_of
-from ...numerics.floats import as_double, evaluated
+from ...numerics.floats import as_double, evaluated, exactly
+from ...quantities.catalogue import RuinTimeMoment
 from ...reductions.problem import ModelProblem
 from ...solvers.forms import Form
+from ...solvers.jump_tails import kinks_of
+from ...solvers.spectral.fronts import red_layers
+from ...solvers.spectral.numeric_equation import at_clock_rate
 from ..growth import Growth
 from ..report import Check
 from ..sampling.coverage import Coverage
@@ -39,13 +43,15 @@ from ..statement import (
 from ..wording import condition_name, equation_name
 from .residuals import condition_residual, equation_residual
 from .sampled import Phases, Sampled, doubles, formula_values, phase_values
+from .simulated import against_paths
 from .size_rules import MANY_ATOMS
+from .stays import has_own_equation, start_in_red, stay_residual
 
 #: The relative residual that is accepted: fits and quadrature lose some of a method's digits.
 _TOLERANCE = 1e-6
 #: Values up to a horizon have fewer digits, and stable noise has a singular integral.
 _ROUGH_TOLERANCE = 1e-4
-#: With many atoms, the fits and the panels cross kinks.
+#: With many atoms, or with any under a delay, the fits and the panels cross kinks.
 _TOLERANCE_WITH_ATOMS = 1e-2
 #: A slope at an end comes from a fit on one side, which loses digits.
 _SLOPE_TOLERANCE = 1e-3
@@ -71,7 +77,7 @@ def value_checks(
         return None
     equation = assemble(generator, stated.costs, assumed, Letters(problem.letter))
     clock = equation.arrivals.clock
-    if equation.delay is not None:
+    if equation.delay is not None and has_horizon(problem):
         return None
     if isinstance(clock, Season) or (isinstance(clock, Age) and (earlier or clock.is_delayed)):
         return None
@@ -79,13 +85,17 @@ def value_checks(
     added_cost = _weighted(stated.weights, earlier[-1]) if earlier else None
     checker = _Checker(equation, function, added_cost, _tolerance(problem, equation), values)
     checks = checker.of_layers(random.Random(seed))
-    conditions = [*equation.conditions, *initial_conditions(problem, equation)]
+    if equation.delay is not None:
+        checks.append(checker.of_stay(problem, seed))
+    conditions = [*checker.conditions, *initial_conditions(problem, equation)]
     checks += map(checker.of_condition, across_phases(conditions))
 
+    equation = _with_typical_clock(equation)
     if growth_of(problem, equation) and not has_horizon(problem):
         if earlier:
             # The envelopes are those of a constant running cost, which the added cost then scales.
             equation = assemble(generator, replace(stated.costs, running=sp.S.One), assumed)
+            equation = _with_typical_clock(equation)
         checks += map(checker.of_growth, growth_of(problem, equation))
     return checks
 
@@ -105,14 +115,18 @@ class _Checker:
         self.added_cost = added_cost
         self.tolerance = tolerance
         self.values = values
-        self.points = [Points(layer, Gauge({})) for layer in equation.layers]
+        plain = _with_typical_clock(equation)
+        self.points = [Points(layer, Gauge({})) for layer in plain.layers]
+        #: Where the clock of a delay runs, the equation is not one in x alone.
+        self._red_layers = red_layers(equation)
+        self.conditions = [each for each in plain.conditions if each.place.edge >= self._red_layers]
         unit = float(min(points.unit for points in self.points))
-        self.sampled = Sampled(equation, function, unit, tolerance * _NOISE)
+        self.sampled = Sampled(plain, function, unit, tolerance * _NOISE)
 
     def of_layers(self, draws: random.Random) -> list[Check]:
         """Check the equation on each layer that has room for a derivative."""
         checks = []
-        for points in self.points:
+        for points in self.points[self._red_layers :]:
             if points.width == 0:
                 continue
             coverage = Coverage(self.tolerance)
@@ -120,6 +134,24 @@ class _Checker:
                 coverage.add(self._residual(points.layer, point), self.values, point)
             checks.append(_in_doubles(coverage, equation_name(points.layer, len(self.points))))
         return checks
+
+    def of_stay(self, problem: ModelProblem, seed: int) -> Check:
+        """Check a start in the red: by the equation of one stay if it can, and else by paths."""
+        equation = self.equation
+        point = start_in_red(equation, self.sampled.unit)
+        residual = None
+        depends_on_clock = isinstance(problem.quantity, RuinTimeMoment)
+        if has_own_equation(equation) and not depends_on_clock:
+            with suppress(AccuracyError):
+                residual = stay_residual(equation, self.sampled, point, self.tolerance)
+        if residual is None:
+            points = np.array([point])
+            claimed = doubles(equation.arrivals.initial) @ self.sampled.values(points)
+            check = against_paths(problem, points, claimed, seed, self.values)
+            return check._replace(name=f"{check.name} in the red")
+        coverage = Coverage(self.tolerance)
+        coverage.add(residual, self.values, point)
+        return _in_doubles(coverage, "one stay in the red")
 
     def of_condition(self, group: Sequence[Condition]) -> Check:
         coverage = Coverage(max(self.tolerance, _SLOPE_TOLERANCE * group[0].order))
@@ -167,6 +199,13 @@ class _Checker:
         return coverage.check(growth.name, "far out")
 
 
+def _with_typical_clock(equation: CostEquation) -> CostEquation:
+    """Return it with an exponential clock for any delay, which has like lengths and growth."""
+    if equation.delay is None:
+        return equation
+    return at_clock_rate(equation, exactly(1 / traits.typical_size(equation.delay)))
+
+
 def _values_at(form: Form, point: sp.Expr) -> list[sp.Expr]:
     by_phase = phase_values(form)(np.array([float(point)]))[:, 0]
     return [sp.Rational(value) for value in by_phase]
@@ -179,9 +218,12 @@ def _weighted(weights: Vector, form: Form) -> Phases:
 
 
 def _tolerance(problem: ModelProblem, equation: CostEquation) -> float:
-    for jump in equation.arrivals.jumps:
+    jumps = equation.arrivals.jumps
+    for jump in jumps:
         if len(traits.atom_values(jump.measure).sizes) >= MANY_ATOMS:
             return _TOLERANCE_WITH_ATOMS
+    if equation.delay is not None and any(kinks_of(each.measure).size for each in jumps):
+        return _TOLERANCE_WITH_ATOMS
     if has_horizon(problem) or equation.stable_noise:
         return _ROUGH_TOLERANCE
     return _TOLERANCE

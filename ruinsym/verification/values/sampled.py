@@ -18,6 +18,8 @@ from ...models.arrivals import Age, Vector
 from ...numerics.floats import as_double, evaluated
 from ...reductions.computed import ComputedForm
 from ...solvers.forms import Form
+from ...solvers.spectral.fronts import Fronts
+from ...solvers.spectral.pace import pace_of
 from .size_rules import bending_sizes
 
 #: Maps points to values, by phase and point.
@@ -88,6 +90,9 @@ class Sampled:
         edges = [float(as_double(layer.origin)) for layer in self.equation.layers]
         if self.equation.is_bounded:
             edges.append(self.top)
+        if self.equation.delay is not None:
+            fronts = Fronts(self.equation, pace_of(self.equation, effort=1))
+            edges += [front.place for front in fronts.moving]
         steps = [0.0]
         for jump in self.equation.arrivals.jumps:
             steps += [-jump.direction * size for size in bending_sizes(jump.measure)]

@@ -29,13 +29,19 @@ _UNSEEN = 5e-5
 
 def simulation_check(problem: ModelProblem, form: Form, seed: int, values: Values) -> Check:
     """Hold a result without symbols against simulated paths, at two points of the lowest layer."""
-    from ...simulation import simulate
-
     layers = bare_equation(problem, Assumptions()).layers
     lowest = next((layer for layer in layers if layer.lower is not -sp.oo), layers[0])
     ordinary = Points(lowest, Gauge({})).ordinary(random.Random(seed))
     points = np.array([float(point) for point in ordinary])
-    solved = _initial_values(form, points)
+    return against_paths(problem, points, _initial_values(form, points), seed, values)
+
+
+def against_paths(
+    problem: ModelProblem, points: np.ndarray, solved: np.ndarray, seed: int, values: Values
+) -> Check:
+    """Hold the values at some points against simulated paths."""
+    from ...simulation import simulate
+
     estimate = simulate(problem.model, problem.quantity, points, seed=seed)
 
     gaps = np.abs(solved - estimate.value)

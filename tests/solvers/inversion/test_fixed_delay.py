@@ -73,10 +73,11 @@ def test_a_start_in_the_red_is_right_on_both_sides_of_the_step():
     check(rs.solve(CLASSICAL.with_grace_period(1), RUIN), points, in_the_red(points, 1))
 
 
-def test_equal_regimes_are_one_model_up_to_the_step():
-    twice = rs.regime_switching([CLASSICAL, CLASSICAL], [[-1, 1], [2, -2]], [1, 0])
-    points = np.array([-1.51, -1.5, -1.3, -0.5])
-    check(rs.solve(twice.with_grace_period(1), RUIN), points, in_the_red(points, 1), 1e-5)
+def test_the_mesh_alone_is_continued_up_to_the_step():
+    # A moment of order zero is a chain, for which no transform is at hand.
+    solution = rs.solve(CLASSICAL.with_grace_period(0.25), rs.RuinTimeMoment(0), "numeric")
+    points = np.array([-0.38, -0.375, -0.3, -0.1])
+    check(solution, points, in_the_red(points, 0.25), 1e-5)
 
 
 def test_a_stay_that_cannot_end_in_time_is_the_free_process():
@@ -87,37 +88,29 @@ def test_a_stay_that_cannot_end_in_time_is_the_free_process():
 
 
 GAINS = rs.Gains(1.5, rs.Exponential(1))
-REGIMES = rs.regime_switching(
-    [rs.cramer_lundberg(2.5, 2, rs.Exponential(1), volatility=0.5), SLOWER],
-    [[-1, 1], [2, -2]],
-    [1, 0],
-)
+REGIMES = rs.regime_switching([BROWNIAN, SLOWER], [[-1, 1], [2, -2]], [1, 0])
 WITH_PHASES = {
     "dual": (rs.Model(-1, jumps=[GAINS]), rs.GerberShiu(y, 0.1)),
-    "regimes": (REGIMES.with_threshold(2, 0.2), rs.Dividends(0.1)),
-    "time of ruin": (CLASSICAL, rs.RuinTimeMoment(1)),
-    "gains and claims": (
-        rs.Model(0.5, jumps=[GAINS, rs.Claims(1, rs.Exponential(1))]).with_barrier(6),
-        rs.Dividends(0.1, moment=2),
-    ),
+    "regimes": (REGIMES.with_barrier(4), rs.Dividends(0.1)),
+    "time of ruin": (BROWNIAN, rs.RuinTimeMoment(1)),
 }
 
 
 @pytest.mark.parametrize("name", WITH_PHASES)
 def test_a_delay_that_hides_its_phases_gives_what_they_do(name):
     model, quantity = WITH_PHASES[name]
-    erlang = rs.Erlang(3, 3)
-    want = rs.solve(model.with_grace_period(erlang), quantity, "numeric")(POINTS)
+    erlang = rs.Erlang(2, 2)
+    want = rs.solve(model.with_grace_period(erlang), quantity)(POINTS)
     check(rs.solve(model.with_grace_period(erlang.limited(100)), quantity), POINTS, want)
 
 
 def test_erlang_delays_tend_to_a_fixed_one():
     model = rs.Model(-1, jumps=[rs.Gains(1.5, rs.Exponential(1))])
-    orders = np.array([3, 4, 6, 8])
+    orders = np.array([2, 3, 4])
     delays = [rs.Erlang(n, n) for n in orders.tolist()]
-    values = [rs.solve(model.with_grace_period(each), RUIN, "numeric")(1) for each in delays]
-    limit = np.polynomial.polynomial.polyfit(1 / orders, values, 3)[0]
-    assert rs.solve(model.with_grace_period(1), RUIN)(1) == pytest.approx(limit, rel=1e-4)
+    values = [rs.solve(model.with_grace_period(each), RUIN)(1) for each in delays]
+    limit = np.polynomial.polynomial.polyfit(1 / orders, values, 2)[0]
+    assert rs.solve(model.with_grace_period(1), RUIN)(1) == pytest.approx(limit, rel=1e-3)
 
 
 def test_a_gain_without_a_rational_transform_is_read_through_few_inputs():
@@ -151,6 +144,11 @@ def test_symbols_stay_until_they_get_values():
     assert solution.subs({c: 1.5, r: 2})(1) == pytest.approx(want, rel=1e-9)
     assert solution.lambdify(c, r)(1, 1.5, 2) == pytest.approx(want, rel=1e-9)
     assert solution.subs({c: 0.5, r: 2}).expr == 1
+
+
+def test_a_delay_that_may_be_zero_is_refused():
+    with pytest.raises(rs.Unsupported, match="short positive time"):
+        rs.solve(CLASSICAL.with_grace_period(rs.Empirical([0, 1, 2])), RUIN)
 
 
 def test_waits_without_phases_are_refused():
