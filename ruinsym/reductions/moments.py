@@ -18,7 +18,7 @@ from ..equations.long_run import Fate, Trend, fates, mean_outflow, trend
 from ..equations.statements import unknowns
 from ..foundation.errors import Divergent, Unsupported
 from ..foundation.variables import x, y
-from ..laws.law import Law
+from ..laws.law import DOWN, Law
 from ..models.arrivals import Age, ByPhase, Vector, times
 from ..models.boundaries import EndCosts
 from ..models.generator import Generator
@@ -28,6 +28,7 @@ from ..solvers.dispatch import Methods, closed_form, solve_equation
 from ..solvers.forms import Answer, ClosedForm, Kind, Numerical, Piece, Record, joined
 from ..solvers.method import Declined, Method, first_answer, required
 from ..solvers.spectral.method import solve_chain_on_mesh, why_not_spectral
+from ..solvers.spectral.numeric_equation import at_clock_rate
 from .compaction import compact
 from .plan import Plan
 
@@ -176,6 +177,12 @@ class TimeMoments(Moments):
 def _check_finite(equation: CostEquation, order: int) -> None:
     """Raise if the long run makes this moment of the time of ruin infinite."""
     cannot_be_ruined = equation.red is not None and all(rate == 0 for rate in equation.red.rates)
+    if equation.delay is not None and equation.delay.moment(order) is sp.oo:
+        far_down = fates(at_clock_rate(equation, sp.S.Zero), DOWN)
+        if any(fate.trend is Trend.ESCAPES for fate in far_down):
+            raise Divergent(
+                f"moment {order} of the time of ruin is infinite, because that of the delay is"
+            )
     if cannot_be_ruined or equation.top.is_bounded:
         return
     for fate in fates(equation):

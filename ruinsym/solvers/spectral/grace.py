@@ -43,11 +43,11 @@ class _Values(NamedTuple):
 
 
 class _Depth(NamedTuple):
-    """The cuts for the first pace and for the others, H at the level, and the cuts' error in H."""
+    """The cuts for the first pace and for the others, |H| at the level, and their error in H."""
 
     first_cut: sp.Expr
     cut: sp.Expr
-    at_level: float
+    scale: float
     relative_error: float
 
 
@@ -69,8 +69,8 @@ class Paced:
         return Deepening(chain, partial(Spectral, phase=self._phase, pace=self._pace(effort)))
 
     def __call__(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        first_cut, cut, at_level, cut_error = self._depth(self._probes(points))
-        floors = np.where(points < self._level, RED_SHARE * abs(at_level), 0)
+        first_cut, cut, scale, cut_error = self._depth(self._probes(points))
+        floors = np.where(points < self._level, RED_SHARE * scale, 0)
         before, _ = self._tried(first_cut, 1, points)
         best = _Values(before.copy(), np.full(len(points), np.inf))
         unsettled = np.arange(len(points))
@@ -141,9 +141,11 @@ class Paced:
             except AccuracyError:
                 deeper, values, errors = self._by_effort(2).settled(probes)
             first = cut = cuts[max(cuts.index(deeper) - 1, 1)]
-        sizes = np.maximum(np.abs(values), RED_SHARE * abs(values[0]))
+        # Where nothing is paid above the level, the values in the red have to set the scale.
+        scale = float(abs(values[0]) or np.abs(values).max())
+        sizes = np.maximum(np.abs(values), RED_SHARE * scale)
         shares = np.divide(errors, sizes, out=np.zeros(len(probes)), where=sizes > 0)
-        return _Depth(first, cut, float(values[0]), min(float(shares.max()), self.tolerance / 2))
+        return _Depth(first, cut, scale, min(float(shares.max()), self.tolerance / 2))
 
     # Fronts
 

@@ -129,9 +129,10 @@ class Pace:
         end = start + length
         # The series of a function that is singular at time zero falls by this factor a degree.
         fall = length / (np.sqrt(start) + np.sqrt(end)) ** 2
-        size = max(end / self.typical, 1.0)
-        if self._is_noisy:
-            size = max(size, np.sqrt(self.typical / end))
+        share = end / self.typical
+        # Early on, u has moved by at most a multiple of √t. Later it may grow like t.
+        early = 1 / np.sqrt(share) if self._is_noisy else np.sqrt(share)
+        size = max(share, early)
         return float(misfit * fall**STAGES * size)
 
     def _weights(self, start: float, length: float, end: float) -> np.ndarray:

@@ -146,6 +146,17 @@ def test_symbols_stay_until_they_get_values():
     assert solution.subs({c: 0.5, r: 2}).expr == 1
 
 
+def test_a_drift_alone_is_ruined_only_from_beyond_its_reach():
+    solution = rs.solve(rs.Model(1).with_grace_period(1), RUIN)
+    assert solution([-2, -0.2, 1]) == pytest.approx([1, 0, 0], abs=1e-9)
+
+
+def test_a_sinking_surplus_has_no_more_moments_than_the_delay():
+    model = rs.brownian(-1, 1).with_grace_period(rs.Lomax(0.9, 1))
+    with pytest.raises(rs.Divergent, match="that of the delay"):
+        rs.solve(model, rs.RuinTimeMoment(1))
+
+
 def test_a_delay_that_may_be_zero_is_refused():
     with pytest.raises(rs.Unsupported, match="short positive time"):
         rs.solve(CLASSICAL.with_grace_period(rs.Empirical([0, 1, 2])), RUIN)
