@@ -25,7 +25,7 @@ POLE = 1e-12
 #: A rate that is negative by less than this share of its bound is zero, but for rounding.
 ROUNDING = 1e-9
 #: A bound is sought within these multiples of the length plus the distance to the ruin level.
-RADII = np.append(2.0 ** np.arange(-26, 3), np.inf)
+RADII = np.append(2.0 ** np.arange(-26, 31), np.inf)
 #: The end of that window is this many spreads and this many travels away. Each uses half of it at
 #: most, so a step leaves the window with a chance below 10⁻⁹.
 SPREADS_TO_END = 12
