@@ -2,30 +2,23 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import pairwise
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from ..calculus.special import GammaDensity, Power
 from ..equations import statements
 from ..equations.cost_equation import CostEquation
-from ..equations.cost_function import has_many_atoms
 from ..equations.layers import Layer
-from ..equations.letters import stand_in
 from ..equations.notation import equal
 from ..foundation.printing import Notation
-from ..foundation.variables import x, y
-from ..laws.law import Law
+from ..foundation.variables import x
 from ..models.generator import Red
 from ..models.red import DELAY_RATE
 from ..solvers.spectral.numeric_equation import at_clock_rate
+from .delay_mean import TIME_LEFT, over_delay
 from .derivation import Step
 from .lines import Line
 from .steps import bounding, by_layer, displayed, setting_up
-
-#: The time that a stay may still last.
-TIME_LEFT = sp.Dummy("v", positive=True, dummy_index=46)
 
 IN_STEPS = Step(
     "Numerical solution",
@@ -88,39 +81,6 @@ def stating_with_delay(equation: CostEquation, earlier: Sequence[CostEquation] =
         _stay_step(equation, earlier),
         bounding(_for_conditions(equation)),
     ]
-
-
-def over_delay(delay: Law, function: sp.Expr) -> sp.Expr:
-    """Return the mean over the delay of a function of `TIME_LEFT`."""
-    if has_many_atoms(delay):
-        return sp.Integral(function * stand_in(delay)(TIME_LEFT), (TIME_LEFT, 0, sp.oo))
-    total = sp.Add(*(mass * function.xreplace({TIME_LEFT: size}) for size, mass in delay.atoms))
-    if delay.density == 0:
-        return total
-    density, _ = statements.shown_density(delay)
-    for formula, lower, upper in _on_ranges(in_powers(density).subs(y, TIME_LEFT)):
-        factor, shape = formula.as_independent(TIME_LEFT, as_Add=False)
-        total += factor * sp.Integral(shape * function, (TIME_LEFT, lower, upper))
-    return total
-
-
-def in_powers(density: sp.Expr) -> sp.Expr:
-    """Return a density without the functions that keep its values from overflowing."""
-    density = density.replace(GammaDensity, lambda a, z: z ** (a - 1) * sp.exp(-z) / sp.gamma(a))
-    return density.replace(Power, lambda a, z: z**a)
-
-
-def _on_ranges(density: sp.Expr) -> list[tuple[sp.Expr, sp.Expr, sp.Expr]]:
-    """Return a density by formula and range, if its cases are ranges in rising order."""
-    whole = [(density, sp.S.Zero, sp.oo)]
-    if not isinstance(density, sp.Piecewise):
-        return whole
-    *bounded, (_, rest) = density.args
-    if rest != sp.true or any(getattr(case, "lts", None) != TIME_LEFT for _, case in bounded):
-        return whole
-    ends = [sp.S.Zero, *(case.gts for _, case in bounded), sp.oo]
-    cases = zip(density.args, pairwise(ends), strict=True)
-    return [(formula, *span) for (formula, _), span in cases if formula != 0]
 
 
 def _in_the_red(equation: CostEquation) -> list[Layer]:

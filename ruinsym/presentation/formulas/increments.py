@@ -17,7 +17,7 @@ from ...equations.layers import Layer
 from ...equations.notation import equal
 from ...foundation.printing import Notation
 from ...foundation.variables import s, t, y, z
-from ..delay_steps import in_powers
+from ..delay_mean import in_powers
 from ..lines import Line
 from ..meanings import ByFormula, Meaning
 

@@ -20,7 +20,7 @@ from ...foundation.variables import x
 from ...laws.law import UP
 from ...models.red import DELAY_RATE
 from ...solvers.spectral.numeric_equation import at_clock_rate
-from ..delay_steps import TIME_LEFT, over_delay
+from ..delay_mean import TIME_LEFT, over_delay
 from ..derivation import Step
 from ..lines import Line
 from ..meanings import Branch, ByFormula, ByRanges, Constant
