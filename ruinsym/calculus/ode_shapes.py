@@ -24,6 +24,8 @@ from .tidying import shortest
 _BOUND_LETTERS = "vwp"
 #: They have fixed indices from this one on, so that equal integrals compare equal.
 _FIRST_BOUND_INDEX = 10
+#: Up to this whole order, a parabolic cylinder function is written out as Hermite's polynomial.
+_LONGEST_HERMITE = 4
 
 
 class Basis(NamedTuple):
@@ -159,13 +161,19 @@ def _weber(p: sp.Expr, q: sp.Expr, assumed: Assumptions) -> Basis | None:
     order = (k * k + b * k + d) / (sign * a)
     if sign > 0:
         order -= 1
-    return _parabolic(sp.exp(k * x - sign * z**2 / 4), shortest(order), z)
+    return _parabolic(k * x - sign * z**2 / 4, shortest(order), z)
 
 
-def _parabolic(damping: sp.Expr, order: sp.Expr, z: sp.Expr) -> Basis:
+def _parabolic(fading: sp.Expr, order: sp.Expr, z: sp.Expr) -> Basis:
+    """Return the solutions e^fading · D(±z) of this order."""
+    if order.is_Integer and 0 <= order <= _LONGEST_HERMITE:
+        exponent_in_x = sp.expand(fading - z**2 / 4)
+        _, varying = exponent_in_x.as_independent(x, as_Add=True)
+        _, polynomial = sp.hermite_prob(order, z).expand().as_content_primitive(radical=True)
+        return Basis([polynomial * sp.exp(varying)], "Hermite's")
     # For a whole order D(z) is even or odd, and D(-z) no second solution.
     arguments = [z] if order.is_integer and order.is_nonnegative else [z, -z]
-    return Basis([damping * ParabolicD(order, each) for each in arguments], "Weber's")
+    return Basis([sp.exp(fading) * ParabolicD(order, each) for each in arguments], "Weber's")
 
 
 def _by_normal_form(p: sp.Expr, q: sp.Expr, assumed: Assumptions) -> Basis | None:
@@ -175,16 +183,16 @@ def _by_normal_form(p: sp.Expr, q: sp.Expr, assumed: Assumptions) -> Basis | Non
     if p_terms is None or potential is None or potential.degree() not in (1, 2):
         return None
     slope, intercept = p_terms
-    damping = sp.exp(-slope * x**2 / 4 - intercept * x / 2)
+    fading = -slope * x**2 / 4 - intercept * x / 2
     a, b, c = (factorise(potential.nth(power)) for power in (2, 1, 0))
     if a == 0:
         sign = assumed.compare(b)
         z = sign * sp.cbrt(sign * b) * (x + shortest(c / b))
-        return Basis([damping * sp.airyai(z), damping * sp.airybi(z)], "Airy's")
+        return Basis([sp.exp(fading) * airy(z) for airy in (sp.airyai, sp.airybi)], "Airy's")
     if assumed.compare(a) < 0:
         return None
     z = sp.root(4 * a, 4) * (x + shortest(b / (2 * a)))
-    return _parabolic(damping, shortest((b**2 / (4 * a) - c) / (2 * sp.sqrt(a)) - sp.S.Half), z)
+    return _parabolic(fading, shortest((b**2 / (4 * a) - c) / (2 * sp.sqrt(a)) - sp.S.Half), z)
 
 
 def integral_of(slope: sp.Expr, anchor: sp.Expr) -> sp.Expr:

@@ -9,6 +9,7 @@ from ..calculus.exponential_polynomial import ExpPoly, real_part
 from ..foundation.errors import Divergent, Unsupported
 from ..foundation.variables import t, x
 from .cost_equation import CostEquation
+from .layers import Layer
 from .long_run import Leading, Trend, is_endless, leading, mean_outflow, trend
 from .mirror import upside_down
 
@@ -111,7 +112,7 @@ def _check_against_discount(
     if drift.power > 1 or noise.power > 2 or not top.has_one_motion:
         return False
     if not has_one_discount or top.killing[0].has(x):
-        return False
+        return power is not sp.oo and _ends_ever_faster(top)
     rate = drift.coefficient if drift.power == 1 else sp.S.Zero
     risk = noise.coefficient if noise.power == 2 else sp.S.Zero
     if power is sp.oo:
@@ -125,6 +126,15 @@ def _check_against_discount(
         "the surplus grows exponentially, and the cost with it faster than the discount; "
         "raise the discount"
     )
+
+
+def _ends_ever_faster(top: Layer) -> bool:
+    """Whether discount and bankruptcy together grow without bound, and so pass any growth rate."""
+    pairs = zip(top.killing, top.arrivals.row_sums, strict=True)
+    try:
+        return all(leading(rate - total).power.is_positive for rate, total in pairs)
+    except Unsupported:
+        return False
 
 
 def _power(cost: sp.Expr, assumed: Assumptions) -> sp.Expr:

@@ -54,6 +54,8 @@ PAGES = {
     ),
     "Airy": (NOISY.with_bankruptcy_rate(-a * x).with_barrier(b), rs.Dividends(delta)),
     "Weber": (symbolic.with_bankruptcy_rate(-a * x), RUIN),
+    "Hermite": (classical.with_bankruptcy_rate(-x), RUIN),
+    "a quadratic rate": (rs.brownian(1, 1).with_bankruptcy_rate(x**2), RUIN),
     "a first wait": (
         rs.sparre_andersen(c, rs.Degenerate(r), rs.Exponential(beta), first_wait="stationary"),
         rs.GerberShiu(1, delta),

@@ -158,3 +158,10 @@ def test_capital_is_found_deep_in_the_red_when_bankruptcy_is_rare():
     # The debt is paid off at the mean rate 1/2, and half of the companies survive log(2)/r.
     assert capital == pytest.approx(-0.5e6 * np.log(2), rel=1e-4)
     assert psi(capital) == pytest.approx(0.5, rel=1e-12)
+
+
+def test_a_linear_rate_under_interest_gives_parabolic_cylinder_functions():
+    model = rs.Model(1 + x / 2, 1).with_bankruptcy_rate(-x)
+    psi = rs.solve(model, RUIN)
+    assert psi.kind == "special"
+    close(psi(POINTS), rs.solve(model, RUIN, "numeric")(POINTS), rtol=1e-9)

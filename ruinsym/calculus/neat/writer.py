@@ -102,10 +102,11 @@ class Neat:
         return self._factors(expr).expr.xreplace(self._letters.parts)
 
     def common_factor(self, amplitudes: Sequence[sp.Expr]) -> sp.Expr:
-        """Return the factor without which all are polynomials, and the first is positive."""
+        """Return the constant without which all are polynomials, and the first is positive."""
         terms = [self._factors(amplitude) for amplitude in amplitudes if amplitude != 0]
         common = common_denominator(terms)
-        return self._sign(terms[0].times(common, -1)) * common.expr.xreplace(self._letters.parts)
+        factor = self._sign(terms[0].times(common, -1)) * common.expr.xreplace(self._letters.parts)
+        return factor.as_independent(x, as_Add=False)[0]
 
     def _inside(self, part: sp.Expr) -> sp.Expr:
         """Return a function with neat arguments."""

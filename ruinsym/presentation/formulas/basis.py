@@ -176,11 +176,12 @@ class Bases(Sequence[Basis]):
 
     @cached_property
     def aliases(self) -> dict[sp.Expr, sp.Expr]:
-        """The name of each named function's value at the lower end of its layer."""
+        """The name of each named function's value at the first finite end of its layer."""
         found = {}
         for basis in self:
+            layer = basis.layer
+            start = {x: layer.upper if layer.lower is -sp.oo else layer.lower}
             for original, function in zip(basis.given_functions, basis.functions, strict=False):
-                start = {x: basis.layer.lower}
                 if meaning_of(function) is not None:
                     found[original.xreplace(start)] = function.xreplace(start)
         return found
