@@ -15,6 +15,7 @@ from ..equations.assemble import equation_of
 from ..equations.characteristic import Characteristic
 from ..equations.letters import unused_letter
 from ..equations.long_run import Trend, mean_outflow, trend
+from ..equations.matrix_exponent import MatrixExponent
 from ..equations.waits import Embedding, wait_argument
 from ..foundation.arguments import decimal, nonnegative, shown
 from ..foundation.errors import ModelError, Unsupported
@@ -103,6 +104,10 @@ class Lundberg:
     @cached_property
     def function(self) -> sp.Expr:
         """It vanishes at the s for which e^(sx), by phase, solves the homogeneous equation."""
+        if isinstance(self.model, RegimeSwitching) and self.arrivals.size == 2:
+            exponent = MatrixExponent(self.layer)
+            matrix = exponent.matrix(exponent.own)
+            return matrix[0, 0] * matrix[1, 1] - matrix[0, 1] * matrix[1, 0]
         if self.renewal is None:
             return self.characteristic.function
         return Embedding(by_age(self.renewal), wait_argument(self.layer)).function

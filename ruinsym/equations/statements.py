@@ -30,9 +30,14 @@ Function = Callable[[sp.Expr], sp.Expr]
 def unknowns(equation: CostEquation, letter: str | None = None) -> list[Function]:
     """Return the unknown function of each phase; with a clock it depends on t too."""
     letter = equation.free_letter(letter) if letter else equation.letter
-    if equation.arrivals.clock is not None:
-        return [lambda point: sp.Function(letter)(point, t)]
-    return phase_functions(letter, equation.arrivals.size)
+    functions = phase_functions(letter, equation.arrivals.size)
+    if equation.arrivals.clock is None:
+        return functions
+    return [partial(_at_time, function) for function in functions]
+
+
+def _at_time(function: Callable[..., sp.Expr], point: sp.Expr) -> sp.Expr:
+    return function(point, t)
 
 
 def phase_functions(letter: str, size: int) -> list[Function]:
@@ -111,7 +116,7 @@ def _generator_row(
     f = functions[phase]
     total = _motion_term(layer.motions[phase], f)
     total += dot(arrivals.switching[phase], [other(x) for other in functions])
-    if arrivals.clock is not None:
+    if arrivals.clock is not None and layer.motions[phase].takes_time:
         total += f(x).diff(t)
     if isinstance(arrivals.clock, Age):
         hazard = hazard_of(equation)

@@ -19,7 +19,7 @@ from ..laws.measure import Measure
 from ..laws.rational_transform import RationalTransform
 from ..laws.subgenerator import reachable
 from ..numerics.balls import vanishes
-from .streams import RenewalClaims, Stream
+from .streams import RenewalClaims, Stream, mean_over
 
 #: One expression for each phase.
 Vector = tuple[sp.Expr, ...]
@@ -292,6 +292,8 @@ class Arrivals:
         total = sp.S.Zero
         for jump in self.jumps:
             frequency = dot(self.stationary, jump.rates)
+            if isinstance(self.clock, Season):
+                frequency = mean_over(self.clock.period, frequency)
             if frequency != 0:
                 total -= jump.direction * frequency * jump.measure.mean
         return total

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import sympy as sp
 
 from ..calculus.assumptions import Assumptions
-from ..foundation.variables import t
-from .arrivals import Arrivals
+from ..foundation.errors import Unsupported
+from .arrivals import Age, Arrivals
 from .boundaries import Absorb, Boundary, Reflect
 from .generator import Generator, Zone
 from .model import Model, lowest_surplus, ruin_level
@@ -30,6 +30,11 @@ def generator_of(model: Model, assumed: Assumptions) -> Generator:
     generator = Generator(zones, _resting(arrivals, zones), Absorb(level), upper, regimes)
     if model.ruin_rule is None:
         return generator
+    if isinstance(arrivals.clock, Age):
+        raise Unsupported(
+            f"{model.ruin_rule.method} needs waits with a rational transform and no service "
+            "payments; use rs.simulate, or fit a mixture of Erlang laws to the waits with rs.fit"
+        )
     return going_on_below(generator, level, [each.ruin_rule for each in models])
 
 
@@ -106,9 +111,9 @@ def check_intensities(model: Model) -> None:
         top = sp.oo if regime.barrier is None else regime.barrier
         for stream in regime.jumps:
             if isinstance(stream, PoissonStream):
-                check_on_range(
-                    "intensity", stream.intensity.subs(t, 0), lowest_surplus(regime), top
-                )
+                for time, intensity in stream.by_season.items():
+                    name = "intensity" if stream.period is None else f"intensity at t = {time}"
+                    check_on_range(name, intensity, lowest_surplus(regime), top)
 
 
 def upper_end(model: Model) -> Boundary | None:

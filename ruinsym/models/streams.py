@@ -60,11 +60,18 @@ class PoissonStream(Stream):
             raise ModelError(
                 f"intensity must be constant or periodic in t, got {shown(self.intensity)}"
             )
-        for k in range(_SIGN_CHECKS):
-            if _is_negative(self.intensity.subs(t, self.period * k / _SIGN_CHECKS)):
-                raise ModelError(
-                    f"intensity must be zero or positive at all times, got {shown(self.intensity)}"
-                )
+        if any(map(_is_negative, self.by_season.values())):
+            raise ModelError(
+                f"intensity must be zero or positive at all times, got {shown(self.intensity)}"
+            )
+
+    @cached_property
+    def by_season(self) -> dict[sp.Expr, sp.Expr]:
+        """The intensity at each time at which its sign is checked."""
+        if self.period is None:
+            return {sp.S.Zero: self.intensity}
+        times = (self.period * k / _SIGN_CHECKS for k in range(_SIGN_CHECKS))
+        return {time: self.intensity.subs(t, time) for time in times}
 
     @cached_property
     def period(self) -> sp.Expr | None:
@@ -79,13 +86,16 @@ class PoissonStream(Stream):
     @cached_property
     def mean_intensity(self) -> sp.Expr:
         """The intensity, averaged over a period."""
-        if self.period is None:
-            return self.intensity
-        terms = ExpPoly.parse(self.intensity, t)
-        if terms is not None:
-            return sp.Add(*(coefficient for rate, _, coefficient in terms if rate == 0))
-        time = sp.Dummy("t", real=True)
-        return Quadrature(self.intensity.subs(t, time), (time, 0, self.period)) / self.period
+        return self.intensity if self.period is None else mean_over(self.period, self.intensity)
+
+
+def mean_over(period: sp.Expr, rate: sp.Expr) -> sp.Expr:
+    """Return the mean of a rate that has this period in t."""
+    terms = ExpPoly.parse(rate, t)
+    if terms is not None:
+        return sp.Add(*(coefficient for frequency, _, coefficient in terms if frequency == 0))
+    time = sp.Dummy("t", real=True)
+    return Quadrature(rate.subs(t, time), (time, 0, period)) / period
 
 
 @dataclass(frozen=True, repr=False)

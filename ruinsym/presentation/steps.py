@@ -120,8 +120,8 @@ def generator_step(equation: CostEquation) -> Step:
     start = "."
     if arrivals.size > 1:
         beside = f", with one of {arrivals.size} {noun_for_phases(equation)},"
-    elif isinstance(arrivals.clock, Season):
-        beside = ", with the season {1},"
+    if isinstance(arrivals.clock, Season):
+        beside = f"{beside[:-1]} and the season {{1}}," if beside else ", with the season {1},"
         start = "; it starts at season 0."
     elif isinstance(arrivals.clock, Age):
         beside = ", with the time {1} since the last claim,"
@@ -201,10 +201,9 @@ def _start_lines(equation: CostEquation) -> list[Line]:
         lead = Line(words=[f"Started in the initial {noun_for_phases(equation)}:"])
         return [lead, Line(start)]
 
-    (timed,) = functions
-    lines = [Line(equal(value, timed.subs(t, 0)))]
+    lines = [Line(equal(value, dot(arrivals.initial, functions).subs(t, 0)))]
     if isinstance(clock, Season):
-        return [*lines, Line(equal(timed.subs(t, t + clock.period), timed))]
+        return [*lines, *(Line(equal(each.subs(t, t + clock.period), each)) for each in functions)]
     due = clock.stream.after
     if due is not None:
         lines.append(Line(words=["When a service payment falls due:"]))

@@ -167,3 +167,32 @@ def test_resting_just_where_a_rate_steps_is_refused(premium):
     model = rs.Model(premium).with_threshold(0, 0.6).with_bankruptcy_rate(1)
     with pytest.raises(rs.Unsupported, match="rests at 0"):
         rs.solve(model, rs.Annuity(0.3))
+
+
+SEASONAL = rs.cramer_lundberg(1.5, 1 + sp.sin(2 * sp.pi * rs.t), rs.Exponential(1))
+
+
+def test_equal_regimes_with_seasons_are_one_model():
+    twice = rs.regime_switching([SEASONAL, SEASONAL], [[-1, 1], [2, -2]], [0.5, 0.5])
+    quantity = rs.Dividends(0.3)
+    close(*(rs.solve(m.with_barrier(2), quantity)(1) for m in (twice, SEASONAL)), rtol=1e-9)
+    assert rs.solve(twice, RUIN).conditions == ()
+
+
+def test_net_profit_goes_by_the_mean_over_seasons_and_regimes():
+    poor = rs.cramer_lundberg(0.7, 1, rs.Exponential(1))
+    model = rs.regime_switching([SEASONAL, poor], [[-2, 2], [1, -1]], [1, 0])
+    assert rs.solve(model, RUIN).expr == 1
+
+
+def test_no_season_passes_while_an_excess_is_paid():
+    regimes = [SEASONAL.with_barrier(1), SEASONAL.with_barrier(2)]
+    alone = rs.regime_switching(regimes, [[0, 0], [0, 0]], [1, 0])
+    quantity = rs.Dividends(0.3)
+    close(rs.solve(alone, quantity)(1.5), rs.solve(regimes[0], quantity)(1) + 0.5, rtol=1e-9)
+
+
+def test_the_lundberg_equation_of_two_regimes_is_a_product():
+    model = rs.regime_switching([rs.brownian(1, 2), rs.Model(-1)], [[-3, 3], [5, -5]], [1, 0])
+    s = rs.s
+    assert rs.lundberg_equation(model).lhs == (2 * s**2 + s - 3) * (-s - 5) - 15

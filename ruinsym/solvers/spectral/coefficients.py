@@ -80,13 +80,13 @@ class Coefficients:
 
     def _jump_terms(self) -> tuple[np.ndarray, JumpTerms]:
         mesh = self.mesh
-        by_layer = [layer.arrivals for layer in self.operator.equation.layers]
-        if not any(arrivals.vary for arrivals in by_layer):
+        layers = self.operator.equation.layers
+        if not any(layer.arrivals.vary for layer in layers):
             return self.layer[:, None], self.operator.jump_terms(mesh.seasons)
         surplus = mesh.nodes + self.operator.domain.level
-        surpluses = [surplus[self.panels_of(layer)] for layer in range(len(by_layer))]
+        surpluses = [surplus[self.panels_of(layer)] for layer in range(len(layers))]
         sites = np.arange(surplus.size).reshape(surplus.shape)
-        return sites, jump_terms(by_layer, mesh.seasons, surpluses)
+        return sites, jump_terms(layers, mesh.seasons, surpluses)
 
     def _at_nodes(self, by_layer_and_phase: Sequence[Sequence[sp.Expr]]) -> np.ndarray:
         mesh = self.mesh

@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
+from ...equations.layers import Layer
 from ...foundation.variables import t, x
 from ...laws.law import Law
 from ...laws.measure import Measure
@@ -69,16 +70,20 @@ class JumpTerms:
 
 
 def jump_terms(
-    by_layer: Sequence[Arrivals], seasons: int, surpluses: Sequence[np.ndarray] | None = None
+    layers: Sequence[Layer], seasons: int, surpluses: Sequence[np.ndarray] | None = None
 ) -> JumpTerms:
-    """Return the terms of arrivals that differ from layer to layer in their rates alone.
+    """Return the terms of layers whose arrivals differ in their rates alone.
 
     With the `surpluses` at the nodes of each layer, those are the sites.
     """
+    by_layer = [layer.arrivals for layer in layers]
     arrivals = by_layer[0]
     times = season_times(arrivals, seasons)
     switching = _by_site_and_state([each.switching for each in by_layer], times, surpluses)
-    coupling = switching + np.kron(np.eye(arrivals.size), _passage_of_time(arrivals, seasons))
+    passage = _passage_of_time(arrivals, seasons)
+    takes_time = [np.diag([each.takes_time for each in layer.motions]) for layer in layers]
+    sites = [1] * len(layers) if surpluses is None else [each.size for each in surpluses]
+    coupling = switching + np.repeat(np.kron(takes_time, passage), sites, axis=0)
     averages: list[Average] = []
     integrals: dict[JumpKind, np.ndarray] = {}
     all_rates = []

@@ -77,8 +77,7 @@ class NumericOperator:
 
     def jump_terms(self, seasons: int) -> JumpTerms:
         if seasons not in self._jump_terms:
-            by_layer = [layer.arrivals for layer in self.equation.layers]
-            self._jump_terms[seasons] = jump_terms(by_layer, seasons)
+            self._jump_terms[seasons] = jump_terms(self.equation.layers, seasons)
         return self._jump_terms[seasons]
 
 
