@@ -9,7 +9,7 @@ import sympy as sp
 
 from ..calculus.factoring import factorise
 from ..foundation.errors import ModelError, Unsupported
-from ..foundation.variables import s, t
+from ..foundation.variables import s, t, x
 from ..laws import traits
 from ..laws.measure import Measure
 from ..laws.rational import Exponential
@@ -56,6 +56,11 @@ def de_vylder(model: Model) -> Model:
     """
     model = as_model(model)
     mean, variance, skew = _total_cumulants(model, 3)
+    if skew.has(x):
+        raise Unsupported(
+            "De Vylder's model needs intensities that do not depend on x; use "
+            "rs.diffusion_approximation or rs.solve"
+        )
     if skew.is_nonpositive:
         raise ModelError(
             "model must have losses that are skewed to the right; use rs.diffusion_approximation"

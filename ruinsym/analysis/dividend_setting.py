@@ -16,6 +16,7 @@ from ..laws.law import DOWN, UP
 from ..models.arrivals import Season
 from ..models.meaning import upper_end
 from ..models.model import Model
+from ..models.ruin_rules import NoRuin
 from ..numerics.floats import as_double, evaluated
 from ..quantities.catalogue import Dividends
 from ..quantities.costs import Costs
@@ -50,6 +51,10 @@ class Setting:
     def __init__(self, model: Model, discount: sp.Expr, assumed: Assumptions) -> None:
         if upper_end(model) is not None:
             raise ModelError("model already has a barrier; pass the model without it")
+        if isinstance(model.ruin_rule, NoRuin):
+            raise ModelError(
+                "model has no ruin, so a lower level always pays more; leave out without_ruin"
+            )
         self.model = model
         self.discount = positive("discount", discount)
         self.quantity = Dividends(discount)

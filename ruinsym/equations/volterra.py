@@ -35,9 +35,18 @@ class IntegralForm(NamedTuple):
     limits: tuple[sp.Symbol, sp.Expr, sp.Expr]
 
 
+def _is_ordinary(equation: CostEquation) -> bool:
+    return not equation.is_open_below and not equation.arrivals.vary
+
+
 def _phase_rates(equation: CostEquation) -> list[sp.Expr]:
     """Return the rates of the phases, if each wait passes through all of them in turn."""
     arrivals = equation.arrivals
+    if not _is_ordinary(equation):
+        raise Unsupported(
+            "this form needs ruin at the level, and intensities that do not depend on the surplus; "
+            "see integro_differential"
+        )
     rates = [-row[phase] for phase, row in enumerate(arrivals.switching)]
     chain = sp.diag(*(-rate for rate in rates))
     for phase, rate in enumerate(rates[:-1]):
@@ -138,7 +147,7 @@ def slope_at_level(equation: CostEquation) -> sp.Expr:
     bounded at both ends, which fixes the slope as a ratio of two integrals. This is (20) of Li,
     Feng and Song (2010), with the term that their section 5.1 drops.
     """
-    if not _has_noise_and_interest(equation):
+    if not _is_ordinary(equation) or not _has_noise_and_interest(equation):
         raise Unsupported(
             "the slope at the ruin level is derived for Poisson or Lévy claims with Brownian noise "
             "and constant interest; for other models use Solution.sensitivity(rs.x)"

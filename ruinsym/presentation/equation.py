@@ -21,6 +21,7 @@ from ..foundation.variables import x, y
 from ..laws.law import DOWN, UP
 from .conditions import minimal
 from .definitions import explained
+from .delay_steps import delay_steps
 from .derivation import Derivation, with_definitions
 from .display import Page
 from .far_ends import growth_lines
@@ -48,6 +49,16 @@ class Equation:
         equation = self._equation
         return equation.parameters | equation.functions
 
+    @property
+    def _in_surplus(self) -> CostEquation:
+        """The equation, if it is one in x alone."""
+        if self._equation.delay is not None:
+            raise Unsupported(
+                "with this grace period the equation holds the time that is left as well; print "
+                "it or call latex(), or take a phase-type delay such as rs.Erlang"
+            )
+        return self._equation
+
     def _apart(self, expr: sp.Basic) -> sp.Basic:
         """Return an expression whose bound variables print as nothing else does."""
         return naming_for((), self._given).apart(expr)
@@ -69,7 +80,7 @@ class Equation:
         return NamedEquation.of(self._apart(whole), page)
 
     def _on_layers(self, write: Callable[[CostEquation, Layer], list[sp.Eq]]) -> tuple[sp.Eq, ...]:
-        found = [each for layer in self._equation.layers for each in write(self._equation, layer)]
+        found = [each for layer in self._equation.layers for each in write(self._in_surplus, layer)]
         return tuple(map(self._apart, found))
 
     @property
@@ -89,7 +100,7 @@ class Equation:
 
     @cached_property
     def _annihilated(self) -> Annihilated:
-        if not self._equation.is_rational:
+        if not self._in_surplus.is_rational:
             raise Unsupported(
                 "only jumps and waits with rational transforms give an ODE; "
                 "see renewal_equation and volterra"
@@ -105,7 +116,7 @@ class Equation:
     @property
     def boundary_conditions(self) -> tuple[sp.Basic, ...]:
         """The boundary and matching conditions; for an ODE, also those on the jump averages."""
-        equation = self._equation
+        equation = self._in_surplus
         if equation.is_initial_value:
             found = statements.start_equations(equation)
         else:
@@ -151,7 +162,7 @@ class Equation:
             limits = (y, sp.S.Zero, x - self._equation.level)
             form = volterra.IntegralForm(self.forcing, self.kernel, x - y, limits)
         else:
-            form = volterra.top_renewal_form(self._equation)
+            form = volterra.top_renewal_form(self._in_surplus)
             kernel = self._written(form.kernel, y)
             form = form._replace(kernel=kernel, forcing=self._written(form.forcing))
         return self._stated(
@@ -208,7 +219,7 @@ class Equation:
 
         See Li, Feng and Song (2010), and theorem 3.3.2 of Feng (2008).
         """
-        form = volterra.volterra_form(self._equation)
+        form = volterra.volterra_form(self._in_surplus)
         variable = form.limits[0]
         second = Glyph(variable.name)
         meaning = ByFormula(form.kernel.xreplace({variable: second}), further=(second,))
@@ -222,7 +233,7 @@ class Equation:
         See Li, Feng and Song (2010).
         """
         if not self._equation.is_initial_value:
-            return self._apart(volterra.slope_at_level(self._equation))
+            return self._apart(volterra.slope_at_level(self._in_surplus))
         _, *slopes = statements.start_equations(self._equation)
         if not slopes:
             raise Unsupported(
@@ -234,7 +245,10 @@ class Equation:
     @cached_property
     def _steps(self) -> Derivation:
         equation = self._equation
-        found = unsolved(equation, growth_lines(equation))
+        if equation.delay is None:
+            found = unsolved(equation, growth_lines(equation))
+        else:
+            found = delay_steps(equation)
         has_ladder = has_renewal_form(equation) and not equation.stable_noise
         if has_ladder and not equation.is_rational and not equation.is_initial_value:
             found += [lundberg_step(self._renewal), *renewal_steps(self._renewal)]

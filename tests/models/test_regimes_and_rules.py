@@ -107,3 +107,37 @@ def test_bad_input_is_named(build, words):
 def test_a_classical_result_refuses_what_it_does_not_cover(model):
     with pytest.raises(rs.Unsupported, match=r"without (regimes|with_bankruptcy_rate)"):
         rs.lundberg_bound(model)
+
+
+IN_STEPS = rs.cramer_lundberg(2, sp.Piecewise((1, x < 2), (0.5, True)), rs.Exponential(1))
+
+
+@pytest.mark.parametrize("form", ["volterra", "renewal_equation", "slope_at_zero"])
+@pytest.mark.parametrize("model", [IN_STEPS, classical.with_bankruptcy_rate(1)])
+def test_classical_integral_forms_are_refused_where_they_do_not_hold(model, form):
+    with pytest.raises(rs.Unsupported):
+        getattr(rs.equation(model, RUIN), form)
+
+
+def test_the_equation_of_a_fixed_delay_is_shown_whole_or_not_at_all():
+    equation = rs.equation(classical.with_grace_period(1), RUIN)
+    assert "psi(x) = u(x, 1)" in str(equation)
+    for part in ("cost", "integro_differential", "ode", "boundary_conditions"):
+        with pytest.raises(rs.Unsupported, match="time that is left"):
+            getattr(equation, part)
+
+
+def test_an_intensity_is_checked_in_every_season():
+    model = rs.cramer_lundberg(1, 1 + x * sp.sin(t), rs.Exponential(1)).with_barrier(3)
+    with pytest.raises(rs.ModelError, match="intensity at t = "):
+        rs.solve(model, rs.Dividends(1))
+
+
+def test_what_a_method_does_not_cover_is_named():
+    general = rs.sparre_andersen(2, rs.Gamma(1.5, 1), rs.Exponential(1))
+    with pytest.raises(rs.Unsupported, match="with_bankruptcy_rate needs waits"):
+        rs.solve(general.with_bankruptcy_rate(1), RUIN)
+    with pytest.raises(rs.Unsupported, match="do not depend on x"):
+        rs.de_vylder(IN_STEPS)
+    with pytest.raises(rs.ModelError, match="without_ruin"):
+        rs.optimal_barrier(classical.without_ruin(), 0.1)
