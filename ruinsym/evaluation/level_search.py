@@ -320,13 +320,24 @@ def _start_in_the_red(survey: Survey, wanted: float) -> tuple[float, bool]:
     Return where to start, and whether the result was still moving when the descent was given up.
     """
     result = survey.result
-    count = _DEPTHS_OF_FORMULA if result.numbers is None else _DEPTHS_OF_METHOD
+    is_formula = result.numbers is None
+    count = _DEPTHS_OF_FORMULA if is_formula else _DEPTHS_OF_METHOD
     starts = survey.start - survey.unit * _GROWTH ** np.arange(count)
+    lowest_edge = min(survey.landmarks.edges)
     gaps = [result(survey.start) - wanted]
+    has_settled = False
     with suppress(AccuracyError):
         for start in starts.tolist():
             gaps.append(result(start) - wanted)
             if np.sign(gaps[-1]) != np.sign(gaps[0]):
                 return start, False
-    has_settled = len(gaps) > 2 and abs(gaps[-1] - gaps[-2]) <= result.tolerance * abs(gaps[-1])
+            has_settled = start < lowest_edge and _settles_short_of_zero(gaps)
+            if has_settled and not is_formula:
+                break
     return float(starts[0]), not has_settled
+
+
+def _settles_short_of_zero(gaps: list[float]) -> bool:
+    """Whether the steps halve, and are so small that all further ones would not close the gap."""
+    steps = np.abs(np.diff(gaps))
+    return len(steps) > 1 and bool(steps[-1] <= min(steps[-2], abs(gaps[-1])) / 2)

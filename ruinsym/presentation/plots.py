@@ -17,7 +17,7 @@ from ..evaluation.arrays import Array, real_array
 from ..evaluation.landmarks import size_laws
 from ..evaluation.result import Result
 from ..foundation.arguments import shown
-from ..foundation.errors import ModelError, Unsupported
+from ..foundation.errors import AccuracyError, ModelError, Unsupported
 from ..foundation.printing import name_latex
 from ..laws import traits
 from ..models.generator import Generator
@@ -224,12 +224,27 @@ def _marks(result: Result) -> list[float]:
 
 def _default_points(result: Result) -> Array:
     """Return a range that shows every layer, and most of the change in the result."""
-    is_open = result.problem.level is -sp.oo
-    start = float(as_double(result.model.level if is_open else result.problem.level))
+    if result.problem.level is not -sp.oo:
+        start = float(as_double(result.problem.level))
+        return np.linspace(start, start + _reach(result, start), _POINTS)
+    level = float(as_double(result.model.level))
+    reach = _reach(result, level) or 1.0
+    end = min(level + reach, float(result.problem.top))
+    points = np.linspace(level - _SHARE_IN_RED * reach, end, _POINTS)
+    try:
+        result(points)
+    except AccuracyError:
+        # Next to the step that a fixed delay makes in the red, some models have no values.
+        return points[points >= level]
+    return points
+
+
+def _reach(result: Result, start: float) -> float:
+    """Return how far above the ruin level the range goes."""
     if result.problem.top is not sp.oo:
-        return np.linspace(start, float(as_double(result.problem.top)), _POINTS)
+        return float(as_double(result.problem.top)) - start
     if result.problem.about is None:
-        return np.linspace(start, start + _widened(result, start, _JUMPS_SHOWN), _POINTS)
+        return _widened(result, start, _JUMPS_SHOWN)
     model = result.model
     generator = generator_of(model, Assumptions())
     top_edge = max(_edges(generator), default=start)
@@ -240,7 +255,7 @@ def _default_points(result: Result) -> Array:
     is_scale_function = isinstance(result.quantity, ScaleFunction) and not result.problem.parts
     if generator.upper is None and not is_scale_function:
         reach = _widened(result, start, reach)
-    return np.linspace(start - is_open * _SHARE_IN_RED * reach, start + reach, _POINTS)
+    return reach
 
 
 def _widened(result: Result, start: float, reach: float) -> float:

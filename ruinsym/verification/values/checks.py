@@ -60,6 +60,8 @@ _NOISE = 1e-4
 #: Growth is judged at these shares of a distance, and at these distances in turn, in units.
 _FAR_SHARES = np.array([0.25, 0.5, 1])
 _FAR_DISTANCES = (120, 1000, 8000)
+#: Below the level the first is nearer, since the mesh must resolve all that lies above a point.
+_DEEP_DISTANCES = (32, *_FAR_DISTANCES)
 
 
 def value_checks(
@@ -160,7 +162,7 @@ class _Checker:
 
     def of_growth(self, growth: Growth) -> Check:
         """Judge three far points. A function that fails may not have settled, and is followed."""
-        nearest, *further = _FAR_DISTANCES
+        nearest, *further = _FAR_DISTANCES if growth.side == UP else _DEEP_DISTANCES
         check = self._growth_at(growth, nearest)
         with suppress(AccuracyError):  # the method does not reach that far
             for distance in further:
