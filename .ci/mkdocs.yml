@@ -7,6 +7,7 @@ theme:
 nav:
   - Start: index.md
   - Models: models.md
+  - Regimes and life below the level: regimes.md
   - Laws: laws.md
   - Quantities: quantities.md
   - Results and export: results.md

@@ -18,6 +18,28 @@ def derive(model, quantity):
     return rs.solve(model, quantity).expr
 
 
+def regimes():
+    c, lam, beta, q = (rs.symbols(f"{name}_1 {name}_2") for name in ("c", "lambda", "beta", "q"))
+    ruin = rs.RuinProbability()
+
+    def two():
+        models = [rs.cramer_lundberg(c[k], lam[k], rs.Exponential(beta[k])) for k in range(2)]
+        model = rs.regime_switching(models, [[-q[0], q[0]], [q[1], -q[1]]], [1, 0])
+        return rs.solve(model, ruin).derivation.latex()
+
+    def ten():
+        models = [rs.cramer_lundberg(1.5 + k / 10, 1, rs.Erlang(3, 3 + k / 4)) for k in range(10)]
+        switching = [[-0.9 if i == j else 0.1 for j in range(10)] for i in range(10)]
+        return rs.solve(rs.regime_switching(models, switching, [0.1] * 10), ruin)(1)
+
+    for name, work, limit in (
+        ("Two symbolic regimes, exponential claims, the derivation in LaTeX", two, 2),
+        ("Ten numeric regimes, Erlang(3) claims, to a value", ten, 1),
+    ):
+        taken = cold(work)
+        row(name, seconds(taken), f"{limit} s", taken < limit)
+
+
 def main():
     c, lam, beta, delta, b, alpha = rs.symbols("c lambda beta delta b alpha")
     derive(
@@ -50,6 +72,7 @@ def main():
     ):
         taken = cold(lambda m=model, q=quantity: rs.solve(m, q).latex())
         row(f"{name}, to LaTeX", seconds(taken), "1 s", taken < 1)
+    regimes()
     model, quantity = rs.cramer_lundberg(c, lam, rs.Erlang(2, beta)), rs.GerberShiu(discount=delta)
     ours, (ode,) = (
         cold(lambda: derive(rs.cramer_lundberg(c, lam, rs.Erlang(2, beta)), quantity), 7),
