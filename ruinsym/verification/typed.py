@@ -13,7 +13,8 @@ from ..calculus.assumptions import Assumptions
 from ..equations.cost_equation import CostEquation
 from ..foundation.errors import AccuracyError, Divergent, ModelError, Unsupported
 from ..foundation.printing import text
-from ..foundation.variables import y
+from ..foundation.variables import x, y
+from ..numerics.kinks import switches
 from ..reductions.problem import ModelProblem
 from ..solvers.forms import Form
 from .cases import Case, against_last, cases, claimed_elsewhere, fork, ties, with_branches_chosen
@@ -42,10 +43,11 @@ class _Verdict(NamedTuple):
 
 @dataclass
 class _Findings:
-    """The checks of the cases so far, with the conditions and the end of the range they are for."""
+    """The checks of the cases so far, with the conditions and the range that they are for."""
 
     conditions: list[sp.Basic]
     checks: list[Check] = field(default_factory=list)
+    lower: sp.Expr | None = None
     upper: sp.Expr = sp.oo
 
     def add(self, case: Case[object], checks: Sequence[Check]) -> None:
@@ -59,19 +61,38 @@ class _Findings:
             self.upper = equation.above.edge
 
     def report(self, problem: ModelProblem) -> Report:
-        return Report(tuple(self.checks), scope(self.conditions, problem.level, self.upper))
+        lower = problem.level if self.lower is None else self.lower
+        return Report(tuple(self.checks), scope(self.conditions, lower, self.upper))
 
 
 @dataclass(frozen=True)
 class TypedFormulas:
-    """A user's formulas for one problem. `tolerance` is None unless they have rounded constants."""
+    """A user's formulas for one problem.
+
+    Attributes
+    ----------
+    tolerance
+        None, unless they have rounded constants.
+    leave_out_red
+        Whether they are read from the ruin level up only, though the surplus goes on below it.
+    """
 
     problem: ModelProblem
     formulas: Sequence[sp.Expr]
     seed: int
     tolerance: float | None
+    leave_out_red: bool = False
 
     def report(self) -> Report:
+        """Check them. Without a branch for the red they may be meant as papers state them."""
+        report = self._in_all_cases()
+        if report or self.problem.level is not -sp.oo or switches(sp.Tuple(*self.formulas), x):
+            return report
+        with suppress(AccuracyError, Unsupported):  # the solver has nothing to compare with
+            return replace(self, leave_out_red=True)._in_all_cases()
+        return report
+
+    def _in_all_cases(self) -> Report:
         """Check them under the model's usual conditions, and wherever else they state a branch."""
         report, conditions = self._verdict(Assumptions())
         if not report:
@@ -97,7 +118,7 @@ class TypedFormulas:
             if _are_finite(formulas):
                 equalities = [f"{text(symbol)} = {text(value)}" for symbol, value in tie.items()]
                 tied = replace(self, problem=self.problem.at(tie), formulas=formulas)
-                yield ", ".join(equalities), tied.report()
+                yield ", ".join(equalities), tied._in_all_cases()
 
     def _verdict(self, assumed: Assumptions) -> _Verdict:
         """Check them under these assumptions, and under the usual ones where those are silent."""
@@ -105,7 +126,9 @@ class TypedFormulas:
             assumed.compare(y)  # a deficit that is left open is positive
         solved = None
         try:
-            equation = equation_for(self.problem, self.formulas, assumed)
+            equation = None
+            if not self.leave_out_red:
+                equation = equation_for(self.problem, self.formulas, assumed)
             if equation is None:
                 solved = self.problem.form(assumed)
             else:
@@ -190,6 +213,9 @@ class TypedFormulas:
         """Hold the formulas against the solver's result, and verify that."""
         equation = bare_equation(self.problem, assumed)
         findings = _Findings(list(assumed.conditions))
+        if self.leave_out_red:
+            equation = _from_level_up(equation)
+            findings.lower = equation.layers[0].lower
         is_always_compared = True
         for case in cases(self.problem, assumed, self._branches, self.seed):
             trials = self._trials(replace(equation, assumed=case.assumed), case.built)
@@ -215,7 +241,7 @@ class TypedFormulas:
         """Put the formulas' values into the equation, where the solver has none to compare."""
         values = trials.main.values
         formulas = [formula.xreplace(values) for formula in trials.formulas]
-        if len(formulas) == trials.equation.arrivals.size:
+        if len(formulas) == trials.equation.arrivals.size and not self.leave_out_red:
             problem = self.problem.at(values)
             checks = value_checks(problem, formula_values(formulas), self.seed, values)
             if checks is not None:
@@ -236,6 +262,14 @@ class TypedFormulas:
 
     def _of_steps(self, trials: Trials) -> list[Check]:
         return _listed(continuity(self.problem, trials))
+
+
+def _from_level_up(equation: CostEquation) -> CostEquation:
+    assert equation.red is not None
+    level = equation.red.level
+    compare = equation.assumed.compare
+    above = [each for each in equation.layers[1:] if compare(each.lower, level) >= 0]
+    return replace(equation, layers=tuple(above or equation.layers))
 
 
 def _listed(check: Check | None) -> list[Check]:

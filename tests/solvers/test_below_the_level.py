@@ -165,3 +165,18 @@ def test_a_linear_rate_under_interest_gives_parabolic_cylinder_functions():
     psi = rs.solve(model, RUIN)
     assert psi.kind == "special"
     close(psi(POINTS), rs.solve(model, RUIN, "numeric")(POINTS), rtol=1e-9)
+
+
+def test_a_typed_formula_is_checked_in_the_red_only_if_it_speaks_of_it():
+    model = classical.with_bankruptcy_rate(1)
+    above = sp.exp(-x / 3) / 2
+
+    def with_red(formula):
+        return sp.Piecewise((formula, x < 0), (above, True))
+
+    assert rs.verify(model, RUIN, with_red(1 - sp.exp(x) / 2)).remark == "Domain: every x."
+    assert not rs.verify(model, RUIN, with_red(1 - sp.exp(2 * x) / 2))
+    as_in_papers = rs.verify(model, RUIN, above)
+    assert as_in_papers
+    assert as_in_papers.remark.startswith("Domain: x ≥ 0.")
+    assert not rs.verify(model, RUIN, above * sp.Rational(1001, 1000))
