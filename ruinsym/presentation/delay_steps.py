@@ -43,11 +43,12 @@ _ONE_STAY = (
 class _Slope(Notation):
     """A partial derivative, written so that a factor makes no fraction in a fraction."""
 
+    is_open_ended = True
     tex = r"\partial_{{{1}}} {0}"
     text = "Derivative({0}, {1})"
 
 
-class _Bend(Notation):
+class _Bend(_Slope):
     """The same of the second order."""
 
     tex = r"\partial_{{{1}}}^2 {0}"
