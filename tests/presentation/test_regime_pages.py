@@ -48,6 +48,7 @@ PAGES = {
     ),
     "Erlang claims": (rs.cramer_lundberg(c, lam, rs.Erlang(2, beta)).with_bankruptcy_rate(r), RUIN),
     "a chain of phases": (symbolic.with_grace_period(rs.Erlang(3, r)), RUIN),
+    "a chain of regimes": (two(symbolic, SECOND).with_grace_period(rs.Erlang(2, r)), RUIN),
     "a mixed delay": (
         NOISY.with_grace_period(rs.Mixture([0.5, 0.5], [rs.Exponential(r), rs.Exponential(q)])),
         rs.GerberShiu(1, delta),

@@ -116,7 +116,7 @@ class _Eigenvectors:
             simple = kept._replace(root=replace(root, multiplicity=1, is_regular=True))
             return [self._mode(simple, block) for block in blocks]
         is_chain = counts == list(range(1, len(blocks) + 1))
-        if not (is_chain and root.is_regular) or any(len(block.phases) > 1 for block in blocks):
+        if not (is_chain and root.is_regular) or any(len(block.phases) > 2 for block in blocks):
             raise _NoShortForm
         last = next(b for b in blocks if all(self._leads(a, b) for a in blocks))
         return [self._mode(kept, last)]
@@ -167,9 +167,24 @@ class _Eigenvectors:
             inflow = matrix.extract(before, inside) * sp.Matrix(list(entries.values()))
             entries |= zip(before, matrix.extract(before, before).LUsolve(-inflow), strict=True)
         vector = [entries.get(phase, sp.S.Zero) for phase in range(self.arrivals.size)]
-        if len(inside) == 1:
+        chain = self._blocks_with(root) if root.multiplicity > 1 else [block]
+        if all(len(each.phases) == 1 for each in chain):
             vector = self._scaled(vector, root)
+        elif len(chain) > 1:
+            return self._along_chain(vector, chain)
         return list(map(factorise, vector))
+
+    def _along_chain(self, vector: list[sp.Expr], chain: Sequence[Block]) -> list[sp.Expr]:
+        """Make it one in a phase that leads through the whole chain, and so has all its poles."""
+        firsts = {each.phases[0] for each in chain}
+        starts = [phase for phase, weight in enumerate(self.arrivals.initial) if weight != 0]
+        heads = [phase for phase in starts if firsts <= set(self.arrivals.reached[phase])]
+        if not heads:
+            raise _NoShortForm
+        formulas = {call: call.func.meaning.formula for call in _exponents_in(self.matrix)}
+        short = {call: own for call, own in formulas.items() if not needs_name(own)}
+        scaled = [factorise((entry / vector[heads[0]]).xreplace(short)) for entry in vector]
+        return [_named_if_long(neat(entry)) for entry in scaled]
 
     def _scaled(self, vector: list[sp.Expr], root: Root) -> list[sp.Expr]:
         """Make it one at the start. Along a chain that also clears the poles at the root."""
@@ -212,8 +227,11 @@ def _as_function(entry: sp.Expr) -> sp.Expr:
     spare = {
         call: own for call, own in formulas.items() if not (has_parameters and needs_name(own))
     }
-    written = neat(entry.xreplace(spare))
-    return ByFormula(written, s).named("v")(s) if length(written) > _LONGEST_UNNAMED else written
+    return _named_if_long(neat(entry.xreplace(spare)))
+
+
+def _named_if_long(entry: sp.Expr) -> sp.Expr:
+    return ByFormula(entry, s).named("v")(s) if length(entry) > _LONGEST_UNNAMED else entry
 
 
 def _at_root(expr: sp.Expr, root: Root, known: dict[sp.Expr, sp.Expr]) -> sp.Expr:
