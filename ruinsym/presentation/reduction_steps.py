@@ -37,12 +37,18 @@ def recursion_step(plan: Moments) -> Step:
     generated = Applied(Glyph("𝔄"), moment)
     if isinstance(plan, DividendMoments):
         rate = sp.Function(plan.first.free_letter("d"))(x)
-        recursion = equal(generated, n * plan.discount * moment - n * rate * lower)
+        discount = plan.discount
+        if isinstance(discount, tuple):
+            discount = sp.Symbol(plan.first.free_letter("delta") + "_J")
+        recursion = equal(generated, n * discount * moment - n * rate * lower)
         objects = [rate, plan.order]
         text = (
             "Paying at rate {0} adds that times the next lower moment to the cost, and a lump at "
             "the barrier enters by the binomial theorem. What follows is for order {1}."
         )
+        if discount is not plan.discount:
+            text += " Here {2} is the discount of the regime."
+            objects.append(discount)
     else:
         recursion = equal(generated, -n * lower)
         objects = [plan.order]

@@ -49,6 +49,11 @@ PAGES = {
     "Erlang claims": (rs.cramer_lundberg(c, lam, rs.Erlang(2, beta)).with_bankruptcy_rate(r), RUIN),
     "a chain of phases": (symbolic.with_grace_period(rs.Erlang(3, r)), RUIN),
     "a chain of regimes": (two(symbolic, SECOND).with_grace_period(rs.Erlang(2, r)), RUIN),
+    "a moment": (classical.with_grace_period(rs.Erlang(2, 2)), rs.RuinTimeMoment(1)),
+    "a sum over a quadratic": (
+        rs.cramer_lundberg(c, 1, rs.Erlang(2, 3)).with_grace_period(rs.Erlang(2, 2)),
+        RUIN,
+    ),
     "a mixed delay": (
         NOISY.with_grace_period(rs.Mixture([0.5, 0.5], [rs.Exponential(r), rs.Exponential(q)])),
         rs.GerberShiu(1, delta),
@@ -133,3 +138,9 @@ def test_many_regimes_show_their_matrix_once():
 )
 def test_a_derivation_opens_with_what_is_true_of_the_paths(model, quantity, words):
     assert words in " ".join(repr(rs.solve(model, quantity).derivation["Quantity"]).split())
+
+
+def test_the_recursion_of_moments_names_the_discount_of_the_regime():
+    model = two(classical, classical).subs({q: 1, p: 2}).with_barrier(1)
+    derivation = rs.solve(model, rs.Dividends([0.1, 0.2], moment=2)).derivation
+    assert "delta_J is the discount of the regime" in " ".join(str(derivation).split())

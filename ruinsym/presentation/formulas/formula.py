@@ -53,6 +53,11 @@ class Formula:
         return sum(lengths) + sum(max(own - 2 * LONGEST_LINE, 0) for own in lengths)
 
     @property
+    def is_defined(self) -> bool:
+        """Whether the algebra has met no division by zero and no difference of infinities."""
+        return not any(part.has(sp.nan, sp.zoo) for part in self._parts)
+
+    @property
     def cost(self) -> float:
         """The length, and more if the reader is left with a linear system or an integral."""
         if any(part.has(Column) for part in self._parts):
@@ -64,4 +69,5 @@ class Formula:
 
 def shortest(formulas: Iterable[Formula | None]) -> Formula | None:
     """Return the formula of least cost; of equally good ones, the first."""
-    return min(filter(None, formulas), key=lambda formula: formula.cost, default=None)
+    usable = [each for each in filter(None, formulas) if each.is_defined]
+    return min(usable, key=lambda formula: formula.cost, default=None)

@@ -42,7 +42,7 @@ def of_matched(matched: Matched) -> Formula | None:
     is_special = not all(basis.is_exponential for basis in bases)
     is_short = any(is_special or formula.cost <= _SHORT_ENOUGH for formula in found)
     if not is_short:
-        found.append(as_vectors(bases))
+        found.append(as_vectors(bases, is_last_resort=not found))
     return shortest(found)
 
 

@@ -11,7 +11,7 @@ import sympy as sp
 
 from ...calculus.indexed import OWN, Column, Member, number_of
 from ...calculus.named import Named
-from ...calculus.neat import length
+from ...calculus.neat import Neat, length
 from ...equations.notation import equal
 from ...numerics.arithmetic import Exact
 from ...solvers.closed.exponential_layer import ExponentialLayer
@@ -30,6 +30,8 @@ _LETTERS = "ABCF"
 _NOT_WRITTEN = "solve the boundary conditions, a banded linear system"
 #: An entry that is longer is not searched for a shorter form.
 _LONGEST_TIDIED = 120
+#: Conditions that are longer than this together would fill many pages.
+_LONGEST_SYSTEM = 4000
 
 
 class _Group(NamedTuple):
@@ -42,6 +44,12 @@ class _Group(NamedTuple):
     def first(self) -> int:
         """The number of its first root."""
         return number_of(self.roots[0])
+
+    def written(self, expr: sp.Expr, neat: Neat) -> sp.Expr:
+        """Return a function of its first root in a neat form that holds for each of them."""
+        shorter = neat(expr) if length(expr) <= _LONGEST_TIDIED else expr
+        # The two roots of a quadratic may have been traded for each other.
+        return expr if shorter.has(*self.roots[1:]) else shorter
 
 
 class _Terms:
@@ -98,16 +106,23 @@ def _groups(basis: Basis) -> list[_Group]:
     return [_Group(columns, in_order), *singles[len(roots) :]]
 
 
-def as_vectors(bases: Bases) -> Formula:
-    """Return the general solution, with coefficients that the conditions define."""
+def as_vectors(bases: Bases, is_last_resort: bool = True) -> Formula:
+    """Return the general solution, with coefficients that the conditions define.
+
+    As a last resort it leaves out conditions that are too long to read.
+    """
     is_lettered = len(bases) <= len(_LETTERS)
     layers = [
         _Terms(basis, f"{_LETTERS[k]}_%d" if is_lettered else f"A_{{{k + 1},%d}}")
         for k, basis in enumerate(bases)
     ]
     listed = [name for own in layers for name in own.listed]
-    if bases.are_few:
-        equations = [_vector_equation(bases, layers, block) for block in _blocks(bases)]
+    blocks = _blocks(bases) if bases.are_few else []
+    firsts = [own.firsts for own in layers]
+    gaps = [[bases.gap(demand, firsts) for demand in block] for block in blocks]
+    is_too_long = sum(length(gap) for block in gaps for gap in block) > _LONGEST_SYSTEM
+    if bases.are_few and not (is_too_long and is_last_resort):
+        equations = [_vector_equation(bases, layers, block) for block in gaps]
         equations += [each for own in layers for each in _constraints(own)]
         names = Joint.defining(listed, "solve", equations)
     else:
@@ -117,7 +132,9 @@ def as_vectors(bases: Bases) -> Formula:
     branches = []
     for own in layers:
         basis = own.basis
-        functions = [bases.neat(basis.functions[group.columns[0]]) for group in own.groups]
+        functions = [
+            each.written(basis.functions[each.columns[0]], bases.neat) for each in own.groups
+        ]
         formula = sp.Add(*map(own.term, own.groups, functions)) + bases.neat(basis.particular)
         branches.append(Branch(basis.layer.lower, formula.xreplace(names)))
     steps = partial(_steps, bases, branches, list(names.values()))
@@ -133,20 +150,18 @@ def _blocks(bases: Bases) -> list[list[Demand]]:
     return [[each for each in demands if each.parts[0].place.edge == edge] for edge in edges]
 
 
-def _vector_equation(bases: Bases, layers: Sequence[_Terms], demands: Sequence[Demand]) -> sp.Eq:
-    gaps = [bases.gap(demand, [own.firsts for own in layers]) for demand in demands]
-
-    def column(entries: Sequence[sp.Expr]) -> Column:
-        return Column(*(bases.neat(e) if length(e) <= _LONGEST_TIDIED else e for e in entries))
+def _vector_equation(bases: Bases, layers: Sequence[_Terms], gaps: Sequence[sp.Expr]) -> sp.Eq:
+    def column(entries: Sequence[sp.Expr], group: _Group) -> Column:
+        return Column(*(group.written(entry, bases.neat) for entry in entries))
 
     terms = []
     for own in layers:
         for group in own.groups:
             entries = [gap.diff(own.unknowns[group.columns[0]]) for gap in gaps]
             if any(entry != 0 for entry in entries):
-                terms.append(own.term(group, column(entries)))
+                terms.append(own.term(group, column(entries, group)))
     zeros = {unknown: sp.S.Zero for own in layers for unknown in own.unknowns.values()}
-    return equal(sp.Add(*terms), column([-gap.xreplace(zeros) for gap in gaps]))
+    return equal(sp.Add(*terms), column([-gap.xreplace(zeros) for gap in gaps], _Group([])))
 
 
 def _constraints(own: _Terms) -> list[sp.Eq]:

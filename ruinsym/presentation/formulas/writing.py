@@ -80,11 +80,12 @@ class Coefficients:
                 return top * rest / Constant("Delta", bottom)
             return Constant(self._letter, factor) * rest
 
+        start = sp.S.Zero if lower is -sp.oo else lower
         amplitudes = {}
         for shape, amplitude in sorted(by_shape(plain(expr)).items(), key=str):
-            at_lower = sp.Mul(*(each.xreplace({x: lower}) for each in _exponentials(shape)))
+            at_start = sp.Mul(*(each.xreplace({x: start}) for each in _exponentials(shape)))
             for power, own in _by_power(amplitude).items():
-                amplitudes[shape * power / at_lower] = own * at_lower
+                amplitudes[shape * power / at_start] = own * at_start
         terms = [self._neat(shape * amplitude) for shape, amplitude in amplitudes.items()]
         if len(terms) <= _MOST_TERMS and max(map(length, terms)) <= LONGEST_LINE:
             return sp.Add(*terms)

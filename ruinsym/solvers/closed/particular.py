@@ -11,6 +11,7 @@ from math import factorial
 import sympy as sp
 
 from ...calculus.exponential_polynomial import ExpPoly, Term
+from ...calculus.factoring import factorise
 from ...calculus.laurent import laurent
 from ...calculus.named import Named
 from ...calculus.real_form import assume_nonzero, rectangular
@@ -65,7 +66,11 @@ class Particular:
             )
         state = self._system.state(self._spectrum.response(*phases))
         for rate, order in cost.orders().items():
-            expansions = laurent([-entry / lundberg for entry in state.values()], rate, order - 1)
+            responses = [-entry / lundberg for entry in state.values()]
+            if rate.has(Named) and self._is_multiple_root(rate):
+                # In factors, the series has no terms that vanish only by the root's equation.
+                responses = list(map(factorise, responses))
+            expansions = laurent(responses, rate, order - 1)
             self._assume_no_resonance(rate)
             own = [(k, amplitude) for r, k, amplitude in cost if r == rate]
             for component, expansion in zip(state, expansions, strict=True):
@@ -76,6 +81,9 @@ class Particular:
                         if n <= k:
                             falling = sp.Rational(factorial(k), factorial(k - n))
                             yield component, (rate, k - n, amplitude * coefficient * falling)
+
+    def _is_multiple_root(self, rate: sp.Expr) -> bool:
+        return any(root.expr == rate and root.multiplicity > 1 for root in self._spectrum.roots)
 
     def _shortened(self, expansion: dict[int, sp.Expr]) -> dict[int, sp.Expr]:
         shortened = self._assumed.shortened
