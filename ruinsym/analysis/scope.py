@@ -1,10 +1,8 @@
 """What the classical results assume of a model."""
 
 from ..foundation.errors import Unsupported
-from ..foundation.variables import x
 from ..models.model import Model
-from ..models.regimes import RegimeSwitching
-from ..models.streams import PoissonStream
+from ..models.regimes import RegimeSwitching, has_varying_intensity
 
 
 def require_ordinary(model: Model, purpose: str) -> Model:
@@ -15,7 +13,7 @@ def require_ordinary(model: Model, purpose: str) -> Model:
         feature = model.ruin_rule.method
     elif any(getattr(stream, "first_wait", None) is not None for stream in model.jumps):
         feature = "first_wait"
-    elif any(isinstance(each, PoissonStream) and each.intensity.has(x) for each in model.jumps):
+    elif has_varying_intensity(model):
         feature = "an intensity that depends on x"
     else:
         return model

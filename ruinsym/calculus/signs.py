@@ -53,8 +53,6 @@ def _for_all_values(function: sp.Expr, lower: sp.Expr, upper: sp.Expr) -> sp.Exp
     if lower.is_finite and upper.is_finite:
         points = [lower, (lower + upper) / 2]
     else:
-        points = [each for each in (lower + 1, upper - 1) if each.is_finite] or [
-            -sp.S.One,
-            sp.S.One,
-        ]
+        points = [each for each in (lower + 1, upper - 1) if each.is_finite]
+        points = points or [-sp.S.One, sp.S.One]
     return next((point for point in points if function.subs(x, point).is_negative), None)

@@ -193,6 +193,11 @@ class GammaDensity(Special, SteepFunction):
         a, z = arguments
         return z ** (a - 1) * sp.exp(-z) / sp.gamma(a)
 
+    @classmethod
+    def written_out(cls, expr: sp.Expr) -> sp.Expr:
+        """Return an expression with each of these as its three factors."""
+        return expr.replace(cls, cls._in_sympy)
+
     @property
     def _binding(self) -> int:
         return int(PRECEDENCE["Mul"])

@@ -42,6 +42,11 @@ class Block:
         ]
 
     @property
+    def conservative_parts(self) -> list["Block"]:
+        """The classes that nothing leaves or kills."""
+        return [part for part in self.parts if part.layer.is_conservative]
+
+    @property
     def lundberg_equation(self) -> sp.Eq:
         """κ(s) = δ for one phase, and else that the determinant is zero."""
         if self.exponent.has_regimes:
@@ -49,5 +54,5 @@ class Block:
         function = self.characteristic.function
         if len(self.phases) > 1:
             return equal(function, 0)
-        killing = self.layer.killing[0] - self.layer.arrivals.row_sums[0]
+        (killing,) = self.layer.leaks
         return equal(function + killing, killing)

@@ -130,9 +130,8 @@ def _check_against_discount(
 
 def _ends_ever_faster(top: Layer) -> bool:
     """Whether discount and bankruptcy together grow without bound, and so pass any growth rate."""
-    pairs = zip(top.killing, top.arrivals.row_sums, strict=True)
     try:
-        return all(leading(rate - total).power.is_positive for rate, total in pairs)
+        return all(leading(leak).power.is_positive for leak in top.leaks)
     except Unsupported:
         return False
 

@@ -98,6 +98,12 @@ class Layer:
         pairs = zip(self.arrivals.row_sums, self.killing, strict=True)
         return all(total == rate or sp.expand(total - rate) == 0 for total, rate in pairs)
 
+    @property
+    def leaks(self) -> Vector:
+        """The rate in each phase at which the discount or the arrivals end the process."""
+        pairs = zip(self.killing, self.arrivals.row_sums, strict=True)
+        return tuple(rate - total for rate, total in pairs)
+
     def with_discount(self, discount: sp.Expr) -> "Layer":
         """Return it with this killing rate, in every phase in which time passes."""
         return replace(

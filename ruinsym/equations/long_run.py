@@ -85,10 +85,7 @@ def lasting_classes(layer: Layer) -> list[tuple[int, ...]]:
     classes = layer.arrivals.closed_classes
     if layer.is_conservative:
         return classes
-    leaks = [
-        rate - total for rate, total in zip(layer.killing, layer.arrivals.row_sums, strict=True)
-    ]
-    is_spared = [leak == 0 or (not layer.is_bounded and _dies_away(leak)) for leak in leaks]
+    is_spared = [leak == 0 or (not layer.is_bounded and _dies_away(leak)) for leak in layer.leaks]
     return [phases for phases in classes if all(is_spared[phase] for phase in phases)]
 
 
@@ -109,7 +106,7 @@ def fates(equation: CostEquation, side: int = UP) -> list[Fate]:
     """Return the long run toward one end, in each lasting class. To escape is to go that way."""
     layer = outermost(equation, side)
     return [
-        Fate(phases, _trend_of(_part(layer, phases), equation.assumed, usual=side))
+        Fate(phases, _trend_of(of_class(layer, phases), equation.assumed, usual=side))
         for phases in lasting_classes(layer)
     ]
 
@@ -119,8 +116,11 @@ def outermost(equation: CostEquation, side: int) -> Layer:
     return equation.top if side == UP else mirrored(equation.layers[0])
 
 
-def _part(layer: Layer, phases: tuple[int, ...]) -> Layer:
-    """With one closed class the stationary law finds it, and the streams know their means."""
+def of_class(layer: Layer, phases: tuple[int, ...]) -> Layer:
+    """Return the layer of a closed class. For the only one, the whole layer serves.
+
+    The stationary law then finds that class, and the streams know their means.
+    """
     return layer if len(layer.arrivals.closed_classes) == 1 else layer.of_phases(phases)
 
 
@@ -134,7 +134,7 @@ def trend(equation: CostEquation, side: int = UP) -> Trend:
     if layer.is_bounded:
         return Trend.RETURNS
     classes = lasting_classes(layer) or layer.arrivals.closed_classes
-    return max(_trend_of(_part(layer, each), equation.assumed, usual=side) for each in classes)
+    return max(_trend_of(of_class(layer, each), equation.assumed, usual=side) for each in classes)
 
 
 def sinking_classes(equation: CostEquation, layer: Layer) -> int:
@@ -147,7 +147,7 @@ def sinking_classes(equation: CostEquation, layer: Layer) -> int:
         return sum(fate.trend is not rising for fate in fates(equation, layer.open_side))
     count = 0
     for phases in lasting_classes(layer):
-        part = _part(layer, phases)
+        part = of_class(layer, phases)
         sign = known_trend(part, equation.assumed)
         if sign is None:
             count += set(part.flows) == {DOWN} and not part.arrivals.has_gains

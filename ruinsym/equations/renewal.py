@@ -71,7 +71,7 @@ def tilted_tail(measure: Measure, rate: sp.Expr, power: int = 0) -> sp.Expr:
         return total
 
     size = _variable("v", 5)
-    written = density.replace(GammaDensity, lambda a, v: v ** (a - 1) * sp.exp(-v) / sp.gamma(a))
+    written = GammaDensity.written_out(density)
     written = written.replace(Real, lambda inner: inner).subs(y, size)
     terms = sp.Add.make_args(sp.expand(written * size**power, power_exp=False))
     tails = [_gamma_tail(term, size, rate) for term in terms]
@@ -120,14 +120,10 @@ class Renewal:
         """The largest real root ρ of the Lundberg equation."""
         equation = self.equation
         at_zero = equation.is_conservative
-        if (
-            at_zero
-            and equation.assumed.compare(
-                self.layer.drift, mean_outflow(equation.top, equation.assumed)
-            )
-            >= 0
-        ):
-            return sp.S.Zero
+        if at_zero:
+            outflow = mean_outflow(equation.top, equation.assumed)
+            if equation.assumed.compare(self.layer.drift, outflow) >= 0:
+                return sp.S.Zero
         (root,) = growing_roots(self.characteristic, _root_labels, 1, at_zero)
         return root
 

@@ -15,8 +15,7 @@ from ..foundation.arguments import decimal, expression
 from ..foundation.variables import s, x
 from ..laws.law import DOWN
 from ..models.model import Model
-from ..models.regimes import streams_of
-from ..models.streams import PoissonStream
+from ..models.regimes import has_varying_intensity
 from ..numerics.floats import as_double
 from ..quantities.catalogue import RuinProbability
 from ..quantities.costs import Costs
@@ -83,9 +82,7 @@ def _bracket(result: Result, wanted: float) -> Bracket | None:
 
 def _has_varying_rates(model: Model) -> bool:
     """Whether paths can lose their order, as a higher one may meet more claims or ruin."""
-    return model.ruin_rule is not None or any(
-        isinstance(each, PoissonStream) and each.intensity.has(x) for each in streams_of(model)
-    )
+    return model.ruin_rule is not None or has_varying_intensity(model)
 
 
 def _counts_all_ruin(probability: RuinProbability, model: Model) -> bool:

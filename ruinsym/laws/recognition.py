@@ -149,10 +149,7 @@ def _of_gamma_type(power: sp.Expr, rate: sp.Expr) -> Measure:
 
 def _written_out(density: sp.Expr) -> sp.Expr:
     """Return a density in SymPy's own functions of a positive size."""
-    explicit = plain(density).replace(
-        GammaDensity, lambda shape, z: z ** (shape - 1) * sp.exp(-z) / sp.gamma(shape)
-    )
-    return explicit.subs(y, _SIZE)
+    return GammaDensity.written_out(plain(density)).subs(y, _SIZE)
 
 
 def _elasticity(function: sp.Expr) -> sp.Expr:

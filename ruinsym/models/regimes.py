@@ -26,7 +26,7 @@ from .merging import merged_streams
 from .model import Model, has_absolute_ruin, phase_of
 from .requirements import Requirement
 from .ruin_rules import BankruptcyRate, RuinRule
-from .streams import Claims, MarkovClaims, RenewalClaims, Stream, independent_of_wait
+from .streams import Claims, MarkovClaims, PoissonStream, RenewalClaims, Stream, independent_of_wait
 from .switching import switched
 from .treaties import Cession, retained
 
@@ -208,6 +208,12 @@ def streams_of(model: Model) -> list[Stream]:
     if isinstance(model, RegimeSwitching):
         streams += map(model._as_stream, model.claims)
     return streams
+
+
+def has_varying_intensity(model: Model) -> bool:
+    """Whether claims or gains come at a rate that holds x."""
+    poisson = [each for each in streams_of(model) if isinstance(each, PoissonStream)]
+    return any(stream.intensity.has(x) for stream in poisson)
 
 
 def depends_on_surplus(model: Model) -> bool:

@@ -31,8 +31,7 @@ def over_delay(delay: Law, function: sp.Expr) -> sp.Expr:
 
 def in_powers(density: sp.Expr) -> sp.Expr:
     """Return a density without the functions that keep its values from overflowing."""
-    density = density.replace(GammaDensity, lambda a, z: z ** (a - 1) * sp.exp(-z) / sp.gamma(a))
-    return density.replace(Power, lambda a, z: z**a)
+    return GammaDensity.written_out(density).replace(Power, lambda a, z: z**a)
 
 
 def _on_ranges(density: sp.Expr) -> list[tuple[sp.Expr, sp.Expr, sp.Expr]]:

@@ -14,7 +14,7 @@ from ..calculus.named import plain
 from ..equations.assemble import assemble
 from ..equations.chain import Chain
 from ..equations.cost_equation import CostEquation, Letters
-from ..equations.long_run import Fate, Trend, fates, mean_outflow, trend
+from ..equations.long_run import Fate, Trend, fates, mean_outflow, of_class, trend
 from ..equations.statements import unknowns
 from ..foundation.errors import Divergent, Unsupported
 from ..foundation.variables import x, y
@@ -191,9 +191,7 @@ def _check_finite(equation: CostEquation, order: int) -> None:
 
 def _check_class(equation: CostEquation, fate: Fate, order: int) -> None:
     """Do that for some phases in which the surplus stays for good."""
-    top = equation.top
-    if len(top.arrivals.closed_classes) > 1:
-        top = top.of_phases(fate.phases)
+    top = of_class(equation.top, fate.phases)
     lasting = top.of_phases(top.arrivals.closed_classes[0])
     is_random = bool(lasting.arrivals.jumps) or any(each.is_noisy for each in lasting.motions)
     is_decided = top.is_constant or any(each.variance.has(x) for each in top.motions)

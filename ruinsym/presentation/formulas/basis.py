@@ -67,11 +67,6 @@ class Basis:
         return getattr(self.solution, "functions", ())
 
     @property
-    def anchor(self) -> sp.Expr:
-        """The lower end of the layer, or the upper one if it is open below."""
-        return self.layer.upper if self.layer.lower is -sp.oo else self.layer.lower
-
-    @property
     def is_exponential(self) -> bool:
         return isinstance(self.solution, ExponentialLayer)
 
@@ -123,7 +118,7 @@ class Bases(Sequence[Basis]):
         pairs = zip(solutions, odes, strict=True)
         self._each = [Basis(solution, ode, weights) for solution, ode in pairs]
         self._parameters = parameter_names(
-            (f, basis.anchor) for basis in self for f in basis.functions
+            (f, basis.layer.origin) for basis in self for f in basis.functions
         )
         rates = self._rates() if len(self) > 1 or equation.is_bounded else {}
         self.identities = identities_of(self._parameters.values()) + identities_of(rates.values())
@@ -163,8 +158,8 @@ class Bases(Sequence[Basis]):
             slope = power.exp.diff(x)
             for root, name in rates.items():
                 if sp.expand(slope - root) == 0:
-                    rest = sp.expand(power.exp.xreplace({x: basis.anchor}))
-                    changes[power] = sp.exp(rest) * sp.exp(-name * (x - basis.anchor))
+                    rest = sp.expand(power.exp.xreplace({x: basis.layer.origin}))
+                    changes[power] = sp.exp(rest) * sp.exp(-name * (x - basis.layer.origin))
         return with_parameter_names(expr.xreplace(changes), self._parameters)
 
     def _name_functions(self) -> None:
@@ -181,10 +176,10 @@ class Bases(Sequence[Basis]):
 
     @cached_property
     def aliases(self) -> dict[sp.Expr, sp.Expr]:
-        """The name of each named function's value at the anchor of its layer."""
+        """The name of each named function's value at the origin of its layer."""
         found = {}
         for basis in self:
-            start = {x: basis.anchor}
+            start = {x: basis.layer.origin}
             for original, function in zip(basis.given_functions, basis.functions, strict=False):
                 if meaning_of(function) is not None:
                     found[original.xreplace(start)] = function.xreplace(start)

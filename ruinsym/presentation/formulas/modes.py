@@ -134,7 +134,7 @@ class _Eigenvectors:
         side = self.whole.layer.open_side
         far = [] if side is None else fates(self.solution.system.equation, side)
         escaping = [fate.phases for fate in far if fate.trend is Trend.ESCAPES]
-        return [e for e in parts if e.layer.is_conservative and e.phases not in escaping]
+        return [part for part in self.whole.conservative_parts if part.phases not in escaping]
 
     @property
     def _poles(self) -> list[sp.Expr]:
@@ -181,7 +181,7 @@ class _Eigenvectors:
         heads = [phase for phase in starts if firsts <= set(self.arrivals.reached[phase])]
         if not heads:
             raise _NoShortForm
-        formulas = {call: call.func.meaning.formula for call in _exponents_in(self.matrix)}
+        formulas = _exponents_in(self.matrix)
         short = {call: own for call, own in formulas.items() if not needs_name(own)}
         scaled = [factorise((entry / vector[heads[0]]).xreplace(short)) for entry in vector]
         return [_named_if_long(neat(entry)) for entry in scaled]
@@ -216,13 +216,15 @@ def _has_root(block: Block, root: Root) -> bool:
     return vanishes(block.characteristic.polynomial.xreplace({s: root.expr}))
 
 
-def _exponents_in(expr: sp.Expr) -> list[sp.Expr]:
-    return [call for call in expr.atoms(AppliedUndef) if isinstance(meaning_of(call), Exponent)]
+def _exponents_in(expr: sp.Expr) -> dict[sp.Expr, sp.Expr]:
+    """Return the formula of each named exponent."""
+    meanings = {call: meaning_of(call) for call in expr.atoms(AppliedUndef)}
+    return {call: own.formula for call, own in meanings.items() if isinstance(own, Exponent)}
 
 
 def _as_function(entry: sp.Expr) -> sp.Expr:
     """Return v(s) for a long entry. Without parameters it is written without the exponents."""
-    formulas = {call: call.func.meaning.formula for call in _exponents_in(entry)}
+    formulas = _exponents_in(entry)
     has_parameters = bool(entry.xreplace(formulas).free_symbols - {s})
     spare = {
         call: own for call, own in formulas.items() if not (has_parameters and needs_name(own))

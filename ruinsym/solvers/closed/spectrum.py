@@ -240,7 +240,7 @@ class OdeSpectrum(Spectrum):
             obstacle = self._vector.obstacle
             is_regular = obstacle is None or not vanishes(obstacle.xreplace({s: sp.S.Zero}))
             return Root(None, multiplicity=multiplicity, is_regular=is_regular)
-        lasting = [block for block in self.whole.parts if block.layer.is_conservative]
+        lasting = self.whole.conservative_parts
         shared = self._shared_with([sp.S.Zero, sp.S.One])
         vector = of_classes(self.whole, lasting, self.normal, shared)
         return Root(None, 0, multiplicity, vector.obstacle is None, vector)
@@ -293,7 +293,7 @@ class OdeSpectrum(Spectrum):
             return None
         if self.zero is None:
             return Sides(count, left)
-        lasting = [each for each in self.whole.parts if each.layer.is_conservative]
+        lasting = self.whole.conservative_parts
         trends = {each.phases: known_trend(each.layer, self._assumed) for each in lasting}
         signs = list(trends.values())
         is_simple = len(signs) == self.zero.multiplicity

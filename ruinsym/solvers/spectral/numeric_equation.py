@@ -16,10 +16,11 @@ from ...equations.cost_equation import CostEquation
 from ...equations.long_run import Trend, escapes, fates
 from ...equations.statements import unknowns
 from ...foundation.variables import x
+from ...laws import traits
 from ...laws.law import DOWN
 from ...models.arrivals import Season
 from ...models.red import DELAY_RATE
-from ...numerics.floats import as_double
+from ...numerics.floats import as_double, exactly
 from ..jump_tails import kinks_of
 from .domain import Domain
 from .fronts import Fronts, red_layers
@@ -268,6 +269,13 @@ def at_clock_rate(equation: CostEquation, rate: sp.Expr) -> CostEquation:
     )
     conditions = tuple(replace(each, value=put_in(each.value)) for each in equation.conditions)
     return replace(equation, layers=layers, conditions=conditions)
+
+
+def with_typical_clock(equation: CostEquation) -> CostEquation:
+    """Return it with an exponential clock for any delay, which has like lengths and growth."""
+    if equation.delay is None:
+        return equation
+    return at_clock_rate(equation, exactly(1 / traits.typical_size(equation.delay)))
 
 
 def _with_constant_killing(equation: CostEquation) -> CostEquation:

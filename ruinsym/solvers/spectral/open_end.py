@@ -23,10 +23,10 @@ from ...laws import traits
 from ...laws.law import DOWN
 from ...models.arrivals import Vector, dot
 from ...models.boundaries import Absorb, EndCosts, Reflect
-from ...numerics.floats import as_double, exactly
+from ...numerics.floats import as_double
 from ..forms import Numbers
 from .domain import Domain
-from .numeric_equation import at_clock_rate
+from .numeric_equation import with_typical_clock
 
 #: The depths of the cut below all that matters, in units. Light tails settle within the first few.
 #: At the last, a point near the ruin level keeps just enough of its digits as an offset.
@@ -108,8 +108,7 @@ def cut_off(equation: CostEquation, cut: sp.Expr) -> CostEquation:
 
 def _far_down(equation: CostEquation) -> Vector:
     """Return roughly how H varies far down in each phase. Only heavy claims get there."""
-    if equation.delay is not None:
-        equation = at_clock_rate(equation, exactly(1 / traits.typical_size(equation.delay)))
+    equation = with_typical_clock(equation)
     layer = equation.layers[0]
     nothing = (sp.S.Zero,) * layer.arrivals.size
     are_heavy = any(traits.decay_rate(claim.measure) == 0 for claim in layer.arrivals.claims)

@@ -20,13 +20,13 @@ from ...laws import traits
 from ...laws.law import UP
 from ...models.arrivals import Age, Season, Vector
 from ...models.meaning import generator_of
-from ...numerics.floats import as_double, evaluated, exactly
+from ...numerics.floats import as_double, evaluated
 from ...quantities.catalogue import RuinTimeMoment
 from ...reductions.problem import ModelProblem
 from ...solvers.forms import Form
 from ...solvers.jump_tails import kinks_of
 from ...solvers.spectral.fronts import red_layers
-from ...solvers.spectral.numeric_equation import at_clock_rate
+from ...solvers.spectral.numeric_equation import with_typical_clock
 from ..growth import Growth
 from ..report import Check
 from ..sampling.coverage import Coverage
@@ -92,12 +92,12 @@ def value_checks(
     conditions = [*checker.conditions, *initial_conditions(problem, equation)]
     checks += map(checker.of_condition, across_phases(conditions))
 
-    equation = _with_typical_clock(equation)
+    equation = with_typical_clock(equation)
     if growth_of(problem, equation) and not has_horizon(problem):
         if earlier:
             # The envelopes are those of a constant running cost, which the added cost then scales.
             equation = assemble(generator, replace(stated.costs, running=sp.S.One), assumed)
-            equation = _with_typical_clock(equation)
+            equation = with_typical_clock(equation)
         checks += map(checker.of_growth, growth_of(problem, equation))
     return checks
 
@@ -117,7 +117,7 @@ class _Checker:
         self.added_cost = added_cost
         self.tolerance = tolerance
         self.values = values
-        plain = _with_typical_clock(equation)
+        plain = with_typical_clock(equation)
         self.points = [Points(layer, Gauge({})) for layer in plain.layers]
         #: Where the clock of a delay runs, the equation is not one in x alone.
         self._red_layers = red_layers(equation)
@@ -199,13 +199,6 @@ class _Checker:
         for point in points[::-1]:  # a failure is reported at the first that is added
             coverage.add(residual, self.values, point)
         return coverage.check(growth.name, "far out")
-
-
-def _with_typical_clock(equation: CostEquation) -> CostEquation:
-    """Return it with an exponential clock for any delay, which has like lengths and growth."""
-    if equation.delay is None:
-        return equation
-    return at_clock_rate(equation, exactly(1 / traits.typical_size(equation.delay)))
 
 
 def _values_at(form: Form, point: sp.Expr) -> list[sp.Expr]:
